@@ -1,0 +1,24 @@
+"""Settings for the tests and for the examples in docstrings and docs."""
+
+import os
+
+import hypothesis
+import numpy as np
+import pytest
+
+import wqe
+
+hypothesis.settings.register_profile(
+    "wqe",
+    max_examples=int(os.environ.get("WQE_EXAMPLES", "60")),
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(hypothesis.HealthCheck),
+)
+hypothesis.settings.load_profile("wqe")
+
+
+@pytest.fixture(autouse=True)
+def _doctest_names(doctest_namespace):
+    doctest_namespace.update(np=np, wqe=wqe)

@@ -1,0 +1,123 @@
+"""Every fast path gives the reference's answer, on hostile data too."""
+
+import tracemalloc
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import wqe
+from tests import reference
+from tests.catalogue import METHODS, VALUES, WEIGHTS, each_method, each_option
+from wqe._kernels import select, vector
+from wqe._kernels.estimator import SIEVE_THRESHOLD
+
+
+@pytest.fixture(params=vector.instruction_sets())
+def instruction_set(request):
+    vector.use_instruction_set(request.param)
+    yield
+    vector.use_instruction_set(vector.instruction_sets()[-1])
+
+
+def assert_matches(x, q, w, **options):
+    expected = reference.quantile(x, q, w, **options)
+    assert_allclose(wqe.quantile(x, q, w, **options), expected, rtol=1e-9, atol=1e-11)
+
+
+@pytest.mark.parametrize("values", VALUES)
+@pytest.mark.parametrize("weights", WEIGHTS)
+def test_hostile_data(instruction_set, values, weights):
+    rng = np.random.default_rng(0)
+    n = SIEVE_THRESHOLD + 1
+    x, w = VALUES[values](rng, n), WEIGHTS[weights](rng, n)
+    for options in METHODS:
+        for q in [0.5], [0.0005, 0.9995]:
+            assert_matches(x, q, w, **options)
+
+
+@each_option
+@pytest.mark.parametrize("weights", ["uniform", "equal"])
+def test_several_brackets_and_many_quantiles(options, weights):
+    rng = np.random.default_rng(1)
+    x, w = rng.normal(size=60_000).round(3), WEIGHTS[weights](rng, 60_000)
+    for q in [0, 0.25, 0.75, 1], np.linspace(0.1, 0.9, 7):
+        assert_matches(x, q, w, **options)
+
+
+@each_method
+def test_sizes_around_each_switch(instruction_set, options):
+    rng = np.random.default_rng(2)
+    for n in [*range(1, 70), 511, 512, 513, 1025, SIEVE_THRESHOLD - 1, SIEVE_THRESHOLD]:
+        assert_matches(rng.normal(size=n), [0.1, 0.5], rng.random(n), **options)
+
+
+@pytest.mark.parametrize("n", [5, 600, 40_001])
+@pytest.mark.parametrize("bad", [-1, np.inf, np.nan, -np.inf])
+def test_a_bad_weight_is_found_anywhere(instruction_set, n, bad):
+    for position in 0, n // 2, n - 1:
+        w = np.ones(n)
+        w[position] = bad
+        with pytest.raises(ValueError, match=f"position {position} is"):
+            wqe.median(np.arange(n), w)
+
+
+@each_method
+def test_a_pilot_that_misses_the_weight_is_caught(options):
+    rng = np.random.default_rng(3)
+    x, w = rng.normal(size=100_000), np.ones(100_000)
+    x[[11, 50_001]], w[[11, 50_001]] = (7, 9), 1e7
+    assert_matches(x, [0.5], w, **options)
+
+
+@pytest.mark.parametrize("scale", [1e-320, 1e-200, 1e200, 1e305])
+@pytest.mark.parametrize("n", [50, 50_000])
+def test_extreme_weights(scale, n):
+    rng = np.random.default_rng(4)
+    x, w = rng.normal(size=n), rng.integers(0, 9, n)
+    assert_allclose(wqe.median(x, w * scale), wqe.median(x, w), atol=1e-13)
+
+
+def test_infinities_as_pivots(instruction_set):
+    x = np.random.default_rng(5).choice([-np.inf, 1, np.inf], 50_000)
+    found = [wqe.quantile(x, q) for q in (0.1, 0.5, 0.9)]
+    assert found == [-np.inf, 1, np.inf]
+    assert_array_equal(wqe.quantile(x[:999], [0.1, 0.5, 0.9]), found)
+
+
+@pytest.mark.parametrize("values", VALUES)
+def test_the_heapsort_fallback(values):
+    rng = np.random.default_rng(6)
+    previous = select.set_depth_per_bit(0)
+    try:
+        assert_matches(VALUES[values](rng, 3000), [0.2, 0.5], rng.random(3000))
+    finally:
+        select.set_depth_per_bit(previous)
+
+
+@each_method
+@pytest.mark.parametrize("shape", [(300_000,), (20_000, 37), (40, 3000)])
+def test_threads_change_no_bit(options, shape):
+    x, w = np.random.default_rng(7).lognormal(size=(2, *shape))
+    serial = wqe.quantile(x, [0.2, 0.5], w, axis=0, **options)
+    for n_jobs in 2, 7, -1:
+        threaded = wqe.quantile(x, [0.2, 0.5], w, axis=0, n_jobs=n_jobs, **options)
+        assert_array_equal(threaded, serial)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_interleaved_columns_equal_contiguous_ones(dtype):
+    x, w = np.random.default_rng(8).lognormal(size=(2, 17_000, 35)).astype(dtype)
+    expected = [wqe.mad(x[:, k].astype(float), w[:, k].astype(float)) for k in range(35)]
+    assert_array_equal(wqe.mad(x, w, axis=0), expected)
+    assert_array_equal(wqe.mad(x[:, ::-1], w[:, ::-1], axis=0), expected[::-1])
+
+
+@each_method
+def test_a_long_array_is_not_copied(options):
+    x, w = np.random.default_rng(9).random((2, 3_000_000))
+    tracemalloc.start()
+    wqe.median(x, w, **options)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert 0.01 < peak / (x.nbytes + w.nbytes) < 0.25

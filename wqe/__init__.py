@@ -1,0 +1,59 @@
+"""Weighted quantile estimators and quantile exponential smoothing.
+
+The scikit-learn transformers are in `wqe.preprocessing`.
+"""
+
+from importlib.util import find_spec as _find_spec
+
+if _find_spec("wqe._kernels.batch") is None:
+    raise ImportError(
+        f"wqe's kernels are not built in {__path__[0]}. Run `pip install -e .` in the "
+        "checkout to build them there, or `pip install .` and import wqe from another "
+        "folder."
+    )
+
+from wqe._grouped import grouped
+from wqe._quantile import coefficients, mixture_quantile, quantile
+from wqe._running import RunningQuantile
+from wqe._smooth import smooth
+from wqe._statistics import QAD, Midsummary, QuantileRange
+from wqe._summaries import (
+    gastwirth,
+    idr,
+    iqr,
+    mad,
+    median,
+    midhinge,
+    midsummary,
+    qad,
+    trimean,
+)
+from wqe._uncertainty import confidence_interval, standard_error
+from wqe._weights import decay_weights, effective_sample_size
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "QAD",
+    "Midsummary",
+    "QuantileRange",
+    "RunningQuantile",
+    "coefficients",
+    "confidence_interval",
+    "decay_weights",
+    "effective_sample_size",
+    "gastwirth",
+    "grouped",
+    "idr",
+    "iqr",
+    "mad",
+    "median",
+    "midhinge",
+    "midsummary",
+    "mixture_quantile",
+    "qad",
+    "quantile",
+    "smooth",
+    "standard_error",
+    "trimean",
+]

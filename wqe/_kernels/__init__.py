@@ -1,0 +1,1 @@
+"""Typed loops. Python validates, allocates and raises; these only compute."""

@@ -1,0 +1,16 @@
+from .common cimport Cut
+
+
+cdef enum:
+    # Depths are minus the logarithm of a tail's mass. At this one it underflows.
+    FULL_DEPTH = 750
+
+
+cdef Cut tail_edge(double a, double b, double depth) noexcept nogil
+cdef Cut highest_density_edge(
+    double a1, double b1, double width, double spare
+) noexcept nogil
+cdef double beta_mass(double a, double b, Cut start, Cut stop) noexcept nogil
+cdef void beta_masses(
+    double a, double b, Cut low, Cut high, const Cut* ends, Py_ssize_t n, double* out
+) noexcept nogil

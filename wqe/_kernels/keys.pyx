@@ -1,0 +1,104 @@
+"""Numbers the distinct keys of a column, and brings each group's rows together."""
+
+import numpy as np
+
+from libc.stdint cimport uint64_t
+from libc.string cimport memcmp, memcpy
+
+from .common cimport scramble
+
+
+cdef inline uint64_t hash_key(const unsigned char* key, Py_ssize_t size) noexcept nogil:
+    cdef uint64_t word, state = 0
+    cdef Py_ssize_t i
+    for i in range(0, size - 7, 8):
+        memcpy(&word, key + i, 8)
+        state = scramble(state ^ word)
+    if size % 8:
+        word = 0
+        for i in range(size - size % 8, size):
+            word = word << 8 | key[i]
+        state = scramble(state ^ word)
+    return state
+
+
+def factorize_bytes(const unsigned char[:, ::1] keys):
+    """Number the distinct rows of bytes as they come. Returns (codes, first rows)."""
+    cdef Py_ssize_t i, row = 0, count = 0, n = keys.shape[0], size = keys.shape[1]
+    cdef Py_ssize_t[::1] codes = np.empty(n, np.intp), firsts = np.empty(n, np.intp)
+    # Open addressing, at most a quarter full. A slot holds its code plus one.
+    cdef Py_ssize_t[::1] slots
+    cdef uint64_t[::1] hashes = np.empty(n, np.uint64)
+    cdef uint64_t hashed, slot, mask = 255
+    while row < n:
+        mask = 4 * mask + 3
+        slots = np.zeros(mask + 1, np.intp)
+        with nogil:
+            for i in range(count):
+                slot = hashes[i] & mask
+                while slots[slot]:
+                    slot = (slot + 1) & mask
+                slots[slot] = i + 1
+            while row < n and 4 * <uint64_t>count < mask:
+                hashed = hash_key(&keys[row, 0], size)
+                slot = hashed & mask
+                while slots[slot]:
+                    i = slots[slot] - 1
+                    # The hash of a single word is one-to-one.
+                    if hashes[i] == hashed and (
+                        size <= 8 or memcmp(&keys[firsts[i], 0], &keys[row, 0], size) == 0
+                    ):
+                        break
+                    slot = (slot + 1) & mask
+                else:
+                    hashes[count], firsts[count] = hashed, row
+                    count += 1
+                    slots[slot] = count
+                codes[row] = slots[slot] - 1
+                row += 1
+    return codes.base, firsts.base[:count]
+
+
+def factorize_objects(list keys):
+    """As `factorize_bytes`, for hashable objects."""
+    cdef Py_ssize_t[::1] codes = np.empty(len(keys), np.intp)
+    cdef dict seen = {}
+    cdef list firsts = []
+    cdef Py_ssize_t row
+    for row, key in enumerate(keys):
+        code = seen.get(key)
+        if code is None:
+            code = seen[key] = len(firsts)
+            firsts.append(row)
+        codes[row] = code
+    return codes.base, np.array(firsts, np.intp)
+
+
+def group_order(const Py_ssize_t[::1] codes, const Py_ssize_t[::1] bounds):
+    """The rows by group, in their order within each. A negative code is no group."""
+    cdef Py_ssize_t[::1] places = np.array(bounds)
+    cdef Py_ssize_t[::1] order = np.empty(bounds[bounds.shape[0] - 1], np.intp)
+    cdef Py_ssize_t row
+    with nogil:
+        for row in range(codes.shape[0]):
+            if codes[row] >= 0:
+                order[places[codes[row]]] = row
+                places[codes[row]] += 1
+    return order.base
+
+
+def group_rows(
+    const Py_ssize_t[::1] codes, const Py_ssize_t[::1] bounds, const double[:] x,
+    const double[:] weights,
+):
+    """The pairs (x, weight) in the order of `group_order`."""
+    cdef Py_ssize_t[::1] places = np.array(bounds)
+    cdef double[:, ::1] rows = np.empty((bounds[bounds.shape[0] - 1], 2))
+    cdef Py_ssize_t row, place
+    with nogil:
+        for row in range(codes.shape[0]):
+            if codes[row] >= 0:
+                place = places[codes[row]]
+                rows[place, 0], rows[place, 1] = x[row], weights[row]
+                places[codes[row]] = place + 1
+    return rows.base

@@ -1,0 +1,97 @@
+"""What to estimate, and how to turn the estimates into statistics."""
+
+from cpython.mem cimport PyMem_RawFree
+from libc.math cimport INFINITY, fabs
+
+from .common cimport resized
+from .law cimport HD, HF, THD
+from .sample cimport weighted_sum
+from .size cimport COUNT, KISH, LARGEST, NEAR_ENTROPY, POWER, SUM, Ess
+
+# Hyndman and Fan's alpha and beta.
+PLOTTING_POSITIONS = {
+    4: (0, 1),
+    5: (1.0 / 2, 1.0 / 2),
+    6: (0, 0),
+    7: (1, 1),
+    8: (1.0 / 3, 1.0 / 3),
+    9: (3.0 / 8, 3.0 / 8),
+}
+
+
+cdef Ess parse_ess(ess):
+    if ess == "sum":
+        return Ess(SUM, 0)
+    cdef double order = 2 if ess == "kish" else ess
+    if order == 2:
+        return Ess(KISH, order)
+    if order == 0:
+        return Ess(COUNT, order)
+    if order == INFINITY:
+        return Ess(LARGEST, order)
+    return Ess(NEAR_ENTROPY if fabs(order - 1) < 0.125 else POWER, order)
+
+
+cdef class Plan:
+    """The options and statistics of one call, validated already and never changed.
+
+    The estimates of a sample fill numbered slots: a quantile for each of `quantiles`,
+    then a quantile of abs(x - median) for each of `deviations`. Both are ascending.
+    `with_errors` instead follows the quantiles with their standard errors, then n*.
+    Each of `formulas` is (slots, shares, divisor).
+    """
+
+    def __cinit__(
+        self, method, type, width, ess, quantiles, deviations, formulas, with_errors
+    ):
+        cdef Py_ssize_t i, k
+        self.options.method = {"hf": HF, "hd": HD, "thd": THD}[method]
+        self.options.alpha, self.options.beta = PLOTTING_POSITIONS[type]
+        self.options.fixed_width = width is not None
+        self.options.width = width or 0
+        self.options.ess = parse_ess(ess)
+
+        self.with_errors = with_errors
+        self.n_quantiles, self.n_deviations = len(quantiles), len(deviations)
+        self.n_slots = self.n_quantiles + self.n_deviations
+        self.levels = <double*>resized(NULL, self.n_slots, sizeof(double))
+        for i, level in enumerate([*quantiles, *deviations]):
+            self.levels[i] = level
+        if with_errors:
+            self.n_slots = 2 * self.n_quantiles + 1
+        if self.n_deviations:
+            self.median_slot = quantiles.index(0.5)
+
+        self.n_statistics = len(formulas)
+        self.formulas = <Formula*>resized(NULL, self.n_statistics, sizeof(Formula))
+        for i, (slots, shares, divisor) in enumerate(formulas):
+            self.formulas[i].n_terms = len(slots)
+            self.formulas[i].divisor = divisor
+            assert 1 <= len(slots) <= 3
+            for k in range(len(slots)):
+                assert 0 <= slots[k] < self.n_slots
+                self.formulas[i].slots[k] = slots[k]
+                self.formulas[i].shares[k] = shares[k]
+
+    def __dealloc__(self):
+        PyMem_RawFree(self.levels)
+        PyMem_RawFree(self.formulas)
+
+    cdef void combine(
+        self, const double* estimates, double* out, Py_ssize_t stride
+    ) noexcept nogil:
+        """Write each statistic: one estimate, a difference of two, or a mean."""
+        cdef double terms[3]
+        cdef double value
+        cdef const Formula* formula
+        cdef Py_ssize_t i, k
+        for i in range(self.n_statistics):
+            formula = self.formulas + i
+            value = estimates[formula.slots[0]]
+            if formula.shares[0] < 0:
+                value = estimates[formula.slots[1]] - value
+            elif formula.n_terms > 1:
+                for k in range(formula.n_terms):
+                    terms[k] = estimates[formula.slots[k]]
+                value = weighted_sum(terms, formula.shares, formula.n_terms)
+            out[i * stride] = value if formula.divisor == 1 else value / formula.divisor

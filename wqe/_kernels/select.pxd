@@ -1,0 +1,21 @@
+from .common cimport Rows, Sum
+
+
+cdef struct Window:
+    double low, high  # cumulative weight
+
+
+cdef struct Selection:
+    Rows* out
+    const Window* window  # the first that is not behind `position`
+    const Window* windows_end
+    Sum position  # the weight emitted so far
+
+
+cdef Py_ssize_t merge_windows(Window* windows, Py_ssize_t n) noexcept nogil
+cdef bint is_wanted(Selection* selection, double weight) noexcept nogil
+cdef int emit(Selection* selection, double x, double weight) except -1 nogil
+cdef int select(
+    Selection* selection, Rows* rows, double weight, Rows* spare
+) except -1 nogil
+cdef int sort(Rows* rows, Rows* spare, Rows* out) except -1 nogil

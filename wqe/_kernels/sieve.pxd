@@ -1,0 +1,36 @@
+from .common cimport Rows, Sum
+from .law cimport Options
+from .select cimport Selection, Window
+from .source cimport Source, Survey
+from .vector cimport Zones
+
+
+cdef enum:
+    MAX_BRACKETS = 5
+
+
+cdef struct Tally:
+    # What a pass learns of one chunk of rows.
+    Survey survey
+    Zones zones[MAX_BRACKETS]
+
+
+cdef class Sieve:
+    cdef object run
+    cdef Py_ssize_t n_threads
+    cdef Source source
+    cdef Py_ssize_t n_brackets
+    cdef Window brackets[MAX_BRACKETS]  # values, not weights
+    cdef Zones zones[MAX_BRACKETS]
+    cdef Tally* tallies
+    cdef Rows* candidates  # MAX_BRACKETS for each thread
+    cdef Rows drawn, pilot, spare
+
+    cdef int aim(
+        self, const Source* source, const Options* options, const double* levels,
+        Py_ssize_t n_levels, double depth, Window* windows,
+    ) except -1 nogil
+    cdef int draw_pilot(self) except -1 nogil
+    cdef int sift(self, Survey* survey) except -1 nogil
+    cdef int sift_share(self, Py_ssize_t thread) except -1 nogil
+    cdef int emit_windows(self, Selection* selection) except -1 nogil

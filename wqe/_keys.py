@@ -1,0 +1,88 @@
+"""Group keys: sorts the distinct ones, and gives each row the number of its key."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wqe._inputs import is_missing, library_of, refuse_dask
+from wqe._kernels.keys import factorize_bytes, factorize_objects
+from wqe._options import Indices
+
+
+class Groups(NamedTuple):
+    keys: NDArray[Any]
+    codes: Indices  # -1 for a missing key
+
+    def bounds(self) -> Indices:
+        """Where each group would start, and the last end, among rows sorted by group."""
+        counts = np.bincount(self.codes + 1, minlength=len(self.keys) + 1)
+        counts[0] = 0
+        return np.cumsum(counts)
+
+
+def _factorize(array: NDArray[Any], name: str) -> Groups:
+    if array.dtype.kind in "OT" or array.dtype == np.longdouble:
+        try:
+            codes, firsts = factorize_objects(array.tolist())
+        except TypeError as error:
+            raise TypeError(
+                f"{name} must hold hashable keys, such as strings or numbers: {error}"
+            ) from None
+        missing = np.array([is_missing(key) for key in array[firsts]], bool)
+    elif array.dtype.kind in "biufmMSU":
+        if array.dtype.kind == "f":
+            array = array + 0  # -0.0 and 0.0 are one key
+        array = np.ascontiguousarray(array)
+        octets = array.view(np.uint8).reshape(len(array), array.itemsize)
+        codes, firsts = factorize_bytes(octets)
+        missing = array[firsts] != array[firsts]
+    else:
+        raise TypeError(f"{name} must hold numbers, strings or dates, not {array.dtype}")
+
+    present = np.flatnonzero(~missing)
+    try:
+        order = present[np.argsort(array[firsts[present]], kind="stable")]
+    except TypeError as error:
+        raise TypeError(
+            f"{name} must hold keys of one type, all strings or all numbers: {error}"
+        ) from None
+    ranks = np.full(len(firsts), -1, np.intp)
+    ranks[order] = np.arange(len(order))
+    return Groups(array[firsts[order]], ranks[codes])
+
+
+def _among(keys: NDArray[Any], present: NDArray[np.bool_], name: str) -> Groups:
+    """The groups of all rows, given the keys of the rows that have one."""
+    groups = _factorize(keys, name)
+    codes = np.full(len(present), -1, np.intp)
+    codes[present] = groups.codes
+    return Groups(groups.keys, codes)
+
+
+def as_groups(by: Any, n: int, name: str = "by") -> Groups:
+    """The groups of n rows. Categoricals keep the order of their categories."""
+    refuse_dask(by, name)
+    if isinstance(by, list | tuple):
+        # NumPy would turn the numbers or NaN among strings into strings.
+        plain = not any(isinstance(key, str | bytes | tuple) for key in by)
+        by = np.asarray(by) if plain else np.fromiter(by, object, len(by))
+    shape = tuple(by.shape) if hasattr(by, "shape") else np.shape(by)
+    if shape != (n,):
+        raise ValueError(f"{name} must hold one key a row, the shape ({n},), not {shape}")
+
+    library = library_of(by)
+    if library == "pandas" and not isinstance(by.dtype, np.dtype):
+        codes, keys = by.factorize()
+        order = keys.argsort()
+        ranks = np.append(np.argsort(order), -1)
+        return Groups(np.asarray(keys[order]), ranks[codes])
+    if library == "polars":
+        distinct = by.drop_nulls().unique().sort()
+        if not by.dtype.is_numeric() and len(distinct):
+            codes = by.replace_strict(distinct, range(len(distinct)), default=-1)
+            return Groups(distinct.to_numpy(), codes.to_numpy().astype(np.intp))
+        return _among(by.drop_nulls().to_numpy(), by.is_not_null().to_numpy(), name)
+    if isinstance(by, np.ma.MaskedArray):
+        return _among(by.compressed(), ~np.ma.getmaskarray(by), name)
+    return _factorize(np.asarray(by), name)

@@ -1,0 +1,162 @@
+"""Feeds rows to the smoothing kernel: by group, in time order, and from stored state."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple, TypedDict
+
+import numpy as np
+
+from wqe._inputs import Numbers
+from wqe._kernels.keys import group_order
+from wqe._kernels.smoother import Smoother
+from wqe._keys import Groups
+from wqe._options import Floats, Indices, Options, check_count, check_flag, refuse_own_cdf
+from wqe._request import Request, request_statistics
+from wqe._statistics import Definition
+from wqe._threads import Threads, split
+from wqe._times import Times, check_half_life, elapsed
+
+
+class Smoothing(NamedTuple):
+    """The validated settings of a smoother."""
+
+    request: Request
+    half_life: float
+    include_current: bool
+    min_periods: int
+
+    def engine(self) -> Smoother:
+        return Smoother(self.request.plan(), *self[1:])
+
+
+def check_smoothing(
+    definitions: Sequence[Definition],
+    options: Options,
+    half_life: Any,
+    kind: str | None,
+    include_current: Any = True,
+    min_periods: Any = 1,
+) -> Smoothing:
+    refuse_own_cdf(options, "in smoothing")
+    return Smoothing(
+        request_statistics(definitions, options),
+        check_half_life(half_life, kind),
+        check_flag("include_current", include_current),
+        check_count("min_periods", min_periods, 0),
+    )
+
+
+class Tail(TypedDict):
+    """What continues a series: its last time, and the kernel's state for each column."""
+
+    time: float | None
+    columns: list[dict[str, Any]]
+
+
+class Timeline:
+    """The rows of each series in time order, with ties in row order.
+
+    Series k is rows order[bounds[k]:bounds[k + 1]], and `steps` is the time since the
+    row before. `order` is None if the rows are in that order already.
+    """
+
+    def __init__(self, n: int, times: Times | None, groups: Groups | None) -> None:
+        self.times = times
+        self.order: Indices | None = None
+        self.bounds = np.array([0, n] if n else [0], np.intp)
+        if times is not None:
+            if len(times.ticks) != n:
+                raise ValueError(
+                    f"times must hold one time for each of the {n} rows, not "
+                    f"{len(times.ticks)}"
+                )
+            if (times.ticks[1:] < times.ticks[:-1]).any():
+                self.order = np.argsort(times.ticks, kind="stable")
+        if groups is not None:
+            self.bounds = groups.bounds()
+            by_group = group_order(self.arrange(groups.codes), self.bounds)
+            self.order = by_group if self.order is None else self.order[by_group]
+
+        self.steps: Floats = np.broadcast_to(1.0, self.bounds[-1])
+        if times is not None:
+            ticks = self.arrange(times.ticks)
+            self.steps = np.empty(len(ticks))
+            self.steps[1:] = elapsed(ticks[:-1], ticks[1:], times.tick)
+            self.steps[self.bounds[:-1]] = 1
+
+    def __len__(self) -> int:
+        return len(self.bounds) - 1
+
+    def arrange(self, column: Numbers) -> Numbers:
+        return column if self.order is None else column[self.order]
+
+    def _time(self, place: int) -> float | None:
+        if self.times is None:
+            return None
+        return self.times.at(place if self.order is None else self.order[place])
+
+    def last_time(self, series: int) -> float | None:
+        return self._time(self.bounds[series + 1] - 1)
+
+    def step_from(self, tail: Tail, series: int) -> float:
+        """The time from a tail to the first row of a series. Negative if they overlap."""
+        first = self._time(self.bounds[series])
+        if first is None or tail["time"] is None:
+            return 1.0
+        return float(first - tail["time"])
+
+
+def smooth_columns(
+    smoothing: Smoothing,
+    x: Numbers,
+    weights: Numbers | None,
+    timeline: Timeline,
+    threads: Threads,
+    tails: Sequence[Tail | None] | None = None,
+    keep_tails: bool = False,
+) -> tuple[Floats, list[Tail]]:
+    """Smooth x[row, column] into out[statistic, row, column].
+
+    `weights` are valid and broadcast to x. Each series continues its entry in `tails`,
+    which does not end after the series starts.
+    """
+    n_rows, n_columns = x.shape
+    n_statistics, bounds = len(smoothing.request.formulas), timeline.bounds
+    values = timeline.arrange(x)
+    shares = np.ones(1) if weights is None else timeline.arrange(weights)
+    shares = np.broadcast_to(np.asarray(shares, np.float64), values.shape)
+    values = np.asarray(values, np.float64)
+    arranged = np.empty((n_statistics, *values.shape))
+
+    steps = timeline.steps
+    if tails is not None and timeline.times is not None:
+        steps = steps.copy()
+        for series, tail in enumerate(tails):
+            if tail is not None:
+                steps[bounds[series]] = timeline.step_from(tail, series)
+    new_tails = [
+        Tail(time=timeline.last_time(series), columns=[{}] * n_columns)
+        for series in range(len(timeline) if keep_tails else 0)
+    ]
+
+    parts = split(len(timeline), 4 * threads.count if threads.count > 1 else 1)
+
+    def task(index: int) -> None:
+        column, (start, stop) = index // len(parts), parts[index % len(parts)]
+        engine, out = smoothing.engine(), arranged[:, :, column]
+        rows = values[:, column], shares[:, column], steps
+        if tails is None and not keep_tails:
+            engine.run(*rows, bounds[start : stop + 1], out, threads.poll)
+            return
+        for series in range(start, stop):
+            tail = tails[series] if tails else None
+            engine.restore(tail["columns"][column] if tail else None)
+            engine.run(*rows, bounds[series : series + 2], out, threads.poll)
+            if keep_tails:
+                new_tails[series]["columns"][column] = engine.export()
+
+    threads.run(task, n_columns * len(parts))
+    if timeline.order is None:
+        return arranged, new_tails
+    out = np.full((n_statistics, n_rows, n_columns), np.nan)
+    out[:, timeline.order] = arranged
+    return out, new_tails
