@@ -58,7 +58,7 @@ def standard_error(
     Examples
     --------
     >>> print(wqe.standard_error([1, 2, 4, 8, 16], 0.5).round(3))
-    3.693
+    3.601
     """
     return _estimate_error_and_size(x, q, weights, options)[1]
 

@@ -4,9 +4,9 @@ from libc.math cimport exp, fabs, log1p, sqrt
 from scipy.special.cython_special cimport betainc, betaincc
 
 from .common cimport distance, mirrored, moved, scaled
+from .vector cimport TERMS, loops
 
 cdef enum:
-    TERMS = 20       # of a panel's series; see `panel_reach` for why they suffice
     DIRECT_ROWS = 8  # up to this many rows, betainc alone is the fastest
 
 # When both parameters pass this, betainc slows down and loses digits (in SciPy 1.17
@@ -143,16 +143,6 @@ cdef double RECIPROCALS[TERMS]
 RECIPROCALS[:] = [1.0 / (k + 1) for k in range(TERMS)]
 
 
-cdef inline double polynomial(const double* terms, double s) noexcept nogil:
-    # Even and odd powers apart, which halves the chain of dependent operations.
-    cdef double even = terms[TERMS - 2], odd = terms[TERMS - 1], square = s * s
-    cdef int k
-    for k in range(TERMS // 2 - 2, -1, -1):
-        even = even * square + terms[2 * k]
-        odd = odd * square + terms[2 * k + 1]
-    return even + s * odd
-
-
 cdef Py_ssize_t integrate(
     double a, double b, Cut origin, Cut stop, const Cut* ends, Py_ssize_t n,
     double* out, bint anchored,
@@ -164,7 +154,10 @@ cdef Py_ssize_t integrate(
     """
     cdef double density[TERMS]
     cdef double area[TERMS]
-    cdef double reach, per_reach, s, factor, before, after, carried = 0
+    cdef double sides[2]  # of a panel, then the two series there
+    cdef double areas[2]
+    cdef double heights[2]
+    cdef double reach, per_reach, factor, before, after, carried = 0
     # From the edge of FULL_DEPTH the density rises by about 1e350.
     cdef double height = 1 if anchored else 1e-200
     cdef double first_reach = panel_reach(a, b, origin)
@@ -190,20 +183,21 @@ cdef Py_ssize_t integrate(
         if upto == n - 1 and distance(stop, end) >= 0:
             out[upto] = distance(centre, stop) * per_reach
             upto += 1
-        for i in range(done, upto):
-            out[i] *= polynomial(area, out[i])
+        loops().evaluate_series(area, out + done, upto - done)
+        sides[0] = areas[0] = heights[0] = distance(centre, origin) * per_reach
+        sides[1] = areas[1] = heights[1] = distance(centre, end) * per_reach
+        loops().evaluate_series(area, areas, 2)
+        loops().evaluate_series(density, heights, 2)
 
-        s = distance(centre, origin) * per_reach
-        height /= polynomial(density, s)
+        height *= sides[0] / heights[0]
         factor = height * (reach / first_reach)
-        before = s * polynomial(area, s)
+        before = areas[0]
         for i in range(done, upto):
             after = out[i]
             out[i] = max(carried + factor * (after - before), 0)
             before, carried = after, 0
-        s = distance(centre, end) * per_reach
-        carried += factor * (s * polynomial(area, s) - before)
-        height *= polynomial(density, s)
+        carried += factor * (areas[1] - before)
+        height *= heights[1] / sides[1]
         origin, done = end, upto
     return done
 
@@ -217,7 +211,7 @@ cdef void beta_masses(
     betainc gives the mass of each wide row and of each run of narrow ones. Within a
     run, integrating the density shares it out.
     """
-    cdef double total = low.below + low.above, factor
+    cdef double total = low.below + low.above, factor, mass
     cdef Cut start = scaled(tail_edge(a, b, FULL_DEPTH), total)
     cdef Cut stop = scaled(mirrored(tail_edge(b, a, FULL_DEPTH)), total)
     cdef Py_ssize_t i, run, done = 0
@@ -252,8 +246,8 @@ cdef void beta_masses(
             out[done] = factor = 1
         low = ends[done + run - 1] if done + run < n else high
         after = tail_at(a, b, low)
-        factor = mass_between(before, after) / factor
+        mass, factor = mass_between(before, after), 1 / factor
         for i in range(done, done + run):
-            out[i] *= factor
+            out[i] = out[i] * factor * mass  # in this order, nothing underflows early
         before = after
         done += run

@@ -22,10 +22,13 @@ cdef inline double rounded(Sum total) noexcept nogil:
     return total.value + total.error if total.error == total.error else total.value
 
 
-cdef struct Cut:
-    # A point on the axis of cumulative weight. Each side is summed from its own end,
-    # so the smaller one is accurate however close to that end the point lies.
-    double below, above
+cdef extern from "vector_types.h":  # which documents them
+    ctypedef struct Cut "wqe_cut":
+        double below, above
+
+    ctypedef struct Window "wqe_window":
+        Cut low, high
+        double low_slack, high_slack
 
 
 cdef inline double distance(Cut start, Cut stop) noexcept nogil:

@@ -2,7 +2,7 @@ from .common cimport Rows
 from .law cimport Law
 from .plan cimport Plan
 from .sample cimport Sample
-from .select cimport Window
+from .select cimport Interval
 from .sieve cimport Sieve
 from .size cimport Size
 from .source cimport Source, Survey
@@ -24,7 +24,7 @@ cdef class Estimator:
     cdef Survey survey
     cdef Size size
     cdef Law* laws
-    cdef Window* windows
+    cdef Interval* windows
     cdef double* estimates
 
     cdef int read(self, Source* source, bint sifted) except -1 nogil
@@ -40,10 +40,10 @@ cdef class Estimator:
     ) except -1 nogil
 
 
-cdef inline Window padded_window(const Law* law) noexcept nogil:
+cdef inline Interval padded_window(const Law* law) noexcept nogil:
     """The window, widened by far more than two orders of summation can differ."""
-    cdef double padding = 1e-13 * (law.low.below + law.low.above)
-    return Window(law.low.below - padding, law.high.below + padding)
+    cdef double padding = 1e-13 * (law.window.low.below + law.window.low.above)
+    return Interval(law.window.low.below - padding, law.window.high.below + padding)
 
 
 cpdef bint looks_normalised(double count, double total) noexcept nogil

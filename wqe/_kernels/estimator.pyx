@@ -31,7 +31,7 @@ cdef class Estimator:
         self.sample = Sample()
         self.sieve = Sieve(run, n_threads)
         self.laws = <Law*>resized(NULL, plan.n_slots, sizeof(Law))
-        self.windows = <Window*>resized(NULL, plan.n_slots, sizeof(Window))
+        self.windows = <Interval*>resized(NULL, plan.n_slots, sizeof(Interval))
         self.estimates = <double*>resized(NULL, plan.n_slots, sizeof(double))
 
     def __dealloc__(self):

@@ -6,6 +6,20 @@ from .size cimport Ess, Moments, Size
 from .tree cimport Tree
 
 
+cdef enum:
+    RUN = 64
+
+
+cdef struct Run:
+    # Successive rows, and the total weight, n* and observations after each.
+    double x[RUN]
+    double w[RUN]
+    double steps[RUN]
+    double totals[RUN]
+    Size sizes[RUN]
+    double counts[RUN]
+
+
 @cython.final
 cdef class History:
     cdef Tree tree
@@ -19,10 +33,13 @@ cdef class History:
 
     cdef void clear(self) noexcept nogil
     cdef void advance(self, double step) noexcept nogil
-    cdef double age(self) noexcept nogil
+    cdef inline double age(self) noexcept nogil
+    cdef inline double held_weight(self, double weight) noexcept nogil
+    cdef inline Py_ssize_t room(self) noexcept nogil
     cdef Size size(self) noexcept nogil
     cdef double natural_unit(self) noexcept nogil
     cdef int observe(self, double x, double weight) except -1 nogil
+    cdef Py_ssize_t admit(self, Run* run, Py_ssize_t n) except -1 nogil
     cdef double reframe(self, double weight) noexcept nogil
     cdef int rebuild(self, double x, double w, double factor) except -1 nogil
     cdef void forget(self, Rows* rows) noexcept nogil

@@ -15,8 +15,8 @@ from .common cimport add, append, clamp, release, reserve, rounded
 from .law cimport HF
 from .size cimport SUM, effective_size, merged, moments_of
 
-cdef double LONGEST_FRAME = 64          # half-lives
-cdef double HEAVIEST = ldexp(1, 80)     # weight within a frame
+cdef double LONGEST_FRAME = 128         # half-lives
+cdef double HEAVIEST = ldexp(1, 150)    # weight within a frame
 cdef double LIGHTEST = ldexp(1, -1000)  # share of the weight that a row may keep
 cdef double NEGLIGIBLE = 1e-12          # total coefficient of the rows forgotten at once
 
@@ -67,17 +67,10 @@ cdef class History:
         release(&self.spare)
 
     cdef void clear(self) noexcept nogil:
-        self.settled.n = self.recent.n = self.tree.n_rows = 0
-        self.tree.total = 0
+        self.settled.n = self.recent.n = self.tree.nodes.n_rows = 0
+        self.tree.nodes.total = 0
         self.moments = Moments(0, 0, 0, 0, 0)
         self.unit, self.elapsed = 1, Sum(0, 0)
-
-    cdef void advance(self, double step) noexcept nogil:
-        if not isinf(self.half_life):
-            add(&self.elapsed, step)
-
-    cdef double age(self) noexcept nogil:
-        return rounded(self.elapsed) / self.half_life
 
     cdef double natural_unit(self) noexcept nogil:
         """The caller's weight, as of now, that a held weight of 1 stands for."""
@@ -88,13 +81,27 @@ cdef class History:
         cdef double unit = self.natural_unit() if self.ess.kind == SUM else 1
         return effective_size(self.moments, self.ess, unit)
 
+    cdef void advance(self, double step) noexcept nogil:
+        if not isinf(self.half_life):
+            add(&self.elapsed, step)
+
+    cdef inline double age(self) noexcept nogil:
+        return rounded(self.elapsed) / self.half_life
+
+    cdef inline double held_weight(self, double weight) noexcept nogil:
+        """What a row observed now weighs in this frame, or inf if the frame is over."""
+        cdef double age = self.age()
+        return weight / self.unit * exp2(age) if age <= LONGEST_FRAME else INFINITY
+
+    cdef inline Py_ssize_t room(self) noexcept nogil:
+        """The rows until the next rebuild. A Beta F visits most, so it forgets sooner."""
+        return 64 + (self.settled.n >> 3 * self.singular) - self.recent.n
+
     cdef int observe(self, double x, double weight) except -1 nogil:
         """Add a row with a value and a positive, finite weight."""
-        cdef double age = self.age(), factor = 1, w = INFINITY
-        cdef bint due = self.recent.n >= 64 + self.settled.n // 2
-        if age <= LONGEST_FRAME:
-            w = weight / self.unit * exp2(age)
-        if w > HEAVIEST or self.tree.n_rows == 0 or (due and age > 0):
+        cdef double factor = 1, w = self.held_weight(weight)
+        cdef bint due = self.room() <= 0
+        if w > HEAVIEST or self.settled.n == 0 or (due and self.age() > 0):
             factor = self.reframe(weight)
             w, due = weight / self.unit, True
 
@@ -105,6 +112,35 @@ cdef class History:
             append(&self.recent, x, w)
             self.tree.insert(x, w)
         return 0
+
+    cdef Py_ssize_t admit(self, Run* run, Py_ssize_t n) except -1 nogil:
+        """Do as `advance` and `observe` for up to n rows, short of inserting them.
+
+        Stops before a row that needs a rebuild, and returns the number admitted. Their
+        weights become held weights, with 0 for a row that is not to be inserted.
+        """
+        cdef double w, total = self.tree.nodes.total
+        cdef Sum before
+        cdef Py_ssize_t i
+        n = min(n, self.room() if self.settled.n else 0)
+        reserve(&self.recent, self.recent.n + n)
+        for i in range(n):
+            before, w = self.elapsed, 0
+            if run.steps[i] > 0:
+                self.advance(run.steps[i])
+            if run.x[i] == run.x[i] and run.w[i] > 0:
+                w = self.held_weight(run.w[i])
+                if not 0 < w <= HEAVIEST:
+                    self.elapsed = before
+                    return i
+                self.moments = merged(self.moments, moments_of(w), self.ess)
+                append(&self.recent, run.x[i], w)
+            else:
+                run.x[i] = 0
+            total += w
+            run.w[i], run.totals[i], run.sizes[i] = w, total, self.size()
+            run.counts[i] = self.moments.count
+        return max(n, 0)
 
     cdef double reframe(self, double weight) noexcept nogil:
         """Start a frame now, with a total near 1. Returns the factor for held weights.
@@ -118,9 +154,9 @@ cdef class History:
         cdef double old_mantissa = frexp(self.unit, &old_exponent)
         if self.ess.kind == SUM:
             mantissa = 0.5
-        if self.tree.n_rows:
+        if self.tree.nodes.n_rows:
             exponent = <int>clamp(
-                log2(self.tree.total) + old_exponent - age, exponent, 1024
+                log2(self.tree.nodes.total) + old_exponent - age, exponent, 1024
             )
             factor = ldexp(
                 old_mantissa / mantissa * exp2(whole - age),

@@ -2,7 +2,7 @@
 
 from libc.float cimport DBL_EPSILON
 
-from .common cimport Cut, clamp
+from .common cimport Cut, Window, clamp
 from .size cimport Ess, Size
 
 
@@ -30,37 +30,38 @@ cdef enum Shape:
 
 cdef struct Law:
     Shape shape
-    Cut low, high  # the window that carries coefficients, in units of weight
-    # A row that reaches less than this into the window is there by rounding alone.
-    double low_slack, high_slack
+    Window window  # the weight that carries coefficients
     double a, b
     bint unbounded  # F has mass outside the window too, if very little
 
 
-cdef inline void set_slack(Law* law, double width, double q_error) noexcept nogil:
+cdef inline Window with_slack(
+    Cut low, Cut high, double width, double q_error
+) noexcept nogil:
     """Allow for rounding in the sums and in q, but never much of a resolved window."""
-    cdef double low = min(law.low.below, law.low.above)
-    cdef double high = min(law.high.below, law.high.above)
-    law.low_slack = min(8 * DBL_EPSILON * low + q_error, 1e-3 * low)
-    law.high_slack = min(8 * DBL_EPSILON * high + q_error, 1e-3 * high)
-    if width > DBL_EPSILON * low:
-        law.low_slack = min(law.low_slack, 1e-3 * width)
-        law.high_slack = min(law.high_slack, 1e-3 * width)
+    cdef double start = min(low.below, low.above), stop = min(high.below, high.above)
+    cdef double most = width if width > DBL_EPSILON * start else start
+    return Window(
+        low, high,
+        min(8 * DBL_EPSILON * start + q_error, 1e-3 * min(start, most)),
+        min(8 * DBL_EPSILON * stop + q_error, 1e-3 * min(stop, most)),
+    )
 
 
-cdef inline void hyndman_fan(
-    Law* law, const Options* options, double q, Size size, double total
+cdef inline Window hyndman_fan(
+    const Options* options, double q, Size size, double total
 ) noexcept nogil:
     """F is uniform on [(h - 1) / n*, h / n*], with h clamped to [1, n*]."""
     cdef double shift = (1 - options.beta) * q - (1 - options.alpha) * (1 - q)
     cdef double width = total / size.n
     cdef double below = clamp(size.excess * q + shift, 0, size.excess)
     cdef double above = clamp(size.excess * (1 - q) - shift, 0, size.excess)
-    law.shape = UNIFORM
-    law.unbounded = False
-    law.low = Cut(below * width, (above + 1) * width)
-    law.high = Cut((below + 1) * width, above * width)
-    set_slack(law, width, DBL_EPSILON * q * size.excess * width)
+    return with_slack(
+        Cut(below * width, (above + 1) * width),
+        Cut((below + 1) * width, above * width),
+        width,
+        DBL_EPSILON * q * size.excess * width,
+    )
 
 
 cdef void set_law(

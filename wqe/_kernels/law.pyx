@@ -21,32 +21,31 @@ cdef void set_law(
     law.b = (size.n + 1) * (1 - q)
     if options.method == HF or min(law.a, law.b) > 1e20:
         # So narrow a Beta is a point to within rounding, as the uniform window is.
-        hyndman_fan(law, options, q, size, total)
-        law.unbounded = options.method == HD
-        return
-
-    law.low_slack = law.high_slack = 0
-    law.unbounded = False
-    if q == 0 or q == 1:
+        law.shape, law.window = UNIFORM, hyndman_fan(options, q, size, total)
+    elif q == 0 or q == 1:
+        outside = Cut(q * total, (1 - q) * total)
         law.shape = LEAST if q == 0 else GREATEST
-        law.low = law.high = Cut(q * total, (1 - q) * total)
-        return
-
-    law.shape = BETA
-    if options.method == HD:
-        law.unbounded = True
-        law.low = scaled(tail_edge(law.a, law.b, depth), total)
-        law.high = scaled(mirrored(tail_edge(law.b, law.a, depth)), total)
-        return
-
-    if options.fixed_width:
-        width, spare = options.width, 1 - options.width
+        law.window = Window(outside, outside, 0, 0)
+    elif options.method == HD:
+        law.shape = BETA
+        law.window = Window(
+            scaled(tail_edge(law.a, law.b, depth), total),
+            scaled(mirrored(tail_edge(law.b, law.a, depth)), total),
+            0, 0,
+        )
     else:
-        root = sqrt(size.n)
-        width, spare = 1 / root, size.excess / (root * (root + 1))
-    outside = highest_density_edge(
-        size.excess * q + tilt, size.excess * (1 - q) - tilt, width, spare
-    )
-    law.low = scaled(Cut(outside.below, outside.above + width), total)
-    law.high = scaled(Cut(outside.below + width, outside.above), total)
-    set_slack(law, width * total, 0)
+        if options.fixed_width:
+            width, spare = options.width, 1 - options.width
+        else:
+            root = sqrt(size.n)
+            width, spare = 1 / root, size.excess / (root * (root + 1))
+        outside = highest_density_edge(
+            size.excess * q + tilt, size.excess * (1 - q) - tilt, width, spare
+        )
+        law.shape = BETA
+        law.window = with_slack(
+            scaled(Cut(outside.below, outside.above + width), total),
+            scaled(Cut(outside.below + width, outside.above), total),
+            width * total, 0,
+        )
+    law.unbounded = options.method == HD and 0 < q < 1

@@ -31,7 +31,4 @@ cdef class LiveEstimator:
     cdef int from_window(
         self, const Law* law, Py_ssize_t slot, bint tabulated, double* out
     ) except -1 nogil
-    cdef double nearest_stretch(
-        self, double centre, double weight, double low, double high
-    ) noexcept nogil
     cdef int merge_sides(self, Py_ssize_t n_left, double centre) except -1 nogil

@@ -7,20 +7,22 @@ from libc.math cimport NAN, fabs, isfinite
 from libc.string cimport memset
 
 from .beta cimport FULL_DEPTH
-from .common cimport Cut, append, distance, release, reserve, resized, scaled
-from .law cimport BETA, HD, HF, UNIFORM, hyndman_fan, set_law
+from .common cimport Cut, Window, append, distance, release, reserve, resized, scaled
+from .law cimport BETA, HD, HF, UNIFORM, set_law
 from .plan cimport never_fall
 from .sample cimport Span, is_set_by_extremes, weighted_sum
 from .table cimport release_table, tabulate, tabulated_estimate
-from .tree cimport Mean, Place
+from .vector cimport Mean, Nodes, Place, loops
 
 cdef enum:
     SHALLOW_DEPTH = 30  # leaves out a mass of 1e-13
     SETTLED = 32        # estimates at one n* before its tables are made
 
 
-cdef inline Cut cut_at(double below, double total) noexcept nogil:
-    return Cut(below, max(total - below, 0))
+cdef inline Window between(
+    double start, double stop, double total, double slack
+) noexcept nogil:
+    return Window(Cut(start, total - start), Cut(stop, total - stop), slack, slack)
 
 
 @cython.final
@@ -61,34 +63,31 @@ cdef class LiveEstimator:
         """Harrell-Davis takes its far tails only if an outlier lies out there."""
         if self.plan.options.method != HD:
             return SHALLOW_DEPTH
-        cdef double total = self.tree.total
-        cdef double spread = (
-            self.tree.locate(cut_at(0.75 * total, total)).x
-            - self.tree.locate(cut_at(0.25 * total, total)).x
-        )
-        if self.tree.greatest - self.tree.least <= 1e4 * spread:
+        cdef double total = self.tree.nodes.total
+        cdef Place quartiles[2]
+        cdef Window middle_half = between(total / 4, 0.75 * total, total, 0)
+        loops().locate(&self.tree.nodes, &middle_half, quartiles)
+        cdef double spread = quartiles[1].x - quartiles[0].x
+        if self.tree.nodes.greatest - self.tree.nodes.least <= 1e4 * spread:
             return SHALLOW_DEPTH
         return FULL_DEPTH
 
     cdef int set_law(self, Law* law, Py_ssize_t slot) except -1 nogil:
         """Set a slot's law. True if its table stands for it."""
         cdef Table* table = self.tables + slot
-        cdef double q = self.plan.levels[slot], total = self.tree.total
+        cdef double q = self.plan.levels[slot], total = self.tree.nodes.total
         cdef Size steady = Size(self.steady_size, self.steady_size - 1)
-        if self.plan.options.method == HF:
-            hyndman_fan(law, &self.plan.options, q, self.size, total)
-            return False
         if self.streak == SETTLED and self.depth == SHALLOW_DEPTH:
             if table.size != steady.n:
                 set_law(law, &self.plan.options, q, steady, 1, SHALLOW_DEPTH)
                 table.size, table.n_cells = steady.n, 0
-                if law.shape == BETA and distance(law.low, law.high) > 1e-4:
+                if law.shape == BETA and distance(law.window.low, law.window.high) > 1e-4:
                     tabulate(table, law, steady.n)
             if table.n_cells:
                 law[0] = table.law
-                law.low, law.high = scaled(law.low, total), scaled(law.high, total)
-                law.low_slack *= total
-                law.high_slack *= total
+                law.window.low, law.window.high = scaled(law.window.low, total), scaled(law.window.high, total)
+                law.window.low_slack *= total
+                law.window.high_slack *= total
                 return True
         set_law(law, &self.plan.options, q, self.size, total, self.depth)
         return False
@@ -97,19 +96,15 @@ cdef class LiveEstimator:
         cdef Law law
         cdef Mean mean
         cdef bint tabulated = self.set_law(&law, slot)
-        if self.plan.options.method != HF and is_set_by_extremes(
-            &law, self.tree.least, self.tree.greatest, out
-        ):
+        if is_set_by_extremes(&law, self.tree.nodes.least, self.tree.nodes.greatest, out):
             return 0
         if law.shape == UNIFORM:
-            mean = self.tree.mean(law.low, law.high, law.low_slack, law.high_slack)
+            mean = loops().mean(&self.tree.nodes, &law.window)
             out[0] = mean.centre + mean.offset
             return 0
         self.sample.rows.n = 0
-        append(&self.sample.rows, NAN, law.low.below)
-        self.tree.copy_window(
-            law.low, law.high, law.low_slack, law.high_slack, &self.sample.rows
-        )
+        append(&self.sample.rows, NAN, law.window.low.below)
+        self.tree.copy_window(&law.window, &self.sample.rows)
         return self.from_window(&law, slot, tabulated, out)
 
     cdef int from_window(
@@ -119,34 +114,14 @@ cdef class LiveEstimator:
         cdef Rows* rows = &self.sample.rows
         self.work += rows.n
         if tabulated and tabulated_estimate(
-            self.tables + slot, rows.x + 1, rows.w + 1, rows.n - 1, self.tree.total, out
+            self.tables + slot, rows.x + 1, rows.w + 1, rows.n - 1, self.tree.nodes.total, out
         ):
             return 0
         self.work += 4 * rows.n + 500
-        append(rows, NAN, law.high.above)
+        append(rows, NAN, law.window.high.above)
         self.sample.accumulate()
         out[0] = self.sample.estimate_span(law, Span(1, rows.n - 2), NULL)
         return 0
-
-    cdef double nearest_stretch(
-        self, double centre, double weight, double low, double high
-    ) noexcept nogil:
-        """Where, from `low` to `high`, the `weight` nearest the centre begins.
-
-        A bisection, which also jumps over the rest of the two rows it has looked at.
-        """
-        cdef double start, total = self.tree.total
-        cdef Place first, last
-        low, high = max(low, 0), min(high, total - weight)
-        while high - low > DBL_EPSILON * total:
-            start = (low + high) / 2
-            first = self.tree.locate(cut_at(start, total))
-            last = self.tree.locate(cut_at(start + weight, total))
-            if centre - first.x > last.x - centre:
-                low = min(max(min(first.end.below, last.end.below - weight), start), high)
-            else:
-                high = max(min(max(first.start.below, last.start.below - weight), start), low)
-        return low
 
     cdef int merge_sides(self, Py_ssize_t n_left, double centre) except -1 nogil:
         """Append `sides` to `sample` as distances. The first n_left lie to the left."""
@@ -172,12 +147,12 @@ cdef class LiveEstimator:
         """
         cdef Law law
         cdef bint tabulated = self.set_law(&law, slot)
-        cdef double total = self.tree.total, width = distance(law.low, law.high)
+        cdef double total = self.tree.nodes.total, width = distance(law.window.low, law.window.high)
         cdef double slack = 16 * DBL_EPSILON * total
-        cdef double reach = max(self.tree.greatest - centre, centre - self.tree.least)
-        cdef double inner, outer
-        cdef double starts[2]
-        cdef double stops[2]
+        cdef double reach = max(self.tree.nodes.greatest - centre, centre - self.tree.nodes.least)
+        cdef const Nodes* nodes = &self.tree.nodes
+        cdef double near, far, inner, outer
+        cdef Window pieces[2]
         cdef double means[2]
         cdef double shares[2]
         cdef Py_ssize_t side, n_left = 0, n = 0
@@ -187,7 +162,7 @@ cdef class LiveEstimator:
             return 0
 
         self.sample.rows.n = self.sides.n = 0
-        if min(law.low.below, law.high.above, 1e3 * width) < 1e-6 * total:
+        if min(law.window.low.below, law.window.high.above, 1e3 * width) < 1e-6 * total:
             # Positions cannot resolve a window this narrow, or this near an end.
             self.tree.copy_all(&self.sides)
             while n_left < self.sides.n and self.sides.x[n_left] < centre:
@@ -199,25 +174,21 @@ cdef class LiveEstimator:
             out[0] = self.sample.estimate(&law, NULL)
             return 0
 
-        inner = self.nearest_stretch(centre, law.low.below, 0, total)
-        outer = self.nearest_stretch(centre, law.high.below, inner - width, inner)
-        starts[0], stops[0] = outer, inner
-        starts[1], stops[1] = inner + law.low.below, outer + law.high.below
+        near, far = law.window.low.below, law.window.high.below
+        inner = loops().nearest_stretch(nodes, centre, near, 0, total)
+        outer = loops().nearest_stretch(nodes, centre, far, inner - width, inner)
+        pieces[0] = between(outer, inner, total, slack)
+        pieces[1] = between(inner + near, outer + far, total, slack)
         for side in range(2):
-            if stops[side] - starts[side] <= 2 * slack:
+            shares[n] = pieces[side].high.below - pieces[side].low.below
+            if shares[n] <= 2 * slack:
                 continue
             if law.shape == UNIFORM:
-                mean = self.tree.mean(
-                    cut_at(starts[side], total), cut_at(stops[side], total), slack, slack
-                )
+                mean = loops().mean(nodes, pieces + side)
                 means[n] = fabs((mean.centre - centre) + mean.offset)
-                shares[n] = stops[side] - starts[side]
                 n += 1
             else:
-                self.tree.copy_window(
-                    cut_at(starts[side], total), cut_at(stops[side], total),
-                    slack, slack, &self.sides,
-                )
+                self.tree.copy_window(pieces + side, &self.sides)
                 if side == 0:
                     n_left = self.sides.n
         if law.shape == UNIFORM:
@@ -225,6 +196,6 @@ cdef class LiveEstimator:
             shares[1] = 1 - shares[0]
             out[0] = weighted_sum(means, shares, n)
             return 0
-        append(&self.sample.rows, NAN, law.low.below)
+        append(&self.sample.rows, NAN, law.window.low.below)
         self.merge_sides(n_left, centre)
         return self.from_window(&law, slot, tabulated, out)

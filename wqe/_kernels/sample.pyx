@@ -45,14 +45,14 @@ cdef class Sample:
             return Span(first if law.shape == LEAST else last, 1)
         while first < bound:
             middle = (first + bound) // 2
-            if distance(law.low, self.cuts[middle + 1]) > law.low_slack:
+            if distance(law.window.low, self.cuts[middle + 1]) > law.window.low_slack:
                 bound = middle
             else:
                 first = middle + 1
         bound = 0
         while bound < last:
             middle = (bound + last + 1) // 2
-            if distance(self.cuts[middle], law.high) > law.high_slack:
+            if distance(self.cuts[middle], law.window.high) > law.window.high_slack:
                 bound = middle
             else:
                 last = middle - 1
@@ -71,16 +71,16 @@ cdef class Sample:
             W[0] = 1
             return
 
-        if distance(law.low, law.high) <= law.low_slack + law.high_slack:
+        if distance(law.window.low, law.window.high) <= law.window.low_slack + law.window.high_slack:
             for i in range(n):
                 W[i] = 0
         elif law.shape == UNIFORM:
             for i in range(n):
                 W[i] = self.rows.w[span.first + i]
-            W[0] = clamp(distance(law.low, ends[0]), 0, W[0])
-            W[n - 1] = clamp(distance(ends[n - 2], law.high), 0, W[n - 1])
+            W[0] = clamp(distance(law.window.low, ends[0]), 0, W[0])
+            W[n - 1] = clamp(distance(ends[n - 2], law.window.high), 0, W[n - 1])
         else:
-            beta_masses(law.a, law.b, law.low, law.high, ends, n, W)
+            beta_masses(law.a, law.b, law.window.low, law.window.high, ends, n, W)
 
         for i in range(n):
             add(&total, W[i])
@@ -130,9 +130,9 @@ cdef bint tails_matter(
     cdef double reach = 0
     if not law.unbounded or not isfinite(result):
         return False
-    if law.low.below > 0:
+    if law.window.low.below > 0:
         reach += result - least
-    if law.high.above > 0:
+    if law.window.high.above > 0:
         reach += greatest - result
     return reach * exp(-<double>USUAL_DEPTH) > 1e-15 * fabs(result)
 

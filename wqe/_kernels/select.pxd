@@ -1,18 +1,18 @@
 from .common cimport Rows, Sum
 
 
-cdef struct Window:
-    double low, high  # cumulative weight
+cdef struct Interval:
+    double low, high
 
 
 cdef struct Selection:
     Rows* out
-    const Window* window  # the first that is not behind `position`
-    const Window* windows_end
+    const Interval* window  # the first that is not behind `position`
+    const Interval* windows_end
     Sum position  # the weight emitted so far
 
 
-cdef Py_ssize_t merge_windows(Window* windows, Py_ssize_t n) noexcept nogil
+cdef Py_ssize_t merge_windows(Interval* windows, Py_ssize_t n) noexcept nogil
 cdef bint is_wanted(Selection* selection, double weight) noexcept nogil
 cdef int emit(Selection* selection, double x, double weight) except -1 nogil
 cdef int select(

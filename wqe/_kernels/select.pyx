@@ -8,16 +8,16 @@ from .vector cimport BLOCK, MAX_RANKED, Sides, loops
 
 
 cdef int compare_windows(const void* a, const void* b) noexcept nogil:
-    cdef double first = (<const Window*>a).low, second = (<const Window*>b).low
+    cdef double first = (<const Interval*>a).low, second = (<const Interval*>b).low
     return (first > second) - (first < second)
 
 
-cdef Py_ssize_t merge_windows(Window* windows, Py_ssize_t n) noexcept nogil:
+cdef Py_ssize_t merge_windows(Interval* windows, Py_ssize_t n) noexcept nogil:
     """Order the windows, join those that overlap, and return how many are left."""
     cdef Py_ssize_t i, last = 0
     if n < 2:
         return n
-    qsort(windows, n, sizeof(Window), compare_windows)
+    qsort(windows, n, sizeof(Interval), compare_windows)
     for i in range(1, n):
         if windows[i].low <= windows[last].high:
             windows[last].high = max(windows[last].high, windows[i].high)
@@ -195,7 +195,7 @@ cdef int select(
 
 cdef int sort(Rows* rows, Rows* spare, Rows* out) except -1 nogil:
     """Replace `out` with all the rows in order, ties merged."""
-    cdef Window everything = Window(-INFINITY, INFINITY)
+    cdef Interval everything = Interval(-INFINITY, INFINITY)
     cdef Selection selection = Selection(out, &everything, &everything + 1, Sum(0, 0))
     out.n = 0
     return select(&selection, rows, 0, spare)

@@ -1,6 +1,6 @@
 from .common cimport Rows, Sum
 from .law cimport Options
-from .select cimport Selection, Window
+from .select cimport Selection, Interval
 from .source cimport Source, Survey
 from .vector cimport Zones
 
@@ -20,7 +20,7 @@ cdef class Sieve:
     cdef Py_ssize_t n_threads
     cdef Source source
     cdef Py_ssize_t n_brackets
-    cdef Window brackets[MAX_BRACKETS]  # values, not weights
+    cdef Interval brackets[MAX_BRACKETS]  # values, not weights
     cdef Zones zones[MAX_BRACKETS]
     cdef Tally* tallies
     cdef Rows* candidates  # MAX_BRACKETS for each thread
@@ -28,7 +28,7 @@ cdef class Sieve:
 
     cdef int aim(
         self, const Source* source, const Options* options, const double* levels,
-        Py_ssize_t n_levels, double depth, Window* windows,
+        Py_ssize_t n_levels, double depth, Interval* windows,
     ) except -1 nogil
     cdef int draw_pilot(self) except -1 nogil
     cdef int sift(self, Survey* survey) except -1 nogil

@@ -96,7 +96,7 @@ cdef class Sieve:
 
     cdef int aim(
         self, const Source* source, const Options* options, const double* levels,
-        Py_ssize_t n_levels, double depth, Window* windows,
+        Py_ssize_t n_levels, double depth, Interval* windows,
     ) except -1 nogil:
         """Choose the brackets. False if they would keep too much to be worth a pass."""
         cdef Source drawn = source[0]
@@ -104,7 +104,7 @@ cdef class Sieve:
         cdef Moments moments
         cdef Size size
         cdef Law law
-        cdef Window bracket
+        cdef Interval bracket
         cdef double total, precision, growth, kept = 0
         cdef Py_ssize_t i, n_windows
 
@@ -128,8 +128,8 @@ cdef class Sieve:
             size = Size(size.n * growth, size.n * growth - 1)
         for i in range(n_levels):
             set_law(&law, options, levels[i], size, 1, depth)
-            windows[i].low = law.low.below - margin(law.low, precision)
-            windows[i].high = law.high.below + margin(law.high, precision)
+            windows[i].low = law.window.low.below - margin(law.window.low, precision)
+            windows[i].high = law.window.high.below + margin(law.window.high, precision)
         n_windows = merge_windows(windows, n_levels)
         for i in range(n_windows):
             kept += min(windows[i].high, 1) - max(windows[i].low, 0)

@@ -6,14 +6,17 @@ cimport cython
 from cpython.mem cimport PyMem_RawFree
 from libc.math cimport NAN
 
-from .common cimport resized
-from .history cimport History
+from .common cimport Window, resized
+from .history cimport RUN, History, Run
+from .law cimport HF, Options, hyndman_fan
 from .live cimport LiveEstimator
-from .plan cimport Plan
+from .plan cimport Plan, never_fall
 from .size cimport SUM
+from .vector cimport Nodes, loops
 
 cdef enum:
     POLL_EVERY = 1 << 23  # units of work, each a few nanoseconds
+    CACHED_ROWS = 8000    # a larger tree outgrows the second-level cache
 
 
 @cython.final
@@ -34,6 +37,9 @@ cdef class Smoother:
     cdef double estimated_from
     cdef bint stale
     cdef double* statistics
+    cdef bint pipelined
+    cdef Window* windows  # for each row of a run and each slot
+    cdef double* means
 
     def __cinit__(
         self, Plan plan not None, double half_life, bint include_current,
@@ -45,11 +51,21 @@ cdef class Smoother:
         self.include_current, self.min_periods = include_current, min_periods
         self.estimates = <double*>resized(NULL, plan.n_slots, sizeof(double))
         self.statistics = <double*>resized(NULL, plan.n_statistics, sizeof(double))
+        # Counts change with age, so the estimate after a row is not that before the next.
+        self.pipelined = (
+            plan.options.method == HF
+            and plan.n_deviations == 0
+            and (include_current or plan.options.ess.kind != SUM)
+        )
+        self.windows = <Window*>resized(NULL, RUN * plan.n_slots, sizeof(Window))
+        self.means = <double*>resized(NULL, RUN * plan.n_slots, sizeof(double))
         self.clear()
 
     def __dealloc__(self):
         PyMem_RawFree(self.estimates)
         PyMem_RawFree(self.statistics)
+        PyMem_RawFree(self.windows)
+        PyMem_RawFree(self.means)
 
     cdef void clear(self) noexcept nogil:
         cdef Py_ssize_t i
@@ -60,7 +76,7 @@ cdef class Smoother:
             self.estimates[i] = NAN
 
     cdef inline int refresh(self) except -1 nogil:
-        if self.stale and self.history.tree.n_rows:
+        if self.stale and self.history.tree.nodes.n_rows:
             self.estimator.estimate(self.history.size(), self.estimates)
             self.estimated_from, self.stale = self.history.moments.count, False
         return 0
@@ -68,7 +84,6 @@ cdef class Smoother:
     cdef inline int take(
         self, double x, double weight, double step, double* out, Py_ssize_t stride
     ) except -1 nogil:
-        cdef Py_ssize_t i
         if step > 0:
             self.history.advance(step)
             # Ageing scales all weights alike, which only counts can tell.
@@ -80,12 +95,63 @@ cdef class Smoother:
             self.stale = True
         if self.include_current:
             self.refresh()
+        self.report(out, stride)
+        return 0
+
+    cdef inline void report(self, double* out, Py_ssize_t stride) noexcept nogil:
+        cdef Py_ssize_t i
         if self.estimated_from >= self.min_periods:
             self.plan.combine(self.estimates, out, stride)
         else:
             for i in range(self.plan.n_statistics):
                 out[i * stride] = NAN
-        return 0
+
+    cdef Py_ssize_t take_run(
+        self, Run* run, Py_ssize_t n, double* out, Py_ssize_t row_stride,
+        Py_ssize_t stride,
+    ) except -1 nogil:
+        """Do as `take` for up to n rows of a `pipelined` plan. Returns the rows done.
+
+        Row by row, each stage waits for the one before. Here the weights, windows and
+        tree are each done for all the rows in turn, with the same result to the bit.
+        """
+        cdef Py_ssize_t i, k, done = 0, n_slots = self.plan.n_slots
+        cdef Nodes* nodes = &self.history.tree.nodes
+        cdef Options options = self.plan.options
+        cdef Window* windows = self.windows
+        cdef double q
+        if not self.include_current:
+            if run.steps[0] == 0:  # the estimate before the run may not be shown yet
+                return 0
+            self.refresh()
+        n = self.history.admit(run, n)
+        for k in range(n_slots):
+            q = self.plan.levels[k]
+            for i in range(n):
+                windows[i * n_slots + k] = hyndman_fan(
+                    &options, q, run.sizes[i], run.totals[i]
+                )
+        if nodes.n_rows > CACHED_ROWS:
+            loops().fetch_leaves(nodes, run.x, n)
+        while done < n:
+            done += loops().follow(
+                nodes, run.x + done, run.w + done, n - done, windows + done * n_slots,
+                n_slots, self.means + done * n_slots,
+            )
+            if done < n:
+                self.history.tree.make_room(run.x[done])
+
+        for i in range(n):
+            # The row whose estimates are due, if any: -1 was refreshed above.
+            done = i if self.include_current else i - 1 if run.steps[i] > 0 else -1
+            if done >= 0:
+                for k in range(n_slots):
+                    self.estimates[k] = self.means[done * n_slots + k]
+                never_fall(self.estimates, n_slots)
+                self.estimated_from, self.stale = run.counts[done], False
+            self.stale |= run.w[i] > 0 and not self.include_current
+            self.report(out + i * row_stride, stride)
+        return n
 
     def update(self, double x, double weight, double step):
         """Take one row, and return the list of statistics."""
@@ -101,18 +167,28 @@ cdef class Smoother:
         A new series begins at each inner bound. `poll` is called now and then with the
         GIL, and stops the work by raising.
         """
-        cdef Py_ssize_t series, i, stride = out.strides[0] // <Py_ssize_t>sizeof(double)
-        cdef Py_ssize_t row_work = 40 * (1 + self.plan.n_slots)
+        cdef Py_ssize_t stride = out.strides[0] // <Py_ssize_t>sizeof(double)
+        cdef Py_ssize_t row_stride = out.strides[1] // <Py_ssize_t>sizeof(double)
+        cdef Py_ssize_t series, i, k, n, done
+        cdef Run run
         with nogil:
             for series in range(bounds.shape[0] - 1):
                 if series:
                     self.clear()
-                for i in range(bounds[series], bounds[series + 1]):
-                    self.take(
-                        x[i], weights[i], steps[i],
-                        &out[0, i] if out.shape[0] else self.statistics, stride,
-                    )
-                    self.estimator.work += row_work
+                i = bounds[series]
+                while i < bounds[series + 1]:
+                    done = 0
+                    if self.pipelined and self.history.settled.n:
+                        n = min(<Py_ssize_t>RUN, bounds[series + 1] - i)
+                        for k in range(n):
+                            run.x[k], run.w[k] = x[i + k], weights[i + k]
+                            run.steps[k] = steps[i + k]
+                        done = self.take_run(&run, n, &out[0, i], row_stride, stride)
+                    if done == 0:
+                        self.take(x[i], weights[i], steps[i], &out[0, i], stride)
+                        done = 1
+                    i += done
+                    self.estimator.work += 40 * done * (1 + self.plan.n_slots)
                     if self.estimator.work > POLL_EVERY:
                         self.estimator.work = 0
                         with gil:

@@ -5,6 +5,7 @@ from libc.math cimport fabs, isfinite
 
 from .beta cimport beta_mass, beta_masses
 from .common cimport Sum, add, clamp, distance, moved, resized, rounded
+from .vector cimport loops
 
 cdef enum:
     MOST_DIRECT = 16  # cuts outside the trusted cells; with more, integrating is faster
@@ -32,13 +33,13 @@ cdef int tabulate(Table* table, const Law* law, double size) except -1 nogil:
     cdef Cut* ends = <Cut*>(table.cubics + 4 * n)
     cdef double* F = table.cubics + 6 * n + 1
     cdef double* cubic
-    cdef double step = distance(law.low, law.high) / n
+    cdef double step = distance(law.window.low, law.window.high) / n
     cdef Sum mass = Sum(0, 0)
     table.size, table.law, table.n_cells = size, law[0], n
 
     for k in range(n):
-        ends[k] = Cut(law.low.below + (k + 1) * step, law.high.above + (n - k - 1) * step)
-    beta_masses(law.a, law.b, law.low, law.high, ends, n, F + 1)
+        ends[k] = Cut(law.window.low.below + (k + 1) * step, law.window.high.above + (n - k - 1) * step)
+    beta_masses(law.a, law.b, law.window.low, law.window.high, ends, n, F + 1)
     F[0] = 0
     for k in range(1, n + 1):
         add(&mass, F[k])
@@ -46,7 +47,7 @@ cdef int tabulate(Table* table, const Law* law, double size) except -1 nogil:
     for k in range(1, n + 1):
         F[k] /= rounded(mass)
     # One more knot at each end continues the outermost cubic.
-    F[-1] = 4 * F[0] - 6 * F[1] + 4 * F[2] - F[3]
+    (F - 1)[0] = 4 * F[0] - 6 * F[1] + 4 * F[2] - F[3]
     F[n + 1] = 4 * F[n] - 6 * F[n - 1] + 4 * F[n - 2] - F[n - 3]
     for k in range(n):
         cubic = table.cubics + 4 * k
@@ -58,12 +59,12 @@ cdef int tabulate(Table* table, const Law* law, double size) except -1 nogil:
     k = n // 2
     while k >= 0 and is_smooth(F + k):
         k -= 1
-    table.trusted_from = law.low if k < 0 else moved(law.low, (k + 4) * step)
+    table.trusted_from = law.window.low if k < 0 else moved(law.window.low, (k + 4) * step)
     k = n // 2
     while k <= n - 4 and is_smooth(F + k):
         k += 1
-    table.trusted_to = law.high if k > n - 4 else moved(law.high, (k - n) * step)
-    table.mass = beta_mass(law.a, law.b, law.low, law.high)
+    table.trusted_to = law.window.high if k > n - 4 else moved(law.window.high, (k - n) * step)
+    table.mass = beta_mass(law.a, law.b, law.window.low, law.window.high)
     return 0
 
 
@@ -76,12 +77,11 @@ cdef bint tabulated_estimate(
     Summing by parts, sum(W x) is the last value less each gap times F at its cut.
     """
     cdef const Law* law = &table.law
-    cdef Py_ssize_t i, cell, first = 0, last = n - 1
-    cdef double per_total = 1 / total, gaps = 0, s, F
+    cdef Py_ssize_t i, first = 0, last = n - 1
+    cdef double per_total = 1 / total, gaps = 0, F
     cdef double passed = 0, remaining = 0
-    cdef double head = distance(law.low, table.trusted_from) * total
-    cdef double tail = distance(table.trusted_to, law.high) * total
-    cdef const double* cubic
+    cdef double head = distance(law.window.low, table.trusted_from) * total
+    cdef double tail = distance(table.trusted_to, law.window.high) * total
     if not isfinite(x[last] - x[0]):
         return False
 
@@ -97,22 +97,16 @@ cdef bint tabulated_estimate(
     passed = remaining = 0
     for i in range(first):
         passed += w[i]
-        F = beta_mass(law.a, law.b, law.low, moved(law.low, passed * per_total))
+        F = beta_mass(law.a, law.b, law.window.low, moved(law.window.low, passed * per_total))
         gaps += F / table.mass * (x[i + 1] - x[i])
     for i in range(n - 1, last, -1):
         remaining += w[i]
-        F = beta_mass(law.a, law.b, moved(law.high, -remaining * per_total), law.high)
+        F = beta_mass(law.a, law.b, moved(law.window.high, -remaining * per_total), law.window.high)
         gaps += (1 - F / table.mass) * (x[i] - x[i - 1])
 
-    cdef double per_cell = table.n_cells * per_total / distance(law.low, law.high)
-    cdef double limit = table.n_cells - 1e-9
-    for i in range(first, last):
-        passed += w[i]
-        s = min(limit, passed * per_cell)
-        cell = <Py_ssize_t>s
-        s -= cell
-        cubic = table.cubics + 4 * cell
-        F = cubic[0] + s * (cubic[1] + s * (cubic[2] + s * cubic[3]))
-        gaps += F * (x[i + 1] - x[i])
+    cdef double per_cell = table.n_cells * per_total / distance(law.window.low, law.window.high)
+    gaps += loops().sum_cubics(
+        table.cubics, table.n_cells, per_cell, passed, x + first, w + first, last - first
+    )
     result[0] = clamp(x[n - 1] - gaps, x[0], x[n - 1])
     return True

@@ -6,34 +6,49 @@ nothing drifts, and an outlier leaves no trace outside the nodes that hold it.
 
 cimport cython
 from cpython.mem cimport PyMem_RawFree
-from libc.math cimport INFINITY, NAN, isfinite, isinf
+from libc.math cimport INFINITY, NAN
 from libc.string cimport memcpy, memmove
 
-from .common cimport clamp, count_blocks, distance, moved, reserve, resized
+from .common cimport Cut, clamp, count_blocks, distance, reserve, resized
+from .vector cimport FAN, Leaf, Place, loops
 
 cdef enum:
     LEAF_FILL = 10    # of a fresh node, which leaves room until the next build
     BRANCH_FILL = 13
-    WALKED_LEAVES = 8  # a longer range is summed through the branches
-
-# FROM[FAN - j + k] is 1 if k >= j, else 0.
-cdef double FROM[2 * FAN]
-FROM[:] = [0] * FAN + [1] * FAN
 
 
-cdef inline Py_ssize_t last_at_most(const double* keys, double x) noexcept nogil:
-    """The last j with keys[j] <= x, or 0. Two rounds of compares, and no branch."""
-    cdef Py_ssize_t j = 4 * ((keys[4] <= x) + (keys[8] <= x) + (keys[12] <= x))
-    return j + (keys[j + 1] <= x) + (keys[j + 2] <= x) + (keys[j + 3] <= x)
+cdef inline Py_ssize_t child_of(const Branch* branch, double x) noexcept nogil:
+    cdef Py_ssize_t k, j = 0
+    for k in range(1, FAN):
+        j += branch.keys[k] <= x
+    return j
+
+
+cdef inline char* first_node(const Pool* pool) noexcept nogil:
+    """The next cache line. At least a double of the block lies before it."""
+    return pool.block + 64 - <size_t>pool.block % 64
+
+
+cdef char* grown(Pool* pool, Py_ssize_t capacity, size_t size) except NULL nogil:
+    cdef Py_ssize_t offset = first_node(pool) - pool.block if pool.block else 0
+    if capacity > pool.capacity:
+        capacity += capacity // 4
+        pool.block = <char*>resized(pool.block, capacity + 1, size)
+        pool.capacity = capacity
+        memmove(first_node(pool), pool.block + offset, pool.used * size)
+    return first_node(pool)
 
 
 cdef inline void fill_leaf(
     Leaf* leaf, const double* x, const double* w, Py_ssize_t count
 ) noexcept nogil:
     cdef Py_ssize_t k
-    for k in range(FAN):
-        leaf.x[k] = x[k] if k < count else NAN
-        leaf.w[k] = w[k] if k < count else 0
+    cdef double weight = 0
+    for k in range(count):
+        leaf.x[k], leaf.w[k], leaf.before[k] = x[k], w[k], weight
+        weight += w[k]
+    for k in range(count, FAN):
+        leaf.x[k], leaf.w[k], leaf.before[k] = NAN, 0, weight
     leaf.count = count
 
 
@@ -49,21 +64,15 @@ cdef inline void finish_branch(Branch* branch, Py_ssize_t count) noexcept nogil:
 
 @cython.final
 cdef class Tree:
-    """Levels count up from the leaves, at 0. Queries need at least one row."""
+    """Levels count up from the leaves, at 0. The queries are in tree_loops.h."""
 
     def __dealloc__(self):
-        PyMem_RawFree(self.leaves)
-        PyMem_RawFree(self.branches)
+        PyMem_RawFree(self.leaves.block)
+        PyMem_RawFree(self.branches.block)
 
     cdef int reserve(self, Py_ssize_t leaves, Py_ssize_t branches) except -1 nogil:
-        if leaves > self.leaf_capacity:
-            leaves += leaves // 4
-            self.leaves = <Leaf*>resized(self.leaves, leaves, sizeof(Leaf))
-            self.leaf_capacity = leaves
-        if branches > self.branch_capacity:
-            branches += branches // 4
-            self.branches = <Branch*>resized(self.branches, branches, sizeof(Branch))
-            self.branch_capacity = branches
+        self.nodes.leaves = <Leaf*>grown(&self.leaves, leaves, sizeof(Leaf))
+        self.nodes.branches = <Branch*>grown(&self.branches, branches, sizeof(Branch))
         return 0
 
     cdef void describe(self, Child* child, Py_ssize_t level) noexcept nogil:
@@ -73,13 +82,13 @@ cdef class Tree:
         cdef double weight = 0, moment = 0
         cdef Py_ssize_t k
         if level == 0:
-            leaf = self.leaves + child.index
+            leaf = self.nodes.leaves + child.index
             for k in range(leaf.count):
                 weight += leaf.w[k]
                 moment += leaf.w[k] * (leaf.x[k] - child.anchor)
         else:
-            for k in range(self.branches[child.index].count):
-                part = self.branches[child.index].children + k
+            for k in range(self.nodes.branches[child.index].count):
+                part = self.nodes.branches[child.index].children + k
                 weight += part.weight
                 moment += part.moment + part.weight * (part.anchor - child.anchor)
         child.weight, child.moment = weight, moment
@@ -95,15 +104,15 @@ cdef class Tree:
         for i in range(count):
             start = i * LEAF_FILL
             fill_leaf(
-                self.leaves + i, rows.x + start, rows.w + start, min(span, rows.n - start)
+                self.nodes.leaves + i, rows.x + start, rows.w + start, min(span, rows.n - start)
             )
-            self.leaves[i].next = i + 1
-        self.n_leaves, self.n_branches = count, 0
+            self.nodes.leaves[i].next = i + 1
+        self.leaves.used, self.branches.used = count, 0
 
         # A level has `count` nodes from `first`, each over `span` rows.
         while level == 0 or count > 1:
             for i in range(count):
-                branch = self.branches + self.n_branches + i // BRANCH_FILL
+                branch = self.nodes.branches + self.branches.used + i // BRANCH_FILL
                 j = i % BRANCH_FILL
                 branch.keys[j] = rows.x[i * span] if i else -INFINITY
                 upper = rows.x[(i + 1) * span] if i + 1 < count else INFINITY
@@ -112,16 +121,16 @@ cdef class Tree:
                 self.describe(child, level)
                 if j + 1 == BRANCH_FILL or i + 1 == count:
                     finish_branch(branch, j + 1)
-            first, count = self.n_branches, count_blocks(count, BRANCH_FILL)
-            self.n_branches += count
+            first, count = self.branches.used, count_blocks(count, BRANCH_FILL)
+            self.branches.used += count
             span *= BRANCH_FILL
             level += 1
 
-        self.root, self.height, self.n_rows = first, level, rows.n
-        branch = self.branches + first
+        self.nodes.root, self.nodes.height, self.nodes.n_rows = first, level, rows.n
+        branch = self.nodes.branches + first
         j = branch.count - 1
-        self.total = branch.before[j] + branch.children[j].weight
-        self.least, self.greatest = rows.x[0], rows.x[rows.n - 1]
+        self.nodes.total = branch.before[j] + branch.children[j].weight
+        self.nodes.least, self.nodes.greatest = rows.x[0], rows.x[rows.n - 1]
         return 0
 
     cdef void split(self, Branch* parent, Py_ssize_t j, Py_ssize_t level) noexcept nogil:
@@ -136,17 +145,17 @@ cdef class Tree:
             parent.keys[k] = parent.keys[k - 1]
             parent.children[k] = parent.children[k - 1]
         if level == 0:
-            leaf, right.index = self.leaves + left.index, self.n_leaves
-            self.n_leaves += 1
+            leaf, right.index = self.nodes.leaves + left.index, self.leaves.used
+            self.leaves.used += 1
             parent.keys[j + 1] = leaf.x[half]
-            fill_leaf(self.leaves + right.index, leaf.x + half, leaf.w + half, half)
+            fill_leaf(self.nodes.leaves + right.index, leaf.x + half, leaf.w + half, half)
             fill_leaf(leaf, leaf.x, leaf.w, half)
-            self.leaves[right.index].next, leaf.next = leaf.next, right.index
+            self.nodes.leaves[right.index].next, leaf.next = leaf.next, right.index
         else:
-            branch, right.index = self.branches + left.index, self.n_branches
-            self.n_branches += 1
+            branch, right.index = self.nodes.branches + left.index, self.branches.used
+            self.branches.used += 1
             parent.keys[j + 1] = branch.keys[half]
-            sibling = self.branches + right.index
+            sibling = self.nodes.branches + right.index
             memcpy(sibling.keys, branch.keys + half, half * sizeof(double))
             memcpy(sibling.children, branch.children + half, half * sizeof(Child))
             finish_branch(sibling, half)
@@ -157,220 +166,69 @@ cdef class Tree:
         self.describe(right, level)
         finish_branch(parent, parent.count + 1)
 
-    cdef int insert(self, double x, double w) except -1 nogil:
-        """Add a row to a built tree, splitting full nodes on the way down."""
-        cdef Py_ssize_t j, k, level, count, index = self.root
+    cdef int make_room(self, double x) except -1 nogil:
+        """Split the full nodes on the way to the leaf for x."""
+        cdef Py_ssize_t j, level, count, index = self.nodes.root
         cdef Branch* branch
-        cdef Child* child
-        cdef Leaf* leaf
-        cdef const double* mask
-        self.reserve(self.n_leaves + 1, self.n_branches + self.height + 1)
-        if self.branches[index].count == FAN:
-            branch = self.branches + self.n_branches
+        self.reserve(self.leaves.used + 1, self.branches.used + self.nodes.height + 1)
+        if self.nodes.branches[index].count == FAN:
+            branch = self.nodes.branches + self.branches.used
             branch.keys[0] = -INFINITY
-            branch.children[0] = Child(self.total, 0, 0, index)
+            branch.children[0] = Child(self.nodes.total, 0, 0, index)
             finish_branch(branch, 1)
-            self.root = index = self.n_branches
-            self.n_branches += 1
-            self.height += 1
-
-        for level in range(self.height - 1, -1, -1):
-            branch = self.branches + index
-            j = last_at_most(branch.keys, x)
+            self.nodes.root = index = self.branches.used
+            self.branches.used += 1
+            self.nodes.height += 1
+        for level in range(self.nodes.height - 1, -1, -1):
+            branch = self.nodes.branches + index
+            j = child_of(branch, x)
             index = branch.children[j].index
-            count = self.branches[index].count if level else self.leaves[index].count
+            count = self.nodes.branches[index].count if level else self.nodes.leaves[index].count
             if count == FAN:
                 self.split(branch, j, level)
-                j += branch.keys[j + 1] <= x
-                index = branch.children[j].index
-            child = branch.children + j
-            child.weight += w
-            child.moment += w * (x - child.anchor)
-            mask = FROM + FAN - (j + 1)
-            for k in range(FAN):
-                branch.before[k] += w * mask[k]
-
-        leaf = self.leaves + index
-        j = last_at_most(leaf.x, x)
-        if leaf.x[j] == x:
-            leaf.w[j] += w
-        else:
-            j += leaf.x[j] < x
-            memmove(leaf.x + j + 1, leaf.x + j, (leaf.count - j) * sizeof(double))
-            memmove(leaf.w + j + 1, leaf.w + j, (leaf.count - j) * sizeof(double))
-            leaf.x[j], leaf.w[j] = x, w
-            leaf.count += 1
-            self.n_rows += 1
-        self.total += w
-        self.least, self.greatest = min(self.least, x), max(self.greatest, x)
+                index = branch.children[j + (branch.keys[j + 1] <= x)].index
         return 0
 
-    cdef Place locate(self, Cut cut) noexcept nogil:
-        """The row that a cut passes through."""
-        if 1024 * cut.above < cut.below:
-            return self.locate_from_top(cut.above)
-        cdef Py_ssize_t j, _level, index = self.root
-        cdef const Branch* branch
-        cdef double below = 0, rest = cut.below
-        for _level in range(self.height):
-            branch = self.branches + index
-            j = last_at_most(branch.before, rest)
-            below += branch.before[j]
-            rest -= branch.before[j]
-            index = branch.children[j].index
+    cdef int insert(self, double x, double w) except -1 nogil:
+        """Add a row to a built tree."""
+        while not loops().insert(&self.nodes, x, w):
+            self.make_room(x)
+        return 0
 
-        cdef const Leaf* leaf = self.leaves + index
-        cdef const double* w = leaf.w
-        cdef double before[FAN + 1]
-        cdef double pair
-        before[0] = 0
-        for j in range(0, FAN, 4):
-            pair = w[j] + w[j + 1]
-            before[j + 1] = before[j] + w[j]
-            before[j + 2] = before[j] + pair
-            before[j + 3] = before[j] + (pair + w[j + 2])
-            before[j + 4] = before[j] + (pair + (w[j + 2] + w[j + 3]))
-        j = min(last_at_most(before, rest), leaf.count - 1)
-        below += before[j]
-        cdef Cut start = Cut(below, self.total - below)
-        return Place(index, j, leaf.x[j], start, moved(start, w[j]))
-
-    cdef Place locate_from_top(self, double above) noexcept nogil:
-        """As `locate`, for a cut so high that sums from the bottom would blur it."""
-        cdef Py_ssize_t j, _level, index = self.root
-        cdef const Branch* branch
-        cdef double passed = 0
-        for _level in range(self.height):
-            branch = self.branches + index
-            j = branch.count - 1
-            while j and passed + branch.children[j].weight <= above:
-                passed += branch.children[j].weight
-                j -= 1
-            index = branch.children[j].index
-        cdef const Leaf* leaf = self.leaves + index
-        j = leaf.count - 1
-        while j and passed + leaf.w[j] <= above:
-            passed += leaf.w[j]
-            j -= 1
-        cdef Cut end = Cut(self.total - passed, passed)
-        return Place(index, j, leaf.x[j], moved(end, -leaf.w[j]), end)
-
-    cdef double moment_between(
-        self, Py_ssize_t index, Py_ssize_t level, double upper, double low, double high,
-        double centre, double scale, double* weight,
-    ) noexcept nogil:
-        """sum(scale w (x - centre)) over the rows of a node with low < x < high.
-
-        Adds their weight to `weight`. The node's values are under `upper`.
-        """
-        cdef const Leaf* leaf
-        cdef const Branch* branch
-        cdef const Child* child
-        cdef double end, moment = 0
-        cdef Py_ssize_t j
-        if level == 0:
-            leaf = self.leaves + index
-            for j in range(leaf.count):
-                if low < leaf.x[j] < high:
-                    weight[0] += leaf.w[j]
-                    moment += scale * leaf.w[j] * (leaf.x[j] - centre)
-            return moment
-
-        branch = self.branches + index
-        for j in range(last_at_most(branch.keys, low), last_at_most(branch.keys, high) + 1):
-            child = branch.children + j
-            end = branch.keys[j + 1] if j + 1 < branch.count else upper
-            if low < branch.keys[j] and end <= high and isfinite(child.moment):
-                weight[0] += child.weight
-                moment += scale * child.moment
-                moment += scale * child.weight * (child.anchor - centre)
-            else:
-                moment += self.moment_between(
-                    child.index, level - 1, end, low, high, centre, scale, weight
-                )
-        return moment
-
-    cdef Mean mean(
-        self, Cut low, Cut high, double low_slack, double high_slack
-    ) noexcept nogil:
-        """The mean value between two cuts, in logarithmic time. See `Law` for slack."""
-        cdef Place first = self.locate(moved(low, low_slack))
-        cdef Place last = self.locate(moved(high, -high_slack))
-        if first.x == last.x:
-            return Mean(first.x, 0)
-        if first.x > last.x or isinf(first.x) or isinf(last.x):
-            # They cross if the window is narrower than rounding and lies on a cut.
-            return Mean(first.x / 2 + last.x / 2, 0)
-
-        cdef double centre = clamp(0, first.x, last.x)
-        cdef double head = max(distance(low, first.end), 0)
-        cdef double tail = max(distance(last.start, high), 0)
-        # Scaled weights sum to at most 1/2, so no sum of products can overflow.
-        cdef double scale = 0.5 / self.total, weight = head + tail
-        cdef double moment = (
-            scale * head * (first.x - centre) + scale * tail * (last.x - centre)
-        )
-        cdef double inner_weight = 0, inner = 0
-        cdef Py_ssize_t k, _step, index = first.leaf, start = first.index + 1
-        cdef const Leaf* leaf
-        for _step in range(WALKED_LEAVES):
-            leaf = self.leaves + index
-            for k in range(start, last.index if index == last.leaf else leaf.count):
-                inner_weight += leaf.w[k]
-                inner += scale * leaf.w[k] * (leaf.x[k] - centre)
-            if index == last.leaf:
-                break
-            index, start = leaf.next, 0
+    cdef int copy_window(self, const Window* window, Rows* out) except -1 nogil:
+        """Append the rows in a window, with only the weight they have there."""
+        cdef Place ends[2]
+        loops().locate(&self.nodes, window, ends)
+        if ends[0].x > ends[1].x:
+            ends[0], ends[1] = ends[1], ends[0]
+        cdef Py_ssize_t start = out.n
+        copy_rows(&self.nodes, ends[0], ends[1], out)
+        if ends[0].x == ends[1].x:
+            out.w[start] = distance(window.low, window.high)
         else:
-            inner_weight = 0
-            inner = self.moment_between(
-                self.root, self.height, INFINITY, first.x, last.x, centre, scale,
-                &inner_weight,
-            )
-        weight += inner_weight
-        if weight == 0:
-            return Mean(first.x / 2 + last.x / 2, 0)
-        moment = (moment + inner) / (scale * weight)
-        return Mean(centre, clamp(moment, first.x - centre, last.x - centre))
-
-    cdef int copy(self, Place first, Place last, Rows* out) except -1 nogil:
-        """Append the rows from one place to another, both included."""
-        cdef const Leaf* leaf = self.leaves + first.leaf
-        cdef const Leaf* final = self.leaves + last.leaf
-        cdef Py_ssize_t k, stop = last.index + 1 if leaf == final else leaf.count
-        reserve(out, out.n + FAN)
-        for k in range(first.index, stop):
-            out.x[out.n], out.w[out.n] = leaf.x[k], leaf.w[k]
-            out.n += 1
-        while leaf != final:  # whole leaves: a copy of fixed size needs no branch
-            leaf = self.leaves + leaf.next
-            reserve(out, out.n + FAN)
-            memcpy(out.x + out.n, leaf.x, sizeof(leaf.x))
-            memcpy(out.w + out.n, leaf.w, sizeof(leaf.w))
-            out.n += last.index + 1 if leaf == final else leaf.count
+            out.w[start] = max(ends[0].after, 0)
+            out.w[out.n - 1] = max(ends[1].before, 0)
         return 0
 
     cdef int copy_all(self, Rows* out) except -1 nogil:
         """Replace `out` with all the rows, of which there may be none."""
+        cdef double total = self.nodes.total
+        cdef Window whole = Window(Cut(0, total), Cut(total, 0), 0, 0)
+        cdef Place ends[2]
         out.n = 0
-        if self.n_rows == 0:
-            return 0
-        reserve(out, self.n_rows + FAN)
-        return self.copy(self.locate(Cut(0, self.total)), self.locate_from_top(0), out)
-
-    cdef int copy_window(
-        self, Cut low, Cut high, double low_slack, double high_slack, Rows* out
-    ) except -1 nogil:
-        """Append the rows between two cuts, with only the weight they have there."""
-        cdef Place first = self.locate(moved(low, low_slack))
-        cdef Place last = self.locate(moved(high, -high_slack))
-        cdef Py_ssize_t start = out.n
-        if first.x > last.x:
-            first, last = last, first
-        self.copy(first, last, out)
-        if first.x == last.x:
-            out.w[start] = distance(low, high)
-        else:
-            out.w[start] = max(distance(low, first.end), 0)
-            out.w[out.n - 1] = max(distance(last.start, high), 0)
+        if self.nodes.n_rows:
+            loops().locate(&self.nodes, &whole, ends)
+            copy_rows(&self.nodes, ends[0], ends[1], out)
         return 0
+
+
+cdef int copy_rows(const Nodes* nodes, Place first, Place last, Rows* out) except -1 nogil:
+    """Append the rows from one place to another, both included."""
+    cdef Py_ssize_t n = first.leaf.count - first.index
+    reserve(out, out.n + nodes.n_rows + FAN)
+    memcpy(out.x + out.n, first.leaf.x + first.index, n * sizeof(double))
+    memcpy(out.w + out.n, first.leaf.w + first.index, n * sizeof(double))
+    n += out.n
+    n += loops().copy_leaves(nodes.leaves, first.leaf, last.leaf, out.x + n, out.w + n)
+    out.n = n - (last.leaf.count - 1 - last.index)
+    return 0

@@ -1,10 +1,15 @@
-# The loops are documented in vector_loops.h.
+# The loops are documented in the *_loops.h files, and the types in vector_types.h.
+
+from .common cimport Cut, Window
+
 
 cdef extern from "vector_types.h" nogil:
     enum:
         BLOCK "WQE_BLOCK"
         OVERRUN "WQE_OVERRUN"
         MAX_RANKED "WQE_MAX_RANKED"
+        TERMS "WQE_TERMS"
+        FAN "WQE_FAN"
 
     ctypedef struct Totals "wqe_totals":
         double total, squares, lightest, heaviest, least, greatest
@@ -15,6 +20,38 @@ cdef extern from "vector_types.h" nogil:
     ctypedef struct Sides "wqe_sides":
         Py_ssize_t front, back
         double left, right
+
+    ctypedef struct Leaf "wqe_leaf":
+        Py_ssize_t count, next
+        double x[FAN]
+        double w[FAN]
+        double before[FAN]
+
+    ctypedef struct Child "wqe_child":
+        double weight, moment, anchor
+        Py_ssize_t index
+
+    ctypedef struct Branch "wqe_branch":
+        double keys[FAN]
+        double before[FAN]
+        Child children[FAN]
+        Py_ssize_t count
+
+    ctypedef struct Nodes "wqe_nodes":
+        Leaf* leaves
+        Branch* branches
+        Py_ssize_t root
+        int height
+        Py_ssize_t n_rows
+        double total, least, greatest
+
+    ctypedef struct Mean "wqe_mean":
+        double centre, offset
+
+    ctypedef struct Place "wqe_place":
+        const Leaf* leaf
+        Py_ssize_t index
+        double x, before, after
 
     ctypedef struct Loops "wqe_loops":
         const char* name
@@ -31,7 +68,30 @@ cdef extern from "vector_types.h" nogil:
             const double*, const double*, Py_ssize_t, double, double*, double*, Sides*
         ) noexcept nogil
         void (*rank)(const double*, Py_ssize_t, Py_ssize_t*) noexcept nogil
+        void (*evaluate_series)(const double*, double*, Py_ssize_t) noexcept nogil
+        double (*sum_cubics)(
+            const double*, Py_ssize_t, double, double, const double*, const double*,
+            Py_ssize_t
+        ) noexcept nogil
+        int (*insert)(Nodes*, double, double) noexcept nogil
+        void (*locate)(const Nodes*, const Window*, Place*) noexcept nogil
+        Mean (*mean)(const Nodes*, const Window*) noexcept nogil
+        double (*nearest_stretch)(
+            const Nodes*, double, double, double, double
+        ) noexcept nogil
+        void (*fetch_leaves)(const Nodes*, const double*, Py_ssize_t) noexcept nogil
+        Py_ssize_t (*follow)(
+            Nodes*, const double*, const double*, Py_ssize_t, const Window*, Py_ssize_t,
+            double*
+        ) noexcept nogil
+        Py_ssize_t (*copy_leaves)(
+            const Leaf*, const Leaf*, const Leaf*, double*, double*
+        ) noexcept nogil
 
     void prefetch "wqe_prefetch"(const void*, Py_ssize_t)
 
-cdef const Loops* loops() noexcept nogil
+cdef const Loops* chosen
+
+
+cdef inline const Loops* loops() noexcept nogil:
+    return chosen

@@ -5,11 +5,7 @@ cdef extern from "vector.h":
 
 cdef const Loops* found[3]
 cdef int n_found = wqe_find_loops(found)
-cdef const Loops* chosen = found[n_found - 1]
-
-
-cdef const Loops* loops() noexcept nogil:
-    return chosen
+chosen = found[n_found - 1]
 
 
 def instruction_sets():
