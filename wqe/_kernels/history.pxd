@@ -37,7 +37,7 @@ cdef class History:
     cdef inline double held_weight(self, double weight) noexcept nogil
     cdef inline Py_ssize_t room(self) noexcept nogil
     cdef Size size(self) noexcept nogil
-    cdef double natural_unit(self) noexcept nogil
+    cdef inline double natural_unit(self) noexcept nogil
     cdef int observe(self, double x, double weight) except -1 nogil
     cdef Py_ssize_t admit(self, Run* run, Py_ssize_t n) except -1 nogil
     cdef double reframe(self, double weight) noexcept nogil

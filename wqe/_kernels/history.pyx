@@ -72,14 +72,15 @@ cdef class History:
         self.moments = Moments(0, 0, 0, 0, 0)
         self.unit, self.elapsed = 1, Sum(0, 0)
 
-    cdef double natural_unit(self) noexcept nogil:
+    cdef inline double natural_unit(self) noexcept nogil:
         """The caller's weight, as of now, that a held weight of 1 stands for."""
+        if self.ess.kind != SUM:  # nothing else depends on it
+            return 1
         cdef double age = min(self.age(), 3000), whole = floor(age)
         return ldexp(self.unit * exp2(whole - age), -<int>whole)
 
     cdef Size size(self) noexcept nogil:
-        cdef double unit = self.natural_unit() if self.ess.kind == SUM else 1
-        return effective_size(self.moments, self.ess, unit)
+        return effective_size(self.moments, self.ess, self.natural_unit())
 
     cdef void advance(self, double step) noexcept nogil:
         if not isinf(self.half_life):
@@ -138,8 +139,8 @@ cdef class History:
             else:
                 run.x[i] = 0
             total += w
-            run.w[i], run.totals[i], run.sizes[i] = w, total, self.size()
-            run.counts[i] = self.moments.count
+            run.w[i], run.totals[i], run.counts[i] = w, total, self.moments.count
+            run.sizes[i] = effective_size(self.moments, self.ess, self.natural_unit())
         return max(n, 0)
 
     cdef double reframe(self, double weight) noexcept nogil:

@@ -16,6 +16,7 @@ cdef class Plan:
     cdef readonly Py_ssize_t n_quantiles, n_deviations, n_slots, n_statistics
     cdef readonly Py_ssize_t median_slot
     cdef readonly bint with_errors
+    cdef bint is_one_quantile  # so there is nothing to combine
 
     cdef void combine(
         self, const double* estimates, double* out, Py_ssize_t stride

@@ -72,6 +72,7 @@ cdef class Plan:
                 assert 0 <= slots[k] < self.n_slots
                 self.formulas[i].slots[k] = slots[k]
                 self.formulas[i].shares[k] = shares[k]
+        self.is_one_quantile = self.n_slots == 1 and formulas == (((0,), (1,), 1),)
 
     def __dealloc__(self):
         PyMem_RawFree(self.levels)

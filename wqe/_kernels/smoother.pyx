@@ -100,11 +100,13 @@ cdef class Smoother:
 
     cdef inline void report(self, double* out, Py_ssize_t stride) noexcept nogil:
         cdef Py_ssize_t i
-        if self.estimated_from >= self.min_periods:
-            self.plan.combine(self.estimates, out, stride)
-        else:
+        if self.estimated_from < self.min_periods:
             for i in range(self.plan.n_statistics):
                 out[i * stride] = NAN
+        elif self.plan.is_one_quantile:
+            out[0] = self.estimates[0]
+        else:
+            self.plan.combine(self.estimates, out, stride)
 
     cdef Py_ssize_t take_run(
         self, Run* run, Py_ssize_t n, double* out, Py_ssize_t row_stride,

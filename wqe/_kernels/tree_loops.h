@@ -192,22 +192,47 @@ TARGET WQE_INLINE wqe_mean NAME(mean)(const wqe_nodes *nodes, const wqe_window *
     return (wqe_mean){first / 2 + last / 2, 0};
 }
 
+/* Replaces each of two values with the weight of the rows at or below it. */
+TARGET WQE_INLINE void NAME(weigh_up_to)(const wqe_nodes *nodes, double *values) {
+    double below[2] = {0, 0};
+    Py_ssize_t index[2] = {nodes->root, nodes->root};
+    for (int level = nodes->height; level; level--)
+        for (int s = 0; s < 2; s++) {
+            const wqe_branch *branch = nodes->branches + index[s];
+            Py_ssize_t j = NAME(child_of)(branch, values[s]);
+            below[s] += branch->before[j];
+            index[s] = branch->children[j].index;
+        }
+    for (int s = 0; s < 2; s++) {
+        const wqe_leaf *leaf = nodes->leaves + index[s];
+        Py_ssize_t j = NAME(count_at_most)(leaf->x, values[s]), last = j - (j > 0);
+        values[s] = below[s] + wqe_keep(j > 0, leaf->before[last] + leaf->w[last]);
+    }
+}
+
 /* The cumulative weight, from `low` to `high`, at which the `weight` nearest the centre
- * begins. A bisection that also jumps over the rest of the two rows it has looked at. */
+ * begins. A bisection: the row at either end of a trial stretch, mirrored in the centre,
+ * shows where the other end would have to be. That is the answer if the first end then
+ * stays within its row, and otherwise it bounds the answer from the other side. */
 TARGET static double NAME(nearest_stretch)(const wqe_nodes *nodes, double centre,
                                            double weight, double low, double high) {
     const double total = nodes->total;
     low = wqe_clamp(low, 0, total - weight);
     high = wqe_clamp(high, low, total - weight);
     while (high - low > DBL_EPSILON * total) {
-        double start = (low + high) / 2, stop = start + weight;
+        double start = (low + high) / 2, stop = start + weight, implied[2];
         wqe_window window = {{start, total - start}, {stop, total - stop}, 0, 0};
         wqe_place ends[2];
         NAME(locate)(nodes, &window, ends);
-        if (centre - ends[0].x > ends[1].x - centre)
-            low = wqe_clamp(start + wqe_least(ends[0].after, ends[1].after), start, high);
-        else
-            high = wqe_clamp(start - wqe_least(ends[0].before, ends[1].before), low, start);
+        for (int s = 0; s < 2; s++)
+            implied[s] = wqe_clamp(centre + (centre - ends[s].x), -DBL_MAX, DBL_MAX);
+        NAME(weigh_up_to)(nodes, implied);
+        implied[0] -= weight;
+        for (int s = 0; s < 2; s++) {
+            double first = start - fabs(ends[s].before), last = start + fabs(ends[s].after);
+            low = wqe_clamp(wqe_least(implied[s], last), low, high);
+            high = wqe_clamp(implied[s] > first ? implied[s] : first, low, high);
+        }
     }
     return low;
 }
