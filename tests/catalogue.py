@@ -100,6 +100,4 @@ AWKWARD = {
 def assert_near(actual, expected, x, tolerance):
     """Equal to within a fraction of the range of x."""
     finite = np.asarray(x, float)[np.isfinite(x)]
-    np.testing.assert_allclose(
-        actual, expected, rtol=1e-14, atol=tolerance * np.ptp(finite)
-    )
+    np.testing.assert_allclose(actual, expected, rtol=1e-14, atol=tolerance * np.ptp(finite))

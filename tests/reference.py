@@ -28,9 +28,7 @@ def highest_density_interval(a, b, width):
 
     def difference(log_left):
         left = np.exp(log_left)
-        return (a - 1) * np.log1p(width / left) - (b - 1) * np.log1p(
-            width / (1 - width - left)
-        )
+        return (a - 1) * np.log1p(width / left) - (b - 1) * np.log1p(width / (1 - width - left))
 
     if a <= 1 or width == 1 or difference(-690) < 0:
         return 0.0
@@ -59,7 +57,10 @@ def sorted_coefficients(w, q, method="hf", type=7, width=None, ess="kish"):
         return sorted_coefficients(w[::-1], 1 - q, method, type, width, ess)[::-1]
 
     a, b = float((n + 1) * q), float((n + 1) * (1 - q))
-    t, u = t.astype(float), (np.append(np.cumsum(w[::-1])[::-1], 0) / w.sum()).astype(float)
+    t, u = (
+        t.astype(float),
+        (np.append(np.cumsum(w[::-1])[::-1], 0) / w.sum()).astype(float),
+    )
     if method == "thd":
         width = float(1 / np.sqrt(n)) if width is None else width
         left = highest_density_interval(a, b, width)
@@ -120,7 +121,14 @@ def standard_error(x, q, weights=None, ess="kish"):
 
 
 def smooth(
-    x, name, half_life, weights=None, times=None, include_current=True, rows=None, **options
+    x,
+    name,
+    half_life,
+    weights=None,
+    times=None,
+    include_current=True,
+    rows=None,
+    **options,
 ):
     """Recompute each prefix, or those that end at `rows`."""
     x = np.asarray(x, float)

@@ -197,7 +197,12 @@ STAMPS = np.datetime64("2024-03-31T00:30") + MINUTES
 )
 @pytest.mark.parametrize(
     "half_life",
-    ["30min", datetime.timedelta(minutes=30), np.timedelta64(30, "m"), pd.Timedelta("30min")],
+    [
+        "30min",
+        datetime.timedelta(minutes=30),
+        np.timedelta64(30, "m"),
+        pd.Timedelta("30min"),
+    ],
     ids=str,
 )
 def test_datetimes_equal_numbers(times, half_life):

@@ -25,7 +25,11 @@ class Grouped(NamedTuple):
 
 
 def reduce_groups(
-    request: Request, x: Numbers, weights: Numbers | None, groups: Groups, threads: Threads
+    request: Request,
+    x: Numbers,
+    weights: Numbers | None,
+    groups: Groups,
+    threads: Threads,
 ) -> tuple[Floats, Findings]:
     """Statistics of one column by group, and what each group held."""
     bounds = groups.bounds()

@@ -68,6 +68,8 @@ def _not_numbers(name: str, found: str) -> TypeError:
 
 def as_number(item: Any, name: str) -> float:
     """One real number, or NaN for any kind of missing value."""
+    if type(item) is float:
+        return item
     if isinstance(item, str | bytes):
         raise _not_numbers(name, "strings")
     if isinstance(item, datetime.date | np.datetime64):
@@ -76,6 +78,7 @@ def as_number(item: Any, name: str) -> float:
         raise _not_numbers(name, "durations")
     if isinstance(item, Complex) and not isinstance(item, Real):
         raise _not_numbers(name, "complex numbers")
+    refuse_dask(item, name)
     if getattr(item, "ndim", 0):
         raise TypeError(f"{name} must be a single number here, not an array")
     if is_missing(item):
@@ -95,9 +98,7 @@ def _from_library(data: Any, name: str) -> Any:
     if library == "pandas" and hasattr(data, "to_numpy"):
         dtypes = data.dtypes if data.ndim == 2 else [data.dtype]
         nullable = not all(isinstance(dtype, np.dtype) for dtype in dtypes)
-        if all(dtype.kind in "biuf" for dtype in dtypes) and (
-            nullable or len(set(dtypes)) > 1
-        ):
+        if all(dtype.kind in "biuf" for dtype in dtypes) and (nullable or len(set(dtypes)) > 1):
             return data.to_numpy(dtype=np.float64, na_value=np.nan)
     if library == "polars" and hasattr(data, "to_numpy"):
         # A frame would cast dates to numbers along with its other columns.
@@ -141,8 +142,7 @@ def check_paired(axis: Any = 0, /, **arguments: Any) -> None:
             expected = [expected[-1] if axis in (1, -1, (1,), (-1,)) else expected[0]]
         # Labels of another length are a wrong shape, which has its own message.
         if any(
-            len(a) == len(b) and not a.equals(b)
-            for a, b in zip(axes, expected, strict=False)
+            len(a) == len(b) and not a.equals(b) for a, b in zip(axes, expected, strict=False)
         ):
             raise ValueError(
                 f"{first} and {name} have different indexes; align them, as with "

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from wqe._inputs import is_missing, library_of, refuse_dask
 from wqe._kernels.keys import factorize_bytes, factorize_objects
 from wqe._options import Indices
+from wqe._times import as_time
 
 
 class Groups(NamedTuple):
@@ -21,13 +22,20 @@ class Groups(NamedTuple):
         return np.cumsum(counts)
 
 
+def labels(keys: NDArray[Any]) -> list[Any]:
+    """Keys as Python objects that are equal whatever array or time unit they came in."""
+    if keys.dtype.kind in "mM":
+        return [None if np.isnat(key) else as_time(key, "a key") for key in keys]
+    return [None if is_missing(key) else key for key in keys.tolist()]
+
+
 def _factorize(array: NDArray[Any], name: str) -> Groups:
     if array.dtype.kind in "OT" or array.dtype == np.longdouble:
         try:
             codes, firsts = factorize_objects(array.tolist())
         except TypeError as error:
             raise TypeError(
-                f"{name} must hold hashable keys, such as strings or numbers: {error}"
+                f"each key in the {name} argument must be a string, a number or a date: {error}"
             ) from None
         missing = np.array([is_missing(key) for key in array[firsts]], bool)
     elif array.dtype.kind in "biufmMSU":

@@ -34,9 +34,7 @@ def own_coefficients(cdf: Cdf, sample: batch.SortedSample, q: float) -> Floats:
     )
 
 
-def own_statistics(
-    request: Request, x: Numbers, weights: Numbers | None
-) -> tuple[Floats, int]:
+def own_statistics(request: Request, x: Numbers, weights: Numbers | None) -> tuple[Floats, int]:
     """The statistics and findings of one sample, given as matrices of one row."""
     cdf, plan = request.options.method, request.plan()
     assert callable(cdf)

@@ -94,9 +94,7 @@ def reduce(
             settle(out, findings, nan_policy)
 
     kept = [
-        1 if k in axes else size
-        for k, size in enumerate(shape)
-        if keepdims or k not in axes
+        1 if k in axes else size for k, size in enumerate(shape) if keepdims or k not in axes
     ]
     return out.reshape((*leading, *kept))[()]
 

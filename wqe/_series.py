@@ -1,6 +1,6 @@
 """Feeds rows to the smoothing kernel: by group, in time order, and from stored state."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
@@ -8,8 +8,15 @@ import numpy as np
 from wqe._inputs import Numbers
 from wqe._kernels.keys import group_order
 from wqe._kernels.smoother import Smoother
-from wqe._keys import Groups
-from wqe._options import Floats, Indices, Options, check_count, check_flag, refuse_own_cdf
+from wqe._keys import Groups, labels
+from wqe._options import (
+    Floats,
+    Indices,
+    Options,
+    check_count,
+    check_flag,
+    refuse_own_cdf,
+)
 from wqe._request import Request, request_statistics
 from wqe._statistics import Definition
 from wqe._threads import Threads, split
@@ -60,14 +67,13 @@ class Timeline:
     """
 
     def __init__(self, n: int, times: Times | None, groups: Groups | None) -> None:
-        self.times = times
+        self.times, self.groups = times, groups
         self.order: Indices | None = None
         self.bounds = np.array([0, n] if n else [0], np.intp)
         if times is not None:
             if len(times.ticks) != n:
                 raise ValueError(
-                    f"times must hold one time for each of the {n} rows, not "
-                    f"{len(times.ticks)}"
+                    f"times must hold one time for each of the {n} rows, not {len(times.ticks)}"
                 )
             if (times.ticks[1:] < times.ticks[:-1]).any():
                 self.order = np.argsort(times.ticks, kind="stable")
@@ -160,3 +166,33 @@ def smooth_columns(
     out = np.full((n_statistics, n_rows, n_columns), np.nan)
     out[:, timeline.order] = arranged
     return out, new_tails
+
+
+def continue_columns(
+    smoothing: Smoothing,
+    x: Numbers,
+    weights: Numbers | None,
+    timeline: Timeline,
+    threads: Threads,
+    tails: Mapping[Any, Tail],
+    *,
+    overlap_error: str | None,
+) -> tuple[Floats, dict[Any, Tail]]:
+    """As `smooth_columns`, with tails by group key, or under None without groups.
+
+    With an `overlap_error`, that is raised for a series that starts before its tail
+    ends, and the new tails are returned. Otherwise such a series starts cold.
+    """
+    keys = [None] * len(timeline)
+    if timeline.groups is not None:
+        keys = labels(timeline.groups.keys)
+    starts = [tails.get(key) for key in keys]
+    for series, tail in enumerate(starts):
+        if tail is not None and timeline.step_from(tail, series) < 0:
+            if overlap_error:
+                raise ValueError(overlap_error)
+            starts[series] = None
+    out, ends = smooth_columns(
+        smoothing, x, weights, timeline, threads, starts, bool(overlap_error)
+    )
+    return out, dict(zip(keys, ends, strict=False))

@@ -30,7 +30,7 @@ def warn_if_normalised(weights: Numbers | None, options: Options) -> None:
     """Warn if a whole column of weights, read as counts, comes to about 1 or less."""
     if weights is not None and options.ess == "sum":
         with np.errstate(over="ignore"):
-            totals = np.nansum(weights, axis=0, dtype=np.float64)
+            totals: Any = np.nansum(weights, axis=0, dtype=np.float64)
         if any(map(looks_normalised, (weights > 0).sum(axis=0), totals)):
             warn_normalised()
 

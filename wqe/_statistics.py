@@ -8,6 +8,7 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 import numpy as np
 from scipy.special import ndtri
 
+from wqe._inputs import refuse_dask
 from wqe._options import check_choice, check_probability, is_number
 
 Scale: TypeAlias = Literal["normal"] | float
@@ -167,6 +168,7 @@ def define(statistic: Any, name: str = "statistics") -> Definition:
 def define_all(statistics: Any) -> tuple[tuple[Definition, ...], tuple[int, ...]]:
     """The definitions of one statistic or a sequence, and the axes they add."""
     if hasattr(statistics, "__array__"):
+        refuse_dask(statistics, "statistics")
         statistics = np.asarray(statistics).tolist()
     if isinstance(statistics, str) or not isinstance(statistics, Sequence):
         return (define(statistics),), ()

@@ -10,7 +10,9 @@ from wqe._statistics import NAMED, ONE_SIGMA, QAD, Midsummary, Scale, define
 
 
 @documented
-def median(x: ArrayLike, weights: ArrayLike | None = None, **options: Unpack[ReduceOptions]) -> Result:
+def median(
+    x: ArrayLike, weights: ArrayLike | None = None, **options: Unpack[ReduceOptions]
+) -> Result:
     """Estimate the weighted median, Q(1/2).
 
     Parameters
@@ -30,7 +32,9 @@ def median(x: ArrayLike, weights: ArrayLike | None = None, **options: Unpack[Red
 
 
 @documented
-def trimean(x: ArrayLike, weights: ArrayLike | None = None, **options: Unpack[ReduceOptions]) -> Result:
+def trimean(
+    x: ArrayLike, weights: ArrayLike | None = None, **options: Unpack[ReduceOptions]
+) -> Result:
     """Estimate Tukey's trimean, (Q(1/4) + 2 Q(1/2) + Q(3/4)) / 4.
 
     Parameters
@@ -50,7 +54,9 @@ def trimean(x: ArrayLike, weights: ArrayLike | None = None, **options: Unpack[Re
 
 
 @documented
-def midhinge(x: ArrayLike, weights: ArrayLike | None = None, **options: Unpack[ReduceOptions]) -> Result:
+def midhinge(
+    x: ArrayLike, weights: ArrayLike | None = None, **options: Unpack[ReduceOptions]
+) -> Result:
     """Estimate the midhinge, (Q(1/4) + Q(3/4)) / 2.
 
     Parameters
@@ -70,7 +76,9 @@ def midhinge(x: ArrayLike, weights: ArrayLike | None = None, **options: Unpack[R
 
 
 @documented
-def gastwirth(x: ArrayLike, weights: ArrayLike | None = None, **options: Unpack[ReduceOptions]) -> Result:
+def gastwirth(
+    x: ArrayLike, weights: ArrayLike | None = None, **options: Unpack[ReduceOptions]
+) -> Result:
     """Estimate Gastwirth's location, 0.3 Q(1/3) + 0.4 Q(1/2) + 0.3 Q(2/3).
 
     Parameters
@@ -90,7 +98,12 @@ def gastwirth(x: ArrayLike, weights: ArrayLike | None = None, **options: Unpack[
 
 
 @documented
-def midsummary(x: ArrayLike, p: float, weights: ArrayLike | None = None, **options: Unpack[ReduceOptions]) -> Result:
+def midsummary(
+    x: ArrayLike,
+    p: float,
+    weights: ArrayLike | None = None,
+    **options: Unpack[ReduceOptions],
+) -> Result:
     """Estimate the midsummary, (Q(p) + Q(1 - p)) / 2.
 
     Parameters
@@ -112,7 +125,13 @@ def midsummary(x: ArrayLike, p: float, weights: ArrayLike | None = None, **optio
 
 
 @documented
-def iqr(x: ArrayLike, weights: ArrayLike | None = None, *, scale: Scale = 1.0, **options: Unpack[ReduceOptions]) -> Result:
+def iqr(
+    x: ArrayLike,
+    weights: ArrayLike | None = None,
+    *,
+    scale: Scale = 1.0,
+    **options: Unpack[ReduceOptions],
+) -> Result:
     """Estimate the interquartile range, Q(3/4) - Q(1/4).
 
     Parameters
@@ -133,7 +152,13 @@ def iqr(x: ArrayLike, weights: ArrayLike | None = None, *, scale: Scale = 1.0, *
 
 
 @documented
-def idr(x: ArrayLike, weights: ArrayLike | None = None, *, scale: Scale = 1.0, **options: Unpack[ReduceOptions]) -> Result:
+def idr(
+    x: ArrayLike,
+    weights: ArrayLike | None = None,
+    *,
+    scale: Scale = 1.0,
+    **options: Unpack[ReduceOptions],
+) -> Result:
     """Estimate the interdecile range, Q(0.9) - Q(0.1).
 
     Parameters
@@ -154,7 +179,13 @@ def idr(x: ArrayLike, weights: ArrayLike | None = None, *, scale: Scale = 1.0, *
 
 
 @documented
-def mad(x: ArrayLike, weights: ArrayLike | None = None, *, scale: Scale = 1.0, **options: Unpack[ReduceOptions]) -> Result:
+def mad(
+    x: ArrayLike,
+    weights: ArrayLike | None = None,
+    *,
+    scale: Scale = 1.0,
+    **options: Unpack[ReduceOptions],
+) -> Result:
     """Estimate the median absolute deviation, Q(abs(x - median), 1/2).
 
     Both steps use the same weights and method. An infinite median gives NaN.
@@ -177,7 +208,14 @@ def mad(x: ArrayLike, weights: ArrayLike | None = None, *, scale: Scale = 1.0, *
 
 
 @documented
-def qad(x: ArrayLike, p: float = ONE_SIGMA, weights: ArrayLike | None = None, *, scale: Scale = 1.0, **options: Unpack[ReduceOptions]) -> Result:
+def qad(
+    x: ArrayLike,
+    p: float = ONE_SIGMA,
+    weights: ArrayLike | None = None,
+    *,
+    scale: Scale = 1.0,
+    **options: Unpack[ReduceOptions],
+) -> Result:
     """Estimate the quantile absolute deviation, Q(abs(x - median), p).
 
     Both steps use the same weights and method. An infinite median gives NaN.

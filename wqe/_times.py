@@ -65,6 +65,7 @@ def as_time(time: Any, name: str) -> tuple[float, str]:
     """One time as a Python number, and its kind."""
     if is_number(time) and math.isfinite(time):
         return int(time) if is_integer(time) else float(time), NUMBERS
+    refuse_dask(time, name)
     if is_number(time) or (np.ndim(time) == 0 and is_missing(time)):
         raise ValueError(f"{name} must not be missing or infinite, but is {time!r}")
     if isinstance(time, np.datetime64 | np.timedelta64):

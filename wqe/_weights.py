@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wqe._inputs import as_numbers
+from wqe._inputs import Numbers, as_numbers
 from wqe._options import Ess, Floats, check_count
 from wqe._reduce import reduce
 from wqe._request import request_errors
@@ -42,6 +42,18 @@ def decay(ages: Floats, half_life: float) -> Floats:
         return np.ones(ages.shape)
     with np.errstate(over="ignore", under="ignore"):
         return np.exp2(-ages / half_life)
+
+
+def with_recency(weights: Numbers | None, n: int, half_life: float, later: int = 0) -> Floats:
+    """A column of weights times the decay of n rows, which `later` rows follow.
+
+    Invalid weights are left as they are, to be reported.
+    """
+    recency = decay(np.arange(later + n - 1.0, later - 1, -1), half_life)[:, None]
+    if weights is None:
+        return recency
+    valid = (weights >= 0) & (weights < np.inf)
+    return np.multiply(weights, recency, out=weights.astype(np.float64), where=valid)
 
 
 def decay_weights(n_or_times: int | ArrayLike, half_life: HalfLife) -> Floats:

@@ -63,6 +63,12 @@ cdef Matrix as_weights(array, Matrix x) except *:
     return matrix
 
 
+cdef Source single_source(x, weights) except *:
+    """The source for matrices of one lane, which the caller keeps alive."""
+    cdef Matrix matrix = as_matrix(x)
+    return plain_source(matrix.first, as_weights(weights, matrix).first, matrix.n)
+
+
 cdef inline Strided lane_of(Matrix matrix, Py_ssize_t lane) noexcept nogil:
     matrix.first.data += lane * matrix.step
     return matrix.first
@@ -151,10 +157,7 @@ def reduce_segments(
     const Py_ssize_t[::1] bounds, Py_ssize_t start, Py_ssize_t stop,
     double[:, ::1] out, unsigned char[::1] findings, poll,
 ):
-    """As `reduce_lanes`, for the pairs (x, weight) in rows[bounds[i]:bounds[i + 1]].
-
-    No segment is empty.
-    """
+    """As `reduce_lanes`, for the pairs (x, weight) in rows[bounds[i]:bounds[i + 1]]."""
     cdef Py_ssize_t i, n, work = 0
     cdef Strided x = strided(NULL), w
     cdef double nowhere
@@ -163,8 +166,9 @@ def reduce_segments(
     with nogil:
         for i in range(start, stop):
             n = bounds[i + 1] - bounds[i]
-            x.data = <const char*>&rows[bounds[i], 0]
-            w.data = <const char*>&rows[bounds[i], 1]
+            if n:
+                x.data = <const char*>&rows[bounds[i], 0]
+                w.data = <const char*>&rows[bounds[i], 1]
             findings[i] = estimator.statistics(
                 plain_source(x, w, n),
                 &out[0, i] if out.shape[0] else &nowhere,
@@ -185,10 +189,7 @@ cdef class SortedSample:
 
     def __cinit__(self, Plan plan not None, x, weights):
         cdef Estimator estimator = Estimator(plan)
-        cdef Matrix matrix = as_matrix(x)
-        cdef Source source = plain_source(
-            matrix.first, as_weights(weights, matrix).first, matrix.n
-        )
+        cdef Source source = single_source(x, weights)
         cdef Rows* rows = &estimator.sample.rows
         cdef double[:, ::1] table
         cdef Py_ssize_t i

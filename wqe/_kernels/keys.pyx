@@ -102,3 +102,24 @@ def group_rows(
                 rows[place, 0], rows[place, 1] = x[row], weights[row]
                 places[codes[row]] = place + 1
     return rows.base
+
+
+def fingerprint(const double[:, :] rows, uint64_t position):
+    """A hash of numbered rows, the first being number `position`.
+
+    The hashes of successive stretches add up, modulo 2 ** 64, to that of the whole.
+    Stored state holds such hashes, so this must never change.
+    """
+    cdef uint64_t word, state, total = 0
+    cdef double value
+    cdef Py_ssize_t i, k
+    with nogil:
+        for i in range(rows.shape[0]):
+            state = scramble(position + i + 1)
+            for k in range(rows.shape[1]):
+                value, word = rows[i, k] + 0.0, 1  # all NaN alike, and both zeros
+                if value == value:
+                    memcpy(&word, &value, 8)
+                state = scramble(state ^ word)
+            total += state
+    return total

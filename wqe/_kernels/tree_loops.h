@@ -81,16 +81,16 @@ TARGET WQE_INLINE int NAME(insert)(wqe_nodes *nodes, double x, double w) {
 
 /* Finds the row at a cut so high that sums from the bottom would blur it. */
 TARGET static void NAME(locate_from_top)(const wqe_nodes *nodes, double above,
-                                         wqe_place *place) {
+                                         double nudge, wqe_place *place) {
     Py_ssize_t j, index = nodes->root;
     for (int level = 0; level < nodes->height; level++) {
         const wqe_branch *branch = nodes->branches + index;
-        for (j = branch->count - 1; j && branch->children[j].weight <= above; j--)
+        for (j = branch->count - 1; j && branch->children[j].weight <= above - nudge; j--)
             above -= branch->children[j].weight;
         index = branch->children[j].index;
     }
     const wqe_leaf *leaf = nodes->leaves + index;
-    for (j = leaf->count - 1; j && leaf->w[j] <= above; j--) above -= leaf->w[j];
+    for (j = leaf->count - 1; j && leaf->w[j] <= above - nudge; j--) above -= leaf->w[j];
     *place = (wqe_place){leaf, j, leaf->x[j], leaf->w[j] - above, above};
 }
 
@@ -100,28 +100,28 @@ TARGET WQE_INLINE void NAME(locate)(const wqe_nodes *nodes, const wqe_window *wi
                                     wqe_place *ends) {
     const wqe_cut cuts[2] = {window->low, window->high};
     const double nudge[2] = {window->low_slack, -window->high_slack};
-    double rest[2] = {fabs(cuts[0].below + nudge[0]), fabs(cuts[1].below + nudge[1])};
+    double rest[2] = {cuts[0].below, cuts[1].below};
+    double sought[2] = {fabs(rest[0] + nudge[0]), fabs(rest[1] + nudge[1])};
     Py_ssize_t index[2] = {nodes->root, nodes->root};
     for (int level = nodes->height; level; level--)
         for (int s = 0; s < 2; s++) {
             const wqe_branch *branch = nodes->branches + index[s];
-            Py_ssize_t j = NAME(count_at_most)(branch->before, rest[s]) - 1;
+            Py_ssize_t j = NAME(count_at_most)(branch->before, sought[s]) - 1;
+            sought[s] -= branch->before[j];
             rest[s] -= branch->before[j];
             index[s] = branch->children[j].index;
         }
     for (int s = 0; s < 2; s++) {
         const wqe_leaf *leaf = nodes->leaves + index[s];
-        Py_ssize_t j = NAME(count_at_most)(leaf->before, rest[s]);
+        Py_ssize_t j = NAME(count_at_most)(leaf->before, sought[s]);
         j = (j < leaf->count ? j : leaf->count) - 1;
         rest[s] -= leaf->before[j];
         ends[s] = (wqe_place){leaf, j, leaf->x[j], rest[s], leaf->w[j] - rest[s]};
         if (1024 * cuts[s].above < cuts[s].below) {
             wqe_place from_top;
-            NAME(locate_from_top)(nodes, cuts[s].above - nudge[s], &from_top);
+            NAME(locate_from_top)(nodes, cuts[s].above, nudge[s], &from_top);
             ends[s] = from_top;
         }
-        ends[s].before -= nudge[s];
-        ends[s].after += nudge[s];
     }
 }
 
@@ -172,7 +172,7 @@ TARGET static wqe_range NAME(sum_node)(const wqe_nodes *nodes, Py_ssize_t index,
 /* The mean value within a window, in logarithmic time. */
 TARGET WQE_INLINE wqe_mean NAME(mean)(const wqe_nodes *nodes, const wqe_window *window) {
     /* Scaled weights sum to at most 1/2, so no sum of products can overflow. */
-    double scale = 0.5 / nodes->total;
+    double scale = wqe_scale_below_half(nodes->total);
     wqe_place ends[2];
     NAME(locate)(nodes, window, ends);
     double first = ends[0].x, last = ends[1].x;

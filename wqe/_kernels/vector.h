@@ -37,6 +37,15 @@ static inline double wqe_clamp(double value, double low, double high) {
     return wqe_least(value > low ? value : low, high);
 }
 
+/* The power of two that brings a positive number, not an extreme one, into [1/4, 1/2). */
+static inline double wqe_scale_below_half(double value) {
+    uint64_t bits;
+    memcpy(&bits, &value, sizeof bits);
+    bits = (2044 - (bits >> 52)) << 52;
+    memcpy(&value, &bits, sizeof bits);
+    return value;
+}
+
 /* Sums over the rows with low < x < high: of scale w, and of scale w (x - centre). */
 typedef struct { double low, high, centre, scale, weight, moment; } wqe_range;
 

@@ -1,0 +1,202 @@
+"""Cuts a collection into blocks of whole rows, and other arguments to match."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import dask
+import dask.array as da
+import numpy as np
+
+from wqe._inputs import (
+    Numbers,
+    as_numbers,
+    as_weights,
+    check_paired,
+    is_dask,
+    library_of,
+    refuse_dask,
+    weight_shape,
+)
+
+_FAN_IN = 8
+
+
+class Misaligned(ValueError):
+    """Blocks that were assumed to hold the same rows differ in length."""
+
+
+def task(function: Callable[..., Any], *arguments: Any) -> Any:
+    """A delayed call. Dask neither hashes its arguments nor looks inside tuples."""
+    wrapped = [constant(a) if isinstance(a, tuple | dict) else a for a in arguments]
+    return dask.delayed(function, pure=False)(*wrapped)
+
+
+def constant(value: Any) -> Any:
+    """One node of the graph for a value that many tasks share."""
+    return dask.delayed(_Box(value).open, pure=False)()
+
+
+class _Box:
+    def __init__(self, value: Any) -> None:
+        self.value = value
+
+    def open(self) -> Any:
+        return self.value
+
+
+def fold(merge: Callable[..., Any], parts: list[Any], *arguments: Any) -> Any:
+    """Compute merge(parts, *arguments) as a tree on the workers, keeping the order."""
+    while len(parts) > 1:
+        parts = [
+            task(merge, parts[k : k + _FAN_IN], *arguments)
+            for k in range(0, len(parts), _FAN_IN)
+        ]
+    return parts[0].compute()
+
+
+def is_frame(collection: Any) -> bool:
+    return is_dask(collection) and hasattr(collection, "divisions")
+
+
+def shape_of(collection: Any, name: str) -> tuple[Any, ...]:
+    """The shape, with NaN for an unknown number of rows."""
+    if is_frame(collection):
+        return (math.nan, len(collection.columns)) if collection.ndim == 2 else (math.nan,)
+    if not isinstance(collection, da.Array) or collection.ndim == 0:
+        raise TypeError(
+            f"{name} must be a Dask array with at least one axis, a series or a frame, "
+            f"not this {type(collection).__name__}; call .compute() on it if it fits in "
+            "memory"
+        )
+    if np.isnan(collection.shape[1:]).any():
+        raise ValueError(
+            f"{name} has unknown chunk sizes past axis 0; call .compute_chunk_sizes()"
+        )
+    return collection.shape
+
+
+def with_whole_rows(array: Any) -> Any:
+    if max(array.numblocks[1:], default=1) == 1:
+        return array
+    rows = {} if math.isnan(array.shape[0]) else {0: "auto"}
+    limit = None if not rows else max(math.prod(array.chunksize) * array.itemsize, 1 << 20)
+    return array.rechunk(rows | dict.fromkeys(range(1, array.ndim), -1), block_size_limit=limit)
+
+
+class Blocks:
+    """The delayed blocks of an argument, and their lengths if those are known."""
+
+    def __init__(self, data: Any, name: str) -> None:
+        self.name, self.divisions = name, None
+        self.lengths: Sequence[int] | None = None
+        if not is_dask(data):
+            refuse_dask(data, name)
+            self.whole = data if hasattr(data, "shape") else np.asarray(data)
+            self.shape = tuple(self.whole.shape)
+            self.blocks, self.lengths = [], self.shape[:1] or [0]
+            return
+        self.shape = shape_of(data, name)
+        if is_frame(data):
+            self.blocks = data.to_delayed()
+            self.divisions = data.divisions if data.known_divisions else None
+        else:
+            data = with_whole_rows(data)
+            # Unoptimised, arrays that share a source still share its tasks.
+            self.blocks = data.to_delayed(optimize_graph=False).ravel().tolist()
+            if not math.isnan(self.shape[0]):
+                self.lengths = data.chunks[0]
+
+    def cut(self, lengths: Sequence[int]) -> list[Any]:
+        """The same rows in blocks of these lengths."""
+        assert self.lengths is not None
+        if sum(self.lengths) != sum(lengths):
+            raise ValueError(
+                f"{self.name} must have the shape of the data along axis 0, "
+                f"{sum(lengths)} rows, not {sum(self.lengths)}"
+            )
+        if self.blocks and list(lengths) == list(self.lengths):
+            return self.blocks
+        starts, out = np.cumsum([0, *self.lengths]), []
+        for stop, length in zip(np.cumsum(lengths), lengths, strict=True):
+            start = stop - length
+            if not self.blocks:
+                out.append(constant(_rows(self.whole, start, stop)))
+                continue
+            first = min(int(np.searchsorted(starts, start, "right")), len(self.blocks)) - 1
+            last = max(int(np.searchsorted(starts, stop)), first + 1)
+            pieces = [
+                task(_rows, self.blocks[k], max(start - starts[k], 0), stop - starts[k])
+                for k in range(first, last)
+            ]
+            out.append(task(_join, pieces))
+        return out
+
+
+def _rows(block: Any, start: int, stop: int) -> Any:
+    return getattr(block, "iloc", block)[int(start) : int(stop)]
+
+
+def _join(pieces: list[Any]) -> Any:
+    if library_of(pieces[0]) == "pandas":
+        import pandas
+
+        return pandas.concat(pieces)
+    masked = any(isinstance(piece, np.ma.MaskedArray) for piece in pieces)
+    return np.ma.concatenate(pieces) if masked else np.concatenate(pieces)
+
+
+def measure(*arguments: Blocks) -> None:
+    """Find the lengths that are unknown, in one pass."""
+    unknown = [blocks for blocks in arguments if blocks.lengths is None]
+    found = dask.compute(*[[task(len, b) for b in blocks.blocks] for blocks in unknown])
+    for blocks, lengths in zip(unknown, found, strict=True):
+        blocks.lengths = lengths
+
+
+def align(x: Blocks, others: Sequence[Blocks | None], *, hopeful: bool) -> list[list[Any]]:
+    """For each of `others`, a block to go with each block of x.
+
+    Unknown lengths take a pass to find. If `hopeful`, equally many blocks are assumed
+    to match instead, and `read_pair` raises `Misaligned` where they do not.
+    """
+
+    def matches(other: Blocks) -> bool:
+        if x.lengths is not None and other.lengths is not None:
+            return False
+        same_divisions = x.divisions is not None and x.divisions == other.divisions
+        return same_divisions or (hopeful and len(other.blocks) == len(x.blocks))
+
+    recut = [other for other in others if other and not matches(other)]
+    if recut:
+        measure(x, *recut)
+    return [
+        [None] * len(x.blocks)
+        if other is None
+        else other.cut(x.lengths or [])
+        if other in recut
+        else other.blocks
+        for other in others
+    ]
+
+
+def weight_blocks(weights: Any, x: Blocks, axis: int | None, name: str) -> Blocks | None:
+    if weights is None:
+        return None
+    blocks = Blocks(weights, name)
+    found, shape = blocks.shape, x.shape
+    if found and (math.isnan(found[0]) or math.isnan(shape[0])):
+        found, shape = (-1, *found[1:]), (-1, *shape[1:])
+    weight_shape(found, shape, axis, name)
+    return blocks
+
+
+def read_pair(x: Any, weights: Any, name: str) -> tuple[Numbers, Numbers | None]:
+    """A block of values, and its weights as an array that broadcasts to it."""
+    values = as_numbers(x, "x")
+    if weights is None:
+        return values, None
+    if len(weights) != len(values):
+        raise Misaligned(f"x and {name} have different indexes or lengths")
+    check_paired(x=x, **{name: weights})
+    return values, as_weights(weights, values.shape, 0, name)

@@ -1,0 +1,266 @@
+"""Exact quantiles of chunked data in a few passes.
+
+1. Survey the chunks, and sample values as edges of buckets.
+2. Weigh the buckets, which shows the few that the windows reach.
+3. If those hold many rows, split them and weigh again.
+4. Send their rows to tasks that each finish a range of values.
+
+The client sees samples, histograms and a few numbers for each range, never rows.
+"""
+
+import itertools
+import math
+from typing import Any, NamedTuple
+
+import dask
+import numpy as np
+
+from wqe._dask.blocks import (
+    Blocks,
+    Misaligned,
+    align,
+    constant,
+    fold,
+    measure,
+    read_pair,
+    shape_of,
+    task,
+    weight_blocks,
+)
+from wqe._dask.buckets import Buckets, first_edges, merge_histograms
+from wqe._dask.finish import (
+    Range,
+    changed_error,
+    collect_block,
+    finish_ranges,
+    plan_ranges,
+)
+from wqe._dask.survey import Column, Survey, lanes, merge_surveys, survey_block
+from wqe._inputs import Numbers, all_zero_error, bad_weight_error
+from wqe._kernels.batch import combine
+from wqe._kernels.chunks import Laws, Reader
+from wqe._kernels.estimator import Finding, looks_normalised
+from wqe._options import Floats, refuse_own_cdf
+from wqe._reduce import Findings, NanPolicy, check_axes, missing_value_error, settle
+from wqe._request import Request
+from wqe._weights import with_recency
+
+SAMPLE_SIZE = 8192  # for each column
+EDGE_BUDGET = 1 << 17  # in a refining pass, for all columns
+TASK_ROWS = 1 << 20  # that one finishing task takes
+
+
+class Reading(NamedTuple):
+    """How a column is read: the arguments of a kernel `Reader` after the arrays."""
+
+    unit: float
+    centre: float | None
+
+
+def _read(x: Any, weights: Any, name: str, recency: Any) -> tuple[Numbers, Numbers | None]:
+    values, shares = read_pair(x, weights, name)
+    if recency is not None:
+        shares = with_recency(shares, len(values), *recency)
+    return values, shares
+
+
+def _weigh_block(
+    pair: Any, flat: bool, jobs: dict[int, tuple[Reading, Floats]]
+) -> dict[int, Floats]:
+    columns = lanes(pair, flat)
+    return {
+        k: Reader(*columns[k], *reading).histogram(edges)
+        for k, (reading, edges) in jobs.items()
+    }
+
+
+def _unit(column: Column, request: Request) -> float:
+    """Equal weights become ones. Others are scaled, exactly, so that sums stay finite."""
+    moments = column.moments
+    if moments["rest"] == moments["count"] - 1 and request.options.ess != "sum":
+        return moments["largest"]
+    return math.ldexp(0.5, math.frexp(moments["largest"])[1])
+
+
+class ChunkedColumns:
+    """The columns of a collection, surveyed once for any requests with the same `ess`.
+
+    If `flat`, all the values are one column. `half_life` multiplies in recency weights.
+    """
+
+    def __init__(
+        self,
+        request: Request,
+        x: Any,
+        weights: Any,
+        *,
+        flat: bool,
+        half_life: float | None = None,
+        name: str = "weights",
+    ) -> None:
+        refuse_own_cdf(request.options, "for Dask input")
+        self.flat, self.x = flat, Blocks(x, "x")
+        shares = weight_blocks(weights, self.x, None if flat else 0, name)
+        recency: list[Any] = [None] * len(self.x.blocks)
+        if half_life is not None:
+            measure(self.x, *filter(None, [shares]))
+            later = np.cumsum([0, *(self.x.lengths or [])[:0:-1]])[::-1]
+            recency = [(half_life, int(n)) for n in later]
+
+        for hopeful in True, False:
+            (aligned,) = align(self.x, [shares], hopeful=hopeful)
+            self.pairs = [
+                task(_read, block, own, name, age)
+                for block, own, age in zip(self.x.blocks, aligned, recency, strict=True)
+            ]
+            try:
+                self.survey = self._survey(request)
+                break
+            except Misaligned:
+                if not hopeful:
+                    raise
+        if self.survey.bad_weight:
+            raise bad_weight_error(name, *self.survey.bad_weight)
+        if shares and self.survey.all_zero and self.survey.n_rows:
+            raise all_zero_error(name)
+
+    def _survey(self, request: Request) -> Survey:
+        shared = constant(request)
+        size = max(min(4 * SAMPLE_SIZE // len(self.pairs), SAMPLE_SIZE), 256)
+        parts = [task(survey_block, pair, shared, self.flat, size) for pair in self.pairs]
+        return fold(merge_surveys, parts, shared, SAMPLE_SIZE)
+
+    def _weigh(self, jobs: dict[int, tuple[Reading, Floats]]) -> dict[int, Floats]:
+        shared = constant(jobs)
+        parts = [task(_weigh_block, pair, self.flat, shared) for pair in self.pairs]
+        return fold(merge_histograms, parts) if jobs else {}
+
+    def _narrow(
+        self,
+        readings: dict[int, Reading],
+        buckets: dict[int, Buckets],
+        laws: dict[int, Laws],
+    ) -> dict[int, Any]:
+        """Split `buckets` until few rows are to be moved. Returns the buckets to move."""
+        for attempt in itertools.count():
+            reached = {k: buckets[k].reached(laws[k].windows()) for k in laws}
+            chosen = reached
+            # The first split spares most rows. Later ones only make each fit in a task.
+            if attempt or sum(buckets[k].rows[reached[k]].sum() for k in laws) <= TASK_ROWS:
+                chosen = {k: reached[k] & (buckets[k].rows > TASK_ROWS) for k in laws}
+            chosen = {k: mask for k, mask in chosen.items() if mask.any()}
+            if not chosen:
+                break
+            budget = max(EDGE_BUDGET // len(chosen), 2 * SAMPLE_SIZE)
+            jobs = {
+                k: (readings[k], buckets[k].finer_edges(mask, budget))
+                for k, mask in chosen.items()
+            }
+            for k, histogram in self._weigh(jobs).items():
+                finer = buckets[k].refined(chosen[k], histogram)
+                if finer.rows.sum() != buckets[k].rows.sum():
+                    raise changed_error()
+                buckets[k] = finer
+        return reached
+
+    def _finish(self, ranges: list[list[Range]], readings: dict[int, Reading]) -> list[Any]:
+        """Run each batch of ranges as a task, and list the results for all ranges."""
+        if not any(part.edges.size for batch in ranges for part in batch):
+            return [found for batch in ranges for found in finish_ranges([], batch)]
+        jobs = constant(
+            [[(p.column, readings[p.column], p.edges) for p in batch] for batch in ranges]
+        )
+        rows = [task(collect_block, pair, self.flat, jobs) for pair in self.pairs]
+        finished = [
+            task(finish_ranges, [pieces[k] for pieces in rows], constant(batch))
+            for k, batch in enumerate(ranges)
+        ]
+        return [found for batch in dask.compute(*finished) for found in batch]
+
+    def _quantiles(
+        self,
+        request: Request,
+        levels: tuple[float, ...],
+        centres: dict[int, float | None],
+    ) -> dict[int, Floats]:
+        """For the columns in `centres`: the quantiles, then their errors, then n*."""
+        columns = self.survey.columns
+        readings = {k: Reading(_unit(columns[k], request), c) for k, c in centres.items()}
+        jobs = {}
+        for k, centre in centres.items():
+            with np.errstate(over="ignore"):
+                sample = columns[k].sample
+                sample = sample if centre is None else np.sort(np.abs(sample - centre))
+            jobs[k] = readings[k], first_edges(sample)
+        buckets = {k: Buckets.of(histogram) for k, histogram in self._weigh(jobs).items()}
+        if any(buckets[k].rows.sum() != columns[k].moments["count"] for k in buckets):
+            raise changed_error()
+
+        out: dict[int, Floats] = {}
+        for whole_tails in request.with_errors, True:
+            arguments = {
+                k: (
+                    *(levels, columns[k].moments, math.fsum(found.weight)),
+                    *(found.least[0], found.greatest[-1], whole_tails),
+                )
+                for k, found in buckets.items()
+                if k not in out
+            }
+            laws = {k: Laws(request.plan(), *arguments[k]) for k in arguments}
+            reached = self._narrow(readings, buckets, laws)
+            ranges = plan_ranges(request, arguments, buckets, reached, TASK_ROWS)
+            parts: dict[int, list[Floats]] = {k: [] for k in laws}
+            for k, found in self._finish(ranges, readings):
+                parts[k].append(found)
+            for k in laws:
+                estimates, errors, again = laws[k].finish(np.array(parts[k]))
+                if whole_tails or not again:
+                    out[k] = np.concatenate([estimates, errors, [laws[k].size]])
+        return out
+
+    def estimate(self, request: Request) -> tuple[Floats, Findings]:
+        """The statistics and findings of each column."""
+        plan, columns, n = request.plan(), self.survey.columns, len(request.quantiles)
+        slots = np.full((len(columns), plan.n_slots), np.nan)
+        usable = [k for k, column in enumerate(columns) if column.moments["count"]]
+        found = self._quantiles(request, request.quantiles, dict.fromkeys(usable))
+        filled = plan.n_slots if request.with_errors else n
+        for k in found:
+            slots[k, :filled] = found[k][:filled]
+        if request.deviations:
+            medians = slots[:, plan.median_slot]
+            centres = {k: medians[k] for k in usable if np.isfinite(medians[k])}
+            for k, row in self._quantiles(request, request.deviations, centres).items():
+                slots[k, n:] = row[: len(request.deviations)]
+
+        out = np.empty((plan.n_statistics, len(columns)))
+        findings = np.empty(len(columns), np.uint8)
+        for k, column in enumerate(columns):
+            count, total = column.moments["count"], column.moments["total"]
+            fractions = request.options.ess == "sum" and looks_normalised(count, total)
+            out[:, k] = combine(plan, slots[k])
+            findings[k] = (
+                column.findings & Finding.MISSING
+                | Finding.EMPTY * (count == 0)
+                | Finding.FRACTIONS * fractions
+            )
+        return out, findings
+
+
+def reduce_collection(
+    request: Request, x: Any, weights: Any, axis: Any, nan_policy: NanPolicy
+) -> tuple[Floats, tuple[int, ...], tuple[int, ...]]:
+    """Statistics by slice, the shape of x, and the axes that were reduced."""
+    shape = shape_of(x, "x")
+    axes = check_axes(axis, len(shape))
+    if axes != (0,) and len(axes) != len(shape):
+        raise ValueError(
+            f"axis must be None or 0 for Dask input, not {axis!r}; transpose x, or apply "
+            "the function to each block with map_blocks"
+        )
+    columns = ChunkedColumns(request, x, weights, flat=len(axes) == len(shape))
+    if nan_policy == "raise" and columns.survey.missing_value:
+        raise missing_value_error(columns.survey.missing_value)
+    out, findings = columns.estimate(request)
+    settle(out, findings, nan_policy)
+    return out, shape, axes

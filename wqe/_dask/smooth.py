@@ -1,0 +1,87 @@
+"""Smoothing of a collection: each block continues from the state the last one left."""
+
+import math
+from typing import Any, NamedTuple
+
+import dask.array as da
+import numpy as np
+
+from wqe._dask.blocks import Blocks, align, constant, read_pair, task, weight_blocks
+from wqe._inputs import all_zero_error, bad_weight_error, check_paired, find_bad_weight
+from wqe._keys import as_groups
+from wqe._options import Floats
+from wqe._series import Smoothing, Tail, Timeline, continue_columns
+from wqe._threads import Threads
+from wqe._times import ROWS, as_times, check_half_life, check_same_kind
+
+_OUT_OF_ORDER = (
+    "times go back from one chunk to the next, which is not supported for Dask input; "
+    "sort the rows by time first"
+)
+
+
+class _Past(NamedTuple):
+    n_rows: int
+    all_zero: bool
+    kind: str | None
+    tails: dict[Any, Tail]
+
+
+def _smooth_block(
+    past: _Past, settings: tuple[Smoothing, Any], is_last: bool, x: Any, *others: Any
+) -> tuple[Floats, _Past]:
+    (smoothing, half_life), (weights, times, by) = settings, others
+    values, shares = read_pair(x, weights, "weights")
+    check_paired(x=x, times=times, by=by)
+    n, kind = len(values), past.kind
+    all_zero = past.all_zero and shares is not None and not shares.any()
+    if shares is not None:
+        if fault := find_bad_weight(values, shares):
+            cause, (row, *rest) = fault
+            raise bad_weight_error("weights", cause, (past.n_rows + row, *rest))
+        if is_last and all_zero and past.n_rows + n:
+            raise all_zero_error("weights")
+        shares = shares.reshape(n, math.prod(shares.shape[1:]))
+    clock = None if times is None else as_times(times)
+    if clock is not None and n:
+        check_same_kind(kind, clock.kind, "times")
+        check_half_life(half_life, kind := clock.kind)
+
+    out, tails = continue_columns(
+        smoothing,
+        values.reshape(n, math.prod(values.shape[1:])),
+        shares,
+        Timeline(n, clock, None if by is None else as_groups(by, n)),
+        Threads(None),
+        past.tails,
+        overlap_error=_OUT_OF_ORDER,
+    )
+    past = _Past(past.n_rows + n, all_zero, kind, past.tails | tails)
+    return out.reshape(len(out), *values.shape), past
+
+
+def smooth_collection(
+    smoothing: Smoothing, half_life: Any, x: Any, weights: Any, times: Any, by: Any
+) -> Any:
+    """A lazy array with an axis for the statistics, then those of x."""
+    if times is None:
+        check_half_life(half_life, ROWS)
+    blocks = Blocks(x, "x")
+    others = [
+        weight_blocks(weights, blocks, 0, "weights"),
+        None if times is None else Blocks(times, "times"),
+        None if by is None else Blocks(by, "by"),
+    ]
+    aligned = align(blocks, others, hopeful=False)
+    settings, past = (
+        constant((smoothing, half_life)),
+        constant(_Past(0, True, None, {})),
+    )
+    lengths: Any = blocks.lengths or [math.nan] * len(blocks.blocks)
+    parts = []
+    for k, arguments in enumerate(zip(blocks.blocks, *aligned, strict=True)):
+        result = task(_smooth_block, past, settings, k == len(lengths) - 1, *arguments)
+        shape = (len(smoothing.request.formulas), lengths[k], *blocks.shape[1:])
+        parts.append(da.from_delayed(result[0], shape, np.float64))
+        past = result[1]
+    return da.concatenate(parts, axis=1)

@@ -1,0 +1,121 @@
+"""The first pass: validates the chunks, totals their weights and samples their values."""
+
+import functools
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from wqe._inputs import Numbers, find_bad_weight, first_position
+from wqe._kernels.chunks import merge_moments, survey_chunk
+from wqe._kernels.estimator import Finding
+from wqe._options import Floats
+from wqe._request import Request
+
+Position = tuple[int, ...]
+
+
+@dataclass
+class Column:
+    findings: int
+    moments: dict[str, float]
+    # Ascending values that stand for equal shares of the weight.
+    sample: Floats
+
+
+@dataclass
+class Survey:
+    """What is known of successive rows. Positions count from the first of them."""
+
+    n_rows: int
+    n_weighted: int  # rows of positive weight
+    row_total: float  # of their weights
+    all_zero: bool
+    bad_weight: tuple[str, Position] | None
+    missing_value: Position | None
+    columns: list[Column]
+
+
+def lanes(pair: tuple[Numbers, Numbers | None], flat: bool) -> list[tuple[Any, Any]]:
+    """Each column of a block and its weights, as the matrices that kernels read."""
+    x, weights = pair
+    arrays = [x] if weights is None else [x, np.broadcast_to(weights, x.shape)]
+    shape = (x.size, 1) if flat else (len(x), int(np.prod(x.shape[1:])))
+    values, *shares = (array.reshape(shape).T for array in arrays)
+    return [
+        (values[k : k + 1], shares[0][k : k + 1] if shares else None) for k in range(shape[1])
+    ]
+
+
+def _draw(values: Numbers, weights: Floats, size: int) -> Floats:
+    """A sorted systematic sample, with chances in proportion to the weights."""
+    running = np.cumsum(weights, out=weights)
+    # A jitter keeps the sample from falling in step with periodic data.
+    points = (np.arange(size) + 1 - np.random.default_rng(0).random(size)) / size
+    return np.sort(values[np.searchsorted(running, points * running[-1])].astype(np.float64))
+
+
+def survey_block(
+    pair: tuple[Numbers, Numbers | None], request: Request, flat: bool, size: int
+) -> Survey:
+    x, weights = pair
+    survey = Survey(len(x), len(x), len(x), False, None, None, [])
+    if weights is not None:
+        survey.bad_weight = find_bad_weight(x, weights)
+        positive = weights > 0
+        survey.n_weighted = int(np.count_nonzero(positive))
+        with np.errstate(over="ignore"):
+            survey.row_total = float(weights.sum(where=positive, dtype=np.float64))
+        survey.all_zero = not weights.any()
+
+    for values, shares in lanes(pair, flat):
+        findings, moments = survey_chunk(request.plan(), values, shares)
+        sample = np.empty(0)
+        if moments["count"]:
+            chances = np.where(np.isnan(values), 0.0, 1.0 if shares is None else shares)
+            chances = np.divide(chances[0], moments["largest"], dtype=np.float64)
+            sample = _draw(values[0], chances, min(size, 4 * int(moments["count"])))
+        survey.columns.append(Column(findings, moments, sample))
+    if any(column.findings & Finding.MISSING for column in survey.columns):
+        absent = False if weights is None else weights == 0
+        survey.missing_value = first_position(np.isnan(x) & ~np.asarray(absent))
+    return survey
+
+
+def _merge_columns(columns: tuple[Column, ...], request: Request, size: int) -> Column:
+    merge = functools.partial(merge_moments, request.plan())
+    moments = functools.reduce(merge, [column.moments for column in columns])
+    findings = int(np.bitwise_or.reduce([column.findings for column in columns]))
+    sample = np.concatenate([column.sample for column in columns])
+    if len(sample):
+        chances = np.concatenate(
+            [
+                np.full(
+                    len(column.sample),
+                    column.moments["largest"] / moments["largest"]
+                    * (1 + column.moments["rest"]) / max(len(column.sample), 1),
+                )
+                for column in columns
+            ]
+        )  # fmt: skip
+        order = np.argsort(sample, kind="stable")
+        sample = _draw(sample[order], chances[order], min(size, len(sample)))
+    return Column(findings, moments, sample)
+
+
+def merge_surveys(surveys: list[Survey], request: Request, size: int) -> Survey:
+    whole = Survey(0, 0, 0, True, None, None, [])
+    for part in surveys:
+        if part.bad_weight and not whole.bad_weight:
+            cause, (row, *rest) = part.bad_weight
+            whole.bad_weight = cause, (whole.n_rows + row, *rest)
+        if part.missing_value and not whole.missing_value:
+            row, *rest = part.missing_value
+            whole.missing_value = (whole.n_rows + row, *rest)
+        whole.n_rows += part.n_rows
+        whole.n_weighted += part.n_weighted
+        whole.row_total += part.row_total
+        whole.all_zero &= part.all_zero
+    by_column = zip(*[part.columns for part in surveys], strict=True)
+    whole.columns = [_merge_columns(columns, request, size) for columns in by_column]
+    return whole

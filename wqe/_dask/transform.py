@@ -1,0 +1,59 @@
+"""Applies a fitted transformer to each block of a collection, lazily."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from operator import call
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import scipy.sparse
+
+from wqe._dask.blocks import Blocks, constant, is_frame, shape_of, task
+
+
+def stand_in(collection: Any) -> Any:
+    """One row of zeros in memory, with the collection's columns and precision."""
+    shape = shape_of(collection, "X")
+    if len(shape) != 2:
+        raise ValueError(f"X must be 2-D, but this Dask collection is {len(shape)}-D")
+    if not is_frame(collection):
+        return np.zeros((1, shape[1]), collection.dtype)
+    import pandas
+
+    single = all(dtype == np.float32 for dtype in collection.dtypes)
+    row = np.zeros((1, shape[1]), np.float32 if single else np.float64)
+    return pandas.DataFrame(row, columns=collection.columns)
+
+
+def _apply(block: Any, function: Callable[[Any], Any], empty: Any) -> Any:
+    return function(block) if block.shape[0] else empty
+
+
+def _apply_to_frame(
+    block: Any, function: Callable[[Any], Any], empty: Any, names: Sequence[str]
+) -> Any:
+    import pandas
+
+    return pandas.DataFrame(_apply(block, function, empty), block.index, names)
+
+
+def transform_collection(function: Callable[[Any], Any], X: Any, names: Any) -> Any:
+    """A frame with these column names for a frame, unless it is sparse; else an array."""
+    row = stand_in(X)
+    example = function(row)
+    empty = example[:0]
+    if is_frame(X) and not scipy.sparse.issparse(example):
+        apply = partial(_apply_to_frame, function=function, empty=empty, names=names)
+        return X.map_partitions(apply, meta=apply(row[:0]))
+    blocks, shared = (
+        Blocks(X, "X"),
+        constant(partial(_apply, function=function, empty=empty)),
+    )
+    lengths: Any = blocks.lengths or [np.nan] * len(blocks.blocks)
+    return da.concatenate(
+        [
+            da.from_delayed(task(call, shared, block), (n, example.shape[1]), meta=empty)
+            for block, n in zip(blocks.blocks, lengths, strict=True)
+        ]
+    )

@@ -1,0 +1,4 @@
+from .source cimport Source
+
+
+cdef Source single_source(x, weights) except *

@@ -1,0 +1,185 @@
+"""The base of transformers that learn statistics of each numeric column."""
+
+import functools
+from collections.abc import Callable
+from typing import Any, Self, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from sklearn.utils.validation import check_array, check_is_fitted, validate_data
+
+from wqe._inputs import as_numbers, is_dask, library_of, refuse_dask
+from wqe._options import is_number
+from wqe._stored import require, require_floats
+from wqe._threads import Threads
+from wqe.preprocessing._base import WeightedTransformer, unmasked
+from wqe.preprocessing._training import Training
+
+_Class = TypeVar("_Class", bound=type)
+FLOATS = (np.float64, np.float32)
+
+
+def check_percent_range(quantile_range: Any) -> tuple[float, float]:
+    """`quantile_range` as probabilities."""
+    pair = list(quantile_range) if np.iterable(quantile_range) else []
+    if not (len(pair) == 2 and all(map(is_number, pair)) and 0 <= pair[0] <= pair[1] <= 100):
+        raise ValueError(
+            "quantile_range must be two percentages with 0 <= low <= high <= 100, such "
+            f"as (25.0, 75.0), not {quantile_range!r}"
+        )
+    return float(pair[0]) / 100, float(pair[1]) / 100
+
+
+def _lazy_on_dask(cls: _Class) -> _Class:
+    """Let Dask input bypass the wrappers of `set_output`, which would gather it."""
+
+    def dispatching(in_memory: Callable[..., Any]) -> Callable[..., Any]:
+        @functools.wraps(in_memory)
+        def method(self: Any, X: Any, *args: Any, **kwargs: Any) -> Any:
+            chosen = in_memory.__wrapped__ if is_dask(X) else in_memory  # type: ignore[attr-defined]
+            return chosen(self, X, *args, **kwargs)
+
+        return method
+
+    for name in "transform", "fit_transform":
+        setattr(cls, name, dispatching(getattr(cls, name)))
+    return cls
+
+
+@_lazy_on_dask
+class ColumnwiseTransformer(WeightedTransformer):
+    half_life: float | None
+
+    def _fit(self, training: Training) -> None:
+        raise NotImplementedError
+
+    def _transform(self, X: Any) -> Any:
+        """Transform a valid matrix, without writing to it."""
+        raise NotImplementedError
+
+    def _check_parameters(self) -> object:
+        """Raise for a bad parameter, before any data is read."""
+        raise NotImplementedError
+
+    def _takes_sparse(self, inverse: bool) -> bool:
+        return False
+
+    def _check_features(self, X: Any, reset: bool | None) -> None:
+        if reset is not None:
+            validate_data(self, X, reset=reset, skip_check_array=True)
+
+    def _read(self, X: Any, *, reset: bool | None) -> Any:
+        """X as a matrix of floats. If `reset` is None, X is this transformer's output."""
+        refuse_dask(X, "X")
+        data, tags = unmasked(X), self.__sklearn_tags__().input_tags
+        is_frame = library_of(X) in ("pandas", "polars") and hasattr(X, "columns")
+        if is_frame:
+            self._check_features(X, reset)
+            data = as_numbers(X, "X")
+        elif isinstance(X, np.ndarray) and X.dtype.kind in "mMSU":
+            as_numbers(X, "X")  # raises, where scikit-learn would cast them to numbers
+        data = check_array(
+            data,
+            accept_sparse=("csr", "csc") if self._takes_sparse(reset is None) else False,
+            dtype=FLOATS,
+            ensure_all_finite=not tags.allow_nan,
+            estimator=self,
+            input_name="X",
+        )
+        if not is_frame:
+            self._check_features(data, reset)
+        return as_numbers(data, "X") if isinstance(data, np.ndarray) else data
+
+    def fit(self, X: Any, y: Any = None, sample_weight: ArrayLike | None = None) -> Self:
+        """Learn the statistics of each column.
+
+        Parameters
+        ----------
+        X : array_like, or Dask array or frame, of shape (n_samples, n_features)
+            The rows, oldest first if `half_life` is set.
+        y : None
+            Ignored.
+        sample_weight : array_like of shape (n_samples,), optional
+            Non-negative. A row of weight zero is absent.
+
+        Returns
+        -------
+        self
+            The fitted transformer. After an error it is as it was.
+        """
+        options, threads = self._options(), Threads(self.n_jobs)
+        self._check_parameters()
+        with self._all_or_nothing():
+            read = functools.partial(self._read, reset=True)
+            self._fit(Training(X, sample_weight, read, options, self.half_life, threads))
+        return self
+
+    def transform(self, X: Any) -> Any:
+        """Transform X with the fitted statistics.
+
+        Parameters
+        ----------
+        X : array_like, or Dask array or frame, of shape (n_samples, n_features)
+            The rows.
+
+        Returns
+        -------
+        array_like of shape (n_samples, n_features_out)
+            float32 if X is. For Dask input it is lazy.
+        """
+        return self._apply("_transform", X, False)
+
+    def fit_transform(
+        self, X: Any, y: Any = None, sample_weight: ArrayLike | None = None
+    ) -> Any:
+        """Call `fit`, then `transform`."""
+        return self.fit(X, y, sample_weight)._apply("_transform", X, False)
+
+    def _apply(self, method: str, X: Any, inverse: bool) -> Any:
+        check_is_fitted(self)
+        if not is_dask(X):
+            return getattr(self, method)(self._read(X, reset=None if inverse else False))
+        from wqe._dask.transform import transform_collection
+
+        names = self._input_names(None) if inverse else self.get_feature_names_out()
+        # A later fit must not change what the graph computes, nor may it write to a block.
+        frozen = object.__new__(type(self))
+        frozen.__dict__.update(vars(self), copy=True)
+        function = functools.partial(frozen._apply, method, inverse=inverse)
+        return transform_collection(function, X, names)
+
+    def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
+        """Name the output columns, given the input's names or those seen in `fit`."""
+        return self._input_names(input_features)
+
+    def _require_columns(self, *names: str) -> None:
+        for name in names:
+            require_floats(getattr(self, name), (self.n_features_in_,), name)
+            require(not np.isinf(getattr(self, name)).any(), name)
+
+
+class InvertibleTransformer(ColumnwiseTransformer):
+    def _inverse_transform(self, X: Any) -> Any:
+        raise NotImplementedError
+
+    def _check_width(self, X: Any, expected: int) -> None:
+        if X.shape[1] != expected:
+            raise ValueError(
+                f"X has {X.shape[1]} features, but {type(self).__name__} is expecting "
+                f"{expected} features as input"
+            )
+
+    def inverse_transform(self, X: Any) -> Any:
+        """Map transformed rows back to the original scale.
+
+        Parameters
+        ----------
+        X : array_like of shape (n_samples, n_features_out)
+            Output of `transform`.
+
+        Returns
+        -------
+        array_like of shape (n_samples, n_features)
+            For Dask input it is lazy.
+        """
+        return self._apply("_inverse_transform", X, True)

@@ -1,0 +1,174 @@
+"""Bins columns at weighted quantiles."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+from numpy.typing import ArrayLike, NDArray
+from sklearn import get_config
+
+from wqe._docs import documented
+from wqe._inputs import warn
+from wqe._kernels.estimator import Finding
+from wqe._options import Ess, Floats, Method, check_choice, check_count
+from wqe._request import define_quantiles
+from wqe._stored import require, require_floats
+from wqe.preprocessing._columnwise import InvertibleTransformer
+from wqe.preprocessing._training import Training
+
+_NARROWEST = 1e-8  # scikit-learn's bound on the width of a bin
+
+
+def _without_empty_bins(edges: Floats, column: int) -> Floats:
+    kept = edges[np.ediff1d(edges, to_begin=np.inf) > _NARROWEST]
+    if len(kept) == 1:
+        warn(f"feature {column} is constant, and will be replaced with 0", UserWarning)
+        return np.array([-np.inf, np.inf])
+    if len(kept) < len(edges):
+        warn(
+            f"bins whose width is at most {_NARROWEST} in feature {column} are removed; "
+            "consider a lower n_bins",
+            UserWarning,
+        )
+    return kept
+
+
+@documented
+class WeightedQuantileDiscretizer(InvertibleTransformer):
+    """Cut each column into bins of equal weight.
+
+    Without weights and with the default options it equals scikit-learn's
+    ``KBinsDiscretizer(quantile_method="linear", subsample=None)``. Values beyond the
+    outer edges go to the outer bins. NaN and infinity are refused.
+
+    Parameters
+    ----------
+    n_bins : int or array_like of shape (n_features,), default 5
+        At least 2. Bins of no width are removed, with a warning.
+    encode : {"onehot", "onehot-dense", "ordinal"}, default "onehot"
+        Sparse indicators, dense indicators, or the number of the bin.
+    {half_life}
+    {method_options}
+    {n_jobs}
+
+    Attributes
+    ----------
+    bin_edges_ : ndarray of shape (n_features,)
+        An array of edges for each column.
+    n_bins_ : ndarray of shape (n_features,)
+        The number of bins in each.
+
+    Examples
+    --------
+    >>> bins = WeightedQuantileDiscretizer(2, encode="ordinal", ess="sum")
+    >>> bins.fit_transform([[1], [2], [3], [4]], sample_weight=[3, 2, 1, 1]).ravel()
+    array([0., 1., 1., 1.])
+    """
+
+    n_bins: Any
+    encode: str
+
+    def __init__(
+        self,
+        n_bins: int | ArrayLike = 5,
+        *,
+        encode: str = "onehot",
+        half_life: float | None = None,
+        method: Method = "hf",
+        type: int = 7,
+        width: float | None = None,
+        ess: Ess = "kish",
+        n_jobs: int | None = None,
+    ) -> None:
+        self._store(locals())
+
+    def _check_parameters(self) -> list[int]:
+        check_choice("encode", self.encode, ("onehot", "onehot-dense", "ordinal"))
+        counts = self.n_bins if np.ndim(self.n_bins) else [self.n_bins]
+        return [check_count("n_bins", count, 2) for count in counts]
+
+    def _takes_sparse(self, inverse: bool) -> bool:
+        return inverse and self.encode != "ordinal"
+
+    def _fit(self, training: Training) -> None:
+        counts, n = self._check_parameters(), training.n_columns
+        if not np.ndim(self.n_bins):
+            counts *= n
+        if len(counts) != n:
+            raise ValueError(
+                f"n_bins must be one integer, or one for each of the {n} features, not "
+                f"{len(counts)}"
+            )
+        training.check_room("n_bins", sum(set(counts)))
+        grids = {count: np.arange(count + 1) / count for count in counts}
+        levels = np.unique(np.concatenate(list(grids.values())))
+        found = training.estimate(define_quantiles(levels)[0], silenced=Finding.EMPTY)
+        if (training.findings & (Finding.MISSING | Finding.EMPTY)).any():
+            raise ValueError("Input X contains NaN, which has no bin; impute it first")
+        self.bin_edges_ = np.empty(n, object)
+        for k, count in enumerate(counts):
+            edges = found[np.searchsorted(levels, grids[count]), k]
+            self.bin_edges_[k] = _without_empty_bins(edges, k)
+        self.n_bins_ = np.array([len(edges) - 1 for edges in self.bin_edges_])
+
+    def _offsets(self) -> NDArray[np.intp]:
+        return np.cumsum([0, *self.n_bins_])
+
+    def _transform(self, X: Any) -> Any:
+        bins = np.empty(X.shape, np.intp)
+        for k, edges in enumerate(self.bin_edges_):
+            bins[:, k] = np.searchsorted(edges[1:-1], X[:, k], side="right")
+        if self.encode == "ordinal":
+            return bins.astype(X.dtype)
+        offsets = self._offsets()
+        as_array = get_config().get("sparse_interface") == "sparray"
+        # Many estimators take only 32-bit indices.
+        index = np.int32 if max(X.size, offsets[-1]) < 2**31 else np.int64
+        indicators = (scipy.sparse.csr_array if as_array else scipy.sparse.csr_matrix)(
+            (
+                np.ones(X.size, X.dtype),
+                (bins + offsets[:-1]).astype(index).ravel(),
+                np.arange(0, X.size + 1, X.shape[1], dtype=index),
+            ),
+            shape=(len(X), offsets[-1]),
+        )
+        return indicators if self.encode == "onehot" else indicators.toarray()
+
+    def _inverse_transform(self, X: Any) -> Any:
+        offsets, ordinal = self._offsets(), self.encode == "ordinal"
+        self._check_width(X, self.n_features_in_ if ordinal else offsets[-1])
+        out = np.empty((X.shape[0], self.n_features_in_), X.dtype)
+        for k, edges in enumerate(self.bin_edges_):
+            numbers = np.arange(len(edges) - 1)
+            if ordinal:
+                bins, valid = X[:, k], True
+            else:
+                block = X[:, offsets[k] : offsets[k + 1]]
+                bins, valid = (
+                    block @ numbers,
+                    (block @ np.ones(len(numbers)) == 1).all(),
+                )
+            if not (valid and np.isin(bins, numbers).all()):
+                raise ValueError(f"X does not name exactly one bin of feature {k} in each row")
+            with np.errstate(invalid="ignore"):  # a constant's one bin has no middle
+                out[:, k] = (edges[:-1] / 2 + edges[1:] / 2)[bins.astype(np.intp)]
+        return out
+
+    def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
+        """Name the output columns. Indicators are ``<column>_<bin>``, as in scikit-learn."""
+        names = self._input_names(input_features)
+        if self.encode == "ordinal":
+            return names
+        pairs = zip(names, self.n_bins_, strict=True)
+        return np.array([f"{name}_{k}.0" for name, n in pairs for k in range(n)], object)
+
+    def _require_fitted_state(self) -> None:
+        require(len(self.bin_edges_) == self.n_features_in_, "bin_edges_")
+        for edges, count in zip(self.bin_edges_, self.n_bins_, strict=True):
+            require_floats(edges, (count + 1,), "bin_edges_")
+            require(count >= 1 and (edges[1:] > edges[:-1]).all(), "bin_edges_")
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = False
+        return tags

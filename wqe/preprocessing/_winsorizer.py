@@ -1,0 +1,93 @@
+"""Clips columns at weighted robust limits."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from wqe._docs import documented
+from wqe._options import Ess, Method, check_choice, is_number
+from wqe._statistics import NAMED, define
+from wqe._stored import require
+from wqe.preprocessing._columnwise import ColumnwiseTransformer, check_percent_range
+from wqe.preprocessing._training import Training
+
+
+@documented
+class WeightedWinsorizer(ColumnwiseTransformer):
+    """Clip each column at limits found from its weighted quantiles.
+
+    Parameters
+    ----------
+    quantile_range : (float, float), default (5.0, 95.0)
+        The percentiles of the rule "quantiles".
+    rule : {"quantiles", "iqr", "mad"}, default "quantiles"
+        The limits: those percentiles, the quartiles minus and plus `fold`
+        interquartile ranges, or the median minus and plus `fold` normal-scaled MADs.
+        Where that spread is zero, the two limits coincide.
+    fold : float, optional
+        Non-negative. The default is 1.5 for "iqr" and 3 for "mad".
+    {half_life}
+    {method_options}
+    {n_jobs}
+
+    Attributes
+    ----------
+    lower_, upper_ : ndarray of shape (n_features,)
+        The limits.
+
+    Examples
+    --------
+    >>> WeightedWinsorizer(rule="iqr").fit_transform([[1], [2], [3], [4], [900]]).ravel()
+    array([1., 2., 3., 4., 7.])
+    """
+
+    quantile_range: tuple[float, float]
+    rule: str
+    fold: float | None
+
+    def __init__(
+        self,
+        *,
+        quantile_range: tuple[float, float] = (5.0, 95.0),
+        rule: str = "quantiles",
+        fold: float | None = None,
+        half_life: float | None = None,
+        method: Method = "hf",
+        type: int = 7,
+        width: float | None = None,
+        ess: Ess = "kish",
+        n_jobs: int | None = None,
+    ) -> None:
+        self._store(locals())
+
+    def _check_parameters(self) -> tuple[float, float]:
+        check_choice("rule", self.rule, ("quantiles", "iqr", "mad"))
+        if self.fold is not None and not (is_number(self.fold) and 0 <= self.fold < math.inf):
+            raise ValueError(f"fold must be None or a finite number >= 0, not {self.fold!r}")
+        return check_percent_range(self.quantile_range)
+
+    def _fit(self, training: Training) -> None:
+        if self.rule == "quantiles":
+            limits = list(map(define, self._check_parameters()))
+            self.lower_, self.upper_ = training.estimate(limits)
+            return
+        if self.rule == "iqr":
+            fold, statistics = 1.5, [define(0.25), define(0.75), NAMED["iqr"]]
+        else:
+            fold, statistics = (
+                3,
+                [define(0.5), define(0.5), NAMED["mad"].scaled("normal")],
+            )
+        low, high, spread = training.estimate(statistics)
+        with np.errstate(over="ignore"):
+            reach = spread * float(fold if self.fold is None else self.fold)
+            largest = np.finfo(np.float64).max
+            self.lower_, self.upper_ = np.clip([low - reach, high + reach], -largest, largest)
+
+    def _transform(self, X: Any) -> Any:
+        return np.clip(X, self.lower_, self.upper_, out=np.empty_like(X))
+
+    def _require_fitted_state(self) -> None:
+        self._require_columns("lower_", "upper_")
+        require(not (self.lower_ > self.upper_).any(), "order of the limits")
