@@ -156,6 +156,8 @@ def as_weights(
 ) -> Numbers:
     """Weights of the given shape or 1-D along `axis`, as an array that broadcasts."""
     weights = as_numbers(weights, name)
+    if weights.shape == shape:
+        return weights
     return weights.reshape(weight_shape(weights.shape, shape, axis, name))
 
 

@@ -14,6 +14,9 @@ Method: TypeAlias = Literal["hf", "hd", "thd"] | Cdf
 Ess: TypeAlias = Literal["kish", "sum"] | float
 
 
+_FLAGS = (bool, np.bool_)
+
+
 class MethodOptions(TypedDict, total=False):
     method: Method
     type: int
@@ -77,7 +80,7 @@ def check_choice(name: str, value: Any, choices: Sequence[str], other: str = "")
 
 
 def check_flag(name: str, value: Any) -> bool:
-    if not isinstance(value, bool | np.bool_):
+    if not isinstance(value, _FLAGS):
         raise ValueError(f"{name} must be True or False, not {value!r}")
     return bool(value)
 

@@ -93,6 +93,8 @@ def reduce(
             explain(findings, values, shares, nan_policy)
             settle(out, findings, nan_policy)
 
+    if not keepdims and len(axes) == len(shape):
+        return out.reshape(leading) if leading else out[0, 0]
     kept = [
         1 if k in axes else size for k, size in enumerate(shape) if keepdims or k not in axes
     ]
@@ -121,7 +123,7 @@ def check_axes(axis: Any, ndim: int) -> tuple[int, ...]:
 def _as_lanes(array: Numbers, axes: tuple[int, ...]) -> Numbers:
     """A matrix with a row for each slice."""
     if len(axes) == array.ndim:
-        return array.reshape(1, -1)
+        return array[None] if array.ndim == 1 else array.reshape(1, -1)
     others = [k for k in range(array.ndim) if k not in axes]
     shape = [math.prod(array.shape[k] for k in group) for group in (others, axes)]
     return array.transpose(*others, *axes).reshape(shape)

@@ -10,6 +10,10 @@ from wqe._options import Options, check_probability
 from wqe._statistics import Definition
 
 
+# Requests for up to this many statistics are cached, which matters on small samples.
+_FEW = 16
+
+
 class Request(NamedTuple):
     """The arguments of a kernel `Plan`, in a form that can be hashed and pickled."""
 
@@ -23,7 +27,7 @@ class Request(NamedTuple):
         options = self.options
         if callable(options.method):  # Python applies it; the plan gives the rest
             options = options._replace(method="hf")
-        make = _cached_plan if len(self.formulas) <= 16 else Plan
+        make = _cached_plan if len(self.formulas) <= _FEW else Plan
         return make(*options, *self[1:])
 
 
@@ -31,6 +35,11 @@ _cached_plan = functools.lru_cache(maxsize=128)(Plan)
 
 
 def request_statistics(definitions: Sequence[Definition], options: Options) -> Request:
+    cached = len(definitions) <= _FEW and not callable(options.method)
+    return (_cached_request if cached else _request)(tuple(definitions), options)
+
+
+def _request(definitions: tuple[Definition, ...], options: Options) -> Request:
     levels: dict[bool, set[float]] = {False: set(), True: set()}
     for definition in definitions:
         levels[definition.of_deviations].update(definition.levels)
@@ -48,6 +57,9 @@ def request_statistics(definitions: Sequence[Definition], options: Options) -> R
     return Request(options, tuple(quantiles), tuple(deviations), tuple(formulas))
 
 
+_cached_request = functools.lru_cache(maxsize=128)(_request)
+
+
 def request_errors(definitions: Sequence[Definition], options: Options) -> Request:
     """Request Harrell-Davis quantiles, then their standard errors, then n*."""
     request = request_statistics(definitions, options._replace(method="hd"))
@@ -60,8 +72,8 @@ def request_errors(definitions: Sequence[Definition], options: Options) -> Reque
 
 def define_quantiles(q: Any) -> tuple[list[Definition], tuple[int, ...]]:
     """A definition for each probability in q, and the axes they add."""
-    levels, shape = [q], tuple[int, ...]()
-    if type(q) is not float:
-        array = as_numbers(q, "q")
-        levels, shape = array.ravel().tolist(), array.shape
-    return [Definition("", (check_probability("q", q),)) for q in levels], shape
+    if type(q) is float:
+        return [Definition("", (check_probability("q", q),))], ()
+    levels = as_numbers(q, "q")
+    checked = [check_probability("q", level) for level in levels.ravel().tolist()]
+    return [Definition("", (level,)) for level in checked], levels.shape

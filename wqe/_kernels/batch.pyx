@@ -6,6 +6,7 @@ and then with the GIL, and stops the work by raising.
 
 import numpy as np
 
+from cpython.buffer cimport PyBUF_STRIDES, PyBuffer_Release, PyObject_GetBuffer
 from libc.math cimport fabs
 
 from .beta cimport FULL_DEPTH
@@ -34,21 +35,14 @@ cdef struct Matrix:
 
 cdef Matrix as_matrix(array) except *:
     """The layout of a 2-D array, which the caller keeps alive."""
-    cdef const float[:, :] singles
-    cdef const double[:, :] doubles
-    cdef Matrix matrix
-    matrix.n_lanes, matrix.n = array.shape
-    matrix.step, matrix.first.stride = array.strides
-    matrix.first.single = array.itemsize == sizeof(float)
-    matrix.first.data = <const char*>&ONE
-    if array.size and matrix.first.single:
-        singles = array
-        matrix.first.data = <const char*>&singles[0, 0]
-    elif array.size:
-        doubles = array
-        matrix.first.data = <const char*>&doubles[0, 0]
-    else:
-        matrix.step = 0
+    cdef Py_buffer view
+    PyObject_GetBuffer(array, &view, PyBUF_STRIDES)
+    cdef Matrix matrix = Matrix(
+        Strided(<const char*>view.buf, view.strides[1], view.itemsize == sizeof(float)),
+        view.strides[0], view.shape[0], view.shape[1],
+    )
+    PyBuffer_Release(&view)
+    assert array.ndim == 2 and array.dtype in (np.float32, np.float64)
     return matrix
 
 

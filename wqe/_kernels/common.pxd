@@ -5,6 +5,10 @@ from cpython.pyport cimport PY_SSIZE_T_MAX
 from libc.stdint cimport uint64_t
 
 
+cdef extern from "pages.h" nogil:
+    void wqe_prefer_huge_pages(void*, size_t)
+
+
 cdef struct Sum:
     # A sum that keeps its rounding error (Knuth's two-sum). Terms must be finite.
     double value, error
@@ -93,6 +97,7 @@ cdef inline void* resized(void* block, Py_ssize_t n, size_t size) except NULL no
     if result == NULL:
         with gil:
             raise MemoryError(f"cannot allocate working space for {n} rows")
+    wqe_prefer_huge_pages(result, n * size)
     return result
 
 

@@ -25,7 +25,7 @@ cdef class LiveEstimator:
 
     cdef int estimate(self, Size size, double* out) except -1 nogil
     cdef double choose_depth(self) noexcept nogil
-    cdef int set_law(self, Law* law, Py_ssize_t slot) except -1 nogil
+    cdef int choose_law(self, Law* law, Py_ssize_t slot) except -1 nogil
     cdef int quantile(self, Py_ssize_t slot, double* out) except -1 nogil
     cdef int deviation(self, Py_ssize_t slot, double centre, double* out) except -1 nogil
     cdef int from_window(

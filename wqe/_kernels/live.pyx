@@ -72,7 +72,7 @@ cdef class LiveEstimator:
             return SHALLOW_DEPTH
         return FULL_DEPTH
 
-    cdef int set_law(self, Law* law, Py_ssize_t slot) except -1 nogil:
+    cdef int choose_law(self, Law* law, Py_ssize_t slot) except -1 nogil:
         """Set a slot's law. True if its table stands for it."""
         cdef Table* table = self.tables + slot
         cdef double q = self.plan.levels[slot], total = self.tree.nodes.total
@@ -85,7 +85,8 @@ cdef class LiveEstimator:
                     tabulate(table, law, steady.n)
             if table.n_cells:
                 law[0] = table.law
-                law.window.low, law.window.high = scaled(law.window.low, total), scaled(law.window.high, total)
+                law.window.low = scaled(law.window.low, total)
+                law.window.high = scaled(law.window.high, total)
                 law.window.low_slack *= total
                 law.window.high_slack *= total
                 return True
@@ -95,7 +96,7 @@ cdef class LiveEstimator:
     cdef int quantile(self, Py_ssize_t slot, double* out) except -1 nogil:
         cdef Law law
         cdef Mean mean
-        cdef bint tabulated = self.set_law(&law, slot)
+        cdef bint tabulated = self.choose_law(&law, slot)
         if is_set_by_extremes(&law, self.tree.nodes.least, self.tree.nodes.greatest, out):
             return 0
         if law.shape == UNIFORM:
@@ -146,11 +147,11 @@ cdef class LiveEstimator:
         one stretch less a shorter one: a piece on each side of the centre.
         """
         cdef Law law
-        cdef bint tabulated = self.set_law(&law, slot)
-        cdef double total = self.tree.nodes.total, width = distance(law.window.low, law.window.high)
-        cdef double slack = 16 * DBL_EPSILON * total
-        cdef double reach = max(self.tree.nodes.greatest - centre, centre - self.tree.nodes.least)
+        cdef bint tabulated = self.choose_law(&law, slot)
         cdef const Nodes* nodes = &self.tree.nodes
+        cdef double total = nodes.total, width = distance(law.window.low, law.window.high)
+        cdef double slack = 16 * DBL_EPSILON * total
+        cdef double reach = max(nodes.greatest - centre, centre - nodes.least)
         cdef double near, far, inner, outer
         cdef Window pieces[2]
         cdef double means[2]

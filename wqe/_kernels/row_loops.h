@@ -1,5 +1,14 @@
 /* Passes over n <= WQE_BLOCK rows. Included by vector.h once for each instruction set. */
 
+TARGET static void NAME(widen)(const float *values, Py_ssize_t n, double *out) {
+    Py_ssize_t i = 0;
+    for (; i + 16 <= n; i += 16) {
+        wqe_prefetch(values + i, 2 * WQE_BLOCK * sizeof *values);
+        for (int k = 0; k < 16; k++) out[i + k] = values[i + k];
+    }
+    for (; i < n; i++) out[i] = values[i];
+}
+
 /* Totals n >= 1 rows. True if every row is usable: otherwise the totals mean nothing. */
 TARGET static int NAME(total)(const double *x, const double *w, Py_ssize_t n,
                               wqe_totals *out) {

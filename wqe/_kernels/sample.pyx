@@ -4,7 +4,7 @@ from cpython.mem cimport PyMem_RawFree
 from libc.math cimport INFINITY, NAN, exp, fabs, isfinite, isinf, sqrt
 
 from .beta cimport beta_masses
-from .common cimport Sum, add, clamp, distance, release, resized, rounded
+from .common cimport Sum, Window, add, clamp, distance, release, resized, rounded
 from .law cimport GREATEST, LEAST, UNIFORM
 
 
@@ -66,21 +66,22 @@ cdef class Sample:
         cdef Py_ssize_t i, n = span.count
         cdef const Cut* ends = self.cuts + span.first + 1
         cdef double* W = self.coefficients + span.first
+        cdef const Window* window = &law.window
         cdef Sum total = Sum(0, 0)
         if n == 1:
             W[0] = 1
             return
 
-        if distance(law.window.low, law.window.high) <= law.window.low_slack + law.window.high_slack:
+        if distance(window.low, window.high) <= window.low_slack + window.high_slack:
             for i in range(n):
                 W[i] = 0
         elif law.shape == UNIFORM:
             for i in range(n):
                 W[i] = self.rows.w[span.first + i]
-            W[0] = clamp(distance(law.window.low, ends[0]), 0, W[0])
-            W[n - 1] = clamp(distance(ends[n - 2], law.window.high), 0, W[n - 1])
+            W[0] = clamp(distance(window.low, ends[0]), 0, W[0])
+            W[n - 1] = clamp(distance(ends[n - 2], window.high), 0, W[n - 1])
         else:
-            beta_masses(law.a, law.b, law.window.low, law.window.high, ends, n, W)
+            beta_masses(law.a, law.b, window.low, window.high, ends, n, W)
 
         for i in range(n):
             add(&total, W[i])

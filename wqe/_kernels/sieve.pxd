@@ -30,6 +30,7 @@ cdef class Sieve:
         self, const Source* source, const Options* options, const double* levels,
         Py_ssize_t n_levels, double depth, Interval* windows,
     ) except -1 nogil
+    cdef int expect(self, double share) except -1 nogil
     cdef int draw_pilot(self) except -1 nogil
     cdef int sift(self, Survey* survey) except -1 nogil
     cdef int sift_share(self, Py_ssize_t thread) except -1 nogil

@@ -146,7 +146,18 @@ cdef class Sieve:
             else:
                 self.brackets[self.n_brackets] = bracket
                 self.n_brackets += 1
+            self.expect(min(windows[i].high, 1) - max(windows[i].low, 0))
         return n_windows > 0
+
+    cdef int expect(self, double share) except -1 nogil:
+        """Make room in the last bracket for about this share of the rows."""
+        cdef Py_ssize_t thread, n = <Py_ssize_t>(1.15 * share * self.source.n)
+        for thread in range(self.n_threads):
+            reserve(
+                self.candidates + thread * MAX_BRACKETS + self.n_brackets - 1,
+                n // self.n_threads if thread else n,  # the first takes the others' too
+            )
+        return 0
 
     cdef int sift_share(self, Py_ssize_t thread) except -1 nogil:
         cdef Py_ssize_t n_chunks = count_blocks(self.source.n, CHUNK)

@@ -5,7 +5,7 @@ from libc.string cimport memcpy
 
 from .common cimport add, count_blocks, reserve, rounded
 from .size cimport NEAR_ENTROPY, POWER, SUM, merged, moments_of
-from .vector cimport loops, prefetch
+from .vector cimport loops
 
 cdef double LEAST_POSITIVE = 5e-324
 
@@ -35,10 +35,7 @@ cdef inline const double* load(
     if not array.single and array.stride == sizeof(double):
         return <const double*>first
     if array.single and array.stride == sizeof(float):
-        for i in range(0, n, 16):
-            prefetch(<const float*>first + i, BLOCK * sizeof(float))
-        for i in range(n):
-            buffer[i] = (<const float*>first)[i]
+        loops().widen(<const float*>first, n, buffer)
     elif array.stride == 0:
         constant = item(array, 0)
         for i in range(n):

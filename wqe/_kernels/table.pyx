@@ -33,13 +33,14 @@ cdef int tabulate(Table* table, const Law* law, double size) except -1 nogil:
     cdef Cut* ends = <Cut*>(table.cubics + 4 * n)
     cdef double* F = table.cubics + 6 * n + 1
     cdef double* cubic
-    cdef double step = distance(law.window.low, law.window.high) / n
+    cdef Cut low = law.window.low, high = law.window.high
+    cdef double step = distance(low, high) / n
     cdef Sum mass = Sum(0, 0)
     table.size, table.law, table.n_cells = size, law[0], n
 
     for k in range(n):
-        ends[k] = Cut(law.window.low.below + (k + 1) * step, law.window.high.above + (n - k - 1) * step)
-    beta_masses(law.a, law.b, law.window.low, law.window.high, ends, n, F + 1)
+        ends[k] = Cut(low.below + (k + 1) * step, high.above + (n - k - 1) * step)
+    beta_masses(law.a, law.b, low, high, ends, n, F + 1)
     F[0] = 0
     for k in range(1, n + 1):
         add(&mass, F[k])
@@ -59,12 +60,12 @@ cdef int tabulate(Table* table, const Law* law, double size) except -1 nogil:
     k = n // 2
     while k >= 0 and is_smooth(F + k):
         k -= 1
-    table.trusted_from = law.window.low if k < 0 else moved(law.window.low, (k + 4) * step)
+    table.trusted_from = low if k < 0 else moved(low, (k + 4) * step)
     k = n // 2
     while k <= n - 4 and is_smooth(F + k):
         k += 1
-    table.trusted_to = law.window.high if k > n - 4 else moved(law.window.high, (k - n) * step)
-    table.mass = beta_mass(law.a, law.b, law.window.low, law.window.high)
+    table.trusted_to = high if k > n - 4 else moved(high, (k - n) * step)
+    table.mass = beta_mass(law.a, law.b, low, high)
     return 0
 
 
@@ -77,11 +78,12 @@ cdef bint tabulated_estimate(
     Summing by parts, sum(W x) is the last value less each gap times F at its cut.
     """
     cdef const Law* law = &table.law
+    cdef Cut low = law.window.low, high = law.window.high
     cdef Py_ssize_t i, first = 0, last = n - 1
     cdef double per_total = 1 / total, gaps = 0, F
     cdef double passed = 0, remaining = 0
-    cdef double head = distance(law.window.low, table.trusted_from) * total
-    cdef double tail = distance(table.trusted_to, law.window.high) * total
+    cdef double head = distance(low, table.trusted_from) * total
+    cdef double tail = distance(table.trusted_to, high) * total
     if not isfinite(x[last] - x[0]):
         return False
 
@@ -97,14 +99,14 @@ cdef bint tabulated_estimate(
     passed = remaining = 0
     for i in range(first):
         passed += w[i]
-        F = beta_mass(law.a, law.b, law.window.low, moved(law.window.low, passed * per_total))
+        F = beta_mass(law.a, law.b, low, moved(low, passed * per_total))
         gaps += F / table.mass * (x[i + 1] - x[i])
     for i in range(n - 1, last, -1):
         remaining += w[i]
-        F = beta_mass(law.a, law.b, moved(law.window.high, -remaining * per_total), law.window.high)
+        F = beta_mass(law.a, law.b, moved(high, -remaining * per_total), high)
         gaps += (1 - F / table.mass) * (x[i] - x[i - 1])
 
-    cdef double per_cell = table.n_cells * per_total / distance(law.window.low, law.window.high)
+    cdef double per_cell = table.n_cells * per_total / distance(low, high)
     gaps += loops().sum_cubics(
         table.cubics, table.n_cells, per_cell, passed, x + first, w + first, last - first
     )

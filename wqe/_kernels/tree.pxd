@@ -15,7 +15,7 @@ cdef class Tree:
     cdef Nodes nodes
     cdef Pool leaves, branches
 
-    cdef int reserve(self, Py_ssize_t leaves, Py_ssize_t branches) except -1 nogil
+    cdef int reserve_nodes(self, Py_ssize_t leaves, Py_ssize_t branches) except -1 nogil
     cdef int build(self, const Rows* rows) except -1 nogil
     cdef void describe(self, Child* child, Py_ssize_t level) noexcept nogil
     cdef void split(self, Branch* parent, Py_ssize_t j, Py_ssize_t level) noexcept nogil

@@ -70,7 +70,7 @@ cdef class Tree:
         PyMem_RawFree(self.leaves.block)
         PyMem_RawFree(self.branches.block)
 
-    cdef int reserve(self, Py_ssize_t leaves, Py_ssize_t branches) except -1 nogil:
+    cdef int reserve_nodes(self, Py_ssize_t leaves, Py_ssize_t branches) except -1 nogil:
         self.nodes.leaves = <Leaf*>grown(&self.leaves, leaves, sizeof(Leaf))
         self.nodes.branches = <Branch*>grown(&self.branches, branches, sizeof(Branch))
         return 0
@@ -100,7 +100,7 @@ cdef class Tree:
         cdef Branch* branch
         cdef Child* child
         cdef double upper
-        self.reserve(count, count // (BRANCH_FILL - 1) + 20)
+        self.reserve_nodes(count, count // (BRANCH_FILL - 1) + 20)
         for i in range(count):
             start = i * LEAF_FILL
             fill_leaf(
@@ -170,7 +170,7 @@ cdef class Tree:
         """Split the full nodes on the way to the leaf for x."""
         cdef Py_ssize_t j, level, count, index = self.nodes.root
         cdef Branch* branch
-        self.reserve(self.leaves.used + 1, self.branches.used + self.nodes.height + 1)
+        self.reserve_nodes(self.leaves.used + 1, self.branches.used + self.nodes.height + 1)
         if self.nodes.branches[index].count == FAN:
             branch = self.nodes.branches + self.branches.used
             branch.keys[0] = -INFINITY
@@ -183,7 +183,10 @@ cdef class Tree:
             branch = self.nodes.branches + index
             j = child_of(branch, x)
             index = branch.children[j].index
-            count = self.nodes.branches[index].count if level else self.nodes.leaves[index].count
+            if level:
+                count = self.nodes.branches[index].count
+            else:
+                count = self.nodes.leaves[index].count
             if count == FAN:
                 self.split(branch, j, level)
                 index = branch.children[j + (branch.keys[j + 1] <= x)].index

@@ -56,6 +56,7 @@ cdef extern from "vector_types.h" nogil:
     ctypedef struct Loops "wqe_loops":
         const char* name
         Py_ssize_t ranked
+        void (*widen)(const float*, Py_ssize_t, double*) noexcept nogil
         int (*total)(const double*, const double*, Py_ssize_t, Totals*) noexcept nogil
         Py_ssize_t (*compact)(
             const double*, const double*, Py_ssize_t, double*, double*, int*, int*

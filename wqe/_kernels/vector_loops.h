@@ -24,7 +24,7 @@ TARGET static inline double NAME(least)(VECTOR v) {
 
 static const wqe_loops NAME(loops) = {
     TITLE, RANKED,
-    NAME(total), NAME(compact), NAME(bracket), NAME(partition), NAME(rank),
+    NAME(widen), NAME(total), NAME(compact), NAME(bracket), NAME(partition), NAME(rank),
     NAME(evaluate_series), NAME(sum_cubics),
     NAME(insert), NAME(locate), NAME(mean), NAME(nearest_stretch), NAME(fetch_leaves),
     NAME(follow), NAME(copy_leaves),

@@ -72,6 +72,7 @@ typedef struct {
 typedef struct {
     const char *name;
     Py_ssize_t ranked; /* the longest run that is faster ranked than partitioned */
+    void (*widen)(const float *, Py_ssize_t, double *);
     int (*total)(const double *, const double *, Py_ssize_t, wqe_totals *);
     Py_ssize_t (*compact)(const double *, const double *, Py_ssize_t, double *, double *,
                           int *, int *);

@@ -1,0 +1,1 @@
+"""wqe beside its peers. Each module runs with `python -m`, and prints Markdown."""
