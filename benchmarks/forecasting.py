@@ -12,7 +12,7 @@ HALF_LIVES = [0.35, 0.7, 1, 2, 3, 5, 10, 20, 50, 100, 300]
 SERIES = [
     ("fpp2", "elecdemand", "Demand", None),
     ("fpp2", "elecdemand", "Temperature", None),
-    ("fpp2", "calls", "value", None),
+    ("fpp2", "calls", "x", None),
     ("fpp2", "gasoline", "value", None),
     ("fpp2", "goog", "value", None),
     ("fpp2", "hyndsight", "value", None),
@@ -63,7 +63,7 @@ def rows():
             ]
         )
         ratios.append((losses[:, :1] / losses[:, 1:]).ravel())
-        label = f"{package}/{name}" + f" `{column}`" * (column not in ("value", "dat"))
+        label = f"{package}/{name}" + f" `{column}`" * (column not in ("value", "dat", "x"))
         yield label, f"{len(x):,}", *(f"{ratio:.2f}" for ratio in ratios[-1])
     yield "**Median**", "", *(f"**{ratio:.2f}**" for ratio in np.median(ratios, axis=0))
     yield "**Wins**", "", *(f"{n} of {len(ratios)}" for n in np.less(ratios, 1).sum(axis=0))

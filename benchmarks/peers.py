@@ -10,29 +10,30 @@ from benchmarks.report import race
 from tests import reference
 
 
-def _numpy(x, q, w):
-    function = np.nanquantile if np.isnan(x.sum()) else np.quantile
-    return function(x, q, weights=w, method="inverted_cdf")
+def weighted_peers(x, q, w):
+    """A call for each library, in its fastest form for this data.
 
-
-# xarray computes our type 7. The others compute a step function, which is less work.
-WEIGHTED = {
-    "NumPy": _numpy,
-    "SciPy": lambda x, q, w: scipy.stats.quantile(
-        x, q, weights=w, method="inverted_cdf", nan_policy="omit"
-    ),
-    "scikit-learn": lambda x, q, w: _weighted_percentile(x, w, 100 * q),
-    "xarray": lambda x, q, w: xr.DataArray(x).weighted(xr.DataArray(w)).quantile(q).values,
-}
+    xarray computes our type 7. The others compute a step function.
+    """
+    missing = np.isnan(x).any()
+    step = {"weights": w, "method": "inverted_cdf"}
+    policy = "omit" if missing else "propagate"
+    calls = {
+        "NumPy": lambda: (np.nanquantile if missing else np.quantile)(x, q, **step),
+        "SciPy": lambda: scipy.stats.quantile(x, q, nan_policy=policy, **step),
+        "scikit-learn": lambda: _weighted_percentile(x, w, 100 * q),
+        "xarray": lambda: xr.DataArray(x).weighted(xr.DataArray(w)).quantile(q).values,
+    }
+    if np.size(q) > 10:  # it makes several passes for each probability
+        del calls["xarray"]
+    return calls
 
 
 def fastest_weighted(x, q, w, rounds=1):
     """The name and time of the fastest peer."""
-    names = list(WEIGHTED)
-    if np.size(q) > 10:  # xarray makes several passes for each probability
-        names.remove("xarray")
-    times = race([lambda name=name: WEIGHTED[name](x, q, w) for name in names], rounds)
-    return names[np.argmin(times)], times.min()
+    calls = weighted_peers(x, q, w)
+    times = race(calls.values(), rounds)
+    return list(calls)[np.argmin(times)], times.min()
 
 
 def check_quantile(x, q, w, **options):

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 import wqe
-from benchmarks.peers import WEIGHTED, check_smooth
+from benchmarks.peers import check_smooth, weighted_peers
 from benchmarks.report import duration, print_table, race
 from benchmarks.speed import sample
 from wqe.preprocessing import QuantileSmoother
@@ -19,7 +19,7 @@ from wqe.preprocessing import QuantileSmoother
 def by_size(n):
     x, w = sample(n)
     calls = {f'wqe "{m}"': partial(wqe.median, x, w, method=m) for m in ("hf", "hd", "thd")}
-    calls |= {name: partial(WEIGHTED[name], x, 0.5, w) for name in ("NumPy", "xarray")}
+    calls |= weighted_peers(x, 0.5, w)
     return dict(zip(calls, race(calls.values(), 2 if n > 1e6 else 9), strict=True))
 
 

@@ -9,7 +9,6 @@ from wqe._kernels.plan import Plan
 from wqe._options import Options, check_probability
 from wqe._statistics import Definition
 
-
 # Requests for up to this many statistics are cached, which matters on small samples.
 _FEW = 16
 
