@@ -4,10 +4,7 @@ from .common cimport Rows, Sum
 from .plan cimport Plan
 from .size cimport Ess, Moments, Size
 from .tree cimport Tree
-
-
-cdef enum:
-    RUN = 64
+from .vector cimport RUN
 
 
 cdef struct Run:

@@ -96,7 +96,7 @@ cdef class History:
 
     cdef inline Py_ssize_t room(self) noexcept nogil:
         """The rows until the next rebuild. A Beta F visits most, so it forgets sooner."""
-        return 64 + (self.settled.n >> 3 * self.singular) - self.recent.n
+        return 64 + (self.settled.n >> (3 if self.singular else 1)) - self.recent.n
 
     cdef int observe(self, double x, double weight) except -1 nogil:
         """Add a row with a value and a positive, finite weight."""

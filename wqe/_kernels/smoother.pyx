@@ -7,16 +7,16 @@ from cpython.mem cimport PyMem_RawFree
 from libc.math cimport NAN
 
 from .common cimport Window, resized
-from .history cimport RUN, History, Run
+from .history cimport History, Run
 from .law cimport HF, Options, hyndman_fan
 from .live cimport LiveEstimator
 from .plan cimport Plan, never_fall
 from .size cimport SUM
-from .vector cimport Nodes, loops
+from .vector cimport RUN, Nodes, loops
 
 cdef enum:
     POLL_EVERY = 1 << 23  # units of work, each a few nanoseconds
-    CACHED_ROWS = 8000    # a larger tree outgrows the second-level cache
+    CACHED_ROWS = 20000   # a larger tree outgrows the second-level cache
 
 
 @cython.final

@@ -13,7 +13,7 @@ from .common cimport Cut, clamp, count_blocks, distance, reserve, resized
 from .vector cimport FAN, Leaf, Place, loops
 
 cdef enum:
-    LEAF_FILL = 10    # of a fresh node, which leaves room until the next build
+    LEAF_FILL = 8     # of a fresh node, which leaves room until the next build
     BRANCH_FILL = 13
 
 
@@ -25,7 +25,6 @@ cdef inline Py_ssize_t child_of(const Branch* branch, double x) noexcept nogil:
 
 
 cdef inline char* first_node(const Pool* pool) noexcept nogil:
-    """The next cache line. At least a double of the block lies before it."""
     return pool.block + 64 - <size_t>pool.block % 64
 
 

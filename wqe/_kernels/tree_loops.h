@@ -30,7 +30,7 @@ TARGET WQE_INLINE void NAME(shift_in)(double *entries, int j, double value,
 #else
     for (int k = WQE_FAN - LANES; k >= 0; k -= LANES) {
         MASK moved = LESS(SPLAT(0.0), LOAD(wqe_steps + WQE_FAN - j + k));
-        /* entries[-1] is readable, also in the first leaf, and is never kept. */
+        /* entries[-1] is another field of the leaf, and is never kept. */
         STORE(entries + k,
               CHOOSE(moved, LOAD(entries + k - 1) + SPLAT(more), LOAD(entries + k)));
     }
@@ -237,18 +237,27 @@ TARGET static double NAME(nearest_stretch)(const wqe_nodes *nodes, double centre
     return low;
 }
 
-/* Starts to fetch the leaves that n values will go to, so their cache misses overlap. */
+/* Fetches the nodes that n <= WQE_RUN values will go to. It takes them all down a level
+ * at a time, so that their cache misses overlap. */
 TARGET static void NAME(fetch_leaves)(const wqe_nodes *nodes, const double *x,
                                       Py_ssize_t n) {
-    for (Py_ssize_t i = 0; i < n; i++) {
-        Py_ssize_t index = nodes->root;
-        for (int level = 0; level < nodes->height; level++) {
-            const wqe_branch *branch = nodes->branches + index;
-            index = branch->children[NAME(child_of)(branch, x[i])].index;
+    const wqe_branch *branches[WQE_RUN];
+    const wqe_child *children[WQE_RUN];
+    for (Py_ssize_t i = 0; i < n; i++) branches[i] = nodes->branches + nodes->root;
+    for (int level = nodes->height - 1; level >= 0; level--) {
+        for (Py_ssize_t i = 0; i < n; i++) {
+            children[i] = branches[i]->children + NAME(child_of)(branches[i], x[i]);
+            wqe_prefetch(children[i], 0);
         }
-        for (size_t offset = 0; offset < sizeof(wqe_leaf); offset += 64)
-            wqe_prefetch(nodes->leaves + index, offset);
+        for (Py_ssize_t i = 0; level && i < n; i++) {
+            branches[i] = nodes->branches + children[i]->index;
+            for (size_t offset = 0; offset < offsetof(wqe_branch, children); offset += 64)
+                wqe_prefetch(branches[i], offset);
+        }
     }
+    for (Py_ssize_t i = 0; i < n; i++)
+        for (size_t offset = 0; offset < sizeof(wqe_leaf); offset += 64)
+            wqe_prefetch(nodes->leaves + children[i]->index, offset);
 }
 
 /* For each of n rows: inserts it if its weight is positive, then writes the means of its

@@ -10,6 +10,7 @@ cdef extern from "vector_types.h" nogil:
         MAX_RANKED "WQE_MAX_RANKED"
         TERMS "WQE_TERMS"
         FAN "WQE_FAN"
+        RUN "WQE_RUN"
 
     ctypedef struct Totals "wqe_totals":
         double total, squares, lightest, heaviest, least, greatest

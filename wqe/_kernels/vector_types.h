@@ -11,6 +11,7 @@
 #define WQE_TERMS 20      /* of a series for the Beta density */
 #define WQE_FAN 16        /* places in a node of the tree */
 #define WQE_MAX_HEIGHT 24 /* nodes are half full, so no memory holds a taller tree */
+#define WQE_RUN 64        /* rows that are smoothed as one batch */
 #define WQE_WALKED 12     /* leaves; a longer range is summed through the branches */
 
 typedef struct { double total, squares, lightest, heaviest, least, greatest; } wqe_totals;
@@ -34,8 +35,8 @@ typedef struct { double centre, offset; } wqe_mean;
 /* Ascending values, and the leaf's weight before each. Unused places hold NaN beside a
  * weight of zero. Nodes are padded to whole cache lines. */
 typedef struct {
-    double x[WQE_FAN], w[WQE_FAN], before[WQE_FAN];
     Py_ssize_t count, next, padding[6];
+    double x[WQE_FAN], w[WQE_FAN], before[WQE_FAN];
 } wqe_leaf;
 
 /* `moment` is sum(w (x - anchor)), with the anchor at the point of the child's range
