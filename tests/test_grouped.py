@@ -90,3 +90,9 @@ def test_no_groups(x, by):
 def test_bad_keys(by, error, message):
     with pytest.raises(error, match=message):
         wqe.grouped(pd.Series([1, 2]), by)
+
+
+@pytest.mark.parametrize("other", [7, np.nan])
+def test_large_integer_keys_in_a_list_stay_apart(other):
+    keys, _ = wqe.grouped([1, 2, 3], [2**63 + 1, 2**63 + 2, other])
+    assert keys.tolist()[-2:] == [2**63 + 1, 2**63 + 2]

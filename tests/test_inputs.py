@@ -114,8 +114,13 @@ def test_positions_and_labels_in_two_dimensions():
     ],
 )
 def test_what_is_not_a_number_says_how_to_convert(call, x, advice):
-    with pytest.raises(TypeError, match=f"x must hold real numbers.*{advice}"):
+    with pytest.raises(TypeError, match=f"x.* must hold real numbers.*{advice}"):
         call(x, None)
+
+
+def test_masks_inside_a_list_count():
+    masked = np.ma.array([1, 2, 99], mask=[0, 0, 1])
+    assert_array_equal(wqe.median([[1, 2, 3], masked], axis=1), [2, 1.5])
 
 
 def test_sparse_and_ragged_input():

@@ -163,6 +163,10 @@ def test_coefficients_reproduce_the_quantile(options):
     assert_allclose(W @ np.nan_to_num(x), wqe.quantile(x, Q, w, **options), atol=1e-13)
 
 
+def test_a_weight_that_underflows_keeps_its_coefficient():
+    assert_array_equal(wqe.coefficients([1, 2], 0, [1e-300, 1e300], method="hd"), [1, 0])
+
+
 def test_ties_share_their_coefficient_by_weight():
     assert_allclose(wqe.coefficients([2, 2, 2], 0.5, [1, 3, 4]), [1 / 8, 3 / 8, 1 / 2])
 

@@ -247,6 +247,23 @@ def test_bad_arguments(arguments, message):
         wqe.smooth([1, 2], **{"half_life": 3} | arguments)
 
 
+def test_equal_fractions_as_counts_leak_no_neighbour():
+    x, w = [-5, *range(10), np.inf], [0.1] * 12
+    assert_allclose(wqe.smooth(x, weights=w, half_life=np.inf, ess="sum")[-1], 4.5)
+
+
+@pytest.mark.parametrize("count", [1e6, 1e12, 1e200])
+def test_deviations_under_huge_counts(count):
+    x = np.random.default_rng(15).normal(size=301)
+    found = wqe.smooth(x, "mad", half_life=np.inf, weights=np.full(301, count), ess="sum")
+    assert_allclose(found[::2], [wqe.mad(x[:n]) for n in range(1, 302, 2)], atol=1e-12)
+
+
+def test_normalised_counts_in_a_group_warn():
+    with pytest.warns(UserWarning, match="normalised"):
+        wqe.smooth([1, 2, 3, 4], half_life=1, by=[0, 0, 1, 1], weights=[0.5] * 4, ess="sum")
+
+
 def test_no_rows():
     assert wqe.smooth([], [0.1, 0.5], half_life=1, times=[], by=[]).shape == (2, 0)
 

@@ -106,6 +106,10 @@ def test_one_observation_has_no_interval():
     assert np.isnan(wqe.confidence_interval([3], 0.5)).all()
 
 
+def test_a_dominant_weight_gives_an_unbounded_interval():
+    assert wqe.confidence_interval([1, 2, 3], 0.5, [1, 1e-6, 1e-6]) == (-np.inf, np.inf)
+
+
 def test_intervals_cover_the_median():
     rng = np.random.default_rng(2)
     x, w = rng.normal(size=(3000, 200)), rng.lognormal(size=(3000, 200))

@@ -127,7 +127,7 @@ def test_state_is_plain_and_misshapen_arrays_are_refused(name):
     for path, value in leaves(state):
         assert isinstance(value, plain)
         if isinstance(value, np.ndarray):
-            for broken in value[1:], None:
+            for broken in value.T if path[-1] == "head" else value[1:], None:
                 if broken is not None or name != "WeightedRobustScaler":
                     with pytest.raises(ValueError, match="corrupt"):
                         restore(thing, replaced(state, path, broken))

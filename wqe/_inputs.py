@@ -41,9 +41,11 @@ def is_dask(data: object) -> bool:
 
 
 def refuse_dask(data: Any, name: str) -> None:
-    """Raise if converting `data` to an array would compute a Dask graph."""
+    """Raise if converting `data` to an array would compute a lazy collection."""
     if isinstance(data, list | tuple) and data:
         data = data[0]
+    if type(data).__name__ == "LazyFrame":
+        raise TypeError(f"{name} is a lazy frame; call .collect() on it first")
     if hasattr(type(data), "__dask_graph__") and (
         is_dask(data) or data.__dask_graph__() is not None
     ):
@@ -62,7 +64,7 @@ def is_missing(item: object) -> bool:
 
 
 def _not_numbers(name: str, found: str) -> TypeError:
-    advice = _CONVERSIONS.get(found, "pass an array, a list or a series of numbers")
+    advice = _CONVERSIONS.get(found, "pass an array or a series of numbers")
     return TypeError(f"{name} must hold real numbers, not {found}; {advice}")
 
 
@@ -79,7 +81,7 @@ def as_number(item: Any, name: str) -> float:
     if isinstance(item, Complex) and not isinstance(item, Real):
         raise _not_numbers(name, "complex numbers")
     refuse_dask(item, name)
-    if getattr(item, "ndim", 0):
+    if getattr(item, "ndim", 0) or isinstance(item, list | tuple):
         raise TypeError(f"{name} must be a single number here, not an array")
     if is_missing(item):
         return math.nan
@@ -91,6 +93,13 @@ def as_number(item: Any, name: str) -> float:
         raise ValueError(f"{name} holds a number too large for float64") from None
 
 
+def precision_of(dtypes: Any) -> Any:
+    """float32 if all the dtypes are, in NumPy's, pandas' or Polars' spelling."""
+    return (
+        np.float32 if all(str(dtype).lower() == "float32" for dtype in dtypes) else np.float64
+    )
+
+
 def _from_library(data: Any, name: str) -> Any:
     library = library_of(data)
     if library == "scipy":
@@ -99,26 +108,47 @@ def _from_library(data: Any, name: str) -> Any:
         dtypes = data.dtypes if data.ndim == 2 else [data.dtype]
         nullable = not all(isinstance(dtype, np.dtype) for dtype in dtypes)
         if all(dtype.kind in "biuf" for dtype in dtypes) and (nullable or len(set(dtypes)) > 1):
-            return data.to_numpy(dtype=np.float64, na_value=np.nan)
+            return data.to_numpy(dtype=precision_of(dtypes), na_value=np.nan)
     if library == "polars" and hasattr(data, "to_numpy"):
         # A frame would cast dates to numbers along with its other columns.
         for dtype in data.dtypes if hasattr(data, "dtypes") else [data.dtype]:
             if dtype.is_temporal():
-                raise _not_numbers(name, "dates")
+                raise _not_numbers(name, "durations" if "Duration" in str(dtype) else "dates")
+            if "Int128" in str(dtype):  # NumPy has no such type
+                data = data.cast(float)
     return data
+
+
+def _holds_masks(parts: Any) -> bool:
+    """Whether a list holds masked arrays, whose masks NumPy would drop."""
+    nested = len(parts) > 0 and isinstance(parts[0], np.ndarray | list | tuple)
+    return nested and any(isinstance(part, np.ma.MaskedArray) for part in parts)
 
 
 def as_numbers(data: Any, name: str) -> Numbers:
     """An array that kernels can read. It is a copy only if the dtype demands one."""
     if type(data) is not np.ndarray:
         refuse_dask(data, name)
+        if isinstance(data, list | tuple) and _holds_masks(data):
+            data = [as_numbers(part, name) for part in data]
         if isinstance(data, np.ma.MaskedArray):
             plain = data.filled(0) if data.dtype == object else np.asarray(data.data)
             return np.where(np.ma.getmaskarray(data), np.nan, as_numbers(plain, name))
         try:
-            data = np.asarray(_from_library(data, name))
+            array = np.asarray(_from_library(data, name))
         except ValueError as error:
             raise ValueError(f"{name} must be a rectangular array: {error}") from None
+        if (
+            array.dtype == object
+            and array.size
+            and library_of(data) == "pandas"
+            and array.ndim == 2
+        ):
+            columns = [as_numbers(data.iloc[:, k], name) for k in range(array.shape[1])]
+            return np.column_stack(columns)
+        if array.dtype.kind not in "biuf" and isinstance(getattr(data, "name", None), str):
+            name = f"{name} (column {data.name!r})"
+        data = array
     if data.dtype in _READABLE and data.flags.aligned:
         return data
     if data.dtype.kind in "biuf":

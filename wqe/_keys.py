@@ -1,5 +1,6 @@
 """Group keys: sorts the distinct ones, and gives each row the number of its key."""
 
+import datetime
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,7 +9,9 @@ from numpy.typing import NDArray
 from wqe._inputs import is_missing, library_of, refuse_dask
 from wqe._kernels.keys import factorize_bytes, factorize_objects
 from wqe._options import Indices
-from wqe._times import as_time
+from wqe._times import DURATIONS, as_time
+
+_TEMPORAL = (datetime.date, datetime.timedelta, np.datetime64, np.timedelta64)
 
 
 class Groups(NamedTuple):
@@ -22,11 +25,18 @@ class Groups(NamedTuple):
         return np.cumsum(counts)
 
 
+def _label(key: Any) -> Any:
+    if is_missing(key):
+        return None
+    if isinstance(key, _TEMPORAL):
+        time, kind = as_time(key, "a key")
+        return time, "duration" if kind == DURATIONS else "datetime"
+    return key
+
+
 def labels(keys: NDArray[Any]) -> list[Any]:
-    """Keys as Python objects that are equal whatever array or time unit they came in."""
-    if keys.dtype.kind in "mM":
-        return [None if np.isnat(key) else as_time(key, "a key") for key in keys]
-    return [None if is_missing(key) else key for key in keys.tolist()]
+    """Keys as Python objects that are equal whatever container or time unit they came in."""
+    return list(map(_label, keys if keys.dtype.kind in "mM" else keys.tolist()))
 
 
 def _factorize(array: NDArray[Any], name: str) -> Groups:
@@ -72,9 +82,14 @@ def as_groups(by: Any, n: int, name: str = "by") -> Groups:
     """The groups of n rows. Categoricals keep the order of their categories."""
     refuse_dask(by, name)
     if isinstance(by, list | tuple):
-        # NumPy would turn the numbers or NaN among strings into strings.
-        plain = not any(isinstance(key, str | bytes | tuple) for key in by)
-        by = np.asarray(by) if plain else np.fromiter(by, object, len(by))
+        # NumPy would turn the numbers or NaN among strings into strings, and round
+        # large integers beside floats.
+        kinds = set(map(type, by))
+        plain = not any(issubclass(kind, str | bytes | tuple) for kind in kinds)
+        array = np.asarray(by) if plain else None
+        if array is None or (array.dtype.kind == "f" and (np.abs(array) >= 2.0**53).any()):
+            array = np.fromiter(by, object, len(by))
+        by = array
     shape = tuple(by.shape) if hasattr(by, "shape") else np.shape(by)
     if shape != (n,):
         raise ValueError(f"{name} must hold one key a row, the shape ({n},), not {shape}")

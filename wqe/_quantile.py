@@ -91,7 +91,8 @@ def coefficients(
     if sample.size:
         usable = ~np.isnan(values) & (shares > 0)
         rows = np.searchsorted(sample.values, values[usable])
-        share_of_tie = shares[usable] / sample.unit / sample.weights[rows]
+        scaled = np.maximum(shares[usable] / sample.unit, 5e-324)  # as the kernel does
+        share_of_tie = scaled / sample.weights[rows]
         method = request.options.method
         for k, definition in enumerate(definitions):
             (level,) = definition.levels

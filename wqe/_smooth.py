@@ -26,12 +26,15 @@ from wqe._threads import Threads
 from wqe._times import ROWS, HalfLife, as_times
 
 
-def warn_if_normalised(weights: Numbers | None, options: Options) -> None:
-    """Warn if a whole column of weights, read as counts, comes to about 1 or less."""
-    if weights is not None and options.ess == "sum":
-        with np.errstate(over="ignore"):
-            totals: Any = np.nansum(weights, axis=0, dtype=np.float64)
-        if any(map(looks_normalised, (weights > 0).sum(axis=0), totals)):
+def warn_if_normalised(weights: Numbers | None, options: Options, timeline: Timeline) -> None:
+    """Warn if the weights of a whole series, read as counts, come to about 1 or less."""
+    if weights is not None and options.ess == "sum" and len(timeline):
+        capped = np.clip(np.nan_to_num(timeline.arrange(weights)), 0, 2).astype(np.float64)
+        counts, totals = (
+            np.add.reduceat(array, timeline.bounds[:-1]).ravel()
+            for array in (np.sign(capped), capped)
+        )
+        if any(map(looks_normalised, counts, totals)):
             warn_normalised()
 
 
@@ -65,7 +68,8 @@ def smooth(
     Parameters
     ----------
     x : array_like of shape (n, ...)
-        Real values, with time along axis 0. A missing value only ages the history.
+        Real values, with time along axis 0. A missing value ages the history and
+        repeats the estimate, except that under ``ess="sum"`` ageing lowers n_eff.
     {statistics}
     half_life : float or duration
         In rows, or in the unit of `times`. With datetimes it is a duration: a
@@ -124,7 +128,7 @@ def smooth(
     check_paired(x=x, weights=weights, times=times, by=by)
 
     columns = values.reshape(n, math.prod(values.shape[1:]))
-    warn_if_normalised(shares, checked)
+    warn_if_normalised(shares, checked, timeline)
     if _has_empty_series(columns, shares, timeline):
         warn_empty()
     out, _ = smooth_columns(smoothing, columns, shares, timeline, threads)

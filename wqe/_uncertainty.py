@@ -104,5 +104,7 @@ def confidence_interval(
         )
     estimate, error, size = _estimate_error_and_size(x, q, weights, options)
     with np.errstate(invalid="ignore", over="ignore"):
-        margin = -stdtrit(size - 1, (1 - float(confidence)) / 2) * error
+        t = -stdtrit(size - 1, (1 - float(confidence)) / 2)
+        # With hardly any degrees of freedom, SciPy stops at a large finite value.
+        margin = np.where((t > 1e90) & (error > 0), np.inf, t * error)[()]
         return ConfidenceInterval(estimate - margin, estimate + margin)

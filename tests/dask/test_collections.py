@@ -116,6 +116,44 @@ def test_series_and_frames(sample):
             wqe.median(chunked.x, dd.from_pandas(frame.w[::-1], n, sort=False))
 
 
+@pytest.mark.parametrize("joinable", [True, False])
+@pytest.mark.parametrize(
+    "reorder",
+    [
+        lambda frame: frame.set_index("key"),
+        lambda frame: frame.shuffle("key").reset_index(drop=True),
+        lambda frame: frame.sort_values("key"),
+        lambda frame: frame.merge(
+            dd.from_dict({"key": range(50), "z": range(50)}, 3), on="key"
+        ),
+    ],
+)
+def test_shuffled_rows_keep_their_weights(sample, reorder, joinable, monkeypatch):
+    if not joinable:
+        monkeypatch.setattr("wqe._dask.blocks._from_one_frame", lambda frames: False)
+    x = sample[0]
+    frame = pd.DataFrame({"x": x, "w": x**2, "key": np.arange(3000) % 50})
+    shuffled = reorder(dd.from_pandas(frame, 8))
+    assert_same(wqe.median(shuffled.x, shuffled.w), wqe.median(x, x**2))
+    lazy = wqe.smooth(shuffled.x, half_life=np.inf, weights=shuffled.w)
+    assert_same(lazy.compute()[-1], wqe.median(x, x**2))
+
+
+def test_parquet_files_that_dask_fuses(sample, tmp_path):
+    frame = pd.DataFrame({name: sample[0] + k for k, name in enumerate("abcdefgh")})
+    dd.from_pandas(frame.assign(w=sample[1]), 8).to_parquet(tmp_path)
+    stored = dd.read_parquet(tmp_path, calculate_divisions=True)
+    expected = wqe.median(frame[list("abcde")], sample[1], axis=0)
+    for weights in stored.w, dd.from_pandas(pd.Series(sample[1]), 8):
+        assert_same(wqe.median(stored[list("abcde")], weights, axis=0), expected)
+
+
+def test_one_weight_for_all_rows(sample):
+    expected = WeightedRobustScaler(ess="sum").fit(sample.T, sample_weight=3).scale_
+    for X in da.from_array(sample.T, 900), dd.from_array(sample.T, 900):
+        assert_same(WeightedRobustScaler(ess="sum").fit(X, sample_weight=3).scale_, expected)
+
+
 @pytest.mark.parametrize("bad", [-1, np.inf, np.nan])
 @pytest.mark.parametrize(
     "call", [wqe.median, lambda x, w: np.asarray(wqe.smooth(x, half_life=3, weights=w))]
@@ -229,13 +267,14 @@ def test_transformers_fit_and_transform_lazily(transformer, as_frame, sample):
             assert_allclose(found, expected, atol=1e-10)
 
 
-def test_inverse_transform_is_lazy_too(sample):
+@each([WeightedRobustScaler(), WeightedQuantileDiscretizer()])
+def test_inverse_transform_is_lazy_too(transformer, sample):
     X = da.from_array(sample.T.astype("f4"), 500)
-    scaler = WeightedRobustScaler().fit(X)
+    fitted = clone(transformer).fit(X)
     with dask.config.set(scheduler=never):
-        back = scaler.inverse_transform(scaler.transform(X))
+        back = fitted.inverse_transform(fitted.transform(X))
     assert back.dtype == np.float32
-    assert_allclose(back.compute(), sample.T, atol=1e-5)
+    assert_array_equal(back.compute(), fitted.inverse_transform(fitted.transform(X.compute())))
 
 
 @pytest.mark.parametrize(
@@ -251,6 +290,7 @@ def test_inverse_transform_is_lazy_too(sample):
         lambda x: wqe.median([x, x]),
         lambda x: wqe.median(xr.DataArray(x)),
         lambda x: wqe.median(dask.bag.from_sequence([1, 2])),
+        lambda x: wqe.median(dd.from_dask_array(x).mean()),
         lambda x: wqe.quantile([1], x),
         lambda x: wqe.median(x, method=lambda t, n, q: t),
         lambda x: wqe.median(x.reshape(2, 2), axis=1),

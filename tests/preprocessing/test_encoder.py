@@ -3,7 +3,7 @@ import pandas as pd
 import polars as pl
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from sklearn.model_selection import KFold, TimeSeriesSplit
+from sklearn.model_selection import GroupKFold, KFold, TimeSeriesSplit
 from sklearn.tree import DecisionTreeRegressor
 
 import wqe
@@ -86,3 +86,19 @@ def test_missing_and_unseen_categories(table, keys):
 def test_folds_must_partition_the_rows(cv):
     with pytest.raises(ValueError, match="exactly one test fold"):
         WeightedQuantileEncoder(cv=cv).fit_transform([[0]] * 6, range(6))
+
+
+@pytest.mark.parametrize("zone", [None, "Asia/Tokyo"])
+def test_dates_are_the_same_category_in_any_container(zone):
+    frame = pd.DataFrame({"k": pd.date_range("2020", periods=2, tz=zone).repeat(2)})
+    encoder = WeightedQuantileEncoder(smooth=0).fit(frame, [1, 1, 9, 9])
+    for X in frame.astype(object), pl.from_pandas(frame):
+        assert_array_equal(encoder.transform(X)[:, 0], [1, 1, 9, 9])
+
+
+def test_grouped_folds_and_generators_of_folds():
+    X, y, groups = [[0]] * 4, [1, 1, 9, 9], [0, 0, 1, 1]
+    found = WeightedQuantileEncoder(cv=GroupKFold(2)).fit_transform(X, y, groups=groups)
+    assert_array_equal(found[:, 0], [9, 9, 1, 1])
+    encoder = WeightedQuantileEncoder(cv=KFold(2).split(X)).fit(X, y)
+    assert_array_equal(encoder.fit_transform(X, y), found)

@@ -127,3 +127,20 @@ def test_test_folds_start_warm_in_a_pipeline(frame, convert):
     for fitted, test in zip(results["estimator"], results["indices"]["test"], strict=True):
         features = fitted[0].transform(convert(frame.iloc[test]))
         assert_array_equal(features, smoothed(frame, include_current=False)[test])
+
+
+def test_a_part_of_the_fitted_rows_or_their_rounded_copy_starts_cold():
+    X = np.random.default_rng(5).normal(size=(200, 2))
+    smoother = QuantileSmoother(include_current=False)
+    expected = smoother.fit_transform(X)
+    for n in 3, 199:
+        assert_array_equal(smoother.transform(X[:n]), expected[:n])
+    assert_allclose(smoother.transform(X + 1e-14), expected, atol=1e-12)
+
+
+@pytest.mark.parametrize("period", [1, 7, 100])
+def test_a_repeating_series_continues_warm(period):
+    X = np.arange(760.0)[:, None] % period
+    smoother = QuantileSmoother(include_current=False).fit(X[:700])
+    expected = wqe.smooth(X, half_life=10, include_current=False)
+    assert_array_equal(smoother.transform(X[700:]), expected[700:])

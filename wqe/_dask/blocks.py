@@ -1,5 +1,6 @@
 """Cuts a collection into blocks of whole rows, and other arguments to match."""
 
+import copy
 import math
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -61,7 +62,7 @@ def is_frame(collection: Any) -> bool:
 
 def shape_of(collection: Any, name: str) -> tuple[Any, ...]:
     """The shape, with NaN for an unknown number of rows."""
-    if is_frame(collection):
+    if is_frame(collection) and getattr(collection, "ndim", 0) > 0:
         return (math.nan, len(collection.columns)) if collection.ndim == 2 else (math.nan,)
     if not isinstance(collection, da.Array) or collection.ndim == 0:
         raise TypeError(
@@ -87,8 +88,10 @@ def with_whole_rows(array: Any) -> Any:
 class Blocks:
     """The delayed blocks of an argument, and their lengths if those are known."""
 
-    def __init__(self, data: Any, name: str) -> None:
-        self.name, self.divisions = name, None
+    def __init__(self, data: Any, name: str, optimise: bool = True) -> None:
+        self.name = name
+        # Arguments with equal cuts, if these are known, have the same rows in each block.
+        self.cuts: object = None
         self.lengths: Sequence[int] | None = None
         if not is_dask(data):
             refuse_dask(data, name)
@@ -98,8 +101,9 @@ class Blocks:
             return
         self.shape = shape_of(data, name)
         if is_frame(data):
-            self.blocks = data.to_delayed()
-            self.divisions = data.divisions if data.known_divisions else None
+            self.blocks = data.to_delayed(optimize_graph=optimise)
+            if data.known_divisions and not optimise:
+                self.cuts = data.divisions
         else:
             data = with_whole_rows(data)
             # Unoptimised, arrays that share a source still share its tasks.
@@ -121,7 +125,7 @@ class Blocks:
         for stop, length in zip(np.cumsum(lengths), lengths, strict=True):
             start = stop - length
             if not self.blocks:
-                out.append(constant(_rows(self.whole, start, stop)))
+                out.append(constant(copy.deepcopy(_rows(self.whole, start, stop))))
                 continue
             first = min(int(np.searchsorted(starts, start, "right")), len(self.blocks)) - 1
             last = max(int(np.searchsorted(starts, stop)), first + 1)
@@ -131,6 +135,46 @@ class Blocks:
             ]
             out.append(task(_join, pieces))
         return out
+
+
+def _from_one_frame(frames: list[Any]) -> bool:
+    """Whether they are columns of the same rows. Dask has no public way to tell."""
+    try:
+        from dask.dataframe.dask_expr._expr import are_co_aligned
+    except ImportError:
+        return False
+    return bool(are_co_aligned(*(frame.expr for frame in frames)))
+
+
+def _part(block: Any, columns: Any) -> Any:
+    return block.iloc[:, columns]
+
+
+def split_together(x: Any, **others: Any) -> tuple[Blocks, list[Blocks | None]]:
+    """The blocks of x and of its companions, of which any may be None.
+
+    Optimised apart, two columns of one frame would each get their own shuffle, and
+    rows in another order. So they are optimised as one frame, or not at all.
+    """
+    frames = {name: data for name, data in others.items() if is_frame(data)}
+    main = Blocks(x, "x", optimise=not frames)
+    companions = {
+        name: Blocks(data, name, optimise=False)
+        for name, data in others.items()
+        if data is not None
+    }
+    series = all(frame.ndim == 1 for frame in frames.values())
+    if is_frame(x) and frames and series and _from_one_frame([x, *frames.values()]):
+        table = x if x.ndim == 2 else x.to_frame("x")
+        width = len(table.columns)
+        joined = table.assign(**{f"__wqe_{name}": data for name, data in frames.items()})
+        places = {main: slice(width) if x.ndim == 2 else 0}
+        places |= {companions[name]: k for k, name in enumerate(frames, width)}
+        blocks, cuts = joined.to_delayed(), object()
+        for argument, columns in places.items():
+            argument.blocks = [task(_part, block, columns) for block in blocks]
+            argument.cuts = cuts
+    return main, [companions.get(name) for name in others]
 
 
 def _rows(block: Any, start: int, stop: int) -> Any:
@@ -164,8 +208,8 @@ def align(x: Blocks, others: Sequence[Blocks | None], *, hopeful: bool) -> list[
     def matches(other: Blocks) -> bool:
         if x.lengths is not None and other.lengths is not None:
             return False
-        same_divisions = x.divisions is not None and x.divisions == other.divisions
-        return same_divisions or (hopeful and len(other.blocks) == len(x.blocks))
+        same_cuts = x.cuts is not None and x.cuts == other.cuts
+        return (same_cuts or hopeful) and len(other.blocks) == len(x.blocks)
 
     recut = [other for other in others if other and not matches(other)]
     if recut:
@@ -180,15 +224,12 @@ def align(x: Blocks, others: Sequence[Blocks | None], *, hopeful: bool) -> list[
     ]
 
 
-def weight_blocks(weights: Any, x: Blocks, axis: int | None, name: str) -> Blocks | None:
-    if weights is None:
-        return None
-    blocks = Blocks(weights, name)
-    found, shape = blocks.shape, x.shape
-    if found and (math.isnan(found[0]) or math.isnan(shape[0])):
-        found, shape = (-1, *found[1:]), (-1, *shape[1:])
-    weight_shape(found, shape, axis, name)
-    return blocks
+def check_weight_shape(weights: Blocks | None, x: Blocks, axis: int | None) -> None:
+    if weights is not None:
+        found, shape = weights.shape, x.shape
+        if found and (math.isnan(found[0]) or math.isnan(shape[0])):
+            found, shape = (math.nan, *found[1:]), (math.nan, *shape[1:])
+        weight_shape(found, shape, axis, weights.name)
 
 
 def read_pair(x: Any, weights: Any, name: str) -> tuple[Numbers, Numbers | None]:

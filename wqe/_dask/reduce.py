@@ -16,16 +16,16 @@ import dask
 import numpy as np
 
 from wqe._dask.blocks import (
-    Blocks,
     Misaligned,
     align,
+    check_weight_shape,
     constant,
     fold,
     measure,
     read_pair,
     shape_of,
+    split_together,
     task,
-    weight_blocks,
 )
 from wqe._dask.buckets import Buckets, first_edges, merge_histograms
 from wqe._dask.finish import (
@@ -99,8 +99,10 @@ class ChunkedColumns:
         name: str = "weights",
     ) -> None:
         refuse_own_cdf(request.options, "for Dask input")
-        self.flat, self.x = flat, Blocks(x, "x")
-        shares = weight_blocks(weights, self.x, None if flat else 0, name)
+        self.flat = flat
+        self.x, (shares,) = split_together(x, **{name: weights})
+        check_weight_shape(shares, self.x, None if flat else 0)
+        self._known: dict[tuple[int, float | None], Buckets] = {}
         recency: list[Any] = [None] * len(self.x.blocks)
         if half_life is not None:
             measure(self.x, *filter(None, [shares]))
@@ -135,6 +137,22 @@ class ChunkedColumns:
         parts = [task(_weigh_block, pair, self.flat, shared) for pair in self.pairs]
         return fold(merge_histograms, parts) if jobs else {}
 
+    def _first_buckets(self, readings: dict[int, Reading]) -> dict[int, Buckets]:
+        """Weigh between the sample's values, unless an earlier request has."""
+        columns, jobs = self.survey.columns, {}
+        for k, reading in readings.items():
+            sample = columns[k].sample
+            if reading.centre is not None:
+                with np.errstate(over="ignore"):
+                    sample = np.sort(np.abs(sample - reading.centre))
+            if (k, reading.centre) not in self._known:
+                jobs[k] = reading, first_edges(sample)
+        for k, histogram in self._weigh(jobs).items():
+            found = self._known[k, readings[k].centre] = Buckets.of(histogram)
+            if found.rows.sum() != columns[k].moments["count"]:
+                raise changed_error()
+        return {k: self._known[k, reading.centre] for k, reading in readings.items()}
+
     def _narrow(
         self,
         readings: dict[int, Reading],
@@ -160,7 +178,7 @@ class ChunkedColumns:
                 finer = buckets[k].refined(chosen[k], histogram)
                 if finer.rows.sum() != buckets[k].rows.sum():
                     raise changed_error()
-                buckets[k] = finer
+                buckets[k] = self._known[k, readings[k].centre] = finer
         return reached
 
     def _finish(self, ranges: list[list[Range]], readings: dict[int, Reading]) -> list[Any]:
@@ -186,15 +204,7 @@ class ChunkedColumns:
         """For the columns in `centres`: the quantiles, then their errors, then n*."""
         columns = self.survey.columns
         readings = {k: Reading(_unit(columns[k], request), c) for k, c in centres.items()}
-        jobs = {}
-        for k, centre in centres.items():
-            with np.errstate(over="ignore"):
-                sample = columns[k].sample
-                sample = sample if centre is None else np.sort(np.abs(sample - centre))
-            jobs[k] = readings[k], first_edges(sample)
-        buckets = {k: Buckets.of(histogram) for k, histogram in self._weigh(jobs).items()}
-        if any(buckets[k].rows.sum() != columns[k].moments["count"] for k in buckets):
-            raise changed_error()
+        buckets = self._first_buckets(readings)
 
         out: dict[int, Floats] = {}
         for whole_tails in request.with_errors, True:

@@ -6,7 +6,14 @@ from typing import Any, NamedTuple
 import dask.array as da
 import numpy as np
 
-from wqe._dask.blocks import Blocks, align, constant, read_pair, task, weight_blocks
+from wqe._dask.blocks import (
+    align,
+    check_weight_shape,
+    constant,
+    read_pair,
+    split_together,
+    task,
+)
 from wqe._inputs import all_zero_error, bad_weight_error, check_paired, find_bad_weight
 from wqe._keys import as_groups
 from wqe._options import Floats
@@ -66,12 +73,8 @@ def smooth_collection(
     """A lazy array with an axis for the statistics, then those of x."""
     if times is None:
         check_half_life(half_life, ROWS)
-    blocks = Blocks(x, "x")
-    others = [
-        weight_blocks(weights, blocks, 0, "weights"),
-        None if times is None else Blocks(times, "times"),
-        None if by is None else Blocks(by, "by"),
-    ]
+    blocks, others = split_together(x, weights=weights, times=times, by=by)
+    check_weight_shape(others[0], blocks, 0)
     aligned = align(blocks, others, hopeful=False)
     settings, past = (
         constant((smoothing, half_life)),

@@ -10,6 +10,7 @@ import numpy as np
 import scipy.sparse
 
 from wqe._dask.blocks import Blocks, constant, is_frame, shape_of, task
+from wqe._inputs import precision_of
 
 
 def stand_in(collection: Any) -> Any:
@@ -21,9 +22,14 @@ def stand_in(collection: Any) -> Any:
         return np.zeros((1, shape[1]), collection.dtype)
     import pandas
 
-    single = all(dtype == np.float32 for dtype in collection.dtypes)
-    row = np.zeros((1, shape[1]), np.float32 if single else np.float64)
+    row = np.zeros((1, shape[1]), precision_of(collection.dtypes))
     return pandas.DataFrame(row, columns=collection.columns)
+
+
+def constant_weights(collection: Any, weight: float) -> Any:
+    if is_frame(collection):
+        return collection.iloc[:, 0].isna() * 0 + weight
+    return da.ones_like(collection[:, 0], np.float64) * weight
 
 
 def _apply(block: Any, function: Callable[[Any], Any], empty: Any) -> Any:
@@ -38,10 +44,16 @@ def _apply_to_frame(
     return pandas.DataFrame(_apply(block, function, empty), block.index, names)
 
 
-def transform_collection(function: Callable[[Any], Any], X: Any, names: Any) -> Any:
-    """A frame with these column names for a frame, unless it is sparse; else an array."""
+def transform_collection(function: Callable[[Any], Any], X: Any, names: Any, probe: Any) -> Any:
+    """A frame with these column names for a frame, unless it is sparse; else an array.
+
+    The function is tried on `probe`, or on zeros, to learn what it returns.
+    """
     row = stand_in(X)
-    example = function(row)
+    if probe is not None and probe.shape == row.shape:
+        example = function(probe.astype(np.asarray(row).dtype))
+    else:
+        example = function(row)
     empty = example[:0]
     if is_frame(X) and not scipy.sparse.issparse(example):
         apply = partial(_apply_to_frame, function=function, empty=empty, names=names)

@@ -147,13 +147,13 @@ cdef class History:
         """Start a frame now, with a total near 1. Returns the factor for held weights.
 
         The unit is a power of two times `weight`, so equal weights have exact sums, or
-        times 1 if weights are counts.
+        times 1 if it is a whole count.
         """
         cdef int exponent, old_exponent
         cdef double age = min(self.age(), 3000), whole = floor(age), factor = 0
         cdef double mantissa = frexp(weight, &exponent)
         cdef double old_mantissa = frexp(self.unit, &old_exponent)
-        if self.ess.kind == SUM:
+        if self.ess.kind == SUM and weight == floor(weight):
             mantissa = 0.5
         if self.tree.nodes.n_rows:
             exponent = <int>clamp(

@@ -3,7 +3,7 @@
 from libc.float cimport DBL_EPSILON
 
 from .common cimport Cut, Window, clamp
-from .size cimport Ess, Size
+from .size cimport SUM, Ess, Size
 
 
 cdef enum Method:
@@ -56,11 +56,14 @@ cdef inline Window hyndman_fan(
     cdef double width = total / size.n
     cdef double below = clamp(size.excess * q + shift, 0, size.excess)
     cdef double above = clamp(size.excess * (1 - q) - shift, 0, size.excess)
+    cdef double q_error = DBL_EPSILON * q * size.excess * width
+    if options.ess.kind == SUM:  # n* - 1 is a difference, with the error of the total
+        q_error += 8 * DBL_EPSILON * min(q, 1 - q) * total
     return with_slack(
         Cut(below * width, (above + 1) * width),
         Cut((below + 1) * width, above * width),
         width,
-        DBL_EPSILON * q * size.excess * width,
+        q_error,
     )
 
 

@@ -8,7 +8,7 @@ from libc.string cimport memset
 
 from .beta cimport FULL_DEPTH
 from .common cimport Cut, Window, append, distance, release, reserve, resized, scaled
-from .law cimport BETA, HD, HF, UNIFORM, set_law
+from .law cimport BETA, GREATEST, HD, HF, UNIFORM, set_law
 from .plan cimport never_fall
 from .sample cimport Span, is_set_by_extremes, weighted_sum
 from .table cimport release_table, tabulate, tabulated_estimate
@@ -158,13 +158,19 @@ cdef class LiveEstimator:
         cdef double shares[2]
         cdef Py_ssize_t side, n_left = 0, n = 0
         cdef Mean mean
-        if law.unbounded and not isfinite(reach):
+        if law.shape == GREATEST or (law.unbounded and not isfinite(reach)):
             out[0] = reach
             return 0
 
         self.sample.rows.n = self.sides.n = 0
-        if min(law.window.low.below, law.window.high.above, 1e3 * width) < 1e-6 * total:
-            # Positions cannot resolve a window this narrow, or this near an end.
+        near, far = law.window.low.below, law.window.high.below
+        if law.shape == UNIFORM:
+            # Positions cannot resolve a narrower window, nor tell it from this one.
+            if width < 32 * slack:
+                near, far = max(near - 16 * slack, 0), min(far + 16 * slack, total)
+                width = far - near
+        elif min(near, law.window.high.above, 1e7 * width) < 1e-6 * total:
+            # Near an end a Beta F can be too steep for positions summed from the bottom.
             self.tree.copy_all(&self.sides)
             while n_left < self.sides.n and self.sides.x[n_left] < centre:
                 n_left += 1
@@ -175,7 +181,6 @@ cdef class LiveEstimator:
             out[0] = self.sample.estimate(&law, NULL)
             return 0
 
-        near, far = law.window.low.below, law.window.high.below
         inner = loops().nearest_stretch(nodes, centre, near, 0, total)
         outer = loops().nearest_stretch(nodes, centre, far, inner - width, inner)
         pieces[0] = between(outer, inner, total, slack)

@@ -96,12 +96,6 @@ def unmasked(X: Any) -> Any:
     )
 
 
-def output_dtype(columns: list[Any]) -> Any:
-    """float32 if all the columns are, in NumPy's, pandas' or Polars' spelling."""
-    single = all(str(column.dtype).lower() == "float32" for column in columns)
-    return np.float32 if single else np.float64
-
-
 def read_sample_weight(
     sample_weight: Any, X: Any, values: Numbers, *, allow_all_zero: bool = False
 ) -> Numbers | None:

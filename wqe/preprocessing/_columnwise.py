@@ -146,7 +146,9 @@ class ColumnwiseTransformer(WeightedTransformer):
         frozen = object.__new__(type(self))
         frozen.__dict__.update(vars(self), copy=True)
         function = functools.partial(frozen._apply, method, inverse=inverse)
-        return transform_collection(function, X, names)
+        # Zeros are valid input, but not always valid output.
+        probe = frozen._transform(np.zeros((1, self.n_features_in_))) if inverse else None
+        return transform_collection(function, X, names, probe)
 
     def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
         """Name the output columns, given the input's names or those seen in `fit`."""

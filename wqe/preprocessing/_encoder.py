@@ -11,7 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from wqe._docs import documented
 from wqe._grouped import reduce_groups
-from wqe._inputs import as_numbers, check_paired
+from wqe._inputs import as_numbers, check_paired, precision_of
 from wqe._keys import Groups, as_groups, labels
 from wqe._options import (
     Ess,
@@ -30,7 +30,6 @@ from wqe._stored import require, require_floats
 from wqe._threads import Threads
 from wqe.preprocessing._base import (
     WeightedTransformer,
-    output_dtype,
     read_sample_weight,
 )
 
@@ -106,7 +105,7 @@ class WeightedQuantileEncoder(WeightedTransformer):
         self._store(locals())
 
     def _splitter(self) -> Any:
-        if hasattr(self.cv, "split") or np.iterable(self.cv):
+        if not isinstance(self.cv, str) and (hasattr(self.cv, "split") or np.iterable(self.cv)):
             return check_cv(self.cv)
         n_splits = check_count("cv, unless it is a splitter,", self.cv, 2)
         return KFold(n_splits, shuffle=True, random_state=check_random_state(self.random_state))
@@ -172,7 +171,7 @@ class WeightedQuantileEncoder(WeightedTransformer):
             seen = np.bincount(codes[usable], minlength=len(keys)) > 0
             self.categories_.append(keys[seen])
             self.encodings_.extend(table[:, seen])
-        return columns, target, weights, output_dtype(raw)
+        return columns, target, weights, precision_of(c.dtype for c in raw)
 
     def fit(self, X: Any, y: Any = None, sample_weight: ArrayLike | None = None) -> Self:
         """Learn the encodings from all the rows.
@@ -191,21 +190,30 @@ class WeightedQuantileEncoder(WeightedTransformer):
         self
             The fitted encoder. After an error it is as it was.
         """
-        self._splitter()
+        if not np.iterable(self.cv) or isinstance(self.cv, str):  # spare a generator
+            self._splitter()
         with self._all_or_nothing():
             self._fit(X, y, sample_weight)
         return self
 
     def fit_transform(
-        self, X: Any, y: Any = None, sample_weight: ArrayLike | None = None
+        self,
+        X: Any,
+        y: Any = None,
+        sample_weight: ArrayLike | None = None,
+        *,
+        groups: ArrayLike | None = None,
     ) -> Any:
-        """Call `fit`, and encode each row from the folds that do not hold it."""
+        """Call `fit`, and encode each row from the folds that do not hold it.
+
+        `groups` goes to a splitter that needs it, such as ``GroupKFold``.
+        """
         splitter = self._splitter()
         with self._all_or_nothing():
             columns, target, weights, dtype = self._fit(X, y, sample_weight)
             out = np.empty((len(target), len(columns), len(self._suffixes)), dtype)
             rows = np.arange(len(target))
-            folds = [(rows[a], rows[b]) for a, b in splitter.split(rows, target)]
+            folds = [(rows[a], rows[b]) for a, b in splitter.split(rows, target, groups)]
             tested = np.sort(np.concatenate([rows[:0], *(test for _, test in folds)]))
             if not np.array_equal(tested, rows) or any(np.isin(*fold).any() for fold in folds):
                 raise ValueError(
@@ -221,7 +229,7 @@ class WeightedQuantileEncoder(WeightedTransformer):
         """Encode new rows, as an array of shape (n_samples, n_features * n_statistics)."""
         check_is_fitted(self)
         raw, n_statistics = self._columns(X, reset=False), len(self._suffixes)
-        out = np.empty((len(raw[0]), len(self.encodings_)), output_dtype(raw))
+        out = np.empty((len(raw[0]), len(self.encodings_)), precision_of(c.dtype for c in raw))
         for k, column in enumerate(raw):
             keys, codes = _categories(column)
             places = {key: place for place, key in enumerate(labels(self.categories_[k]))}

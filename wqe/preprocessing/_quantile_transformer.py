@@ -45,9 +45,9 @@ class WeightedQuantileTransformer(InvertibleTransformer):
 
     Attributes
     ----------
-    quantiles_ : ndarray of shape (n_quantiles_, n_features)
+    quantiles_ : ndarray of shape (n_knots, n_features)
         The knots.
-    references_ : ndarray of shape (n_quantiles_,)
+    references_ : ndarray of shape (n_knots,)
         Their probabilities.
     n_quantiles_ : int
         Their number.

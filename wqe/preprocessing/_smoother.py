@@ -1,6 +1,5 @@
 """Quantile exponential smoothing as a step of a pipeline."""
 
-import zlib
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -8,9 +7,8 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.utils.validation import check_is_fitted
 
 from wqe._docs import documented
-from wqe._inputs import as_numbers, warn_empty
-from wqe._kernels.keys import fingerprint
-from wqe._keys import as_groups, labels
+from wqe._inputs import as_numbers, precision_of, warn_empty
+from wqe._keys import as_groups
 from wqe._options import (
     Ess,
     Floats,
@@ -18,7 +16,6 @@ from wqe._options import (
     check_flag,
     check_options,
     is_integer,
-    is_number,
 )
 from wqe._series import Smoothing, Tail, Timeline, check_smoothing, continue_columns
 from wqe._smooth import warn_if_normalised
@@ -28,9 +25,9 @@ from wqe._threads import Threads
 from wqe._times import KINDS, ROWS, HalfLife, as_times, check_same_kind
 from wqe.preprocessing._base import (
     WeightedTransformer,
-    output_dtype,
     read_sample_weight,
 )
+from wqe.preprocessing._replay import Record, as_table, extended, is_replay, require_record
 
 _OVERLAP = (
     "partial_fit appends to the history, but X has times before the end of it; pass "
@@ -44,28 +41,13 @@ class _Rows(NamedTuple):
     timeline: Timeline
     dtype: Any
 
-    def digest(self, stop: int, position: int) -> int:
-        """A hash of the first rows, placed from `position` on. Successive ones add up."""
-        parts, times, groups = (
-            [self.x[:stop]],
-            self.timeline.times,
-            self.timeline.groups,
-        )
-        if times is not None:
-            parts.append(times.ticks[:stop, None].astype(np.float64) * float(times.tick))
-        if groups is not None:
-            keys = [float(k) if is_number(k) else k for k in labels(groups.keys)]
-            hashes = np.array([*(zlib.crc32(str(key).encode()) for key in keys), -1.0])
-            parts.append(hashes[groups.codes[:stop], None])
-        return fingerprint(np.hstack(parts), position)
-
 
 @documented
 class QuantileSmoother(WeightedTransformer):
     """Turn each column into exponentially weighted statistics of its past.
 
     `transform` treats X as the continuation of the fitted series, so a test fold or one
-    live row starts warm. It starts cold if X begins with all the fitted rows, and for a
+    live row starts warm. It starts cold if X begins as the fitted rows did, and for a
     group that is new or whose times start before its fitted history ends. It never
     changes the fitted state; `partial_fit` does.
 
@@ -150,6 +132,8 @@ class QuantileSmoother(WeightedTransformer):
     def _value_positions(self) -> list[int]:
         consumed = self._position("time_column"), self._position("group_column")
         positions = [k for k in range(self.n_features_in_) if k not in consumed]
+        if consumed[0] is not None and consumed[0] == consumed[1]:
+            raise ValueError("time_column and group_column must be different columns")
         if not positions:
             raise ValueError("X has no column to smooth beside time_column and group_column")
         return positions
@@ -166,7 +150,9 @@ class QuantileSmoother(WeightedTransformer):
             self._time_kind = kind
         check_same_kind(self._time_kind, kind, "time_column")
         weights = read_sample_weight(sample_weight, X, x, allow_all_zero=not reset)
-        return _Rows(x, weights, Timeline(len(x), times, groups), output_dtype(values))
+        return _Rows(
+            x, weights, Timeline(len(x), times, groups), precision_of(c.dtype for c in values)
+        )
 
     def _weights(self, rows: _Rows) -> Floats:
         if rows.weights is None:
@@ -192,12 +178,12 @@ class QuantileSmoother(WeightedTransformer):
             if reset:
                 self._settings = self.get_params(deep=False)
                 self._tails: dict[Any, Tail] = {}
-                self.n_samples_seen_ = self._n_weighted = self._digest = 0
+                self._n_weighted = 0
                 self._mean_weight = 1.0
             rows = self._read(X, sample_weight, reset=reset)
             smoothing, weights = self._smoothing(), self._weights(rows)
             if reset:
-                warn_if_normalised(rows.weights, smoothing.request.options)
+                warn_if_normalised(rows.weights, smoothing.request.options, rows.timeline)
             out, tails = self._smooth(smoothing, rows, self._tails, _OVERLAP)
             self._tails = self._tails | tails
 
@@ -208,15 +194,15 @@ class QuantileSmoother(WeightedTransformer):
                 share = len(positive) / self._n_weighted
                 if mean != self._mean_weight:
                     self._mean_weight = (1 - share) * self._mean_weight + share * mean
-            self._digest += rows.digest(len(rows.x), self.n_samples_seen_)
-            self._digest %= 2**64
-            self.n_samples_seen_ += len(rows.x)
+            table = as_table(rows.x, rows.timeline)
+            self._record: Record = extended(None if reset else self._record, table)
+            self.n_samples_seen_ = self._record["n_rows"]
         return out, rows.dtype
 
     def _continue(self, smoothing: Smoothing, rows: _Rows) -> Floats:
-        n = self.n_samples_seen_
-        is_replay = len(rows.x) >= n and rows.digest(n, 0) == self._digest
-        warm = check_flag("carry_history", self.carry_history) and not is_replay
+        warm = check_flag("carry_history", self.carry_history) and not is_replay(
+            self._record, as_table(rows.x, rows.timeline)
+        )
         return self._smooth(smoothing, rows, self._tails if warm else {}, None)[0]
 
     @staticmethod
@@ -321,8 +307,8 @@ class QuantileSmoother(WeightedTransformer):
     def _require_fitted_state(self) -> None:
         require(self._time_kind in KINDS, "kind of time")
         require(0 < self._mean_weight < np.inf, "mean weight")
-        counts = self.n_samples_seen_, self._n_weighted, self._digest
-        require(all(is_integer(count) and count >= 0 for count in counts), "count")
+        require(is_integer(self._n_weighted) and self._n_weighted >= 0, "count")
+        require_record(self._record, self.n_features_in_)
         smoothing, n_columns = self._smoothing(), len(self._value_positions())
         for tail in self._tails.values():
             require_tail(tail, smoothing, n_columns, self._time_kind)

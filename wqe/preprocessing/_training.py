@@ -9,7 +9,7 @@ import scipy.sparse
 
 from wqe._inputs import is_dask
 from wqe._kernels.estimator import Finding
-from wqe._options import Floats, Options
+from wqe._options import Floats, Options, is_number
 from wqe._reduce import Findings, reduce_array, settle
 from wqe._request import Request, request_statistics
 from wqe._statistics import Definition
@@ -40,9 +40,11 @@ class Training:
         self._chunked, self.is_sparse = None, scipy.sparse.issparse(X)
         if is_dask(X):
             from wqe._dask.reduce import ChunkedColumns
-            from wqe._dask.transform import stand_in
+            from wqe._dask.transform import constant_weights, stand_in
 
             self.n_columns = read(stand_in(X)).shape[1]
+            if is_number(sample_weight):
+                sample_weight = constant_weights(X, sample_weight)
             self._chunked = ChunkedColumns(
                 *(request_statistics([], self.options), X, sample_weight),
                 flat=False,

@@ -1,0 +1,79 @@
+"""Recognises rows that repeat a smoother's history, rather than continue it."""
+
+import zlib
+from typing import Any, TypedDict
+
+import numpy as np
+
+from wqe._kernels.keys import fingerprint
+from wqe._keys import labels
+from wqe._options import Floats, is_integer, is_number
+from wqe._series import Timeline
+from wqe._stored import require, require_floats
+
+_HEAD = 64  # rows
+
+
+class Record(TypedDict):
+    n_rows: int
+    digest: int  # of them all
+    head: Floats  # the first of them
+    telling: int  # so many rows of the head occur nowhere else in the first batch
+
+
+def as_table(x: Floats, timeline: Timeline) -> Floats:
+    """The values, with the times and groups as further columns of numbers."""
+    parts, times, groups = [x], timeline.times, timeline.groups
+    if times is not None:
+        parts.append(times.ticks[:, None].astype(np.float64) * float(times.tick))
+    if groups is not None:
+        keys = [float(key) if is_number(key) else key for key in labels(groups.keys)]
+        hashes = np.array([*(zlib.crc32(str(key).encode()) for key in keys), -1.0])
+        parts.append(hashes[groups.codes, None])
+    return np.hstack(parts)
+
+
+def _match(rows: Floats, head: Floats, like: Floats) -> Any:
+    """Which rows equal `like`, but for the rounding of an earlier step in a pipeline."""
+    finite = np.where(np.isfinite(head), head, np.nan)
+    with np.errstate(invalid="ignore", over="ignore"):
+        step = np.abs(np.diff(finite, axis=0))
+        least = np.min(step, axis=0, where=step > 0, initial=np.inf)
+        tolerance = np.where(least < np.inf, 1e-4 * least, 0)
+        near = np.abs(rows - like) <= tolerance
+    return (near | (rows == like) | (np.isnan(rows) & np.isnan(like))).all(axis=1)
+
+
+def _telling(table: Floats, head: Floats) -> int:
+    starts = np.arange(1, len(table))
+    for length, row in enumerate(head, 1):
+        starts = starts[starts + length <= len(table)]
+        starts = starts[_match(table[starts + length - 1], head, row)]
+        # In the second half of a short table, a repeat has no room to show.
+        if length >= 3 and not len(starts) and 2 * length <= len(table):
+            return length
+    return _HEAD + 1
+
+
+def extended(record: Record | None, table: Floats) -> Record:
+    if record is None:
+        head = table[:_HEAD].copy()
+        record = Record(n_rows=0, digest=0, head=head, telling=_telling(table, head))
+    digest = (record["digest"] + fingerprint(table, record["n_rows"])) % 2**64
+    return {**record, "n_rows": record["n_rows"] + len(table), "digest": digest}
+
+
+def is_replay(record: Record, table: Floats) -> bool:
+    """Whether the table begins with all the recorded rows, or unmistakably as they did."""
+    head, n = record["head"], record["n_rows"]
+    shared = min(len(head), len(table))
+    if shared >= record["telling"] and _match(table[:shared], head, head[:shared]).all():
+        return True
+    return len(table) >= n and fingerprint(table[:n], 0) == record["digest"]
+
+
+def require_record(record: Any, n_columns: int) -> None:
+    require_floats(record["head"], (None, n_columns), "first rows")
+    counts = [record[key] for key in ("n_rows", "digest", "telling")]
+    require(all(is_integer(count) and count >= 0 for count in counts), "record of rows")
+    require(len(record["head"]) and record["telling"] >= 3, "first rows")
