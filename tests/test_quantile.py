@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy.special import betainc, ndtr
+from scipy.special import ndtr
 from scipy.stats.mstats import hdquantiles
 
 import wqe
@@ -100,8 +100,12 @@ def test_integrated_coefficients_match_high_precision(n, q):
 @pytest.mark.parametrize("q", [0.001, 0.4])
 def test_integrated_coefficients_keep_their_digits_in_far_tails(n, q):
     W = wqe.coefficients(np.arange(n), q, method="hd")
-    a, b, t = (n + 1) * q, (n + 1) * (1 - q), np.arange(n + 1) / n
-    expected = np.diff(np.where(t < q, betainc(a, b, t), -betainc(b, a, t[::-1])))
+    # Gauss-Legendre quadrature: at these sizes betainc can be the less accurate.
+    nodes, shares = np.polynomial.legendre.leggauss(min(10**7 // n, 100))
+    t = (np.arange(n)[:, None] + (nodes + 1) / 2) / n
+    a, b = (n + 1) * q, (n + 1) * (1 - q)
+    density = np.exp((a - 1) * np.log(t / q) + (b - 1) * np.log1p((q - t) / (1 - q)))
+    expected = density @ shares / np.sum(density @ shares)
     compared = expected > 1e-250
     assert_allclose(W[compared], expected[compared], rtol=1e-8)
 

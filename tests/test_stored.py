@@ -55,11 +55,11 @@ def behaviour(thing):
 
 def write_sample():
     sample = {
-        name: (pickle.dumps(thing, 5), behaviour(thing).tolist())
+        name: (pickle.dumps(thing, 4), behaviour(thing).tolist())
         for name, thing in stateful_objects().items()
     }
     with (FOLDER / f"format{FORMAT_VERSION}.pickle").open("xb") as file:
-        pickle.dump(sample, file, 5)
+        pickle.dump(sample, file, 4)
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")

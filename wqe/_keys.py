@@ -101,6 +101,8 @@ def as_groups(by: Any, n: int, name: str = "by") -> Groups:
         ranks = np.append(np.argsort(order), -1)
         return Groups(np.asarray(keys[order]), ranks[codes])
     if library == "polars":
+        if str(by.dtype).startswith("Categorical"):  # its order is that of first use
+            by = by.cast(str)
         distinct = by.drop_nulls().unique().sort()
         if not by.dtype.is_numeric() and len(distinct):
             codes = by.replace_strict(distinct, range(len(distinct)), default=-1)

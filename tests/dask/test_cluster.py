@@ -27,14 +27,14 @@ def cluster():
             host="127.0.0.1",
             dashboard_address="127.0.0.1:0",
         ) as local,
-        Client(local, set_as_default=False) as client,
+        Client(local) as client,
     ):
         yield client
 
 
 @pytest.fixture
 def client(cluster):
-    with cluster.as_current(), dask.config.set(scheduler=cluster):
+    with dask.config.set(scheduler="dask.distributed"):
         yield cluster
 
 
@@ -72,6 +72,7 @@ def test_a_killed_worker_changes_nothing(client, sample, tmp_path):
 
     chunked = da.from_array(x, 9000).map_blocks(die_in_the_second_pass, meta=x[:0])
     found = wqe.quantile(chunked, [0.1, 0.5], w)
+    client.wait_for_workers(2, timeout=120)  # closing in mid-restart can hang
     assert log.read_text().count("read") >= 4
     assert_allclose(found, wqe.quantile(x, [0.1, 0.5], w), rtol=1e-12)
 

@@ -13,6 +13,7 @@ from sklearn.base import clone
 from sklearn.compose import ColumnTransformer
 from sklearn.exceptions import NotFittedError
 from sklearn.linear_model import Ridge
+from sklearn.metrics import make_scorer, r2_score
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import Pipeline
 from sklearn.utils import estimator_checks as checks
@@ -71,6 +72,10 @@ def expected_failures(estimator):
         )
     elif estimator.ess == "kish":
         reason = "Kish's size of integer weights is not the number of repeated rows"
+    elif getattr(estimator, "with_centering", False) and sklearn.__version__ == "1.6.0":
+        failures["check_sample_weight_equivalence_on_sparse_data"] = (
+            "this release runs the check although the tags refuse sparse input"
+        )
     if reason:
         for form in "dense", "sparse":
             failures[f"check_sample_weight_equivalence_on_{form}_data"] = reason
@@ -148,14 +153,15 @@ def test_weights_arrive_through_a_search(transformer, routing, data):
     X, y, w = data
     w = w * (1 + 5 * (X[:, 0] > 6))
     with sklearn.config_context(enable_metadata_routing=routing):
-        step, model = clone(transformer), Ridge()
+        step, model, scorer = clone(transformer), Ridge(), make_scorer(r2_score)
         if routing:
             step.set_fit_request(sample_weight=True)
             model.set_fit_request(sample_weight=False).set_score_request(sample_weight=True)
+            scorer.set_score_request(sample_weight=True)
             step = ColumnTransformer([("inner", step, [0, 1])])
         grid = {f"step__{'inner__' * routing}method": ["hf"]}
         search = GridSearchCV(
-            Pipeline([("step", step), ("model", model)]), grid, n_jobs=2, cv=2
+            Pipeline([("step", step), ("model", model)]), grid, n_jobs=2, cv=2, scoring=scorer
         )
         search.fit(X, y, **{"sample_weight" if routing else "step__sample_weight": w})
     fitted = search.best_estimator_["step"]
