@@ -1,5 +1,7 @@
 """The documented guarantees, as properties."""
 
+import pickle
+
 import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
@@ -138,6 +140,15 @@ def test_any_numbers_smooth_to_a_result_in_range(rows, q, options, half_life, re
     )
     assert_in_range(level, x)
     assert (spread[np.isfinite(median)] >= 0).all()
+
+
+@given(wild_rows, st.floats(0, 1), any_ess, st.floats(1e-300), st.floats(0, 1e306))
+def test_any_state_survives_a_pickle(rows, q, options, half_life, step):
+    running = wqe.RunningQuantile([q, "mad"], half_life=half_life, **options)
+    for i, (value, weight) in enumerate(rows):
+        restored = pickle.loads(pickle.dumps(running))
+        row = value if i % 5 else np.nan, i // 2 * step, weight
+        assert_array_equal(restored.update(*row), running.update(*row))
 
 
 @given(samples(), probabilities, options(), st.floats(0.05, 50), st.booleans(), seeds)

@@ -9,15 +9,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 import wqe
 from tests import reference
 from tests.catalogue import METHODS, VALUES, WEIGHTS, each_method, each_option
-from wqe._kernels import select, vector
+from wqe._kernels import select
 from wqe._kernels.estimator import SIEVE_THRESHOLD
-
-
-@pytest.fixture(params=vector.instruction_sets())
-def instruction_set(request):
-    vector.use_instruction_set(request.param)
-    yield
-    vector.use_instruction_set(vector.instruction_sets()[-1])
 
 
 def assert_matches(x, q, w, **options):

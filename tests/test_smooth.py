@@ -59,13 +59,25 @@ def test_long_hostile_series(options, values, half_life):
 
 
 @each_method
-def test_every_statistic(options):
+def test_every_statistic(instruction_set, options):
     x = np.random.default_rng(3).lognormal(size=400)
     statistics = [*NAMES, wqe.QAD(0), wqe.QAD(0.05), wqe.QAD(1)]
     assert_smooths(x, statistics, range(0, 400, 9), half_life=4, **options)
 
 
-def test_a_window_over_thousands_of_light_rows():
+@each_method
+@pytest.mark.parametrize("decimals", [1, 9])
+def test_a_settled_series_with_every_instruction_set(instruction_set, options, decimals):
+    x = np.random.default_rng(16).normal(size=3000).round(decimals)
+    assert_smooths(x, [0.1, 0.5, 1, "mad"], range(5, 3000, 199), half_life=10, **options)
+
+
+def test_a_tree_beyond_the_cache(instruction_set):
+    x = np.random.default_rng(17).normal(size=60_000)
+    assert_smooths(x, [0.5], range(29_999, 60_000, 7500), half_life=1000)
+
+
+def test_a_window_over_thousands_of_light_rows(instruction_set):
     rng = np.random.default_rng(4)
     x = np.r_[rng.normal(size=5000), rng.normal(size=3000) + 99 * (-1) ** np.arange(3000)]
     for offset in 0, 1e4:
@@ -106,7 +118,7 @@ def test_an_outlier_leaves_no_trace(method, outlier):
     assert_allclose(wqe.smooth(wild, **arguments), wqe.smooth(mild, **arguments), atol=1e-11)
 
 
-def test_an_infinity_counts_where_it_has_a_coefficient():
+def test_an_infinity_counts_where_it_has_a_coefficient(instruction_set):
     x = np.random.default_rng(8).normal(size=200)
     x[[20, 90, 91]] = np.inf
     assert_smooths(x, [0.5, 0.9], half_life=3)
