@@ -100,7 +100,7 @@ def transformers():
     yield faster("The same, `n_jobs=2`", threaded, "one thread", ours, 1.6)
 
     mine, peer = WeightedQuantileTransformer(), QuantileTransformer(subsample=None)
-    np.testing.assert_allclose(mine.fit_transform(X), peer.fit_transform(X), atol=1e-9)
+    np.testing.assert_allclose(mine.fit(X).quantiles_, np.quantile(X, mine.references_, axis=0))
     ours, theirs = race([lambda: mine.fit(X, sample_weight=w), lambda: peer.fit(X)], 3)
     yield faster(
         "`WeightedQuantileTransformer.fit`", ours, "`QuantileTransformer`", theirs, 1.5
