@@ -20,7 +20,8 @@ def by_size(n):
     x, w = sample(n)
     calls = {f'wqe "{m}"': partial(wqe.median, x, w, method=m) for m in ("hf", "hd", "thd")}
     calls |= weighted_peers(x, 0.5, w)
-    return dict(zip(calls, race(calls.values(), 2 if n > 1e6 else 9), strict=True))
+    # Each repeats on its own: a short call that follows another library's starts cold.
+    return {name: race([call], 2 if n > 1e6 else 9)[0] for name, call in calls.items()}
 
 
 def by_half_life(half_life):

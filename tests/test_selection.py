@@ -107,10 +107,12 @@ def test_interleaved_columns_equal_contiguous_ones(dtype):
 
 
 @each_method
-def test_a_long_array_is_not_copied(options):
+@pytest.mark.parametrize(("power", "limit"), [(1, 0.25), (100, 0.5)])
+def test_a_long_array_is_not_copied(options, power, limit):
     x, w = np.random.default_rng(9).random((2, 3_000_000))
+    w = w**power  # uneven weights have a smaller n*, and so a wider window
     tracemalloc.start()
     wqe.median(x, w, **options)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert 0.01 < peak / (x.nbytes + w.nbytes) < 0.25
+    assert 0.01 < peak / (x.nbytes + w.nbytes) < limit

@@ -19,7 +19,6 @@ from wqe.preprocessing import (
     WeightedWinsorizer,
 )
 
-
 SINCE_1_10 = tuple(map(int, sklearn.__version__.split(".")[:2])) >= (1, 10)
 
 

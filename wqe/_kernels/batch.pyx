@@ -11,7 +11,7 @@ from libc.math cimport fabs
 
 from .beta cimport FULL_DEPTH
 from .common cimport Rows, release, reserve, rounded
-from .estimator cimport Estimator
+from .estimator cimport GATHER, Estimator
 from .law cimport HF, Law, set_law
 from .plan cimport Plan
 from .sample cimport Span
@@ -189,7 +189,7 @@ cdef class SortedSample:
         cdef Py_ssize_t i
         self.estimator = estimator
         with nogil:
-            if estimator.read(&source, False):
+            if estimator.read(&source, GATHER):
                 self.size = estimator.size.n
                 sort(&estimator.rows, &estimator.spare, rows)
             estimator.sample.accumulate()

@@ -16,6 +16,13 @@ cpdef enum Finding:
     FRACTIONS = 8  # under ess="sum", several weights that sum to about 1 or less
 
 
+cdef enum Intake:
+    # Which rows a pass keeps.
+    SURVEY  # none
+    SIFT    # those in the sieve's brackets
+    GATHER  # all
+
+
 cdef class Estimator:
     cdef Plan plan
     cdef Sample sample
@@ -27,7 +34,7 @@ cdef class Estimator:
     cdef Interval* windows
     cdef double* estimates
 
-    cdef int read(self, Source* source, bint sifted) except -1 nogil
+    cdef int read(self, Source* source, Intake intake) except -1 nogil
     cdef int findings(self, const Source* source) noexcept nogil
     cdef int condense(
         self, Source* source, const double* levels, Py_ssize_t n, double depth

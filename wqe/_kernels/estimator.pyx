@@ -5,10 +5,11 @@ from libc.math cimport NAN, isfinite
 
 from .beta cimport FULL_DEPTH
 from .common cimport Sum, release, resized, rounded
-from .law cimport set_law
+from .law cimport Options, set_law
 from .plan cimport never_fall
 from .sample cimport USUAL_DEPTH, is_set_by_extremes, tails_matter
 from .select cimport Selection, merge_windows, select
+from .sieve cimport MAX_BRACKETS
 from .size cimport SUM, effective_size
 from .source cimport find_moments, gather, rescale
 
@@ -41,14 +42,14 @@ cdef class Estimator:
         PyMem_RawFree(self.windows)
         PyMem_RawFree(self.estimates)
 
-    cdef int read(self, Source* source, bint sifted) except -1 nogil:
-        """Take the rows into the sieve or `rows`, and find n*. False if unusable."""
+    cdef int read(self, Source* source, Intake intake) except -1 nogil:
+        """Survey the rows, keep those of the intake, and find n*. False if unusable."""
         while True:
-            if sifted:
+            if intake == SIFT:
                 self.sieve.source.unit = source.unit
                 self.sieve.sift(&self.survey)
             else:
-                gather(source, &self.rows, &self.survey)
+                gather(source, &self.rows if intake == GATHER else NULL, &self.survey)
             if not rescale(source, &self.survey, self.plan.options.ess):
                 break
         if self.survey.invalid or self.survey.count == 0:
@@ -80,17 +81,22 @@ cdef class Estimator:
         cdef Selection selection
         cdef Py_ssize_t i, n_windows
         cdef double total, ignored
-        cdef bint sifted = source.n >= SIEVE_FROM and self.sieve.aim(
-            source, &self.plan.options, levels, n, depth, self.windows
-        )
+        cdef const Options* options = &self.plan.options
+        cdef Intake intake = GATHER
+        cdef bint aimed_by_weight = False
+        if source.n >= SIEVE_FROM:
+            if self.sieve.aim(source, options, levels, n, depth, self.windows):
+                intake = SIFT
+            elif self.sieve.uneven and 0 < n <= MAX_BRACKETS:
+                intake = SURVEY
         while True:
-            if not self.read(source, sifted):
+            if not self.read(source, intake):
                 return False
             total = rounded(self.survey.total)
             n_windows = 0
             for i in range(n):
                 set_law(
-                    self.laws + i, &self.plan.options, levels[i], self.size, total, depth
+                    self.laws + i, options, levels[i], self.size, total, depth
                 )
                 if not is_set_by_extremes(
                     self.laws + i, self.survey.least, self.survey.greatest, &ignored
@@ -103,13 +109,19 @@ cdef class Estimator:
             selection = Selection(
                 &self.sample.rows, self.windows, self.windows + n_windows, Sum(0, 0)
             )
-            if not sifted:
+            if intake == GATHER:
                 select(&selection, &self.rows, total, &self.spare)
-            elif not self.sieve.emit_windows(&selection):
-                sifted = False
-                continue
-            self.sample.accumulate()
-            return True
+                break
+            if intake == SIFT and self.sieve.emit_windows(&selection):
+                break
+            # The totals are known now, so one more try can aim by weight.
+            intake = GATHER
+            if not aimed_by_weight and self.sieve.aim_by_weight(
+                source, options, levels, n, depth, self.windows, self.size, total
+            ):
+                intake, aimed_by_weight = SIFT, True
+        self.sample.accumulate()
+        return True
 
     cdef int quantiles(
         self, Source* source, const double* levels, Py_ssize_t n, double* out

@@ -6,13 +6,23 @@ alone: `emit_windows` verifies that the windows were caught.
 """
 
 from cpython.mem cimport PyMem_RawFree
-from libc.math cimport INFINITY, NAN, cbrt, sqrt
+from libc.math cimport INFINITY, NAN, cbrt, ldexp, sqrt
 from libc.string cimport memcpy, memset
 
-from .common cimport Cut, add, count_blocks, release, reserve, resized, rounded, scramble
+from .common cimport (
+    Cut,
+    add,
+    append,
+    count_blocks,
+    release,
+    reserve,
+    resized,
+    rounded,
+    scramble,
+)
 from .law cimport Law, set_law
 from .select cimport emit, is_wanted, merge_windows, select, sort
-from .size cimport SUM, Moments, Size, effective_size
+from .size cimport SUM, Moments, effective_size
 from .source cimport (
     Block,
     empty_survey,
@@ -50,6 +60,11 @@ cdef inline Zones rounded_zones(const Sum* sums) noexcept nogil:
     )
 
 
+cdef inline Py_ssize_t stratum_rows(Py_ssize_t n) noexcept nogil:
+    """A pilot of n ** (2/3) / 2 rows balances its cost with that of the rows it keeps."""
+    return <Py_ssize_t>(2 * cbrt(n))
+
+
 cdef double value_at(const Rows* rows, double weight) noexcept nogil:
     """The value at a cumulative weight, or an infinity beyond the ends."""
     cdef Py_ssize_t i
@@ -82,10 +97,9 @@ cdef class Sieve:
         release(&self.spare)
 
     cdef int draw_pilot(self) except -1 nogil:
-        """Draw a row from each of n ** (2/3) / 2 equal strata, at scattered offsets."""
-        cdef Py_ssize_t n = self.source.n
-        cdef Py_ssize_t i, row, stratum = <Py_ssize_t>(2 * cbrt(n))
-        cdef Py_ssize_t count = n // stratum
+        """Draw a row from each stratum, at scattered offsets."""
+        cdef Py_ssize_t i, row, stratum = stratum_rows(self.source.n)
+        cdef Py_ssize_t count = self.source.n // stratum
         reserve(&self.drawn, count)
         for i in range(count):
             row = i * stratum + <Py_ssize_t>((scramble(i + 1) >> 32) * stratum >> 32)
@@ -98,16 +112,9 @@ cdef class Sieve:
         self, const Source* source, const Options* options, const double* levels,
         Py_ssize_t n_levels, double depth, Interval* windows,
     ) except -1 nogil:
-        """Choose the brackets. False if they would keep too much to be worth a pass."""
+        """Choose brackets from evenly drawn rows. False if a pass would not pay."""
         cdef Source drawn = source[0]
         cdef Survey survey
-        cdef Moments moments
-        cdef Size size
-        cdef Law law
-        cdef Interval bracket
-        cdef double total, precision, growth, kept = 0
-        cdef Py_ssize_t i, n_windows
-
         self.source = source[0]
         self.draw_pilot()
         drawn.x, drawn.w = strided(self.drawn.x), strided(self.drawn.w)
@@ -115,17 +122,55 @@ cdef class Sieve:
         gather(&drawn, &self.pilot, &survey)
         if rescale(&drawn, &survey, options.ess):
             gather(&drawn, &self.pilot, &survey)
+        self.uneven = False
         if survey.invalid or survey.count == 0:
             return False
 
         # The pilot's own n*, scaled up, stands in for that of all the rows.
-        total = rounded(survey.total)
-        precision = total * total / rounded(survey.squares)
-        growth = <double>source.n / drawn.n
-        moments = find_moments(&drawn, &survey, options.ess)
-        size = effective_size(moments, options.ess, drawn.unit * growth)
+        cdef double total = rounded(survey.total), growth = <double>source.n / drawn.n
+        cdef double precision = total * total / rounded(survey.squares)
+        cdef Moments moments = find_moments(&drawn, &survey, options.ess)
+        cdef Size size = effective_size(moments, options.ess, drawn.unit * growth)
         if options.ess.kind != SUM:
             size = Size(size.n * growth, size.n * growth - 1)
+        self.uneven = 16 * precision < survey.count and 4 * survey.count > drawn.n
+        return self.choose_brackets(
+            options, levels, n_levels, depth, windows, size, total, precision
+        )
+
+    cdef int aim_by_weight(
+        self, const Source* source, const Options* options, const double* levels,
+        Py_ssize_t n_levels, double depth, Interval* windows, Size size, double total,
+    ) except -1 nogil:
+        """As `aim`, from rows drawn in proportion to weight. This takes a pass."""
+        cdef Py_ssize_t i, k, count = source.n // stratum_rows(source.n)
+        cdef Survey ignored = empty_survey()
+        cdef Block block
+        cdef double passed = 0, stratum = total / count, point = stratum / 2
+        self.source = source[0]
+        self.pilot.n = 0
+        for k in range(count_blocks(source.n, BLOCK)):
+            read_block(source, k * BLOCK, &block, &ignored)
+            for i in range(block.n):
+                passed += block.w[i]
+                while point < passed and self.pilot.n < count:
+                    append(&self.pilot, block.x[i], 1)
+                    point = stratum * (
+                        self.pilot.n + ldexp(<double>scramble(self.pilot.n), -64)
+                    )
+        return self.pilot.n > 0 and self.choose_brackets(
+            options, levels, n_levels, depth, windows, size, self.pilot.n, self.pilot.n
+        )
+
+    cdef int choose_brackets(
+        self, const Options* options, const double* levels, Py_ssize_t n_levels,
+        double depth, Interval* windows, Size size, double total, double precision,
+    ) except -1 nogil:
+        """Bracket the windows in a pilot of this total weight and Kish size."""
+        cdef Law law
+        cdef Interval bracket
+        cdef double kept = 0
+        cdef Py_ssize_t i, n_windows
         for i in range(n_levels):
             set_law(&law, options, levels[i], size, 1, depth)
             windows[i].low = law.window.low.below - margin(law.window.low, precision)
