@@ -42,6 +42,7 @@ cdef enum:
     ZONES = 5
 
 cdef double MARGIN = 3.6      # standard errors of the pilot: it misses once in 3,000
+cdef double LEAST_PRECISION = 400  # Kish size; a vaguer pilot keeps a quarter of the rows
 cdef double MOST_KEPT = 0.45  # of the weight; beyond this the pass does not pay
 
 
@@ -134,6 +135,8 @@ cdef class Sieve:
         if options.ess.kind != SUM:
             size = Size(size.n * growth, size.n * growth - 1)
         self.uneven = 16 * precision < survey.count and 4 * survey.count > drawn.n
+        if self.uneven and precision < LEAST_PRECISION:
+            return False
         return self.choose_brackets(
             options, levels, n_levels, depth, windows, size, total, precision
         )
