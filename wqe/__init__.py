@@ -12,12 +12,12 @@ if _find_spec("wqe._kernels.batch") is None:
         "folder."
     )
 
-from wqe._grouped import grouped
-from wqe._quantile import coefficients, mixture_quantile, quantile
-from wqe._running import RunningQuantile
-from wqe._smooth import smooth
-from wqe._statistics import QAD, Midsummary, QuantileRange
-from wqe._summaries import (
+from wqe._engine.statistics import QAD, Midsummary, QuantileRange
+from wqe._functions.grouped import grouped
+from wqe._functions.quantile import coefficients, mixture_quantile, quantile
+from wqe._functions.running import RunningQuantile
+from wqe._functions.smooth import smooth
+from wqe._functions.summaries import (
     gastwirth,
     idr,
     iqr,
@@ -28,8 +28,8 @@ from wqe._summaries import (
     qad,
     trimean,
 )
-from wqe._uncertainty import confidence_interval, standard_error
-from wqe._weights import decay_weights, effective_sample_size
+from wqe._functions.uncertainty import confidence_interval, standard_error
+from wqe._functions.weights import decay_weights, effective_sample_size
 
 __version__ = "0.1.0"
 
@@ -57,3 +57,8 @@ __all__ = [
     "standard_error",
     "trimean",
 ]
+
+
+# Pickles then name this module, so that files are free to move.
+for _class in QAD, Midsummary, QuantileRange, RunningQuantile:
+    _class.__module__ = __name__

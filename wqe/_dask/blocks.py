@@ -9,16 +9,11 @@ import dask
 import dask.array as da
 import numpy as np
 
-from wqe._inputs import (
-    Numbers,
-    as_numbers,
-    as_weights,
-    check_paired,
-    is_dask,
-    library_of,
-    refuse_dask,
-    weight_shape,
-)
+from wqe._inputs.arrays import Numbers
+from wqe._inputs.labels import check_paired
+from wqe._inputs.libraries import is_dask, library_of, refuse_dask
+from wqe._inputs.numbers import as_numbers
+from wqe._inputs.weights import as_weights, weight_shape
 
 _FAN_IN = 8
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from wqe._options import Floats
+from wqe._inputs.arrays import Floats
 
 _SIGN = np.uint64(1 << 63)
 
@@ -63,7 +63,7 @@ class Buckets(NamedTuple):
         np.add.at(changes, np.searchsorted(ends, windows[:, 1] + rounding) + 1, -1)
         return (np.cumsum(changes)[:-2] > 0) & (self.least < self.greatest)
 
-    def run_edges(self, chosen: NDArray[np.bool_]) -> Floats:
+    def stretch_edges(self, chosen: NDArray[np.bool_]) -> Floats:
         """Edges that put the chosen buckets' rows, and no others, in odd buckets."""
         steps = np.diff(chosen, prepend=False, append=False).nonzero()[0]
         edges = np.empty(len(steps))
@@ -83,9 +83,11 @@ class Buckets(NamedTuple):
         steps = np.arange(n, dtype=np.uint64)
         by_rank = _values(low + np.floor_divide(high - low, np.uint64(n)) * steps)
         with np.errstate(invalid="ignore", over="ignore"):
-            share = np.arange(n) / n
-            by_value = np.fmin(np.fmax(least * (1 - share) + greatest * share, least), greatest)
-        parts: list[Any] = [by_rank, by_value, greatest, self.run_edges(chosen)]
+            fraction = np.arange(n) / n
+            by_value = np.fmin(
+                np.fmax(least * (1 - fraction) + greatest * fraction, least), greatest
+            )
+        parts: list[Any] = [by_rank, by_value, greatest, self.stretch_edges(chosen)]
         return np.unique(np.concatenate(parts, axis=None))
 
     def refined(self, chosen: NDArray[np.bool_], histogram: Floats) -> "Buckets":

@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 
 from wqe._dask.buckets import Buckets
 from wqe._dask.survey import lanes
+from wqe._engine.requests import Request
+from wqe._inputs.arrays import Floats
 from wqe._kernels.chunks import Laws, Reader
-from wqe._options import Floats
-from wqe._request import Request
 
 
 class Range(NamedTuple):
@@ -39,7 +39,7 @@ def changed_error() -> RuntimeError:
 
 
 def _join_lumps(buckets: Buckets, kept: NDArray[np.bool_], moved: NDArray[np.bool_]) -> Any:
-    """The buckets that are not moved, with each run of those not `kept` as one."""
+    """The buckets that are not moved, with each stretch of those not `kept` as one."""
     starts = np.flatnonzero(np.append(True, kept[1:] | kept[:-1]))
     weights = np.add.reduceat(buckets.weight, starts)
     return buckets.least[starts][~moved[starts]], weights[~moved[starts]]
@@ -75,7 +75,7 @@ def plan_ranges(
                         column,
                         request,
                         arguments[column],
-                        part.run_edges(moved),
+                        part.stretch_edges(moved),
                         n_rows,
                     ),
                     (whole.weight[:start].sum(), whole.weight[stop:].sum()),

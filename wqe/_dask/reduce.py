@@ -36,14 +36,16 @@ from wqe._dask.finish import (
     plan_ranges,
 )
 from wqe._dask.survey import Column, Survey, lanes, merge_surveys, survey_block
-from wqe._inputs import Numbers, all_zero_error, bad_weight_error
+from wqe._engine.decay import with_recency
+from wqe._engine.findings import Findings, NanPolicy, missing_value_error, report_findings
+from wqe._engine.options import refuse_own_cdf
+from wqe._engine.requests import Request
+from wqe._inputs.arguments import check_axes
+from wqe._inputs.arrays import Floats, Numbers
+from wqe._inputs.weights import all_zero_error, bad_weight_error
 from wqe._kernels.batch import combine
 from wqe._kernels.chunks import Laws, Reader
 from wqe._kernels.estimator import Finding, looks_normalised
-from wqe._options import Floats, refuse_own_cdf
-from wqe._reduce import Findings, NanPolicy, check_axes, missing_value_error, settle
-from wqe._request import Request
-from wqe._weights import with_recency
 
 SAMPLE_SIZE = 8192  # for each column
 EDGE_BUDGET = 1 << 17  # in a refining pass, for all columns
@@ -58,10 +60,10 @@ class Reading(NamedTuple):
 
 
 def _read(x: Any, weights: Any, name: str, recency: Any) -> tuple[Numbers, Numbers | None]:
-    values, shares = read_pair(x, weights, name)
+    values, w = read_pair(x, weights, name)
     if recency is not None:
-        shares = with_recency(shares, len(values), *recency)
-    return values, shares
+        w = with_recency(w, len(values), *recency)
+    return values, w
 
 
 def _weigh_block(
@@ -100,17 +102,17 @@ class ChunkedColumns:
     ) -> None:
         refuse_own_cdf(request.options, "for Dask input")
         self.flat = flat
-        self.x, (shares,) = split_together(x, **{name: weights})
-        check_weight_shape(shares, self.x, None if flat else 0)
+        self.x, (w,) = split_together(x, **{name: weights})
+        check_weight_shape(w, self.x, None if flat else 0)
         self._known: dict[tuple[int, float | None], Buckets] = {}
         recency: list[Any] = [None] * len(self.x.blocks)
         if half_life is not None:
-            measure(self.x, *filter(None, [shares]))
+            measure(self.x, *filter(None, [w]))
             later = np.cumsum([0, *(self.x.lengths or [])[:0:-1]])[::-1]
             recency = [(half_life, int(n)) for n in later]
 
         for hopeful in True, False:
-            (aligned,) = align(self.x, [shares], hopeful=hopeful)
+            (aligned,) = align(self.x, [w], hopeful=hopeful)
             self.pairs = [
                 task(_read, block, own, name, age)
                 for block, own, age in zip(self.x.blocks, aligned, recency, strict=True)
@@ -123,7 +125,7 @@ class ChunkedColumns:
                     raise
         if self.survey.bad_weight:
             raise bad_weight_error(name, *self.survey.bad_weight)
-        if shares and self.survey.all_zero and self.survey.n_rows:
+        if w and self.survey.all_zero and self.survey.n_rows:
             raise all_zero_error(name)
 
     def _survey(self, request: Request) -> Survey:
@@ -272,5 +274,5 @@ def reduce_collection(
     if nan_policy == "raise" and columns.survey.missing_value:
         raise missing_value_error(columns.survey.missing_value)
     out, findings = columns.estimate(request)
-    settle(out, findings, nan_policy)
+    report_findings(out, findings, nan_policy)
     return out, shape, axes

@@ -14,12 +14,13 @@ from wqe._dask.blocks import (
     split_together,
     task,
 )
-from wqe._inputs import all_zero_error, bad_weight_error, check_paired, find_bad_weight
-from wqe._keys import as_groups
-from wqe._options import Floats
-from wqe._series import Smoothing, Tail, Timeline, continue_columns
-from wqe._threads import Threads
-from wqe._times import ROWS, as_times, check_half_life, check_same_kind
+from wqe._engine.series import Checkpoint, Smoothing, Timeline, continue_columns
+from wqe._engine.threads import Threads
+from wqe._inputs.arrays import Floats
+from wqe._inputs.keys import as_groups
+from wqe._inputs.labels import check_paired
+from wqe._inputs.times import ROWS, as_times, check_half_life, check_same_kind
+from wqe._inputs.weights import all_zero_error, bad_weight_error, find_bad_weight
 
 _OUT_OF_ORDER = (
     "times go back from one chunk to the next, which is not supported for Dask input; "
@@ -31,39 +32,39 @@ class _Past(NamedTuple):
     n_rows: int
     all_zero: bool
     kind: str | None
-    tails: dict[Any, Tail]
+    checkpoints: dict[Any, Checkpoint]
 
 
 def _smooth_block(
     past: _Past, settings: tuple[Smoothing, Any], is_last: bool, x: Any, *others: Any
 ) -> tuple[Floats, _Past]:
     (smoothing, half_life), (weights, times, by) = settings, others
-    values, shares = read_pair(x, weights, "weights")
+    values, w = read_pair(x, weights, "weights")
     check_paired(x=x, times=times, by=by)
     n, kind = len(values), past.kind
-    all_zero = past.all_zero and shares is not None and not shares.any()
-    if shares is not None:
-        if fault := find_bad_weight(values, shares):
+    all_zero = past.all_zero and w is not None and not w.any()
+    if w is not None:
+        if fault := find_bad_weight(values, w):
             cause, (row, *rest) = fault
             raise bad_weight_error("weights", cause, (past.n_rows + row, *rest))
         if is_last and all_zero and past.n_rows + n:
             raise all_zero_error("weights")
-        shares = shares.reshape(n, math.prod(shares.shape[1:]))
+        w = w.reshape(n, math.prod(w.shape[1:]))
     clock = None if times is None else as_times(times)
     if clock is not None and n:
         check_same_kind(kind, clock.kind, "times")
         check_half_life(half_life, kind := clock.kind)
 
-    out, tails = continue_columns(
+    out, checkpoints = continue_columns(
         smoothing,
         values.reshape(n, math.prod(values.shape[1:])),
-        shares,
+        w,
         Timeline(n, clock, None if by is None else as_groups(by, n)),
         Threads(None),
-        past.tails,
+        past.checkpoints,
         overlap_error=_OUT_OF_ORDER,
     )
-    past = _Past(past.n_rows + n, all_zero, kind, past.tails | tails)
+    past = _Past(past.n_rows + n, all_zero, kind, past.checkpoints | checkpoints)
     return out.reshape(len(out), *values.shape), past
 
 

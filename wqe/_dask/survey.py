@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from wqe._inputs import Numbers, find_bad_weight, first_position
+from wqe._engine.requests import Request
+from wqe._inputs.arrays import Floats, Numbers
+from wqe._inputs.messages import first_position
+from wqe._inputs.weights import find_bad_weight
 from wqe._kernels.chunks import merge_moments, survey_chunk
 from wqe._kernels.estimator import Finding
-from wqe._options import Floats
-from wqe._request import Request
 
 Position = tuple[int, ...]
 
@@ -41,10 +42,8 @@ def lanes(pair: tuple[Numbers, Numbers | None], flat: bool) -> list[tuple[Any, A
     x, weights = pair
     arrays = [x] if weights is None else [x, np.broadcast_to(weights, x.shape)]
     shape = (x.size, 1) if flat else (len(x), int(np.prod(x.shape[1:])))
-    values, *shares = (array.reshape(shape).T for array in arrays)
-    return [
-        (values[k : k + 1], shares[0][k : k + 1] if shares else None) for k in range(shape[1])
-    ]
+    values, *w = (array.reshape(shape).T for array in arrays)
+    return [(values[k : k + 1], w[0][k : k + 1] if w else None) for k in range(shape[1])]
 
 
 def _draw(values: Numbers, weights: Floats, size: int) -> Floats:
@@ -68,11 +67,11 @@ def survey_block(
             survey.row_total = float(weights.sum(where=positive, dtype=np.float64))
         survey.all_zero = not weights.any()
 
-    for values, shares in lanes(pair, flat):
-        findings, moments = survey_chunk(request.plan(), values, shares)
+    for values, w in lanes(pair, flat):
+        findings, moments = survey_chunk(request.plan(), values, w)
         sample = np.empty(0)
         if moments["count"]:
-            chances = np.where(np.isnan(values), 0.0, 1.0 if shares is None else shares)
+            chances = np.where(np.isnan(values), 0.0, 1.0 if w is None else w)
             chances = np.divide(chances[0], moments["largest"], dtype=np.float64)
             sample = _draw(values[0], chances, min(size, 4 * int(moments["count"])))
         survey.columns.append(Column(findings, moments, sample))

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse
 
 from wqe._dask.blocks import Blocks, constant, is_frame, shape_of, task
-from wqe._inputs import precision_of
+from wqe._inputs.numbers import precision_of
 
 
 def stand_in(collection: Any) -> Any:

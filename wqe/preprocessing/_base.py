@@ -9,17 +9,11 @@ from numpy.typing import NDArray
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils.validation import check_array, validate_data
 
-from wqe._inputs import (
-    Numbers,
-    as_numbers,
-    as_weights,
-    check_paired,
-    check_weights,
-    library_of,
-    refuse_dask,
-)
-from wqe._options import Ess, Method, Options, check_options, is_integer, is_number
-from wqe._stored import FORMAT_VERSION, opening, require
+from wqe._engine.options import Ess, Method, Options, check_options
+from wqe._engine.stored import FORMAT_VERSION, opening, require
+from wqe._inputs.arguments import is_integer
+from wqe._inputs.libraries import library_of, refuse_dask
+from wqe._inputs.numbers import as_numbers
 
 
 class WeightedTransformer(TransformerMixin, BaseEstimator):
@@ -94,19 +88,3 @@ def unmasked(X: Any) -> Any:
     return (
         as_numbers(X, "X") if X.dtype.kind in "biuf" else np.ma.filled(X.astype(object), np.nan)
     )
-
-
-def read_sample_weight(
-    sample_weight: Any, X: Any, values: Numbers, *, allow_all_zero: bool = False
-) -> Numbers | None:
-    """Valid weights for the rows of `values`, which was read from X, as a column."""
-    if sample_weight is None:
-        return None
-    n = values.shape[0]
-    if is_number(sample_weight):
-        sample_weight = np.full(n, sample_weight)
-    weights = as_weights(sample_weight, (n,), 0, "sample_weight")[:, None]
-    check_paired(X=X, sample_weight=sample_weight)
-    present = values if isinstance(values, np.ndarray) else 0.0
-    check_weights(present, weights, "sample_weight", allow_all_zero=allow_all_zero)
-    return weights

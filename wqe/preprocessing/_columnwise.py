@@ -8,12 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
-from wqe._inputs import as_numbers, is_dask, library_of, refuse_dask
-from wqe._options import is_number
-from wqe._stored import require, require_floats
-from wqe._threads import Threads
+from wqe._engine.stored import require, require_floats
+from wqe._engine.threads import Threads
+from wqe._functions.lazy import transform_lazily
+from wqe._functions.training import Training
+from wqe._inputs.arguments import is_number
+from wqe._inputs.libraries import is_dask, library_of, refuse_dask
+from wqe._inputs.numbers import as_numbers
 from wqe.preprocessing._base import WeightedTransformer, unmasked
-from wqe.preprocessing._training import Training
 
 _Class = TypeVar("_Class", bound=type)
 FLOATS = (np.float64, np.float32)
@@ -139,8 +141,6 @@ class ColumnwiseTransformer(WeightedTransformer):
         check_is_fitted(self)
         if not is_dask(X):
             return getattr(self, method)(self._read(X, reset=None if inverse else False))
-        from wqe._dask.transform import transform_collection
-
         names = self._input_names(None) if inverse else self.get_feature_names_out()
         # A later fit must not change what the graph computes, nor may it write to a block.
         frozen = object.__new__(type(self))
@@ -148,7 +148,7 @@ class ColumnwiseTransformer(WeightedTransformer):
         function = functools.partial(frozen._apply, method, inverse=inverse)
         # Zeros are valid input, but not always valid output.
         probe = frozen._transform(np.zeros((1, self.n_features_in_))) if inverse else None
-        return transform_collection(function, X, names, probe)
+        return transform_lazily(function, X, names, probe)
 
     def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
         """Name the output columns, given the input's names or those seen in `fit`."""

@@ -7,14 +7,16 @@ import scipy.sparse
 from numpy.typing import ArrayLike, NDArray
 from sklearn import get_config
 
-from wqe._docs import documented
-from wqe._inputs import warn
+from wqe._engine.options import Ess, Method
+from wqe._engine.requests import define_quantiles
+from wqe._engine.stored import require, require_floats
+from wqe._functions.docs import documented
+from wqe._functions.training import Training
+from wqe._inputs.arguments import check_choice, check_count
+from wqe._inputs.arrays import Floats
+from wqe._inputs.messages import warn
 from wqe._kernels.estimator import Finding
-from wqe._options import Ess, Floats, Method, check_choice, check_count
-from wqe._request import define_quantiles
-from wqe._stored import require, require_floats
 from wqe.preprocessing._columnwise import InvertibleTransformer
-from wqe.preprocessing._training import Training
 
 _NARROWEST = 1e-8  # scikit-learn's bound on the width of a bin
 

@@ -9,29 +9,23 @@ from sklearn.model_selection import KFold, check_cv
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 
-from wqe._docs import documented
-from wqe._grouped import reduce_groups
-from wqe._inputs import as_numbers, check_paired, precision_of
-from wqe._keys import Groups, as_groups, labels
-from wqe._options import (
-    Ess,
-    Floats,
-    Indices,
-    Method,
-    check_choice,
-    check_count,
-    is_number,
-)
-from wqe._reduce import reduce_array, settle
-from wqe._request import request_errors, request_statistics
-from wqe._shrinkage import prior_size, shrink, weighted_ranks
-from wqe._statistics import Statistics, define_all
-from wqe._stored import require, require_floats
-from wqe._threads import Threads
-from wqe.preprocessing._base import (
-    WeightedTransformer,
-    read_sample_weight,
-)
+from wqe._engine.findings import report_findings
+from wqe._engine.groups import reduce_groups
+from wqe._engine.lanes import reduce_array
+from wqe._engine.options import Ess, Method
+from wqe._engine.requests import request_errors, request_statistics
+from wqe._engine.shrinkage import prior_size, shrink, weighted_ranks
+from wqe._engine.statistics import Statistics, define_all
+from wqe._engine.stored import require, require_floats
+from wqe._engine.threads import Threads
+from wqe._functions.docs import documented
+from wqe._inputs.arguments import check_choice, check_count, is_number
+from wqe._inputs.arrays import Floats, Indices
+from wqe._inputs.keys import Groups, as_groups, labels
+from wqe._inputs.labels import check_paired
+from wqe._inputs.numbers import as_numbers, precision_of
+from wqe._inputs.weights import read_sample_weight
+from wqe.preprocessing._base import WeightedTransformer
 
 
 def _categories(column: Any) -> Groups:
@@ -123,9 +117,9 @@ class WeightedQuantileEncoder(WeightedTransformer):
         options, threads = self._options(), Threads(self.n_jobs)
         request = request_statistics(define_all(self.statistics)[0], options)
         overall, findings = reduce_array(request, y, weights, (0,), threads)
-        settle(overall, findings, "omit")
-        shares = weights / weights.max()
-        ranks = weighted_ranks(y, shares) if self.smooth == "auto" else None
+        report_findings(overall, findings, "omit")
+        scaled = weights / weights.max()
+        ranks = weighted_ranks(y, scaled) if self.smooth == "auto" else None
 
         tables = []
         for keys, codes in columns:
@@ -137,7 +131,7 @@ class WeightedQuantileEncoder(WeightedTransformer):
             if ranks is None:
                 prior = float(self.smooth)
             else:
-                prior = prior_size(ranks, shares, groups.codes, sizes)
+                prior = prior_size(ranks, scaled, groups.codes, sizes)
             tables.append(shrink(estimates, overall[:, 0], sizes, prior))
         return overall[:, 0], tables
 

@@ -5,14 +5,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from wqe._docs import documented
-from wqe._inputs import warn
+from wqe._engine.options import Ess, Method
+from wqe._engine.statistics import Definition, Statistic, define
+from wqe._engine.stored import require
+from wqe._functions.docs import documented
+from wqe._functions.training import Training
+from wqe._inputs.arguments import check_flag
+from wqe._inputs.messages import warn
 from wqe._kernels.estimator import Finding
-from wqe._options import Ess, Method, check_flag
-from wqe._statistics import Definition, Statistic, define
-from wqe._stored import require
 from wqe.preprocessing._columnwise import InvertibleTransformer
-from wqe.preprocessing._training import Training
 
 
 @documented

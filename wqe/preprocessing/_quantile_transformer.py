@@ -5,14 +5,16 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from wqe._docs import documented
+from wqe._engine.options import Ess, Method
+from wqe._engine.requests import define_quantiles
+from wqe._engine.stored import require, require_floats
+from wqe._engine.threads import Threads, split
+from wqe._functions.docs import documented
+from wqe._functions.training import Training
+from wqe._inputs.arguments import check_choice, check_count
+from wqe._inputs.arrays import Floats
 from wqe._kernels.knots import interpolate
-from wqe._options import Ess, Floats, Method, check_choice, check_count
-from wqe._request import define_quantiles
-from wqe._stored import require, require_floats
-from wqe._threads import Threads, split
 from wqe.preprocessing._columnwise import InvertibleTransformer
-from wqe.preprocessing._training import Training
 
 # Normal output is clipped where scikit-learn clips it, at about 5.2.
 _NORMAL_LIMIT = -float(ndtri(1e-7 - np.spacing(1)))

@@ -5,11 +5,12 @@ from typing import Any, TypedDict
 
 import numpy as np
 
+from wqe._engine.series import Timeline
+from wqe._engine.stored import require, require_floats
+from wqe._inputs.arguments import is_integer, is_number
+from wqe._inputs.arrays import Floats
+from wqe._inputs.keys import labels
 from wqe._kernels.keys import fingerprint
-from wqe._keys import labels
-from wqe._options import Floats, is_integer, is_number
-from wqe._series import Timeline
-from wqe._stored import require, require_floats
 
 _HEAD = 64  # rows
 

@@ -7,12 +7,14 @@ import numpy as np
 import scipy.sparse
 from sklearn.utils.sparsefuncs import inplace_column_scale
 
-from wqe._docs import documented
+from wqe._engine.options import Ess, Method
+from wqe._engine.statistics import Definition, QuantileRange, Statistic, define
+from wqe._functions.docs import documented
+from wqe._functions.training import Training
+from wqe._inputs.arguments import check_flag
+from wqe._inputs.arrays import Floats
 from wqe._kernels.estimator import Finding
-from wqe._options import Ess, Floats, Method, check_flag
-from wqe._statistics import Definition, QuantileRange, Statistic, define
 from wqe.preprocessing._columnwise import InvertibleTransformer, check_percent_range
-from wqe.preprocessing._training import Training
 
 # scikit-learn's bound, under which a scale is only the rounding error of a constant.
 _NO_SCALE = 10 * np.finfo(np.float64).eps

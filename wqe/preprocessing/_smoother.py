@@ -6,27 +6,27 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.utils.validation import check_is_fitted
 
-from wqe._docs import documented
-from wqe._inputs import as_numbers, precision_of, warn_empty
-from wqe._keys import as_groups
-from wqe._options import (
-    Ess,
-    Floats,
-    Method,
-    check_flag,
-    check_options,
-    is_integer,
+from wqe._engine.findings import warn_empty
+from wqe._engine.options import Ess, Method, check_options
+from wqe._engine.series import (
+    Checkpoint,
+    Smoothing,
+    Timeline,
+    check_smoothing,
+    continue_columns,
+    warn_if_normalised,
 )
-from wqe._series import Smoothing, Tail, Timeline, check_smoothing, continue_columns
-from wqe._smooth import warn_if_normalised
-from wqe._statistics import Definition, Statistics, define_all
-from wqe._stored import require, require_tail
-from wqe._threads import Threads
-from wqe._times import KINDS, ROWS, HalfLife, as_times, check_same_kind
-from wqe.preprocessing._base import (
-    WeightedTransformer,
-    read_sample_weight,
-)
+from wqe._engine.statistics import Definition, Statistics, define_all
+from wqe._engine.stored import require, require_checkpoint
+from wqe._engine.threads import Threads
+from wqe._functions.docs import documented
+from wqe._inputs.arguments import check_flag, is_integer
+from wqe._inputs.arrays import Floats
+from wqe._inputs.keys import as_groups
+from wqe._inputs.numbers import as_numbers, precision_of
+from wqe._inputs.times import KINDS, ROWS, HalfLife, as_times, check_same_kind
+from wqe._inputs.weights import read_sample_weight
+from wqe.preprocessing._base import WeightedTransformer
 from wqe.preprocessing._replay import Record, as_table, extended, is_replay, require_record
 
 _OVERLAP = (
@@ -163,12 +163,12 @@ class QuantileSmoother(WeightedTransformer):
         self,
         smoothing: Smoothing,
         rows: _Rows,
-        tails: dict[Any, Tail],
+        checkpoints: dict[Any, Checkpoint],
         error: str | None,
-    ) -> tuple[Floats, dict[Any, Tail]]:
+    ) -> tuple[Floats, dict[Any, Checkpoint]]:
         threads = Threads(self.n_jobs)
         return continue_columns(
-            *(smoothing, rows.x, self._weights(rows), rows.timeline, threads, tails),
+            *(smoothing, rows.x, self._weights(rows), rows.timeline, threads, checkpoints),
             overlap_error=error,
         )
 
@@ -177,23 +177,23 @@ class QuantileSmoother(WeightedTransformer):
         with self._all_or_nothing():
             if reset:
                 self._settings = self.get_params(deep=False)
-                self._tails: dict[Any, Tail] = {}
+                self._tails: dict[Any, Checkpoint] = {}
                 self._n_weighted = 0
                 self._mean_weight = 1.0
             rows = self._read(X, sample_weight, reset=reset)
             smoothing, weights = self._smoothing(), self._weights(rows)
             if reset:
                 warn_if_normalised(rows.weights, smoothing.request.options, rows.timeline)
-            out, tails = self._smooth(smoothing, rows, self._tails, _OVERLAP)
-            self._tails = self._tails | tails
+            out, checkpoints = self._smooth(smoothing, rows, self._tails, _OVERLAP)
+            self._tails = self._tails | checkpoints
 
             positive = weights[weights > 0].astype(np.float64)
             if len(positive):
                 self._n_weighted += len(positive)
                 mean = float(positive.max() * np.mean(positive / positive.max()))
-                share = len(positive) / self._n_weighted
+                fraction = len(positive) / self._n_weighted
                 if mean != self._mean_weight:
-                    self._mean_weight = (1 - share) * self._mean_weight + share * mean
+                    self._mean_weight = (1 - fraction) * self._mean_weight + fraction * mean
             table = as_table(rows.x, rows.timeline)
             self._record: Record = extended(None if reset else self._record, table)
             self.n_samples_seen_ = self._record["n_rows"]
@@ -284,8 +284,8 @@ class QuantileSmoother(WeightedTransformer):
                 warn_empty()
                 return np.nan
             errors = rows.x[used] - forecasts[k][used]
-            shares = weights[used] / weights[used].max()
-            losses.append(np.average(errors * (q - (errors < 0)), weights=shares))
+            scaled = weights[used] / weights[used].max()
+            losses.append(np.average(errors * (q - (errors < 0)), weights=scaled))
         return -float(np.mean(losses))
 
     def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
@@ -310,5 +310,5 @@ class QuantileSmoother(WeightedTransformer):
         require(is_integer(self._n_weighted) and self._n_weighted >= 0, "count")
         require_record(self._record, self.n_features_in_)
         smoothing, n_columns = self._smoothing(), len(self._value_positions())
-        for tail in self._tails.values():
-            require_tail(tail, smoothing, n_columns, self._time_kind)
+        for checkpoint in self._tails.values():
+            require_checkpoint(checkpoint, smoothing, n_columns, self._time_kind)

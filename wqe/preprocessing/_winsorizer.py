@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from wqe._docs import documented
-from wqe._options import Ess, Method, check_choice, is_number
-from wqe._statistics import NAMED, define
-from wqe._stored import require
+from wqe._engine.options import Ess, Method
+from wqe._engine.statistics import NAMED, define
+from wqe._engine.stored import require
+from wqe._functions.docs import documented
+from wqe._functions.training import Training
+from wqe._inputs.arguments import check_choice, is_number
 from wqe.preprocessing._columnwise import ColumnwiseTransformer, check_percent_range
-from wqe.preprocessing._training import Training
 
 
 @documented

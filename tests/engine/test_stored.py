@@ -1,0 +1,156 @@
+"""Every released format opens, and corrupt or newer state does not.
+
+`python -m tests.engine.test_stored` writes the sample of a new format version. A sample is
+never rewritten once it is released.
+"""
+
+import copy
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import wqe
+from wqe import preprocessing
+from wqe._engine.stored import FORMAT_VERSION
+
+FOLDER = Path(__file__).parents[1] / "stored"
+# Values with ties, a time and a group, by arithmetic that no library release changes.
+ROWS = np.arange(400.0)
+X = np.column_stack([ROWS * 7919 % 101, ROWS // 2, ROWS % 3])
+PAST, FUTURE, WEIGHTS = X[:300], X[300:], 1 + ROWS[:300] % 5
+
+
+def stateful_objects():
+    statistics = [
+        0.9,
+        wqe.QAD(scale="normal"),
+        wqe.Midsummary(0.1),
+        wqe.QuantileRange(),
+    ]
+    running = wqe.RunningQuantile(statistics, half_life=9, method="hd")
+    for value, time, _ in PAST:
+        running.update(value, time)
+    transformers = [
+        preprocessing.WeightedRobustScaler(),
+        preprocessing.WeightedQuantileTransformer(n_quantiles=20),
+        preprocessing.WeightedWinsorizer(),
+        preprocessing.WeightedQuantileDiscretizer(2, encode="ordinal"),
+        preprocessing.WeightedQuantileImputer(add_indicator=True),
+        preprocessing.WeightedQuantileEncoder(["median", "iqr"], smooth=2),
+        preprocessing.QuantileSmoother(["median", "mad"], time_column=1, group_column=2),
+    ]
+    fitted = [t.fit(PAST, PAST[:, 0], sample_weight=WEIGHTS) for t in transformers]
+    return {type(thing).__name__: thing for thing in [running, *fitted]}
+
+
+def behaviour(thing):
+    if isinstance(thing, wqe.RunningQuantile):
+        return np.array([thing.update(value, time) for value, time, _ in FUTURE])
+    gaps = FUTURE * np.nan if hasattr(thing, "statistics_") else FUTURE
+    return np.vstack([thing.transform(X), thing.transform(gaps)])
+
+
+def write_sample():
+    sample = {
+        name: (pickle.dumps(thing, 4), behaviour(thing).tolist())
+        for name, thing in stateful_objects().items()
+    }
+    with (FOLDER / f"format{FORMAT_VERSION}.pickle").open("xb") as file:
+        pickle.dump(sample, file, 4)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_released_formats_open(version):
+    sample = pickle.loads((FOLDER / f"format{version}.pickle").read_bytes())
+    assert version < FORMAT_VERSION or set(sample) == {
+        "RunningQuantile",
+        *preprocessing.__all__,
+    }
+    for stored, expected in sample.values():
+        assert_allclose(behaviour(pickle.loads(stored)), expected, atol=1e-9)
+
+
+each_class = pytest.mark.parametrize("name", ["RunningQuantile", *preprocessing.__all__])
+
+
+def restore(thing, state):
+    restored = object.__new__(type(thing))
+    restored.__setstate__(state)
+    return restored
+
+
+@each_class
+@pytest.mark.parametrize(
+    ("version", "message"), [(FORMAT_VERSION + 1, "newer"), (None, "corrupt")]
+)
+def test_other_versions_are_refused(name, version, message):
+    thing = stateful_objects()[name]
+    with pytest.raises(ValueError, match=message):
+        restore(thing, thing.__getstate__() | {"format_version": version})
+
+
+def leaves(state, path=()):
+    if isinstance(state, dict | list):
+        for key in state if isinstance(state, dict) else range(len(state)):
+            yield from leaves(state[key], (*path, key))
+    else:
+        yield path, state
+
+
+def replaced(state, path, value):
+    parent = state = copy.deepcopy(state)
+    for key in path[:-1]:
+        parent = parent[key]
+    parent[path[-1]] = value
+    return state
+
+
+@each_class
+def test_state_is_plain_and_misshapen_arrays_are_refused(name):
+    thing = stateful_objects()[name]
+    state = thing.__getstate__()
+    plain = (
+        np.ndarray
+        | int
+        | float
+        | str
+        | tuple
+        | None
+        | wqe.QAD
+        | wqe.Midsummary
+        | wqe.QuantileRange
+    )
+    for path, value in leaves(state):
+        assert isinstance(value, plain)
+        if isinstance(value, np.ndarray):
+            for broken in value.T if path[-1] == "head" else value[1:], None:
+                if broken is not None or name != "WeightedRobustScaler":
+                    with pytest.raises(ValueError, match="corrupt"):
+                        restore(thing, replaced(state, path, broken))
+
+
+def test_corrupt_series_never_reach_the_kernel():
+    thing = stateful_objects()["RunningQuantile"]
+    state = thing.__getstate__()
+    for path, value in leaves(state["tail"], ("tail",)):
+        faults = [np.nan, "1", -np.inf]
+        if path[-1] in ("settled", "recent"):
+            faults = [
+                value * np.nan,
+                -value,
+                value * 0,
+                value * 1e200,
+                value.astype("f4"),
+            ]
+            faults += [value[:, :0]] + [value[:, ::-1]] * (path[-1] == "settled")
+        for fault in faults:
+            with pytest.raises(ValueError, match="corrupt"):
+                restore(thing, replaced(state, path, fault))
+
+
+if __name__ == "__main__":
+    write_sample()

@@ -1,0 +1,1 @@
+"""Computes on plain arrays that have been read and checked."""

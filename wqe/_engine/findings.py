@@ -1,0 +1,67 @@
+"""Turns what the kernels found in each sample into errors, NaN and warnings."""
+
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wqe._inputs.arguments import check_choice
+from wqe._inputs.arrays import Floats, Numbers
+from wqe._inputs.messages import describe_position, first_position, warn
+from wqe._inputs.weights import check_weights
+from wqe._kernels.estimator import Finding
+
+NanPolicy: TypeAlias = Literal["omit", "propagate", "raise"]
+Findings: TypeAlias = NDArray[np.uint8]
+
+
+def check_nan_policy(nan_policy: Any) -> None:
+    check_choice("nan_policy", nan_policy, ("omit", "propagate", "raise"))
+
+
+def missing_value_error(position: tuple[int, ...]) -> ValueError:
+    return ValueError(
+        f"x has a missing value (NaN) at {describe_position(position)}, and "
+        "nan_policy='raise'; use 'omit' to leave such values out"
+    )
+
+
+def warn_empty() -> None:
+    warn(
+        "a slice or group has no usable value (it is empty, all missing or of zero "
+        "weight), so its result is NaN",
+        RuntimeWarning,
+    )
+
+
+def warn_normalised() -> None:
+    warn(
+        "ess='sum' reads weights as counts, but these sum to about 1 or less, which "
+        "looks like normalised weights; pass counts, or use ess='kish'",
+        UserWarning,
+    )
+
+
+def raise_for_findings(
+    findings: Findings, x: Numbers, weights: Numbers | None, nan_policy: NanPolicy
+) -> None:
+    """Raise for what the kernels found, with the position that they do not keep."""
+    found = int(np.bitwise_or.reduce(findings, axis=None))
+    if weights is not None and found & (Finding.INVALID | Finding.EMPTY):
+        check_weights(x, weights)
+    if nan_policy == "raise" and found & Finding.MISSING:
+        missing = np.isnan(x) if weights is None else np.isnan(x) & (weights != 0)
+        raise missing_value_error(first_position(missing))
+
+
+def report_findings(out: Floats, findings: Findings, nan_policy: NanPolicy) -> None:
+    """Propagate missing values into `out`, and give each warning once."""
+    if nan_policy == "propagate":
+        complete = findings & Finding.MISSING == 0
+        out[:, ~complete] = np.nan
+        findings = findings[complete]
+    found = int(np.bitwise_or.reduce(findings, axis=None))
+    if found & Finding.EMPTY:
+        warn_empty()
+    if found & Finding.FRACTIONS:
+        warn_normalised()

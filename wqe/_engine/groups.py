@@ -1,0 +1,44 @@
+"""Statistics of each group of a column."""
+
+import numpy as np
+
+from wqe._engine.findings import Findings
+from wqe._engine.own_cdf import own_statistics
+from wqe._engine.requests import Request
+from wqe._engine.threads import Threads, split
+from wqe._inputs.arrays import Floats, Numbers
+from wqe._inputs.keys import Groups
+from wqe._kernels import batch
+from wqe._kernels.estimator import Estimator
+from wqe._kernels.keys import group_rows
+
+
+def reduce_groups(
+    request: Request,
+    x: Numbers,
+    weights: Numbers | None,
+    groups: Groups,
+    threads: Threads,
+) -> tuple[Floats, Findings]:
+    """Statistics of one column by group, and what each group held."""
+    bounds = groups.bounds()
+    w = np.broadcast_to(1.0, x.shape) if weights is None else weights
+    rows = group_rows(
+        groups.codes, bounds, np.asarray(x, np.float64), np.asarray(w, np.float64)
+    )
+    n_groups = len(groups.keys)
+    out = np.empty((len(request.formulas), n_groups))
+    findings = np.empty(n_groups, np.uint8)
+    if callable(request.options.method):
+        for k in range(n_groups):
+            pair = rows[bounds[k] : bounds[k + 1]].T
+            out[:, k], findings[k] = own_statistics(request, pair[:1], pair[1:])
+    else:
+        plan, parts = request.plan(), split(n_groups, threads.count)
+        threads.run(
+            lambda k: batch.reduce_segments(
+                Estimator(plan), rows, bounds, *parts[k], out, findings, threads.poll
+            ),
+            len(parts),
+        )
+    return out, findings

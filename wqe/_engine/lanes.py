@@ -1,0 +1,66 @@
+"""Statistics of each slice of an array."""
+
+import math
+
+import numpy as np
+
+from wqe._engine.findings import Findings
+from wqe._engine.own_cdf import own_statistics
+from wqe._engine.requests import Request
+from wqe._engine.threads import Threads, split
+from wqe._inputs.arrays import Floats, Numbers
+from wqe._kernels import batch
+from wqe._kernels.estimator import Estimator
+
+# With fewer values than this, starting threads costs more than they save.
+_THREADS_FROM = 1 << 16
+
+
+def _as_lanes(array: Numbers, axes: tuple[int, ...]) -> Numbers:
+    """A matrix with a row for each slice."""
+    if len(axes) == array.ndim:
+        return array[None] if array.ndim == 1 else array.reshape(1, -1)
+    others = [k for k in range(array.ndim) if k not in axes]
+    shape = [math.prod(array.shape[k] for k in group) for group in (others, axes)]
+    return array.transpose(*others, *axes).reshape(shape)
+
+
+def reduce_array(
+    request: Request,
+    values: Numbers,
+    weights: Numbers | None,
+    axes: tuple[int, ...],
+    threads: Threads,
+) -> tuple[Floats, Findings]:
+    """Statistics by slice, and what each slice held."""
+    if (
+        len(axes) == values.ndim > 1
+        and values.flags.f_contiguous
+        and (weights is None or weights.flags.f_contiguous)
+    ):  # flatten without a copy
+        values, weights = values.T, None if weights is None else weights.T
+    x = _as_lanes(values, axes)
+    w = None if weights is None else _as_lanes(weights, axes)
+    n_lanes = len(x)
+    out = np.empty((len(request.formulas), n_lanes))
+    findings = np.empty(n_lanes, np.uint8)
+    plan = request.plan()
+
+    if callable(request.options.method):
+        for k in range(n_lanes):
+            own = w if w is None or len(w) == 1 else w[k : k + 1]
+            out[:, k], findings[k] = own_statistics(request, x[k : k + 1], own)
+    elif threads.count == 1 or x.size < _THREADS_FROM:
+        batch.reduce_lanes(Estimator(plan), x, w, 0, n_lanes, out, findings, threads.poll)
+    elif n_lanes == 1:
+        estimator = Estimator(plan, threads.run, threads.count)
+        batch.reduce_lanes(estimator, x, w, 0, 1, out, findings, threads.poll)
+    else:
+        parts = split(n_lanes, threads.count)
+        threads.run(
+            lambda k: batch.reduce_lanes(
+                Estimator(plan), x, w, *parts[k], out, findings, threads.poll
+            ),
+            len(parts),
+        )
+    return out, findings

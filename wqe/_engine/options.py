@@ -1,0 +1,59 @@
+"""The four options that choose an estimator."""
+
+from collections.abc import Callable
+from typing import Literal, NamedTuple, TypeAlias, TypedDict
+
+from numpy.typing import ArrayLike
+
+from wqe._inputs.arguments import check_choice, is_integer, is_number
+from wqe._inputs.arrays import Floats
+
+Cdf: TypeAlias = Callable[[Floats, float, float], ArrayLike]
+Method: TypeAlias = Literal["hf", "hd", "thd"] | Cdf
+Ess: TypeAlias = Literal["kish", "sum"] | float
+
+
+class MethodOptions(TypedDict, total=False):
+    method: Method
+    type: int
+    width: float | None
+    ess: Ess
+
+
+class Options(NamedTuple):
+    """`MethodOptions`, validated."""
+
+    method: Method
+    type: int
+    width: float | None
+    ess: Ess
+
+
+def check_options(
+    method: Method = "hf", type: int = 7, width: float | None = None, ess: Ess = "kish"
+) -> Options:
+    """Validate all four, whether or not the method uses them."""
+    if not callable(method):
+        check_choice("method", method, ("hf", "hd", "thd"), "a callable cdf(t, n_eff, q)")
+    if not (is_integer(type) and 4 <= type <= 9):
+        reason = ""
+        if is_integer(type) and 1 <= type <= 3:
+            reason = ": types 1 to 3 are discontinuous in the weights"
+        raise ValueError(f"type must be 4, 5, 6, 7, 8 or 9, not {type!r}{reason}")
+    if width is not None:
+        if not (is_number(width) and 0 < width <= 1):
+            raise ValueError(f"width must be None or a number in (0, 1], not {width!r}")
+        width = float(width)
+    if not isinstance(ess, str) and is_number(ess) and ess >= 0:
+        ess = float(ess)
+    else:
+        check_choice("ess", ess, ("kish", "sum"), "a Huggins-Roy order in [0, inf]")
+    return Options(method, int(type), width, ess)
+
+
+def refuse_own_cdf(options: Options, where: str) -> None:
+    if callable(options.method):
+        raise ValueError(
+            f"method cannot be a callable {where}, because it needs the whole sorted "
+            "sample; use 'hf', 'hd' or 'thd'"
+        )

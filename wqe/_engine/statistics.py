@@ -1,0 +1,177 @@
+"""The definition of every statistic, in terms of quantiles."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple, TypeAlias
+
+import numpy as np
+from scipy.special import ndtri
+
+from wqe._inputs.arguments import check_choice, check_probability, is_number
+from wqe._inputs.libraries import refuse_dask
+
+Scale: TypeAlias = Literal["normal"] | float
+
+# The mass of a normal distribution within one standard deviation of its mean.
+ONE_SIGMA = 0.682689492137086
+
+
+class Definition(NamedTuple):
+    """sum(shares * Q(levels)) / divisor, of x or, if `of_deviations`, abs(x - median)."""
+
+    name: str
+    levels: tuple[float, ...]
+    shares: tuple[float, ...] = (1.0,)
+    divisor: float = 1.0
+    of_deviations: bool = False
+
+    @property
+    def is_spread(self) -> bool:
+        return self.of_deviations or self.shares[0] < 0
+
+    @property
+    def normal_value(self) -> float:
+        """The value of a spread, before the divisor, for a standard normal."""
+        if self.of_deviations:
+            return float(ndtri((1 + self.levels[0]) / 2))
+        return float(ndtri(self.levels[1])) - float(ndtri(self.levels[0]))
+
+    def scaled(self, scale: Scale) -> "Definition":
+        if not isinstance(scale, str) and is_number(scale) and 0 < scale < math.inf:
+            if scale == 1:
+                return self
+            return self._replace(name=f"{self.name}_over{scale}", divisor=float(scale))
+        check_choice("scale", scale, ["normal"], "a positive number")
+        if not 0 < self.normal_value < math.inf:
+            raise ValueError(
+                f"{self.name} has no normal scaling, because it is {self.normal_value} "
+                "for a normal distribution; use distinct probabilities inside (0, 1)"
+            )
+        return self._replace(name=f"{self.name}_normal", divisor=self.normal_value)
+
+
+class _WithParameters:
+    def __post_init__(self) -> None:
+        self._define()
+
+    def _define(self) -> Definition:
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class Midsummary(_WithParameters):
+    """The statistic (Q(p) + Q(1 - p)) / 2.
+
+    Parameters
+    ----------
+    p : float
+        A probability. 0.25 gives the midhinge.
+
+    Examples
+    --------
+    >>> wqe.grouped([1, 2, 9], ["a", "a", "a"], wqe.Midsummary(0)).values
+    array([5.])
+    """
+
+    p: float
+
+    def _define(self) -> Definition:
+        p = check_probability("p", self.p)
+        return Definition(f"midsummary{p}", (p, 1 - p), (0.5, 0.5))
+
+
+@dataclass(frozen=True)
+class QuantileRange(_WithParameters):
+    """The statistic Q(high) - Q(low).
+
+    Parameters
+    ----------
+    low, high : float, default 0.25 and 0.75
+        Probabilities, with low <= high.
+    scale : float or "normal", default 1.0
+        A divisor. "normal" makes the result estimate a normal's standard deviation.
+
+    Examples
+    --------
+    >>> wqe.grouped([1, 2, 9], ["a", "a", "a"], wqe.QuantileRange(0, 1)).values
+    array([8.])
+    """
+
+    low: float = 0.25
+    high: float = 0.75
+    scale: Scale = field(default=1.0, kw_only=True)
+
+    def _define(self) -> Definition:
+        low = check_probability("low", self.low)
+        high = check_probability("high", self.high)
+        if low > high:
+            raise ValueError(f"low must not exceed high, but {low} > {high}")
+        definition = Definition(f"range{low}_{high}", (low, high), (-1.0, 1.0))
+        return definition.scaled(self.scale)
+
+
+@dataclass(frozen=True)
+class QAD(_WithParameters):
+    """The quantile absolute deviation, Q(abs(x - median), p), as a statistic.
+
+    Parameters
+    ----------
+    p : float, default 0.682689492137086
+        A probability. 0.5 gives the MAD.
+    scale : float or "normal", default 1.0
+        A divisor. "normal" makes the result estimate a normal's standard deviation.
+
+    Examples
+    --------
+    >>> wqe.smooth([1, 2, 9], wqe.QAD(0.5, scale="normal"), half_life=np.inf).round(3)
+    array([0.   , 0.741, 1.483])
+    """
+
+    p: float = ONE_SIGMA
+    scale: Scale = field(default=1.0, kw_only=True)
+
+    def _define(self) -> Definition:
+        p = check_probability("p", self.p)
+        return Definition(f"qad{p}", (p,), of_deviations=True).scaled(self.scale)
+
+
+Statistic: TypeAlias = float | str | Midsummary | QuantileRange | QAD
+Statistics: TypeAlias = Statistic | Sequence[Statistic] | np.ndarray[Any, Any]
+
+NAMED = {
+    name: definition._replace(name=name)
+    for name, definition in {
+        "median": Definition("", (0.5,)),
+        "trimean": Definition("", (0.25, 0.5, 0.75), (0.25, 0.5, 0.25)),
+        "midhinge": Midsummary(0.25)._define(),
+        "gastwirth": Definition("", (1 / 3, 0.5, 2 / 3), (0.3, 0.4, 0.3)),
+        "iqr": QuantileRange(0.25, 0.75)._define(),
+        "idr": QuantileRange(0.1, 0.9)._define(),
+        "mad": QAD(0.5)._define(),
+        "qad": QAD()._define(),
+    }.items()
+}
+
+
+def define(statistic: Any, name: str = "statistics") -> Definition:
+    if is_number(statistic):
+        q = check_probability(name, statistic)
+        return Definition(f"q{q}", (q,))
+    if isinstance(statistic, _WithParameters):
+        return statistic._define()
+    others = "a probability, or a wqe.Midsummary, wqe.QuantileRange or wqe.QAD"
+    check_choice(name, statistic, list(NAMED), others)
+    return NAMED[statistic]
+
+
+def define_all(statistics: Any) -> tuple[tuple[Definition, ...], tuple[int, ...]]:
+    """The definitions of one statistic or a sequence, and the axes they add."""
+    if hasattr(statistics, "__array__"):
+        refuse_dask(statistics, "statistics")
+        statistics = np.asarray(statistics).tolist()
+    if isinstance(statistics, str) or not isinstance(statistics, Sequence):
+        return (define(statistics),), ()
+    if not statistics:
+        raise ValueError("statistics is empty; name at least one")
+    return tuple(map(define, statistics)), (len(statistics),)

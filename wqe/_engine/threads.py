@@ -1,0 +1,57 @@
+"""Runs kernels on threads, and stops them when the caller is interrupted."""
+
+import itertools
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+from wqe._inputs.arguments import is_integer
+
+
+def count_threads(n_jobs: Any) -> int:
+    """As in scikit-learn: None is 1, -1 is every processor, -2 all but one."""
+    if n_jobs is None:
+        return 1
+    if not is_integer(n_jobs) or n_jobs == 0:
+        raise ValueError(f"n_jobs must be None or an integer other than 0, not {n_jobs!r}")
+    if n_jobs > 0:
+        return min(int(n_jobs), 256)
+    from joblib import cpu_count
+
+    return max(cpu_count() + 1 + int(n_jobs), 1)
+
+
+def split(n: int, parts: int) -> list[tuple[int, int]]:
+    """Cut range(n) into at most that many (start, stop) pairs of nearly equal length."""
+    parts = max(min(parts, n), 1)
+    return list(itertools.pairwise(n * k // parts for k in range(parts + 1)))
+
+
+class _Cancelled(Exception):
+    pass
+
+
+class Threads:
+    """The threads of one call. Long kernels call `poll` now and then."""
+
+    def __init__(self, n_jobs: Any) -> None:
+        self.count = count_threads(n_jobs)
+        self._cancelled = False
+
+    def poll(self) -> None:
+        # In the main thread, merely running Python code lets Ctrl-C through.
+        if self._cancelled:
+            raise _Cancelled
+
+    def run(self, task: Callable[[int], object], n_tasks: int) -> None:
+        """Call task(0) to task(n_tasks - 1)."""
+        if self.count == 1 or n_tasks <= 1:
+            for index in range(n_tasks):
+                task(index)
+            return
+        with ThreadPoolExecutor(min(self.count, n_tasks)) as pool:
+            try:
+                list(pool.map(task, range(n_tasks)))
+            except BaseException:
+                self._cancelled = True
+                raise

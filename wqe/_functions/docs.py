@@ -1,0 +1,98 @@
+"""Docstring sections that many functions and classes share."""
+
+import inspect
+import re
+import textwrap
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from wqe._functions.reduce import reduce
+
+_Documented = TypeVar("_Documented", bound=Callable[..., Any])
+
+_METHOD = """\
+method : {"hf", "hd", "thd"} or callable, default "hf"
+    Hyndman-Fan, Harrell-Davis, trimmed Harrell-Davis, or your own
+    ``cdf(t, n_eff, q)``. Smoothing and Dask input take no callable.
+type : int, default 7
+    The Hyndman-Fan type, from 4 to 9. Type 7 is NumPy's "linear".
+width : float in (0, 1], optional
+    The trimming width of "thd". The default is ``1 / sqrt(n_eff)``.
+ess : {"kish", "sum"} or float, default "kish"
+    How the effective sample size is found: by Kish's formula, by reading the
+    weights as counts, or by the Huggins-Roy formula of this order."""
+_JOBS = """\
+n_jobs : int, optional
+    The number of threads; -1 is one for each processor. It changes no result."""
+_NAN_POLICY = """\
+nan_policy : {"omit", "propagate", "raise"}, default "omit"
+    Whether a missing value is dropped with its weight, gives NaN, or is an error."""
+_SECTIONS = {
+    "x": """\
+x : array_like
+    Real values. NaN, masked values, ``pd.NA`` and nulls are missing.""",
+    "q": """\
+q : float or array_like
+    Probabilities in [0, 1]. Their axes come first in the result.""",
+    "weights": """\
+weights : array_like, optional
+    Non-negative, with the shape of `x` or 1-D along the axis. A row of weight
+    zero is absent.""",
+    "scale": """\
+scale : float or "normal", default 1.0
+    A divisor. "normal" makes the result estimate a normal's standard deviation.""",
+    "statistics": """\
+statistics : statistic or sequence of statistics
+    A probability, a name such as "median", "iqr" or "mad", or a `wqe.Midsummary`,
+    `wqe.QuantileRange` or `wqe.QAD`.""",
+    "method_options": _METHOD,
+    "n_jobs": _JOBS,
+    "nan_policy": _NAN_POLICY,
+    "options": f"""\
+axis : int or tuple of int, optional
+    The axes to reduce. The default is all of them.
+keepdims : bool, default False
+    Keep the reduced axes, with length 1.
+{_NAN_POLICY}
+{_JOBS}
+{_METHOD}""",
+    "returns": """\
+Returns
+-------
+numpy.float64 or ndarray
+    The estimate for each slice, or NaN and a RuntimeWarning if a slice has
+    nothing usable.""",
+    "half_life": """\
+half_life : float, optional
+    Multiply in weights that halve every so many rows back from the last.""",
+    "history": """\
+include_current : bool, default True
+    If False, a row's result uses only earlier rows; with times, only strictly
+    earlier times.
+min_periods : int, default 1
+    The result is NaN until the series has had this many observations.""",
+}
+
+
+def documented(target: _Documented) -> _Documented:
+    """Expand each line ``{section}`` of a docstring.
+
+    A signature that ends in ``**options`` also gets those options spelled out, so that
+    `help` shows the names that type checkers see.
+    """
+    if target.__doc__:
+        target.__doc__ = re.sub(
+            r"^( *)\{(\w+)\}$",
+            lambda match: textwrap.indent(_SECTIONS[match[2]], match[1]),
+            target.__doc__,
+            flags=re.MULTILINE,
+        )
+    if inspect.isfunction(target):
+        signature = inspect.signature(target)
+        *own, last = signature.parameters.values()
+        if last.kind is last.VAR_KEYWORD:
+            names = last.annotation.__args__[0].__annotations__
+            shared = inspect.signature(reduce).parameters.values()
+            own += [parameter for parameter in shared if parameter.name in names]
+            target.__dict__["__signature__"] = signature.replace(parameters=own)
+    return target

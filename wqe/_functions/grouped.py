@@ -1,0 +1,96 @@
+"""Weighted statistics by group."""
+
+from typing import Any, NamedTuple, Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from wqe._engine.findings import (
+    NanPolicy,
+    check_nan_policy,
+    raise_for_findings,
+    report_findings,
+)
+from wqe._engine.groups import reduce_groups
+from wqe._engine.options import MethodOptions, check_options
+from wqe._engine.requests import request_statistics
+from wqe._engine.statistics import Statistics, define_all
+from wqe._engine.threads import Threads
+from wqe._functions.docs import documented
+from wqe._inputs.arrays import Floats
+from wqe._inputs.keys import as_groups
+from wqe._inputs.labels import check_paired
+from wqe._inputs.numbers import as_numbers
+from wqe._inputs.weights import as_weights, check_weights
+
+
+class Grouped(NamedTuple):
+    keys: NDArray[Any]
+    values: Floats
+
+
+@documented
+def grouped(
+    x: ArrayLike,
+    by: ArrayLike,
+    statistics: Statistics = 0.5,
+    weights: ArrayLike | None = None,
+    *,
+    nan_policy: NanPolicy = "omit",
+    n_jobs: int | None = None,
+    **options: Unpack[MethodOptions],
+) -> Grouped:
+    """Estimate weighted statistics for each group of rows.
+
+    Parameters
+    ----------
+    x : array_like of shape (n,) or (n, n_columns)
+        Real values. NaN, masked values, ``pd.NA`` and nulls are missing.
+    by : array_like of shape (n,)
+        The key of each row: numbers, strings, categories or datetimes. Rows with a
+        missing key are left out.
+    {statistics}
+    {weights}
+    {nan_policy}
+    {n_jobs}
+    {method_options}
+
+    Returns
+    -------
+    keys : ndarray of shape (n_groups,)
+        The keys that occur, sorted. Categoricals sort in the order of their categories.
+    values : ndarray of shape (n_groups,) or (n_groups, n_columns)
+        A sequence of statistics adds a leading axis. The two come as a named tuple.
+
+    Examples
+    --------
+    >>> keys, values = wqe.grouped([1, 5, 2, 9], ["b", "a", "b", "a"], ["median", "iqr"])
+    >>> keys.tolist(), values.tolist()
+    (['a', 'b'], [[7.0, 1.5], [2.0, 0.5]])
+    """
+    definitions, leading = define_all(statistics)
+    request = request_statistics(definitions, check_options(**options))
+    check_nan_policy(nan_policy)
+    threads = Threads(n_jobs)
+    values = as_numbers(x, "x")
+    if values.ndim not in (1, 2):
+        raise ValueError(f"x must be 1-D or 2-D, not of the shape {values.shape}")
+    groups = as_groups(by, len(values))
+    w = None
+    if weights is not None:
+        w = as_weights(weights, values.shape, 0)
+        check_weights(values, w)
+    check_paired(x=x, by=by, weights=weights)
+
+    shape = (len(groups.keys), *values.shape[1:])
+    out = np.empty((len(definitions), *shape))
+    findings = np.empty(shape, np.uint8)
+    for column in np.ndindex(values.shape[1:]):
+        at = (..., *column)
+        own = None if w is None else np.broadcast_to(w, values.shape)[at]
+        out[at], findings[at] = reduce_groups(request, values[at], own, groups, threads)
+    if nan_policy == "raise":
+        keyed = np.where(groups.codes >= 0, values.T, 0).T
+        raise_for_findings(findings, keyed, w, nan_policy)
+    report_findings(out, findings, nan_policy)
+    return Grouped(groups.keys, out.reshape(leading + shape))

@@ -1,0 +1,159 @@
+"""Weighted quantiles, their coefficients, and quantiles of mixtures."""
+
+from collections.abc import Iterable
+from typing import Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from wqe._engine.findings import raise_for_findings, report_findings
+from wqe._engine.options import MethodOptions, check_options
+from wqe._engine.own_cdf import own_coefficients
+from wqe._engine.requests import define_quantiles, request_statistics
+from wqe._functions.docs import documented
+from wqe._functions.reduce import ReduceOptions, Result, reduce
+from wqe._inputs.arrays import Floats
+from wqe._inputs.labels import check_paired
+from wqe._inputs.libraries import refuse_dask
+from wqe._inputs.numbers import as_numbers
+from wqe._inputs.weights import as_weights, check_weights
+from wqe._kernels.batch import SortedSample
+
+
+@documented
+def quantile(
+    x: ArrayLike,
+    q: ArrayLike,
+    weights: ArrayLike | None = None,
+    **options: Unpack[ReduceOptions],
+) -> Result:
+    """Estimate weighted quantiles.
+
+    The estimate is ``sum(W * x)`` over the sorted sample. The coefficients `W` are the
+    steps of a CDF across the normalised cumulative weights. With equal weights it is
+    the usual estimator, and it is continuous in the weights.
+
+    Parameters
+    ----------
+    {x}
+    {q}
+    {weights}
+    {options}
+
+    {returns}
+
+    Examples
+    --------
+    >>> wqe.quantile([1, 2, 3, 4, 5], [0.25, 0.5])
+    array([2., 3.])
+    >>> print(wqe.quantile([1, 2, 3, 4, 5], 0.5, [3, 1, 0, 1, 4]).round(4))
+    3.6667
+    """
+    return reduce(x, weights, *define_quantiles(q), **options)
+
+
+@documented
+def coefficients(
+    x: ArrayLike,
+    q: ArrayLike,
+    weights: ArrayLike | None = None,
+    **options: Unpack[MethodOptions],
+) -> Floats:
+    """Find the coefficient that each value has in a weighted quantile.
+
+    Parameters
+    ----------
+    {x}
+    {q}
+    weights : array_like, optional
+        Non-negative, with the shape of `x`.
+    {method_options}
+
+    Returns
+    -------
+    ndarray of shape ``q.shape + x.shape``
+        Coefficients that sum to 1 over all of `x`, in its order. Ties share theirs in
+        proportion to their weights. A missing value has 0.
+
+    Examples
+    --------
+    >>> wqe.coefficients([30, 10, 20], 0.25)
+    array([0. , 0.5, 0.5])
+    """
+    definitions, leading = define_quantiles(q)
+    request = request_statistics([], check_options(**options))
+    values = as_numbers(x, "x")
+    w = np.ones(values.shape)
+    if weights is not None:
+        w = as_weights(weights, values.shape, None).astype(np.float64)
+        check_paired(x=x, weights=weights)
+    sample = SortedSample(request.plan(), values.reshape(1, -1), w.reshape(1, -1))
+    findings = np.array([sample.findings], np.uint8)
+    raise_for_findings(findings, values, w, "omit")
+
+    out = np.full((len(definitions), *values.shape), 0.0 if sample.size else np.nan)
+    report_findings(out, findings, "omit")
+    if sample.size:
+        usable = ~np.isnan(values) & (w > 0)
+        rows = np.searchsorted(sample.values, values[usable])
+        scaled = np.maximum(w[usable] / sample.unit, 5e-324)  # as the kernel does
+        share_of_tie = scaled / sample.weights[rows]
+        method = request.options.method
+        for k, definition in enumerate(definitions):
+            (level,) = definition.levels
+            if callable(method):
+                W = own_coefficients(method, sample, level)
+            else:
+                W = sample.coefficients(level)
+            out[k, ...][usable] = W[rows] * share_of_tie
+    return out.reshape(leading + values.shape)
+
+
+@documented
+def mixture_quantile(
+    samples: Iterable[ArrayLike],
+    q: ArrayLike,
+    proportions: ArrayLike,
+    **options: Unpack[MethodOptions],
+) -> Result:
+    """Estimate quantiles of a mixture from a sample of each component.
+
+    Each value is weighted by its component's proportion over that sample's size.
+
+    Parameters
+    ----------
+    samples : sequence of 1-D array_like
+        They may differ in size. Missing values are dropped first.
+    {q}
+    proportions : array_like of shape (len(samples),)
+        Non-negative. They need not sum to 1.
+    {method_options}
+
+    Returns
+    -------
+    numpy.float64 or ndarray
+        The estimates, in the shape of `q`.
+
+    Examples
+    --------
+    >>> wqe.mixture_quantile([[1, 2, 3], [10, 20]], [0.25, 0.9], [0.6, 0.4])
+    array([ 2., 16.])
+    """
+    refuse_dask(samples, "samples")
+    parts = [as_numbers(sample, f"samples[{k}]") for k, sample in enumerate(samples)]
+    if not parts:
+        raise ValueError("samples is empty; give at least one sample")
+    w = as_weights(proportions, (len(parts),), 0, "proportions").astype(np.float64)
+    check_weights(0.0, w, "proportions")
+    for k, part in enumerate(parts):
+        if part.ndim != 1:
+            raise ValueError(f"samples[{k}] must be 1-D, not of the shape {part.shape}")
+        parts[k] = part[~np.isnan(part)]
+        if w[k] and not parts[k].size:
+            raise ValueError(
+                f"samples[{k}] has no usable value; remove it, or set its proportion to 0"
+            )
+    sizes = np.array([part.size for part in parts])
+    weights = np.repeat(w / np.maximum(sizes, 1), sizes)
+    check_options(**options)  # refuses `quantile`'s other options, such as axis
+    return quantile(np.concatenate(parts), q, weights, **options)

@@ -1,0 +1,82 @@
+"""Reduces an array along axes, in memory or on Dask, for every array function."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from wqe._engine.findings import (
+    NanPolicy,
+    check_nan_policy,
+    raise_for_findings,
+    report_findings,
+)
+from wqe._engine.lanes import reduce_array
+from wqe._engine.options import Ess, Method, MethodOptions, Options, check_options
+from wqe._engine.requests import Request, request_statistics
+from wqe._engine.statistics import Definition
+from wqe._engine.threads import Threads
+from wqe._inputs.arguments import check_axes, check_flag
+from wqe._inputs.labels import check_paired
+from wqe._inputs.libraries import is_dask
+from wqe._inputs.numbers import as_numbers
+from wqe._inputs.weights import as_weights
+
+Axis: TypeAlias = int | tuple[int, ...] | None
+# np.float64 or an array of them, by the shapes of the arguments.
+Result: TypeAlias = Any
+
+
+class ReduceOptions(MethodOptions, total=False):
+    axis: Axis
+    keepdims: bool
+    nan_policy: NanPolicy
+    n_jobs: int | None
+
+
+def reduce(
+    x: ArrayLike,
+    weights: ArrayLike | None,
+    definitions: Sequence[Definition],
+    leading: tuple[int, ...] = (),
+    make_request: Callable[[Sequence[Definition], Options], Request] = request_statistics,
+    /,
+    *,
+    axis: Axis = None,
+    keepdims: bool = False,
+    nan_policy: NanPolicy = "omit",
+    n_jobs: int | None = None,
+    method: Method = "hf",
+    type: int = 7,
+    width: float | None = None,
+    ess: Ess = "kish",
+) -> Result:
+    """The requested statistics, in an array with the `leading` axes first."""
+    request = make_request(definitions, check_options(method, type, width, ess))
+    check_nan_policy(nan_policy)
+    check_flag("keepdims", keepdims)
+    threads = Threads(n_jobs)
+    if is_dask(x):
+        from wqe._dask.reduce import reduce_collection
+
+        out, shape, axes = reduce_collection(request, x, weights, axis, nan_policy)
+    else:
+        values = as_numbers(x, "x")
+        shape, axes = values.shape, check_axes(axis, values.ndim)
+        w = None
+        if weights is not None:
+            w = as_weights(weights, shape, axes[0] if len(axes) == 1 else None)
+            if values is not x:
+                check_paired(axis, x=x, weights=weights)
+        out, findings = reduce_array(request, values, w, axes, threads)
+        if np.count_nonzero(findings):
+            raise_for_findings(findings, values, w, nan_policy)
+            report_findings(out, findings, nan_policy)
+
+    if not keepdims and len(axes) == len(shape):
+        return out.reshape(leading) if leading else out[0, 0]
+    kept = [
+        1 if k in axes else size for k, size in enumerate(shape) if keepdims or k not in axes
+    ]
+    return out.reshape((*leading, *kept))[()]

@@ -1,0 +1,118 @@
+"""Quantile exponential smoothing of whole series."""
+
+import math
+from typing import Any, Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from wqe._engine.findings import warn_empty
+from wqe._engine.options import MethodOptions, check_options
+from wqe._engine.series import Timeline, check_smoothing, smooth_columns, warn_if_normalised
+from wqe._engine.statistics import Statistics, define_all
+from wqe._engine.threads import Threads
+from wqe._functions.docs import documented
+from wqe._inputs.arrays import Numbers
+from wqe._inputs.keys import as_groups
+from wqe._inputs.labels import check_paired
+from wqe._inputs.libraries import is_dask
+from wqe._inputs.numbers import as_numbers
+from wqe._inputs.times import ROWS, HalfLife, as_times
+from wqe._inputs.weights import as_weights, check_weights
+
+
+def _has_empty_series(x: Numbers, weights: Numbers | None, timeline: Timeline) -> bool:
+    usable = x == x if weights is None else (x == x) & (weights > 0)
+    if usable.all() or not len(timeline):
+        return False
+    starts = timeline.bounds[:-1]
+    return not np.logical_or.reduceat(timeline.arrange(usable), starts).all()
+
+
+@documented
+def smooth(
+    x: ArrayLike,
+    statistics: Statistics = 0.5,
+    *,
+    half_life: HalfLife,
+    weights: ArrayLike | None = None,
+    times: ArrayLike | None = None,
+    by: ArrayLike | None = None,
+    include_current: bool = True,
+    min_periods: int = 1,
+    n_jobs: int | None = None,
+    **options: Unpack[MethodOptions],
+) -> Any:
+    """Smooth a series with exponentially weighted quantiles or other statistics.
+
+    Row i of the result is the statistic of rows 0 to i, with the weights
+    ``weights * 2 ** (-age / half_life)``. It is exact, and never looks ahead.
+
+    Parameters
+    ----------
+    x : array_like of shape (n, ...)
+        Real values, with time along axis 0. A missing value ages the history and
+        repeats the estimate, except that under ``ess="sum"`` ageing lowers n_eff.
+    {statistics}
+    half_life : float or duration
+        In rows, or in the unit of `times`. With datetimes it is a duration: a
+        timedelta, or a string such as "12h" if pandas is installed. inf gives the
+        expanding statistic.
+    weights : array_like, optional
+        Non-negative observation weights, with the shape of `x` or (n,).
+    times : array_like of shape (n,), optional
+        Numbers or datetimes. Rows are taken in time order, ties in row order, and
+        returned in the order given.
+    by : array_like of shape (n,), optional
+        Keep one series for each key. A row with a missing key gets NaN.
+    {history}
+    {n_jobs}
+    {method_options}
+
+    Returns
+    -------
+    ndarray with the shape of `x`
+        A sequence of statistics adds a leading axis. For Dask input it is a lazy array.
+
+    Examples
+    --------
+    >>> wqe.smooth([10, 10, 10, 900, 10, 10], half_life=5)
+    array([10., 10., 10., 10., 10., 10.])
+    >>> wqe.smooth([1, 2, 3], ["median", "mad"], half_life=np.inf)
+    array([[1. , 1.5, 2. ],
+           [0. , 0.5, 1. ]])
+    """
+    definitions, leading = define_all(statistics)
+    checked, threads = check_options(**options), Threads(n_jobs)
+    if is_dask(x):
+        from wqe._dask.smooth import smooth_collection
+
+        smoothing = check_smoothing(
+            definitions, checked, half_life, None, include_current, min_periods
+        )
+        lazy = smooth_collection(smoothing, half_life, x, weights, times, by)
+        return lazy if leading else lazy[0]
+
+    values = as_numbers(x, "x")
+    if values.ndim == 0:
+        raise ValueError("x must be a series with time along axis 0, not a single number")
+    n = len(values)
+    clock = None if times is None else as_times(times)
+    kind = ROWS if clock is None else clock.kind if n else None
+    smoothing = check_smoothing(
+        definitions, checked, half_life, kind, include_current, min_periods
+    )
+    timeline = Timeline(n, clock, None if by is None else as_groups(by, n))
+    w = None
+    if weights is not None:
+        w = as_weights(weights, values.shape, 0)
+        check_weights(values, w)
+        w = w.reshape(n, math.prod(w.shape[1:]))
+    check_paired(x=x, weights=weights, times=times, by=by)
+
+    columns = values.reshape(n, math.prod(values.shape[1:]))
+    warn_if_normalised(w, checked, timeline)
+    if _has_empty_series(columns, w, timeline):
+        warn_empty()
+    out, _ = smooth_columns(smoothing, columns, w, timeline, threads)
+    return out.reshape(leading + values.shape)

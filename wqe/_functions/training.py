@@ -1,0 +1,133 @@
+"""The weighted columns that a transformer is fitted on: dense, sparse or on Dask."""
+
+import os
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from wqe._engine.decay import with_recency
+from wqe._engine.findings import Findings, report_findings
+from wqe._engine.lanes import reduce_array
+from wqe._engine.options import Options
+from wqe._engine.requests import Request, request_statistics
+from wqe._engine.statistics import Definition
+from wqe._engine.threads import Threads, split
+from wqe._inputs.arguments import is_number
+from wqe._inputs.arrays import Floats
+from wqe._inputs.libraries import is_dask
+from wqe._inputs.times import ROWS, check_half_life
+from wqe._inputs.weights import read_sample_weight
+from wqe._kernels.estimator import Finding
+
+_DENSE_VALUES = 1 << 22  # of a sparse matrix, expanded at one time
+_BYTES_PER_LEVEL = 1000  # of bookkeeping, beside the results
+
+
+class Training:
+    """`read` validates data in memory, and returns it as a matrix of floats."""
+
+    def __init__(
+        self,
+        X: Any,
+        sample_weight: Any,
+        read: Callable[[Any], Any],
+        options: Options,
+        half_life: Any,
+        threads: Threads,
+    ) -> None:
+        self.options, self._threads = options, threads
+        if half_life is not None:
+            half_life = check_half_life(half_life, ROWS)
+        self._chunked, self.is_sparse = None, scipy.sparse.issparse(X)
+        if is_dask(X):
+            from wqe._dask.reduce import ChunkedColumns
+            from wqe._dask.transform import constant_weights, stand_in
+
+            self.n_columns = read(stand_in(X)).shape[1]
+            if is_number(sample_weight):
+                sample_weight = constant_weights(X, sample_weight)
+            self._chunked = ChunkedColumns(
+                *(request_statistics([], self.options), X, sample_weight),
+                flat=False,
+                half_life=half_life,
+                name="sample_weight",
+            )
+            if not self._chunked.survey.n_rows:
+                raise ValueError("X has no rows; at least one is required")
+            return
+        self._X = read(X)
+        n, self.n_columns = self._X.shape
+        self._weights = read_sample_weight(sample_weight, X, self._X)
+        if half_life is not None:
+            self._weights = with_recency(self._weights, n, half_life)
+
+    def count_rows(self) -> float:
+        """How many rows there are: absent ones left out, and counts repeated."""
+        if self._chunked:
+            count, total = (
+                self._chunked.survey.n_weighted,
+                self._chunked.survey.row_total,
+            )
+        elif self._weights is None:
+            return self._X.shape[0]
+        else:
+            positive = self._weights[self._weights > 0]
+            with np.errstate(over="ignore"):
+                count, total = len(positive), positive.sum(dtype=np.float64)
+        return max(count, total) if self.options.ess == "sum" else count
+
+    def check_room(self, name: str, n_levels: int) -> None:
+        """Refuse more quantiles than the machine's memory could hold."""
+        needed = n_levels * (_BYTES_PER_LEVEL + 32 * self.n_columns)
+        memory = 1 << 40
+        if hasattr(os, "sysconf"):
+            memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+        if needed > memory:
+            raise MemoryError(
+                f"{name} asks for {n_levels} quantiles of {self.n_columns} columns, which "
+                f"need about {needed >> 30} GiB of memory, and this machine has "
+                f"{memory >> 30}; lower {name}"
+            )
+
+    def _reduce(self, request: Request) -> tuple[Floats, Findings]:
+        if self._chunked:
+            return self._chunked.estimate(request)
+        if not self.is_sparse:
+            return reduce_array(request, self._X, self._weights, (0,), self._threads)
+        X = self._X.tocsc()
+        parts = [
+            reduce_array(
+                request,
+                X[:, start:stop].toarray("F"),
+                self._weights,
+                (0,),
+                self._threads,
+            )
+            for start, stop in split(X.shape[1], X.shape[0] * X.shape[1] // _DENSE_VALUES + 1)
+        ]
+        return np.hstack([part[0] for part in parts]), np.hstack([part[1] for part in parts])
+
+    def estimate(
+        self,
+        definitions: Sequence[Definition],
+        options: Options | None = None,
+        *,
+        silenced: int = 0,
+    ) -> Floats:
+        """out[statistic, column]: finite, or NaN for a column with nothing usable.
+
+        `findings` then holds what each column held. Those in `silenced` give no warning.
+        """
+        out, self.findings = self._reduce(
+            request_statistics(definitions, options or self.options)
+        )
+        infinite = ~np.isfinite(out).all(axis=0) & (self.findings & Finding.EMPTY == 0)
+        if infinite.any():
+            raise ValueError(
+                f"column {np.argmax(infinite)} of X holds infinity or values so large "
+                "that its statistics are not finite; replace them with NaN, or clip them"
+            )
+        report_findings(out, self.findings & ~np.uint8(silenced), "omit")
+        return out

@@ -1,0 +1,185 @@
+"""Times and half-lives. Datetimes and durations are counted in nanoseconds."""
+
+import datetime
+import math
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wqe._inputs.arguments import is_integer, is_number
+from wqe._inputs.arrays import Floats
+from wqe._inputs.libraries import library_of, refuse_dask
+from wqe._inputs.numbers import is_missing
+
+HalfLife: TypeAlias = float | datetime.timedelta | np.timedelta64 | str
+
+# The kinds of time. These strings are stored with running state.
+ROWS = "absent"
+NUMBERS = "numbers"
+NAIVE = "datetimes without a zone"
+ZONED = "datetimes with a zone"
+DURATIONS = "durations"
+KINDS = (ROWS, NUMBERS, NAIVE, ZONED, DURATIONS)
+
+_SECOND = 10**9
+_NANOSECONDS = {
+    "W": 7 * 86400 * _SECOND,
+    "D": 86400 * _SECOND,
+    "h": 3600 * _SECOND,
+    "m": 60 * _SECOND,
+    "s": _SECOND,
+    "ms": 10**6,
+    "us": 10**3,
+    "ns": 1,
+    "ps": 1e-3,
+    "fs": 1e-6,
+    "as": 1e-9,
+}
+_EPOCH = datetime.datetime(1970, 1, 1)
+_UTC_EPOCH = _EPOCH.replace(tzinfo=datetime.UTC)
+
+
+class Times(NamedTuple):
+    """The times `ticks * tick`. Integers stay integers, so differences are exact."""
+
+    ticks: NDArray[Any]
+    tick: float
+    kind: str
+
+    def at(self, row: int) -> float:
+        return self.ticks.item(row) * self.tick
+
+
+def _count_ticks(times: Any, name: str) -> tuple[Any, float]:
+    """NumPy datetimes or durations as integers, and the nanoseconds in each."""
+    if times.dtype.kind == "M" and np.datetime_data(times.dtype)[0] in ("Y", "M"):
+        times = times.astype("M8[D]")
+    unit, multiple = np.datetime_data(times.dtype)
+    if unit not in _NANOSECONDS:
+        raise ValueError(
+            f"{name} needs a unit of fixed length, from weeks down, not {times.dtype}"
+        )
+    return times.astype(np.int64), _NANOSECONDS[unit] * multiple
+
+
+def as_time(time: Any, name: str) -> tuple[float, str]:
+    """One time as a Python number, and its kind."""
+    if is_number(time) and math.isfinite(time):
+        return int(time) if is_integer(time) else float(time), NUMBERS
+    refuse_dask(time, name)
+    if is_number(time) or (np.ndim(time) == 0 and is_missing(time)):
+        raise ValueError(f"{name} must not be missing or infinite, but is {time!r}")
+    if isinstance(time, np.datetime64 | np.timedelta64):
+        ticks, tick = _count_ticks(time, name)
+        return int(ticks) * tick, NAIVE if time.dtype.kind == "M" else DURATIONS
+    if isinstance(time, datetime.timedelta):
+        span, kind = time, DURATIONS
+    elif isinstance(time, datetime.datetime):
+        kind = NAIVE if time.utcoffset() is None else ZONED
+        span = time - (_EPOCH if kind == NAIVE else _UTC_EPOCH)
+    elif isinstance(time, datetime.date):
+        span, kind = time - _EPOCH.date(), NAIVE
+    else:
+        raise TypeError(
+            f"{name} must be numbers or datetimes, not {type(time).__name__}; parse "
+            "strings first, as with pandas.to_datetime"
+        )
+    microseconds = (span.days * 86400 + span.seconds) * 10**6 + span.microseconds
+    return microseconds * 1000 + getattr(span, "nanoseconds", 0), kind
+
+
+def as_times(times: Any, name: str = "times") -> Times:
+    refuse_dask(times, name)
+    dtype = getattr(times, "dtype", None)
+    zoned = bool(getattr(dtype, "tz", None) or getattr(dtype, "time_zone", None))
+    if zoned and library_of(times) == "pandas":
+        times = times.to_numpy(f"M8[{times.dtype.unit}]")  # in UTC
+    array = np.asarray(times)
+    if array.ndim != 1:
+        raise ValueError(f"{name} must be 1-D, not of the shape {array.shape}")
+
+    if array.dtype.kind in "iuf":
+        missing = ~np.isfinite(array)
+    elif array.dtype.kind in "mM":
+        missing = np.isnat(array)
+    else:
+        missing = np.array([is_missing(time) for time in array], bool)
+    if isinstance(times, np.ma.MaskedArray):
+        missing |= np.ma.getmaskarray(times)
+    if missing.any():
+        raise ValueError(
+            f"{name} must not be missing or infinite, but the one at position "
+            f"{np.argmax(missing)} is; drop that row or fill in its time"
+        )
+
+    if array.dtype.kind in "iuf":
+        return Times(array.astype(f"{array.dtype.kind}8", copy=False), 1, NUMBERS)
+    if array.dtype.kind in "mM":
+        kind = DURATIONS if array.dtype.kind == "m" else ZONED if zoned else NAIVE
+        return Times(*_count_ticks(array, name), kind)
+    parsed = [as_time(time, name) for time in array]
+    kinds = sorted({kind for _, kind in parsed}) or [NUMBERS]
+    if len(kinds) > 1:
+        raise ValueError(f"{name} mixes {' and '.join(kinds)}; use one kind")
+    return Times(np.array([time for time, _ in parsed], object), 1, kinds[0])
+
+
+def elapsed(start: NDArray[Any], stop: NDArray[Any], tick: float) -> Floats:
+    """The time from ticks to later ones, rounded only after the subtraction."""
+    if start.dtype.kind == "i":  # a difference may not fit in a signed integer
+        start, stop = start.view(np.uint64), stop.view(np.uint64)
+    with np.errstate(over="ignore"):
+        return (stop - start).astype(np.float64) * float(tick)
+
+
+def _parse_duration(text: str) -> Any:
+    try:
+        from pandas import Timedelta
+    except ImportError:
+        raise ValueError(
+            f"half_life={text!r} needs pandas; pass a datetime.timedelta instead"
+        ) from None
+    try:
+        # pandas would read a bare number as nanoseconds.
+        return Timedelta(text) if text.strip("0123456789.+- ") else None
+    except ValueError:
+        return None
+
+
+def measure_half_life(half_life: Any) -> tuple[float, bool]:
+    """The half-life as a positive number, and whether that counts nanoseconds."""
+    value = _parse_duration(half_life) if isinstance(half_life, str) else half_life
+    is_duration = isinstance(value, datetime.timedelta | np.timedelta64)
+    if is_duration and not is_missing(value):
+        value = as_time(value, "half_life")[0]
+    if not (is_number(value) and value > 0):
+        raise ValueError(
+            "half_life must be a positive number, inf, or a positive duration such as "
+            f"'12h' or a timedelta, not {half_life!r}"
+        )
+    return float(value), is_duration
+
+
+def check_half_life(half_life: Any, kind: str | None) -> float:
+    """The half-life in the unit of times of this kind, if the kind is known."""
+    value, is_duration = measure_half_life(half_life)
+    if kind is None or value == math.inf or is_duration == (kind not in (ROWS, NUMBERS)):
+        return value
+    if is_duration:
+        raise ValueError(
+            f"half_life={half_life!r} is a duration, but the times are {kind}; give "
+            "datetimes, or a number for half_life"
+        )
+    raise ValueError(
+        f"half_life={half_life!r} has no unit, but the times are {kind}; give a "
+        "duration such as '12h' or a timedelta"
+    )
+
+
+def check_same_kind(before: str | None, now: str, name: str) -> None:
+    if before is not None and before != now:
+        raise ValueError(
+            f"{name} must stay of one kind: the times so far were {before}, and now "
+            f"they are {now}"
+        )
