@@ -27,18 +27,18 @@ if MODE == "sanitized":
     ]
     compile_args += [*link_args, "-O1", "-g", "-fno-wrapv"]
 
-shared_files = [str(path) for end in ("*.h", "*.pxd") for path in KERNELS.glob(end)]
+headers = sorted(KERNELS.rglob("*.h"))
 extensions = [
     Extension(
-        f"wqe._kernels.{source.stem}",
+        ".".join(source.with_suffix("").parts),
         [source.as_posix()],
-        include_dirs=[str(KERNELS)],
-        depends=shared_files,
+        include_dirs=sorted({str(header.parent) for header in headers}),
+        depends=list(map(str, headers)),
         define_macros=[] if CHECKED else [("CYTHON_WITHOUT_ASSERTIONS", None)],
         extra_compile_args=compile_args,
         extra_link_args=link_args,
     )
-    for source in sorted(KERNELS.glob("*.pyx"))
+    for source in sorted(KERNELS.rglob("*.pyx"))
 ]
 
 setup(

@@ -5,7 +5,7 @@ The scikit-learn transformers are in `wqe.preprocessing`.
 
 from importlib.util import find_spec as _find_spec
 
-if _find_spec("wqe._kernels.batch") is None:
+if _find_spec("wqe._kernels.selection.lanes") is None:
     raise ImportError(
         f"wqe's kernels are not built in {__path__[0]}. Run `pip install -e .` in the "
         "checkout to build them there, or `pip install .` and import wqe from another "

@@ -54,13 +54,13 @@ class Buckets(NamedTuple):
     def of(cls, histogram: Floats) -> "Buckets":
         return cls(*histogram[histogram[:, 1] > 0].T.copy())
 
-    def reached(self, windows: Floats) -> NDArray[np.bool_]:
-        """Which buckets of more than one value these windows of weight reach."""
+    def reached(self, extents: Floats) -> NDArray[np.bool_]:
+        """Which buckets of more than one value these extents of weight reach."""
         ends = np.cumsum(self.weight)
         rounding = 1e-11 * ends[-1]
         changes = np.zeros(len(ends) + 2, np.intp)
-        np.add.at(changes, np.searchsorted(ends, windows[:, 0] - rounding), 1)
-        np.add.at(changes, np.searchsorted(ends, windows[:, 1] + rounding) + 1, -1)
+        np.add.at(changes, np.searchsorted(ends, extents[:, 0] - rounding), 1)
+        np.add.at(changes, np.searchsorted(ends, extents[:, 1] + rounding) + 1, -1)
         return (np.cumsum(changes)[:-2] > 0) & (self.least < self.greatest)
 
     def stretch_edges(self, chosen: NDArray[np.bool_]) -> Floats:

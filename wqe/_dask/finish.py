@@ -14,7 +14,7 @@ from wqe._dask.buckets import Buckets
 from wqe._dask.survey import lanes
 from wqe._engine.requests import Request
 from wqe._inputs.arrays import Floats
-from wqe._kernels.chunks import Laws, Reader
+from wqe._kernels.selection.chunks import Cdfs, Reader
 
 
 class Range(NamedTuple):
@@ -22,7 +22,7 @@ class Range(NamedTuple):
 
     column: int
     request: Request
-    arguments: tuple[Any, ...]  # of its `Laws`, after the plan
+    arguments: tuple[Any, ...]  # of its `Cdfs`, after the plan
     edges: Floats  # of the rows to collect
     n_rows: int
     outside: tuple[float, float]  # the weight below and above
@@ -109,7 +109,7 @@ def collect_block(
 
 
 def finish_ranges(pieces: list[list[Floats]], batch: list[Range]) -> list[tuple[int, Floats]]:
-    """The column and `Laws.partial` of each range, given its rows from each block."""
+    """The column and `Cdfs.partial` of each range, given its rows from each block."""
     results = []
     for k, part in enumerate(batch):
         rows = np.hstack([[part.values, part.weights], *(piece[k] for piece in pieces)])
@@ -119,7 +119,7 @@ def finish_ranges(pieces: list[list[Floats]], batch: list[Range]) -> list[tuple[
         below, above = ([weight] if weight else [] for weight in part.outside)
         start = len(below)
         values = np.concatenate([below, x, above])  # a lump's value is never read
-        laws = Laws(part.request.plan(), *part.arguments)
+        cdfs = Cdfs(part.request.plan(), *part.arguments)
         weights = np.concatenate([below, w, above])
-        results.append((part.column, laws.partial(values, weights, start, start + len(x))))
+        results.append((part.column, cdfs.partial(values, weights, start, start + len(x))))
     return results

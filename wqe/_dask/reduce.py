@@ -43,9 +43,8 @@ from wqe._engine.requests import Request
 from wqe._inputs.arguments import check_axes
 from wqe._inputs.arrays import Floats, Numbers
 from wqe._inputs.weights import all_zero_error, bad_weight_error
-from wqe._kernels.batch import combine
-from wqe._kernels.chunks import Laws, Reader
-from wqe._kernels.estimator import Finding, looks_normalised
+from wqe._kernels.selection.chunks import Cdfs, Reader
+from wqe._kernels.selection.selector import Finding, looks_normalised
 
 SAMPLE_SIZE = 8192  # for each column
 EDGE_BUDGET = 1 << 17  # in a refining pass, for all columns
@@ -159,15 +158,15 @@ class ChunkedColumns:
         self,
         readings: dict[int, Reading],
         buckets: dict[int, Buckets],
-        laws: dict[int, Laws],
+        cdfs: dict[int, Cdfs],
     ) -> dict[int, Any]:
         """Split `buckets` until few rows are to be moved. Returns the buckets to move."""
         for attempt in itertools.count():
-            reached = {k: buckets[k].reached(laws[k].windows()) for k in laws}
+            reached = {k: buckets[k].reached(cdfs[k].extents()) for k in cdfs}
             chosen = reached
             # The first split spares most rows. Later ones only make each fit in a task.
-            if attempt or sum(buckets[k].rows[reached[k]].sum() for k in laws) <= TASK_ROWS:
-                chosen = {k: reached[k] & (buckets[k].rows > TASK_ROWS) for k in laws}
+            if attempt or sum(buckets[k].rows[reached[k]].sum() for k in cdfs) <= TASK_ROWS:
+                chosen = {k: reached[k] & (buckets[k].rows > TASK_ROWS) for k in cdfs}
             chosen = {k: mask for k, mask in chosen.items() if mask.any()}
             if not chosen:
                 break
@@ -209,25 +208,25 @@ class ChunkedColumns:
         buckets = self._first_buckets(readings)
 
         out: dict[int, Floats] = {}
-        for whole_tails in request.with_errors, True:
+        depths: dict[int, float | None] = dict.fromkeys(buckets)
+        while depths:  # twice at most
             arguments = {
                 k: (
-                    *(levels, columns[k].moments, math.fsum(found.weight)),
-                    *(found.least[0], found.greatest[-1], whole_tails),
+                    *(levels, columns[k].moments, math.fsum(buckets[k].weight)),
+                    *(buckets[k].least[0], buckets[k].greatest[-1], depth),
                 )
-                for k, found in buckets.items()
-                if k not in out
+                for k, depth in depths.items()
             }
-            laws = {k: Laws(request.plan(), *arguments[k]) for k in arguments}
-            reached = self._narrow(readings, buckets, laws)
+            cdfs = {k: Cdfs(request.plan(), *arguments[k]) for k in arguments}
+            reached = self._narrow(readings, buckets, cdfs)
             ranges = plan_ranges(request, arguments, buckets, reached, TASK_ROWS)
-            parts: dict[int, list[Floats]] = {k: [] for k in laws}
+            parts: dict[int, list[Floats]] = {k: [] for k in cdfs}
             for k, found in self._finish(ranges, readings):
                 parts[k].append(found)
-            for k in laws:
-                estimates, errors, again = laws[k].finish(np.array(parts[k]))
-                if whole_tails or not again:
-                    out[k] = np.concatenate([estimates, errors, [laws[k].size]])
+            for k in cdfs:
+                estimates, errors, depths[k] = cdfs[k].finish(np.array(parts[k]))
+                out[k] = np.concatenate([estimates, errors, [cdfs[k].size]])
+            depths = {k: depth for k, depth in depths.items() if depth is not None}
         return out
 
     def estimate(self, request: Request) -> tuple[Floats, Findings]:
@@ -250,7 +249,7 @@ class ChunkedColumns:
         for k, column in enumerate(columns):
             count, total = column.moments["count"], column.moments["total"]
             fractions = request.options.ess == "sum" and looks_normalised(count, total)
-            out[:, k] = combine(plan, slots[k])
+            out[:, k] = plan.statistics(slots[k])
             findings[k] = (
                 column.findings & Finding.MISSING
                 | Finding.EMPTY * (count == 0)

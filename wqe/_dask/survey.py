@@ -10,8 +10,8 @@ from wqe._engine.requests import Request
 from wqe._inputs.arrays import Floats, Numbers
 from wqe._inputs.messages import first_position
 from wqe._inputs.weights import find_bad_weight
-from wqe._kernels.chunks import merge_moments, survey_chunk
-from wqe._kernels.estimator import Finding
+from wqe._kernels.selection.chunks import merge_moments, survey_chunk
+from wqe._kernels.selection.selector import Finding
 
 Position = tuple[int, ...]
 

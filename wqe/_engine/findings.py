@@ -9,7 +9,7 @@ from wqe._inputs.arguments import check_choice
 from wqe._inputs.arrays import Floats, Numbers
 from wqe._inputs.messages import describe_position, first_position, warn
 from wqe._inputs.weights import check_weights
-from wqe._kernels.estimator import Finding
+from wqe._kernels.selection.selector import Finding
 
 NanPolicy: TypeAlias = Literal["omit", "propagate", "raise"]
 Findings: TypeAlias = NDArray[np.uint8]

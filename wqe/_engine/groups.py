@@ -8,9 +8,9 @@ from wqe._engine.requests import Request
 from wqe._engine.threads import Threads, split
 from wqe._inputs.arrays import Floats, Numbers
 from wqe._inputs.keys import Groups
-from wqe._kernels import batch
-from wqe._kernels.estimator import Estimator
-from wqe._kernels.keys import group_rows
+from wqe._kernels.columns.keys import group_rows
+from wqe._kernels.selection.lanes import reduce_segments
+from wqe._kernels.selection.selector import Selector
 
 
 def reduce_groups(
@@ -36,9 +36,7 @@ def reduce_groups(
     else:
         plan, parts = request.plan(), split(n_groups, threads.count)
         threads.run(
-            lambda k: batch.reduce_segments(
-                Estimator(plan), rows, bounds, *parts[k], out, findings, threads.poll
-            ),
+            lambda k: reduce_segments(Selector(plan), rows, bounds, *parts[k], out, findings),
             len(parts),
         )
     return out, findings

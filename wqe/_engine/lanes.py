@@ -9,8 +9,8 @@ from wqe._engine.own_cdf import own_statistics
 from wqe._engine.requests import Request
 from wqe._engine.threads import Threads, split
 from wqe._inputs.arrays import Floats, Numbers
-from wqe._kernels import batch
-from wqe._kernels.estimator import Estimator
+from wqe._kernels.selection.lanes import reduce_lanes
+from wqe._kernels.selection.selector import Selector
 
 # With fewer values than this, starting threads costs more than they save.
 _THREADS_FROM = 1 << 16
@@ -51,16 +51,14 @@ def reduce_array(
             own = w if w is None or len(w) == 1 else w[k : k + 1]
             out[:, k], findings[k] = own_statistics(request, x[k : k + 1], own)
     elif threads.count == 1 or x.size < _THREADS_FROM:
-        batch.reduce_lanes(Estimator(plan), x, w, 0, n_lanes, out, findings, threads.poll)
+        reduce_lanes(Selector(plan), x, w, 0, n_lanes, out, findings)
     elif n_lanes == 1:
-        estimator = Estimator(plan, threads.run, threads.count)
-        batch.reduce_lanes(estimator, x, w, 0, 1, out, findings, threads.poll)
+        selector = Selector(plan, threads.run, threads.count)
+        reduce_lanes(selector, x, w, 0, 1, out, findings)
     else:
         parts = split(n_lanes, threads.count)
         threads.run(
-            lambda k: batch.reduce_lanes(
-                Estimator(plan), x, w, *parts[k], out, findings, threads.poll
-            ),
+            lambda k: reduce_lanes(Selector(plan), x, w, *parts[k], out, findings),
             len(parts),
         )
     return out, findings

@@ -5,14 +5,14 @@ import numpy as np
 from wqe._engine.options import Cdf
 from wqe._engine.requests import Request
 from wqe._inputs.arrays import Floats, Numbers
-from wqe._kernels import batch
+from wqe._kernels.selection.sorted_sample import SortedSample, weighted_sum
 
 _TOLERANCE = 1e-9
 
 
-def own_coefficients(cdf: Cdf, sample: batch.SortedSample, q: float) -> Floats:
+def own_coefficients(cdf: Cdf, sample: SortedSample, q: float) -> Floats:
     """W[i] = F(t[i]) - F(t[i - 1]), once F is seen to be a CDF on [0, 1]."""
-    t = sample.shares
+    t = sample.t
     try:
         heights = cdf(t.copy(), sample.size, q)
     except (TypeError, ValueError):  # written for one t at a time, or it fails again
@@ -39,16 +39,16 @@ def own_statistics(request: Request, x: Numbers, weights: Numbers | None) -> tup
     cdf, plan = request.options.method, request.plan()
     assert callable(cdf)
 
-    def estimate(sample: batch.SortedSample, q: float) -> float:
+    def estimate(sample: SortedSample, q: float) -> float:
         W = own_coefficients(cdf, sample, q)
-        return batch.weighted_sum(sample.values[W > 0], W[W > 0])
+        return weighted_sum(sample.values[W > 0], W[W > 0])
 
-    sample = batch.SortedSample(plan, x, weights)
+    sample = SortedSample(plan, x, weights)
     n = len(request.quantiles)
     estimates = np.full(plan.n_slots, np.nan)
     if sample.size:
         estimates[:n] = [estimate(sample, q) for q in request.quantiles]
     if request.deviations and np.isfinite(centre := estimates[plan.median_slot]):
-        distances = batch.SortedSample(plan, np.abs(x.astype(np.float64) - centre), weights)
+        distances = SortedSample(plan, np.abs(x.astype(np.float64) - centre), weights)
         estimates[n:] = [estimate(distances, p) for p in request.deviations]
-    return batch.combine(plan, estimates), sample.findings
+    return np.array(plan.statistics(estimates)), sample.findings

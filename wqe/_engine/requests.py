@@ -2,16 +2,20 @@
 
 import functools
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 from wqe._engine.options import Options
 from wqe._engine.statistics import Definition
 from wqe._inputs.arguments import check_probability
 from wqe._inputs.numbers import as_numbers
-from wqe._kernels.plan import Plan
+from wqe._kernels.formula.plan import Plan
 
 # Requests for up to this many statistics are cached, which matters on small samples.
 _FEW = 16
+
+
+# The slots of a statistic's estimates, then its factors, is_difference and divisor.
+Formula: TypeAlias = tuple[tuple[int, ...], tuple[float, ...], bool, float]
 
 
 class Request(NamedTuple):
@@ -20,7 +24,7 @@ class Request(NamedTuple):
     options: Options
     quantiles: tuple[float, ...]
     deviations: tuple[float, ...]
-    formulas: tuple[tuple[tuple[int, ...], tuple[float, ...], float], ...]
+    formulas: tuple[Formula, ...]
     with_errors: bool = False
 
     def plan(self) -> Plan:
@@ -51,7 +55,12 @@ def _request(definitions: tuple[Definition, ...], options: Options) -> Request:
         True: {p: slot for slot, p in enumerate(deviations, len(quantiles))},
     }
     formulas = [
-        (tuple([slots[d.of_deviations][q] for q in d.levels]), d.shares, d.divisor)
+        (
+            tuple([slots[d.of_deviations][q] for q in d.levels]),
+            d.factors,
+            d.is_difference,
+            d.divisor,
+        )
         for d in definitions
     ]
     return Request(options, tuple(quantiles), tuple(deviations), tuple(formulas))
@@ -64,9 +73,9 @@ def request_errors(definitions: Sequence[Definition], options: Options) -> Reque
     """Request Harrell-Davis quantiles, then their standard errors, then n*."""
     request = request_statistics(definitions, options._replace(method="hd"))
     n = len(request.quantiles)
-    slots = [slot for (slot,), _, _ in request.formulas]
+    slots = [slot for (slot,), *_ in request.formulas]
     slots += [*(slot + n for slot in slots), 2 * n]
-    formulas = tuple(((slot,), (1.0,), 1.0) for slot in slots)
+    formulas = tuple(((slot,), (1.0,), False, 1.0) for slot in slots)
     return request._replace(formulas=formulas, with_errors=True)
 
 

@@ -14,9 +14,9 @@ from wqe._inputs.arguments import check_count, check_flag
 from wqe._inputs.arrays import Floats, Indices, Numbers
 from wqe._inputs.keys import Groups, labels
 from wqe._inputs.times import Times, check_half_life, elapsed
-from wqe._kernels.estimator import looks_normalised
-from wqe._kernels.keys import group_order
-from wqe._kernels.smoother import Smoother
+from wqe._kernels.columns.keys import group_order
+from wqe._kernels.selection.selector import looks_normalised
+from wqe._kernels.smoothing.smoother import Smoother
 
 
 class Smoothing(NamedTuple):
@@ -147,12 +147,12 @@ def smooth_columns(
         engine, out = smoothing.engine(), arranged[:, :, column]
         rows = values[:, column], w[:, column], steps
         if checkpoints is None and not keep_checkpoints:
-            engine.run(*rows, bounds[start : stop + 1], out, threads.poll)
+            engine.take_rows(*rows, bounds[start : stop + 1], out)
             return
         for series in range(start, stop):
             checkpoint = checkpoints[series] if checkpoints else None
             engine.restore(checkpoint["columns"][column] if checkpoint else None)
-            engine.run(*rows, bounds[series : series + 2], out, threads.poll)
+            engine.take_rows(*rows, bounds[series : series + 2], out)
             if keep_checkpoints:
                 new_checkpoints[series]["columns"][column] = engine.export()
 

@@ -18,17 +18,22 @@ ONE_SIGMA = 0.682689492137086
 
 
 class Definition(NamedTuple):
-    """sum(shares * Q(levels)) / divisor, of x or, if `of_deviations`, abs(x - median)."""
+    """A statistic of x or, if `of_deviations`, of abs(x - median).
+
+    It is sum(factors * Q(levels)) or, if `is_difference`, the second quantile less the
+    first, divided by `divisor`.
+    """
 
     name: str
     levels: tuple[float, ...]
-    shares: tuple[float, ...] = (1.0,)
+    factors: tuple[float, ...] = (1.0,)
+    is_difference: bool = False
     divisor: float = 1.0
     of_deviations: bool = False
 
     @property
     def is_spread(self) -> bool:
-        return self.of_deviations or self.shares[0] < 0
+        return self.of_deviations or self.is_difference
 
     @property
     def normal_value(self) -> float:
@@ -107,7 +112,7 @@ class QuantileRange(_WithParameters):
         high = check_probability("high", self.high)
         if low > high:
             raise ValueError(f"low must not exceed high, but {low} > {high}")
-        definition = Definition(f"range{low}_{high}", (low, high), (-1.0, 1.0))
+        definition = Definition(f"range{low}_{high}", (low, high), (), is_difference=True)
         return definition.scaled(self.scale)
 
 

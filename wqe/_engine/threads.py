@@ -1,11 +1,13 @@
 """Runs kernels on threads, and stops them when the caller is interrupted."""
 
 import itertools
+import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from wqe._inputs.arguments import is_integer
+from wqe._kernels.support.polling import stop_on
 
 
 def count_threads(n_jobs: Any) -> int:
@@ -27,31 +29,23 @@ def split(n: int, parts: int) -> list[tuple[int, int]]:
     return list(itertools.pairwise(n * k // parts for k in range(parts + 1)))
 
 
-class _Cancelled(Exception):
-    pass
-
-
 class Threads:
-    """The threads of one call. Long kernels call `poll` now and then."""
+    """The threads of one call."""
 
     def __init__(self, n_jobs: Any) -> None:
         self.count = count_threads(n_jobs)
-        self._cancelled = False
-
-    def poll(self) -> None:
-        # In the main thread, merely running Python code lets Ctrl-C through.
-        if self._cancelled:
-            raise _Cancelled
 
     def run(self, task: Callable[[int], object], n_tasks: int) -> None:
-        """Call task(0) to task(n_tasks - 1)."""
+        """Call task(0) to task(n_tasks - 1). After an error or Ctrl-C, all of them stop."""
         if self.count == 1 or n_tasks <= 1:
             for index in range(n_tasks):
                 task(index)
             return
-        with ThreadPoolExecutor(min(self.count, n_tasks)) as pool:
+        stop = threading.Event()
+        with ThreadPoolExecutor(
+            min(self.count, n_tasks), initializer=stop_on, initargs=(stop,)
+        ) as pool:
             try:
                 list(pool.map(task, range(n_tasks)))
-            except BaseException:
-                self._cancelled = True
-                raise
+            finally:
+                stop.set()

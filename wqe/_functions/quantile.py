@@ -17,7 +17,7 @@ from wqe._inputs.labels import check_paired
 from wqe._inputs.libraries import refuse_dask
 from wqe._inputs.numbers import as_numbers
 from wqe._inputs.weights import as_weights, check_weights
-from wqe._kernels.batch import SortedSample
+from wqe._kernels.selection.sorted_sample import SortedSample
 
 
 @documented

@@ -19,7 +19,7 @@ from wqe._inputs.arrays import Floats
 from wqe._inputs.libraries import is_dask
 from wqe._inputs.times import ROWS, check_half_life
 from wqe._inputs.weights import read_sample_weight
-from wqe._kernels.estimator import Finding
+from wqe._kernels.selection.selector import Finding
 
 _DENSE_VALUES = 1 << 22  # of a sparse matrix, expanded at one time
 _BYTES_PER_LEVEL = 1000  # of bookkeeping, beside the results

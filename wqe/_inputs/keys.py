@@ -10,7 +10,7 @@ from wqe._inputs.arrays import Indices
 from wqe._inputs.libraries import library_of, refuse_dask
 from wqe._inputs.numbers import is_missing
 from wqe._inputs.times import DURATIONS, as_time
-from wqe._kernels.keys import factorize_bytes, factorize_objects
+from wqe._kernels.columns.keys import factorize_bytes, factorize_objects
 
 _TEMPORAL = (datetime.date, datetime.timedelta, np.datetime64, np.timedelta64)
 

@@ -15,7 +15,7 @@ from wqe._functions.training import Training
 from wqe._inputs.arguments import check_choice, check_count
 from wqe._inputs.arrays import Floats
 from wqe._inputs.messages import warn
-from wqe._kernels.estimator import Finding
+from wqe._kernels.selection.selector import Finding
 from wqe.preprocessing._columnwise import InvertibleTransformer
 
 _NARROWEST = 1e-8  # scikit-learn's bound on the width of a bin

@@ -12,7 +12,7 @@ from wqe._functions.docs import documented
 from wqe._functions.training import Training
 from wqe._inputs.arguments import check_flag
 from wqe._inputs.messages import warn
-from wqe._kernels.estimator import Finding
+from wqe._kernels.selection.selector import Finding
 from wqe.preprocessing._columnwise import InvertibleTransformer
 
 

@@ -13,7 +13,7 @@ from wqe._functions.docs import documented
 from wqe._functions.training import Training
 from wqe._inputs.arguments import check_choice, check_count
 from wqe._inputs.arrays import Floats
-from wqe._kernels.knots import interpolate
+from wqe._kernels.columns.knots import interpolate
 from wqe.preprocessing._columnwise import InvertibleTransformer
 
 # Normal output is clipped where scikit-learn clips it, at about 5.2.

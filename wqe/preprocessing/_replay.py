@@ -10,7 +10,7 @@ from wqe._engine.stored import require, require_floats
 from wqe._inputs.arguments import is_integer, is_number
 from wqe._inputs.arrays import Floats
 from wqe._inputs.keys import labels
-from wqe._kernels.keys import fingerprint
+from wqe._kernels.columns.keys import fingerprint
 
 _HEAD = 64  # rows
 

@@ -13,7 +13,7 @@ from wqe._functions.docs import documented
 from wqe._functions.training import Training
 from wqe._inputs.arguments import check_flag
 from wqe._inputs.arrays import Floats
-from wqe._kernels.estimator import Finding
+from wqe._kernels.selection.selector import Finding
 from wqe.preprocessing._columnwise import InvertibleTransformer, check_percent_range
 
 # scikit-learn's bound, under which a scale is only the rounding error of a constant.

@@ -278,7 +278,7 @@ class QuantileSmoother(WeightedTransformer):
         weights = np.broadcast_to(self._weights(rows), rows.x.shape)
         losses = []
         for k in scored:
-            q = np.dot(definitions[k].levels, definitions[k].shares)
+            q = np.dot(definitions[k].levels, definitions[k].factors)
             used = np.isfinite(rows.x) & ~np.isnan(forecasts[k]) & (weights > 0)
             if not used.any():
                 warn_empty()

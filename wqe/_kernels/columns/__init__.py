@@ -1,0 +1,1 @@
+"""Loops over columns that estimate nothing: group keys, and maps through knots."""

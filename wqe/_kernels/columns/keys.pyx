@@ -1,0 +1,132 @@
+"""Numbers the distinct keys of a column, and brings each group's rows together."""
+
+import numpy as np
+
+from libc.stdint cimport uint64_t
+from libc.string cimport memcmp, memcpy
+
+from ..support.arithmetic cimport scramble
+from ..support.polling cimport SCATTERED_ROW, spend_on_row
+
+
+cdef inline uint64_t hash_key(const unsigned char* key, Py_ssize_t size) noexcept nogil:
+    cdef uint64_t word, state = 0
+    cdef Py_ssize_t i
+    for i in range(0, size - 7, 8):
+        memcpy(&word, key + i, 8)
+        state = scramble(state ^ word)
+    if size % 8:
+        word = 0
+        for i in range(size - size % 8, size):
+            word = word << 8 | key[i]
+        state = scramble(state ^ word)
+    return state
+
+
+def factorize_bytes(const unsigned char[:, ::1] keys):
+    """Number the distinct rows of bytes as they come. Returns (codes, first rows)."""
+    cdef Py_ssize_t i, row = 0, count = 0, n = keys.shape[0], size = keys.shape[1]
+    cdef Py_ssize_t[::1] codes = np.empty(n, np.intp), firsts = np.empty(n, np.intp)
+    # Open addressing, at most a quarter full. An entry holds its code plus one.
+    cdef Py_ssize_t[::1] entries
+    cdef uint64_t[::1] hashes = np.empty(n, np.uint64)
+    cdef uint64_t hashed, entry, mask = 255
+    while row < n:
+        mask = 4 * mask + 3
+        entries = np.zeros(mask + 1, np.intp)
+        with nogil:
+            for i in range(count):
+                entry = hashes[i] & mask
+                while entries[entry]:
+                    entry = (entry + 1) & mask
+                entries[entry] = i + 1
+                spend_on_row(i, SCATTERED_ROW)
+            while row < n and 4 * <uint64_t>count < mask:
+                hashed = hash_key(&keys[row, 0], size)
+                entry = hashed & mask
+                while entries[entry]:
+                    i = entries[entry] - 1
+                    # The hash of a single word is one-to-one.
+                    if hashes[i] == hashed and (
+                        size <= 8 or memcmp(&keys[firsts[i], 0], &keys[row, 0], size) == 0
+                    ):
+                        break
+                    entry = (entry + 1) & mask
+                else:
+                    hashes[count], firsts[count] = hashed, row
+                    count += 1
+                    entries[entry] = count
+                codes[row] = entries[entry] - 1
+                spend_on_row(row, SCATTERED_ROW)
+                row += 1
+    return codes.base, firsts.base[:count]
+
+
+def factorize_objects(list keys):
+    """As `factorize_bytes`, for hashable objects."""
+    cdef Py_ssize_t[::1] codes = np.empty(len(keys), np.intp)
+    cdef dict seen = {}
+    cdef list firsts = []
+    cdef Py_ssize_t row
+    for row, key in enumerate(keys):
+        code = seen.get(key)
+        if code is None:
+            code = seen[key] = len(firsts)
+            firsts.append(row)
+        codes[row] = code
+        spend_on_row(row, SCATTERED_ROW)
+    return codes.base, np.array(firsts, np.intp)
+
+
+def group_order(const Py_ssize_t[::1] codes, const Py_ssize_t[::1] bounds):
+    """The rows by group, in their order within each. A negative code is no group."""
+    cdef Py_ssize_t[::1] places = np.array(bounds)
+    cdef Py_ssize_t[::1] order = np.empty(bounds[bounds.shape[0] - 1], np.intp)
+    cdef Py_ssize_t row
+    with nogil:
+        for row in range(codes.shape[0]):
+            if codes[row] >= 0:
+                order[places[codes[row]]] = row
+                places[codes[row]] += 1
+            spend_on_row(row, SCATTERED_ROW)
+    return order.base
+
+
+def group_rows(
+    const Py_ssize_t[::1] codes, const Py_ssize_t[::1] bounds, const double[:] x,
+    const double[:] weights,
+):
+    """The pairs (x, weight) in the order of `group_order`."""
+    cdef Py_ssize_t[::1] places = np.array(bounds)
+    cdef double[:, ::1] rows = np.empty((bounds[bounds.shape[0] - 1], 2))
+    cdef Py_ssize_t row, place
+    with nogil:
+        for row in range(codes.shape[0]):
+            if codes[row] >= 0:
+                place = places[codes[row]]
+                rows[place, 0], rows[place, 1] = x[row], weights[row]
+                places[codes[row]] = place + 1
+            spend_on_row(row, SCATTERED_ROW)
+    return rows.base
+
+
+def fingerprint(const double[:, :] rows, uint64_t position):
+    """A hash of numbered rows, the first being number `position`.
+
+    The hashes of successive parts add up, modulo 2 ** 64, to that of the whole.
+    Stored state holds such hashes, so this must never change.
+    """
+    cdef uint64_t word, state, total = 0
+    cdef double value
+    cdef Py_ssize_t i, k
+    with nogil:
+        for i in range(rows.shape[0]):
+            state = scramble(position + i + 1)
+            for k in range(rows.shape[1]):
+                value, word = rows[i, k] + 0.0, 1  # all NaN alike, and both zeros
+                if value == value:
+                    memcpy(&word, &value, 8)
+                state = scramble(state ^ word)
+            total += state
+            spend_on_row(i, rows.shape[1])
+    return total

@@ -1,0 +1,1 @@
+"""The paper: n*, the CDF F and its window, the coefficients W, and sum(W x)."""

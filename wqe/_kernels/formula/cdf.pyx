@@ -1,0 +1,60 @@
+"""Each method's F, and the window of weight where it rises."""
+
+from libc.math cimport sqrt
+
+from .beta cimport highest_density_edge, tail_edge
+from .cuts cimport mirrored, scaled
+
+# With both parameters past this, a Beta is a point to within rounding, as the uniform
+# window is.
+cdef double POINT_PARAMETER = 1e20
+
+
+cdef inline Window harrell_davis(double a, double b, double total, double depth) noexcept nogil:
+    """The window of Beta(a, b) that leaves out a mass of at most exp(-depth) a side."""
+    return Window(
+        scaled(tail_edge(a, b, depth), total),
+        scaled(mirrored(tail_edge(b, a, depth)), total),
+        0, 0,
+    )
+
+
+cdef inline Window trimmed_harrell_davis(
+    const Options* options, double q, Size size, double total
+) noexcept nogil:
+    """The Beta's highest density interval, by default of the width 1 / sqrt(n*)."""
+    cdef double width = options.width, spare = 1 - width, root, tilt = 2 * q - 1
+    if not options.fixed_width:
+        root = sqrt(size.n)
+        width, spare = 1 / root, size.excess / (root * (root + 1))
+    cdef Cut outside = highest_density_edge(
+        size.excess * q + tilt, size.excess * (1 - q) - tilt, width, spare
+    )
+    return with_slack(
+        scaled(Cut(outside.below, outside.above + width), total),
+        scaled(Cut(outside.below + width, outside.above), total),
+        width * total, 0,
+    )
+
+
+cdef void set_cdf(
+    Cdf* cdf, const Options* options, double q, Size size, double total, double depth
+) noexcept nogil:
+    """Set F for a sample of weight `total`. Only Harrell-Davis has a use for `depth`.
+
+    Both Beta methods have a = (n* + 1) q and b = (n* + 1)(1 - q).
+    """
+    cdef Cut end
+    cdf.a = (size.n + 1) * q
+    cdf.b = (size.n + 1) * (1 - q)
+    if options.method == HF or min(cdf.a, cdf.b) > POINT_PARAMETER:
+        cdf.shape, cdf.window = UNIFORM, hyndman_fan(options, q, size, total)
+    elif q == 0 or q == 1:
+        end = Cut(q * total, (1 - q) * total)
+        cdf.shape = LEAST if q == 0 else GREATEST
+        cdf.window = Window(end, end, 0, 0)
+    elif options.method == HD:
+        cdf.shape, cdf.window = BETA, harrell_davis(cdf.a, cdf.b, total, depth)
+    else:
+        cdf.shape, cdf.window = BETA, trimmed_harrell_davis(options, q, size, total)
+    cdf.unbounded = options.method == HD and 0 < q < 1

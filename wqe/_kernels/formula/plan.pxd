@@ -1,0 +1,37 @@
+from .cdf cimport Options
+
+
+cdef enum:
+    MOST_TERMS = 3
+
+
+cdef struct Formula:
+    # A statistic, before it is divided by `divisor`: sum(factors * estimates[slots]) or,
+    # if `is_difference`, the second slot's estimate less the first's.
+    bint is_difference
+    Py_ssize_t n_terms
+    Py_ssize_t slots[MOST_TERMS]
+    double factors[MOST_TERMS]
+    double divisor
+
+
+cdef class Plan:
+    cdef Options options
+    cdef double* levels
+    cdef Formula* formulas
+    cdef readonly Py_ssize_t n_quantiles, n_deviations, n_slots, n_statistics
+    cdef readonly Py_ssize_t median_slot
+    cdef readonly bint with_errors
+    cdef bint is_one_quantile  # so there is nothing to combine
+
+    cdef void combine(
+        self, const double* estimates, double* out, Py_ssize_t stride
+    ) noexcept nogil
+
+
+cdef inline void never_fall(double* estimates, Py_ssize_t n) noexcept nogil:
+    """Undo any fall that rounding made between estimates at rising probabilities."""
+    cdef Py_ssize_t i
+    for i in range(1, n):
+        if estimates[i] < estimates[i - 1]:
+            estimates[i] = estimates[i - 1]

@@ -1,0 +1,22 @@
+import numpy as np
+from numpy.typing import NDArray
+
+class Plan:
+    n_quantiles: int
+    n_deviations: int
+    n_slots: int
+    n_statistics: int
+    median_slot: int
+    with_errors: bool
+    def __init__(
+        self,
+        method: object,
+        type: int,
+        width: float | None,
+        ess: str | float,
+        quantiles: tuple[float, ...],
+        deviations: tuple[float, ...],
+        formulas: tuple[tuple[tuple[int, ...], tuple[float, ...], bool, float], ...],
+        with_errors: bool,
+    ) -> None: ...
+    def statistics(self, estimates: NDArray[np.float64]) -> list[float]: ...

@@ -1,0 +1,122 @@
+"""What to estimate, and how to turn the estimates into statistics."""
+
+from cpython.mem cimport PyMem_RawFree
+from libc.math cimport INFINITY, fabs
+
+from ..support.memory cimport resized
+from .cdf cimport HD, HF, THD
+from .effective_size cimport COUNT, KISH, LARGEST, NEAR_ENTROPY, POWER, SUM, Ess
+from .weighted_sums cimport weighted_sum
+
+# Hyndman and Fan's alpha and beta.
+PLOTTING_POSITIONS = {
+    4: (0, 1),
+    5: (1.0 / 2, 1.0 / 2),
+    6: (0, 0),
+    7: (1, 1),
+    8: (1.0 / 3, 1.0 / 3),
+    9: (3.0 / 8, 3.0 / 8),
+}
+
+# Within this of order 1, the general Huggins-Roy formula would lose a digit or more.
+cdef double NEAR_ORDER_ONE = 0.125
+
+
+cdef Ess parse_ess(ess):
+    if ess == "sum":
+        return Ess(SUM, 0)
+    cdef double order = 2 if ess == "kish" else ess
+    if order == 2:
+        return Ess(KISH, order)
+    if order == 0:
+        return Ess(COUNT, order)
+    if order == INFINITY:
+        return Ess(LARGEST, order)
+    return Ess(NEAR_ENTROPY if fabs(order - 1) < NEAR_ORDER_ONE else POWER, order)
+
+
+cdef int set_formula(Formula* formula, given, Py_ssize_t n_slots) except -1:
+    cdef Py_ssize_t k
+    slots, factors, formula.is_difference, formula.divisor = given
+    formula.n_terms = len(slots)
+    assert 1 <= len(slots) <= MOST_TERMS
+    assert len(slots) == (2 if formula.is_difference else len(factors))
+    for k, slot in enumerate(slots):
+        assert 0 <= slot < n_slots
+        formula.slots[k] = slot
+    for k, factor in enumerate(factors):
+        formula.factors[k] = factor
+    return 0
+
+
+cdef class Plan:
+    """The options and statistics of one call, validated already and never changed.
+
+    The estimates of a sample fill numbered slots: a quantile for each of `quantiles`,
+    then a quantile of abs(x - median) for each of `deviations`. Both are ascending.
+    `with_errors` instead follows the quantiles with their standard errors, then n*.
+    Each of `formulas` is (slots, factors, is_difference, divisor).
+    """
+
+    def __cinit__(
+        self, method, type, width, ess, quantiles, deviations, formulas, with_errors
+    ):
+        cdef Py_ssize_t i
+        self.options.method = {"hf": HF, "hd": HD, "thd": THD}[method]
+        self.options.alpha, self.options.beta = PLOTTING_POSITIONS[type]
+        self.options.fixed_width = width is not None
+        self.options.width = width or 0
+        self.options.ess = parse_ess(ess)
+
+        self.with_errors = with_errors
+        self.n_quantiles, self.n_deviations = len(quantiles), len(deviations)
+        self.n_slots = self.n_quantiles + self.n_deviations
+        self.levels = <double*>resized(NULL, self.n_slots, sizeof(double))
+        for i, level in enumerate([*quantiles, *deviations]):
+            self.levels[i] = level
+        if with_errors:
+            self.n_slots = 2 * self.n_quantiles + 1
+        if self.n_deviations:
+            self.median_slot = quantiles.index(0.5)
+
+        self.n_statistics = len(formulas)
+        self.formulas = <Formula*>resized(NULL, self.n_statistics, sizeof(Formula))
+        for i, formula in enumerate(formulas):
+            set_formula(self.formulas + i, formula, self.n_slots)
+        self.is_one_quantile = self.n_slots == 1 and formulas == (((0,), (1,), False, 1),)
+
+    def __dealloc__(self):
+        PyMem_RawFree(self.levels)
+        PyMem_RawFree(self.formulas)
+
+    def statistics(self, estimates):
+        """Turn the estimates in the slots into a list of the statistics."""
+        cdef Py_ssize_t n = self.n_slots
+        cdef double* numbers = <double*>resized(NULL, n + self.n_statistics, sizeof(double))
+        cdef Py_ssize_t i
+        try:
+            for i in range(n):
+                numbers[i] = estimates[i]
+            self.combine(numbers, numbers + n, 1)
+            return [numbers[n + i] for i in range(self.n_statistics)]
+        finally:
+            PyMem_RawFree(numbers)
+
+    cdef void combine(
+        self, const double* estimates, double* out, Py_ssize_t stride
+    ) noexcept nogil:
+        """Write each statistic: one estimate, a difference of two, or a mean."""
+        cdef double terms[MOST_TERMS]
+        cdef double value
+        cdef const Formula* formula
+        cdef Py_ssize_t i, k
+        for i in range(self.n_statistics):
+            formula = self.formulas + i
+            value = estimates[formula.slots[0]]
+            if formula.is_difference:
+                value = estimates[formula.slots[1]] - value
+            elif formula.n_terms > 1:
+                for k in range(formula.n_terms):
+                    terms[k] = estimates[formula.slots[k]]
+                value = weighted_sum(terms, formula.factors, formula.n_terms)
+            out[i * stride] = value if formula.divisor == 1 else value / formula.divisor

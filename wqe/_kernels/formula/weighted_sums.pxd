@@ -1,0 +1,4 @@
+cdef double weighted_sum(const double* x, const double* W, Py_ssize_t n) noexcept nogil
+cdef double weighted_spread(
+    const double* x, const double* W, Py_ssize_t n, double centre
+) noexcept nogil

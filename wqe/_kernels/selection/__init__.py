@@ -1,0 +1,1 @@
+"""One unordered sample: read it, sieve it, and order only its windows."""

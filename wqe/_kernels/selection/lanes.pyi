@@ -1,0 +1,25 @@
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wqe._kernels.selection.selector import Selector
+
+def reduce_lanes(
+    selector: Selector,
+    x: NDArray[Any],
+    weights: NDArray[Any] | None,
+    start: int,
+    stop: int,
+    out: NDArray[np.float64],
+    findings: NDArray[np.uint8],
+) -> None: ...
+def reduce_segments(
+    selector: Selector,
+    rows: NDArray[np.float64],
+    bounds: NDArray[np.intp],
+    start: int,
+    stop: int,
+    out: NDArray[np.float64],
+    findings: NDArray[np.uint8],
+) -> None: ...

@@ -1,0 +1,154 @@
+"""Statistics of many samples: the lanes of a matrix, or the groups of a column.
+
+Arrays hold aligned native float32 or float64, with any strides.
+"""
+
+import numpy as np
+
+from cpython.buffer cimport PyBUF_STRIDES, PyBuffer_Release, PyObject_GetBuffer
+from libc.math cimport fabs
+
+from ..simd.loop_types cimport prefetch
+from ..support.memory cimport Rows, release, reserve
+from ..support.polling cimport spend_on_row
+from .selector cimport Selector
+from .source cimport Strided, item, plain_source, strided
+
+cdef enum:
+    BUNDLE = 8  # lanes that are copied together: the doubles in a cache line
+    CACHED_BYTES = 1 << 18  # a lane that spans no more stays in cache for its neighbour
+    AHEAD = 16  # rows, to prefetch
+
+cdef double ONE = 1
+
+
+cdef struct Matrix:
+    Strided first  # lane
+    Py_ssize_t step  # bytes from one lane to the next
+    Py_ssize_t n_lanes, n
+
+
+cdef Matrix as_matrix(array) except *:
+    """The layout of a 2-D array, which the caller keeps alive."""
+    cdef Py_buffer view
+    PyObject_GetBuffer(array, &view, PyBUF_STRIDES)
+    cdef Matrix matrix = Matrix(
+        Strided(<const char*>view.buf, view.strides[1], view.itemsize == sizeof(float)),
+        view.strides[0], view.shape[0], view.shape[1],
+    )
+    PyBuffer_Release(&view)
+    assert array.ndim == 2 and array.dtype in (np.float32, np.float64)
+    return matrix
+
+
+cdef Matrix as_weights(array, Matrix x) except *:
+    """Weights for x: None, one lane that all share, or a lane for each."""
+    if array is None:
+        return Matrix(Strided(<const char*>&ONE, 0, False), 0, x.n_lanes, x.n)
+    cdef Matrix matrix = as_matrix(array)
+    assert matrix.n == x.n and matrix.n_lanes in (1, x.n_lanes)
+    if matrix.n_lanes == 1:
+        matrix.step = 0
+    return matrix
+
+
+cdef Source single_source(x, weights) except *:
+    """The source for matrices of one lane, which the caller keeps alive."""
+    cdef Matrix matrix = as_matrix(x)
+    return plain_source(matrix.first, as_weights(weights, matrix).first, matrix.n)
+
+
+cdef inline Strided lane_of(Matrix matrix, Py_ssize_t lane) noexcept nogil:
+    matrix.first.data += lane * matrix.step
+    return matrix.first
+
+
+cdef inline bint is_interleaved(Matrix matrix) noexcept nogil:
+    """Whether reading one lane alone would use little of each cache line it fetches."""
+    cdef double span = matrix.n * fabs(matrix.first.stride)
+    return 0 < fabs(matrix.step) <= sizeof(double) and span > CACHED_BYTES
+
+
+cdef int copy_bundle(
+    Matrix* matrix, Py_ssize_t count, double* out, Py_ssize_t pitch
+) except -1 nogil:
+    """Copy the first lanes to contiguous ones, and make the matrix that copy."""
+    cdef Strided row = matrix.first
+    cdef Py_ssize_t i, k, stride = row.stride
+    cdef const char* first = row.data
+    row.stride = matrix.step
+    for i in range(matrix.n):
+        row.data = first + i * stride
+        prefetch(row.data, AHEAD * stride)
+        prefetch(row.data, AHEAD * stride + (count - 1) * row.stride)
+        for k in range(count):
+            out[k * pitch + i] = item(row, k)
+        spend_on_row(i, count)
+    matrix[0] = Matrix(strided(out), pitch * sizeof(double), count, matrix.n)
+    return 0
+
+
+def reduce_lanes(
+    Selector selector not None, x, weights, Py_ssize_t start, Py_ssize_t stop,
+    double[:, ::1] out, unsigned char[::1] findings,
+):
+    """Write the statistics of lanes x[start:stop] to those columns of `out`."""
+    cdef Matrix values = as_matrix(x)
+    cdef Matrix w = as_weights(weights, values)
+    cdef Matrix near_values, near_w
+    cdef Py_ssize_t k, count, lane = start
+    # A bundle is at most a quarter of the matrix. Its odd pitch spreads the cache sets.
+    cdef Py_ssize_t width = min(<Py_ssize_t>BUNDLE, max(values.n_lanes // 4, 1))
+    cdef Py_ssize_t pitch = values.n + BUNDLE
+    cdef bint copy_values = width > 1 and is_interleaved(values)
+    cdef bint copy_w = width > 1 and is_interleaved(w)
+    cdef Rows bundle = Rows(NULL, NULL, 0, 0)
+    cdef double nowhere
+    try:
+        with nogil:
+            if copy_values or copy_w:
+                reserve(&bundle, width * pitch)
+            while lane < stop:
+                count = min(width, stop - lane)
+                near_values, near_w = values, w
+                near_values.first = lane_of(values, lane)
+                near_w.first = lane_of(w, lane)
+                if copy_values:
+                    copy_bundle(&near_values, count, bundle.x, pitch)
+                if copy_w:
+                    copy_bundle(&near_w, count, bundle.w, pitch)
+                for k in range(count):
+                    findings[lane + k] = selector.statistics(
+                        plain_source(
+                            lane_of(near_values, k), lane_of(near_w, k), values.n
+                        ),
+                        &out[0, lane + k] if out.shape[0] else &nowhere,
+                        out.shape[1],
+                    )
+                lane += count
+    finally:
+        release(&bundle)
+
+
+def reduce_segments(
+    Selector selector not None, const double[:, ::1] rows,
+    const Py_ssize_t[::1] bounds, Py_ssize_t start, Py_ssize_t stop,
+    double[:, ::1] out, unsigned char[::1] findings,
+):
+    """As `reduce_lanes`, for the pairs (x, weight) in rows[bounds[i]:bounds[i + 1]]."""
+    cdef Py_ssize_t i, n
+    cdef Strided x = strided(NULL), w
+    cdef double nowhere
+    x.stride = 2 * sizeof(double)
+    w = x
+    with nogil:
+        for i in range(start, stop):
+            n = bounds[i + 1] - bounds[i]
+            if n:
+                x.data = <const char*>&rows[bounds[i], 0]
+                w.data = <const char*>&rows[bounds[i], 1]
+            findings[i] = selector.statistics(
+                plain_source(x, w, n),
+                &out[0, i] if out.shape[0] else &nowhere,
+                out.shape[1],
+            )

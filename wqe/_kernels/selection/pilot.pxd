@@ -1,0 +1,39 @@
+from ..formula.cdf cimport Options
+from ..formula.effective_size cimport Size
+from ..support.memory cimport Rows
+from .quickselect cimport Extent
+from .source cimport Source
+
+
+cdef enum:
+    MAX_BRACKETS = 5
+
+
+cdef struct Targets:
+    # The quantiles that one pass is to serve.
+    const Options* options
+    const double* levels
+    Py_ssize_t n
+    double depth
+
+
+cdef struct Bracket:
+    double low, high  # values
+    double share      # that it is expected to hold
+
+
+cdef class Pilot:
+    cdef Bracket brackets[MAX_BRACKETS]
+    cdef Py_ssize_t n_brackets
+    cdef bint uneven  # the weights that `aim` saw: aiming by weight may do better
+    cdef Extent* extents
+    cdef Rows drawn, rows, spare
+
+    cdef int draw(self, const Source* source) except -1 nogil
+    cdef int aim(self, const Source* source, const Targets* targets) except -1 nogil
+    cdef int aim_by_weight(
+        self, const Source* source, const Targets* targets, Size size, double total
+    ) except -1 nogil
+    cdef int choose_brackets(
+        self, const Targets* targets, Size size, double total, double precision
+    ) except -1 nogil

@@ -1,0 +1,162 @@
+"""A small sample of a long array, which suggests a bracket of values around each window.
+
+The pilot affects speed alone: the sieve verifies that the windows were caught.
+"""
+
+from cpython.mem cimport PyMem_RawFree
+from libc.math cimport INFINITY, cbrt, ldexp, sqrt
+
+from ..formula.cdf cimport Cdf, set_cdf
+from ..formula.effective_size cimport SUM, Ess, Moments, effective_size
+from ..simd.loop_types cimport BLOCK, Cut
+from ..support.arithmetic cimport count_blocks, scramble
+from ..support.memory cimport append, release, reserve, resized
+from ..support.polling cimport SPECIAL_CALL, spend_on_row
+from ..support.sums cimport rounded
+from .quickselect cimport merge_extents, sort
+from .source cimport (
+    Block,
+    Survey,
+    empty_survey,
+    find_moments,
+    gather,
+    item,
+    read_block,
+    strided,
+)
+
+cdef enum:
+    UNEVEN = 16   # weights are uneven from so many rows for each of their Kish size,
+    SPARSEST = 4  # unless there are so many rows for each usable one
+
+cdef double MARGIN = 3.6      # standard errors of the pilot: it misses once in 3,000
+cdef double LEAST_PRECISION = 400  # Kish size; a vaguer pilot keeps a quarter of the rows
+cdef double MOST_KEPT = 0.45  # of the weight; beyond this a sieve does not pay
+
+
+cdef inline Py_ssize_t stratum_rows(Py_ssize_t n) noexcept nogil:
+    """A pilot of n ** (2/3) / 2 rows balances its cost with that of the rows it keeps."""
+    return <Py_ssize_t>(2 * cbrt(n))
+
+
+cdef double value_at(const Rows* rows, double weight) noexcept nogil:
+    """The value at a cumulative weight, or an infinity beyond the ends."""
+    cdef Py_ssize_t i
+    if weight <= 0:
+        return -INFINITY
+    for i in range(rows.n):
+        weight -= rows.w[i]
+        if weight <= 0:
+            return rows.x[i]
+    return INFINITY
+
+
+cdef inline double margin(Cut t, double precision) noexcept nogil:
+    """How far a pilot of this Kish size may misplace a point, also near the ends."""
+    return MARGIN * (sqrt(t.below * t.above / precision) + MARGIN / precision)
+
+
+cdef inline double share_within(Extent extent) noexcept nogil:
+    return min(extent.high, 1) - max(extent.low, 0)
+
+
+cdef class Pilot:
+    def __dealloc__(self):
+        PyMem_RawFree(self.extents)
+        release(&self.drawn)
+        release(&self.rows)
+        release(&self.spare)
+
+    cdef int draw(self, const Source* source) except -1 nogil:
+        """Draw a row from each stratum, at scattered offsets."""
+        cdef Py_ssize_t i, row, stratum = stratum_rows(source.n)
+        cdef Py_ssize_t count = source.n // stratum
+        reserve(&self.drawn, count)
+        for i in range(count):
+            row = i * stratum + <Py_ssize_t>((scramble(i + 1) >> 32) * stratum >> 32)
+            self.drawn.x[i] = item(source.x, row)
+            self.drawn.w[i] = item(source.w, row)
+        self.drawn.n = count
+        return 0
+
+    cdef int aim(self, const Source* source, const Targets* targets) except -1 nogil:
+        """Choose brackets from evenly drawn rows. False if a sieve would not pay."""
+        cdef Ess ess = targets.options.ess
+        cdef Source drawn = source[0]
+        cdef Survey survey
+        cdef Moments moments
+        self.draw(source)
+        drawn.x, drawn.w = strided(self.drawn.x), strided(self.drawn.w)
+        drawn.n = self.drawn.n
+        self.uneven = False
+        if not gather(&drawn, ess, &self.rows, &survey):
+            return False
+
+        # The pilot's own n*, scaled up, stands in for that of all the rows.
+        cdef double total = rounded(survey.total), growth = <double>source.n / drawn.n
+        cdef double precision = total * total / rounded(survey.squares)
+        find_moments(&drawn, &survey, ess, &moments)
+        cdef Size size = effective_size(moments, ess, drawn.unit * growth)
+        if ess.kind != SUM:
+            size = Size(size.n * growth, size.n * growth - 1)
+        self.uneven = UNEVEN * precision < survey.count and SPARSEST * survey.count > drawn.n
+        if self.uneven and precision < LEAST_PRECISION:
+            return False
+        return self.choose_brackets(targets, size, total, precision)
+
+    cdef int aim_by_weight(
+        self, const Source* source, const Targets* targets, Size size, double total
+    ) except -1 nogil:
+        """As `aim`, from rows drawn in proportion to weight. This takes a pass."""
+        cdef Py_ssize_t i, k, count = source.n // stratum_rows(source.n)
+        cdef Survey ignored = empty_survey()
+        cdef Block block
+        cdef Rows* rows = &self.rows
+        cdef double passed = 0, stratum = total / count, point = stratum / 2
+        rows.n = 0
+        for k in range(count_blocks(source.n, BLOCK)):
+            read_block(source, k * BLOCK, &block, &ignored)
+            for i in range(block.n):
+                passed += block.w[i]
+                while point < passed and rows.n < count:
+                    append(rows, block.x[i], 1)
+                    point = stratum * (rows.n + ldexp(<double>scramble(rows.n), -64))
+        return rows.n > 0 and self.choose_brackets(targets, size, rows.n, rows.n)
+
+    cdef int choose_brackets(
+        self, const Targets* targets, Size size, double total, double precision
+    ) except -1 nogil:
+        """Bracket the windows in a pilot of this total weight and Kish size."""
+        cdef Cdf cdf
+        cdef Bracket bracket
+        cdef double kept = 0
+        cdef Py_ssize_t i, n_extents
+        self.extents = <Extent*>resized(self.extents, targets.n, sizeof(Extent))
+        for i in range(targets.n):
+            set_cdf(&cdf, targets.options, targets.levels[i], size, 1, targets.depth)
+            self.extents[i] = Extent(
+                cdf.window.low.below - margin(cdf.window.low, precision),
+                cdf.window.high.below + margin(cdf.window.high, precision),
+            )
+            spend_on_row(i, SPECIAL_CALL)
+        n_extents = merge_extents(self.extents, targets.n)
+        for i in range(n_extents):
+            kept += share_within(self.extents[i])
+        if n_extents > MAX_BRACKETS or not kept < MOST_KEPT:
+            return False
+
+        sort(&self.rows, &self.spare, &self.drawn)
+        self.n_brackets = 0
+        for i in range(n_extents):
+            bracket = Bracket(
+                value_at(&self.drawn, self.extents[i].low * total),
+                value_at(&self.drawn, self.extents[i].high * total),
+                share_within(self.extents[i]),
+            )
+            if i and bracket.low <= self.brackets[self.n_brackets - 1].high:
+                self.brackets[self.n_brackets - 1].high = bracket.high
+                self.brackets[self.n_brackets - 1].share += bracket.share
+            else:
+                self.brackets[self.n_brackets] = bracket
+                self.n_brackets += 1
+        return n_extents > 0

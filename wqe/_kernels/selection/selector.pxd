@@ -1,0 +1,62 @@
+from ..formula.cdf cimport Cdf
+from ..formula.coefficients cimport OrderedSample
+from ..formula.effective_size cimport Moments, Size
+from ..formula.plan cimport Plan
+from ..support.memory cimport Rows
+from .pilot cimport Pilot, Targets
+from .quickselect cimport Extent
+from .sieve cimport Sieve
+from .source cimport Source, Survey
+
+
+cpdef enum Finding:
+    # Bits that say what a sample held.
+    MISSING = 1  # a missing value whose weight is not zero
+    INVALID = 2  # a weight that is negative, infinite, or missing beside a value
+    EMPTY = 4    # no usable row
+    FRACTIONS = 8  # under ess="sum", several weights that sum to about 1 or less
+
+
+cdef enum Intake:
+    # Which rows a pass keeps.
+    SURVEY  # none
+    SIFT    # those in the pilot's brackets
+    GATHER  # all
+
+
+cdef enum Outcome:
+    CAUGHT    # the sample holds every window's rows in order
+    MISSED    # the intake kept too few
+    UNUSABLE  # there is no usable row, or a bad weight
+
+
+cdef class Selector:
+    cdef Plan plan
+    cdef OrderedSample sample
+    cdef Pilot pilot
+    cdef Sieve sieve
+    cdef Rows rows, spare
+    cdef Survey survey
+    cdef Moments moments
+    cdef Size size
+    cdef Cdf* cdfs
+    cdef Extent* extents
+    cdef double* estimates
+
+    cdef int read(self, Source* source, Intake intake) except -1 nogil
+    cdef int findings(self, const Source* source) noexcept nogil
+    cdef Py_ssize_t set_cdfs(self, const Targets* targets) except -1 nogil
+    cdef int attempt(
+        self, Source* source, const Targets* targets, Intake intake
+    ) except -1 nogil
+    cdef int condense(self, Source* source, const Targets* targets) except -1 nogil
+    cdef double estimate(self, const Targets* targets, double* out) except -1 nogil
+    cdef int quantiles(
+        self, Source* source, const double* levels, Py_ssize_t n, double* out
+    ) except -1 nogil
+    cdef int statistics(
+        self, Source source, double* out, Py_ssize_t stride
+    ) except -1 nogil
+
+
+cpdef bint looks_normalised(double count, double total) noexcept nogil

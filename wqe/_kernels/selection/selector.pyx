@@ -1,0 +1,183 @@
+"""From one unordered sample to its statistics."""
+
+from cpython.mem cimport PyMem_RawFree
+from libc.math cimport NAN, isfinite
+
+from ..formula.cdf cimport set_cdf
+from ..formula.coefficients cimport is_set_by_extremes
+from ..formula.effective_size cimport SUM, Ess, effective_size
+from ..formula.plan cimport never_fall
+from ..formula.tails cimport first_depth, needed_depth
+from ..support.memory cimport release, resized
+from ..support.polling cimport SPECIAL_CALL, spend, spend_on_row
+from ..support.sums cimport Sum, rounded
+from .pilot cimport MAX_BRACKETS
+from .quickselect cimport Selection, extent_of, merge_extents, select
+from .source cimport find_moments, gather
+
+cdef enum:
+    SIEVE_FROM = 16384  # rows
+
+SIEVE_THRESHOLD = SIEVE_FROM
+
+cdef double NORMALISED_TOTAL = 1.01  # at most, for weights that were rounded to print
+
+
+cpdef bint looks_normalised(double count, double total) noexcept nogil:
+    """Whether so many positive weights with this sum are unlikely to be counts."""
+    return count > 1 and total < NORMALISED_TOTAL
+
+
+cdef class Selector:
+    """Working space for one sample after another. `run` is as for `Sieve`."""
+
+    def __cinit__(self, Plan plan not None, run=None, Py_ssize_t n_threads=1):
+        self.plan = plan
+        self.sample = OrderedSample()
+        self.pilot = Pilot()
+        self.sieve = Sieve(self.pilot, run, n_threads)
+        self.cdfs = <Cdf*>resized(NULL, plan.n_slots, sizeof(Cdf))
+        self.extents = <Extent*>resized(NULL, plan.n_slots, sizeof(Extent))
+        self.estimates = <double*>resized(NULL, plan.n_slots, sizeof(double))
+
+    def __dealloc__(self):
+        release(&self.rows)
+        release(&self.spare)
+        PyMem_RawFree(self.cdfs)
+        PyMem_RawFree(self.extents)
+        PyMem_RawFree(self.estimates)
+
+    cdef int read(self, Source* source, Intake intake) except -1 nogil:
+        """Survey the rows, keep those of the intake, and find n*. False if unusable."""
+        cdef Ess ess = self.plan.options.ess
+        cdef bint usable
+        if intake == SIFT:
+            usable = self.sieve.sift(source, ess, &self.survey)
+        else:
+            usable = gather(source, ess, &self.rows if intake == GATHER else NULL, &self.survey)
+        if not usable:
+            return False
+        find_moments(source, &self.survey, ess, &self.moments)
+        self.size = effective_size(self.moments, ess, source.unit)
+        self.sample.least = self.survey.least
+        self.sample.greatest = self.survey.greatest
+        return True
+
+    cdef int findings(self, const Source* source) noexcept nogil:
+        cdef bint fractions = self.plan.options.ess.kind == SUM and looks_normalised(
+            self.survey.count, rounded(self.survey.total) * source.unit
+        )
+        return (
+            MISSING * self.survey.missing
+            | INVALID * self.survey.invalid
+            | EMPTY * (self.survey.count == 0)
+            | FRACTIONS * fractions
+        )
+
+    cdef Py_ssize_t set_cdfs(self, const Targets* targets) except -1 nogil:
+        """Set each target's F, and the extents that need rows. Returns their number."""
+        cdef double ignored, total = rounded(self.survey.total)
+        cdef Py_ssize_t i, n_extents = 0
+        cdef Cdf* cdf
+        for i in range(targets.n):
+            cdf = self.cdfs + i
+            set_cdf(cdf, targets.options, targets.levels[i], self.size, total, targets.depth)
+            if not is_set_by_extremes(cdf, self.survey.least, self.survey.greatest, &ignored):
+                self.extents[n_extents] = extent_of(&cdf.window)
+                n_extents += 1
+            spend_on_row(i, SPECIAL_CALL)
+        return merge_extents(self.extents, n_extents)
+
+    cdef int attempt(
+        self, Source* source, const Targets* targets, Intake intake
+    ) except -1 nogil:
+        """Read the source, and select from the rows kept. Returns the `Outcome`."""
+        if not self.read(source, intake):
+            return UNUSABLE
+        if intake == SURVEY:
+            return MISSED
+        cdef Py_ssize_t n_extents = self.set_cdfs(targets)
+        cdef Selection selection = Selection(
+            &self.sample.rows, self.extents, self.extents + n_extents, Sum(0, 0)
+        )
+        self.sample.rows.n = 0
+        if intake == GATHER:
+            select(&selection, &self.rows, rounded(self.survey.total), &self.spare)
+        elif not self.sieve.emit_all(&selection):
+            return MISSED
+        self.sample.accumulate()
+        return CAUGHT
+
+    cdef int condense(self, Source* source, const Targets* targets) except -1 nogil:
+        """Make a sample that is sorted within the windows. False if the rows are unusable.
+
+        A long array tries an even pilot, then one drawn by weight, then all its rows.
+        """
+        cdef int outcome = MISSED
+        cdef bint surveyed = False
+        if source.n >= SIEVE_FROM:
+            if self.pilot.aim(source, targets):
+                outcome, surveyed = self.attempt(source, targets, SIFT), True
+            elif self.pilot.uneven and 0 < targets.n <= MAX_BRACKETS:
+                outcome, surveyed = self.attempt(source, targets, SURVEY), True
+        if outcome == MISSED and surveyed and self.pilot.aim_by_weight(
+            source, targets, self.size, rounded(self.survey.total)
+        ):
+            outcome = self.attempt(source, targets, SIFT)
+        if outcome == MISSED:
+            outcome = self.attempt(source, targets, GATHER)
+        return outcome == CAUGHT
+
+    cdef double estimate(self, const Targets* targets, double* out) except -1 nogil:
+        """Write the quantiles, then any errors. Returns the depth that they need.
+
+        It stops at the first that needs more than the targets have.
+        """
+        cdef double depth = targets.depth
+        cdef Py_ssize_t i
+        for i in range(targets.n):
+            self.sample.estimate(
+                self.cdfs + i, out + i, out + targets.n + i if self.plan.with_errors else NULL
+            )
+            depth = needed_depth(
+                self.cdfs + i, depth, self.survey.least, self.survey.greatest, out[i]
+            )
+            if depth > targets.depth:
+                break
+        return depth
+
+    cdef int quantiles(
+        self, Source* source, const double* levels, Py_ssize_t n, double* out
+    ) except -1 nogil:
+        """Write n quantiles, then any errors and n*. False if the rows are unusable."""
+        cdef Targets targets = Targets(&self.plan.options, levels, n, 0)
+        cdef double depth = first_depth(self.plan.with_errors)
+        while depth > targets.depth:  # twice at most
+            targets.depth = depth
+            if not self.condense(source, &targets):
+                return False
+            depth = self.estimate(&targets, out)
+        never_fall(out, n)
+        if self.plan.with_errors:
+            out[2 * n] = self.size.n
+        return True
+
+    cdef int statistics(
+        self, Source source, double* out, Py_ssize_t stride
+    ) except -1 nogil:
+        """Write the plan's statistics, NaN where undefined, and return the findings."""
+        cdef Py_ssize_t i, n = self.plan.n_quantiles
+        cdef const double* levels = self.plan.levels
+        for i in range(self.plan.n_slots):
+            self.estimates[i] = NAN
+        cdef bint usable = self.quantiles(&source, levels, n, self.estimates)
+        cdef int findings = self.findings(&source)
+        if usable and self.plan.n_deviations:
+            source.centred, source.centre = True, self.estimates[self.plan.median_slot]
+            if isfinite(source.centre):
+                self.quantiles(
+                    &source, levels + n, self.plan.n_deviations, self.estimates + n
+                )
+        self.plan.combine(self.estimates, out, stride)
+        spend(self.plan.n_slots)
+        return findings

@@ -1,0 +1,29 @@
+from ..formula.effective_size cimport Ess
+from ..simd.loop_types cimport Zones
+from ..support.memory cimport Rows
+from .pilot cimport MAX_BRACKETS, Pilot
+from .quickselect cimport Selection
+from .source cimport Source, Survey
+
+
+cdef struct Tally:
+    # What a pass learns of one section of rows.
+    Survey survey
+    Zones zones[MAX_BRACKETS]
+
+
+cdef class Sieve:
+    cdef Pilot pilot
+    cdef object run
+    cdef Py_ssize_t n_threads
+    cdef const Source* source  # during a pass
+    cdef Zones zones[MAX_BRACKETS]
+    cdef Tally* tallies
+    cdef Rows* candidates  # MAX_BRACKETS for each thread
+    cdef Rows spare
+
+    cdef int sift(self, Source* source, Ess ess, Survey* survey) except -1 nogil
+    cdef int make_room(self) except -1 nogil
+    cdef int sift_part(self, Py_ssize_t thread) except -1 nogil
+    cdef int join_parts(self, Survey* survey) except -1 nogil
+    cdef int emit_all(self, Selection* selection) except -1 nogil

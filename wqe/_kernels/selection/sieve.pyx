@@ -1,0 +1,175 @@
+"""One pass over a long array that keeps only the rows near the windows.
+
+The pass weighs everything outside the pilot's brackets, and copies what is inside.
+"""
+
+from cpython.mem cimport PyMem_RawFree
+from libc.math cimport NAN
+from libc.string cimport memcpy, memset
+
+from ..simd.dispatch cimport loops
+from ..simd.loop_types cimport BLOCK, OVERRUN
+from ..support.arithmetic cimport count_blocks
+from ..support.memory cimport release, reserve, resized
+from ..support.sums cimport Sum, add, rounded
+from .quickselect cimport emit, is_wanted, select
+from .source cimport Block, empty_survey, merge_surveys, read_block, read_scaled
+
+cdef enum:
+    # Sums are merged section by section, so the number of threads changes no bit of them.
+    SECTION = 32 * BLOCK
+    ZONES = 5
+
+cdef double HEADROOM = 1.15  # over the rows expected, so that few brackets have to grow
+
+
+cdef inline void add_zones(Sum* sums, const Zones* zones) noexcept nogil:
+    add(sums, zones.below)
+    add(sums + 1, zones.at_low)
+    add(sums + 2, zones.inside)
+    add(sums + 3, zones.at_high)
+    add(sums + 4, zones.above)
+
+
+cdef inline Zones rounded_zones(const Sum* sums) noexcept nogil:
+    return Zones(
+        rounded(sums[0]), rounded(sums[1]), rounded(sums[2]),
+        rounded(sums[3]), rounded(sums[4]),
+    )
+
+
+cdef inline double held(const Zones* zones) noexcept nogil:
+    return zones.at_low + zones.inside + zones.at_high
+
+
+cdef int sift_once(const Source* source, void* sieve, Survey* survey) except -1 nogil:
+    """The `Pass` of `Sieve.sift`."""
+    (<Sieve>sieve).source = source
+    (<Sieve>sieve).make_room()
+    if (<Sieve>sieve).n_threads == 1:
+        (<Sieve>sieve).sift_part(0)
+    else:
+        with gil:
+            (<Sieve>sieve).run((<Sieve>sieve)._sift_part, (<Sieve>sieve).n_threads)
+    return (<Sieve>sieve).join_parts(survey)
+
+
+cdef class Sieve:
+    """`run(task, n)` calls task(0) to task(n - 1), on `n_threads` threads."""
+
+    def __cinit__(self, Pilot pilot not None, run, Py_ssize_t n_threads):
+        cdef Py_ssize_t size = n_threads * MAX_BRACKETS
+        self.candidates = <Rows*>resized(NULL, size, sizeof(Rows))
+        memset(self.candidates, 0, size * sizeof(Rows))
+        self.pilot, self.run, self.n_threads = pilot, run, n_threads
+
+    def __dealloc__(self):
+        cdef Py_ssize_t i
+        for i in range(self.n_threads * MAX_BRACKETS):
+            release(self.candidates + i)
+        PyMem_RawFree(self.candidates)
+        PyMem_RawFree(self.tallies)
+        release(&self.spare)
+
+    cdef int sift(self, Source* source, Ess ess, Survey* survey) except -1 nogil:
+        """As `read_scaled`, keeping the rows inside the pilot's brackets."""
+        return read_scaled(source, ess, sift_once, <void*>self, survey)
+
+    cdef int make_room(self) except -1 nogil:
+        cdef Py_ssize_t k, thread, n
+        self.tallies = <Tally*>resized(
+            self.tallies, count_blocks(self.source.n, SECTION), sizeof(Tally)
+        )
+        for k in range(self.pilot.n_brackets):
+            n = <Py_ssize_t>(HEADROOM * self.pilot.brackets[k].share * self.source.n)
+            for thread in range(self.n_threads):
+                reserve(
+                    self.candidates + thread * MAX_BRACKETS + k,
+                    n // self.n_threads if thread else n,  # the first takes the others' too
+                )
+        return 0
+
+    cdef int sift_part(self, Py_ssize_t thread) except -1 nogil:
+        cdef Py_ssize_t n_sections = count_blocks(self.source.n, SECTION)
+        cdef Sum sums[MAX_BRACKETS][ZONES]
+        cdef Rows* kept
+        cdef Block block
+        cdef Zones zones
+        cdef Tally* tally
+        cdef Py_ssize_t section, start, k
+        for k in range(self.pilot.n_brackets):
+            self.candidates[thread * MAX_BRACKETS + k].n = 0
+        for section in range(
+            n_sections * thread // self.n_threads,
+            n_sections * (thread + 1) // self.n_threads,
+        ):
+            tally = self.tallies + section
+            tally.survey = empty_survey()
+            memset(sums, 0, sizeof(sums))
+            start = section * SECTION
+            while start < min((section + 1) * SECTION, self.source.n):
+                read_block(self.source, start, &block, &tally.survey)
+                start += BLOCK
+                for k in range(self.pilot.n_brackets):
+                    kept = self.candidates + thread * MAX_BRACKETS + k
+                    reserve(kept, kept.n + BLOCK + OVERRUN)
+                    kept.n += loops().bracket(
+                        block.x, block.w, block.n,
+                        self.pilot.brackets[k].low, self.pilot.brackets[k].high,
+                        kept.x + kept.n, kept.w + kept.n, &zones,
+                    )
+                    add_zones(sums[k], &zones)
+            for k in range(self.pilot.n_brackets):
+                tally.zones[k] = rounded_zones(sums[k])
+        return 0
+
+    def _sift_part(self, Py_ssize_t thread):
+        with nogil:
+            self.sift_part(thread)
+
+    cdef int join_parts(self, Survey* survey) except -1 nogil:
+        """Merge the tallies in order, and move all candidates to the first thread's."""
+        cdef Py_ssize_t i, k, n_sections = count_blocks(self.source.n, SECTION)
+        cdef Sum sums[ZONES]
+        cdef Rows* kept
+        cdef Rows* more
+        survey[0] = empty_survey()
+        for i in range(n_sections):
+            merge_surveys(survey, &self.tallies[i].survey)
+        for k in range(self.pilot.n_brackets):
+            memset(sums, 0, sizeof(sums))
+            for i in range(n_sections):
+                add_zones(sums, &self.tallies[i].zones[k])
+            self.zones[k] = rounded_zones(sums)
+            kept = self.candidates + k
+            for i in range(1, self.n_threads):
+                more = kept + i * MAX_BRACKETS
+                if more.n:
+                    reserve(kept, kept.n + more.n)
+                    memcpy(kept.x + kept.n, more.x, more.n * sizeof(double))
+                    memcpy(kept.w + kept.n, more.w, more.n * sizeof(double))
+                    kept.n += more.n
+        return 0
+
+    cdef int emit_all(self, Selection* selection) except -1 nogil:
+        """Emit the whole sample. False if a window reaches outside the brackets."""
+        cdef const Zones* zones = self.zones
+        cdef double outside
+        cdef Py_ssize_t k
+        for k in range(self.pilot.n_brackets + 1):
+            if k == 0:
+                outside = zones[k].below
+            elif k == self.pilot.n_brackets:
+                outside = zones[k - 1].above
+            elif zones[k].below < zones[k - 1].above:  # the smaller sum cancels less
+                outside = zones[k].below - zones[k - 1].below - held(zones + k - 1)
+            else:
+                outside = zones[k - 1].above - zones[k].above - held(zones + k)
+            if outside > 0 and is_wanted(selection, outside):
+                return False
+            emit(selection, NAN, outside)
+            if k < self.pilot.n_brackets:
+                emit(selection, self.pilot.brackets[k].low, zones[k].at_low)
+                select(selection, self.candidates + k, zones[k].inside, &self.spare)
+                emit(selection, self.pilot.brackets[k].high, zones[k].at_high)
+        return True

@@ -1,0 +1,67 @@
+from ..formula.effective_size cimport Ess, Moments
+from ..simd.loop_types cimport BLOCK, OVERRUN
+from ..support.memory cimport Rows
+from ..support.sums cimport Sum
+
+
+cdef struct Strided:
+    const char* data
+    Py_ssize_t stride  # in bytes
+    bint single        # float32, not float64
+
+
+cdef inline double item(Strided array, Py_ssize_t i) noexcept nogil:
+    cdef const char* address = array.data + i * array.stride
+    return (<const float*>address)[0] if array.single else (<const double*>address)[0]
+
+
+cdef inline Strided strided(const double* data) noexcept nogil:
+    return Strided(<const char*>data, sizeof(double), False)
+
+
+cdef struct Source:
+    # The caller's rows, and how they are changed as they are read.
+    Strided x, w
+    Py_ssize_t n
+    double unit    # weights are divided by it
+    bint centred   # values become abs(x - centre)
+    double centre
+
+
+cdef inline Source plain_source(Strided x, Strided w, Py_ssize_t n) noexcept nogil:
+    return Source(x, w, n, 1, False, 0)
+
+
+cdef struct Survey:
+    # What a pass learns of the usable rows.
+    Py_ssize_t count
+    Sum total, squares
+    double lightest, heaviest, least, greatest
+    int missing, invalid
+
+
+cdef struct Block:
+    # Usable rows: the caller's own memory where possible, otherwise a buffer.
+    const double* x
+    const double* w
+    Py_ssize_t n
+    double loaded[2][BLOCK]
+    double compacted[2][BLOCK + OVERRUN]
+
+
+# One pass over a source, which writes its survey and keeps what it wants in `kept`.
+ctypedef int (*Pass)(const Source* source, void* kept, Survey* survey) except -1 nogil
+
+
+cdef Survey empty_survey() noexcept nogil
+cdef void merge_surveys(Survey* survey, const Survey* other) noexcept nogil
+cdef int read_block(
+    const Source* source, Py_ssize_t start, Block* block, Survey* survey
+) except -1 nogil
+cdef int read_scaled(
+    Source* source, Ess ess, Pass read, void* kept, Survey* survey
+) except -1 nogil
+cdef int gather(Source* source, Ess ess, Rows* rows, Survey* survey) except -1 nogil
+cdef int find_moments(
+    const Source* source, const Survey* survey, Ess ess, Moments* moments
+) except -1 nogil

@@ -1,0 +1,168 @@
+"""Reads the caller's arrays a block at a time: converts, validates and totals them."""
+
+from libc.math cimport INFINITY, fabs, ilogb, ldexp
+from libc.string cimport memcpy
+
+from ..formula.effective_size cimport NEAR_ENTROPY, POWER, SUM, merged, moments_of
+from ..simd.dispatch cimport loops
+from ..simd.loop_types cimport Totals
+from ..support.arithmetic cimport count_blocks
+from ..support.memory cimport reserve
+from ..support.polling cimport spend
+from ..support.sums cimport add, rounded
+
+cdef double LEAST_POSITIVE = 5e-324
+# With the heaviest weight between these, the squares that matter are normal numbers.
+cdef double LEAST_UNSCALED = 1e-30, GREATEST_UNSCALED = 1e100
+
+
+cdef Survey empty_survey() noexcept nogil:
+    return Survey(0, Sum(0, 0), Sum(0, 0), INFINITY, 0, INFINITY, -INFINITY, 0, 0)
+
+
+cdef void merge_surveys(Survey* survey, const Survey* other) noexcept nogil:
+    survey.count += other.count
+    add(&survey.total, rounded(other.total))
+    add(&survey.squares, rounded(other.squares))
+    survey.lightest = min(survey.lightest, other.lightest)
+    survey.heaviest = max(survey.heaviest, other.heaviest)
+    survey.least = min(survey.least, other.least)
+    survey.greatest = max(survey.greatest, other.greatest)
+    survey.missing |= other.missing
+    survey.invalid |= other.invalid
+
+
+cdef inline const double* load(
+    Strided array, Py_ssize_t start, Py_ssize_t n, double* buffer
+) noexcept nogil:
+    cdef const char* first = array.data + start * array.stride
+    cdef double constant
+    cdef Py_ssize_t i
+    if not array.single and array.stride == sizeof(double):
+        return <const double*>first
+    if array.single and array.stride == sizeof(float):
+        loops().widen(<const float*>first, n, buffer)
+    elif array.stride == 0:
+        constant = item(array, 0)
+        for i in range(n):
+            buffer[i] = constant
+    else:
+        for i in range(n):
+            buffer[i] = item(array, start + i)
+    return buffer
+
+
+cdef int read_block(
+    const Source* source, Py_ssize_t start, Block* block, Survey* survey
+) except -1 nogil:
+    """Read the usable rows among the BLOCK from `start`, and add them to the survey."""
+    cdef Py_ssize_t i, n = min(<Py_ssize_t>BLOCK, source.n - start)
+    cdef const double* x = load(source.x, start, n, block.loaded[0])
+    cdef const double* w = load(source.w, start, n, block.loaded[1])
+    cdef double centre = source.centre, unit = source.unit
+    cdef Totals totals
+    cdef Survey found
+    if source.centred:
+        for i in range(n):
+            block.loaded[0][i] = fabs(x[i] - centre)
+        x = block.loaded[0]
+    if unit != 1:
+        for i in range(n):  # a positive weight stays positive
+            block.loaded[1][i] = max(w[i] / unit, min(w[i], LEAST_POSITIVE))
+        w = block.loaded[1]
+
+    if not loops().total(x, w, n, &totals):
+        n = loops().compact(
+            x, w, n, block.compacted[0], block.compacted[1],
+            &survey.missing, &survey.invalid,
+        )
+        x, w = block.compacted[0], block.compacted[1]
+        if n:
+            loops().total(x, w, n, &totals)
+    block.x, block.w, block.n = x, w, n
+    if n:
+        found = Survey(
+            n, Sum(totals.total, 0), Sum(totals.squares, 0), totals.lightest,
+            totals.heaviest, totals.least, totals.greatest, 0, 0,
+        )
+        merge_surveys(survey, &found)
+    return spend(BLOCK)
+
+
+cdef int copy_usable(const Source* source, void* kept, Survey* survey) except -1 nogil:
+    """The `Pass` of `gather`."""
+    cdef Rows* rows = <Rows*>kept
+    cdef Block block
+    cdef Py_ssize_t k
+    survey[0] = empty_survey()
+    if rows != NULL:
+        reserve(rows, source.n)
+        rows.n = 0
+    for k in range(count_blocks(source.n, BLOCK)):
+        read_block(source, k * BLOCK, &block, survey)
+        if rows != NULL:
+            memcpy(rows.x + rows.n, block.x, block.n * sizeof(double))
+            memcpy(rows.w + rows.n, block.w, block.n * sizeof(double))
+            rows.n += block.n
+    return 0
+
+
+cdef inline double better_unit(const Survey* survey, Ess ess) noexcept nogil:
+    """Equal weights become ones, whose sums are exact. Extreme ones are scaled by a
+    power of two, so that their squares neither overflow nor vanish.
+    """
+    if survey.lightest == survey.heaviest and ess.kind != SUM:
+        return survey.heaviest
+    if LEAST_UNSCALED < survey.heaviest < GREATEST_UNSCALED:
+        return 1
+    return ldexp(1, ilogb(survey.heaviest))
+
+
+cdef int read_scaled(
+    Source* source, Ess ess, Pass read, void* kept, Survey* survey
+) except -1 nogil:
+    """Make a pass, and again if it shows a better unit of weight. False if unusable."""
+    read(source, kept, survey)
+    if source.unit == 1 and survey.count and not survey.invalid:
+        source.unit = better_unit(survey, ess)
+        if source.unit != 1:
+            read(source, kept, survey)
+    return survey.count and not survey.invalid
+
+
+cdef int gather(Source* source, Ess ess, Rows* rows, Survey* survey) except -1 nogil:
+    """As `read_scaled`, replacing `rows` with the usable ones unless it is NULL."""
+    return read_scaled(source, ess, copy_usable, rows, survey)
+
+
+cdef int merge_each_weight(const Source* source, Ess ess, Moments* moments) except -1 nogil:
+    cdef Block block
+    cdef Survey ignored = empty_survey()
+    cdef Moments part
+    cdef Py_ssize_t i, k
+    moments[0] = Moments(0, 0, 0, 0, 0)
+    for k in range(count_blocks(source.n, BLOCK)):
+        read_block(source, k * BLOCK, &block, &ignored)
+        part = Moments(0, 0, 0, 0, 0)
+        for i in range(block.n):
+            part = merged(part, moments_of(block.w[i]), ess)
+        moments[0] = merged(moments[0], part, ess)
+    return 0
+
+
+cdef int find_moments(
+    const Source* source, const Survey* survey, Ess ess, Moments* moments
+) except -1 nogil:
+    """The moments of the surveyed weights. Reads them again if the survey cannot tell."""
+    cdef double total = rounded(survey.total), largest = survey.heaviest
+    moments[0] = Moments(
+        survey.count, total, largest,
+        total / largest - 1, rounded(survey.squares) / (largest * largest) - 1,
+    )
+    if ess.kind == POWER or ess.kind == NEAR_ENTROPY:
+        if survey.lightest == largest:
+            moments.power = moments.rest if ess.kind == POWER else 0
+            return 0
+    elif ess.kind == SUM or moments.rest >= 1:  # else the subtractions cancelled
+        return 0
+    return merge_each_weight(source, ess, moments)

@@ -1,0 +1,1 @@
+"""The loops that are compiled once for each instruction set."""

@@ -1,0 +1,109 @@
+/* What the kernels need to call the loops of instruction_sets.h. */
+#ifndef WQE_LOOP_TYPES_H
+#define WQE_LOOP_TYPES_H
+
+#include <Python.h>
+#include <stdint.h>
+
+#define WQE_BLOCK 512    /* rows per call: they stay in L1, and plain sums stay accurate */
+#define WQE_OVERRUN 8    /* how far past its last row an output may be overwritten */
+#define WQE_MAX_RANKED 32
+#define WQE_TERMS 20      /* of a polynomial for the Beta density */
+#define WQE_FAN 16        /* places in a node of the tree */
+#define WQE_MAX_HEIGHT 24 /* nodes are half full, so no memory holds a taller tree */
+#define WQE_LINE 64       /* bytes in a cache line */
+#define WQE_BURST 64      /* successive rows that are smoothed together */
+#define WQE_NEAR_TOP 1024 /* times the weight below a cut as above: search from the top */
+#define WQE_WALKED 12     /* leaves; a longer range is summed through the branches */
+
+typedef struct { double total, squares, lightest, heaviest, least, greatest; } wqe_totals;
+typedef struct { double below, at_low, inside, at_high, above; } wqe_zones;
+typedef struct { Py_ssize_t front, back; double left, right; } wqe_sides;
+
+/* A point on the axis of cumulative weight. Each side is summed from its own end, so
+ * the smaller one is accurate however close to that end the point lies. */
+typedef struct { double below, above; } wqe_cut;
+
+/* The weight between two cuts. A row that reaches into it by less than the slack is
+ * there by rounding alone. */
+typedef struct {
+    wqe_cut low, high;
+    double low_slack, high_slack;
+} wqe_window;
+
+/* The mean is centre + offset. Apart, they keep its distance to a near value exact. */
+typedef struct { double centre, offset; } wqe_mean;
+
+/* Ascending values, and the leaf's weight before each. Unused places hold NaN beside a
+ * weight of zero. Nodes are padded to whole cache lines. */
+typedef struct {
+    Py_ssize_t count, next, padding[6];
+    double x[WQE_FAN], w[WQE_FAN], before[WQE_FAN];
+} wqe_leaf;
+
+/* `moment` is sum(w (x - anchor)), with the anchor at the point of the child's range
+ * nearest zero. Terms then cancel only across zero, and offset data keeps its digits. */
+typedef struct {
+    double weight, moment, anchor;
+    Py_ssize_t index;
+} wqe_child;
+
+/* Child j holds the values from keys[j], and before[j] is the weight of the children to
+ * its left. Unused places of both hold NaN. */
+typedef struct {
+    double keys[WQE_FAN], before[WQE_FAN];
+    wqe_child children[WQE_FAN];
+    Py_ssize_t count, padding[7];
+} wqe_branch;
+
+typedef struct {
+    wqe_leaf *leaves;
+    wqe_branch *branches;
+    Py_ssize_t root;
+    int height; /* tiers of branches, at least 1 */
+    Py_ssize_t n_rows;
+    double total, least, greatest;
+} wqe_nodes;
+
+/* The row that a cut passes through, and its weight on either side of that cut. */
+typedef struct {
+    const wqe_leaf *leaf;
+    Py_ssize_t index;
+    double x, before, after;
+} wqe_place;
+
+typedef struct {
+    const char *name;
+    Py_ssize_t ranked; /* the most rows that are faster ranked than partitioned */
+    void (*widen)(const float *, Py_ssize_t, double *);
+    int (*total)(const double *, const double *, Py_ssize_t, wqe_totals *);
+    Py_ssize_t (*compact)(const double *, const double *, Py_ssize_t, double *, double *,
+                          int *, int *);
+    Py_ssize_t (*bracket)(const double *, const double *, Py_ssize_t, double, double,
+                          double *, double *, wqe_zones *);
+    void (*partition)(const double *, const double *, Py_ssize_t, double, double *,
+                      double *, wqe_sides *);
+    void (*rank)(const double *, Py_ssize_t, Py_ssize_t *);
+    void (*evaluate_polynomial)(const double *, double *, Py_ssize_t);
+    double (*sum_cubics)(const double *, Py_ssize_t, double, double, const double *,
+                         const double *, Py_ssize_t);
+    int (*child_of)(const wqe_branch *, double);
+    int (*insert)(wqe_nodes *, double, double);
+    void (*locate)(const wqe_nodes *, const wqe_window *, wqe_place *);
+    wqe_mean (*mean)(const wqe_nodes *, const wqe_window *);
+    double (*nearest_stretch)(const wqe_nodes *, double, double, double, double);
+    void (*fetch_leaves)(const wqe_nodes *, const double *, Py_ssize_t);
+    Py_ssize_t (*follow)(wqe_nodes *, const double *, const double *, Py_ssize_t,
+                         const wqe_window *, Py_ssize_t, double *);
+    Py_ssize_t (*copy_leaves)(const wqe_leaf *, const wqe_leaf *, const wqe_leaf *,
+                              double *, double *);
+} wqe_loops;
+
+/* A hint to fetch the memory `bytes` past `p`. It may lie outside any array. */
+#ifdef __GNUC__
+#define wqe_prefetch(p, bytes) __builtin_prefetch((const void *)((uintptr_t)(p) + (bytes)))
+#else
+#define wqe_prefetch(p, bytes) ((void)0)
+#endif
+
+#endif

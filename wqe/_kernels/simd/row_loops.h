@@ -1,0 +1,157 @@
+/* Passes over n <= WQE_BLOCK rows. */
+
+TARGET static void NAME(widen)(const float *values, Py_ssize_t n, double *out) {
+    Py_ssize_t i = 0;
+    for (; i + 16 <= n; i += 16) {
+        wqe_prefetch(values + i, 2 * WQE_BLOCK * sizeof *values);
+        for (int k = 0; k < 16; k++) out[i + k] = values[i + k];
+    }
+    for (; i < n; i++) out[i] = values[i];
+}
+
+/* Totals n >= 1 rows. True if every row is usable: otherwise the totals mean nothing. */
+TARGET static int NAME(total)(const double *x, const double *w, Py_ssize_t n,
+                              wqe_totals *out) {
+    VECTOR total = SPLAT(0.0), squares = total;
+    VECTOR lightest = SPLAT(w[0]), heaviest = lightest;
+    VECTOR least = SPLAT(x[0]), greatest = least;
+    unsigned present = EVERY_LANE;
+    for (Py_ssize_t i = 0; i < n; i += LANES) {
+        VECTOR value = READ(x, i, x[0]), weight = READ(w, i, w[0]), term = READ(w, i, 0.0);
+        wqe_prefetch(x + i, WQE_BLOCK * sizeof *x);
+        total = total + term;
+        squares = squares + term * term;
+        lightest = LEAST(lightest, weight);
+        heaviest = GREATEST(heaviest, weight);
+        least = LEAST(least, value);
+        greatest = GREATEST(greatest, value);
+        present &= BITS(EQUAL(value, value));
+    }
+    out->total = SUM_LANES(total);
+    out->squares = SUM_LANES(squares);
+    out->lightest = NAME(least)(lightest);
+    out->heaviest = -NAME(least)(-heaviest);
+    out->least = NAME(least)(least);
+    out->greatest = -NAME(least)(-greatest);
+    return present == EVERY_LANE && out->lightest > 0 && out->total < INFINITY;
+}
+
+/* Copies out the rows with a value and a positive weight, and returns their number.
+ * Sets `missing` if a row without a value has a weight other than zero, and `invalid`
+ * if a weight is negative, infinite, or missing beside a value. */
+TARGET static Py_ssize_t NAME(compact)(const double *x, const double *w, Py_ssize_t n,
+                                       double *out_x, double *out_w, int *missing,
+                                       int *invalid) {
+    const VECTOR zero = SPLAT(0.0), infinity = SPLAT(INFINITY);
+    unsigned gaps = 0, faults = 0;
+    Py_ssize_t kept = 0;
+    for (Py_ssize_t i = 0; i < n; i += LANES) {
+        VECTOR value = READ(x, i, 0.0), weight = READ(w, i, 0.0);
+        unsigned present = BITS(EQUAL(value, value));
+        unsigned positive = BITS(LESS(zero, weight)), absent = BITS(EQUAL(zero, weight));
+        unsigned valid = (positive | absent) & BITS(LESS(weight, infinity));
+        unsigned usable = present & positive;
+        gaps |= ~(present | absent);
+        faults |= ~valid & (present | BITS(EQUAL(weight, weight)));
+        STORE(out_x + kept, SPLIT(usable, value));
+        STORE(out_w + kept, SPLIT(usable, weight));
+        kept += COUNT(usable);
+    }
+    *missing |= (gaps & EVERY_LANE) != 0;
+    *invalid |= (faults & EVERY_LANE) != 0;
+    return kept;
+}
+
+/* Weighs the five zones that low <= high make, copies out the rows strictly between
+ * them, and returns their number. A pivot's ties are weighed and never copied. */
+TARGET static Py_ssize_t NAME(bracket)(const double *x, const double *w, Py_ssize_t n,
+                                       double low, double high, double *out_x,
+                                       double *out_w, wqe_zones *out) {
+    const VECTOR lower = SPLAT(low), upper = SPLAT(high);
+    VECTOR below = SPLAT(0.0), at_low = below, at_high = below, above = below;
+    VECTOR inside = below;
+    double near_x[WQE_BLOCK + WQE_OVERRUN], near_w[WQE_BLOCK + WQE_OVERRUN];
+    Py_ssize_t kept = 0;
+    for (Py_ssize_t i = 0; i < n; i += LANES) {
+        VECTOR value = READ(x, i, NAN), weight = READ(w, i, 0.0);
+        unsigned near = BITS(BOTH(AT_MOST(lower, value), AT_MOST(value, upper)));
+        wqe_prefetch(w + i, WQE_BLOCK * sizeof *w);
+        below = ADD_IF(below, LESS(value, lower), weight);
+        above = ADD_IF(above, LESS(upper, value), weight);
+        STORE(near_x + kept, SPLIT(near, value));
+        STORE(near_w + kept, SPLIT(near, weight));
+        kept += COUNT(near);
+    }
+    n = kept;
+    kept = 0;
+    for (Py_ssize_t i = 0; i < n; i += LANES) {
+        VECTOR value = READ(near_x, i, NAN), weight = READ(near_w, i, 0.0);
+        MASK between = BOTH(LESS(lower, value), LESS(value, upper));
+        at_low = ADD_IF(at_low, EQUAL(value, lower), weight);
+        inside = ADD_IF(inside, between, weight);
+        at_high = ADD_IF(at_high, EQUAL(value, upper), weight);
+        STORE(out_x + kept, SPLIT(BITS(between), value));
+        STORE(out_w + kept, SPLIT(BITS(between), weight));
+        kept += COUNT(BITS(between));
+    }
+    out->below = SUM_LANES(below);
+    out->at_low = SUM_LANES(at_low);
+    out->inside = SUM_LANES(inside);
+    out->at_high = low < high ? SUM_LANES(at_high) : 0.0;
+    out->above = SUM_LANES(above);
+    return kept;
+}
+
+/* Moves rows under the pivot to the front of the free space out[front:back] and the
+ * others to its back, and weighs both. The space left afterwards must be a multiple of
+ * WQE_BLOCK: a whole vector is written at each end, and the two may coincide but must
+ * not overlap in part. */
+TARGET static void NAME(partition)(const double *x, const double *w, Py_ssize_t n,
+                                   double pivot, double *out_x, double *out_w,
+                                   wqe_sides *sides) {
+    const VECTOR limit = SPLAT(pivot);
+    VECTOR left = SPLAT(0.0), right = left;
+    double odd_left = 0, odd_right = 0;
+    Py_ssize_t i = 0, front = sides->front, back = sides->back;
+    for (; i < n % LANES; i++) {
+        int under = x[i] < pivot;
+        out_x[front] = out_x[back - 1] = x[i];
+        out_w[front] = out_w[back - 1] = w[i];
+        odd_left += wqe_keep(under, w[i]);
+        odd_right += wqe_keep(!under, w[i]);
+        front += under;
+        back -= !under;
+    }
+    for (; i < n; i += LANES) {
+        VECTOR value = LOAD(x + i), weight = LOAD(w + i);
+        MASK under = LESS(value, limit);
+        unsigned bits = BITS(under);
+        left = ADD_IF(left, under, weight);
+        right = ADD_IF(right, AT_MOST(limit, value), weight);
+        value = SPLIT(bits, value);
+        weight = SPLIT(bits, weight);
+        STORE(out_x + front, value);
+        STORE(out_w + front, weight);
+        STORE(out_x + back - LANES, value);
+        STORE(out_w + back - LANES, weight);
+        front += COUNT(bits);
+        back -= LANES - COUNT(bits);
+    }
+    sides->front = front;
+    sides->back = back;
+    sides->left = SUM_LANES(left) + odd_left;
+    sides->right = SUM_LANES(right) + odd_right;
+}
+
+/* For each of n <= RANKED values, counts those that are less. */
+TARGET static void NAME(rank)(const double *x, Py_ssize_t n, Py_ssize_t *ranks) {
+    VECTOR values[RANKED / LANES];
+    for (int k = 0; k < RANKED / LANES; k++)
+        values[k] = k * LANES < n ? READ(x, k * LANES, INFINITY) : SPLAT(INFINITY);
+    for (Py_ssize_t i = 0; i < n; i++) {
+        Py_ssize_t less = 0;
+        for (int k = 0; k < RANKED / LANES; k++)
+            less += COUNT(BITS(LESS(values[k], SPLAT(x[i]))));
+        ranks[i] = less;
+    }
+}

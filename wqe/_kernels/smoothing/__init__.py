@@ -1,0 +1,1 @@
+"""One series under decay: its history, the rows in order, and queries on them."""

@@ -1,0 +1,85 @@
+"""Which rows a history may drop: those whose coefficients are negligible for good."""
+
+from libc.math cimport ldexp, pow
+
+cdef double NEGLIGIBLE = 1e-12          # total coefficient of the rows forgotten at once
+cdef double END_PART = NEGLIGIBLE / 10  # of that, for the rows at one end
+cdef double LIGHTEST = ldexp(1, -1000)  # share of the weight that a row may keep
+cdef double FULL_PROGRESS = 0.1         # see `find_allowance`
+
+
+cdef double find_allowance(double age, double growth) noexcept nogil:
+    """The part of NEGLIGIBLE that a rebuild may forget.
+
+    `age` is the half-lives since the last rebuild, and `growth` the share of the weight
+    that came since. Losses fade only as time passes and weight comes, and any number of
+    rebuilds can happen before that. Earning the allowance by both keeps the losses of
+    all rebuilds together near NEGLIGIBLE / FULL_PROGRESS.
+    """
+    return min(min(age, growth) / FULL_PROGRESS, 1)
+
+
+cdef double end_floor(double q) noexcept:
+    """The share of weight at the lower end whose Beta coefficient is negligible.
+
+    A share t has a coefficient near t ** ((n* + 1) q). A gap or a heavy row can bring
+    n* down to 1 at any time, so that is the case to allow for.
+    """
+    return pow(END_PART, 1 / min(2 * q, 1)) if q else 0
+
+
+cdef Floors floors_of(Plan plan) noexcept:
+    cdef Py_ssize_t n = plan.n_quantiles
+    cdef double low = end_floor(plan.levels[0] if n else 1)
+    cdef double high = end_floor(1 - plan.levels[n - 1] if n else 1)
+    if plan.n_deviations == 0:
+        return Floors(low, high, 1)
+    # Large deviations lie at both ends, and small ones wherever the median goes.
+    cdef double inner = end_floor(plan.levels[n])
+    cdef double ends = min(low, high, inner, end_floor(1 - plan.levels[plan.n_slots - 1]))
+    return Floors(ends, ends, inner)
+
+
+cdef double total_weight(const Rows* rows) noexcept nogil:
+    cdef double total = 0
+    cdef Py_ssize_t i
+    for i in range(rows.n):
+        total += rows.w[i]
+    return total
+
+
+cdef void keep_heavier(Rows* rows, double limit) noexcept nogil:
+    cdef Py_ssize_t i, kept = 0
+    cdef double w
+    for i in range(rows.n):
+        w = rows.w[i]
+        rows.x[kept], rows.w[kept] = rows.x[i], w
+        kept += w > limit
+    rows.n = kept
+
+
+cdef void forget_under_uniform(Rows* rows, double allowance, double size) noexcept nogil:
+    """A uniform F has the slope n*, so that times a row's share bounds its effect."""
+    keep_heavier(rows, allowance * NEGLIGIBLE / rows.n * total_weight(rows) / size)
+
+
+cdef void forget_under_beta(Rows* rows, double allowance, Floors floors) noexcept nogil:
+    """A Beta F can be steep at an end, but a row that is a negligible part of the weight
+    on both its sides moves no cut by much.
+    """
+    cdef double total = total_weight(rows), part = allowance * NEGLIGIBLE / rows.n
+    cdef double passed, end_weight, inner_limit = total
+    cdef Py_ssize_t i, index, downward
+    if floors.inner < END_PART:
+        inner_limit = allowance * floors.inner / rows.n * total
+    for downward in range(2):  # from each end to the middle
+        end_weight = allowance * (floors.high if downward else floors.low) * total
+        passed = 0
+        for i in range(rows.n):
+            index = rows.n - 1 - i if downward else i
+            passed += rows.w[index]
+            if passed > total / 2:
+                break
+            if passed < end_weight or rows.w[index] < min(part * passed, inner_limit):
+                rows.w[index] = 0
+    keep_heavier(rows, LIGHTEST * total)

@@ -1,0 +1,157 @@
+"""Quantiles and deviations of the rows in a tree, visiting as few as possible."""
+
+cimport cython
+from cpython.mem cimport PyMem_RawFree
+from libc.math cimport INFINITY, NAN, fabs, isfinite
+from libc.string cimport memset
+
+from ..formula.cdf cimport GREATEST, HD, HF, UNIFORM, set_cdf
+from ..formula.coefficients cimport Span, is_set_by_extremes
+from ..formula.cuts cimport between, scaled
+from ..formula.plan cimport never_fall
+from ..formula.tails cimport SHALLOW_DEPTH, smoothing_depth
+from ..simd.dispatch cimport loops
+from ..simd.loop_types cimport Mean, Nodes, Place, Window
+from ..support.memory cimport append, release, resized
+from ..support.polling cimport spend
+from .cdf_table cimport release_table, tabulate, tabulated_estimate
+from .deviations cimport (
+    ALL_ROWS,
+    MEAN_OF_PIECES,
+    ROWS_OF_PIECES,
+    Route,
+    append_pieces,
+    choose_route,
+    copy_ring,
+    mean_of_pieces,
+    ring_around,
+)
+
+cdef enum:
+    STEADY = 32  # estimates at one n* before its tables are made
+
+cdef double SAME_SIZE = 1e-12  # of n* - 1: a smaller change is rounding
+
+
+@cython.final
+cdef class Queries:
+    def __cinit__(self, Plan plan not None, Tree tree not None):
+        self.plan, self.tree, self.sample = plan, tree, OrderedSample()
+        self.tables = <Table*>resized(NULL, plan.n_slots, sizeof(Table))
+        memset(self.tables, 0, plan.n_slots * sizeof(Table))
+        self.n_tables = plan.n_slots
+
+    def __dealloc__(self):
+        cdef Py_ssize_t i
+        for i in range(self.n_tables):
+            release_table(self.tables + i)
+        PyMem_RawFree(self.tables)
+        release(&self.spare)
+
+    cdef int estimate(self, Size size, double* out) except -1 nogil:
+        """Fill the plan's slots. The tree holds at least one row."""
+        cdef Py_ssize_t slot, n = self.plan.n_quantiles
+        self.size = size
+        if self.plan.options.method != HF:
+            self.depth = self.choose_depth()
+            self.watch_size()
+        for slot in range(n):
+            self.quantile(slot, out + slot)
+        never_fall(out, n)
+        for slot in range(n, self.plan.n_slots):
+            out[slot] = NAN
+            if isfinite(out[self.plan.median_slot]):
+                self.deviation(slot, out[self.plan.median_slot], out + slot)
+        never_fall(out + n, self.plan.n_deviations)
+        return 0
+
+    cdef void watch_size(self) noexcept nogil:
+        self.streak = min(self.streak + 1, <Py_ssize_t>STEADY)
+        if not fabs(self.size.n - self.steady_size) <= SAME_SIZE * self.size.excess:
+            self.steady_size, self.streak = self.size.n, 0
+
+    cdef double choose_depth(self) noexcept nogil:
+        if self.plan.options.method != HD:
+            return SHALLOW_DEPTH
+        cdef double total = self.tree.nodes.total
+        cdef Place quartiles[2]
+        cdef Window middle_half = between(total / 4, 0.75 * total, total, 0)
+        loops().locate(&self.tree.nodes, &middle_half, quartiles)
+        return smoothing_depth(
+            self.tree.nodes.greatest - self.tree.nodes.least, quartiles[1].x - quartiles[0].x
+        )
+
+    cdef int choose_cdf(self, Cdf* cdf, Py_ssize_t slot) except -1 nogil:
+        """Set a slot's F. True if its table stands for it."""
+        cdef Table* table = self.tables + slot
+        cdef double q = self.plan.levels[slot], total = self.tree.nodes.total
+        if self.streak == STEADY and self.depth == SHALLOW_DEPTH:
+            if table.size != self.steady_size:
+                tabulate(table, &self.plan.options, q, self.steady_size)
+            if table.n_cells:
+                cdf[0] = table.cdf
+                cdf.window.low = scaled(cdf.window.low, total)
+                cdf.window.high = scaled(cdf.window.high, total)
+                cdf.window.low_slack *= total
+                cdf.window.high_slack *= total
+                return True
+        set_cdf(cdf, &self.plan.options, q, self.size, total, self.depth)
+        return False
+
+    cdef int quantile(self, Py_ssize_t slot, double* out) except -1 nogil:
+        cdef Cdf cdf
+        cdef Mean mean
+        cdef bint tabulated = self.choose_cdf(&cdf, slot)
+        if is_set_by_extremes(&cdf, self.tree.nodes.least, self.tree.nodes.greatest, out):
+            return 0
+        if cdf.shape == UNIFORM:
+            mean = loops().mean(&self.tree.nodes, &cdf.window)
+            out[0] = mean.centre + mean.offset
+            return 0
+        self.sample.rows.n = 0
+        append(&self.sample.rows, NAN, cdf.window.low.below)
+        self.tree.copy_window(&cdf.window, &self.sample.rows)
+        return self.from_window(&cdf, slot, tabulated, out)
+
+    cdef int deviation(self, Py_ssize_t slot, double centre, double* out) except -1 nogil:
+        """A quantile of abs(x - centre), for a finite centre."""
+        cdef Cdf cdf
+        cdef bint tabulated = self.choose_cdf(&cdf, slot)
+        cdef const Nodes* nodes = &self.tree.nodes
+        cdef Route route = choose_route(nodes, &cdf)
+        cdef double farthest = max(nodes.greatest - centre, centre - nodes.least)
+        if cdf.shape == GREATEST or (cdf.unbounded and not isfinite(farthest)):
+            out[0] = farthest
+        elif route == MEAN_OF_PIECES:
+            out[0] = mean_of_pieces(nodes, &cdf.window, centre)
+        elif route == ROWS_OF_PIECES:
+            self.sample.rows.n = 0
+            append(&self.sample.rows, NAN, cdf.window.low.below)
+            append_pieces(self.tree, &cdf.window, centre, &self.spare, &self.sample.rows)
+            self.from_window(&cdf, slot, tabulated, out)
+        elif route == ALL_ROWS or not self.from_ring(
+            &cdf, ring_around(nodes, &cdf.window, centre), out
+        ):
+            self.from_ring(&cdf, Ring(centre, 0, INFINITY), out)
+        return 0
+
+    cdef int from_window(
+        self, const Cdf* cdf, Py_ssize_t slot, bint tabulated, double* out
+    ) except -1 nogil:
+        """Estimate from `sample`: a lump, then exactly the weight in the window."""
+        cdef Rows* rows = &self.sample.rows
+        spend(rows.n)
+        if tabulated and tabulated_estimate(
+            self.tables + slot, rows.x + 1, rows.w + 1, rows.n - 1, self.tree.nodes.total, out
+        ):
+            return 0
+        append(rows, NAN, cdf.window.high.above)
+        self.sample.accumulate()
+        return self.sample.estimate_span(cdf, Span(1, rows.n - 2), out, NULL)
+
+    cdef int from_ring(self, const Cdf* cdf, Ring ring, double* out) except -1 nogil:
+        """Estimate from whole rows. False if the window reaches outside the ring."""
+        copy_ring(&self.tree.nodes, ring, &self.spare, &self.sample.rows)
+        self.sample.accumulate()
+        self.sample.estimate_span(cdf, self.sample.locate(cdf), out, NULL)
+        return out[0] == out[0]

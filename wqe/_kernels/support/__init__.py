@@ -1,0 +1,1 @@
+"""Sums, memory, searches and polling, for every kernel."""

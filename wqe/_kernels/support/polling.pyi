@@ -1,0 +1,3 @@
+from threading import Event
+
+def stop_on(event: Event) -> None: ...
