@@ -8,6 +8,7 @@ from sklearn.utils.stats import _weighted_percentile  # its only weighted quanti
 import wqe
 from benchmarks.report import race
 from tests import reference
+from tests.assertions import assert_close
 
 
 def weighted_peers(x, q, w):
@@ -39,7 +40,7 @@ def fastest_weighted(x, q, w, rounds=1):
 def check_quantile(x, q, w, **options):
     checked = np.atleast_1d(q)[::49]
     found = np.atleast_1d(wqe.quantile(x, q, w, **options))[::49]
-    np.testing.assert_allclose(found, reference.quantile(x, checked, w, **options), rtol=1e-9)
+    assert_close(found, reference.quantile(x, checked, w, **options), rtol=1e-9, atol=0)
 
 
 def check_smooth(x, statistic, **arguments):
@@ -47,4 +48,4 @@ def check_smooth(x, statistic, **arguments):
     rows = [100, len(x) // 2, len(x) - 1]
     expected = reference.smooth(x, statistic, rows=rows, **arguments)
     found = wqe.smooth(x, statistic, **arguments)[rows]
-    np.testing.assert_allclose(found, expected, rtol=0, atol=1e-10 * np.ptp(x))
+    assert_close(found, expected, rtol=0, atol=1e-10 * np.ptp(x))

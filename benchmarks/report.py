@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from wqe._kernels import vector
+from wqe._kernels.simd import dispatch
 
 
 def race(calls, rounds=5):
@@ -41,7 +41,7 @@ def print_machine(*packages):
         if line.startswith("model name"):
             processor = line.partition(": ")[2]
     print(
-        f"{processor}, {os.cpu_count()} cores, {vector.instruction_sets()[-1]} loops. "
+        f"{processor}, {os.cpu_count()} cores, {dispatch.instruction_sets()[-1]} loops. "
         f"Python {platform.python_version()}, "
         + ", ".join(f"{name} {version(name)}" for name in packages)
         + "."

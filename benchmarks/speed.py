@@ -15,7 +15,8 @@ from threadpoolctl import threadpool_limits
 import wqe
 from benchmarks.peers import check_quantile, check_smooth, fastest_weighted
 from benchmarks.report import duration, print_machine, print_table, race
-from wqe._kernels import vector
+from tests.assertions import assert_close
+from wqe._kernels.simd import dispatch
 from wqe.preprocessing import WeightedQuantileTransformer, WeightedRobustScaler
 
 HEADER = ["Case", "wqe", "Against", "Its time", "Ratio", "Target"]
@@ -52,11 +53,11 @@ def batch():
     yield slower('`"hd"`', ours[1], '`"hf"`', ours[0], 1.5)
     yield slower('`"thd"`', ours[2], '`"hf"`', ours[0], 1.5)
     yield faster('`"hf"`, `n_jobs=2`', threaded, "one thread", ours[0])
-    *others, best = vector.instruction_sets()
+    *others, best = dispatch.instruction_sets()
     for loops in others:
-        vector.use_instruction_set(loops)
+        dispatch.use_instruction_set(loops)
         yield faster(f'`"hf"`, {loops} loops', race(calls[:1], 9)[0], name, peer)
-    vector.use_instruction_set(best)
+    dispatch.use_instruction_set(best)
 
     x, w = sample(100)
     calls = [
@@ -68,7 +69,7 @@ def batch():
 
     x, w = sample(1_000_000)
     by, series = np.random.default_rng(1).integers(0, 10_000, len(x)), pd.Series(x)
-    np.testing.assert_allclose(wqe.grouped(x, by).values, series.groupby(by).median())
+    assert_close(wqe.grouped(x, by).values, series.groupby(by).median(), rtol=1e-14, atol=0)
     ours, theirs = race(
         [lambda: wqe.grouped(x, by, 0.5, w), lambda: series.groupby(by).median()]
     )
@@ -91,8 +92,8 @@ def memory():
 
 def transformers():
     X, w = sample(200_000, 50)
-    np.testing.assert_allclose(
-        WeightedRobustScaler().fit(X).scale_, RobustScaler().fit(X).scale_
+    assert_close(
+        WeightedRobustScaler().fit(X).scale_, RobustScaler().fit(X).scale_, rtol=1e-12, atol=0
     )
     fits = [partial(WeightedRobustScaler(n_jobs=n).fit, X, sample_weight=w) for n in (1, 2)]
     (ours, threaded), (theirs,) = race(fits, 25), race([lambda: RobustScaler().fit(X)])
@@ -100,7 +101,9 @@ def transformers():
     yield faster("The same, `n_jobs=2`", threaded, "one thread", ours, 1.6)
 
     mine, peer = WeightedQuantileTransformer(), QuantileTransformer(subsample=None)
-    np.testing.assert_allclose(mine.fit(X).quantiles_, np.quantile(X, mine.references_, axis=0))
+    assert_close(
+        mine.fit(X).quantiles_, np.quantile(X, mine.references_, axis=0), rtol=1e-11, atol=0
+    )
     ours, theirs = race([lambda: mine.fit(X, sample_weight=w), lambda: peer.fit(X)], 3)
     yield faster(
         "`WeightedQuantileTransformer.fit`", ours, "`QuantileTransformer`", theirs, 1.5

@@ -95,9 +95,3 @@ AWKWARD = {
     "pandas nullable": lambda x, folder: _pandas(x, "Int64"),
     "polars": lambda x, folder: pl.Series(x) if x.ndim == 1 else pl.DataFrame(x),
 }
-
-
-def assert_near(actual, expected, x, tolerance):
-    """Equal to within a fraction of the range of x."""
-    finite = np.asarray(x, float)[np.isfinite(x)]
-    np.testing.assert_allclose(actual, expected, rtol=1e-14, atol=tolerance * np.ptp(finite))

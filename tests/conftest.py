@@ -1,11 +1,11 @@
 import pytest
 
-from wqe._kernels import vector
+from wqe._kernels.simd import dispatch
 
 
-@pytest.fixture(params=vector.instruction_sets())
+@pytest.fixture(params=dispatch.instruction_sets())
 def instruction_set(request):
     """Run the test with each set of vector loops that this processor has."""
-    vector.use_instruction_set(request.param)
+    dispatch.use_instruction_set(request.param)
     yield
-    vector.use_instruction_set(vector.instruction_sets()[-1])
+    dispatch.use_instruction_set(dispatch.instruction_sets()[-1])

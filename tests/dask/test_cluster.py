@@ -9,12 +9,13 @@ import joblib
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_array_equal
 from sklearn.linear_model import Ridge
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 
 import wqe
+from tests.assertions import assert_close
 from wqe.preprocessing import QuantileSmoother, WeightedRobustScaler, WeightedWinsorizer
 
 
@@ -46,14 +47,14 @@ def sample():
 def test_results_equal_those_in_memory(client, sample):
     x, w = sample
     chunked, weights = da.from_array(x, 9000), da.from_array(w, 14_000)
-    assert_allclose(
-        wqe.mad(chunked, weights, method="hd"), wqe.mad(x, w, method="hd"), rtol=1e-12
+    assert_close(
+        wqe.mad(chunked, weights, method="hd"), wqe.mad(x, w, method="hd"), rtol=1e-12, atol=0
     )
     found = wqe.smooth(chunked, half_life=500, weights=weights).compute()
     assert_array_equal(found, wqe.smooth(x, half_life=500, weights=w))
     scaled = WeightedRobustScaler().fit_transform(chunked[:, None], sample_weight=weights)
     expected = WeightedRobustScaler().fit_transform(x[:, None], sample_weight=w)
-    assert_allclose(scaled.compute(), expected, atol=1e-10)
+    assert_close(scaled.compute(), expected, rtol=0, atol=1e-10)
     with pytest.raises(ValueError, match="position 0 is negative"):
         wqe.median(chunked, -weights)
 
@@ -74,7 +75,7 @@ def test_a_killed_worker_changes_nothing(client, sample, tmp_path):
     found = wqe.quantile(chunked, [0.1, 0.5], w)
     client.wait_for_workers(2, timeout=120)  # closing in mid-restart can hang
     assert log.read_text().count("read") >= 4
-    assert_allclose(found, wqe.quantile(x, [0.1, 0.5], w), rtol=1e-12)
+    assert_close(found, wqe.quantile(x, [0.1, 0.5], w), rtol=1e-12, atol=0)
 
 
 def test_a_search_on_the_dask_back_end(client, sample):
@@ -87,4 +88,4 @@ def test_a_search_on_the_dask_back_end(client, sample):
     serial = search.fit(X, y, **weights).cv_results_["mean_test_score"]
     with joblib.parallel_config(backend="dask"):
         search.set_params(n_jobs=2).fit(X, y, **weights)
-    assert_allclose(search.cv_results_["mean_test_score"], serial)
+    assert_close(search.cv_results_["mean_test_score"], serial, rtol=1e-13, atol=0)

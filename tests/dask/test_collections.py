@@ -10,10 +10,11 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_array_equal
 from sklearn.base import clone
 
 import wqe
+from tests.assertions import assert_close
 from tests.catalogue import NAMES, VALUES, WEIGHTS, each_method, each_option
 from tests.preprocessing.test_common import COLUMNWISE, each
 from wqe.preprocessing import (
@@ -30,7 +31,7 @@ UNEVEN = ((0, 1000, 1, 0, 1999),)
 
 def assert_same(found, expected):
     assert type(found) is type(expected)
-    assert_allclose(found, expected, rtol=1e-10, atol=1e-12)
+    assert_close(found, expected, rtol=1e-10, atol=1e-12)
 
 
 def unknown_sizes(array, chunks):
@@ -264,7 +265,7 @@ def test_transformers_fit_and_transform_lazily(transformer, as_frame, sample):
             assert (found != expected).nnz == 0
         else:
             assert isinstance(found, pd.DataFrame) == as_frame
-            assert_allclose(found, expected, atol=1e-10)
+            assert_close(found, expected, rtol=0, atol=1e-10)
 
 
 @each([WeightedRobustScaler(), WeightedQuantileDiscretizer()])

@@ -6,13 +6,14 @@ never rewritten once it is released.
 
 import copy
 import pickle
+import re
 from pathlib import Path
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
 
 import wqe
+from tests.assertions import assert_close
 from wqe import preprocessing
 from wqe._engine.stored import FORMAT_VERSION
 
@@ -71,10 +72,16 @@ def test_released_formats_open(version):
         *preprocessing.__all__,
     }
     for stored, expected in sample.values():
-        assert_allclose(behaviour(pickle.loads(stored)), expected, atol=1e-9)
+        assert_close(behaviour(pickle.loads(stored)), expected, rtol=0, atol=1e-9)
 
 
 each_class = pytest.mark.parametrize("name", ["RunningQuantile", *preprocessing.__all__])
+
+
+@each_class
+def test_pickles_name_only_public_modules(name):
+    stored = pickle.dumps(stateful_objects()[name])
+    assert set(re.findall(rb"wqe[\w.]*", stored)) <= {b"wqe", b"wqe.preprocessing"}
 
 
 def restore(thing, state):

@@ -2,9 +2,10 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_array_equal
 
 import wqe
+from tests.assertions import assert_close
 from tests.catalogue import NAMES, each_method
 
 CODES = np.random.default_rng(0).integers(0, 400, 3000)
@@ -40,7 +41,7 @@ def test_keys_and_medians_equal_pandas(kind):
     expected = pd.Series(x).groupby(pd.Series(plain), observed=True).median()
     found = wqe.grouped(x, by)
     assert list(found.keys) == list(np.asarray(expected.index))
-    assert_allclose(found.values, expected, atol=1e-15)
+    assert_close(found.values, expected, rtol=0, atol=1e-15)
 
 
 @each_method
@@ -55,7 +56,7 @@ def test_each_group_equals_its_own_call(options, n_jobs):
         expected = [
             function(x[by == k], weights=w[by == k, 0], axis=0, **options) for k in range(4)
         ]
-        assert_allclose(found, expected, rtol=1e-11)
+        assert_close(found, expected, rtol=1e-11, atol=0)
 
 
 def test_groups_with_nothing_usable_warn_once():

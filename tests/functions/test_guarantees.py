@@ -9,8 +9,9 @@ from numpy.testing import assert_array_equal
 
 import wqe
 from tests import reference
-from tests.catalogue import VALUES, WEIGHTS, assert_near
-from wqe._kernels.estimator import SIEVE_THRESHOLD
+from tests.assertions import assert_near
+from tests.catalogue import VALUES, WEIGHTS
+from wqe._kernels.selection.selector import SIEVE_THRESHOLD
 
 seeds = st.integers(0, 2**32 - 1)
 # Multiples of 2 ** -20, so that 1 - q is exact.
@@ -44,10 +45,11 @@ wild_rows = st.lists(
     min_size=1,
     max_size=40,
 )
+defined_ess = options(ess=("kish", "sum", "sum", 0, 0.5, 0.9, 1, 3, np.inf))
 any_ess = options(ess=("kish", "sum", 0, 1e-9, 1, 1 + 1e-12, 1e300, np.inf))
 
 
-@given(samples(), probabilities, options())
+@given(samples(), probabilities, defined_ess)
 def test_equals_the_definition(sample, q, options):
     x, w = sample
     expected = reference.quantile(x, q, w, **options)
@@ -151,13 +153,13 @@ def test_any_state_survives_a_pickle(rows, q, options, half_life, step):
         assert_array_equal(restored.update(*row), running.update(*row))
 
 
-@given(samples(), probabilities, options(), st.floats(0.05, 50), st.booleans(), seeds)
+@given(samples(), probabilities, defined_ess, st.floats(0.05, 50), st.booleans(), seeds)
 def test_smoothing_equals_the_definition(sample, q, options, half_life, timed, seed):
-    x, w = (array[:250] for array in sample)
+    x, w = (array[:4000] for array in sample)
     times = np.random.default_rng(seed).geometric(0.5, len(x)).cumsum() // 3
     options |= {"weights": w, "times": times if timed else None, "half_life": half_life}
-    half_life = options["half_life"] = max(half_life, len(x) / 500)
-    rows = range(0, len(x), 7)
+    options["half_life"] = max(half_life, len(x) / 500)  # or the reference underflows
+    rows = range(len(x) - 1, -1, -(1 + len(x) // 25))
     for statistic in q, "mad":
         found = wqe.smooth(x, statistic, **options)[rows]
         assert_near(found, reference.smooth(x, statistic, rows=rows, **options), x, 1e-9)

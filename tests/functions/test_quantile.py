@@ -7,12 +7,13 @@ import mpmath
 import numpy as np
 import pytest
 import xarray as xr
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_array_equal
 from scipy.special import ndtr
 from scipy.stats.mstats import hdquantiles
 
 import wqe
 from tests import reference
+from tests.assertions import assert_close
 from tests.catalogue import each_method, each_option
 
 NUMPY_METHODS = {
@@ -36,13 +37,13 @@ def test_ordinary_cases(quantile):
         for result in case["results"]:
             found = quantile(case["x"], case["q"], case["weights"], **result["options"])
             tolerance = 1e-13 * np.abs(case["x"]).max()
-            assert_allclose(found, result["expected"], rtol=0, atol=tolerance)
+            assert_close(found, result["expected"], rtol=0, atol=tolerance)
 
 
 @pytest.mark.parametrize("case", cases("hard"), ids=lambda case: case["why"])
 def test_hard_cases(case):
     found = wqe.quantile(case["x"], case["q"], case["weights"], **case["options"])
-    assert_allclose(found, case["expected"], rtol=1e-13)
+    assert_close(found, case["expected"], rtol=1e-13, atol=0)
 
 
 @pytest.mark.parametrize("type", NUMPY_METHODS)
@@ -51,29 +52,30 @@ def test_equal_weights_give_numpy(type, n):
     x = np.random.default_rng(n).normal(size=n)
     expected = np.quantile(x, Q, method=NUMPY_METHODS[type])
     for weights in None, np.full(n, 0.3):
-        assert_allclose(wqe.quantile(x, Q, weights, type=type), expected, atol=1e-12)
+        assert_close(wqe.quantile(x, Q, weights, type=type), expected, rtol=0, atol=1e-12)
 
 
 @pytest.mark.parametrize("n", [2, 9, 500, 20_001])
 def test_equal_weights_give_scipy_harrell_davis(n):
     x = np.random.default_rng(n).lognormal(size=n)
-    assert_allclose(wqe.quantile(x, Q, method="hd"), hdquantiles(x, Q), rtol=1e-11)
+    assert_close(wqe.quantile(x, Q, method="hd"), hdquantiles(x, Q), rtol=1e-11, atol=0)
 
 
 @pytest.mark.parametrize("n", [3, 100, 20_001])
 def test_weighted_type_7_gives_xarray(n):
     x, w = np.random.default_rng(n).lognormal(size=(2, n))
     expected = xr.DataArray(x).weighted(xr.DataArray(w)).quantile(Q)
-    assert_allclose(wqe.quantile(x, Q, w), expected, rtol=1e-9)
+    assert_close(wqe.quantile(x, Q, w), expected, rtol=1e-9, atol=0)
 
 
 @each_method
 def test_counts_equal_repeated_rows(options):
     rng = np.random.default_rng(0)
     x, counts = rng.normal(size=40), rng.integers(0, 9, 40)
-    assert_allclose(
+    assert_close(
         wqe.quantile(x, Q, counts, ess="sum", **options),
         wqe.quantile(np.repeat(x, counts), Q, **options),
+        rtol=0,
         atol=1e-14,
     )
 
@@ -93,7 +95,7 @@ def test_integrated_coefficients_match_high_precision(n, q):
         ]
         expected = np.array(F, float)
     W = wqe.coefficients(np.arange(n), q, w, method="hd")
-    assert_allclose(np.cumsum(W), expected[1:], rtol=0, atol=2e-14)
+    assert_close(np.cumsum(W), expected[1:], rtol=0, atol=2e-14)
 
 
 @pytest.mark.parametrize("n", [3_000, 150_000, 600_000])
@@ -107,21 +109,21 @@ def test_integrated_coefficients_keep_their_digits_in_far_tails(n, q):
     density = np.exp((a - 1) * np.log(t / q) + (b - 1) * np.log1p((q - t) / (1 - q)))
     expected = density @ shares / np.sum(density @ shares)
     compared = expected > 1e-250
-    assert_allclose(W[compared], expected[compared], rtol=1e-8)
+    assert_close(W[compared], expected[compared], rtol=1e-8, atol=0)
 
 
 @pytest.mark.parametrize("total", [1e12, 1e14, 1e18])
 def test_huge_counts_reach_the_normal_limit(total):
     counts = np.array([0.5, 0.5]) * total + np.array([0.5, -0.5]) * np.sqrt(total)
     found = wqe.median([0, 1], counts, method="hd", ess="sum")
-    assert_allclose(found, ndtr(-1), rtol=1e-6)
+    assert_close(found, ndtr(-1), rtol=1e-6, atol=0)
 
 
 @each_method
 @pytest.mark.parametrize("count", [1e15, 1e17, 1e25, 1e200, 1.7e308])
 def test_counts_beyond_rounding(options, count):
     found = wqe.quantile([1, 2, 4, 8], [0.1, 0.5, 0.6], [count] * 4, ess="sum", **options)
-    assert_allclose(found, [1, 3, 4], rtol=1e-6)
+    assert_close(found, [1, 3, 4], rtol=1e-6, atol=0)
 
 
 @pytest.mark.parametrize("n", [59, 2_000, 20_000])
@@ -130,7 +132,7 @@ def test_harrell_davis_feels_a_far_outlier(n):
     x[int(0.5 * n + 12 * np.sqrt(n)) if n > 59 else -1 :] = 1e300
     expected = reference.quantile(x, 0.5, method="hd")
     assert expected > 1e100
-    assert_allclose(wqe.median(x, method="hd"), expected, rtol=1e-9)
+    assert_close(wqe.median(x, method="hd"), expected, rtol=1e-9, atol=0)
 
 
 def test_a_dominant_weight_keeps_a_light_infinity_out():
@@ -152,7 +154,7 @@ def test_opposite_infinities_give_nan(options):
 @pytest.mark.parametrize("width", [1e-300, 1e-17, 1e-12])
 def test_a_vanishing_width_picks_the_mode(width):
     assert wqe.median([1, 2, 9], method="thd", width=width) == 2
-    assert_allclose(wqe.median([1, 2], method="thd", width=width), 1.5, rtol=1e-3)
+    assert_close(wqe.median([1, 2], method="thd", width=width), 1.5, rtol=1e-3, atol=0)
 
 
 @each_option
@@ -163,8 +165,8 @@ def test_coefficients_reproduce_the_quantile(options):
     W = wqe.coefficients(x, Q, w, **options)
     assert (W >= 0).all()
     assert not W[:, np.isnan(x) | (w == 0)].any()
-    assert_allclose(W.sum(axis=1), 1, rtol=1e-14)
-    assert_allclose(W @ np.nan_to_num(x), wqe.quantile(x, Q, w, **options), atol=1e-13)
+    assert_close(W.sum(axis=1), 1, rtol=1e-14, atol=0)
+    assert_close(W @ np.nan_to_num(x), wqe.quantile(x, Q, w, **options), rtol=0, atol=1e-13)
 
 
 def test_a_weight_that_underflows_keeps_its_coefficient():
@@ -172,7 +174,9 @@ def test_a_weight_that_underflows_keeps_its_coefficient():
 
 
 def test_ties_share_their_coefficient_by_weight():
-    assert_allclose(wqe.coefficients([2, 2, 2], 0.5, [1, 3, 4]), [1 / 8, 3 / 8, 1 / 2])
+    assert_close(
+        wqe.coefficients([2, 2, 2], 0.5, [1, 3, 4]), [1 / 8, 3 / 8, 1 / 2], rtol=1e-13, atol=0
+    )
 
 
 @pytest.mark.parametrize(
@@ -192,7 +196,7 @@ def test_own_cdf_can_be_type_7(cdf):
         lambda **o: wqe.coefficients(x[:, 1], 0.3, w[:, 1], **o),
         lambda **o: wqe.grouped(x[:, 1], by, ["trimean", "iqr"], w[:, 1], **o).values,
     ):
-        assert_allclose(call(method=cdf), call(), atol=1e-13)
+        assert_close(call(method=cdf), call(), rtol=0, atol=1e-13)
 
 
 @pytest.mark.parametrize(
@@ -219,7 +223,7 @@ def test_shapes_follow_numpy(axis, keepdims, q):
     assert found.shape == shape
     assert type(found) is (np.ndarray if shape else np.float64)
     if np.size(q):
-        assert_allclose(found, np.quantile(x, q, axis=axis, keepdims=keepdims), atol=1e-14)
+        assert_close(found, np.quantile(x, q, axis=axis, keepdims=keepdims), rtol=0, atol=1e-14)
 
 
 @pytest.mark.parametrize("axis", [0, 1, 2])
@@ -233,9 +237,11 @@ def test_weights_along_an_axis(axis):
 
 def test_mixture_weighs_each_sample_by_its_proportion():
     a, b = [1, 2, 3, np.nan], np.array([10, 20])
-    assert_allclose(
+    assert_close(
         wqe.mixture_quantile([a, b, []], Q, [3, 1, 0], method="hd"),
         reference.quantile([1, 2, 3, 10, 20], Q, [1, 1, 1, 0.5, 0.5], method="hd"),
+        rtol=1e-13,
+        atol=0,
     )
 
 

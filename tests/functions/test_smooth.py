@@ -1,20 +1,17 @@
 """Smoothing equals the statistic of every prefix."""
 
 import datetime
-import signal
-import subprocess
-import sys
-import time
 
 import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_array_equal
 
 import wqe
 from tests import reference
-from tests.catalogue import NAMES, VALUES, assert_near, each_method, each_option
+from tests.assertions import assert_close, assert_near
+from tests.catalogue import NAMES, VALUES, each_method, each_option
 
 
 def assert_smooths(x, statistics, rows=None, **arguments):
@@ -98,7 +95,7 @@ def test_a_gap_brings_back_old_extremes_in_the_tails(method, gap):
 def test_no_gap_is_too_long(options, gap):
     times = [-gap, -gap, 0, gap, gap]
     found = wqe.smooth([1, 3, np.nan, 7, 9], half_life=0.5, times=times, **options)
-    assert_allclose(found, [1, 2, 2, 7, 8])
+    assert_close(found, [1, 2, 2, 7, 8], rtol=1e-13, atol=0)
 
 
 @each_method
@@ -115,7 +112,9 @@ def test_an_outlier_leaves_no_trace(method, outlier):
     mild, wild = x.copy(), x.copy()
     mild[500::700], wild[500::700] = 100 * np.sign(outlier), outlier
     arguments = {"statistics": ["median", "mad"], "half_life": 30, "method": method}
-    assert_allclose(wqe.smooth(wild, **arguments), wqe.smooth(mild, **arguments), atol=1e-11)
+    assert_close(
+        wqe.smooth(wild, **arguments), wqe.smooth(mild, **arguments), rtol=0, atol=1e-11
+    )
 
 
 def test_an_infinity_counts_where_it_has_a_coefficient(instruction_set):
@@ -129,13 +128,13 @@ def test_harrell_davis_weighs_a_far_outlier_to_its_last_digits():
     x[700] = 1e300
     rows = range(699, 900, 10)
     expected = reference.smooth(x, 0.5, 10, rows=rows, method="hd")
-    assert_allclose(wqe.smooth(x, half_life=10, method="hd")[rows], expected, rtol=1e-9)
+    assert_close(wqe.smooth(x, half_life=10, method="hd")[rows], expected, rtol=1e-9, atol=0)
 
 
 def test_offset_data_keeps_its_last_digits():
     x = np.random.default_rng(10).normal(size=9000) + 1e12
     expected = wqe.smooth(x - 1e12, half_life=100) + 1e12
-    assert_allclose(wqe.smooth(x, half_life=100), expected, rtol=0, atol=np.spacing(1e12))
+    assert_close(wqe.smooth(x, half_life=100), expected, rtol=0, atol=np.spacing(1e12))
 
 
 @each_method
@@ -157,7 +156,7 @@ def test_the_expanding_median_is_that_of_pandas():
     x = pd.Series(np.random.default_rng(13).normal(size=30_000))
     x[::7] = np.nan
     found = wqe.smooth(x, half_life=np.inf, min_periods=5, weights=np.full(len(x), 0.1))
-    assert_allclose(found, x.expanding(5).median(), atol=1e-15)
+    assert_close(found, x.expanding(5).median(), rtol=0, atol=1e-15)
 
 
 def test_min_periods_counts_only_the_rows_used():
@@ -220,8 +219,10 @@ STAMPS = np.datetime64("2024-03-31T00:30") + MINUTES
 def test_datetimes_equal_numbers(times, half_life):
     x = [3, 1, 4, 1, 5, 9, 2]
     expected = wqe.smooth(x, half_life=30, times=MINUTES)
-    assert_allclose(wqe.smooth(x, half_life=half_life, times=times), expected, rtol=1e-14)
-    assert_allclose(wqe.decay_weights(times, half_life), 2 ** ((MINUTES - 200) / 30))
+    assert_close(wqe.smooth(x, half_life=half_life, times=times), expected, rtol=1e-14, atol=0)
+    assert_close(
+        wqe.decay_weights(times, half_life), 2 ** ((MINUTES - 200) / 30), rtol=1e-13, atol=0
+    )
 
 
 def test_large_integer_times_are_exact():
@@ -261,14 +262,9 @@ def test_bad_arguments(arguments, message):
 
 def test_equal_fractions_as_counts_leak_no_neighbour():
     x, w = [-5, *range(10), np.inf], [0.1] * 12
-    assert_allclose(wqe.smooth(x, weights=w, half_life=np.inf, ess="sum")[-1], 4.5)
-
-
-@pytest.mark.parametrize("count", [1e6, 1e12, 1e200])
-def test_deviations_under_huge_counts(count):
-    x = np.random.default_rng(15).normal(size=301)
-    found = wqe.smooth(x, "mad", half_life=np.inf, weights=np.full(301, count), ess="sum")
-    assert_allclose(found[::2], [wqe.mad(x[:n]) for n in range(1, 302, 2)], atol=1e-12)
+    assert_close(
+        wqe.smooth(x, weights=w, half_life=np.inf, ess="sum")[-1], 4.5, rtol=1e-13, atol=0
+    )
 
 
 def test_normalised_counts_in_a_group_warn():
@@ -287,27 +283,8 @@ def test_a_series_with_nothing_usable_warns_once():
     assert_array_equal(found, [np.nan, 1, np.nan])
 
 
-@pytest.mark.parametrize(
-    "call",
-    [
-        "wqe.smooth(x, half_life=np.inf, method='hd')",
-        "wqe.smooth(x, half_life=np.inf, method='hd', n_jobs=2)",
-        "wqe.quantile(x.reshape(400, -1), np.linspace(0, 1, 999), axis=0, method='hd')",
-    ],
-)
-def test_ctrl_c_stops_a_call_that_would_take_minutes(call):
-    program = (
-        "import signal, numpy as np, wqe\n"
-        "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
-        "x = np.random.default_rng(0).random((3_000_000, 2))\n"
-        f"print(flush=True)\n{call}"
-    )
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    with subprocess.Popen([sys.executable, "-c", program], **pipes) as process:
-        try:
-            process.stdout.readline()
-            time.sleep(1)
-            process.send_signal(signal.SIGINT)
-            assert "KeyboardInterrupt" in process.communicate(timeout=30)[1]
-        finally:
-            process.kill()
+@pytest.mark.parametrize("count", [1e3, 1e6, 1e12, 1e17, 1e200])
+def test_equal_huge_counts_give_the_plain_deviation(count):
+    x = np.random.default_rng(15).normal(size=301)
+    found = wqe.smooth(x, "mad", half_life=np.inf, weights=np.full(301, count), ess="sum")
+    assert_close(found, [wqe.mad(x[:n]) for n in range(1, 302)], rtol=0, atol=1e-12)

@@ -5,11 +5,12 @@ import dataclasses
 import numpy as np
 import pytest
 import scipy.stats
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_array_equal
 from scipy.stats.mstats import mjci
 
 import wqe
 from tests import reference
+from tests.assertions import assert_close
 from tests.catalogue import NAMES, each_option
 
 
@@ -19,24 +20,27 @@ def test_statistics_equal_their_definitions(options, n):
     x, w = 1 + np.random.default_rng(n).lognormal(size=(2, n))
     for name in NAMES:
         found = getattr(wqe, name)(x, weights=w, **options)
-        assert_allclose(
-            found, reference.statistic(x, name, w, **options), rtol=1e-10, atol=1e-14
-        )
+        assert_close(found, reference.statistic(x, name, w, **options), rtol=1e-10, atol=1e-14)
     expected = reference.quantile(x, [0.1, 0.9], w, **options).mean()
-    assert_allclose(wqe.midsummary(x, 0.9, w, **options), expected)
+    assert_close(wqe.midsummary(x, 0.9, w, **options), expected, rtol=1e-13, atol=0)
 
 
 @pytest.mark.parametrize("scale", [1.0, 2.5, "normal"])
 def test_scales_equal_scipy(scale):
     x = np.random.default_rng(0).lognormal(size=101)
-    assert_allclose(wqe.iqr(x, scale=scale), scipy.stats.iqr(x, scale=scale))
-    assert_allclose(wqe.mad(x, scale=scale), scipy.stats.median_abs_deviation(x, scale=scale))
+    assert_close(wqe.iqr(x, scale=scale), scipy.stats.iqr(x, scale=scale), rtol=1e-13, atol=0)
+    assert_close(
+        wqe.mad(x, scale=scale),
+        scipy.stats.median_abs_deviation(x, scale=scale),
+        rtol=1e-13,
+        atol=0,
+    )
 
 
 def test_normal_scaling_estimates_the_standard_deviation():
     x = scipy.stats.norm.ppf(np.linspace(0, 1, 100_001)[1:-1], 5, 3)
     found = [wqe.idr(x, scale="normal"), wqe.qad(x), wqe.qad(x, 0.9, scale="normal")]
-    assert_allclose(found, 3, rtol=1e-4)
+    assert_close(found, 3, rtol=1e-4, atol=0)
 
 
 @pytest.mark.parametrize("value", [0.1, 1.7e308, 5e-324, np.inf])
@@ -81,24 +85,26 @@ def test_standard_error_and_interval(n, ess):
     x, w = 1 + np.random.default_rng(n).lognormal(size=(2, n))
     q = [0.9, 0.3]
     errors = np.array([reference.standard_error(x, p, w, ess) for p in q])
-    assert_allclose(wqe.standard_error(x, q, w, ess=ess), errors, rtol=1e-9)
+    assert_close(wqe.standard_error(x, q, w, ess=ess), errors, rtol=1e-9, atol=0)
     centre = reference.quantile(x, q, w, method="hd", ess=ess)
     margin = scipy.stats.t.ppf(0.95, float(reference.effective_size(w, ess)) - 1) * errors
     interval = wqe.confidence_interval(x, q, w, confidence=0.9, ess=ess)
-    assert_allclose([interval.low, interval.high], [centre - margin, centre + margin])
+    assert_close(
+        [interval.low, interval.high], [centre - margin, centre + margin], rtol=1e-13, atol=0
+    )
 
 
 def test_standard_error_is_near_that_of_scipy():
     # SciPy's Beta parameters are rounded to whole numbers.
     x = np.random.default_rng(1).normal(size=2001)
-    assert_allclose(wqe.standard_error(x, 0.5), mjci(x, 0.5), rtol=0.01)
+    assert_close(wqe.standard_error(x, 0.5), mjci(x, 0.5), rtol=0.01, atol=0)
 
 
 @pytest.mark.parametrize(("offset", "factor"), [(1e9, 1), (0, 1e200), (0, 1e-200)])
 def test_standard_error_survives_offsets_and_scales(offset, factor):
     x = np.arange(50.0)
     found = wqe.standard_error(x * factor + offset, 0.5)
-    assert_allclose(found, factor * wqe.standard_error(x, 0.5), rtol=1e-12)
+    assert_close(found, factor * wqe.standard_error(x, 0.5), rtol=1e-12, atol=0)
 
 
 def test_one_observation_has_no_interval():
@@ -122,16 +128,21 @@ def test_intervals_cover_the_median():
 def test_effective_sample_size(ess, n):
     w = np.r_[0, 1 + np.random.default_rng(3).lognormal(size=n)]
     expected = float(reference.effective_size(w, ess))
-    assert_allclose(wqe.effective_sample_size(w, ess), expected, rtol=1e-13)
+    assert_close(wqe.effective_sample_size(w, ess), expected, rtol=1e-13, atol=0)
     if ess != "sum":
-        assert_allclose(wqe.effective_sample_size(w * 1e300, ess), expected, rtol=1e-13)
+        assert_close(wqe.effective_sample_size(w * 1e300, ess), expected, rtol=1e-13, atol=0)
         assert wqe.effective_sample_size([0.1] * n, ess) == n
 
 
 def test_orders_near_one_and_infinity_are_continuous():
     w = [1, 2, 3, 9]
     for near, order in (1 + 1e-14, 1), (1e300, np.inf), (1e-300, 0):
-        assert_allclose(wqe.effective_sample_size(w, near), wqe.effective_sample_size(w, order))
+        assert_close(
+            wqe.effective_sample_size(w, near),
+            wqe.effective_sample_size(w, order),
+            rtol=1e-13,
+            atol=0,
+        )
 
 
 def test_decay_weights():

@@ -4,18 +4,19 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_array_equal
 
 import wqe
 from tests import reference
+from tests.assertions import assert_close
 from tests.catalogue import METHODS, VALUES, WEIGHTS, each_method, each_option
-from wqe._kernels import select
-from wqe._kernels.estimator import SIEVE_THRESHOLD
+from wqe._kernels.selection import quickselect
+from wqe._kernels.selection.selector import SIEVE_THRESHOLD
 
 
 def assert_matches(x, q, w, **options):
     expected = reference.quantile(x, q, w, **options)
-    assert_allclose(wqe.quantile(x, q, w, **options), expected, rtol=1e-9, atol=1e-11)
+    assert_close(wqe.quantile(x, q, w, **options), expected, rtol=1e-9, atol=1e-11)
 
 
 @pytest.mark.parametrize("values", VALUES)
@@ -68,7 +69,7 @@ def test_a_pilot_that_misses_the_weight_is_caught(options):
 def test_extreme_weights(scale, n):
     rng = np.random.default_rng(4)
     x, w = rng.normal(size=n), rng.integers(0, 9, n)
-    assert_allclose(wqe.median(x, w * scale), wqe.median(x, w), atol=1e-13)
+    assert_close(wqe.median(x, w * scale), wqe.median(x, w), rtol=0, atol=1e-13)
 
 
 def test_infinities_as_pivots(instruction_set):
@@ -81,11 +82,11 @@ def test_infinities_as_pivots(instruction_set):
 @pytest.mark.parametrize("values", VALUES)
 def test_the_heapsort_fallback(values):
     rng = np.random.default_rng(6)
-    previous = select.set_depth_per_bit(0)
+    previous = quickselect.set_splits_per_bit(0)
     try:
         assert_matches(VALUES[values](rng, 3000), [0.2, 0.5], rng.random(3000))
     finally:
-        select.set_depth_per_bit(previous)
+        quickselect.set_splits_per_bit(previous)
 
 
 @each_method

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 import scipy.sparse
 import sklearn
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_array_equal
 from sklearn.base import clone
 from sklearn.compose import ColumnTransformer
 from sklearn.exceptions import NotFittedError
@@ -18,6 +18,7 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import Pipeline
 from sklearn.utils import estimator_checks as checks
 
+from tests.assertions import assert_close
 from tests.catalogue import AWKWARD, each_method
 from wqe.preprocessing import (
     QuantileSmoother,
@@ -70,6 +71,8 @@ def expected_failures(estimator):
             ],
             "a row's output depends on the rows before it",
         )
+    elif isinstance(estimator, WeightedQuantileImputer | WeightedQuantileEncoder):
+        pass  # the check has no gap to fill, and encodes only categories of one value
     elif estimator.ess == "kish":
         reason = "Kish's size of integer weights is not the number of repeated rows"
     elif getattr(estimator, "with_centering", False) and sklearn.__version__ == "1.6.0":
@@ -126,7 +129,7 @@ def test_counts_equal_repeated_rows(transformer, options, data):
     counted = clone(transformer).set_params(ess="sum", **options).fit(X, y, sample_weight=w)
     repeats = np.repeat(np.arange(len(X)), w.astype(int))
     repeated = clone(transformer).set_params(**options).fit(X[repeats], y[repeats])
-    assert_allclose(probe(counted, X), probe(repeated, X), atol=1e-12)
+    assert_close(probe(counted, X), probe(repeated, X), rtol=0, atol=1e-12)
 
 
 @each(ALL)
@@ -136,7 +139,7 @@ def test_a_zero_weight_outlier_moves_nothing(transformer, options, data):
     transformer = clone(transformer).set_params(**options)
     clean = probe(transformer.fit(X, y, sample_weight=w), X)
     transformer.fit(np.r_[[[1e300, -1e9]], X], np.r_[1e9, y], sample_weight=np.r_[0, w])
-    assert_allclose(probe(transformer, X), clean, atol=1e-12)
+    assert_close(probe(transformer, X), clean, rtol=0, atol=1e-12)
 
 
 @each(COLUMNWISE)
@@ -283,3 +286,16 @@ def test_dates_are_not_numbers(transformer):
 def test_a_request_beyond_memory_is_refused(transformer):
     with pytest.raises(MemoryError, match="lower n_"):
         transformer.fit([[1], [2]], sample_weight=[1e15, 1e15])
+
+
+@each(ORDERLESS)
+def test_kish_weights_are_not_repeated_rows(transformer, data):
+    X, y, w = data
+    X = y[:, None]
+    repeats = np.repeat(np.arange(len(X)), w.astype(int))
+    transformer = clone(transformer).set_params(method="hd")
+    if "n_bins" in transformer.get_params():
+        transformer.set_params(n_bins=40)
+    weighted = probe(transformer.fit(X, y, sample_weight=w), X)
+    repeated = probe(transformer.fit(X[repeats], y[repeats]), X)
+    assert np.nanmax(np.abs(weighted - repeated)) > 1e-4

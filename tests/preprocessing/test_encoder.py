@@ -2,11 +2,12 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_array_equal
 from sklearn.model_selection import GroupKFold, KFold, TimeSeriesSplit
 from sklearn.tree import DecisionTreeRegressor
 
 import wqe
+from tests.assertions import assert_close
 from tests.catalogue import NAMES
 from wqe.preprocessing import WeightedQuantileEncoder
 
@@ -19,7 +20,7 @@ def test_encodings_shrink_by_effective_size():
     own = wqe.grouped(y, by, NAMES, w, method="thd").values[:, 1]
     overall = wqe.grouped(y, np.zeros(60), NAMES, w, method="thd").values[:, 0]
     size = wqe.effective_sample_size(w[by == "b"])
-    assert_allclose(found, [(size * own + 4 * overall) / (size + 4), overall])
+    assert_close(found, [(size * own + 4 * overall) / (size + 4), overall], rtol=1e-13, atol=0)
     assert encoder.get_feature_names_out().tolist() == [f"x0_{name}" for name in NAMES]
 
 
@@ -59,7 +60,7 @@ def test_each_fold_is_encoded_from_the_others():
     found = encoder.fit_transform(X, y, sample_weight=w)
     for train, test in KFold(4).split(X):
         encoder.fit(X[train], y[train], sample_weight=w[train])
-        assert_allclose(found[test], encoder.transform(X[test]))
+        assert_close(found[test], encoder.transform(X[test]), rtol=1e-13, atol=0)
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_array_equal
 from sklearn.compose import make_column_transformer
 from sklearn.ensemble import HistGradientBoostingRegressor
 from sklearn.metrics import mean_pinball_loss
@@ -12,6 +12,7 @@ from sklearn.model_selection import GridSearchCV, TimeSeriesSplit, cross_validat
 from sklearn.pipeline import make_pipeline
 
 import wqe
+from tests.assertions import assert_close
 from tests.catalogue import each_method
 from wqe.preprocessing import QuantileSmoother
 
@@ -93,7 +94,9 @@ def test_new_rows_get_the_mean_fitted_weight():
     smoother = QuantileSmoother().fit(x[:40, None], sample_weight=w[:40])
     for given, used in (w[40:], w), (None, np.r_[w[:40], [w[:40].mean()] * 20]):
         found = smoother.transform(x[40:, None], sample_weight=given)
-        assert_allclose(found[:, 0], wqe.smooth(x, half_life=10, weights=used)[40:])
+        assert_close(
+            found[:, 0], wqe.smooth(x, half_life=10, weights=used)[40:], rtol=1e-13, atol=0
+        )
 
 
 def test_score_is_the_pinball_loss_of_the_next_row():
@@ -101,7 +104,7 @@ def test_score_is_the_pinball_loss_of_the_next_row():
     forecasts = {q: wqe.smooth(x, q, half_life=10)[49:-1] for q in (0.5, 0.9)}
     losses = [mean_pinball_loss(x[50:], f, alpha=q) for q, f in forecasts.items()]
     smoother = QuantileSmoother(["median", 0.9, "mad"]).fit(x[:50, None])
-    assert_allclose(smoother.score(x[50:, None]), -np.mean(losses))
+    assert_close(smoother.score(x[50:, None]), -np.mean(losses), rtol=1e-13, atol=0)
 
 
 @pytest.mark.parametrize(("drift", "best"), [(1, 1), (0, 100)])
@@ -135,7 +138,7 @@ def test_a_part_of_the_fitted_rows_or_their_rounded_copy_starts_cold():
     expected = smoother.fit_transform(X)
     for n in 3, 199:
         assert_array_equal(smoother.transform(X[:n]), expected[:n])
-    assert_allclose(smoother.transform(X + 1e-14), expected, atol=1e-12)
+    assert_close(smoother.transform(X + 1e-14), expected, rtol=0, atol=1e-12)
 
 
 @pytest.mark.parametrize("period", [1, 7, 100])

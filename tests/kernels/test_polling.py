@@ -1,0 +1,94 @@
+"""Ctrl-C stops every kind of long work from inside the kernel."""
+
+import signal
+import subprocess
+import sys
+import time
+from functools import partial
+
+import numpy as np
+import pytest
+
+import wqe
+from wqe._kernels.columns import keys, knots
+
+pytestmark = pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs timers")
+LEVELS = np.linspace(0, 1, 1000)
+
+
+def noise(*shape):
+    return np.random.default_rng(0).lognormal(sigma=3, size=shape)
+
+
+def endless(value, *shape):
+    return np.broadcast_to(float(value), shape)
+
+
+def mapping():
+    n, grid = 2**25, np.tile(LEVELS, (99, 1))
+    out = np.lib.stride_tricks.as_strided(np.empty(1), (n, 99), (0, 0))
+    return partial(knots.interpolate, endless(0.5, n, 99), grid, LEVELS, grid, out)
+
+
+def many_keys():
+    return np.arange(2**23).view(np.uint8).reshape(-1, 8)
+
+
+# Each makes its data, and returns a call that spends nearly all its time in one kernel.
+CALLS = {
+    "many quantiles": lambda: partial(
+        wqe.quantile, noise(10**6), LEVELS, noise(10**6)[::-1], method="hd"
+    ),
+    "a long pass": lambda: partial(wqe.median, endless(1, 10**10)),
+    "many lanes": lambda: partial(wqe.quantile, noise(3000, 9), LEVELS, axis=1, method="hd"),
+    "expanding": lambda: partial(wqe.smooth, noise(10**5), half_life=np.inf, method="hd"),
+    "smoothed levels": lambda: partial(wqe.smooth, noise(9000), LEVELS, half_life=99),
+    "knots": mapping,
+    "keys": lambda: partial(keys.factorize_bytes, many_keys()),
+    "fingerprint": lambda: partial(keys.fingerprint, endless(1, 10**9, 2), 0),
+}
+
+
+class Interrupted(BaseException):
+    pass
+
+
+@pytest.mark.parametrize("kind", CALLS)
+def test_a_signal_is_handled_inside_the_kernel(kind):
+    def interrupt(number, frame):
+        raise Interrupted
+
+    call, previous = CALLS[kind](), signal.signal(signal.SIGVTALRM, interrupt)
+    try:
+        with pytest.raises(Interrupted) as caught:
+            signal.setitimer(signal.ITIMER_VIRTUAL, 0.15)
+            call()
+    finally:
+        signal.setitimer(signal.ITIMER_VIRTUAL, 0)
+        signal.signal(signal.SIGVTALRM, previous)
+    assert any("polling.pyx" in str(entry.path) for entry in caught.traceback)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        "wqe.smooth(x, half_life=np.inf, method='hd', n_jobs=2)",
+        "wqe.quantile(x, np.arange(1e5) / 1e5, x[::-1] ** 999, axis=0, method='hd', n_jobs=2)",
+    ],
+)
+def test_ctrl_c_stops_threads_that_would_take_minutes(call):
+    program = (
+        "import signal, numpy as np, wqe\n"
+        "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+        "x = np.random.default_rng(0).random((3_000_000, 2))\n"
+        f"print(flush=True)\n{call}"
+    )
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen([sys.executable, "-c", program], **pipes) as process:
+        try:
+            process.stdout.readline()
+            time.sleep(1)
+            process.send_signal(signal.SIGINT)
+            assert "KeyboardInterrupt" in process.communicate(timeout=30)[1]
+        finally:
+            process.kill()
