@@ -1,44 +1,52 @@
-# Each target makes its own virtual environment, and builds the package in it.
+# All targets share one virtual environment and one build. Each adds the extras it needs.
 PYTHON ?= python3
-SOURCES := setup.py pyproject.toml $(wildcard $(addprefix wqe/_kernels/*.,pyx pxd h))
+BIN := .venv/bin
+KERNELS := $(wildcard $(addprefix wqe/_kernels/*/*.,pyx pxd h))
 
 .PHONY: demo test lint docs bench bench-dask evidence packages sanitize clean
-.PRECIOUS: .venv-%/ready
+.PRECIOUS: .venv/with-%
 .NOTPARALLEL:
 
-.venv-%/ready: $(SOURCES)
-	test -x .venv-$*/bin/python || $(PYTHON) -m venv .venv-$*
-	.venv-$*/bin/python -m pip install --quiet --editable ".[$*]"
+.venv/built: setup.py pyproject.toml $(KERNELS)
+	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
-demo: .venv-examples/ready
-	.venv-examples/bin/python docs/examples/weighted_search.py
+# Installing ".[extra]" would compile the kernels again.
+.venv/with-%: .venv/built
+	$(BIN)/python .ci/extra.py $* >$@.txt
+	$(BIN)/python -m pip install --quiet --requirement $@.txt
+	touch $@
 
-test: .venv-test/ready
-	.venv-test/bin/python -m pytest -q -n auto --maxprocesses 4
+demo: .venv/with-examples
+	$(BIN)/python docs/examples/weighted_search.py
 
-lint: .venv-test/ready
-	.venv-test/bin/python -m pip install --quiet cython-lint mypy ruff
-	.venv-test/bin/ruff check
-	.venv-test/bin/ruff format --check
-	PATH="$(CURDIR)/.venv-test/bin:$$PATH" cython-lint wqe/_kernels/*.pyx wqe/_kernels/*.pxd
-	.venv-test/bin/mypy
+test: .venv/with-test
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 4
 
-docs: .venv-docs/ready
-	.venv-docs/bin/python docs/examples/run_all.py docs/_plots
-	.venv-docs/bin/sphinx-build -q -E -W --keep-going docs docs/_build
+lint: .venv/with-test .venv/with-lint
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	PATH="$(CURDIR)/$(BIN):$$PATH" cython-lint $(filter-out %.h,$(KERNELS))
+	$(BIN)/lint-imports --no-cache
+	bash .ci/cimports
+	$(BIN)/mypy
 
-bench: .venv-bench/ready
-	.venv-bench/bin/python -m benchmarks.speed
-	.venv-bench/bin/python -m benchmarks.scaling docs/scaling.png
+docs: .venv/with-docs
+	$(BIN)/python docs/examples/run_all.py docs/_plots
+	$(BIN)/sphinx-build -q -E -W --keep-going docs docs/_build
 
-bench-dask: .venv-bench/ready
-	.venv-bench/bin/python -m benchmarks.cluster
+bench: .venv/with-bench
+	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.scaling docs/scaling.png
 
-evidence: .venv-bench/ready
-	.venv-bench/bin/python -m benchmarks.forecasting
-	.venv-bench/bin/python -m benchmarks.efficiency
-	.venv-bench/bin/python -m benchmarks.coverage
+bench-dask: .venv/with-bench
+	$(BIN)/python -m benchmarks.cluster
+
+evidence: .venv/with-bench
+	$(BIN)/python -m benchmarks.forecasting
+	$(BIN)/python -m benchmarks.efficiency
+	$(BIN)/python -m benchmarks.coverage
 
 packages:
 	PYTHON=$(PYTHON) bash .ci/packages wheel oldest git checked
@@ -47,4 +55,4 @@ sanitize:
 	PYTHON=$(PYTHON) bash .ci/packages sanitized
 
 clean:
-	rm -rf .venv-* build dist *.egg-info docs/_build docs/_plots wqe/_kernels/*.so
+	rm -rf .venv build dist *.egg-info docs/_build docs/_plots wqe/_kernels/*/*.so
