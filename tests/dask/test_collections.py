@@ -140,6 +140,39 @@ def test_shuffled_rows_keep_their_weights(sample, reorder, joinable, monkeypatch
     assert_same(lazy.compute()[-1], wqe.median(x, x**2))
 
 
+@pytest.mark.parametrize("known", [True, False])
+@pytest.mark.parametrize(
+    "shorten", [lambda s: s.dropna(), lambda s: s[s > 1], lambda s: s.loc[5:]]
+)
+def test_series_of_different_lengths_are_refused(sample, shorten, known):
+    sample[:, 7] = np.nan
+    frame = dd.from_pandas(pd.DataFrame({"x": sample[0], "w": sample[1]}), 4)
+    if not known:
+        frame = frame.clear_divisions()
+    for x, w in (shorten(frame.x), frame.w), (frame.x, shorten(frame.w)):
+        for call in (
+            wqe.median,
+            lambda x, w: wqe.smooth(x, weights=w, half_life=3).compute(),
+            lambda x, w: wqe.smooth(x, by=w, half_life=3).compute(),
+            lambda x, w: WeightedRobustScaler().fit(x.to_frame(), sample_weight=w),
+        ):
+            with pytest.raises(ValueError, match=r"different indexes|must have the shape"):
+                call(x, w)
+
+
+def test_a_series_with_a_new_index_is_not_aligned_by_it(sample):
+    frame = dd.from_pandas(pd.DataFrame({"x": sample[0], "w": sample[1]})[::-1], 1, sort=False)
+    with pytest.raises(ValueError, match="different indexes"):
+        wqe.median(frame.x, frame.w.reset_index(drop=True))
+
+
+def test_arrays_of_a_persisted_shuffle_stay_paired(sample):
+    frame = pd.DataFrame({"x": sample[0], "w": sample[0] ** 2, "key": np.arange(3000) % 50})
+    kept = dd.from_pandas(frame, 8).shuffle("key").persist()
+    found = wqe.median(kept.x.to_dask_array(), kept.w.to_dask_array())
+    assert_same(found, wqe.median(frame.x, frame.w))
+
+
 def test_parquet_files_that_dask_fuses(sample, tmp_path):
     frame = pd.DataFrame({name: sample[0] + k for k, name in enumerate("abcdefgh")})
     dd.from_pandas(frame.assign(w=sample[1]), 8).to_parquet(tmp_path)
@@ -202,6 +235,8 @@ def test_data_that_changes_between_passes_is_noticed():
     x = da.map_blocks(lambda: rng.random(9000), chunks=((9000,) * 3,), meta=np.empty(0))
     with pytest.raises(RuntimeError, match="different data"):
         wqe.median(x, method="hd")
+    kept = x.persist()
+    assert_same(wqe.median(kept, method="hd"), wqe.median(kept.compute(), method="hd"))
 
 
 @each_method

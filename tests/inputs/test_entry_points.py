@@ -9,10 +9,12 @@ import pandas as pd
 import polars as pl
 import pytest
 import scipy.sparse
+import xarray as xr
 from numpy.testing import assert_array_equal
 
 import wqe
 from tests.catalogue import AWKWARD, NAMES
+from wqe._inputs.numbers import as_numbers
 
 CALLS = {
     "quantile": lambda x, w, **o: wqe.quantile(x, [0.2, 0.9], w, **o),
@@ -86,7 +88,7 @@ def test_positions_and_labels_in_two_dimensions():
     frame = pd.DataFrame([[1, np.nan], [3, 4]], columns=["a", "b"])
     with pytest.raises(ValueError, match=r"position \(1, 0\) is missing"):
         wqe.median(frame, [[1, np.nan], [np.nan, 1]])
-    with pytest.raises(ValueError, match="1-D along a given axis"):
+    with pytest.raises(ValueError, match="that of a given axis"):
         wqe.median(frame, [1, 1])
     assert_array_equal(wqe.median(frame, pd.Series({"a": 1, "b": 1}), axis=1), [1, 3.5])
     for weights in pd.Series({"b": 1, "a": 2}), frame[["b", "a"]]:
@@ -98,10 +100,11 @@ def test_positions_and_labels_in_two_dimensions():
 @pytest.mark.parametrize(
     ("x", "advice"),
     [
-        (["1", "2"], "astype"),
-        (pd.Series(["1", "2"]), "astype"),
-        ([1j, 2], "real or abs"),
-        (np.array([1j, None]), "real or abs"),
+        (["1", "2"], "parse"),
+        (pd.Series(["1", "2"]), "parse"),
+        ([1j, 2], "np.abs"),
+        (np.array([1j, None]), "np.abs"),
+        ([1, np.timedelta64(1, "s")], "timedelta64"),
         (np.arange(2).astype("M8[D]"), "timedelta64"),
         (pd.Series(pd.date_range("2020", periods=2, tz="UTC")), "timedelta64"),
         (pl.DataFrame({"a": [1, 2], "b": np.arange(2).astype("M8[D]")}), "timedelta64"),
@@ -112,6 +115,27 @@ def test_positions_and_labels_in_two_dimensions():
 def test_what_is_not_a_number_says_how_to_convert(call, x, advice):
     with pytest.raises(TypeError, match=f"x.* must hold real numbers.*{advice}"):
         call(x, None)
+
+
+def test_a_categorical_column_with_gaps_beside_integers():
+    frame = pd.DataFrame({"a": pd.Categorical([4, 6, None, None, None, 9]), "b": range(6)})
+    assert wqe.median(frame, axis=0).tolist() == [6, 2.5]
+    assert wqe.median(frame[["a", "a"]], axis=0).tolist() == [6, 6]
+
+
+def test_arrays_are_read_where_they_lie():
+    x = np.ones((5, 2), np.float32)
+    frame = pd.DataFrame(x, copy=False)
+    for data in x, x[::2], frame, frame[0], xr.DataArray(x):
+        assert np.shares_memory(as_numbers(data, "x"), x)
+
+
+@pytest.mark.parametrize("name", [n for n in wqe.__all__ if n.islower()])
+def test_a_misspelt_keyword_names_the_function(name):
+    with pytest.raises(
+        TypeError, match=rf"^{name}\(\) got an unexpected keyword argument 'axes'"
+    ):
+        getattr(wqe, name)([1], axes=0)
 
 
 def test_masks_inside_a_list_count():

@@ -41,3 +41,9 @@ def test_light_extremes_add_up_under_a_beta():
     (expected,) = reference.smooth(x, 0.5, 1e7, w, rows=[3999], method="hd")
     found = wqe.smooth(x, weights=w, half_life=1e7, method="hd")[-1]
     assert_close(found, expected, rtol=1e-9, atol=0)
+
+
+def test_a_tiny_share_is_kept_while_it_holds_a_count():
+    x = np.r_[50, np.random.default_rng(3).random(399)]
+    found = wqe.smooth(x, 1, weights=np.full(400, 1e25), half_life=4, ess="sum")
+    assert (found[:332] == 50).all()  # 1e25 is 83 half-lives above one count

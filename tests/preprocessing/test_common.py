@@ -258,7 +258,7 @@ def test_a_refused_fit_changes_nothing(transformer, data):
     with pytest.raises(ValueError, match=r"sample_weight.*position 0 is negative"):
         fitted.fit(X[:, :1], y, sample_weight=-w)
     with pytest.raises(ValueError, match="different indexes"):
-        fitted.fit(pd.DataFrame(X), y, sample_weight=pd.Series(w)[::-1])
+        fitted.fit(pd.DataFrame(X)[::-1], y, sample_weight=pd.Series(w))
     assert pickle.dumps(fitted) == before
 
 

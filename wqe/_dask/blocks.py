@@ -10,16 +10,24 @@ import dask.array as da
 import numpy as np
 
 from wqe._inputs.arrays import Numbers
-from wqe._inputs.labels import check_paired
-from wqe._inputs.libraries import is_dask, library_of, refuse_dask
+from wqe._inputs.containers.reader import read
+from wqe._inputs.labels import Pairing
+from wqe._inputs.libraries import is_dask, library_of
 from wqe._inputs.numbers import as_numbers
-from wqe._inputs.weights import as_weights, weight_shape
+from wqe._inputs.weights import weight_axes
 
 _FAN_IN = 8
 
 
 class Misaligned(ValueError):
     """Blocks that were assumed to hold the same rows differ in length."""
+
+
+class OneRow:
+    """Weights of length 1 on axis 0, which go whole with every block."""
+
+    def __init__(self, block: Any) -> None:
+        self.block = block
 
 
 def task(function: Callable[..., Any], *arguments: Any) -> Any:
@@ -51,13 +59,13 @@ def fold(merge: Callable[..., Any], parts: list[Any], *arguments: Any) -> Any:
     return parts[0].compute()
 
 
-def is_frame(collection: Any) -> bool:
+def is_dask_frame(collection: Any) -> bool:
     return is_dask(collection) and hasattr(collection, "divisions")
 
 
 def shape_of(collection: Any, name: str) -> tuple[Any, ...]:
     """The shape, with NaN for an unknown number of rows."""
-    if is_frame(collection) and getattr(collection, "ndim", 0) > 0:
+    if is_dask_frame(collection) and getattr(collection, "ndim", 0) > 0:
         return (math.nan, len(collection.columns)) if collection.ndim == 2 else (math.nan,)
     if not isinstance(collection, da.Array) or collection.ndim == 0:
         raise TypeError(
@@ -89,13 +97,13 @@ class Blocks:
         self.cuts: object = None
         self.lengths: Sequence[int] | None = None
         if not is_dask(data):
-            refuse_dask(data, name)
-            self.whole = data if hasattr(data, "shape") else np.asarray(data)
+            # A pandas object stays one, so that its labels are checked in each block.
+            self.whole = data if hasattr(data, "iloc") else read(data, name)
             self.shape = tuple(self.whole.shape)
             self.blocks, self.lengths = [], self.shape[:1] or [0]
             return
         self.shape = shape_of(data, name)
-        if is_frame(data):
+        if is_dask_frame(data):
             self.blocks = data.to_delayed(optimize_graph=optimise)
             if data.known_divisions and not optimise:
                 self.cuts = data.divisions
@@ -105,6 +113,10 @@ class Blocks:
             self.blocks = data.to_delayed(optimize_graph=False).ravel().tolist()
             if not math.isnan(self.shape[0]):
                 self.lengths = data.chunks[0]
+
+    def repeats(self) -> bool:
+        """Whether these are weights that all the rows share."""
+        return self.name == "weights" and self.shape[:1] == (1,)
 
     def cut(self, lengths: Sequence[int]) -> list[Any]:
         """The same rows in blocks of these lengths."""
@@ -141,34 +153,35 @@ def _from_one_frame(frames: list[Any]) -> bool:
     return bool(are_co_aligned(*(frame.expr for frame in frames)))
 
 
-def _part(block: Any, columns: Any) -> Any:
-    return block.iloc[:, columns]
+def _side_by_side(*partitions: Any) -> tuple[Any, ...]:
+    return partitions
 
 
 def split_together(x: Any, **others: Any) -> tuple[Blocks, list[Blocks | None]]:
     """The blocks of x and of its companions, of which any may be None.
 
     Optimised apart, two columns of one frame would each get their own shuffle, and
-    rows in another order. So they are optimised as one frame, or not at all.
+    rows in another order. So they are optimised together, or not at all.
     """
-    frames = {name: data for name, data in others.items() if is_frame(data)}
+    frames = {name: data for name, data in others.items() if is_dask_frame(data)}
     main = Blocks(x, "x", optimise=not frames)
     companions = {
         name: Blocks(data, name, optimise=False)
         for name, data in others.items()
         if data is not None
     }
-    series = all(frame.ndim == 1 for frame in frames.values())
-    if is_frame(x) and frames and series and _from_one_frame([x, *frames.values()]):
-        table = x if x.ndim == 2 else x.to_frame("x")
-        width = len(table.columns)
-        joined = table.assign(**{f"__wqe_{name}": data for name, data in frames.items()})
-        places = {main: slice(width) if x.ndim == 2 else 0}
-        places |= {companions[name]: k for k, name in enumerate(frames, width)}
-        blocks, cuts = joined.to_delayed(), object()
-        for argument, columns in places.items():
-            argument.blocks = [task(_part, block, columns) for block in blocks]
-            argument.cuts = cuts
+    if is_dask_frame(x) and frames and _from_one_frame([x, *frames.values()]):
+        # Joining them as columns would align their indexes, and hide any that differ.
+        together = x.map_partitions(
+            _side_by_side,
+            *frames.values(),
+            meta=x._meta,
+            enforce_metadata=False,
+            align_dataframes=False,
+        )
+        blocks, cuts = together.to_delayed(), object()
+        for k, argument in enumerate([main, *map(companions.__getitem__, frames)]):
+            argument.blocks, argument.cuts = [block[k] for block in blocks], cuts
     return main, [companions.get(name) for name in others]
 
 
@@ -206,25 +219,26 @@ def align(x: Blocks, others: Sequence[Blocks | None], *, hopeful: bool) -> list[
         same_cuts = x.cuts is not None and x.cuts == other.cuts
         return (same_cuts or hopeful) and len(other.blocks) == len(x.blocks)
 
-    recut = [other for other in others if other and not matches(other)]
+    recut = [other for other in others if other and not (other.repeats() or matches(other))]
     if recut:
         measure(x, *recut)
-    return [
-        [None] * len(x.blocks)
-        if other is None
-        else other.cut(x.lengths or [])
-        if other in recut
-        else other.blocks
-        for other in others
-    ]
+
+    def blocks_of(other: Blocks | None) -> list[Any]:
+        if other is None:
+            return [None] * len(x.blocks)
+        if other.repeats():
+            return [task(OneRow, *other.cut([1]))] * len(x.blocks)
+        return other.cut(x.lengths or []) if other in recut else other.blocks
+
+    return list(map(blocks_of, others))
 
 
-def check_weight_shape(weights: Blocks | None, x: Blocks, axis: int | None) -> None:
+def check_weight_shape(weights: Blocks | None, x: Blocks, flat: bool) -> None:
     if weights is not None:
         found, shape = weights.shape, x.shape
         if found and (math.isnan(found[0]) or math.isnan(shape[0])):
             found, shape = (math.nan, *found[1:]), (math.nan, *shape[1:])
-        weight_shape(found, shape, axis, weights.name)
+        weight_axes(found, shape, tuple(range(len(shape))) if flat else (0,), weights.name)
 
 
 def read_pair(x: Any, weights: Any, name: str) -> tuple[Numbers, Numbers | None]:
@@ -232,7 +246,12 @@ def read_pair(x: Any, weights: Any, name: str) -> tuple[Numbers, Numbers | None]
     values = as_numbers(x, "x")
     if weights is None:
         return values, None
-    if len(weights) != len(values):
+    if isinstance(weights, OneRow):
+        return values, Pairing(x).weights(weights.block, values.shape, (0,), name)
+    check_length(values, weights, name)
+    return values, Pairing(x).weights(weights, values.shape, (0,), name)
+
+
+def check_length(values: Numbers, block: Any, name: str) -> None:
+    if block.shape[0] != len(values):
         raise Misaligned(f"x and {name} have different indexes or lengths")
-    check_paired(x=x, **{name: weights})
-    return values, as_weights(weights, values.shape, 0, name)

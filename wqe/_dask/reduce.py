@@ -102,7 +102,7 @@ class ChunkedColumns:
         refuse_own_cdf(request.options, "for Dask input")
         self.flat = flat
         self.x, (w,) = split_together(x, **{name: weights})
-        check_weight_shape(w, self.x, None if flat else 0)
+        check_weight_shape(w, self.x, flat)
         self._known: dict[tuple[int, float | None], Buckets] = {}
         recency: list[Any] = [None] * len(self.x.blocks)
         if half_life is not None:

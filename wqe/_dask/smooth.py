@@ -8,18 +8,21 @@ import numpy as np
 
 from wqe._dask.blocks import (
     align,
+    check_length,
     check_weight_shape,
     constant,
     read_pair,
     split_together,
     task,
 )
+from wqe._engine.errstate import default_errstate
 from wqe._engine.series import Checkpoint, Smoothing, Timeline, continue_columns
 from wqe._engine.threads import Threads
 from wqe._inputs.arrays import Floats
-from wqe._inputs.keys import as_groups
-from wqe._inputs.labels import check_paired
-from wqe._inputs.times import ROWS, as_times, check_half_life, check_same_kind
+from wqe._inputs.half_lives import check_half_life
+from wqe._inputs.keys import as_groups, is_list_of_columns, key_columns
+from wqe._inputs.labels import Pairing
+from wqe._inputs.times import ROWS, as_times, check_same_kind
 from wqe._inputs.weights import all_zero_error, bad_weight_error, find_bad_weight
 
 _OUT_OF_ORDER = (
@@ -35,12 +38,20 @@ class _Past(NamedTuple):
     checkpoints: dict[Any, Checkpoint]
 
 
-def _smooth_block(
+def _smooth_block(*arguments: Any) -> tuple[Floats, _Past]:
+    with default_errstate():
+        return _continue(*arguments)
+
+
+def _continue(
     past: _Past, settings: tuple[Smoothing, Any], is_last: bool, x: Any, *others: Any
 ) -> tuple[Floats, _Past]:
-    (smoothing, half_life), (weights, times, by) = settings, others
+    (smoothing, half_life), (weights, times, *keys) = settings, others
     values, w = read_pair(x, weights, "weights")
-    check_paired(x=x, times=times, by=by)
+    pairing = Pairing(x)
+    for name, block in ("times", times), *(("by", column) for column in keys):
+        if block is not None:
+            check_length(values, pairing.rows(block, name), name)
     n, kind = len(values), past.kind
     all_zero = past.all_zero and w is not None and not w.any()
     if w is not None:
@@ -59,7 +70,7 @@ def _smooth_block(
         smoothing,
         values.reshape(n, math.prod(values.shape[1:])),
         w,
-        Timeline(n, clock, None if by is None else as_groups(by, n)),
+        Timeline(n, clock, as_groups(keys, n) if keys else None),
         Threads(None),
         past.checkpoints,
         overlap_error=_OUT_OF_ORDER,
@@ -68,14 +79,24 @@ def _smooth_block(
     return out.reshape(len(out), *values.shape), past
 
 
+def _key_arguments(by: Any) -> list[Any]:
+    """The parts of `by` that can each be cut into blocks of rows."""
+    if by is None:
+        return []
+    parts = by if is_list_of_columns(by) else [by]
+    return [key_columns(part)[0] if isinstance(part, list | tuple) else part for part in parts]
+
+
 def smooth_collection(
     smoothing: Smoothing, half_life: Any, x: Any, weights: Any, times: Any, by: Any
 ) -> Any:
     """A lazy array with an axis for the statistics, then those of x."""
     if times is None:
         check_half_life(half_life, ROWS)
-    blocks, others = split_together(x, weights=weights, times=times, by=by)
-    check_weight_shape(others[0], blocks, 0)
+    keys = _key_arguments(by)
+    named = {"by": keys[0]} if len(keys) == 1 else {f"by[{k}]": c for k, c in enumerate(keys)}
+    blocks, others = split_together(x, weights=weights, times=times, **named)
+    check_weight_shape(others[0], blocks, False)
     aligned = align(blocks, others, hopeful=False)
     settings, past = (
         constant((smoothing, half_life)),

@@ -9,7 +9,8 @@ import dask.array as da
 import numpy as np
 import scipy.sparse
 
-from wqe._dask.blocks import Blocks, constant, is_frame, shape_of, task
+from wqe._dask.blocks import Blocks, constant, is_dask_frame, shape_of, task
+from wqe._inputs.containers.reader import read
 from wqe._inputs.numbers import precision_of
 
 
@@ -18,16 +19,16 @@ def stand_in(collection: Any) -> Any:
     shape = shape_of(collection, "X")
     if len(shape) != 2:
         raise ValueError(f"X must be 2-D, but this Dask collection is {len(shape)}-D")
-    if not is_frame(collection):
+    if not is_dask_frame(collection):
         return np.zeros((1, shape[1]), collection.dtype)
     import pandas
 
-    row = np.zeros((1, shape[1]), precision_of(collection.dtypes))
+    row = np.zeros((1, shape[1]), precision_of([read(collection._meta, "X")]))
     return pandas.DataFrame(row, columns=collection.columns)
 
 
 def constant_weights(collection: Any, weight: float) -> Any:
-    if is_frame(collection):
+    if is_dask_frame(collection):
         return collection.iloc[:, 0].isna() * 0 + weight
     return da.ones_like(collection[:, 0], np.float64) * weight
 
@@ -55,7 +56,7 @@ def transform_collection(function: Callable[[Any], Any], X: Any, names: Any, pro
     else:
         example = function(row)
     empty = example[:0]
-    if is_frame(X) and not scipy.sparse.issparse(example):
+    if is_dask_frame(X) and not scipy.sparse.issparse(example):
         apply = partial(_apply_to_frame, function=function, empty=empty, names=names)
         return X.map_partitions(apply, meta=apply(row[:0]))
     blocks, shared = (

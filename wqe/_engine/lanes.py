@@ -32,7 +32,7 @@ def reduce_array(
     axes: tuple[int, ...],
     threads: Threads,
 ) -> tuple[Floats, Findings]:
-    """Statistics by slice, and what each slice held."""
+    """Statistics by slice, and what each slice held. The axes are in ascending order."""
     if (
         len(axes) == values.ndim > 1
         and values.flags.f_contiguous

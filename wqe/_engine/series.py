@@ -12,8 +12,9 @@ from wqe._engine.statistics import Definition
 from wqe._engine.threads import Threads, split
 from wqe._inputs.arguments import check_count, check_flag
 from wqe._inputs.arrays import Floats, Indices, Numbers
+from wqe._inputs.half_lives import check_half_life
 from wqe._inputs.keys import Groups, labels
-from wqe._inputs.times import Times, check_half_life, elapsed
+from wqe._inputs.times import Times, elapsed
 from wqe._kernels.columns.keys import group_order
 from wqe._kernels.selection.selector import looks_normalised
 from wqe._kernels.smoothing.smoother import Smoother

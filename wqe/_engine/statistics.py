@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from wqe._inputs.arguments import check_choice, check_probability, is_number
-from wqe._inputs.libraries import refuse_dask
+from wqe._inputs.libraries import refuse_lazy
 
 Scale: TypeAlias = Literal["normal"] | float
 
@@ -173,7 +173,7 @@ def define(statistic: Any, name: str = "statistics") -> Definition:
 def define_all(statistics: Any) -> tuple[tuple[Definition, ...], tuple[int, ...]]:
     """The definitions of one statistic or a sequence, and the axes they add."""
     if hasattr(statistics, "__array__"):
-        refuse_dask(statistics, "statistics")
+        refuse_lazy(statistics, "statistics")
         statistics = np.asarray(statistics).tolist()
     if isinstance(statistics, str) or not isinstance(statistics, Sequence):
         return (define(statistics),), ()

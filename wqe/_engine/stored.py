@@ -12,6 +12,8 @@ import numpy as np
 
 from wqe._engine.series import Smoothing
 from wqe._inputs.arguments import is_integer, is_number
+from wqe._inputs.half_lives import is_clear_duration, read_as_pandas_does
+from wqe._inputs.messages import warn
 from wqe._inputs.times import ROWS
 
 FORMAT_VERSION = 1
@@ -37,6 +39,20 @@ def opening(owner: object, state: Any) -> Iterator[None]:
         yield
     except (ValueError, TypeError, LookupError, AttributeError, OverflowError) as error:
         raise ValueError(f"this stored {name} is corrupt: {error!r}") from error
+
+
+def with_clear_half_life(settings: dict[str, Any]) -> dict[str, Any]:
+    """Stored settings, where a half-life that is now refused has the value it had."""
+    text = settings.get("half_life")
+    if not isinstance(text, str) or is_clear_duration(text):
+        return settings
+    duration = read_as_pandas_does(text)
+    warn(
+        f"the stored half_life={text!r} was read as {duration}, and stays so; if that is not "
+        "what it meant, start again with another",
+        UserWarning,
+    )
+    return settings | {"half_life": duration}
 
 
 def require_floats(array: Any, shape: tuple[int | None, ...], what: str) -> None:

@@ -1,12 +1,9 @@
 """Docstring sections that many functions and classes share."""
 
-import inspect
 import re
 import textwrap
 from collections.abc import Callable
 from typing import Any, TypeVar
-
-from wqe._functions.reduce import reduce
 
 _Documented = TypeVar("_Documented", bound=Callable[..., Any])
 
@@ -36,8 +33,8 @@ q : float or array_like
     Probabilities in [0, 1]. Their axes come first in the result.""",
     "weights": """\
 weights : array_like, optional
-    Non-negative, with the shape of `x` or 1-D along the axis. A row of weight
-    zero is absent.""",
+    Non-negative, with the shape of `x` or of the axes that are reduced, and any
+    lengths of 1. A row of weight zero is absent.""",
     "scale": """\
 scale : float or "normal", default 1.0
     A divisor. "normal" makes the result estimate a normal's standard deviation.""",
@@ -75,11 +72,7 @@ min_periods : int, default 1
 
 
 def documented(target: _Documented) -> _Documented:
-    """Expand each line ``{section}`` of a docstring.
-
-    A signature that ends in ``**options`` also gets those options spelled out, so that
-    `help` shows the names that type checkers see.
-    """
+    """Expand each line ``{section}`` of a docstring."""
     if target.__doc__:
         target.__doc__ = re.sub(
             r"^( *)\{(\w+)\}$",
@@ -87,12 +80,4 @@ def documented(target: _Documented) -> _Documented:
             target.__doc__,
             flags=re.MULTILINE,
         )
-    if inspect.isfunction(target):
-        signature = inspect.signature(target)
-        *own, last = signature.parameters.values()
-        if last.kind is last.VAR_KEYWORD:
-            names = last.annotation.__args__[0].__annotations__
-            shared = inspect.signature(reduce).parameters.values()
-            own += [parameter for parameter in shared if parameter.name in names]
-            target.__dict__["__signature__"] = signature.replace(parameters=own)
     return target

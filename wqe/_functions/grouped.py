@@ -16,12 +16,11 @@ from wqe._engine.options import MethodOptions, check_options
 from wqe._engine.requests import request_statistics
 from wqe._engine.statistics import Statistics, define_all
 from wqe._engine.threads import Threads
-from wqe._functions.docs import documented
+from wqe._functions.public import public
 from wqe._inputs.arrays import Floats
-from wqe._inputs.keys import as_groups
-from wqe._inputs.labels import check_paired
+from wqe._inputs.labels import Pairing
 from wqe._inputs.numbers import as_numbers
-from wqe._inputs.weights import as_weights, check_weights
+from wqe._inputs.weights import check_weights
 
 
 class Grouped(NamedTuple):
@@ -29,10 +28,10 @@ class Grouped(NamedTuple):
     values: Floats
 
 
-@documented
+@public
 def grouped(
     x: ArrayLike,
-    by: ArrayLike,
+    by: Any,
     statistics: Statistics = 0.5,
     weights: ArrayLike | None = None,
     *,
@@ -46,9 +45,9 @@ def grouped(
     ----------
     x : array_like of shape (n,) or (n, n_columns)
         Real values. NaN, masked values, ``pd.NA`` and nulls are missing.
-    by : array_like of shape (n,)
-        The key of each row: numbers, strings, categories or datetimes. Rows with a
-        missing key are left out.
+    by : array_like of shape (n,), or several such columns
+        The key of each row, of any scalar type. Several columns are a frame, a
+        MultiIndex or a list. Rows with any part of their key missing are left out.
     {statistics}
     {weights}
     {nan_policy}
@@ -59,6 +58,7 @@ def grouped(
     -------
     keys : ndarray of shape (n_groups,)
         The keys that occur, sorted. Categoricals sort in the order of their categories.
+        Keys of several columns are tuples.
     values : ndarray of shape (n_groups,) or (n_groups, n_columns)
         A sequence of statistics adds a leading axis. The two come as a named tuple.
 
@@ -75,12 +75,12 @@ def grouped(
     values = as_numbers(x, "x")
     if values.ndim not in (1, 2):
         raise ValueError(f"x must be 1-D or 2-D, not of the shape {values.shape}")
-    groups = as_groups(by, len(values))
+    pairing = Pairing(x)
+    groups = pairing.groups(by, len(values))
     w = None
     if weights is not None:
-        w = as_weights(weights, values.shape, 0)
+        w = pairing.weights(weights, values.shape, (0,))
         check_weights(values, w)
-    check_paired(x=x, by=by, weights=weights)
 
     shape = (len(groups.keys), *values.shape[1:])
     out = np.empty((len(definitions), *shape))

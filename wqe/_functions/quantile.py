@@ -10,17 +10,17 @@ from wqe._engine.findings import raise_for_findings, report_findings
 from wqe._engine.options import MethodOptions, check_options
 from wqe._engine.own_cdf import own_coefficients
 from wqe._engine.requests import define_quantiles, request_statistics
-from wqe._functions.docs import documented
+from wqe._functions.public import public
 from wqe._functions.reduce import ReduceOptions, Result, reduce
 from wqe._inputs.arrays import Floats
-from wqe._inputs.labels import check_paired
-from wqe._inputs.libraries import refuse_dask
+from wqe._inputs.labels import Pairing
+from wqe._inputs.libraries import refuse_lazy
 from wqe._inputs.numbers import as_numbers
-from wqe._inputs.weights import as_weights, check_weights
+from wqe._inputs.weights import check_weights, one_weight_each
 from wqe._kernels.selection.sorted_sample import SortedSample
 
 
-@documented
+@public
 def quantile(
     x: ArrayLike,
     q: ArrayLike,
@@ -52,7 +52,7 @@ def quantile(
     return reduce(x, weights, *define_quantiles(q), **options)
 
 
-@documented
+@public
 def coefficients(
     x: ArrayLike,
     q: ArrayLike,
@@ -85,8 +85,8 @@ def coefficients(
     values = as_numbers(x, "x")
     w = np.ones(values.shape)
     if weights is not None:
-        w = as_weights(weights, values.shape, None).astype(np.float64)
-        check_paired(x=x, weights=weights)
+        w = Pairing(x).weights(weights, values.shape, tuple(range(values.ndim)))
+        w = w.astype(np.float64)
     sample = SortedSample(request.plan(), values.reshape(1, -1), w.reshape(1, -1))
     findings = np.array([sample.findings], np.uint8)
     raise_for_findings(findings, values, w, "omit")
@@ -109,7 +109,7 @@ def coefficients(
     return out.reshape(leading + values.shape)
 
 
-@documented
+@public
 def mixture_quantile(
     samples: Iterable[ArrayLike],
     q: ArrayLike,
@@ -139,11 +139,12 @@ def mixture_quantile(
     >>> wqe.mixture_quantile([[1, 2, 3], [10, 20]], [0.25, 0.9], [0.6, 0.4])
     array([ 2., 16.])
     """
-    refuse_dask(samples, "samples")
+    refuse_lazy(samples, "samples")
     parts = [as_numbers(sample, f"samples[{k}]") for k, sample in enumerate(samples)]
     if not parts:
         raise ValueError("samples is empty; give at least one sample")
-    w = as_weights(proportions, (len(parts),), 0, "proportions").astype(np.float64)
+    proportions = Pairing(samples, "samples").rows(proportions, "proportions")
+    w = one_weight_each(proportions, len(parts), "proportions").astype(np.float64)
     check_weights(0.0, w, "proportions")
     for k, part in enumerate(parts):
         if part.ndim != 1:
@@ -155,5 +156,4 @@ def mixture_quantile(
             )
     sizes = np.array([part.size for part in parts])
     weights = np.repeat(w / np.maximum(sizes, 1), sizes)
-    check_options(**options)  # refuses `quantile`'s other options, such as axis
     return quantile(np.concatenate(parts), q, weights, **options)

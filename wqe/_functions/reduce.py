@@ -18,10 +18,9 @@ from wqe._engine.requests import Request, request_statistics
 from wqe._engine.statistics import Definition
 from wqe._engine.threads import Threads
 from wqe._inputs.arguments import check_axes, check_flag
-from wqe._inputs.labels import check_paired
+from wqe._inputs.labels import Pairing
 from wqe._inputs.libraries import is_dask
 from wqe._inputs.numbers import as_numbers
-from wqe._inputs.weights import as_weights
 
 Axis: TypeAlias = int | tuple[int, ...] | None
 # np.float64 or an array of them, by the shapes of the arguments.
@@ -64,12 +63,8 @@ def reduce(
     else:
         values = as_numbers(x, "x")
         shape, axes = values.shape, check_axes(axis, values.ndim)
-        w = None
-        if weights is not None:
-            w = as_weights(weights, shape, axes[0] if len(axes) == 1 else None)
-            if values is not x:
-                check_paired(axis, x=x, weights=weights)
-        out, findings = reduce_array(request, values, w, axes, threads)
+        w = None if weights is None else Pairing(x).weights(weights, shape, axes)
+        out, findings = reduce_array(request, values, w, tuple(sorted(axes)), threads)
         if np.count_nonzero(findings):
             raise_for_findings(findings, values, w, nan_policy)
             report_findings(out, findings, nan_policy)

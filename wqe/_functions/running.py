@@ -9,11 +9,18 @@ import numpy as np
 from wqe._engine.options import Ess, Method, check_options
 from wqe._engine.series import Checkpoint, check_smoothing
 from wqe._engine.statistics import Statistics, define_all
-from wqe._engine.stored import FORMAT_VERSION, opening, require, require_checkpoint
+from wqe._engine.stored import (
+    FORMAT_VERSION,
+    opening,
+    require,
+    require_checkpoint,
+    with_clear_half_life,
+)
 from wqe._functions.docs import documented
 from wqe._functions.reduce import Result
-from wqe._inputs.numbers import as_number
-from wqe._inputs.times import KINDS, ROWS, HalfLife, as_time, check_half_life, check_same_kind
+from wqe._inputs.half_lives import HalfLife, check_half_life
+from wqe._inputs.scalars import as_number
+from wqe._inputs.times import KINDS, ROWS, as_time, check_same_kind
 
 
 @documented
@@ -114,7 +121,7 @@ class RunningQuantile:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         with opening(self, state):
-            restored = RunningQuantile(**state["parameters"])
+            restored = RunningQuantile(**with_clear_half_life(state["parameters"]))
             kind, checkpoint = state["time_kind"], state["tail"]
             require(kind is None or kind in KINDS, "kind of time")
             require_checkpoint(checkpoint, restored._smoothing, 1, kind)

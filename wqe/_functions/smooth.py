@@ -11,14 +11,14 @@ from wqe._engine.options import MethodOptions, check_options
 from wqe._engine.series import Timeline, check_smoothing, smooth_columns, warn_if_normalised
 from wqe._engine.statistics import Statistics, define_all
 from wqe._engine.threads import Threads
-from wqe._functions.docs import documented
+from wqe._functions.public import public
 from wqe._inputs.arrays import Numbers
-from wqe._inputs.keys import as_groups
-from wqe._inputs.labels import check_paired
+from wqe._inputs.half_lives import HalfLife
+from wqe._inputs.labels import Pairing
 from wqe._inputs.libraries import is_dask
 from wqe._inputs.numbers import as_numbers
-from wqe._inputs.times import ROWS, HalfLife, as_times
-from wqe._inputs.weights import as_weights, check_weights
+from wqe._inputs.times import ROWS, as_times
+from wqe._inputs.weights import check_weights
 
 
 def _has_empty_series(x: Numbers, weights: Numbers | None, timeline: Timeline) -> bool:
@@ -29,7 +29,7 @@ def _has_empty_series(x: Numbers, weights: Numbers | None, timeline: Timeline) -
     return not np.logical_or.reduceat(timeline.arrange(usable), starts).all()
 
 
-@documented
+@public
 def smooth(
     x: ArrayLike,
     statistics: Statistics = 0.5,
@@ -37,7 +37,7 @@ def smooth(
     half_life: HalfLife,
     weights: ArrayLike | None = None,
     times: ArrayLike | None = None,
-    by: ArrayLike | None = None,
+    by: Any = None,
     include_current: bool = True,
     min_periods: int = 1,
     n_jobs: int | None = None,
@@ -61,10 +61,10 @@ def smooth(
     weights : array_like, optional
         Non-negative observation weights, with the shape of `x` or (n,).
     times : array_like of shape (n,), optional
-        Numbers or datetimes. Rows are taken in time order, ties in row order, and
-        returned in the order given.
-    by : array_like of shape (n,), optional
-        Keep one series for each key. A row with a missing key gets NaN.
+        Numbers, datetimes or periods. Rows are taken in time order, ties in row order,
+        and returned in the order given.
+    by : array_like of shape (n,), or several such columns, optional
+        Keep one series for each key, as in `grouped`. A row with a missing key gets NaN.
     {history}
     {n_jobs}
     {method_options}
@@ -97,18 +97,18 @@ def smooth(
     if values.ndim == 0:
         raise ValueError("x must be a series with time along axis 0, not a single number")
     n = len(values)
-    clock = None if times is None else as_times(times)
+    pairing = Pairing(x)
+    clock = None if times is None else as_times(pairing.rows(times, "times"))
     kind = ROWS if clock is None else clock.kind if n else None
     smoothing = check_smoothing(
         definitions, checked, half_life, kind, include_current, min_periods
     )
-    timeline = Timeline(n, clock, None if by is None else as_groups(by, n))
+    timeline = Timeline(n, clock, None if by is None else pairing.groups(by, n))
     w = None
     if weights is not None:
-        w = as_weights(weights, values.shape, 0)
+        w = pairing.weights(weights, values.shape, (0,))
         check_weights(values, w)
         w = w.reshape(n, math.prod(w.shape[1:]))
-    check_paired(x=x, weights=weights, times=times, by=by)
 
     columns = values.reshape(n, math.prod(values.shape[1:]))
     warn_if_normalised(w, checked, timeline)

@@ -16,8 +16,10 @@ from wqe._engine.statistics import Definition
 from wqe._engine.threads import Threads, split
 from wqe._inputs.arguments import is_number
 from wqe._inputs.arrays import Floats
+from wqe._inputs.half_lives import check_half_life
+from wqe._inputs.labels import Pairing
 from wqe._inputs.libraries import is_dask
-from wqe._inputs.times import ROWS, check_half_life
+from wqe._inputs.times import ROWS
 from wqe._inputs.weights import read_sample_weight
 from wqe._kernels.selection.selector import Finding
 
@@ -59,7 +61,10 @@ class Training:
             return
         self._X = read(X)
         n, self.n_columns = self._X.shape
-        self._weights = read_sample_weight(sample_weight, X, self._X)
+        sample_weight = Pairing(X, "X", ignore_default=True).rows(
+            sample_weight, "sample_weight"
+        )
+        self._weights = read_sample_weight(sample_weight, self._X)
         if half_life is not None:
             self._weights = with_recency(self._weights, n, half_life)
 

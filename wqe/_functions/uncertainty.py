@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
 from wqe._engine.requests import define_quantiles, request_errors
-from wqe._functions.docs import documented
+from wqe._functions.public import public
 from wqe._functions.reduce import ReduceOptions, Result, reduce
 from wqe._inputs.arguments import is_number
 
@@ -33,7 +33,7 @@ def _estimate_error_and_size(
     return out[:n].reshape(shape)[()], out[n:-1].reshape(shape)[()], out[-1]
 
 
-@documented
+@public
 def standard_error(
     x: ArrayLike,
     q: ArrayLike,
@@ -63,7 +63,7 @@ def standard_error(
     return _estimate_error_and_size(x, q, weights, options)[1]
 
 
-@documented
+@public
 def confidence_interval(
     x: ArrayLike,
     q: ArrayLike,

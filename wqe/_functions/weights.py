@@ -6,13 +6,16 @@ from numpy.typing import ArrayLike
 from wqe._engine.decay import decay
 from wqe._engine.options import Ess
 from wqe._engine.requests import request_errors
+from wqe._functions.public import public
 from wqe._functions.reduce import reduce
 from wqe._inputs.arguments import check_count
 from wqe._inputs.arrays import Floats
+from wqe._inputs.half_lives import HalfLife, check_half_life
 from wqe._inputs.numbers import as_numbers
-from wqe._inputs.times import ROWS, HalfLife, as_times, check_half_life, elapsed
+from wqe._inputs.times import ROWS, as_times, elapsed
 
 
+@public
 def effective_sample_size(weights: ArrayLike, ess: Ess = "kish") -> np.float64:
     """Find how many equally weighted rows these weights are worth.
 
@@ -39,6 +42,7 @@ def effective_sample_size(weights: ArrayLike, ess: Ess = "kish") -> np.float64:
     return reduce(np.broadcast_to(0.0, w.shape), w, [], (), request_errors, ess=ess)
 
 
+@public
 def decay_weights(n_or_times: int | ArrayLike, half_life: HalfLife) -> Floats:
     """Make weights that halve with every `half_life` of age.
 

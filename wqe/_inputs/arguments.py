@@ -47,6 +47,7 @@ def check_probability(name: str, value: Any) -> float:
 
 
 def check_axes(axis: Any, ndim: int) -> tuple[int, ...]:
+    """The axes in the order given, counted from 0."""
     if axis is None:
         return tuple(range(ndim))
     axes = axis if isinstance(axis, tuple | list) else (axis,)
@@ -55,7 +56,7 @@ def check_axes(axis: Any, ndim: int) -> tuple[int, ...]:
             raise TypeError(f"axis must be None, an integer or a tuple, not {axis!r}")
         if not -ndim <= k < ndim:
             raise np.exceptions.AxisError(k, ndim)
-    unique = sorted({int(k) % ndim for k in axes})
-    if len(unique) < len(axes):
+    counted = tuple(int(k) % ndim for k in axes)
+    if len(set(counted)) < len(axes):
         raise ValueError(f"axis names an axis twice: {axis!r}")
-    return tuple(unique)
+    return counted

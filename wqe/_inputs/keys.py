@@ -1,5 +1,6 @@
 """Group keys: sorts the distinct ones, and gives each row the number of its key."""
 
+import dataclasses
 import datetime
 from typing import Any, NamedTuple
 
@@ -7,12 +8,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wqe._inputs.arrays import Indices
-from wqe._inputs.libraries import library_of, refuse_dask
-from wqe._inputs.numbers import is_missing
+from wqe._inputs.columns import (
+    Column,
+    Dictionary,
+    Plain,
+    Struct,
+    as_objects,
+    columns_of,
+    decoded,
+)
+from wqe._inputs.containers.lists import is_nested, read_items
+from wqe._inputs.containers.reader import read
+from wqe._inputs.scalars import DATES, SPANS, is_missing, unboxed
 from wqe._inputs.times import DURATIONS, as_time
 from wqe._kernels.columns.keys import factorize_bytes, factorize_objects
 
-_TEMPORAL = (datetime.date, datetime.timedelta, np.datetime64, np.timedelta64)
+# Python compares and hashes these as they should be, so they need no label.
+_OWN_LABELS = {str, bytes, int, float, bool, type(None)}
 
 
 class Groups(NamedTuple):
@@ -25,90 +37,204 @@ class Groups(NamedTuple):
         counts[0] = 0
         return np.cumsum(counts)
 
+    def examples(self) -> Indices:
+        """A row of each group, or -1 for a group that has none."""
+        rows = np.full(len(self.keys) + 1, -1, np.intp)
+        rows[self.codes] = np.arange(len(self.codes))
+        return rows[:-1]
 
-def _label(key: Any) -> Any:
-    if is_missing(key):
+
+def label(key: Any) -> Any:
+    """An object that is equal for equal keys and no others, or None for a missing key.
+
+    Stored state holds labels, so these must never change.
+    """
+    key = unboxed(key, "a key")
+    if isinstance(key, tuple):
+        parts = tuple(map(label, key))
+        return None if any(part is None for part in parts) else parts
+    if not is_nested(key) and is_missing(key):
         return None
-    if isinstance(key, _TEMPORAL):
+    if isinstance(key, DATES + SPANS):
         time, kind = as_time(key, "a key")
         return time, "duration" if kind == DURATIONS else "datetime"
-    return key
+    return key.item() if isinstance(key, np.generic) else key
+
+
+def _own_labels(items: list[Any]) -> bool:
+    return set(map(type, items)) <= _OWN_LABELS
 
 
 def labels(keys: NDArray[Any]) -> list[Any]:
-    """Keys as Python objects that are equal whatever container or time unit they came in."""
-    return list(map(_label, keys if keys.dtype.kind in "mM" else keys.tolist()))
+    """The `label` of each key."""
+    items = list(keys) if keys.dtype.kind in "mM" else keys.tolist()
+    if _own_labels(items):
+        return [key if key == key else None for key in items]
+    return list(map(label, items))
 
 
-def _factorize(array: NDArray[Any], name: str) -> Groups:
-    if array.dtype.kind in "OT" or array.dtype == np.longdouble:
-        try:
-            codes, firsts = factorize_objects(array.tolist())
-        except TypeError as error:
-            raise TypeError(
-                f"each key in the {name} argument must be a string, a number or a date: {error}"
-            ) from None
-        missing = np.array([is_missing(key) for key in array[firsts]], bool)
-    elif array.dtype.kind in "biufmMSU":
-        if array.dtype.kind == "f":
-            array = array + 0  # -0.0 and 0.0 are one key
-        array = np.ascontiguousarray(array)
-        octets = array.view(np.uint8).reshape(len(array), array.itemsize)
-        codes, firsts = factorize_bytes(octets)
-        missing = array[firsts] != array[firsts]
-    else:
-        raise TypeError(f"{name} must hold numbers, strings or dates, not {array.dtype}")
+def _renumbered(codes: Indices, order: Indices, size: int) -> Indices:
+    """Codes below `size`, where order[k] becomes k and any other is missing."""
+    ranks = np.full(size + 1, -1, np.intp)
+    ranks[order] = np.arange(len(order))
+    return ranks[codes]
 
-    present = np.flatnonzero(~missing)
+
+def _used(groups: Groups) -> Groups:
+    """The groups that have rows."""
+    seen = np.zeros(len(groups.keys) + 1, bool)
+    seen[groups.codes] = True
+    used = np.flatnonzero(seen[:-1])
+    if len(used) == len(groups.keys):
+        return groups
+    return Groups(groups.keys[used], _renumbered(groups.codes, used, len(groups.keys)))
+
+
+def _number_fixed(array: NDArray[Any]) -> tuple[Indices, Indices]:
+    """The codes of keys of a fixed size, and the first row of each in sorted order."""
+    array = np.ascontiguousarray(array + 0 if array.dtype.kind in "fc" else array)  # no -0.0
+    codes, firsts = factorize_bytes(array.view(np.uint8).reshape(len(array), array.itemsize))
+    distinct = array[firsts]
+    present = np.flatnonzero(distinct == distinct)
+    order = present[np.argsort(distinct[present], kind="stable")]
+    return _renumbered(codes, order, len(firsts)), firsts[order]
+
+
+def _count_zones(key: Any) -> int:
+    """A label leaves zones out, so all the keys of one column must agree in having them."""
+    if isinstance(key, tuple):
+        return sum(map(_count_zones, key))
+    return isinstance(key, datetime.datetime) and key.utcoffset() is not None
+
+
+def _as_tuples(items: list[Any]) -> list[Any]:
+    """Dicts with the fields of the first as tuples. pandas holds a struct so."""
+    first = next((item for item in items if isinstance(item, dict)), None)
+    return [
+        tuple(map(item.get, first))
+        if first and isinstance(item, dict) and item.keys() == first.keys()
+        else item
+        for item in items
+    ]
+
+
+def _sorted(places: list[int], names: list[Any], name: str) -> list[int]:
     try:
-        order = present[np.argsort(array[firsts[present]], kind="stable")]
+        return sorted(places, key=names.__getitem__)
+    except TypeError as error:
+        kinds = {type(names[place]) for place in places}
+        if len(kinds) == 1 and kinds != {tuple}:  # such as the members of an enum
+            return sorted(places, key=lambda place: repr(names[place]))
+        raise TypeError(
+            f"the keys in the {name} argument must be of one type, all strings or all "
+            f"numbers: {error}"
+        ) from None
+
+
+def _group_objects(items: list[Any], name: str) -> Groups:
+    names = items
+    if not _own_labels(items):
+        items = _as_tuples([unboxed(item, name) for item in items])
+        names = list(map(label, items))
+        pairs = zip(items, names, strict=True)
+        if len({_count_zones(item) for item, key in pairs if key is not None}) > 1:
+            raise TypeError(f"{name} must hold keys of one type, all with a time zone or none")
+    try:
+        codes, firsts = factorize_objects(names)
     except TypeError as error:
         raise TypeError(
-            f"{name} must hold keys of one type, all strings or all numbers: {error}"
+            f"each key in the {name} argument must be a string, a number or a date: {error}"
         ) from None
-    ranks = np.full(len(firsts), -1, np.intp)
-    ranks[order] = np.arange(len(order))
-    return Groups(array[firsts[order]], ranks[codes])
+    distinct = [names[row] for row in firsts.tolist()]
+    present = [k for k, key in enumerate(distinct) if key is not None and key == key]
+    order = np.array(_sorted(present, distinct, name), np.intp)
+    keys = as_objects([items[row] for row in firsts[order].tolist()])
+    return Groups(keys, _renumbered(codes, order, len(firsts)))
 
 
-def _among(keys: NDArray[Any], present: NDArray[np.bool_], name: str) -> Groups:
-    """The groups of all rows, given the keys of the rows that have one."""
-    groups = _factorize(keys, name)
-    codes = np.full(len(present), -1, np.intp)
-    codes[present] = groups.codes
-    return Groups(groups.keys, codes)
+def _group_plain(column: Plain, name: str) -> Groups:
+    if column.masked is not None:
+        present = np.flatnonzero(~column.masked)
+        keys, own = _group_plain(dataclasses.replace(column[present], masked=None), name)
+        codes = np.full(len(column.data), -1, np.intp)
+        codes[present] = own
+        return Groups(keys, codes)
+    array = column.data
+    if array.dtype.kind in "OTV" or array.dtype in (np.longdouble, np.clongdouble):
+        return _group_objects(array.tolist(), name)
+    codes, firsts = _number_fixed(array)
+    return Groups(array[firsts] if column.boxed is None else column[firsts].objects(), codes)
+
+
+def _group_dictionary(column: Dictionary, name: str) -> Groups:
+    categories = column.categories
+    if column.ordered and isinstance(categories, Plain) and categories.data.dtype == object:
+        # Categories in a given order need not be of one type.
+        names = labels(categories.objects())
+        own, firsts = factorize_objects(names)
+        present = np.flatnonzero([names[row] is not None for row in firsts])
+        keys, own = categories.data[firsts[present]], _renumbered(own, present, len(firsts))
+    else:
+        keys, own = _group(categories, name)
+        if column.ordered:
+            order = own[np.sort(np.unique(own, return_index=True)[1])]
+            order = order[order >= 0]
+            keys, own = keys[order], _renumbered(own, order, len(keys))
+    return _used(Groups(keys, np.append(own, -1)[column.codes]))
+
+
+def _group_struct(column: Struct, name: str) -> Groups:
+    parts = [_group(field, name) for field in column.fields]
+    whole = Groups(np.empty(1), np.zeros(column.n_rows, np.intp))
+    for keys, codes in parts:  # numbering at each step keeps the products small
+        pairs = whole.codes * len(keys) + codes
+        whole = _group_plain(Plain(pairs, (whole.codes < 0) | (codes < 0)), name)
+    rows = whole.examples()
+    items = [
+        Plain(keys, zoned=getattr(decoded(field[:0]), "zoned", False)).objects()[codes[rows]]
+        for field, (keys, codes) in zip(column.fields, parts, strict=True)
+    ]
+    return Groups(as_objects(list(zip(*items, strict=True))), whole.codes)
+
+
+def _group(column: Column, name: str) -> Groups:
+    if isinstance(column, Struct):
+        return _group_struct(column, name)
+    if isinstance(column, Dictionary):
+        return _group_dictionary(column, name)
+    return _group_plain(column, name)
+
+
+def is_list_of_columns(by: Any) -> bool:
+    """A tuple in a list is one key. Any other sequence there is a column of keys."""
+    return (
+        isinstance(by, list | tuple)
+        and len(by) > 0
+        and is_nested(by[0])
+        and not isinstance(by[0], tuple)
+    )
+
+
+def key_columns(by: Any, name: str = "by") -> list[Column]:
+    if is_list_of_columns(by):
+        return [column for part in by for column in key_columns(part, name)]
+    if isinstance(by, list | tuple):
+        return [read_items(by, set(map(type, by)))]
+    column = read(by, name)
+    return columns_of(column) if len(column.shape) == 2 else [column]
 
 
 def as_groups(by: Any, n: int, name: str = "by") -> Groups:
-    """The groups of n rows. Categoricals keep the order of their categories."""
-    refuse_dask(by, name)
-    if isinstance(by, list | tuple):
-        # NumPy would turn the numbers or NaN among strings into strings, and round
-        # large integers beside floats.
-        kinds = set(map(type, by))
-        plain = not any(issubclass(kind, str | bytes | tuple) for kind in kinds)
-        array = np.asarray(by) if plain else None
-        if array is None or (array.dtype.kind == "f" and (np.abs(array) >= 2.0**53).any()):
-            array = np.fromiter(by, object, len(by))
-        by = array
-    shape = tuple(by.shape) if hasattr(by, "shape") else np.shape(by)
-    if shape != (n,):
-        raise ValueError(f"{name} must hold one key a row, the shape ({n},), not {shape}")
-
-    library = library_of(by)
-    if library == "pandas" and not isinstance(by.dtype, np.dtype):
-        codes, keys = by.factorize()
-        order = keys.argsort()
-        ranks = np.append(np.argsort(order), -1)
-        return Groups(np.asarray(keys[order]), ranks[codes])
-    if library == "polars":
-        if str(by.dtype).startswith("Categorical"):  # its order is that of first use
-            by = by.cast(str)
-        distinct = by.drop_nulls().unique().sort()
-        if not by.dtype.is_numeric() and len(distinct):
-            codes = by.replace_strict(distinct, range(len(distinct)), default=-1)
-            return Groups(distinct.to_numpy(), codes.to_numpy().astype(np.intp))
-        return _among(by.drop_nulls().to_numpy(), by.is_not_null().to_numpy(), name)
-    if isinstance(by, np.ma.MaskedArray):
-        return _among(by.compressed(), ~np.ma.getmaskarray(by), name)
-    return _factorize(np.asarray(by), name)
+    """The groups of n rows, by one column of keys or, as tuples, by several."""
+    columns = key_columns(by, name)
+    if not columns:
+        raise ValueError(f"{name} must have at least one column of keys")
+    for column in columns:
+        if column.shape != (n,):
+            several = " in each of its columns" if len(columns) > 1 else ""
+            raise ValueError(
+                f"{name} must hold one key a row{several}, the shape ({n},), not {column.shape}"
+            )
+    if len(columns) == 1:
+        return _group(columns[0], name)
+    return _group_struct(Struct(columns, range(len(columns)), n), name)

@@ -1,27 +1,114 @@
-"""Checks the labels of arguments whose rows go together."""
+"""Pairs the arguments whose rows go together. Their labels are used, or checked."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
-from wqe._inputs.libraries import library_of
+import numpy as np
+
+from wqe._inputs.arrays import Numbers
+from wqe._inputs.dimensions import matched
+from wqe._inputs.keys import Groups, as_groups, is_list_of_columns
+from wqe._inputs.libraries import column_names, is_frame, library_of
+from wqe._inputs.numbers import as_numbers
+from wqe._inputs.weights import as_weights, weight_axes
 
 
-def check_paired(axis: Any = 0, /, **arguments: Any) -> None:
-    """Raise if pandas arguments, about to be paired by position, differ in labels."""
-    labelled = [
-        (name, data.axes)
-        for name, data in arguments.items()
-        if data is not None and library_of(data) == "pandas" and hasattr(data, "axes")
-    ]
-    for name, axes in labelled[1:]:
-        first, expected = labelled[0]
-        if len(axes) != len(expected):
-            expected = [expected[-1] if axis in (1, -1, (1,), (-1,)) else expected[0]]
-        # Labels of another length are a wrong shape, which has its own message.
-        if any(
-            len(a) == len(b) and not a.equals(b) for a, b in zip(axes, expected, strict=False)
-        ):
+class _Labels(NamedTuple):
+    name: str  # of the argument
+    library: str
+    axis: int  # of the argument
+    index: Any  # a pandas Index
+
+
+def _indexes(data: Any) -> list[Any]:
+    """For each axis of a labelled array, its pandas Index or None."""
+    library = library_of(data)
+    if library == "xarray" and hasattr(data, "dtype"):
+        return [getattr(data, "indexes", {}).get(dim) for dim in data.dims]
+    return getattr(data, "axes", []) if library == "pandas" else []
+
+
+def _is_default(index: Any) -> bool:
+    return type(index).__name__ == "RangeIndex" and (index.start, index.step) == (0, 1)
+
+
+def _check(first: _Labels, other: _Labels) -> None:
+    # Labels of another length are a wrong shape, which has its own message.
+    if len(first.index) != len(other.index) or first.index.equals(other.index):
+        return
+    if first.library != other.library and (
+        _is_default(first.index) or _is_default(other.index)
+    ):
+        return  # beside a coordinate, it only counts positions
+    advice = f"to pair them by position, pass {other.name}.to_numpy()"
+    alignable = other.index.is_unique and first.index.isin(other.index).all()
+    if first.library == other.library == "pandas" and alignable:
+        own, wanted = (("index", "columns")[labels.axis] for labels in (other, first))
+        advice = (
+            f"to pair them by label, pass {other.name}.reindex({own}={first.name}.{wanted}); "
+            + advice
+        )
+    raise ValueError(f"{first.name} and {other.name} have different indexes; {advice}")
+
+
+def _check_column_names(x: Any, weights: Any) -> None:
+    """Frames without an index still name their columns."""
+    if is_frame(x) and is_frame(weights):
+        wanted, own = column_names(x), column_names(weights)
+        if wanted != own and set(wanted) == set(own):
             raise ValueError(
-                f"{first} and {name} have different indexes; align them, as with "
-                f"{name}.reindex({first}.index), or pass {name}.to_numpy() to pair them "
-                "by position"
+                "x and weights have the same columns in different orders; pass "
+                f"weights.select({wanted})"
             )
+
+
+class Pairing:
+    """The data of one call, and the labels that its other arguments must agree with.
+
+    With `ignore_default`, a default RangeIndex on the data is no label.
+    """
+
+    def __init__(self, data: Any, name: str = "x", *, ignore_default: bool = False) -> None:
+        self._data, self._name = data, name
+        self._labels: dict[int, _Labels] = {}
+        for axis, index in enumerate(() if type(data) is np.ndarray else _indexes(data)):
+            if index is not None and not (ignore_default and _is_default(index)):
+                self._labels[axis] = _Labels(name, library_of(data), axis, index)
+
+    def _note(self, other: Any, name: str, axes: Sequence[int]) -> None:
+        for own, (axis, index) in enumerate(zip(axes, _indexes(other), strict=False)):
+            if index is not None:
+                labels = _Labels(name, library_of(other), own, index)
+                _check(self._labels.setdefault(axis, labels), labels)
+
+    def _has_dimensions(self, other: Any) -> bool:
+        return all(
+            library_of(a) == "xarray" and hasattr(a, "dtype") for a in (other, self._data)
+        )
+
+    def rows(self, other: Any, name: str) -> Any:
+        """An argument with one entry a row, in the order of the data's."""
+        if self._has_dimensions(other):
+            other = matched(other, name, self._data, self._name, by_row=True)
+        self._note(other, name, [0])
+        return other
+
+    def groups(self, by: Any, n: int) -> Groups:
+        if is_list_of_columns(by):
+            return as_groups([self.rows(part, f"by[{k}]") for k, part in enumerate(by)], n)
+        return as_groups(self.rows(by, "by"), n)
+
+    def weights(
+        self, weights: Any, shape: tuple[int, ...], axes: tuple[int, ...], name: str = "weights"
+    ) -> Numbers:
+        """As `as_weights`, in the order of the data."""
+        if type(weights) is np.ndarray:
+            return as_weights(weights, shape, axes, name)
+        if self._has_dimensions(weights):
+            weights = matched(weights, name, self._data, self._name, by_row=False)
+            return as_weights(weights, shape, tuple(sorted(axes)), name)
+        numbers = as_numbers(weights, name)
+        self._note(weights, name, weight_axes(numbers.shape, shape, axes, name))
+        if library_of(weights) != "pandas":
+            _check_column_names(self._data, weights)
+        return as_weights(numbers, shape, axes, name)

@@ -23,3 +23,7 @@ def warn(message: str, category: type[Warning]) -> None:
     while frame and frame.f_globals.get("__name__", "").startswith("wqe."):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+def describe_column(name: str, label: object) -> str:
+    return f"{name}[{label!r}]"

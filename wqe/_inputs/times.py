@@ -1,18 +1,19 @@
-"""Times and half-lives. Datetimes and durations are counted in nanoseconds."""
+"""Reads times. Datetimes and durations are counted in nanoseconds."""
 
 import datetime
+import decimal
 import math
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from wqe._inputs.arguments import is_integer, is_number
 from wqe._inputs.arrays import Floats
-from wqe._inputs.libraries import library_of, refuse_dask
-from wqe._inputs.numbers import is_missing
-
-HalfLife: TypeAlias = float | datetime.timedelta | np.timedelta64 | str
+from wqe._inputs.columns import as_plain
+from wqe._inputs.containers.lists import is_nested
+from wqe._inputs.containers.reader import read
+from wqe._inputs.scalars import is_missing, is_period, unboxed
 
 # The kinds of time. These strings are stored with running state.
 ROWS = "absent"
@@ -67,8 +68,14 @@ def as_time(time: Any, name: str) -> tuple[float, str]:
     """One time as a Python number, and its kind."""
     if is_number(time) and math.isfinite(time):
         return int(time) if is_integer(time) else float(time), NUMBERS
-    refuse_dask(time, name)
-    if is_number(time) or (np.ndim(time) == 0 and is_missing(time)):
+    time = unboxed(time, name)
+    if is_period(time):
+        time = time.start_time
+    elif isinstance(time, decimal.Decimal) and time.is_finite():
+        time = int(time) if time == int(time) else float(time)
+    if is_number(time) and math.isfinite(time):
+        return as_time(time, name)
+    if is_number(time) or (not is_nested(time) and is_missing(time)):
         raise ValueError(f"{name} must not be missing or infinite, but is {time!r}")
     if isinstance(time, np.datetime64 | np.timedelta64):
         ticks, tick = _count_ticks(time, name)
@@ -90,12 +97,8 @@ def as_time(time: Any, name: str) -> tuple[float, str]:
 
 
 def as_times(times: Any, name: str = "times") -> Times:
-    refuse_dask(times, name)
-    dtype = getattr(times, "dtype", None)
-    zoned = bool(getattr(dtype, "tz", None) or getattr(dtype, "time_zone", None))
-    if zoned and library_of(times) == "pandas":
-        times = times.to_numpy(f"M8[{times.dtype.unit}]")  # in UTC
-    array = np.asarray(times)
+    column = as_plain(read(times, name))
+    array = column.data
     if array.ndim != 1:
         raise ValueError(f"{name} must be 1-D, not of the shape {array.shape}")
 
@@ -104,9 +107,9 @@ def as_times(times: Any, name: str = "times") -> Times:
     elif array.dtype.kind in "mM":
         missing = np.isnat(array)
     else:
-        missing = np.array([is_missing(time) for time in array], bool)
-    if isinstance(times, np.ma.MaskedArray):
-        missing |= np.ma.getmaskarray(times)
+        missing = np.array([is_missing(unboxed(time, name)) for time in array], bool)
+    if column.masked is not None:
+        missing |= column.masked
     if missing.any():
         raise ValueError(
             f"{name} must not be missing or infinite, but the one at position "
@@ -116,7 +119,7 @@ def as_times(times: Any, name: str = "times") -> Times:
     if array.dtype.kind in "iuf":
         return Times(array.astype(f"{array.dtype.kind}8", copy=False), 1, NUMBERS)
     if array.dtype.kind in "mM":
-        kind = DURATIONS if array.dtype.kind == "m" else ZONED if zoned else NAIVE
+        kind = DURATIONS if array.dtype.kind == "m" else ZONED if column.zoned else NAIVE
         return Times(*_count_ticks(array, name), kind)
     parsed = [as_time(time, name) for time in array]
     kinds = sorted({kind for _, kind in parsed}) or [NUMBERS]
@@ -131,50 +134,6 @@ def elapsed(start: NDArray[Any], stop: NDArray[Any], tick: float) -> Floats:
         start, stop = start.view(np.uint64), stop.view(np.uint64)
     with np.errstate(over="ignore"):
         return (stop - start).astype(np.float64) * float(tick)
-
-
-def _parse_duration(text: str) -> Any:
-    try:
-        from pandas import Timedelta
-    except ImportError:
-        raise ValueError(
-            f"half_life={text!r} needs pandas; pass a datetime.timedelta instead"
-        ) from None
-    try:
-        # pandas would read a bare number as nanoseconds.
-        return Timedelta(text) if text.strip("0123456789.+- ") else None
-    except ValueError:
-        return None
-
-
-def measure_half_life(half_life: Any) -> tuple[float, bool]:
-    """The half-life as a positive number, and whether that counts nanoseconds."""
-    value = _parse_duration(half_life) if isinstance(half_life, str) else half_life
-    is_duration = isinstance(value, datetime.timedelta | np.timedelta64)
-    if is_duration and not is_missing(value):
-        value = as_time(value, "half_life")[0]
-    if not (is_number(value) and value > 0):
-        raise ValueError(
-            "half_life must be a positive number, inf, or a positive duration such as "
-            f"'12h' or a timedelta, not {half_life!r}"
-        )
-    return float(value), is_duration
-
-
-def check_half_life(half_life: Any, kind: str | None) -> float:
-    """The half-life in the unit of times of this kind, if the kind is known."""
-    value, is_duration = measure_half_life(half_life)
-    if kind is None or value == math.inf or is_duration == (kind not in (ROWS, NUMBERS)):
-        return value
-    if is_duration:
-        raise ValueError(
-            f"half_life={half_life!r} is a duration, but the times are {kind}; give "
-            "datetimes, or a number for half_life"
-        )
-    raise ValueError(
-        f"half_life={half_life!r} has no unit, but the times are {kind}; give a "
-        "duration such as '12h' or a timedelta"
-    )
 
 
 def check_same_kind(before: str | None, now: str, name: str) -> None:

@@ -6,34 +6,59 @@ import numpy as np
 
 from wqe._inputs.arguments import is_number
 from wqe._inputs.arrays import Numbers
-from wqe._inputs.labels import check_paired
 from wqe._inputs.messages import describe_position, first_position
 from wqe._inputs.numbers import as_numbers
 
 
+def _fits(found: tuple[int, ...], shape: tuple[int, ...]) -> bool:
+    return len(found) == len(shape) and all(
+        a in (1, b) for a, b in zip(found, shape, strict=True)
+    )
+
+
+def weight_axes(
+    found: tuple[int, ...], shape: tuple[int, ...], axes: tuple[int, ...], name: str
+) -> tuple[int, ...]:
+    """The axis of the data that each axis of the weights lies along."""
+    reduced = tuple(shape[k] for k in axes)
+    if found != shape and found and found == reduced:
+        return axes
+    if _fits(found, shape):
+        return tuple(range(len(shape)))
+    if found and _fits(found, reduced):
+        return axes
+    others = ""
+    if len(shape) > 1:
+        along = (
+            f"{reduced} along the axis" if len(axes) < len(shape) else "that of a given axis"
+        )
+        others = f", or {along}, with any lengths of 1"
+    raise ValueError(f"{name} must have the shape {shape}{others}, not {found}")
+
+
 def as_weights(
-    weights: Any, shape: tuple[int, ...], axis: int | None, name: str = "weights"
+    weights: Any, shape: tuple[int, ...], axes: tuple[int, ...], name: str = "weights"
 ) -> Numbers:
-    """Weights of the given shape or 1-D along `axis`, as an array that broadcasts."""
+    """Weights for data of this shape, which is to be reduced along `axes`.
+
+    The result has the data's shape, or length 1 on all the axes that are not reduced.
+    """
     weights = as_numbers(weights, name)
     if weights.shape == shape:
         return weights
-    return weights.reshape(weight_shape(weights.shape, shape, axis, name))
+    along = weight_axes(weights.shape, shape, axes, name)
+    others = tuple(k for k in range(len(shape)) if k not in along)
+    weights = np.expand_dims(weights.transpose(np.argsort(along)), others)
+    if all(k in axes or size == 1 for k, size in enumerate(weights.shape)):
+        shape = tuple(size if k in axes else 1 for k, size in enumerate(shape))
+    return weights if weights.shape == shape else np.broadcast_to(weights, shape)
 
 
-def weight_shape(
-    found: tuple[int, ...], shape: tuple[int, ...], axis: int | None, name: str
-) -> tuple[int, ...]:
-    if found == shape:
-        return shape
-    if axis is not None and found == (shape[axis],):
-        return tuple(size if k == axis else 1 for k, size in enumerate(shape))
-    along = ""
-    if len(shape) > 1:
-        along = ", or be 1-D along a given axis"
-        if axis is not None:
-            along = f", or ({shape[axis]},) along axis {axis}"
-    raise ValueError(f"{name} must have the shape {shape}{along}, not {found}")
+def one_weight_each(weights: Any, n: int, name: str) -> Numbers:
+    weights = as_numbers(weights, name)
+    if weights.shape != (n,):
+        raise ValueError(f"{name} must have the shape ({n},), not {weights.shape}")
+    return weights
 
 
 def find_bad_weight(x: Any, weights: Numbers) -> tuple[str, tuple[int, ...]] | None:
@@ -78,16 +103,15 @@ def check_weights(
 
 
 def read_sample_weight(
-    sample_weight: Any, X: Any, values: Numbers, *, allow_all_zero: bool = False
+    sample_weight: Any, values: Any, *, allow_all_zero: bool = False
 ) -> Numbers | None:
-    """Valid weights for the rows of `values`, which was read from X, as a column."""
+    """Valid weights for the rows of `values`, as a column."""
     if sample_weight is None:
         return None
     n = values.shape[0]
     if is_number(sample_weight):
         sample_weight = np.full(n, sample_weight)
-    weights = as_weights(sample_weight, (n,), 0, "sample_weight")[:, None]
-    check_paired(X=X, sample_weight=sample_weight)
+    weights = one_weight_each(sample_weight, n, "sample_weight")[:, None]
     present = values if isinstance(values, np.ndarray) else 0.0
     check_weights(present, weights, "sample_weight", allow_all_zero=allow_all_zero)
     return weights

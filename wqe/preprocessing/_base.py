@@ -5,15 +5,18 @@ from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
+import scipy.sparse
 from numpy.typing import NDArray
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils.validation import check_array, validate_data
 
+from wqe._engine.errstate import default_errstate
 from wqe._engine.options import Ess, Method, Options, check_options
 from wqe._engine.stored import FORMAT_VERSION, opening, require
 from wqe._inputs.arguments import is_integer
-from wqe._inputs.libraries import library_of, refuse_dask
-from wqe._inputs.numbers import as_numbers
+from wqe._inputs.columns import Column, Plain
+from wqe._inputs.containers.reader import read
+from wqe._inputs.libraries import as_named, is_frame
 
 
 class WeightedTransformer(TransformerMixin, BaseEstimator):
@@ -36,7 +39,8 @@ class WeightedTransformer(TransformerMixin, BaseEstimator):
         """Undo every assignment to an attribute if the block fails."""
         before = dict(vars(self))
         try:
-            yield
+            with default_errstate():
+                yield
         except BaseException:
             self.__dict__.clear()
             self.__dict__.update(before)
@@ -45,25 +49,31 @@ class WeightedTransformer(TransformerMixin, BaseEstimator):
     def _input_names(self, input_features: Any) -> NDArray[np.object_]:
         return OneToOneFeatureMixin.get_feature_names_out(self, input_features)
 
-    def _columns(self, X: Any, *, reset: bool) -> list[Any]:
-        """The columns of a table, each with its own dtype."""
-        refuse_dask(X, "X")
-        library = library_of(X)
-        is_frame = library in ("pandas", "polars") and hasattr(X, "columns")
-        if isinstance(X, list | tuple) and np.asarray(X).dtype.kind == "U":
-            X = np.array(X, object)  # keep the numbers and NaN among strings
-        if not is_frame or 0 in X.shape:
-            X = check_array(unmasked(X), dtype=None, ensure_all_finite=False, estimator=self)
-        validate_data(self, X, reset=reset, skip_check_array=True)
-        if is_frame and library == "pandas":
-            return [X.iloc[:, k] for k in range(X.shape[1])]
-        return X.get_columns() if is_frame else list(X.T)
+    def _check_features(self, X: Any, table: Any, reset: bool | None) -> None:
+        """Note or check the names and the number of features. `table` was read from X."""
+        if reset is not None:
+            named = as_named(X) if is_frame(X) else np.broadcast_to(0, table.shape)
+            validate_data(self, named, reset=reset, skip_check_array=True)
+
+    def _table(self, X: Any, *, reset: bool | None, as_values: bool = False) -> Column:
+        """X, once it is seen to be a table with the right features."""
+        if scipy.sparse.issparse(X):
+            check_array(X, estimator=self, input_name="X")  # raises, in scikit-learn's words
+        table = read(X, "X", as_values=as_values)
+        is_complex = isinstance(table, Plain) and table.data.dtype.kind == "c"
+        if len(table.shape) != 2 or 0 in table.shape or is_complex:
+            check_array(np.zeros(table.shape, complex if is_complex else float), estimator=self)
+        self._check_features(X, table, reset)
+        return table
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
+
+    def _migrate(self, version: int) -> None:
+        """Bring what `fit` learned up to date, from this format."""
 
     def _require_fitted_state(self) -> None:
         """Check what `fit` learned, after it was unpickled."""
@@ -78,13 +88,5 @@ class WeightedTransformer(TransformerMixin, BaseEstimator):
             self.get_params(deep=False)
             if any(name.endswith("_") for name in state):
                 require(is_integer(self.n_features_in_), "n_features_in_")
+                self._migrate(state["format_version"])
                 self._require_fitted_state()
-
-
-def unmasked(X: Any) -> Any:
-    """scikit-learn would drop a mask, and use the values under it."""
-    if not isinstance(X, np.ma.MaskedArray):
-        return X
-    return (
-        as_numbers(X, "X") if X.dtype.kind in "biuf" else np.ma.filled(X.astype(object), np.nan)
-    )

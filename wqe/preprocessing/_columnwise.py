@@ -5,17 +5,23 @@ from collections.abc import Callable
 from typing import Any, Self, TypeVar
 
 import numpy as np
+import scipy.sparse
 from numpy.typing import ArrayLike, NDArray
-from sklearn.utils.validation import check_array, check_is_fitted, validate_data
+from sklearn.utils.validation import (
+    assert_all_finite,
+    check_array,
+    check_is_fitted,
+)
 
+from wqe._engine.errstate import default_errstate
 from wqe._engine.stored import require, require_floats
 from wqe._engine.threads import Threads
 from wqe._functions.lazy import transform_lazily
 from wqe._functions.training import Training
 from wqe._inputs.arguments import is_number
-from wqe._inputs.libraries import is_dask, library_of, refuse_dask
+from wqe._inputs.libraries import is_dask
 from wqe._inputs.numbers import as_numbers
-from wqe.preprocessing._base import WeightedTransformer, unmasked
+from wqe.preprocessing._base import WeightedTransformer
 
 _Class = TypeVar("_Class", bound=type)
 FLOATS = (np.float64, np.float32)
@@ -66,31 +72,18 @@ class ColumnwiseTransformer(WeightedTransformer):
     def _takes_sparse(self, inverse: bool) -> bool:
         return False
 
-    def _check_features(self, X: Any, reset: bool | None) -> None:
-        if reset is not None:
-            validate_data(self, X, reset=reset, skip_check_array=True)
-
     def _read(self, X: Any, *, reset: bool | None) -> Any:
         """X as a matrix of floats. If `reset` is None, X is this transformer's output."""
-        refuse_dask(X, "X")
-        data, tags = unmasked(X), self.__sklearn_tags__().input_tags
-        is_frame = library_of(X) in ("pandas", "polars") and hasattr(X, "columns")
-        if is_frame:
-            self._check_features(X, reset)
-            data = as_numbers(X, "X")
-        elif isinstance(X, np.ndarray) and X.dtype.kind in "mMSU":
-            as_numbers(X, "X")  # raises, where scikit-learn would cast them to numbers
-        data = check_array(
-            data,
-            accept_sparse=("csr", "csc") if self._takes_sparse(reset is None) else False,
-            dtype=FLOATS,
-            ensure_all_finite=not tags.allow_nan,
-            estimator=self,
-            input_name="X",
-        )
-        if not is_frame:
-            self._check_features(data, reset)
-        return as_numbers(data, "X") if isinstance(data, np.ndarray) else data
+        if scipy.sparse.issparse(X) and self._takes_sparse(reset is None):
+            data = check_array(
+                X, ("csr", "csc"), dtype=FLOATS, ensure_all_finite=False, estimator=self
+            )
+            self._check_features(X, data, reset)
+        else:
+            data = as_numbers(self._table(X, reset=reset, as_values=True), "X")
+        if not self.__sklearn_tags__().input_tags.allow_nan:
+            assert_all_finite(data, estimator_name=type(self).__name__, input_name="X")
+        return data
 
     def fit(self, X: Any, y: Any = None, sample_weight: ArrayLike | None = None) -> Self:
         """Learn the statistics of each column.
@@ -140,14 +133,16 @@ class ColumnwiseTransformer(WeightedTransformer):
     def _apply(self, method: str, X: Any, inverse: bool) -> Any:
         check_is_fitted(self)
         if not is_dask(X):
-            return getattr(self, method)(self._read(X, reset=None if inverse else False))
+            with default_errstate():
+                return getattr(self, method)(self._read(X, reset=None if inverse else False))
         names = self._input_names(None) if inverse else self.get_feature_names_out()
         # A later fit must not change what the graph computes, nor may it write to a block.
         frozen = object.__new__(type(self))
         frozen.__dict__.update(vars(self), copy=True)
         function = functools.partial(frozen._apply, method, inverse=inverse)
         # Zeros are valid input, but not always valid output.
-        probe = frozen._transform(np.zeros((1, self.n_features_in_))) if inverse else None
+        with default_errstate():
+            probe = frozen._transform(np.zeros((1, self.n_features_in_))) if inverse else None
         return transform_lazily(function, X, names, probe)
 
     def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:

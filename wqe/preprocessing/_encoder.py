@@ -9,6 +9,7 @@ from sklearn.model_selection import KFold, check_cv
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 
+from wqe._engine.errstate import default_errstate
 from wqe._engine.findings import report_findings
 from wqe._engine.groups import reduce_groups
 from wqe._engine.lanes import reduce_array
@@ -21,16 +22,17 @@ from wqe._engine.threads import Threads
 from wqe._functions.docs import documented
 from wqe._inputs.arguments import check_choice, check_count, is_number
 from wqe._inputs.arrays import Floats, Indices
+from wqe._inputs.columns import Column, columns_of
 from wqe._inputs.keys import Groups, as_groups, labels
-from wqe._inputs.labels import check_paired
+from wqe._inputs.labels import Pairing
 from wqe._inputs.numbers import as_numbers, precision_of
 from wqe._inputs.weights import read_sample_weight
 from wqe.preprocessing._base import WeightedTransformer
 
 
-def _categories(column: Any) -> Groups:
+def _categories(column: Column) -> Groups:
     """The groups of a column, with missing values as one more, the last."""
-    keys, codes = as_groups(column, len(column), "X")
+    keys, codes = as_groups(column, column.shape[0], "X")
     if codes.min() >= 0:
         return Groups(keys, codes)
     if keys.dtype.kind not in "fmM":
@@ -145,14 +147,15 @@ class WeightedQuantileEncoder(WeightedTransformer):
             raise ValueError(
                 f"{type(self).__name__} requires y to be passed, but the target y is None"
             )
-        raw = self._columns(X, reset=True)
-        n, target = len(raw[0]), as_numbers(y, "y").astype(np.float64)
+        raw = columns_of(self._table(X, reset=True))
+        pairing = Pairing(X, "X", ignore_default=True)
+        n, target = raw[0].shape[0], as_numbers(pairing.rows(y, "y"), "y").astype(np.float64)
         if target.shape not in ((n,), (n, 1)):
             raise ValueError(
                 f"y must have the shape ({n},) of the rows of X, not {target.shape}"
             )
-        check_paired(X=raw[0], y=y)
-        weights = read_sample_weight(sample_weight, X, target.reshape(n, 1))
+        sample_weight = pairing.rows(sample_weight, "sample_weight")
+        weights = read_sample_weight(sample_weight, target.reshape(n, 1))
         weights = np.ones(n) if weights is None else weights[:, 0].astype(np.float64)
         columns, target = [_categories(column) for column in raw], target.ravel()
 
@@ -165,7 +168,7 @@ class WeightedQuantileEncoder(WeightedTransformer):
             seen = np.bincount(codes[usable], minlength=len(keys)) > 0
             self.categories_.append(keys[seen])
             self.encodings_.extend(table[:, seen])
-        return columns, target, weights, precision_of(c.dtype for c in raw)
+        return columns, target, weights, precision_of(raw)
 
     def fit(self, X: Any, y: Any = None, sample_weight: ArrayLike | None = None) -> Self:
         """Learn the encodings from all the rows.
@@ -207,6 +210,9 @@ class WeightedQuantileEncoder(WeightedTransformer):
             columns, target, weights, dtype = self._fit(X, y, sample_weight)
             out = np.empty((len(target), len(columns), len(self._suffixes)), dtype)
             rows = np.arange(len(target))
+            if groups is not None:
+                groups = Pairing(X, "X", ignore_default=True).rows(groups, "groups")
+                groups = as_groups(groups, len(rows), "groups").codes
             folds = [(rows[a], rows[b]) for a, b in splitter.split(rows, target, groups)]
             tested = np.sort(np.concatenate([rows[:0], *(test for _, test in folds)]))
             if not np.array_equal(tested, rows) or any(np.isin(*fold).any() for fold in folds):
@@ -222,8 +228,12 @@ class WeightedQuantileEncoder(WeightedTransformer):
     def transform(self, X: Any) -> Any:
         """Encode new rows, as an array of shape (n_samples, n_features * n_statistics)."""
         check_is_fitted(self)
-        raw, n_statistics = self._columns(X, reset=False), len(self._suffixes)
-        out = np.empty((len(raw[0]), len(self.encodings_)), precision_of(c.dtype for c in raw))
+        with default_errstate():
+            return self._encode(X)
+
+    def _encode(self, X: Any) -> Any:
+        raw, n_statistics = columns_of(self._table(X, reset=False)), len(self._suffixes)
+        out = np.empty((raw[0].shape[0], len(self.encodings_)), precision_of(raw))
         for k, column in enumerate(raw):
             keys, codes = _categories(column)
             places = {key: place for place, key in enumerate(labels(self.categories_[k]))}

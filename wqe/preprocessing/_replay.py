@@ -22,13 +22,20 @@ class Record(TypedDict):
     telling: int  # so many rows of the head occur nowhere else in the first batch
 
 
+def _with_floats(key: Any) -> Any:
+    """A label that prints the same whichever type its numbers came in."""
+    if isinstance(key, tuple) and key[-1:] not in (("datetime",), ("duration",)):
+        return tuple(map(_with_floats, key))
+    return float(key) if is_number(key) else key
+
+
 def as_table(x: Floats, timeline: Timeline) -> Floats:
     """The values, with the times and groups as further columns of numbers."""
     parts, times, groups = [x], timeline.times, timeline.groups
     if times is not None:
         parts.append(times.ticks[:, None].astype(np.float64) * float(times.tick))
     if groups is not None:
-        keys = [float(key) if is_number(key) else key for key in labels(groups.keys)]
+        keys = map(_with_floats, labels(groups.keys))
         hashes = np.array([*(zlib.crc32(str(key).encode()) for key in keys), -1.0])
         parts.append(hashes[groups.codes, None])
     return np.hstack(parts)

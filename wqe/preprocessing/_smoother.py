@@ -1,11 +1,14 @@
 """Quantile exponential smoothing as a step of a pipeline."""
 
+import copy
+from collections.abc import Sequence
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.utils.validation import check_is_fitted
 
+from wqe._engine.errstate import default_errstate
 from wqe._engine.findings import warn_empty
 from wqe._engine.options import Ess, Method, check_options
 from wqe._engine.series import (
@@ -17,14 +20,18 @@ from wqe._engine.series import (
     warn_if_normalised,
 )
 from wqe._engine.statistics import Definition, Statistics, define_all
-from wqe._engine.stored import require, require_checkpoint
+from wqe._engine.stored import require, require_checkpoint, with_clear_half_life
 from wqe._engine.threads import Threads
 from wqe._functions.docs import documented
 from wqe._inputs.arguments import check_flag, is_integer
 from wqe._inputs.arrays import Floats
-from wqe._inputs.keys import as_groups
-from wqe._inputs.numbers import as_numbers, precision_of
-from wqe._inputs.times import KINDS, ROWS, HalfLife, as_times, check_same_kind
+from wqe._inputs.columns import columns_of
+from wqe._inputs.half_lives import HalfLife
+from wqe._inputs.keys import as_groups, label
+from wqe._inputs.labels import Pairing
+from wqe._inputs.messages import describe_column
+from wqe._inputs.numbers import as_column_of_numbers, precision_of
+from wqe._inputs.times import KINDS, ROWS, as_times, check_same_kind
 from wqe._inputs.weights import read_sample_weight
 from wqe.preprocessing._base import WeightedTransformer
 from wqe.preprocessing._replay import Record, as_table, extended, is_replay, require_record
@@ -33,6 +40,14 @@ _OVERLAP = (
     "partial_fit appends to the history, but X has times before the end of it; pass "
     "only later rows, or call fit"
 )
+
+
+class _Layout(NamedTuple):
+    """The positions of the columns of X."""
+
+    values: list[int]
+    time: int | None
+    keys: list[int]
 
 
 class _Rows(NamedTuple):
@@ -57,9 +72,10 @@ class QuantileSmoother(WeightedTransformer):
     half_life : float or duration, default 10
         In rows of each series, or in the unit of the time column. With datetimes it is
         a duration.
-    time_column, group_column : str or int, optional
-        The name or position of the times, and of the keys that separate series. They
-        are not in the output.
+    time_column : str or int, optional
+        The name or position of the times, which are not in the output.
+    group_column : str, int or list of them, optional
+        Those of the keys that separate series, which are not in the output either.
     {history}
     carry_history : bool, default True
         If False, `transform` always starts cold.
@@ -81,7 +97,7 @@ class QuantileSmoother(WeightedTransformer):
     statistics: Statistics
     half_life: HalfLife
     time_column: str | int | None
-    group_column: str | int | None
+    group_column: str | int | Sequence[str | int] | None
     include_current: bool
     min_periods: int
     carry_history: bool
@@ -92,7 +108,7 @@ class QuantileSmoother(WeightedTransformer):
         *,
         half_life: HalfLife = 10,
         time_column: str | int | None = None,
-        group_column: str | int | None = None,
+        group_column: str | int | Sequence[str | int] | None = None,
         include_current: bool = True,
         min_periods: int = 1,
         carry_history: bool = True,
@@ -117,11 +133,8 @@ class QuantileSmoother(WeightedTransformer):
             *(settings["include_current"], settings["min_periods"]),
         )
 
-    def _position(self, name: str) -> int | None:
-        column, n = self._settings[name], self.n_features_in_
-        names = list(getattr(self, "feature_names_in_", []))
-        if column is None:
-            return None
+    def _position(self, name: str, column: Any) -> int:
+        names, n = list(getattr(self, "feature_names_in_", [])), self.n_features_in_
         if isinstance(column, str) and column in names:
             return names.index(column)
         if is_integer(column) and -n <= column < n:
@@ -129,30 +142,39 @@ class QuantileSmoother(WeightedTransformer):
         among = f"one of the names {names} or " if names else ""
         raise ValueError(f"{name} must be {among}a position below {n}, not {column!r}")
 
-    def _value_positions(self) -> list[int]:
-        consumed = self._position("time_column"), self._position("group_column")
-        positions = [k for k in range(self.n_features_in_) if k not in consumed]
-        if consumed[0] is not None and consumed[0] == consumed[1]:
+    def _layout(self) -> _Layout:
+        time, group = self._settings["time_column"], self._settings["group_column"]
+        keys = [] if group is None else group if isinstance(group, list | tuple) else [group]
+        times = [] if time is None else [self._position("time_column", time)]
+        keys = [self._position("group_column", key) for key in keys]
+        if len({*times, *keys}) < len(times + keys):
             raise ValueError("time_column and group_column must be different columns")
-        if not positions:
+        values = [k for k in range(self.n_features_in_) if k not in times + keys]
+        if not values:
             raise ValueError("X has no column to smooth beside time_column and group_column")
-        return positions
+        return _Layout(values, times[0] if times else None, keys)
 
     def _read(self, X: Any, sample_weight: Any, *, reset: bool) -> _Rows:
-        columns = self._columns(X, reset=reset)
-        values = [columns[k] for k in self._value_positions()]
-        x = np.column_stack([as_numbers(column, "X") for column in values]).astype(np.float64)
-        time, group = self._position("time_column"), self._position("group_column")
-        times = None if time is None else as_times(columns[time], "time_column")
-        groups = None if group is None else as_groups(columns[group], len(x), "group_column")
+        columns, layout = columns_of(self._table(X, reset=reset)), self._layout()
+        n, names = columns[0].shape[0], getattr(self, "feature_names_in_", None)
+        x = np.empty((n, len(layout.values)), order="F")
+        for place, k in enumerate(layout.values):
+            name = f"X[:, {k}]" if names is None else describe_column("X", names[k])
+            x[:, place] = as_column_of_numbers(columns[k], name)
+        times = None if layout.time is None else as_times(columns[layout.time], "time_column")
+        groups = None
+        if layout.keys:
+            groups = as_groups([columns[k] for k in layout.keys], n, "group_column")
         kind = ROWS if times is None else times.kind
         if reset:
             self._time_kind = kind
         check_same_kind(self._time_kind, kind, "time_column")
-        weights = read_sample_weight(sample_weight, X, x, allow_all_zero=not reset)
-        return _Rows(
-            x, weights, Timeline(len(x), times, groups), precision_of(c.dtype for c in values)
+        sample_weight = Pairing(X, "X", ignore_default=True).rows(
+            sample_weight, "sample_weight"
         )
+        weights = read_sample_weight(sample_weight, x, allow_all_zero=not reset)
+        dtype = precision_of(columns[k] for k in layout.values)
+        return _Rows(x, weights, Timeline(n, times, groups), dtype)
 
     def _weights(self, rows: _Rows) -> Floats:
         if rows.weights is None:
@@ -176,7 +198,7 @@ class QuantileSmoother(WeightedTransformer):
         check_flag("carry_history", self.carry_history)
         with self._all_or_nothing():
             if reset:
-                self._settings = self.get_params(deep=False)
+                self._settings = copy.deepcopy(self.get_params(deep=False))
                 self._tails: dict[Any, Checkpoint] = {}
                 self._n_weighted = 0
                 self._mean_weight = 1.0
@@ -240,7 +262,8 @@ class QuantileSmoother(WeightedTransformer):
         self, X: Any, y: Any = None, sample_weight: ArrayLike | None = None
     ) -> Any:
         """Call `fit`, and return the smoothed rows from a cold start."""
-        return self._as_features(*self._append(X, sample_weight, reset=True))
+        with default_errstate():
+            return self._as_features(*self._append(X, sample_weight, reset=True))
 
     def transform(self, X: Any, sample_weight: ArrayLike | None = None) -> Any:
         """Smooth rows that continue the history.
@@ -258,8 +281,9 @@ class QuantileSmoother(WeightedTransformer):
             All the statistics of the first column, then of the next.
         """
         check_is_fitted(self)
-        rows = self._read(X, sample_weight, reset=False)
-        return self._as_features(self._continue(self._smoothing(), rows), rows.dtype)
+        with default_errstate():
+            rows = self._read(X, sample_weight, reset=False)
+            return self._as_features(self._continue(self._smoothing(), rows), rows.dtype)
 
     def score(self, X: Any, y: Any = None, sample_weight: ArrayLike | None = None) -> float:
         """Return minus the mean pinball loss of each quantile as a forecast of the next row.
@@ -269,6 +293,10 @@ class QuantileSmoother(WeightedTransformer):
         of `fit`.
         """
         check_is_fitted(self)
+        with default_errstate():
+            return self._score(X, sample_weight)
+
+    def _score(self, X: Any, sample_weight: Any) -> float:
         definitions = self._definitions()
         scored = [k for k, definition in enumerate(definitions) if not definition.is_spread]
         if not scored:
@@ -290,7 +318,7 @@ class QuantileSmoother(WeightedTransformer):
 
     def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
         """Name the output columns ``<column>_<statistic>``, such as ``delay_q0.9``."""
-        names = self._input_names(input_features)[self._value_positions()]
+        names = self._input_names(input_features)[self._layout().values]
         return np.array(
             [f"{name}_{d.name}" for name in names for d in self._definitions()], object
         )
@@ -304,11 +332,17 @@ class QuantileSmoother(WeightedTransformer):
             routing.transform.add_request(param="sample_weight", alias=alias)
         return routing
 
+    def _migrate(self, version: int) -> None:
+        self._settings = with_clear_half_life(self._settings)
+        if version == 1:
+            # The parts of a tuple were not labelled.
+            self._tails = {label(key): end for key, end in self._tails.items()}
+
     def _require_fitted_state(self) -> None:
         require(self._time_kind in KINDS, "kind of time")
         require(0 < self._mean_weight < np.inf, "mean weight")
         require(is_integer(self._n_weighted) and self._n_weighted >= 0, "count")
-        require_record(self._record, self.n_features_in_)
-        smoothing, n_columns = self._smoothing(), len(self._value_positions())
+        require_record(self._record, self.n_features_in_ - len(self._layout().keys[1:]))
+        smoothing, n_columns = self._smoothing(), len(self._layout().values)
         for checkpoint in self._tails.values():
             require_checkpoint(checkpoint, smoothing, n_columns, self._time_kind)

@@ -1,0 +1,152 @@
+"""Keys of several parts, and keys that are easy to merge or split."""
+
+import datetime
+import enum
+import io
+import pickle
+import uuid
+from decimal import Decimal
+
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pytest
+from numpy.testing import assert_array_equal
+
+import wqe
+from wqe.preprocessing import QuantileSmoother, WeightedQuantileEncoder
+
+X = [5.0, 1, 2, 90, 7, 80]
+PARTS = {"shop": ["s", "n", "n", None, "n", "n"], "size": [1, 10, 10, 1, 9, None]}
+FRAME = pd.DataFrame(PARTS).astype({"size": "Int64"})
+STRUCT = pa.table(PARTS).to_struct_array()
+
+
+def through_parquet(array):
+    return pd.read_parquet(io.BytesIO(pd.DataFrame({"k": array.to_pylist()}).to_parquet()))["k"]
+
+
+SEVERAL = {
+    "lists": list(PARTS.values()),
+    "mixed columns": (pl.Series(PARTS["shop"]), pa.array(PARTS["size"])),
+    "tuples": list(zip(*PARTS.values(), strict=True)),
+    "array": np.array(list(PARTS.values()), object).T,
+    "structured": np.array(list(zip(*PARTS.values(), strict=True)), "O,O"),
+    "pandas": FRAME,
+    "categories": FRAME.astype("category"),
+    "MultiIndex": pd.MultiIndex.from_frame(FRAME),
+    "polars": pl.DataFrame(PARTS),
+    "polars struct": pl.DataFrame(PARTS).to_struct(),
+    "arrow": pa.table(PARTS),
+    "arrow struct": STRUCT,
+    "dicts": through_parquet(STRUCT),
+}
+
+
+@pytest.mark.parametrize("by", SEVERAL.values(), ids=SEVERAL)
+def test_several_key_columns(by):
+    keys, values = wqe.grouped(X, by)
+    assert keys.tolist() == [("n", 9), ("n", 10), ("s", 1)]
+    assert values.tolist() == [7, 1.5, 5]
+    expected = [5, 1, 1.5, np.nan, 7, np.nan]
+    assert_array_equal(wqe.smooth(X, by=by, half_life=np.inf), expected)
+    chunked = dd.from_pandas(pd.Series(X), 3)
+    assert_array_equal(wqe.smooth(chunked, by=by, half_life=np.inf).compute(), expected)
+
+
+def test_several_key_columns_of_a_dask_frame():
+    frame = dd.from_pandas(FRAME.assign(x=X), 3)
+    for by in frame[["shop", "size"]], [frame["shop"], frame["size"]]:
+        found = wqe.smooth(frame.x, by=by, half_life=np.inf).compute()
+        assert_array_equal(found, [5, 1, 1.5, np.nan, 7, np.nan])
+
+
+@pytest.mark.parametrize("convert", [pd.DataFrame, pl.DataFrame, pa.table])
+def test_a_list_of_group_columns_continues_in_any_container(convert):
+    smoother = QuantileSmoother(half_life=np.inf, group_column=["shop", 1]).fit(
+        FRAME.assign(x=X)
+    )
+    live = convert({"shop": ["n", "s"], "size": [10.0, 9], "x": [9, 9]})
+    assert pickle.loads(pickle.dumps(smoother)).transform(live).tolist() == [[2], [9]]
+    assert smoother.get_feature_names_out().tolist() == ["x_median"]
+
+
+def test_a_missing_struct_hides_its_fields():
+    struct = pa.StructArray.from_arrays([pa.array([1, 1])], ["a"], mask=pa.array([False, True]))
+    for by in struct, pl.from_arrow(struct), pd.Series(pd.arrays.ArrowExtensionArray(struct)):
+        assert wqe.grouped([1, 9], by).values.tolist() == [1]
+
+
+def test_many_columns_of_many_keys_do_not_overflow():
+    column = np.arange(3000)
+    keys, values = wqe.grouped(column, [column[::-1]] * 8)
+    assert (keys[0], values[0], len(keys)) == ((0,) * 8, 2999, 3000)
+
+
+def test_times_in_a_tuple_are_datetimes():
+    when = pd.Series(pd.to_datetime(["2020-01-01"]).as_unit("ns"))
+    zoned = when.dt.tz_localize("Asia/Tokyo")
+    ((naive, *aware),) = wqe.grouped([1], [when, zoned, pl.from_pandas(zoned)]).keys
+    assert (naive, aware) == (datetime.datetime(2020, 1, 1), [zoned[0]] * 2)
+
+
+class Size(enum.Enum):
+    LARGE = 1
+    SMALL = 2
+
+
+@pytest.mark.parametrize(
+    "by",
+    [
+        [np.datetime64("2020-01-01"), datetime.date(2020, 1, 1), pd.Timestamp("2020-01-02")],
+        [np.timedelta64(60, "s"), datetime.timedelta(minutes=1), np.timedelta64(2, "m")],
+        [np.datetime64("2020-01-01T00", "ns"), np.datetime64("2020"), np.datetime64("3000")],
+        [Decimal("1.0"), 1, np.float32(2)],
+        [np.int64(2**62), 2.0**62, np.uint64(2**62 + 1)],
+        ["a", np.str_("a"), "a\0"],
+        np.array([0j, -0j, 1j]),
+        [Size.LARGE, Size.LARGE, Size.SMALL],
+        [uuid.UUID(int=1), uuid.UUID(int=1), uuid.UUID(int=2)],
+        pd.period_range("2020", periods=2, freq="M")[[0, 0, 1]],
+        pd.cut([1, 2, 9], 2),
+        pd.IntervalIndex.from_breaks([0, 1, 2])[[0, 0, 1]],
+        pd.Categorical(["z", "z", 1], ["z", 1]),
+        pa.DictionaryArray.from_arrays([0, 0, 1], [9, 1], ordered=True),
+        pl.Series(["z", "z", "a"], dtype=pl.Enum(["z", "a"])),
+        pl.Series([2**100, 2**100, 2**100 + 1], dtype=pl.Int128),
+        pa.array(["a", "a", "b"], pa.string_view()),
+    ],
+    ids=lambda by: type(by).__name__,
+)
+def test_equal_keys_never_split_and_distinct_ones_never_merge(by):
+    assert wqe.grouped([1, 3, 9], by).values.tolist() == [2, 9]
+
+
+def test_times_with_and_without_a_zone_are_not_merged():
+    naive = datetime.datetime(2020, 1, 1)
+    with pytest.raises(TypeError, match="all with a time zone or none"):
+        wqe.grouped([1, 2], [naive, naive.replace(tzinfo=datetime.UTC)])
+
+
+def test_large_integers_beside_floats_in_a_list_of_rows():
+    rows = [[2**60, 1.0], [2**60 + 1, 9.0]]
+    smoother = QuantileSmoother(group_column=0, half_life=np.inf)
+    assert smoother.fit_transform(rows).tolist() == [[1], [9]]
+    assert len(WeightedQuantileEncoder().fit(rows, [1, 2]).categories_[0]) == 2
+
+
+@pytest.mark.parametrize("column", [pa.array([[1], [2]]), pl.Series([[1], [2]])])
+def test_a_type_that_is_not_known_is_refused(column):
+    for call in wqe.median, lambda c: wqe.grouped([1, 2], c), lambda c: wqe.decay_weights(c, 1):
+        with pytest.raises(TypeError, match="which wqe does not read"):
+            call(column)
+
+
+@pytest.mark.parametrize(
+    "column", [pa.nulls(2), pl.Series([None] * 2), pl.Series([None] * 2, dtype=str)]
+)
+def test_a_column_of_nothing_but_nulls_is_missing(column):
+    assert not wqe.grouped([1, 2], column).keys.size
+    assert np.isnan(wqe.median(column, nan_policy="propagate"))

@@ -1,0 +1,152 @@
+"""What every container is read into: plain arrays that lose no value and no gap."""
+
+import datetime
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wqe._inputs.arrays import Indices, Mask
+
+
+@dataclass
+class Plain:
+    """An array of any shape. NaN, NaT and None are missing, and so is what `masked` marks."""
+
+    data: NDArray[Any]
+    masked: Mask | None = None
+    zoned: bool = False  # datetimes are in UTC
+    # A pandas array of the same rows, if its items say more: a zone, or a period's length.
+    boxed: Any = None
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.data.shape
+
+    def __getitem__(self, rows: Any) -> "Plain":
+        masked, boxed = (None if a is None else a[rows] for a in (self.masked, self.boxed))
+        return Plain(self.data[rows], masked, self.zoned, boxed)
+
+    def objects(self) -> NDArray[np.object_]:
+        """The items as objects, with None under the mask."""
+        if self.boxed is not None:
+            items = np.array(self.boxed, object)
+        elif self.data.dtype.kind in "mM":  # astype would make integers of nanoseconds
+            items = as_objects([_as_python_time(t, self.zoned) for t in self.data.flat])
+        else:
+            items = self.data.astype(object)
+        items = items.reshape(self.shape)
+        if self.masked is not None:
+            items[self.masked] = None
+        return items
+
+
+@dataclass
+class Dictionary:
+    """Rows that point to categories, which may repeat. The code -1 is missing."""
+
+    codes: Indices
+    categories: "Column"
+    ordered: bool = False  # keys sort as the categories stand
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.codes.shape
+
+    def __getitem__(self, rows: Any) -> "Dictionary":
+        return replace(self, codes=self.codes[rows])
+
+
+@dataclass
+class Struct:
+    """Columns of the same rows, each of its own type."""
+
+    fields: list["Column"]
+    names: Sequence[Any]
+    n_rows: int
+    is_frame: bool = False  # rather than one column whose items have parts
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return (self.n_rows, len(self.fields)) if self.is_frame else (self.n_rows,)
+
+    def __getitem__(self, rows: Any) -> "Struct":
+        n = len(range(self.n_rows)[rows] if isinstance(rows, slice) else rows)
+        return replace(self, fields=[field[rows] for field in self.fields], n_rows=n)
+
+
+Column: TypeAlias = Plain | Dictionary | Struct
+
+
+def as_objects(items: Sequence[Any]) -> NDArray[np.object_]:
+    """A 1-D array of the items, whatever they are."""
+    return np.fromiter(items, object, len(items))
+
+
+def _as_python_time(time: Any, zoned: bool) -> Any:
+    """The datetime, date or timedelta that equals a NumPy time, if there is one."""
+    item = time.item()
+    if isinstance(item, int):
+        coarse = time.astype(f"{time.dtype.kind}8[us]") if "[ns]" in time.dtype.name else time
+        if coarse != time or isinstance(item := coarse.item(), int):
+            return time
+    return item.replace(tzinfo=datetime.UTC) if zoned and item else item
+
+
+def all_missing(n: int) -> Plain:
+    return Plain(np.full(n, np.nan))
+
+
+def spread(present: Plain, missing: Mask) -> Plain:
+    """All the rows, from those that are not missing."""
+    if not missing.any():
+        return present
+    data = np.zeros(len(missing), present.data.dtype)
+    data[~missing] = present.data
+    return Plain(data, missing, present.zoned)
+
+
+def decoded(column: Column) -> Plain | Struct:
+    """The column with each row's category in place of its code."""
+    if not isinstance(column, Dictionary):
+        return column
+    categories, missing = decoded(column.categories), column.codes < 0
+    if not categories.shape[0]:
+        return all_missing(len(missing))
+    if isinstance(categories, Struct):
+        fields = [Dictionary(column.codes, field) for field in categories.fields]
+        return Struct(list(fields), categories.names, len(missing))
+    rows = categories[column.codes]
+    if missing.any():
+        rows.masked = missing if rows.masked is None else rows.masked | missing
+    return rows
+
+
+def stacked(parts: Sequence[Plain], axis: int = 0) -> Plain:
+    """Arrays of one shape along a new axis. Unlike types become objects, so none is cast."""
+    if len({(part.data.dtype, part.zoned) for part in parts}) > 1 or parts[0].boxed is not None:
+        return Plain(np.stack([part.objects() for part in parts], axis))
+    masked = None
+    if any(part.masked is not None for part in parts):
+        masks = [np.zeros(p.shape, bool) if p.masked is None else p.masked for p in parts]
+        masked = np.stack(masks, axis)
+    return Plain(np.stack([part.data for part in parts], axis), masked, parts[0].zoned)
+
+
+def columns_of(table: Column) -> list[Column]:
+    """The columns of a frame, or of a 2-D array."""
+    if isinstance(table, Struct):
+        return table.fields
+    return [table[:, k] for k in range(table.shape[1])]
+
+
+def as_plain(column: Column) -> Plain:
+    """One array, with an axis for any fields."""
+    column = decoded(column)
+    if isinstance(column, Plain):
+        return column
+    if not column.fields:
+        return Plain(np.empty((column.n_rows, 0)))
+    return stacked([as_plain(field) for field in column.fields], axis=1)

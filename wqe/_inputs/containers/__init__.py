@@ -1,0 +1,1 @@
+"""The one reader, and a module for each kind of container."""

@@ -1,0 +1,64 @@
+"""Arrow's encodings, and its types that Narwhals does not know."""
+
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyarrow import types
+
+from wqe._inputs.columns import Column, Dictionary, Plain, Struct, all_missing, as_objects
+from wqe._inputs.containers.series import read_series
+
+
+def _read_dictionary(array: Any, name: str) -> Dictionary:
+    """Each chunk has a dictionary of its own, so they are laid end to end."""
+    codes, offset = [np.empty(0, np.intp)], 0
+    dictionaries: list[Any] = []
+    for chunk in array.chunks:
+        if not (dictionaries and chunk.dictionary.equals(dictionaries[-1])):
+            offset += len(dictionaries[-1]) if dictionaries else 0
+            dictionaries.append(chunk.dictionary)
+        codes.append(pc.add(chunk.indices.cast(pa.int64()), offset).fill_null(-1).to_numpy())
+    categories = pa.chunked_array(dictionaries, array.type.value_type)
+    # Text is read as a dictionary, so the dictionary's own must not be.
+    column = (
+        _as_objects(categories) if _is_text(categories.type) else read_arrow(categories, name)
+    )
+    return Dictionary(np.concatenate(codes, dtype=np.intp), column, array.type.ordered)
+
+
+def _as_objects(array: Any) -> Plain:
+    return Plain(as_objects(array.to_pylist()))
+
+
+def _is_text(kind: Any) -> bool:
+    return kind in (pa.string(), pa.large_string(), pa.binary(), pa.large_binary())
+
+
+def read_arrow(array: Any, name: str) -> Column:
+    if not isinstance(array, pa.ChunkedArray):
+        array = pa.chunked_array([array])
+    kind = array.type
+    if types.is_null(kind):
+        return all_missing(len(array))
+    if types.is_dictionary(kind):
+        return _read_dictionary(array, name)
+    if types.is_struct(kind):  # flattening gives each field the nulls of the whole
+        fields = [read_arrow(field, name) for field in array.flatten()]
+        return Struct(fields, [field.name for field in kind], len(array))
+    if types.is_run_end_encoded(kind):
+        return read_arrow(pc.run_end_decode(array), name)
+    if types.is_date64(kind):
+        return read_series(array.cast(pa.timestamp("ms")), name)
+    if str(kind) in ("string_view", "binary_view"):
+        array = array.cast(pa.large_string() if "string" in str(kind) else pa.large_binary())
+    if _is_text(array.type):
+        return _read_dictionary(array.dictionary_encode(), name)
+    if (
+        types.is_decimal(kind)
+        or types.is_fixed_size_binary(kind)
+        or getattr(kind, "extension_name", None) in ("arrow.uuid", "arrow.bool8")
+    ):
+        return _as_objects(array)
+    return read_series(array, name)

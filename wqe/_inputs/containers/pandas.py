@@ -1,0 +1,46 @@
+"""pandas' series, indexes and arrays, by what backs them."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from wqe._inputs.columns import Column, Dictionary, Plain, Struct
+from wqe._inputs.containers.series import unknown_type_error
+
+_NULLABLE = (pd.arrays.IntegerArray, pd.arrays.FloatingArray, pd.arrays.BooleanArray)
+
+
+def read_pandas(data: Any, name: str) -> Column:
+    if isinstance(data, pd.MultiIndex):
+        fields: list[Column] = [
+            Dictionary(np.asarray(codes, np.intp), read_pandas(level, name))
+            for codes, level in zip(data.codes, data.levels, strict=True)
+        ]
+        return Struct(fields, data.names, len(data))
+    array, dtype = getattr(data, "array", data), data.dtype
+    if (
+        isinstance(dtype, np.dtype | pd.SparseDtype)
+        or type(array) is pd.arrays.NumpyExtensionArray
+    ):
+        return Plain(np.asarray(array))
+    if isinstance(dtype, pd.CategoricalDtype):
+        categories = read_pandas(array.categories, name)
+        return Dictionary(array.codes.astype(np.intp), categories, ordered=True)
+    if isinstance(dtype, pd.PeriodDtype):
+        return Plain(np.asarray(array.start_time), boxed=array)
+    if isinstance(dtype, pd.DatetimeTZDtype):
+        return Plain(np.asarray(array.tz_convert(None)), zoned=True, boxed=array)
+    if isinstance(dtype, pd.StringDtype | pd.IntervalDtype):
+        codes, distinct = array.factorize()
+        return Dictionary(codes, Plain(np.asarray(distinct, object)))
+    if isinstance(dtype, pd.ArrowDtype):
+        from wqe._inputs.containers.arrow import read_arrow
+
+        column = read_arrow(array.__arrow_array__(), name)
+        if isinstance(column, Plain) and column.zoned:
+            column.boxed = array
+        return column
+    if isinstance(array, _NULLABLE):
+        return Plain(array.to_numpy(dtype.numpy_dtype, na_value=0), np.asarray(array.isna()))
+    raise unknown_type_error(name, dtype)

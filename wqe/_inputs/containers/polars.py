@@ -1,0 +1,38 @@
+"""Polars' types that Narwhals does not know, or whose order it does not keep."""
+
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from wqe._inputs.columns import (
+    Column,
+    Dictionary,
+    Plain,
+    Struct,
+    all_missing,
+    as_objects,
+    as_plain,
+    stacked,
+)
+from wqe._inputs.containers.series import read_series
+
+
+def read_polars(series: Any, name: str) -> Column:
+    dtype = series.dtype
+    if dtype == pl.Null:
+        return all_missing(len(series))
+    if dtype == pl.Enum:
+        codes = series.to_physical().cast(pl.Int64).fill_null(-1).to_numpy()
+        categories = Plain(as_objects(list(dtype.categories)))
+        return Dictionary(codes.astype(np.intp), categories, ordered=True)
+    if dtype == pl.Struct:
+        names = series.struct.fields
+        fields = [read_polars(series.struct.field(field), name) for field in names]
+        return Struct(fields, names, len(series))
+    if dtype == pl.Array:
+        parts = [as_plain(read_polars(series.arr.get(k), name)) for k in range(dtype.size)]
+        return stacked(parts, axis=1)
+    if dtype == pl.Object:
+        return Plain(as_objects(series.to_list()))
+    return read_series(series, name)

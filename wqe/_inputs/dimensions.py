@@ -1,0 +1,59 @@
+"""Matches one xarray object to another, by dimension name and coordinate."""
+
+from typing import Any
+
+
+def _by_position(name: str) -> str:
+    return f"to pair them by position, pass {name}.to_numpy()"
+
+
+def _reordered(other: Any, name: str, x: Any, x_name: str, dim: Any) -> Any:
+    """`other` with its entries along `dim` in the order of x's."""
+    own, wanted = (getattr(data, "indexes", {}).get(dim) for data in (other, x))
+    if own is None or wanted is None or own.equals(wanted):
+        return other
+    if not own.is_unique:
+        cause = "it repeats a coordinate"
+    elif ((places := own.get_indexer(wanted)) < 0).any():
+        cause = f"it has no entry for {wanted[places < 0].tolist()[0]!r}"
+    else:
+        return other.isel({dim: places})
+    raise ValueError(
+        f"{name} cannot be matched to {x_name} along {dim!r}, because {cause}; "
+        f"{_by_position(name)}"
+    )
+
+
+def _check_other_coordinates(other: Any, name: str, x: Any, x_name: str, dim: Any) -> None:
+    """Coordinates that are no index cannot reorder, but they can contradict."""
+    coordinates = getattr(x, "coords", {})
+    for key, own in getattr(other, "coords", {}).items():
+        comparable = key in coordinates and own.dims == (dim,) == coordinates[key].dims
+        if comparable and not own.variable.equals(coordinates[key].variable):
+            raise ValueError(
+                f"{x_name} and {name} differ in their coordinate {key!r}; {_by_position(name)}"
+            )
+
+
+def matched(other: Any, name: str, x: Any, x_name: str, *, by_row: bool) -> Any:
+    """`other` in the order of x.
+
+    If `by_row`, its first dimension must be x's first, and any others are its own.
+    Otherwise it gets all of x's dimensions, with length 1 for those that it lacks.
+    """
+    dims, allowed = (other.dims[:1], x.dims[:1]) if by_row else (other.dims, x.dims)
+    for dim in dims:
+        if dim not in allowed:
+            raise ValueError(
+                f"{name} has the dimension {dim!r}, which is not among {allowed} of "
+                f"{x_name}; {_by_position(name)}"
+            )
+        other = _reordered(other, name, x, x_name, dim)
+        _check_other_coordinates(other, name, x, x_name, dim)
+    if by_row:
+        return other
+    # The coordinates are in order now, and a scalar one would clash with a new dimension.
+    variable = getattr(other, "variable", other)
+    return variable.set_dims({dim: variable.sizes.get(dim, 1) for dim in x.dims}).transpose(
+        *x.dims
+    )
