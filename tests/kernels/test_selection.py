@@ -117,3 +117,15 @@ def test_a_long_array_is_not_copied(options, power, limit):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert 0.01 < peak / (x.nbytes + w.nbytes) < limit
+
+
+@each_option
+def test_a_short_vector_takes_no_other_value_than_a_lane(options):
+    x, w = 1 + np.random.default_rng(10).lognormal(size=(2, 300))
+    x[5] = np.nan
+    for values, weights in (x, w), (x[::-3], w[::3]), (x, None):
+        found = wqe.mad(values, weights, **options)
+        assert type(found) is np.float64
+        assert found == wqe.mad(values, weights, axis=0, **options)
+    with pytest.raises(ValueError, match="must have the shape"):
+        wqe.mad(x, w[1:], **options)

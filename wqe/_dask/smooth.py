@@ -15,7 +15,7 @@ from wqe._dask.blocks import (
     split_together,
     task,
 )
-from wqe._engine.errstate import default_errstate
+from wqe._engine.errstate import with_default_errstate
 from wqe._engine.series import Checkpoint, Smoothing, Timeline, continue_columns
 from wqe._engine.threads import Threads
 from wqe._inputs.arrays import Floats
@@ -38,12 +38,8 @@ class _Past(NamedTuple):
     checkpoints: dict[Any, Checkpoint]
 
 
-def _smooth_block(*arguments: Any) -> tuple[Floats, _Past]:
-    with default_errstate():
-        return _continue(*arguments)
-
-
-def _continue(
+@with_default_errstate
+def _smooth_block(
     past: _Past, settings: tuple[Smoothing, Any], is_last: bool, x: Any, *others: Any
 ) -> tuple[Floats, _Past]:
     (smoothing, half_life), (weights, times, *keys) = settings, others

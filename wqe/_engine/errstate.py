@@ -1,10 +1,24 @@
 """Keeps the caller's ``np.seterr`` from changing what a call does."""
 
-from typing import Any
+import functools
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
 
 import numpy as np
+
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def default_errstate() -> Any:
     """NumPy's own defaults. Weights underflow as a matter of course."""
     return np.errstate(divide="warn", over="warn", invalid="warn", under="ignore")
+
+
+def with_default_errstate(function: Function) -> Function:
+    @functools.wraps(function)
+    def call(*arguments: Any, **keywords: Any) -> Any:
+        # Before NumPy 2, an errstate used as a decorator is not safe for threads.
+        with default_errstate():
+            return function(*arguments, **keywords)
+
+    return cast(Function, call)

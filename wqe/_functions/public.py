@@ -3,13 +3,11 @@
 import functools
 import inspect
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any, cast
 
-from wqe._engine.errstate import default_errstate
+from wqe._engine.errstate import Function, with_default_errstate
 from wqe._functions.docs import documented
 from wqe._functions.reduce import reduce
-
-_Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
 def _spell_out_options(function: Callable[..., Any]) -> inspect.Signature:
@@ -23,20 +21,27 @@ def _spell_out_options(function: Callable[..., Any]) -> inspect.Signature:
     return signature.replace(parameters=own + [p for p in shared if p.name in names])
 
 
-def public(function: _Function) -> _Function:
-    """Expand the docstring, refuse unknown keywords by this name, and fix the errstate."""
+def public_reduction(function: Function) -> Function:
+    """Expand the docstring, and refuse an unknown keyword in this function's name.
+
+    It is enough for a function that leaves all its arrays to `reduce`.
+    """
     signature = _spell_out_options(documented(function))
     known = frozenset(signature.parameters)
 
     @functools.wraps(function)
     def call(*arguments: Any, **keywords: Any) -> Any:
-        if not known.issuperset(keywords):
+        if keywords and not known.issuperset(keywords):
             unknown = next(name for name in keywords if name not in known)
             raise TypeError(
                 f"{function.__name__}() got an unexpected keyword argument {unknown!r}"
             )
-        with default_errstate():
-            return function(*arguments, **keywords)
+        return function(*arguments, **keywords)
 
     call.__dict__["__signature__"] = signature
-    return cast(_Function, call)
+    return cast(Function, call)
+
+
+def public(function: Function) -> Function:
+    """As `public_reduction`, for a function that computes with NumPy itself."""
+    return public_reduction(with_default_errstate(function))

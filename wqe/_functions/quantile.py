@@ -10,7 +10,7 @@ from wqe._engine.findings import raise_for_findings, report_findings
 from wqe._engine.options import MethodOptions, check_options
 from wqe._engine.own_cdf import own_coefficients
 from wqe._engine.requests import define_quantiles, request_statistics
-from wqe._functions.public import public
+from wqe._functions.public import public, public_reduction
 from wqe._functions.reduce import ReduceOptions, Result, reduce
 from wqe._inputs.arrays import Floats
 from wqe._inputs.labels import Pairing
@@ -20,7 +20,7 @@ from wqe._inputs.weights import check_weights, one_weight_each
 from wqe._kernels.selection.sorted_sample import SortedSample
 
 
-@public
+@public_reduction
 def quantile(
     x: ArrayLike,
     q: ArrayLike,

@@ -6,6 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
+from wqe._engine.errstate import with_default_errstate
 from wqe._engine.findings import (
     NanPolicy,
     check_nan_policy,
@@ -21,6 +22,7 @@ from wqe._inputs.arguments import check_axes, check_flag
 from wqe._inputs.labels import Pairing
 from wqe._inputs.libraries import is_dask
 from wqe._inputs.numbers import as_numbers
+from wqe._kernels.selection.lanes import reduce_short
 
 Axis: TypeAlias = int | tuple[int, ...] | None
 # np.float64 or an array of them, by the shapes of the arguments.
@@ -53,6 +55,28 @@ def reduce(
 ) -> Result:
     """The requested statistics, in an array with the `leading` axes first."""
     request = make_request(definitions, check_options(method, type, width, ess))
+    # On a hundred rows, the general way takes several times as long as the estimate.
+    defaults = (
+        axis is None and keepdims is False and n_jobs is None and str(nan_policy) == "omit"
+    )
+    if defaults and not leading and not callable(method):
+        result = reduce_short(request.plan(), x, weights)
+        if result is not None:
+            return result
+    return _reduce(request, x, weights, leading, axis, keepdims, nan_policy, n_jobs)
+
+
+@with_default_errstate
+def _reduce(
+    request: Request,
+    x: ArrayLike,
+    weights: ArrayLike | None,
+    leading: tuple[int, ...],
+    axis: Axis,
+    keepdims: bool,
+    nan_policy: NanPolicy,
+    n_jobs: int | None,
+) -> Result:
     check_nan_policy(nan_policy)
     check_flag("keepdims", keepdims)
     threads = Threads(n_jobs)

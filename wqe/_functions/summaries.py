@@ -5,11 +5,11 @@ from typing import Unpack
 from numpy.typing import ArrayLike
 
 from wqe._engine.statistics import NAMED, ONE_SIGMA, QAD, Midsummary, Scale, define
-from wqe._functions.public import public
+from wqe._functions.public import public_reduction
 from wqe._functions.reduce import ReduceOptions, Result, reduce
 
 
-@public
+@public_reduction
 def median(
     x: ArrayLike, weights: ArrayLike | None = None, **options: Unpack[ReduceOptions]
 ) -> Result:
@@ -31,7 +31,7 @@ def median(
     return reduce(x, weights, [NAMED["median"]], **options)
 
 
-@public
+@public_reduction
 def trimean(
     x: ArrayLike, weights: ArrayLike | None = None, **options: Unpack[ReduceOptions]
 ) -> Result:
@@ -53,7 +53,7 @@ def trimean(
     return reduce(x, weights, [NAMED["trimean"]], **options)
 
 
-@public
+@public_reduction
 def midhinge(
     x: ArrayLike, weights: ArrayLike | None = None, **options: Unpack[ReduceOptions]
 ) -> Result:
@@ -75,7 +75,7 @@ def midhinge(
     return reduce(x, weights, [NAMED["midhinge"]], **options)
 
 
-@public
+@public_reduction
 def gastwirth(
     x: ArrayLike, weights: ArrayLike | None = None, **options: Unpack[ReduceOptions]
 ) -> Result:
@@ -97,7 +97,7 @@ def gastwirth(
     return reduce(x, weights, [NAMED["gastwirth"]], **options)
 
 
-@public
+@public_reduction
 def midsummary(
     x: ArrayLike,
     p: float,
@@ -124,7 +124,7 @@ def midsummary(
     return reduce(x, weights, [define(Midsummary(p))], **options)
 
 
-@public
+@public_reduction
 def iqr(
     x: ArrayLike,
     weights: ArrayLike | None = None,
@@ -151,7 +151,7 @@ def iqr(
     return reduce(x, weights, [NAMED["iqr"].scaled(scale)], **options)
 
 
-@public
+@public_reduction
 def idr(
     x: ArrayLike,
     weights: ArrayLike | None = None,
@@ -178,7 +178,7 @@ def idr(
     return reduce(x, weights, [NAMED["idr"].scaled(scale)], **options)
 
 
-@public
+@public_reduction
 def mad(
     x: ArrayLike,
     weights: ArrayLike | None = None,
@@ -207,7 +207,7 @@ def mad(
     return reduce(x, weights, [NAMED["mad"].scaled(scale)], **options)
 
 
-@public
+@public_reduction
 def qad(
     x: ArrayLike,
     p: float = ONE_SIGMA,

@@ -42,7 +42,8 @@ def _plain_numbers(column: Plain, name: str) -> Numbers:
             raise not_numbers_error(name, "periods")
         raise not_numbers_error(name, _KINDS.get(data.dtype.kind, str(data.dtype)))
     if not (data.dtype in _READABLE and data.flags.aligned):
-        data = data.astype(np.float64)
+        with np.errstate(under="ignore", over="warn"):
+            data = data.astype(np.float64)
     return (
         data
         if column.masked is None

@@ -13,7 +13,7 @@ from sklearn.utils.validation import (
     check_is_fitted,
 )
 
-from wqe._engine.errstate import default_errstate
+from wqe._engine.errstate import with_default_errstate
 from wqe._engine.stored import require, require_floats
 from wqe._engine.threads import Threads
 from wqe._functions.lazy import transform_lazily
@@ -130,19 +130,18 @@ class ColumnwiseTransformer(WeightedTransformer):
         """Call `fit`, then `transform`."""
         return self.fit(X, y, sample_weight)._apply("_transform", X, False)
 
+    @with_default_errstate
     def _apply(self, method: str, X: Any, inverse: bool) -> Any:
         check_is_fitted(self)
         if not is_dask(X):
-            with default_errstate():
-                return getattr(self, method)(self._read(X, reset=None if inverse else False))
+            return getattr(self, method)(self._read(X, reset=None if inverse else False))
         names = self._input_names(None) if inverse else self.get_feature_names_out()
         # A later fit must not change what the graph computes, nor may it write to a block.
         frozen = object.__new__(type(self))
         frozen.__dict__.update(vars(self), copy=True)
         function = functools.partial(frozen._apply, method, inverse=inverse)
         # Zeros are valid input, but not always valid output.
-        with default_errstate():
-            probe = frozen._transform(np.zeros((1, self.n_features_in_))) if inverse else None
+        probe = frozen._transform(np.zeros((1, self.n_features_in_))) if inverse else None
         return transform_lazily(function, X, names, probe)
 
     def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:

@@ -9,7 +9,7 @@ from sklearn.model_selection import KFold, check_cv
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 
-from wqe._engine.errstate import default_errstate
+from wqe._engine.errstate import with_default_errstate
 from wqe._engine.findings import report_findings
 from wqe._engine.groups import reduce_groups
 from wqe._engine.lanes import reduce_array
@@ -225,13 +225,10 @@ class WeightedQuantileEncoder(WeightedTransformer):
                     out[test, k] = table.T[columns[k].codes[test]]
         return out.reshape(len(target), -1)
 
+    @with_default_errstate
     def transform(self, X: Any) -> Any:
         """Encode new rows, as an array of shape (n_samples, n_features * n_statistics)."""
         check_is_fitted(self)
-        with default_errstate():
-            return self._encode(X)
-
-    def _encode(self, X: Any) -> Any:
         raw, n_statistics = columns_of(self._table(X, reset=False)), len(self._suffixes)
         out = np.empty((raw[0].shape[0], len(self.encodings_)), precision_of(raw))
         for k, column in enumerate(raw):

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.utils.validation import check_is_fitted
 
-from wqe._engine.errstate import default_errstate
+from wqe._engine.errstate import with_default_errstate
 from wqe._engine.findings import warn_empty
 from wqe._engine.options import Ess, Method, check_options
 from wqe._engine.series import (
@@ -258,13 +258,14 @@ class QuantileSmoother(WeightedTransformer):
         self._append(X, sample_weight, reset=not hasattr(self, "n_samples_seen_"))
         return self
 
+    @with_default_errstate
     def fit_transform(
         self, X: Any, y: Any = None, sample_weight: ArrayLike | None = None
     ) -> Any:
         """Call `fit`, and return the smoothed rows from a cold start."""
-        with default_errstate():
-            return self._as_features(*self._append(X, sample_weight, reset=True))
+        return self._as_features(*self._append(X, sample_weight, reset=True))
 
+    @with_default_errstate
     def transform(self, X: Any, sample_weight: ArrayLike | None = None) -> Any:
         """Smooth rows that continue the history.
 
@@ -281,10 +282,10 @@ class QuantileSmoother(WeightedTransformer):
             All the statistics of the first column, then of the next.
         """
         check_is_fitted(self)
-        with default_errstate():
-            rows = self._read(X, sample_weight, reset=False)
-            return self._as_features(self._continue(self._smoothing(), rows), rows.dtype)
+        rows = self._read(X, sample_weight, reset=False)
+        return self._as_features(self._continue(self._smoothing(), rows), rows.dtype)
 
+    @with_default_errstate
     def score(self, X: Any, y: Any = None, sample_weight: ArrayLike | None = None) -> float:
         """Return minus the mean pinball loss of each quantile as a forecast of the next row.
 
@@ -293,10 +294,6 @@ class QuantileSmoother(WeightedTransformer):
         of `fit`.
         """
         check_is_fitted(self)
-        with default_errstate():
-            return self._score(X, sample_weight)
-
-    def _score(self, X: Any, sample_weight: Any) -> float:
         definitions = self._definitions()
         scored = [k for k, definition in enumerate(definitions) if not definition.is_spread]
         if not scored:

@@ -3,6 +3,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from wqe._kernels.formula.plan import Plan
 from wqe._kernels.selection.selector import Selector
 
 def reduce_lanes(
@@ -23,3 +24,4 @@ def reduce_segments(
     out: NDArray[np.float64],
     findings: NDArray[np.uint8],
 ) -> None: ...
+def reduce_short(plan: Plan, x: object, weights: object) -> np.float64 | None: ...

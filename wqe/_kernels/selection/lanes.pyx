@@ -8,18 +8,21 @@ import numpy as np
 from cpython.buffer cimport PyBUF_STRIDES, PyBuffer_Release, PyObject_GetBuffer
 from libc.math cimport fabs
 
+from ..formula.plan cimport Plan
 from ..simd.loop_types cimport prefetch
 from ..support.memory cimport Rows, release, reserve
 from ..support.polling cimport spend_on_row
-from .selector cimport Selector
+from .selector cimport MISSING, Selector
 from .source cimport Strided, item, plain_source, strided
 
 cdef enum:
     BUNDLE = 8  # lanes that are copied together: the doubles in a cache line
     CACHED_BYTES = 1 << 18  # a lane that spans no more stays in cache for its neighbour
     AHEAD = 16  # rows, to prefetch
+    SHORT_VECTOR = 1 << 14  # rows, beside which the set-up of a call is small
 
 cdef double ONE = 1
+cdef object NDARRAY = np.ndarray, FLOAT64 = np.dtype(np.float64), SCALAR = np.float64
 
 
 cdef struct Matrix:
@@ -128,6 +131,41 @@ def reduce_lanes(
                 lane += count
     finally:
         release(&bundle)
+
+
+cdef bint as_short_vector(array, Strided* out, Py_ssize_t* n) except -1:
+    """Whether this is a short, plain 1-D array of doubles. If so, it is described."""
+    cdef Py_buffer view
+    if type(array) is not NDARRAY or array.dtype is not FLOAT64:
+        return False
+    PyObject_GetBuffer(array, &view, PyBUF_STRIDES)
+    cdef bint suits = view.ndim == 1 and view.shape[0] <= SHORT_VECTOR
+    if suits:
+        out[0], n[0] = Strided(<const char*>view.buf, view.strides[0], False), view.shape[0]
+        suits = (<size_t>out.data | <size_t>out.stride) % sizeof(double) == 0
+    PyBuffer_Release(&view)
+    return suits
+
+
+def reduce_short(Plan plan not None, x, weights):
+    """The one statistic of a short vector, omitting missing values.
+
+    It is None for any other input, and wherever an error or a warning is due.
+    """
+    cdef Source source = plain_source(strided(NULL), Strided(<const char*>&ONE, 0, False), 0)
+    cdef Py_ssize_t n_weights
+    cdef double result
+    cdef int findings
+    if plan.n_statistics != 1 or not as_short_vector(x, &source.x, &source.n):
+        return None
+    if weights is not None and not (
+        as_short_vector(weights, &source.w, &n_weights) and n_weights == source.n
+    ):
+        return None
+    cdef Selector selector = Selector(plan)
+    with nogil:
+        findings = selector.statistics(source, &result, 1)
+    return None if findings & ~MISSING else SCALAR(result)
 
 
 def reduce_segments(
