@@ -1,5 +1,6 @@
 """The tables of docs/performance.md. Name some of them as arguments to run only those."""
 
+import pickle
 import sys
 import tracemalloc
 from functools import partial
@@ -17,7 +18,11 @@ from benchmarks.peers import check_quantile, check_smooth, fastest_weighted
 from benchmarks.report import duration, print_machine, print_table, race
 from tests.assertions import assert_close
 from wqe._kernels.simd import dispatch
-from wqe.preprocessing import WeightedQuantileTransformer, WeightedRobustScaler
+from wqe.preprocessing import (
+    QuantileSmoother,
+    WeightedQuantileTransformer,
+    WeightedRobustScaler,
+)
 
 HEADER = ["Case", "wqe", "Against", "Its time", "Ratio", "Target"]
 N = 10_000_000
@@ -148,9 +153,33 @@ def smoothing():
         ours, pandas = race([call, pd.Series(values).rolling(29).median], 5 if target else 1)
         yield slower(f"{case}, half-life 10", ours, "pandas", pandas, target)
 
-    running, values = wqe.RunningQuantile(half_life=100), x[:100_000].tolist()
-    (ours,) = race([lambda: list(map(running.update, values))]) / len(values)
-    yield "`RunningQuantile.update`", duration(ours), "", "", "", "about 2 µs"
+
+def serving():
+    rng = np.random.default_rng(0)
+    row = [[0.3]]
+    fitted = [
+        QuantileSmoother(half_life=np.inf, carry_history="always").fit(rng.normal(size=(n, 1)))
+        for n in (100, 1_000_000)
+    ]
+    for method in "transform", "partial_fit":
+        calls = [partial(getattr(smoother, method), row) for smoother in fitted]
+        short, long = race(calls, 200)
+        yield slower(f"`{method}` of one row, after 1 million", long, "after 100", short)
+
+    X = np.column_stack([rng.integers(0, 50_000, 500_000), rng.normal(size=500_000)])
+    smoother = QuantileSmoother(group_column=0).fit(X)
+    stored = pickle.dumps(smoother)
+    load, fit = race([partial(pickle.loads, stored), partial(smoother.fit, X)])
+    yield faster("Loading 50,000 groups of 10 rows", load, "`fit`", fit)
+
+    values = rng.normal(size=100_000)
+    for method in "hf", "hd":
+        looped, extended = (wqe.RunningQuantile(half_life=100, method=method) for _ in range(2))
+        items = values.tolist()
+        calls = [partial(extended.extend, values), lambda: list(map(looped.update, items))]  # noqa: B023
+        ours, loop = race(calls, 3) / len(values)
+        assert extended.estimate == looped.estimate
+        yield faster(f'`extend`, an event, `"{method}"`', ours, "`update`", loop)
 
 
 def hostile_cases(n):
@@ -188,6 +217,7 @@ TABLES = {
     memory: ["Input", '`"hf"`', '`"hd"`', '`"thd"`', "Target"],
     transformers: HEADER,
     smoothing: HEADER,
+    serving: HEADER,
     hostile: [*HEADER[:-1], "Growth"],
 }
 

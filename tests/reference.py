@@ -128,6 +128,7 @@ def smooth(
     times=None,
     include_current=True,
     rows=None,
+    lag=0,
     **options,
 ):
     """Recompute each prefix, or those that end at `rows`."""
@@ -138,7 +139,7 @@ def smooth(
     out = []
     for i in index if rows is None else rows:
         past = (times < times[i]) | (include_current & (times == times[i]) & (index <= i))
-        past &= ~np.isnan(x) & (weights > 0)
+        past &= (times[i] - times >= lag) & ~np.isnan(x) & (weights > 0)
         ages = (times[i] - times[past]) / half_life
         if options.get("ess") != "sum" and past.any():
             ages = ages - ages.min()  # the scale is free, and this one cannot underflow

@@ -50,7 +50,7 @@ def test_other_calls(call):
 def test_transformers(transformer, dtype):
     table = np.column_stack([X, X * 1e-30]).astype(dtype)
     fitted = clone(transformer)
-    assert_same_when_raising(lambda: fitted.fit_transform(table, X, sample_weight=WEIGHTS))
+    assert_same_when_raising(lambda: fitted.fit_transform(table, -X, sample_weight=WEIGHTS))
     assert_same_when_raising(lambda: fitted.transform(table))
     if hasattr(fitted, "score"):
         assert_same_when_raising(lambda: fitted.score(table, sample_weight=WEIGHTS))

@@ -7,10 +7,13 @@ never rewritten once it is released.
 import copy
 import pickle
 import re
+import warnings
 from pathlib import Path
 
 import numpy as np
 import pytest
+from sklearn.base import clone
+from sklearn.exceptions import InconsistentVersionWarning
 
 import wqe
 from tests.assertions import assert_close
@@ -41,7 +44,9 @@ def stateful_objects():
         preprocessing.WeightedQuantileDiscretizer(2, encode="ordinal"),
         preprocessing.WeightedQuantileImputer(add_indicator=True),
         preprocessing.WeightedQuantileEncoder(["median", "iqr"], smooth=2),
-        preprocessing.QuantileSmoother(["median", "mad"], time_column=1, group_column=2),
+        preprocessing.QuantileSmoother(
+            ["median", "mad"], half_life=[4, 10], lag=2, time_column=1, group_column=2
+        ),
     ]
     fitted = [t.fit(PAST, PAST[:, 0], sample_weight=WEIGHTS) for t in transformers]
     return {type(thing).__name__: thing for thing in [running, *fitted]}
@@ -71,7 +76,10 @@ def test_released_formats_open(version):
         "RunningQuantile",
         *preprocessing.__all__,
     }
-    for stored, expected in sample.values():
+    for name, (stored, expected) in sample.items():
+        if (version, name) == (1, "QuantileSmoother"):
+            # That release started new rows cold if the fitted ones came before them.
+            expected[300:400] = expected[400:]
         assert_close(behaviour(pickle.loads(stored)), expected, rtol=0, atol=1e-9)
 
 
@@ -140,23 +148,34 @@ def test_state_is_plain_and_misshapen_arrays_are_refused(name):
                         restore(thing, replaced(state, path, broken))
 
 
-def test_corrupt_series_never_reach_the_kernel():
-    thing = stateful_objects()["RunningQuantile"]
+@pytest.mark.parametrize("name", ["RunningQuantile", "QuantileSmoother"])
+def test_corrupt_series_never_reach_the_kernel(name):
+    thing = stateful_objects()[name]
     state = thing.__getstate__()
-    for path, value in leaves(state["tail"], ("tail",)):
+    for path, value in leaves(state):
+        if "series" not in path or "labels" in path:
+            continue
         faults = [np.nan, "1", -np.inf]
-        if path[-1] in ("settled", "recent"):
-            faults = [
-                value * np.nan,
-                -value,
-                value * 0,
-                value * 1e200,
-                value.astype("f4"),
-            ]
-            faults += [value[:, :0]] + [value[:, ::-1]] * (path[-1] == "settled")
+        if path[-1] == "rows":
+            faults += [value * np.nan, -value, value * 0, value * 1e200, value.astype("f4")]
+            faults += [value[:, :0], value[:, ::-1]]
+        elif path[-1] in ("n_settled", "n_recent", "counts"):
+            faults += [value + 1, value * 0, -value, value + 2**62]
+        elif isinstance(value, np.ndarray) and path[-1] not in ("estimates", "x"):
+            faults += [np.full(value.shape, -np.inf)]
         for fault in faults:
             with pytest.raises(ValueError, match="corrupt"):
                 restore(thing, replaced(state, path, fault))
+
+
+def test_a_smoother_of_format_1_goes_on_as_a_new_one_would():
+    stored = pickle.loads((FOLDER / "format1.pickle").read_bytes())["QuantileSmoother"][0]
+    with warnings.catch_warnings(action="ignore", category=InconsistentVersionWarning):
+        old = pickle.loads(stored)
+    new = clone(old).fit(PAST, sample_weight=WEIGHTS)
+    old, new = (pickle.loads(pickle.dumps(s.partial_fit(FUTURE[:50]))) for s in (old, new))
+    assert old.n_samples_seen_ == 350
+    assert_close(old.transform(X), new.transform(X), rtol=0, atol=1e-12)
 
 
 if __name__ == "__main__":

@@ -3,6 +3,7 @@
 import copy
 import datetime
 import pickle
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,8 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import wqe
+from tests import reference
+from tests.assertions import assert_near
 from tests.catalogue import VALUES, each_method, each_option
 
 
@@ -87,3 +90,150 @@ def test_state_is_bounded(options, values, q, half_lives):
     for value in VALUES[values](np.random.default_rng(1), 6000):
         running.update(value)
     assert len(pickle.dumps(running)) < 2000 + 16 * 2 * half_lives
+
+
+def events(n, seed=0):
+    rng = np.random.default_rng(seed)
+    x = np.where(rng.random(n) < 0.1, np.nan, rng.lognormal(size=n))
+    return x, rng.integers(0, 3, n).cumsum(), rng.integers(0, 4, n)
+
+
+def stream(options, **others):
+    return wqe.RunningQuantile([0.1, "median", "mad"], half_life=20, **options, **others)
+
+
+def assert_is_the_definition(running, x, ages, w, options):
+    weights = w * np.exp2(-ages / 20)
+    expected = [reference.statistic(x, s, weights, **options) for s in (0.1, 0.5, "mad")]
+    assert_near(running.estimate, expected, x, 1e-10)
+
+
+def test_the_estimate_changes_nothing():
+    running = wqe.RunningQuantile(half_life=3)
+    assert np.isnan(running.estimate)
+    last, before = running.update(4), pickle.dumps(running)
+    assert (running.estimate, pickle.dumps(running)) == (last, before)
+    assert pickle.loads(before).estimate == 4
+
+
+@each_option
+@pytest.mark.parametrize("kind", ["plain", "timed", "late"])
+def test_extend_equals_a_loop_of_updates(options, kind):
+    x, times, w = events(1500)
+    columns = [np.nan_to_num(x)] if kind == "plain" else [x, times, w]
+    if kind == "late":
+        times[5::7] -= 30
+    looped, extended = (stream(options, late="accept") for _ in range(2))
+    for rows in np.split(np.arange(1500), [9, 9, 10, 700]):
+        for row in zip(*(column[rows] for column in columns), strict=True):
+            looped.update(*row)
+        assert_array_equal(extended.extend(*(c[rows] for c in columns)), looped.estimate)
+        assert pickle.dumps(extended) == pickle.dumps(looped)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (([1, 2], [6, 5]), "the one at position 1 is earlier"),
+        (([1, 2], [4, 9]), "the one at position 0 is earlier"),
+        (([1, 2], [6, 7], [1, -1]), "position 1 is negative"),
+        (([1, 2], [6, None]), "must not be missing"),
+        (([1, 2], [6]), "each of the 2 rows"),
+        (([1, 2],), "one kind"),
+        (([[1, 2]], [6]), "1-D"),
+        ((pd.Series([1, 2]), pd.Series([6, 7], [1, 0])), "different indexes"),
+    ],
+)
+def test_a_refused_extend_changes_nothing(arguments, message):
+    running = wqe.RunningQuantile(half_life=3)
+    running.update(2, 5)
+    before = pickle.dumps(running)
+    with pytest.raises(ValueError, match=message):
+        running.extend(*arguments)
+    assert pickle.dumps(running) == before
+
+
+@each_option
+def test_late_events_weigh_what_their_age_gives_them(options):
+    x, times, w = events(600)
+    order = np.argsort(times + np.random.default_rng(1).exponential(40, 600))
+    running = stream(options, late="accept")
+    running.extend(x[order], times[order], w[order])
+    assert_is_the_definition(running, x, times[-1] - times, w, options)
+
+
+@each_option
+@pytest.mark.parametrize("shift", [0, 37, -400, 1e5])
+@pytest.mark.parametrize("scale", [1, 1e200])
+def test_a_merge_equals_one_stream_of_all_the_events(options, shift, scale):
+    if options.get("ess") == 0:
+        shift = min(shift, 1e4)  # it counts rows whose weights underflow in the reference
+    parts = [events(500), events(300, 1), events(200, 2)]
+    parts[1] = parts[1][0].round(1), parts[1][1] + shift, parts[1][2] * scale
+    first, second = stream(options), stream(options)
+    first.extend(*parts[0])
+    second.extend(*parts[1])
+    before = pickle.dumps(second)
+    merged = pickle.loads(pickle.dumps(first.merge(second)))
+    assert pickle.dumps(second) == before
+    for n in 2, 3:
+        x, times, w = map(np.concatenate, zip(*parts[:n], strict=True))
+        assert_is_the_definition(merged, x, times.max() - times, w, options)
+        parts[2] = parts[2][0], parts[2][1] + times.max(), parts[2][2]
+        if n == 2:
+            merged.extend(*parts[2])
+
+
+def test_streams_without_times_both_end_now():
+    x = events(300)[0]
+    first, second = stream({}), stream({})
+    first.extend(x[:200])
+    second.extend(x[200:])
+    merged = stream({}).merge(first).merge(stream({})).merge(second)
+    ages = np.r_[199:-1:-1, 99:-1:-1]
+    assert_is_the_definition(merged, x, ages, 1, {})
+    assert_is_the_definition(merged.merge(merged), np.r_[x, x], np.r_[ages, ages], 1, {})
+
+
+def test_only_like_streams_merge():
+    running, timed = wqe.RunningQuantile(half_life=3), wqe.RunningQuantile(half_life=3)
+    running.update(1)
+    timed.update(1, 0)
+    before = pickle.dumps(running)
+    for other, message in [
+        (wqe.RunningQuantile(half_life=4), "same settings"),
+        (wqe.RunningQuantile(0.9, half_life=3), "same settings"),
+        (wqe.RunningQuantile(half_life=3, method="hd"), "same settings"),
+        (timed, "one kind"),
+        ([1], "must be a RunningQuantile"),
+    ]:
+        with pytest.raises((ValueError, TypeError), match=message):
+            running.merge(other)
+    assert pickle.dumps(running) == before
+
+
+def test_threads_take_turns(eager_switches):
+    running = wqe.RunningQuantile(0.3, half_life=3000, late="accept")
+    x, times = np.random.default_rng(2).normal(size=8000), np.arange(8000)
+
+    def work(k):
+        for row in range(k, 8000, 4):
+            if k == 0:
+                running.extend(x[row : row + 1], times[row : row + 1])
+            else:
+                running.update(x[row], row)
+
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(work, range(4)))
+    assert_near(
+        running.estimate, wqe.quantile(x, 0.3, wqe.decay_weights(times, 3000)), x, 1e-10
+    )
+
+
+def test_rounded_events_bound_the_state():
+    latencies = np.random.default_rng(3).lognormal(3, 0.5, 200_000)
+    exact, rounded = (wqe.RunningQuantile(half_life=1e6) for _ in range(2))
+    exact.extend(latencies)
+    rounded.extend(latencies.round())
+    assert 16 < len(pickle.dumps(exact)) / 200_000 < 16.1
+    assert len(pickle.dumps(rounded)) < 8000

@@ -122,8 +122,8 @@ GAPPY = np.array([[1.0], [np.nan], [3]])
 STEPS = np.array([[0.0], [0], [0], [0], [1], [2]])
 
 
-def updated(*times):
-    running = wqe.RunningQuantile(half_life=1)
+def updated(*times, **settings):
+    running = wqe.RunningQuantile(half_life=1, **settings)
     return [running.update(1, time) for time in times]
 
 
@@ -198,9 +198,9 @@ REMEDIES = {
         lambda: wqe.decay_weights([1], "1D"),
         lambda: wqe.decay_weights(DAYS, "1D") + wqe.decay_weights([1], 1),
     ),
-    "accepts rows in any order": (
+    "pass late='accept'": (
         lambda: updated(2, 1),
-        lambda: wqe.smooth([1, 1], times=[2, 1], half_life=1),
+        lambda: updated(2, 1, late="accept"),
     ),
     "such as 0.95": (
         lambda: wqe.confidence_interval([1, 2], 0.5, confidence=95),

@@ -1,5 +1,6 @@
 """Ctrl-C stops every kind of long work from inside the kernel."""
 
+import pickle
 import signal
 import subprocess
 import sys
@@ -11,6 +12,7 @@ import pytest
 
 import wqe
 from wqe._kernels.columns import keys, knots
+from wqe.preprocessing import QuantileSmoother
 
 pytestmark = pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs timers")
 LEVELS = np.linspace(0, 1, 1000)
@@ -45,7 +47,7 @@ CALLS = {
     "smoothed levels": lambda: partial(wqe.smooth, noise(9000), LEVELS, half_life=99),
     "knots": mapping,
     "keys": lambda: partial(keys.factorize_bytes, many_keys()),
-    "fingerprint": lambda: partial(keys.fingerprint, endless(1, 10**9, 2), 0),
+    "hashes": lambda: partial(keys.hash_rows, endless(1, 10**6, 9999), np.arange(10**6)),
 }
 
 
@@ -53,20 +55,44 @@ class Interrupted(BaseException):
     pass
 
 
-@pytest.mark.parametrize("kind", CALLS)
-def test_a_signal_is_handled_inside_the_kernel(kind):
-    def interrupt(number, frame):
-        raise Interrupted
+def interrupt(number, frame):
+    raise Interrupted
 
-    call, previous = CALLS[kind](), signal.signal(signal.SIGVTALRM, interrupt)
+
+def assert_interrupted_in_a_kernel(call, handler=interrupt, error=Interrupted):
+    previous = signal.signal(signal.SIGVTALRM, handler)
     try:
-        with pytest.raises(Interrupted) as caught:
+        with pytest.raises(error) as caught:
             signal.setitimer(signal.ITIMER_VIRTUAL, 0.15)
             call()
     finally:
         signal.setitimer(signal.ITIMER_VIRTUAL, 0)
         signal.signal(signal.SIGVTALRM, previous)
     assert any("polling.pyx" in str(entry.path) for entry in caught.traceback)
+
+
+@pytest.mark.parametrize("kind", CALLS)
+def test_a_signal_is_handled_inside_the_kernel(kind):
+    assert_interrupted_in_a_kernel(CALLS[kind]())
+
+
+def test_an_interrupted_call_changes_no_state():
+    running = wqe.RunningQuantile(half_life=500)
+    running.extend(noise(5000))
+    smoother = QuantileSmoother(LEVELS, half_life=500, method="hd").fit(noise(30, 1))
+    for thing, call in (
+        (running, partial(running.extend, endless(1, 10**9))),
+        (smoother, partial(smoother.partial_fit, noise(5000, 1))),
+    ):
+        before = pickle.dumps(thing)
+        assert_interrupted_in_a_kernel(call)
+        assert pickle.dumps(thing) == before
+
+
+def test_a_signal_handler_cannot_see_half_a_change():
+    running = wqe.RunningQuantile(half_life=500)
+    call = partial(running.extend, endless(1, 10**9))
+    assert_interrupted_in_a_kernel(call, lambda *_: running.update(1), RuntimeError)
 
 
 @pytest.mark.parametrize(

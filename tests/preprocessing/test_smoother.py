@@ -1,4 +1,7 @@
+import datetime
+import itertools
 import pickle
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
@@ -68,8 +71,10 @@ def test_unseen_and_overlapping_groups_start_cold(frame):
     known = frame[(frame.shop == "a") & (frame.index < 300) | (frame.shop == "b")]
     smoother, later = QuantileSmoother(**SETTINGS, **COLUMNS).fit(known), frame[300:]
     warm = (later.shop == "a").to_numpy()[:, None]
+    with pytest.warns(UserWarning, match="before the end"):
+        found = smoother.transform(later)
     assert_array_equal(
-        smoother.transform(later),
+        found,
         np.where(warm, smoothed(frame)[300:], smoothed(later)),
     )
     stored = pickle.dumps(smoother)
@@ -136,9 +141,10 @@ def test_a_part_of_the_fitted_rows_or_their_rounded_copy_starts_cold():
     X = np.random.default_rng(5).normal(size=(200, 2))
     smoother = QuantileSmoother(include_current=False)
     expected = smoother.fit_transform(X)
-    for n in 3, 199:
-        assert_array_equal(smoother.transform(X[:n]), expected[:n])
-    assert_close(smoother.transform(X + 1e-14), expected, rtol=0, atol=1e-12)
+    for n, rounding in (3, 0), (199, 0), (200, 1e-14):
+        with pytest.warns(UserWarning, match="carry_history.*time_column"):
+            found = smoother.transform(X[:n] + rounding)
+        assert_close(found, expected[:n], rtol=0, atol=100 * rounding)
 
 
 @pytest.mark.parametrize("period", [1, 7, 100])
@@ -147,3 +153,52 @@ def test_a_repeating_series_continues_warm(period):
     smoother = QuantileSmoother(include_current=False).fit(X[:700])
     expected = wqe.smooth(X, half_life=10, include_current=False)
     assert_array_equal(smoother.transform(X[700:]), expected[700:])
+
+
+def test_several_half_lives(frame):
+    half_lives = ["90min", datetime.timedelta(hours=12), np.inf]
+    X = frame.assign(cost=frame.delay**2)
+    smoother = QuantileSmoother([0.9, "mad"], half_life=half_lives, lag="1h", **COLUMNS)
+    found = pickle.loads(pickle.dumps(smoother.fit(X[:300]))).transform(X[300:])
+    parts = list(itertools.product(["delay", "cost"], [0.9, "mad"], half_lives))
+    for column, (name, statistic, half_life) in zip(found.T, parts, strict=True):
+        expected = wqe.smooth(
+            X[name], statistic, half_life=half_life, lag="1h", times=X.when, by=X.shop
+        )
+        assert_array_equal(column, expected[300:])
+    names = ["delay_q0.9_90min", "delay_q0.9_12h", "delay_q0.9_inf", "delay_mad_90min"]
+    assert smoother.get_feature_names_out()[:4].tolist() == names
+
+
+@pytest.mark.parametrize("half_life", [[], [5, 5.0], [5, -1]])
+def test_bad_lists_of_half_lives(half_life):
+    with pytest.raises(ValueError, match="half_life must"):
+        QuantileSmoother(half_life=half_life).fit([[1]])
+
+
+def test_the_score_of_several_half_lives_is_their_mean():
+    X = np.random.default_rng(6).normal(size=(90, 1))
+    *scores, both = (
+        QuantileSmoother(half_life=h, lag=3).fit(X[:50]).score(X[50:]) for h in (2, 9, [2, 9])
+    )
+    assert_close(both, np.mean(scores), rtol=1e-15, atol=0)
+
+
+def test_a_target_that_leaks_into_its_own_features_warns():
+    X = np.random.default_rng(7).normal(size=(30, 2))
+    for table in X, X.astype(np.float32):
+        with pytest.warns(UserWarning, match="equals y.*include_current=False, or a lag"):
+            QuantileSmoother().fit(table, X[:, 1])
+    for settings in {"include_current": False}, {"lag": 2}:
+        assert np.isnan(QuantileSmoother(**settings).fit_transform(X, X[:, 1])[0]).all()
+    for y in X[:, 1] + 1, ["label"] * 30:
+        assert QuantileSmoother().fit(X, y).n_samples_seen_ == 30
+
+
+def test_threads_that_append_lose_no_row(eager_switches):
+    x = np.random.default_rng(8).normal(size=(400, 5, 1))
+    smoother = QuantileSmoother(half_life=np.inf)
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(smoother.partial_fit, x))
+    assert smoother.n_samples_seen_ == 2000
+    assert_close(smoother.transform([[np.nan]]), [[np.median(x)]], rtol=1e-12, atol=0)

@@ -16,13 +16,15 @@ from wqe._dask.blocks import (
     task,
 )
 from wqe._engine.errstate import with_default_errstate
-from wqe._engine.series import Checkpoint, Smoothing, Timeline, continue_columns
+from wqe._engine.series import Smoothing, by_row, goes_back, smooth_columns
+from wqe._engine.stored_series import open_stored, store
 from wqe._engine.threads import Threads
+from wqe._engine.timeline import Timeline
 from wqe._inputs.arrays import Floats
-from wqe._inputs.half_lives import check_half_life
+from wqe._inputs.durations import check_half_life, check_lag
 from wqe._inputs.keys import as_groups, is_list_of_columns, key_columns
 from wqe._inputs.labels import Pairing
-from wqe._inputs.times import ROWS, as_times, check_same_kind
+from wqe._inputs.times import as_times, check_same_kind
 from wqe._inputs.weights import all_zero_error, bad_weight_error, find_bad_weight
 
 _OUT_OF_ORDER = (
@@ -35,14 +37,14 @@ class _Past(NamedTuple):
     n_rows: int
     all_zero: bool
     kind: str | None
-    checkpoints: dict[Any, Checkpoint]
+    stored: dict[str, Any]  # the checkpoints, as data that a task can be run on again
 
 
 @with_default_errstate
 def _smooth_block(
     past: _Past, settings: tuple[Smoothing, Any], is_last: bool, x: Any, *others: Any
 ) -> tuple[Floats, _Past]:
-    (smoothing, half_life), (weights, times, *keys) = settings, others
+    (smoothing, (half_life, lag)), (weights, times, *keys) = settings, others
     values, w = read_pair(x, weights, "weights")
     pairing = Pairing(x)
     for name, block in ("times", times), *(("by", column) for column in keys):
@@ -61,18 +63,19 @@ def _smooth_block(
     if clock is not None and n:
         check_same_kind(kind, clock.kind, "times")
         check_half_life(half_life, kind := clock.kind)
+        check_lag(lag, kind)
 
-    out, checkpoints = continue_columns(
-        smoothing,
-        values.reshape(n, math.prod(values.shape[1:])),
-        w,
-        Timeline(n, clock, as_groups(keys, n) if keys else None),
-        Threads(None),
-        past.checkpoints,
-        overlap_error=_OUT_OF_ORDER,
-    )
-    past = _Past(past.n_rows + n, all_zero, kind, past.checkpoints | checkpoints)
-    return out.reshape(len(out), *values.shape), past
+    columns = values.reshape(n, math.prod(values.shape[1:]))
+    timeline = Timeline.of(n, clock, as_groups(keys, n) if keys else None)
+    checkpoints = open_stored(past.stored, smoothing, columns.shape[1], kind)
+    names = timeline.labels()
+    starts = list(map(checkpoints.get, names))
+    if goes_back(timeline, starts):
+        raise ValueError(_OUT_OF_ORDER)
+    out, ends = smooth_columns(smoothing, columns, w, timeline, Threads(None), starts)
+    checkpoints.update(zip(names, ends, strict=True))
+    past = _Past(past.n_rows + n, all_zero, kind, store(smoothing, checkpoints))
+    return by_row(out, timeline, n).reshape(len(out), *values.shape), past
 
 
 def _key_arguments(by: Any) -> list[Any]:
@@ -84,19 +87,20 @@ def _key_arguments(by: Any) -> list[Any]:
 
 
 def smooth_collection(
-    smoothing: Smoothing, half_life: Any, x: Any, weights: Any, times: Any, by: Any
+    smoothing: Smoothing, spans: tuple[Any, Any], x: Any, weights: Any, times: Any, by: Any
 ) -> Any:
-    """A lazy array with an axis for the statistics, then those of x."""
-    if times is None:
-        check_half_life(half_life, ROWS)
+    """A lazy array with an axis for the statistics, then those of x.
+
+    `spans` are the half-life and the lag as given, to be held against the kind of times.
+    """
     keys = _key_arguments(by)
     named = {"by": keys[0]} if len(keys) == 1 else {f"by[{k}]": c for k, c in enumerate(keys)}
     blocks, others = split_together(x, weights=weights, times=times, **named)
     check_weight_shape(others[0], blocks, False)
     aligned = align(blocks, others, hopeful=False)
     settings, past = (
-        constant((smoothing, half_life)),
-        constant(_Past(0, True, None, {})),
+        constant((smoothing, spans)),
+        constant(_Past(0, True, None, store(smoothing, {}))),
     )
     lengths: Any = blocks.lengths or [math.nan] * len(blocks.blocks)
     parts = []

@@ -1,22 +1,22 @@
-"""Feeds rows to the smoothing kernel: by group, in time order, and from stored state."""
+"""Feeds rows to the smoothing kernel, from a cold start or from checkpoints."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple, TypedDict
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from wqe._engine.findings import warn_normalised
+from wqe._engine.lag import Queue, Waiting
 from wqe._engine.options import Options, refuse_own_cdf
 from wqe._engine.requests import Request, request_statistics
 from wqe._engine.statistics import Definition
 from wqe._engine.threads import Threads, split
+from wqe._engine.timeline import Timeline
 from wqe._inputs.arguments import check_count, check_flag
-from wqe._inputs.arrays import Floats, Indices, Numbers
-from wqe._inputs.half_lives import check_half_life
-from wqe._inputs.keys import Groups, labels
-from wqe._inputs.times import Times, elapsed
-from wqe._kernels.columns.keys import group_order
+from wqe._inputs.arrays import Floats, Numbers
+from wqe._inputs.durations import check_half_life, check_lag
 from wqe._kernels.selection.selector import looks_normalised
+from wqe._kernels.smoothing.series import Series
 from wqe._kernels.smoothing.smoother import Smoother
 
 
@@ -24,88 +24,68 @@ class Smoothing(NamedTuple):
     """The validated settings of a smoother."""
 
     request: Request
-    half_life: float
-    include_current: bool
-    min_periods: int
+    half_lives: tuple[float, ...]
+    include_current: bool = True
+    min_periods: int = 1
+    lag: float = 0
 
-    def engine(self) -> Smoother:
-        return Smoother(self.request.plan(), *self[1:])
+    def engine(self, half_life: float) -> Smoother:
+        return Smoother(self.request.plan(), half_life, self.include_current, self.min_periods)
 
 
 def check_smoothing(
     definitions: Sequence[Definition],
     options: Options,
-    half_life: Any,
+    half_lives: Sequence[Any],
     kind: str | None,
     include_current: Any = True,
     min_periods: Any = 1,
+    lag: Any = 0,
 ) -> Smoothing:
+    """`kind` is that of the times, or None if it is not known yet."""
     refuse_own_cdf(options, "in smoothing")
     return Smoothing(
         request_statistics(definitions, options),
-        check_half_life(half_life, kind),
+        tuple(check_half_life(half_life, kind) for half_life in half_lives),
         check_flag("include_current", include_current),
         check_count("min_periods", min_periods, 0),
+        check_lag(lag, kind),
     )
 
 
-class Checkpoint(TypedDict):
-    """What continues a series: its last time, and the kernel's state for each column."""
+class Checkpoint(NamedTuple):
+    """What continues the rows of one group."""
 
-    time: float | None
-    columns: list[dict[str, Any]]
+    time: Any  # of the last, or None without times
+    series: list[Series]  # for each column, one for each half-life
+    waiting: Waiting | None = None
 
 
-class Timeline:
-    """The rows of each series in time order, with ties in row order.
+def all_series(checkpoints: Iterable[Checkpoint | None]) -> list[Series]:
+    return [series for found in checkpoints if found for series in found.series]
 
-    Series k is rows order[bounds[k]:bounds[k + 1]], and `steps` is the time since the
-    row before. `order` is None if the rows are in that order already.
-    """
 
-    def __init__(self, n: int, times: Times | None, groups: Groups | None) -> None:
-        self.times, self.groups = times, groups
-        self.order: Indices | None = None
-        self.bounds = np.array([0, n] if n else [0], np.intp)
-        if times is not None:
-            if len(times.ticks) != n:
-                raise ValueError(
-                    f"times must hold one time for each of the {n} rows, not {len(times.ticks)}"
-                )
-            if (times.ticks[1:] < times.ticks[:-1]).any():
-                self.order = np.argsort(times.ticks, kind="stable")
-        if groups is not None:
-            self.bounds = groups.bounds()
-            by_group = group_order(self.arrange(groups.codes), self.bounds)
-            self.order = by_group if self.order is None else self.order[by_group]
+def _first_steps(timeline: Timeline, checkpoints: Sequence[Checkpoint | None]) -> list[float]:
+    firsts = timeline.times_at(timeline.bounds[:-1])
+    return [
+        1.0 if first is None or found is None else float(first - found.time)
+        for first, found in zip(firsts, checkpoints, strict=True)
+    ]
 
-        self.steps: Floats = np.broadcast_to(1.0, self.bounds[-1])
-        if times is not None:
-            ticks = self.arrange(times.ticks)
-            self.steps = np.empty(len(ticks))
-            self.steps[1:] = elapsed(ticks[:-1], ticks[1:], times.tick)
-            self.steps[self.bounds[:-1]] = 1
 
-    def __len__(self) -> int:
-        return len(self.bounds) - 1
+def goes_back(timeline: Timeline, checkpoints: Sequence[Checkpoint | None]) -> bool:
+    """Whether any series starts before its checkpoint."""
+    return min(_first_steps(timeline, checkpoints), default=0) < 0
 
-    def arrange(self, column: Numbers) -> Numbers:
-        return column if self.order is None else column[self.order]
 
-    def _time(self, place: int) -> float | None:
-        if self.times is None:
-            return None
-        return self.times.at(place if self.order is None else self.order[place])
-
-    def last_time(self, series: int) -> float | None:
-        return self._time(self.bounds[series + 1] - 1)
-
-    def step_from(self, checkpoint: Checkpoint, series: int) -> float:
-        """The time from a checkpoint to the first row of a series. Negative if they overlap."""
-        first = self._time(self.bounds[series])
-        if first is None or checkpoint["time"] is None:
-            return 1.0
-        return float(first - checkpoint["time"])
+def _series_for(
+    smoothing: Smoothing, n_columns: int, checkpoints: Sequence[Checkpoint | None]
+) -> list[list[Series]]:
+    plan, half_lives = smoothing.request.plan(), smoothing.half_lives * n_columns
+    return [
+        found.series if found else [Series(plan, h) for h in half_lives]
+        for found in checkpoints
+    ]
 
 
 def smooth_columns(
@@ -115,89 +95,72 @@ def smooth_columns(
     timeline: Timeline,
     threads: Threads,
     checkpoints: Sequence[Checkpoint | None] | None = None,
-    keep_checkpoints: bool = False,
 ) -> tuple[Floats, list[Checkpoint]]:
-    """Smooth x[row, column] into out[statistic, row, column].
+    """Smooth x[row, column] into out[statistic, half-life, place, column].
 
-    `weights` are valid and broadcast to x. Each series continues its entry in `checkpoints`,
-    which does not end after the series starts.
+    `weights` are valid and broadcast to x. Given `checkpoints`, each series continues its
+    own, which must not end after it starts, and the new ones are returned. The kernel's
+    `Series` in them change in place.
     """
-    n_rows, n_columns = x.shape
-    n_statistics, bounds = len(smoothing.request.formulas), timeline.bounds
-    values = timeline.arrange(x)
+    n_columns, n_half_lives, bounds = x.shape[1], len(smoothing.half_lives), timeline.bounds
+    values = np.asarray(timeline.arrange(x), np.float64)
     w = np.ones(1) if weights is None else timeline.arrange(weights)
     w = np.broadcast_to(np.asarray(w, np.float64), values.shape)
-    values = np.asarray(values, np.float64)
-    arranged = np.empty((n_statistics, *values.shape))
+    out = np.empty((len(smoothing.request.formulas), n_half_lives, *values.shape))
+    if not timeline.n_series:
+        return out, []
+    series = None if checkpoints is None else _series_for(smoothing, n_columns, checkpoints)
 
-    steps = timeline.steps
-    if checkpoints is not None and timeline.times is not None:
-        steps = steps.copy()
-        for series, checkpoint in enumerate(checkpoints):
-            if checkpoint is not None:
-                steps[bounds[series]] = timeline.step_from(checkpoint, series)
-    new_checkpoints = [
-        Checkpoint(time=timeline.last_time(series), columns=[{}] * n_columns)
-        for series in range(len(timeline) if keep_checkpoints else 0)
-    ]
+    queue = None
+    if smoothing.lag:
+        waiting = [
+            found.waiting if found else None
+            for found in checkpoints or [None] * timeline.n_series
+        ]
+        queue = Queue(values, w, timeline, waiting, smoothing.lag)
+        values, w, steps = queue.x, queue.weights, queue.steps
+    else:
+        steps = timeline.steps()
+        if checkpoints is not None and timeline.times is not None:
+            steps[bounds[:-1]] = _first_steps(timeline, checkpoints)
 
-    parts = split(len(timeline), 4 * threads.count if threads.count > 1 else 1)
+    parts = split(timeline.n_series, 4 * threads.count if threads.count > 1 else 1)
 
     def task(index: int) -> None:
-        column, (start, stop) = index // len(parts), parts[index % len(parts)]
-        engine, out = smoothing.engine(), arranged[:, :, column]
+        own, (start, stop) = index // len(parts), parts[index % len(parts)]
+        column, k = divmod(own, n_half_lives)
+        engine = smoothing.engine(smoothing.half_lives[k])
         rows = values[:, column], w[:, column], steps
-        if checkpoints is None and not keep_checkpoints:
-            engine.take_rows(*rows, bounds[start : stop + 1], out)
-            return
-        for series in range(start, stop):
-            checkpoint = checkpoints[series] if checkpoints else None
-            engine.restore(checkpoint["columns"][column] if checkpoint else None)
-            engine.take_rows(*rows, bounds[series : series + 2], out)
-            if keep_checkpoints:
-                new_checkpoints[series]["columns"][column] = engine.export()
+        continued = None if series is None else [each[own] for each in series[start:stop]]
+        results = bounds[start : stop + 1], out[:, k, :, column], continued
+        if queue is None:
+            engine.take_rows(*rows, *results)
+        else:
+            engine.take_lagged(
+                *rows, queue.starts[start:stop], queue.due, queue.ahead, *results
+            )
 
-    threads.run(task, n_columns * len(parts))
-    if timeline.order is None:
-        return arranged, new_checkpoints
-    out = np.full((n_statistics, n_rows, n_columns), np.nan)
-    out[:, timeline.order] = arranged
-    return out, new_checkpoints
-
-
-def continue_columns(
-    smoothing: Smoothing,
-    x: Numbers,
-    weights: Numbers | None,
-    timeline: Timeline,
-    threads: Threads,
-    checkpoints: Mapping[Any, Checkpoint],
-    *,
-    overlap_error: str | None,
-) -> tuple[Floats, dict[Any, Checkpoint]]:
-    """As `smooth_columns`, with checkpoints by group key, or under None without groups.
-
-    With an `overlap_error`, that is raised for a series that starts before its checkpoint
-    ends, and the new checkpoints are returned. Otherwise such a series starts cold.
-    """
-    keys = [None] * len(timeline)
-    if timeline.groups is not None:
-        keys = labels(timeline.groups.keys)
-    starts = [checkpoints.get(key) for key in keys]
-    for series, checkpoint in enumerate(starts):
-        if checkpoint is not None and timeline.step_from(checkpoint, series) < 0:
-            if overlap_error:
-                raise ValueError(overlap_error)
-            starts[series] = None
-    out, ends = smooth_columns(
-        smoothing, x, weights, timeline, threads, starts, bool(overlap_error)
+    threads.run(task, n_columns * n_half_lives * len(parts))
+    if series is None:
+        return out, []
+    ends = timeline.times_at(bounds[1:] - 1)
+    return out, list(
+        map(Checkpoint, ends, series, queue.waiting() if queue else [None] * len(ends))
     )
-    return out, dict(zip(keys, ends, strict=False))
+
+
+def by_row(arranged: Floats, timeline: Timeline, n_rows: int) -> Floats:
+    """The result of `smooth_columns` by row instead of by place, NaN in no series."""
+    if timeline.order is None:
+        return arranged
+    out = np.full((*arranged.shape[:2], n_rows, arranged.shape[3]), np.nan)
+    out[:, :, timeline.order] = arranged
+    return out
 
 
 def warn_if_normalised(weights: Numbers | None, options: Options, timeline: Timeline) -> None:
     """Warn if the weights of a whole series, read as counts, come to about 1 or less."""
-    if weights is not None and options.ess == "sum" and len(timeline):
+    if weights is not None and options.ess == "sum" and timeline.n_series:
         capped = np.clip(np.nan_to_num(timeline.arrange(weights)), 0, 2).astype(np.float64)
         counts, totals = (
             np.add.reduceat(array, timeline.bounds[:-1]).ravel()

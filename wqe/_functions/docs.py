@@ -63,6 +63,9 @@ numpy.float64 or ndarray
 half_life : float, optional
     Multiply in weights that halve every so many rows back from the last.""",
     "history": """\
+lag : float or duration, default 0
+    A row's result uses only rows at least this much older, in the unit of
+    `half_life`. Ages still count from the row itself.
 include_current : bool, default True
     If False, a row's result uses only earlier rows; with times, only strictly
     earlier times.

@@ -8,12 +8,19 @@ from numpy.typing import ArrayLike
 
 from wqe._engine.findings import warn_empty
 from wqe._engine.options import MethodOptions, check_options
-from wqe._engine.series import Timeline, check_smoothing, smooth_columns, warn_if_normalised
+from wqe._engine.series import (
+    Smoothing,
+    by_row,
+    check_smoothing,
+    smooth_columns,
+    warn_if_normalised,
+)
 from wqe._engine.statistics import Statistics, define_all
 from wqe._engine.threads import Threads
+from wqe._engine.timeline import Timeline
 from wqe._functions.public import public
 from wqe._inputs.arrays import Numbers
-from wqe._inputs.half_lives import HalfLife
+from wqe._inputs.durations import HalfLife
 from wqe._inputs.labels import Pairing
 from wqe._inputs.libraries import is_dask
 from wqe._inputs.numbers import as_numbers
@@ -23,7 +30,7 @@ from wqe._inputs.weights import check_weights
 
 def _has_empty_series(x: Numbers, weights: Numbers | None, timeline: Timeline) -> bool:
     usable = x == x if weights is None else (x == x) & (weights > 0)
-    if usable.all() or not len(timeline):
+    if usable.all() or not timeline.n_series:
         return False
     starts = timeline.bounds[:-1]
     return not np.logical_or.reduceat(timeline.arrange(usable), starts).all()
@@ -38,6 +45,7 @@ def smooth(
     weights: ArrayLike | None = None,
     times: ArrayLike | None = None,
     by: Any = None,
+    lag: HalfLife = 0,
     include_current: bool = True,
     min_periods: int = 1,
     n_jobs: int | None = None,
@@ -84,13 +92,17 @@ def smooth(
     """
     definitions, leading = define_all(statistics)
     checked, threads = check_options(**options), Threads(n_jobs)
+
+    def settings(kind: str | None) -> Smoothing:
+        return check_smoothing(
+            definitions, checked, [half_life], kind, include_current, min_periods, lag
+        )
+
     if is_dask(x):
         from wqe._dask.smooth import smooth_collection
 
-        smoothing = check_smoothing(
-            definitions, checked, half_life, None, include_current, min_periods
-        )
-        lazy = smooth_collection(smoothing, half_life, x, weights, times, by)
+        smoothing = settings(ROWS if times is None else None)
+        lazy = smooth_collection(smoothing, (half_life, lag), x, weights, times, by)
         return lazy if leading else lazy[0]
 
     values = as_numbers(x, "x")
@@ -100,10 +112,8 @@ def smooth(
     pairing = Pairing(x)
     clock = None if times is None else as_times(pairing.rows(times, "times"))
     kind = ROWS if clock is None else clock.kind if n else None
-    smoothing = check_smoothing(
-        definitions, checked, half_life, kind, include_current, min_periods
-    )
-    timeline = Timeline(n, clock, None if by is None else pairing.groups(by, n))
+    smoothing = settings(kind)
+    timeline = Timeline.of(n, clock, None if by is None else pairing.groups(by, n))
     w = None
     if weights is not None:
         w = pairing.weights(weights, values.shape, (0,))
@@ -115,4 +125,4 @@ def smooth(
     if _has_empty_series(columns, w, timeline):
         warn_empty()
     out, _ = smooth_columns(smoothing, columns, w, timeline, threads)
-    return out.reshape(leading + values.shape)
+    return by_row(out, timeline, n).reshape(leading + values.shape)

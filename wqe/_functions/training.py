@@ -16,7 +16,7 @@ from wqe._engine.statistics import Definition
 from wqe._engine.threads import Threads, split
 from wqe._inputs.arguments import is_number
 from wqe._inputs.arrays import Floats
-from wqe._inputs.half_lives import check_half_life
+from wqe._inputs.durations import check_half_life
 from wqe._inputs.labels import Pairing
 from wqe._inputs.libraries import is_dask
 from wqe._inputs.times import ROWS

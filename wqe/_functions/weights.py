@@ -10,7 +10,7 @@ from wqe._functions.public import public
 from wqe._functions.reduce import reduce
 from wqe._inputs.arguments import check_count
 from wqe._inputs.arrays import Floats
-from wqe._inputs.half_lives import HalfLife, check_half_life
+from wqe._inputs.durations import HalfLife, check_half_life
 from wqe._inputs.numbers import as_numbers
 from wqe._inputs.times import ROWS, as_times, elapsed
 

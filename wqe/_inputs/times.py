@@ -24,7 +24,7 @@ DURATIONS = "durations"
 KINDS = (ROWS, NUMBERS, NAIVE, ZONED, DURATIONS)
 
 _SECOND = 10**9
-_NANOSECONDS = {
+NANOSECONDS = {
     "W": 7 * 86400 * _SECOND,
     "D": 86400 * _SECOND,
     "h": 3600 * _SECOND,
@@ -48,8 +48,13 @@ class Times(NamedTuple):
     tick: float
     kind: str
 
-    def at(self, row: int) -> float:
-        return self.ticks.item(row) * self.tick
+    def in_units(self) -> NDArray[Any]:
+        """The times with a tick of 1, as Python's integers if int64 cannot hold them."""
+        ticks = self.ticks
+        if ticks.dtype.kind in "iu" and isinstance(self.tick, int) and len(ticks):
+            largest = max(-int(ticks.min()), int(ticks.max())) * self.tick
+            ticks = ticks.astype(np.int64 if largest < 2**63 else object, copy=False)
+        return ticks if self.tick == 1 else ticks * self.tick
 
 
 def _count_ticks(times: Any, name: str) -> tuple[Any, float]:
@@ -57,11 +62,11 @@ def _count_ticks(times: Any, name: str) -> tuple[Any, float]:
     if times.dtype.kind == "M" and np.datetime_data(times.dtype)[0] in ("Y", "M"):
         times = times.astype("M8[D]")
     unit, multiple = np.datetime_data(times.dtype)
-    if unit not in _NANOSECONDS:
+    if unit not in NANOSECONDS:
         raise ValueError(
             f"{name} needs a unit of fixed length, from weeks down, not {times.dtype}"
         )
-    return times.astype(np.int64), _NANOSECONDS[unit] * multiple
+    return times.astype(np.int64), NANOSECONDS[unit] * multiple
 
 
 def as_time(time: Any, name: str) -> tuple[float, str]:
@@ -141,4 +146,11 @@ def check_same_kind(before: str | None, now: str, name: str) -> None:
         raise ValueError(
             f"{name} must stay of one kind: the times so far were {before}, and now "
             f"they are {now}"
+        )
+
+
+def check_one_time_each(times: Times, n: int) -> None:
+    if len(times.ticks) != n:
+        raise ValueError(
+            f"times must hold one time for each of the {n} rows, not {len(times.ticks)}"
         )

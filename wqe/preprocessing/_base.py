@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import scipy.sparse
@@ -26,6 +26,7 @@ class WeightedTransformer(TransformerMixin, BaseEstimator):
     ess: Ess
     n_jobs: int | None
     n_features_in_: int
+    _new_in_format_2: ClassVar[dict[str, Any]] = {}  # parameters, and their defaults
 
     def _store(self, parameters: dict[str, Any]) -> None:
         """Keep a constructor's arguments, given its `locals()`, as they are."""
@@ -72,8 +73,9 @@ class WeightedTransformer(TransformerMixin, BaseEstimator):
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
 
-    def _migrate(self, version: int) -> None:
-        """Bring what `fit` learned up to date, from this format."""
+    def _opened(self, state: dict[str, Any], version: int) -> dict[str, Any]:
+        """The attributes for a stored state of this format."""
+        return self._new_in_format_2 | state if version == 1 else state
 
     def _require_fitted_state(self) -> None:
         """Check what `fit` learned, after it was unpickled."""
@@ -84,9 +86,9 @@ class WeightedTransformer(TransformerMixin, BaseEstimator):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         with self._all_or_nothing(), opening(self, state):
-            super().__setstate__({k: v for k, v in state.items() if k != "format_version"})
+            attributes = {k: v for k, v in state.items() if k != "format_version"}
+            super().__setstate__(self._opened(attributes, state["format_version"]))
             self.get_params(deep=False)
             if any(name.endswith("_") for name in state):
                 require(is_integer(self.n_features_in_), "n_features_in_")
-                self._migrate(state["format_version"])
                 self._require_fitted_state()

@@ -14,7 +14,7 @@ from sklearn.utils.validation import (
 )
 
 from wqe._engine.errstate import with_default_errstate
-from wqe._engine.stored import require, require_floats
+from wqe._engine.stored import require, require_array
 from wqe._engine.threads import Threads
 from wqe._functions.lazy import transform_lazily
 from wqe._functions.training import Training
@@ -150,7 +150,7 @@ class ColumnwiseTransformer(WeightedTransformer):
 
     def _require_columns(self, *names: str) -> None:
         for name in names:
-            require_floats(getattr(self, name), (self.n_features_in_,), name)
+            require_array(getattr(self, name), (self.n_features_in_,), name)
             require(not np.isinf(getattr(self, name)).any(), name)
 
 

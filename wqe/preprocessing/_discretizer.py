@@ -9,7 +9,7 @@ from sklearn import get_config
 
 from wqe._engine.options import Ess, Method
 from wqe._engine.requests import define_quantiles
-from wqe._engine.stored import require, require_floats
+from wqe._engine.stored import require, require_array
 from wqe._functions.docs import documented
 from wqe._functions.training import Training
 from wqe._inputs.arguments import check_choice, check_count
@@ -167,7 +167,7 @@ class WeightedQuantileDiscretizer(InvertibleTransformer):
     def _require_fitted_state(self) -> None:
         require(len(self.bin_edges_) == self.n_features_in_, "bin_edges_")
         for edges, count in zip(self.bin_edges_, self.n_bins_, strict=True):
-            require_floats(edges, (count + 1,), "bin_edges_")
+            require_array(edges, (count + 1,), "bin_edges_")
             require(count >= 1 and (edges[1:] > edges[:-1]).all(), "bin_edges_")
 
     def __sklearn_tags__(self) -> Any:

@@ -17,7 +17,7 @@ from wqe._engine.options import Ess, Method
 from wqe._engine.requests import request_errors, request_statistics
 from wqe._engine.shrinkage import prior_size, shrink, weighted_ranks
 from wqe._engine.statistics import Statistics, define_all
-from wqe._engine.stored import require, require_floats
+from wqe._engine.stored import require, require_array
 from wqe._engine.threads import Threads
 from wqe._functions.docs import documented
 from wqe._inputs.arguments import check_choice, check_count, is_number
@@ -246,11 +246,11 @@ class WeightedQuantileEncoder(WeightedTransformer):
 
     def _require_fitted_state(self) -> None:
         n_statistics = len(self._suffixes)
-        require_floats(self.target_statistics_, (n_statistics,), "target_statistics_")
+        require_array(self.target_statistics_, (n_statistics,), "target_statistics_")
         require(len(self.categories_) == self.n_features_in_, "categories_")
         require(len(self.encodings_) == self.n_features_in_ * n_statistics, "encodings_")
         for index, values in enumerate(self.encodings_):
-            require_floats(values, self.categories_[index // n_statistics].shape, "encodings_")
+            require_array(values, self.categories_[index // n_statistics].shape, "encodings_")
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -7,7 +7,7 @@ from scipy.special import ndtr, ndtri
 
 from wqe._engine.options import Ess, Method
 from wqe._engine.requests import define_quantiles
-from wqe._engine.stored import require, require_floats
+from wqe._engine.stored import require, require_array
 from wqe._engine.threads import Threads, split
 from wqe._functions.docs import documented
 from wqe._functions.training import Training
@@ -128,8 +128,8 @@ class WeightedQuantileTransformer(InvertibleTransformer):
         return out
 
     def _require_fitted_state(self) -> None:
-        require_floats(self.references_, (self.n_quantiles_,), "references_")
-        require_floats(self.quantiles_, (self.n_quantiles_, self.n_features_in_), "quantiles_")
+        require_array(self.references_, (self.n_quantiles_,), "references_")
+        require_array(self.quantiles_, (self.n_quantiles_, self.n_features_in_), "quantiles_")
         require(self.n_quantiles_ and (np.diff(self.references_) > 0).all(), "references_")
         knots = self.quantiles_[:, ~np.isnan(self.quantiles_).all(axis=0)]
         require(np.isfinite(knots).all() and (knots[1:] >= knots[:-1]).all(), "quantiles_")

@@ -1,16 +1,16 @@
-"""Recognises rows that repeat a smoother's history, rather than continue it."""
+"""Recognises a table that begins as a smoother's fitted rows did."""
 
 import zlib
 from typing import Any, TypedDict
 
 import numpy as np
 
-from wqe._engine.series import Timeline
-from wqe._engine.stored import require, require_floats
+from wqe._engine.stored import require, require_array
 from wqe._inputs.arguments import is_integer, is_number
 from wqe._inputs.arrays import Floats
-from wqe._inputs.keys import labels
-from wqe._kernels.columns.keys import fingerprint
+from wqe._inputs.keys import Groups, labels
+from wqe._inputs.times import Times
+from wqe._kernels.columns.keys import hash_rows
 
 _HEAD = 64  # rows
 
@@ -29,9 +29,9 @@ def _with_floats(key: Any) -> Any:
     return float(key) if is_number(key) else key
 
 
-def as_table(x: Floats, timeline: Timeline) -> Floats:
-    """The values, with the times and groups as further columns of numbers."""
-    parts, times, groups = [x], timeline.times, timeline.groups
+def as_table(x: Floats, times: Times | None, groups: Groups | None) -> Floats:
+    """The values, with any times and groups as further columns of numbers."""
+    parts = [x]
     if times is not None:
         parts.append(times.ticks[:, None].astype(np.float64) * float(times.tick))
     if groups is not None:
@@ -39,6 +39,10 @@ def as_table(x: Floats, timeline: Timeline) -> Floats:
         hashes = np.array([*(zlib.crc32(str(key).encode()) for key in keys), -1.0])
         parts.append(hashes[groups.codes, None])
     return np.hstack(parts)
+
+
+def _digest(table: Floats, position: int) -> int:
+    return int(hash_rows(table, np.arange(position, position + len(table))).sum())
 
 
 def _match(rows: Floats, head: Floats, like: Floats) -> Any:
@@ -67,21 +71,25 @@ def extended(record: Record | None, table: Floats) -> Record:
     if record is None:
         head = table[:_HEAD].copy()
         record = Record(n_rows=0, digest=0, head=head, telling=_telling(table, head))
-    digest = (record["digest"] + fingerprint(table, record["n_rows"])) % 2**64
+    digest = (record["digest"] + _digest(table, record["n_rows"])) % 2**64
     return {**record, "n_rows": record["n_rows"] + len(table), "digest": digest}
 
 
 def is_replay(record: Record, table: Floats) -> bool:
-    """Whether the table begins with all the recorded rows, or unmistakably as they did."""
-    head, n = record["head"], record["n_rows"]
-    shared = min(len(head), len(table))
-    if shared >= record["telling"] and _match(table[:shared], head, head[:shared]).all():
-        return True
-    return len(table) >= n and fingerprint(table[:n], 0) == record["digest"]
+    """Whether the table begins with exactly all the recorded rows."""
+    n = record["n_rows"]
+    return len(table) >= n and _digest(table[:n], 0) == record["digest"]
+
+
+def count_resembling(record: Record, table: Floats) -> int:
+    """How many first rows match the recorded ones, if that is unmistakable, or else 0."""
+    head = record["head"]
+    n = min(len(head), len(table))
+    return n if n >= record["telling"] and _match(table[:n], head, head[:n]).all() else 0
 
 
 def require_record(record: Any, n_columns: int) -> None:
-    require_floats(record["head"], (None, n_columns), "first rows")
+    require_array(record["head"], (None, n_columns), "first rows")
     counts = [record[key] for key in ("n_rows", "digest", "telling")]
     require(all(is_integer(count) and count >= 0 for count in counts), "record of rows")
     require(len(record["head"]) and record["telling"] >= 3, "first rows")

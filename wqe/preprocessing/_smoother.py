@@ -1,8 +1,9 @@
 """Quantile exponential smoothing as a step of a pipeline."""
 
 import copy
+import itertools
 from collections.abc import Sequence
-from typing import Any, NamedTuple, Self
+from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -11,35 +12,26 @@ from sklearn.utils.validation import check_is_fitted
 from wqe._engine.errstate import with_default_errstate
 from wqe._engine.findings import warn_empty
 from wqe._engine.options import Ess, Method, check_options
-from wqe._engine.series import (
-    Checkpoint,
-    Smoothing,
-    Timeline,
-    check_smoothing,
-    continue_columns,
-    warn_if_normalised,
-)
+from wqe._engine.series import Smoothing, check_smoothing, warn_if_normalised
 from wqe._engine.statistics import Definition, Statistics, define_all
-from wqe._engine.stored import require, require_checkpoint, with_clear_half_life
+from wqe._engine.stored import require, with_clear_half_life
 from wqe._engine.threads import Threads
+from wqe._engine.timeline import Timeline
 from wqe._functions.docs import documented
-from wqe._inputs.arguments import check_flag, is_integer
+from wqe._inputs.arguments import check_choice, is_integer
 from wqe._inputs.arrays import Floats
 from wqe._inputs.columns import columns_of
-from wqe._inputs.half_lives import HalfLife
-from wqe._inputs.keys import as_groups, label
+from wqe._inputs.containers.lists import is_nested
+from wqe._inputs.durations import HalfLife, check_half_life, describe_half_life
+from wqe._inputs.keys import as_groups
 from wqe._inputs.labels import Pairing
-from wqe._inputs.messages import describe_column
-from wqe._inputs.numbers import as_column_of_numbers, precision_of
+from wqe._inputs.messages import describe_column, warn
+from wqe._inputs.numbers import as_column_of_numbers, as_numbers, precision_of
 from wqe._inputs.times import KINDS, ROWS, as_times, check_same_kind
 from wqe._inputs.weights import read_sample_weight
 from wqe.preprocessing._base import WeightedTransformer
-from wqe.preprocessing._replay import Record, as_table, extended, is_replay, require_record
-
-_OVERLAP = (
-    "partial_fit appends to the history, but X has times before the end of it; pass "
-    "only later rows, or call fit"
-)
+from wqe.preprocessing._past import FORMAT_1_NAMES, Batch, Past, lock_of, past_from_format_1
+from wqe.preprocessing._replay import require_record
 
 
 class _Layout(NamedTuple):
@@ -50,11 +42,19 @@ class _Layout(NamedTuple):
     keys: list[int]
 
 
-class _Rows(NamedTuple):
-    x: Floats
-    weights: Floats | None
-    timeline: Timeline
-    dtype: Any
+def _holds_target(x: Floats, y: Any, dtype: Any) -> bool:
+    """Whether a column of x is y, or one of its columns."""
+    try:
+        target = as_numbers(y, "y").astype(dtype)
+    except (TypeError, ValueError):  # y is ignored, so it may be anything
+        return False
+    if len(x) < 2 or target.shape[:1] != x.shape[:1]:
+        return False
+    return any(
+        np.array_equal(column, own, equal_nan=True)
+        for own in target.reshape(len(x), -1).T
+        for column in x.T
+    )
 
 
 @documented
@@ -62,23 +62,25 @@ class QuantileSmoother(WeightedTransformer):
     """Turn each column into exponentially weighted statistics of its past.
 
     `transform` treats X as the continuation of the fitted series, so a test fold or one
-    live row starts warm. It starts cold if X begins as the fitted rows did, and for a
-    group that is new or whose times start before its fitted history ends. It never
-    changes the fitted state; `partial_fit` does.
+    live row starts warm. Rows from before the end of their group's history start cold.
+    Without a time column, those are recognised as a replay of the fitted rows.
+    `transform` never changes the fitted state; `partial_fit` does. Threads can share a
+    smoother: their calls take effect one after another.
 
     Parameters
     ----------
     {statistics}
-    half_life : float or duration, default 10
+    half_life : float, duration or list of them, default 10
         In rows of each series, or in the unit of the time column. With datetimes it is
-        a duration.
+        a duration. A list gives each statistic at each half-life.
     time_column : str or int, optional
         The name or position of the times, which are not in the output.
     group_column : str, int or list of them, optional
         Those of the keys that separate series, which are not in the output either.
     {history}
-    carry_history : bool, default True
-        If False, `transform` always starts cold.
+    carry_history : bool or "always", default True
+        If False, `transform` always starts cold. "always" never looks for a replay of
+        the fitted rows, and is the choice for serving.
     {method_options}
     {n_jobs}
 
@@ -95,23 +97,26 @@ class QuantileSmoother(WeightedTransformer):
     """
 
     statistics: Statistics
-    half_life: HalfLife
+    half_life: HalfLife | Sequence[HalfLife]
     time_column: str | int | None
     group_column: str | int | Sequence[str | int] | None
+    lag: HalfLife
     include_current: bool
     min_periods: int
-    carry_history: bool
+    carry_history: bool | Literal["always"]
+    _new_in_format_2: ClassVar[dict[str, Any]] = {"lag": 0}
 
     def __init__(
         self,
         statistics: Statistics = "median",
         *,
-        half_life: HalfLife = 10,
+        half_life: HalfLife | Sequence[HalfLife] = 10,
         time_column: str | int | None = None,
         group_column: str | int | Sequence[str | int] | None = None,
+        lag: HalfLife = 0,
         include_current: bool = True,
         min_periods: int = 1,
-        carry_history: bool = True,
+        carry_history: bool | Literal["always"] = True,
         method: Method = "hf",
         type: int = 7,
         width: float | None = None,
@@ -123,14 +128,28 @@ class QuantileSmoother(WeightedTransformer):
     def _definitions(self) -> tuple[Definition, ...]:
         return define_all(self._settings["statistics"])[0]
 
+    def _half_lives(self) -> list[Any]:
+        """The half-lives if they are a sequence, and otherwise none."""
+        given = self._settings["half_life"]
+        if not is_nested(given):
+            return []
+        if not len(given) or len({check_half_life(h, None) for h in given}) < len(given):
+            raise ValueError(f"half_life must list one or more different values, not {given!r}")
+        return list(given)
+
+    def _carries_history(self) -> bool:
+        if not isinstance(self.carry_history, bool | np.bool_):
+            check_choice("carry_history", self.carry_history, ["always"], "True or False")
+        return bool(self.carry_history)
+
     def _smoothing(self) -> Smoothing:
         """The settings that the history was made with, whatever was set since."""
         settings = self._settings
         return check_smoothing(
             self._definitions(),
             check_options(*(settings[name] for name in ("method", "type", "width", "ess"))),
-            *(settings["half_life"], self._time_kind),
-            *(settings["include_current"], settings["min_periods"]),
+            *(self._half_lives() or [settings["half_life"]], self._time_kind),
+            *(settings["include_current"], settings["min_periods"], settings["lag"]),
         )
 
     def _position(self, name: str, column: Any) -> int:
@@ -154,7 +173,7 @@ class QuantileSmoother(WeightedTransformer):
             raise ValueError("X has no column to smooth beside time_column and group_column")
         return _Layout(values, times[0] if times else None, keys)
 
-    def _read(self, X: Any, sample_weight: Any, *, reset: bool) -> _Rows:
+    def _read(self, X: Any, sample_weight: Any, *, reset: bool) -> Batch:
         columns, layout = columns_of(self._table(X, reset=reset)), self._layout()
         n, names = columns[0].shape[0], getattr(self, "feature_names_in_", None)
         x = np.empty((n, len(layout.values)), order="F")
@@ -174,62 +193,39 @@ class QuantileSmoother(WeightedTransformer):
         )
         weights = read_sample_weight(sample_weight, x, allow_all_zero=not reset)
         dtype = precision_of(columns[k] for k in layout.values)
-        return _Rows(x, weights, Timeline(n, times, groups), dtype)
+        return Batch(x, weights, times, groups, Timeline.of(n, times, groups), dtype)
 
-    def _weights(self, rows: _Rows) -> Floats:
-        if rows.weights is None:
-            return np.broadcast_to(self._mean_weight, (len(rows.x), 1))
-        return rows.weights
-
-    def _smooth(
-        self,
-        smoothing: Smoothing,
-        rows: _Rows,
-        checkpoints: dict[Any, Checkpoint],
-        error: str | None,
-    ) -> tuple[Floats, dict[Any, Checkpoint]]:
-        threads = Threads(self.n_jobs)
-        return continue_columns(
-            *(smoothing, rows.x, self._weights(rows), rows.timeline, threads, checkpoints),
-            overlap_error=error,
-        )
-
-    def _append(self, X: Any, sample_weight: Any, *, reset: bool) -> tuple[Floats, Any]:
-        check_flag("carry_history", self.carry_history)
-        with self._all_or_nothing():
+    def _append(self, X: Any, y: Any, sample_weight: Any, *, reset: bool) -> Any:
+        self._carries_history()
+        with lock_of(self), self._all_or_nothing():
             if reset:
                 self._settings = copy.deepcopy(self.get_params(deep=False))
-                self._tails: dict[Any, Checkpoint] = {}
-                self._n_weighted = 0
-                self._mean_weight = 1.0
-            rows = self._read(X, sample_weight, reset=reset)
-            smoothing, weights = self._smoothing(), self._weights(rows)
+                self._settings.setdefault("lag", self.lag)  # a subclass may not list it
+                self._past = Past()
+            batch, smoothing = self._read(X, sample_weight, reset=reset), self._smoothing()
             if reset:
-                warn_if_normalised(rows.weights, smoothing.request.options, rows.timeline)
-            out, checkpoints = self._smooth(smoothing, rows, self._tails, _OVERLAP)
-            self._tails = self._tails | checkpoints
+                warn_if_normalised(batch.weights, smoothing.request.options, batch.timeline)
+                sees_itself = smoothing.include_current and not smoothing.lag
+                if sees_itself and y is not None and _holds_target(batch.x, y, batch.dtype):
+                    warn(
+                        "a smoothed column equals y and the current row is included, so each "
+                        "row's features hold its own target; set include_current=False, or "
+                        "a lag",
+                        UserWarning,
+                    )
+            self.n_samples_seen_ = self._past.n_rows + len(batch.x)
+            out = self._past.append(smoothing, batch, Threads(self.n_jobs))
+        return out, batch.dtype
 
-            positive = weights[weights > 0].astype(np.float64)
-            if len(positive):
-                self._n_weighted += len(positive)
-                mean = float(positive.max() * np.mean(positive / positive.max()))
-                fraction = len(positive) / self._n_weighted
-                if mean != self._mean_weight:
-                    self._mean_weight = (1 - fraction) * self._mean_weight + fraction * mean
-            table = as_table(rows.x, rows.timeline)
-            self._record: Record = extended(None if reset else self._record, table)
-            self.n_samples_seen_ = self._record["n_rows"]
-        return out, rows.dtype
-
-    def _continue(self, smoothing: Smoothing, rows: _Rows) -> Floats:
-        warm = check_flag("carry_history", self.carry_history) and not is_replay(
-            self._record, as_table(rows.x, rows.timeline)
+    def _continue(self, smoothing: Smoothing, batch: Batch) -> Floats:
+        past = self._past if self._carries_history() else self._past.without_history()
+        return past.preview(
+            smoothing, batch, Threads(self.n_jobs), self.carry_history != "always"
         )
-        return self._smooth(smoothing, rows, self._tails if warm else {}, None)[0]
 
     @staticmethod
     def _as_features(out: Floats, dtype: Any) -> Any:
-        return out.transpose(1, 2, 0).reshape(out.shape[1], -1).astype(dtype, copy=False)
+        return out.transpose(2, 3, 0, 1).reshape(out.shape[2], -1).astype(dtype, copy=False)
 
     def fit(self, X: Any, y: Any = None, sample_weight: ArrayLike | None = None) -> Self:
         """Start the history afresh from these rows.
@@ -238,8 +234,8 @@ class QuantileSmoother(WeightedTransformer):
         ----------
         X : array_like of shape (n_samples, n_features)
             The rows, oldest first unless there is a time column.
-        y : None
-            Ignored.
+        y : array_like, optional
+            Only used to warn if it would leak into its own row's features.
         sample_weight : array_like of shape (n_samples,), optional
             Non-negative. A row of weight zero only ages the history.
 
@@ -248,14 +244,15 @@ class QuantileSmoother(WeightedTransformer):
         self
             The fitted smoother. After an error it is as it was.
         """
-        self._append(X, sample_weight, reset=True)
+        self._append(X, y, sample_weight, reset=True)
         return self
 
     def partial_fit(
         self, X: Any, y: Any = None, sample_weight: ArrayLike | None = None
     ) -> Self:
-        """Append rows to the history. The arguments are those of `fit`."""
-        self._append(X, sample_weight, reset=not hasattr(self, "n_samples_seen_"))
+        """Append rows to the history, as `fit` takes them. Rows given twice count twice."""
+        with lock_of(self):
+            self._append(X, y, sample_weight, reset=not hasattr(self, "n_samples_seen_"))
         return self
 
     @with_default_errstate
@@ -263,7 +260,7 @@ class QuantileSmoother(WeightedTransformer):
         self, X: Any, y: Any = None, sample_weight: ArrayLike | None = None
     ) -> Any:
         """Call `fit`, and return the smoothed rows from a cold start."""
-        return self._as_features(*self._append(X, sample_weight, reset=True))
+        return self._as_features(*self._append(X, y, sample_weight, reset=True))
 
     @with_default_errstate
     def transform(self, X: Any, sample_weight: ArrayLike | None = None) -> Any:
@@ -278,47 +275,53 @@ class QuantileSmoother(WeightedTransformer):
 
         Returns
         -------
-        ndarray of shape (n_samples, n_value_columns * n_statistics)
-            All the statistics of the first column, then of the next.
+        ndarray of shape (n_samples, n_value_columns * n_statistics * n_half_lives)
+            By column, then by statistic, then by half-life.
         """
-        check_is_fitted(self)
-        rows = self._read(X, sample_weight, reset=False)
-        return self._as_features(self._continue(self._smoothing(), rows), rows.dtype)
+        with lock_of(self):
+            check_is_fitted(self)
+            batch = self._read(X, sample_weight, reset=False)
+            return self._as_features(self._continue(self._smoothing(), batch), batch.dtype)
 
     @with_default_errstate
     def score(self, X: Any, y: Any = None, sample_weight: ArrayLike | None = None) -> float:
         """Return minus the mean pinball loss of each quantile as a forecast of the next row.
 
-        Other locations, such as the trimean, are scored as medians, and spreads are left
-        out. So are rows with no finite value, or no forecast yet. The arguments are those
-        of `fit`.
+        With a `lag`, it is a forecast that far ahead. Other locations, such as the trimean,
+        are scored as medians, and spreads are left out. So are rows with no finite value, or
+        no forecast yet. The arguments are those of `fit`.
         """
         check_is_fitted(self)
         definitions = self._definitions()
         scored = [k for k, definition in enumerate(definitions) if not definition.is_spread]
         if not scored:
             raise ValueError("score needs a quantile or another location among statistics")
-        rows = self._read(X, sample_weight, reset=False)
-        forecasts = self._continue(self._smoothing()._replace(include_current=False), rows)
-        weights = np.broadcast_to(self._weights(rows), rows.x.shape)
+        with lock_of(self):
+            batch = self._read(X, sample_weight, reset=False)
+            forecasts = self._continue(self._smoothing()._replace(include_current=False), batch)
+            weights = np.broadcast_to(self._past.weights_of(batch), batch.x.shape)
         losses = []
         for k in scored:
             q = np.dot(definitions[k].levels, definitions[k].factors)
-            used = np.isfinite(rows.x) & ~np.isnan(forecasts[k]) & (weights > 0)
-            if not used.any():
-                warn_empty()
-                return np.nan
-            errors = rows.x[used] - forecasts[k][used]
-            scaled = weights[used] / weights[used].max()
-            losses.append(np.average(errors * (q - (errors < 0)), weights=scaled))
+            for forecast in forecasts[k]:
+                used = np.isfinite(batch.x) & ~np.isnan(forecast) & (weights > 0)
+                if not used.any():
+                    warn_empty()
+                    return np.nan
+                errors = batch.x[used] - forecast[used]
+                scaled = weights[used] / weights[used].max()
+                losses.append(np.average(errors * (q - (errors < 0)), weights=scaled))
         return -float(np.mean(losses))
 
     def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
-        """Name the output columns ``<column>_<statistic>``, such as ``delay_q0.9``."""
+        """Name the output columns ``<column>_<statistic>``, such as ``delay_q0.9``.
+
+        A list of half-lives adds ``_<half-life>``.
+        """
         names = self._input_names(input_features)[self._layout().values]
-        return np.array(
-            [f"{name}_{d.name}" for name in names for d in self._definitions()], object
-        )
+        ends = [f"_{describe_half_life(h)}" for h in self._half_lives()] or [""]
+        parts = itertools.product(names, self._definitions(), ends)
+        return np.array([f"{name}_{d.name}{end}" for name, d, end in parts], object)
 
     def get_metadata_routing(self) -> Any:
         """Return the routing. `transform` requests weights as `fit` does, unless set."""
@@ -329,17 +332,27 @@ class QuantileSmoother(WeightedTransformer):
             routing.transform.add_request(param="sample_weight", alias=alias)
         return routing
 
-    def _migrate(self, version: int) -> None:
-        self._settings = with_clear_half_life(self._settings)
+    def __getstate__(self) -> dict[str, Any]:
+        with lock_of(self):
+            state = super().__getstate__()
+            if "_past" in state:
+                state["_past"] = self._past.store(self._smoothing())
+            return state
+
+    def _opened(self, state: dict[str, Any], version: int) -> dict[str, Any]:
+        state = super()._opened(state, version)
+        if "_settings" not in state:
+            return state
+        settings = with_clear_half_life(super()._opened(state["_settings"], version))
+        self.__dict__.update(state, _settings=settings)
+        require(self._time_kind in KINDS, "kind of time")
+        smoothing, layout = self._smoothing(), self._layout()
         if version == 1:
-            # The parts of a tuple were not labelled.
-            self._tails = {label(key): end for key, end in self._tails.items()}
+            old = {name: self.__dict__.pop(f"_{name}") for name in FORMAT_1_NAMES}
+            state["_past"] = past_from_format_1(old, smoothing)
+        self._past = Past.open(state["_past"], smoothing, len(layout.values), self._time_kind)
+        require_record(self._past.record, self.n_features_in_ - len(layout.keys[1:]))
+        return dict(vars(self))
 
     def _require_fitted_state(self) -> None:
-        require(self._time_kind in KINDS, "kind of time")
-        require(0 < self._mean_weight < np.inf, "mean weight")
-        require(is_integer(self._n_weighted) and self._n_weighted >= 0, "count")
-        require_record(self._record, self.n_features_in_ - len(self._layout().keys[1:]))
-        smoothing, n_columns = self._smoothing(), len(self._layout().values)
-        for checkpoint in self._tails.values():
-            require_checkpoint(checkpoint, smoothing, n_columns, self._time_kind)
+        require(isinstance(self._past, Past) and is_integer(self.n_samples_seen_), "history")

@@ -110,23 +110,22 @@ def group_rows(
     return rows.base
 
 
-def fingerprint(const double[:, :] rows, uint64_t position):
-    """A hash of numbered rows, the first being number `position`.
-
-    The hashes of successive parts add up, modulo 2 ** 64, to that of the whole.
-    Stored state holds such hashes, so this must never change.
+def hash_rows(const double[:, :] rows, const Py_ssize_t[:] positions):
+    """A hash of each row with its position. Sums of them, modulo 2 ** 64, are stored, so
+    this must never change.
     """
-    cdef uint64_t word, state, total = 0
+    cdef uint64_t[::1] out = np.empty(rows.shape[0], np.uint64)
+    cdef uint64_t word, state
     cdef double value
     cdef Py_ssize_t i, k
     with nogil:
         for i in range(rows.shape[0]):
-            state = scramble(position + i + 1)
+            state = scramble(positions[i] + 1)
             for k in range(rows.shape[1]):
                 value, word = rows[i, k] + 0.0, 1  # all NaN alike, and both zeros
                 if value == value:
                     memcpy(&word, &value, 8)
                 state = scramble(state ^ word)
-            total += state
+            out[i] = state
             spend_on_row(i, rows.shape[1])
-    return total
+    return out.base

@@ -33,6 +33,10 @@ cdef inline Moments moments_of(double weight) noexcept nogil:
     return Moments(1, weight, weight, 0, 0)
 
 
+cdef inline Moments scaled_moments(Moments m, double factor) noexcept nogil:
+    return Moments(m.count, m.total * factor, m.largest * factor, m.rest, m.power)
+
+
 cdef inline double box_cox(double ratio, double exponent) noexcept nogil:
     return expm1(exponent * log(ratio)) / exponent if exponent else log(ratio)
 

@@ -11,7 +11,7 @@ from libc.math cimport INFINITY, NAN, isfinite
 
 from ..formula.cdf cimport Cdf, set_cdf
 from ..formula.coefficients cimport OrderedSample, Span, is_set_by_extremes
-from ..formula.effective_size cimport Moments, Size, effective_size, merged
+from ..formula.effective_size cimport Moments, Size, effective_size, merged, scaled_moments
 from ..formula.plan cimport Plan, never_fall
 from ..formula.tails cimport first_depth, needed_depth
 from ..formula.weighted_sums cimport weighted_spread, weighted_sum
@@ -34,9 +34,7 @@ def survey_chunk(Plan plan not None, x, weights):
     cdef Moments moments = Moments(0, 0, 0, 0, 0)
     with nogil:
         if selector.read(&source, SURVEY):
-            moments = selector.moments
-            moments.total *= source.unit
-            moments.largest *= source.unit
+            moments = scaled_moments(selector.moments, source.unit)
     return selector.findings(&source), moments
 
 

@@ -35,9 +35,10 @@ typedef struct {
 typedef struct { double centre, offset; } wqe_mean;
 
 /* Ascending values, and the leaf's weight before each. Unused places hold NaN beside a
- * weight of zero. Nodes are padded to whole cache lines. */
+ * weight of zero. Nodes are padded to whole cache lines. `saved` is for tree.pyx's
+ * journal: in a node, whether it has a copy there, and in that copy, the node's index. */
 typedef struct {
-    Py_ssize_t count, next, padding[6];
+    Py_ssize_t count, next, saved, padding[5];
     double x[WQE_FAN], w[WQE_FAN], before[WQE_FAN];
 } wqe_leaf;
 
@@ -53,7 +54,7 @@ typedef struct {
 typedef struct {
     double keys[WQE_FAN], before[WQE_FAN];
     wqe_child children[WQE_FAN];
-    Py_ssize_t count, padding[7];
+    Py_ssize_t count, saved, padding[6];
 } wqe_branch;
 
 typedef struct {

@@ -29,7 +29,7 @@ cdef extern from "loop_types.h" nogil:
         double left, right
 
     ctypedef struct Leaf "wqe_leaf":
-        Py_ssize_t count, next
+        Py_ssize_t count, next, saved
         double x[FAN]
         double w[FAN]
         double before[FAN]
@@ -42,7 +42,7 @@ cdef extern from "loop_types.h" nogil:
         double keys[FAN]
         double before[FAN]
         Child children[FAN]
-        Py_ssize_t count
+        Py_ssize_t count, saved
 
     ctypedef struct Nodes "wqe_nodes":
         Leaf* leaves

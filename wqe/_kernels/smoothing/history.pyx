@@ -5,15 +5,13 @@ Old weights are not decayed: new rows get growing ones. A row of weight w, obser
 and then a rebuild starts a new frame and forgets the rows that no longer matter.
 """
 
-import numpy as np
-
 cimport cython
-from libc.float cimport DBL_MAX_EXP
+from libc.float cimport DBL_MAX, DBL_MAX_EXP
 from libc.math cimport INFINITY, exp2, floor, frexp, isinf, ldexp, log2
 from libc.string cimport memmove
 
 from ..formula.cdf cimport HF
-from ..formula.effective_size cimport SUM, effective_size, merged, moments_of
+from ..formula.effective_size cimport SUM, effective_size, merged, moments_of, scaled_moments
 from ..formula.plan cimport Plan
 from ..support.arithmetic cimport clamp
 from ..support.memory cimport append, release, reserve
@@ -38,7 +36,7 @@ cdef double OLDEST = 3000  # half-lives, after which the largest weight has unde
 
 cdef inline double decayed(double value, int exponent, double age) noexcept nogil:
     """value * 2 ** (exponent - age), with no overflow or underflow on the way."""
-    age = min(age, OLDEST)
+    age = clamp(age, -OLDEST, OLDEST)
     cdef double whole = floor(age)
     return ldexp(value * exp2(whole - age), exponent - <int>whole)
 
@@ -58,18 +56,34 @@ cdef int insert_in_order(Rows* rows, double x, double w) except -1 nogil:
     return 0
 
 
-cdef object as_array(const Rows* rows):
-    cdef double[:, ::1] out = np.empty((2, rows.n))
+cdef int merge_rows(const Rows* a, const Rows* b, Rows* out) except -1 nogil:
+    """Replace `out` with the ascending rows of both, ties merged."""
+    cdef Py_ssize_t i = 0, j = 0
+    cdef bint from_a, from_b
+    reserve(out, a.n + b.n)
+    out.n = 0
+    while i < a.n or j < b.n:
+        from_a = j == b.n or (i < a.n and a.x[i] <= b.x[j])
+        from_b = i == a.n or (j < b.n and b.x[j] <= a.x[i])
+        append(
+            out, a.x[i] if from_a else b.x[j],
+            (a.w[i] if from_a else 0) + (b.w[j] if from_b else 0),
+        )
+        i, j = i + from_a, j + from_b
+    return 0
+
+
+cdef inline void scale_weights(Rows* rows, double factor) noexcept nogil:
     cdef Py_ssize_t i
     for i in range(rows.n):
-        out[0, i], out[1, i] = rows.x[i], rows.w[i]
-    return out.base
+        rows.w[i] *= factor
 
 
 @cython.final
 cdef class History:
     """`settled` are the rows of the last rebuild and `recent` those since, in order of
     arrival. Replaying them gives the same tree, and so the same results to the bit.
+    A short history can `rest` without its tree, and must `wake` before any other use.
     """
 
     def __cinit__(self, Plan plan not None, double half_life):
@@ -80,6 +94,8 @@ cdef class History:
         self.clear()
 
     def __dealloc__(self):
+        release(&self.backup.settled)
+        release(&self.backup.recent)
         release(&self.settled)
         release(&self.recent)
         release(&self.spare)
@@ -90,14 +106,14 @@ cdef class History:
         self.moments = Moments(0, 0, 0, 0, 0)
         self.unit, self.elapsed = 1, Sum(0, 0)
 
-    cdef inline double natural_unit(self) noexcept nogil:
-        """The caller's weight, as of now, that a held weight of 1 stands for."""
+    cdef inline double natural_unit(self, double ahead) noexcept nogil:
+        """The caller's weight, this long from now, that a held weight of 1 stands for."""
         if self.ess.kind != SUM:  # nothing else depends on it
             return 1
-        return decayed(self.unit, 0, self.age())
+        return decayed(self.unit, 0, self.age() + min(ahead, DBL_MAX) / self.half_life)
 
-    cdef Size size(self) noexcept nogil:
-        return effective_size(self.moments, self.ess, self.natural_unit())
+    cdef Size size(self, double ahead) noexcept nogil:
+        return effective_size(self.moments, self.ess, self.natural_unit(ahead))
 
     cdef void advance(self, double step) noexcept nogil:
         if not isinf(self.half_life):
@@ -154,7 +170,7 @@ cdef class History:
                 burst.x[i] = 0
             total += w
             burst.w[i], burst.totals[i], burst.counts[i] = w, total, self.moments.count
-            burst.sizes[i] = effective_size(self.moments, self.ess, self.natural_unit())
+            burst.sizes[i] = self.size(0)
         return max(n, 0)
 
     cdef double next_unit(self, double weight) noexcept nogil:
@@ -180,8 +196,7 @@ cdef class History:
         if self.tree.nodes.n_rows:
             factor = decayed(ratio, old_exponent - exponent, self.age())
         self.unit, self.elapsed = unit, Sum(0, 0)
-        self.moments.total *= factor
-        self.moments.largest *= factor
+        self.moments = scaled_moments(self.moments, factor)
         return factor
 
     cdef int rebuild(self, double x, double weight, bint new_frame) except -1 nogil:
@@ -197,11 +212,18 @@ cdef class History:
             added += self.recent.w[i] * factor
 
         self.tree.copy_all(rows)
-        for i in range(rows.n):
-            rows.w[i] *= factor
+        scale_weights(rows, factor)
         insert_in_order(rows, x, w)
         self.forget(rows, find_allowance(age, added / self.moments.total))
-        self.tree.build(rows)
+        return self.settle()
+
+    cdef int settle(self) except -1 nogil:
+        """Make `spare` the whole history."""
+        self.tree.build(&self.spare)
+        if self.tree.journal.open and not self.backup.has_rows:
+            self.backup.settled, self.settled = self.settled, self.backup.settled
+            self.backup.recent, self.recent = self.recent, self.backup.recent
+            self.backup.has_rows = True
         self.settled, self.spare = self.spare, self.settled
         self.recent.n = 0
         return 0
@@ -212,38 +234,65 @@ cdef class History:
         elif self.is_beta:
             forget_under_beta(rows, allowance, self.floors)
         else:
-            forget_under_uniform(rows, allowance, self.size().n)
+            forget_under_uniform(rows, allowance, self.size(0).n)
 
-    def export(self):
-        """The whole state, as arrays and numbers."""
-        return {
-            "settled": as_array(&self.settled),
-            "recent": as_array(&self.recent),
-            "unit": self.unit,
-            "elapsed": np.array([self.elapsed.value, self.elapsed.error]),
-            "count": int(self.moments.count),
-            "total": self.moments.total,
-            "largest": self.moments.largest,
-            "rest": self.moments.rest,
-            "power": self.moments.power,
-        }
+    cdef int absorb(self, History other) except -1 nogil:
+        """Add the rows of a history with the same present, which is used up."""
+        if other.settled.n == 0:
+            return 0
+        cdef int exponent, other_exponent
+        cdef double ratio = frexp(other.unit, &other_exponent) / frexp(self.unit, &exponent)
+        cdef double older = (rounded(other.elapsed) - rounded(self.elapsed)) / self.half_life
+        older = older if older == older else 0  # both infinitely old
+        # The heavier keeps its frame, so that the other's weights cannot overflow.
+        cdef double own_factor = 1, factor = decayed(ratio, other_exponent - exponent, older)
+        if self.settled.n == 0 or factor * other.tree.nodes.total > self.tree.nodes.total:
+            own_factor, factor = decayed(1 / ratio, exponent - other_exponent, -older), 1
+            self.unit, self.elapsed = other.unit, other.elapsed
+        cdef Moments moments = scaled_moments(other.moments, factor)
+        if self.settled.n:
+            moments = merged(scaled_moments(self.moments, own_factor), moments, self.ess)
+        self.moments = moments
+        self.tree.copy_all(&other.recent)
+        other.tree.copy_all(&other.spare)
+        scale_weights(&other.recent, own_factor)
+        scale_weights(&other.spare, factor)
+        merge_rows(&other.recent, &other.spare, &self.spare)
+        keep_heavier(&self.spare, 0)
+        return self.settle()
 
-    def restore(self, state):
-        """Take a state that has been validated."""
-        cdef const double[:, :] settled = state["settled"], recent = state["recent"]
+    cdef int wake(self) except -1 nogil:
         cdef Py_ssize_t i
-        self.clear()
-        self.unit = state["unit"]
-        self.elapsed.value, self.elapsed.error = state["elapsed"]
-        self.moments = Moments(
-            state["count"], state["total"], state["largest"], state["rest"], state["power"]
-        )
-        with nogil:
-            for i in range(settled.shape[1]):
-                append(&self.settled, settled[0, i], settled[1, i])
-            if self.settled.n:
-                self.tree.build(&self.settled)
-                for i in range(recent.shape[1]):
-                    append(&self.recent, recent[0, i], recent[1, i])
-                    self.tree.insert(recent[0, i], recent[1, i])
-                    spend_on_row(i, SCATTERED_ROW)
+        if self.tree.nodes.n_rows or not self.settled.n:
+            return 0
+        self.tree.build(&self.settled)
+        for i in range(self.recent.n):
+            self.tree.insert(self.recent.x[i], self.recent.w[i])
+            spend_on_row(i, SCATTERED_ROW)
+        return 0
+
+    cdef void rest(self) noexcept nogil:
+        """Free a short history's tree, which is many times the size of its rows."""
+        cdef bint needed_to_undo = self.tree.journal.open and not self.tree.journal.rebuilt
+        if self.settled.n + self.recent.n <= SHORT and not needed_to_undo:
+            self.tree.release()
+            release(&self.spare)
+
+    cdef void begin(self) noexcept nogil:
+        """Start changes that `end` can undo."""
+        self.backup.moments, self.backup.unit = self.moments, self.unit
+        self.backup.elapsed, self.backup.n_recent = self.elapsed, self.recent.n
+        self.tree.begin()
+
+    cdef void end(self, bint keep) noexcept nogil:
+        cdef Backup* backup = &self.backup
+        self.tree.end(keep)
+        if not keep:
+            if backup.has_rows:
+                backup.settled, self.settled = self.settled, backup.settled
+                backup.recent, self.recent = self.recent, backup.recent
+            self.moments, self.unit, self.elapsed = backup.moments, backup.unit, backup.elapsed
+            self.recent.n = backup.n_recent
+        release(&backup.settled)
+        release(&backup.recent)
+        backup.has_rows = False

@@ -10,6 +10,14 @@ from .deviations cimport Ring
 from .tree cimport Tree
 
 
+cdef struct Steadiness:
+    double size        # n* has been this, to within rounding,
+    Py_ssize_t streak  # for so many estimates
+
+
+cdef void watch_size(Steadiness* steadiness, Size size) noexcept nogil
+
+
 @cython.final
 cdef class Queries:
     cdef Plan plan
@@ -20,11 +28,9 @@ cdef class Queries:
     cdef Py_ssize_t n_tables
     cdef Size size
     cdef double depth
-    cdef double steady_size  # n* has been this, to within rounding,
-    cdef Py_ssize_t streak   # for so many estimates
+    cdef Steadiness steadiness
 
-    cdef int estimate(self, Size size, double* out) except -1 nogil
-    cdef void watch_size(self) noexcept nogil
+    cdef int estimate(self, Size size, Steadiness steadiness, double* out) except -1 nogil
     cdef double choose_depth(self) noexcept nogil
     cdef int choose_cdf(self, Cdf* cdf, Py_ssize_t slot) except -1 nogil
     cdef int quantile(self, Py_ssize_t slot, double* out) except -1 nogil

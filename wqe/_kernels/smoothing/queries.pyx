@@ -33,10 +33,19 @@ cdef enum:
 cdef double SAME_SIZE = 1e-12  # of n* - 1: a smaller change is rounding
 
 
+cdef void watch_size(Steadiness* steadiness, Size size) noexcept nogil:
+    """Note the n* of one more estimate."""
+    steadiness.streak = min(steadiness.streak + 1, <Py_ssize_t>STEADY)
+    if not fabs(size.n - steadiness.size) <= SAME_SIZE * size.excess:
+        steadiness[0] = Steadiness(size.n, 0)
+
+
 @cython.final
 cdef class Queries:
-    def __cinit__(self, Plan plan not None, Tree tree not None):
-        self.plan, self.tree, self.sample = plan, tree, OrderedSample()
+    """Working space for one `tree` after another."""
+
+    def __cinit__(self, Plan plan not None):
+        self.plan, self.sample = plan, OrderedSample()
         self.tables = <Table*>resized(NULL, plan.n_slots, sizeof(Table))
         memset(self.tables, 0, plan.n_slots * sizeof(Table))
         self.n_tables = plan.n_slots
@@ -48,13 +57,12 @@ cdef class Queries:
         PyMem_RawFree(self.tables)
         release(&self.spare)
 
-    cdef int estimate(self, Size size, double* out) except -1 nogil:
+    cdef int estimate(self, Size size, Steadiness steadiness, double* out) except -1 nogil:
         """Fill the plan's slots. The tree holds at least one row."""
         cdef Py_ssize_t slot, n = self.plan.n_quantiles
-        self.size = size
+        self.size, self.steadiness = size, steadiness
         if self.plan.options.method != HF:
             self.depth = self.choose_depth()
-            self.watch_size()
         for slot in range(n):
             self.quantile(slot, out + slot)
         never_fall(out, n)
@@ -64,11 +72,6 @@ cdef class Queries:
                 self.deviation(slot, out[self.plan.median_slot], out + slot)
         never_fall(out + n, self.plan.n_deviations)
         return 0
-
-    cdef void watch_size(self) noexcept nogil:
-        self.streak = min(self.streak + 1, <Py_ssize_t>STEADY)
-        if not fabs(self.size.n - self.steady_size) <= SAME_SIZE * self.size.excess:
-            self.steady_size, self.streak = self.size.n, 0
 
     cdef double choose_depth(self) noexcept nogil:
         if self.plan.options.method != HD:
@@ -85,9 +88,9 @@ cdef class Queries:
         """Set a slot's F. True if its table stands for it."""
         cdef Table* table = self.tables + slot
         cdef double q = self.plan.levels[slot], total = self.tree.nodes.total
-        if self.streak == STEADY and self.depth == SHALLOW_DEPTH:
-            if table.size != self.steady_size:
-                tabulate(table, &self.plan.options, q, self.steady_size)
+        if self.steadiness.streak == STEADY and self.depth == SHALLOW_DEPTH:
+            if table.size != self.steadiness.size:
+                tabulate(table, &self.plan.options, q, self.steadiness.size)
             if table.n_cells:
                 cdf[0] = table.cdf
                 cdf.window.low = scaled(cdf.window.low, total)

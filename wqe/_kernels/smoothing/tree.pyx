@@ -1,4 +1,4 @@
-"""Live rows in order of value, with partial sums: a B+ tree that only grows.
+"""Live rows in order of value, with partial sums: a B+ tree that only grows, or goes back.
 
 Rows leave when the owner builds it afresh. Nothing is ever subtracted from a sum, so
 nothing drifts, and an outlier leaves no trace outside the nodes that hold it.
@@ -22,6 +22,8 @@ cdef enum:
 
 
 cdef inline char* first_node(const Pool* pool) noexcept nogil:
+    if pool.block == NULL:
+        return NULL
     return pool.block + <size_t>LINE - <size_t>pool.block % <size_t>LINE
 
 
@@ -35,6 +37,24 @@ cdef char* grown(Pool* pool, Py_ssize_t capacity, size_t size) except NULL nogil
     return first_node(pool)
 
 
+cdef inline void release_pool(Pool* pool) noexcept nogil:
+    PyMem_RawFree(pool.block)
+    pool[0] = Pool(NULL, 0, 0)
+
+
+cdef inline void set_aside(Pool* pool, Pool* aside) noexcept nogil:
+    """Move the memory to `aside`, which keeps its own count of nodes."""
+    aside.block, aside.capacity = pool.block, pool.capacity
+    pool[0] = Pool(NULL, 0, 0)
+
+
+cdef char* appended(Pool* pool, const void* node, size_t size) except NULL nogil:
+    cdef char* copy = grown(pool, pool.used + 1, size) + pool.used * size
+    memcpy(copy, node, size)
+    pool.used += 1
+    return copy
+
+
 cdef inline void fill_leaf(
     Leaf* leaf, const double* x, const double* w, Py_ssize_t count
 ) noexcept nogil:
@@ -45,12 +65,12 @@ cdef inline void fill_leaf(
         weight += w[k]
     for k in range(count, FAN):
         leaf.x[k], leaf.w[k], leaf.before[k] = NAN, 0, weight
-    leaf.count = count
+    leaf.count, leaf.saved = count, False
 
 
 cdef inline void finish_branch(Branch* branch, Py_ssize_t count) noexcept nogil:
     cdef Py_ssize_t j
-    branch.count = count
+    branch.count, branch.saved = count, False
     branch.before[0] = 0
     for j in range(1, count):
         branch.before[j] = branch.before[j - 1] + branch.children[j - 1].weight
@@ -58,13 +78,84 @@ cdef inline void finish_branch(Branch* branch, Py_ssize_t count) noexcept nogil:
         branch.keys[j] = branch.before[j] = NAN
 
 
+cdef void take_back(Nodes* nodes, const Journal* journal, bint keep) noexcept nogil:
+    """Clear the nodes' marks and, unless `keep`, put their copies back.
+
+    A split clears a mark, so a node can have several copies. The first is put back last.
+    """
+    cdef Py_ssize_t k
+    cdef const Leaf* leaves = <Leaf*>first_node(&journal.leaf_copies)
+    cdef const Branch* branches = <Branch*>first_node(&journal.branch_copies)
+    for k in range(journal.leaf_copies.used - 1, -1, -1):
+        if not keep:
+            nodes.leaves[leaves[k].saved] = leaves[k]
+        nodes.leaves[leaves[k].saved].saved = False
+    for k in range(journal.branch_copies.used - 1, -1, -1):
+        if not keep:
+            nodes.branches[branches[k].saved] = branches[k]
+        nodes.branches[branches[k].saved].saved = False
+
+
 @cython.final
 cdef class Tree:
     """Tiers count up from the leaves, at 0. The queries are in tree_loops.h."""
 
     def __dealloc__(self):
-        PyMem_RawFree(self.leaves.block)
-        PyMem_RawFree(self.branches.block)
+        self.end(True)
+        self.release()
+
+    cdef void release(self) noexcept nogil:
+        """Empty the tree, and free its memory."""
+        release_pool(&self.leaves)
+        release_pool(&self.branches)
+        self.nodes.n_rows, self.nodes.total = 0, 0
+
+    cdef void begin(self) noexcept nogil:
+        """Start to record changes, at a cost that does not grow with the tree."""
+        self.journal.open, self.journal.rebuilt = True, False
+        self.journal.nodes = self.nodes
+        self.journal.leaves, self.journal.branches = self.leaves, self.branches
+
+    cdef int save_path(self, double x) except -1 nogil:
+        """Copy the nodes that inserting x could change, if changes are being recorded."""
+        cdef Journal* journal = &self.journal
+        cdef Py_ssize_t _tier, index = self.nodes.root
+        cdef Branch* branch
+        if not journal.open or journal.rebuilt:
+            return 0
+        for _tier in range(self.nodes.height):
+            branch = self.nodes.branches + index
+            if index < journal.branches.used and not branch.saved:
+                (<Branch*>appended(&journal.branch_copies, branch, sizeof(Branch))).saved = index
+                branch.saved = True
+            index = branch.children[loops().child_of(branch, x)].index
+        cdef Leaf* leaf = self.nodes.leaves + index
+        if index < journal.leaves.used and not leaf.saved:
+            (<Leaf*>appended(&journal.leaf_copies, leaf, sizeof(Leaf))).saved = index
+            leaf.saved = True
+        return 0
+
+    cdef void end(self, bint keep) noexcept nogil:
+        """Stop recording, and keep or undo the changes."""
+        cdef Journal* journal = &self.journal
+        if not journal.open:
+            return
+        if journal.rebuilt and keep:
+            release_pool(&journal.leaves)
+            release_pool(&journal.branches)
+        else:
+            if journal.rebuilt:
+                self.release()
+                self.leaves, self.branches = journal.leaves, journal.branches
+            if not keep:
+                self.nodes = journal.nodes
+                self.leaves.used, self.branches.used = journal.leaves.used, journal.branches.used
+                self.nodes.leaves = <Leaf*>first_node(&self.leaves)
+                self.nodes.branches = <Branch*>first_node(&self.branches)
+            take_back(&self.nodes, journal, keep)
+        release_pool(&journal.leaf_copies)
+        release_pool(&journal.branch_copies)
+        journal.open = False
 
     cdef int reserve_nodes(self, Py_ssize_t leaves, Py_ssize_t branches) except -1 nogil:
         self.nodes.leaves = <Leaf*>grown(&self.leaves, leaves, sizeof(Leaf))
@@ -96,6 +187,10 @@ cdef class Tree:
         cdef Branch* branch
         cdef Child* child
         cdef double upper
+        if self.journal.open and not self.journal.rebuilt:
+            set_aside(&self.leaves, &self.journal.leaves)
+            set_aside(&self.branches, &self.journal.branches)
+            self.journal.rebuilt = True
         self.reserve_nodes(count, count // (BRANCH_FILL - 1) + MOST_TIERS)
         for i in range(count):
             start = i * LEAF_FILL
@@ -190,6 +285,7 @@ cdef class Tree:
 
     cdef int insert(self, double x, double w) except -1 nogil:
         """Add a row to a built tree."""
+        self.save_path(x)
         while not loops().insert(&self.nodes, x, w):
             self.make_room(x)
         return 0

@@ -48,3 +48,4 @@ cdef inline int append(Rows* rows, double x, double w) except -1 nogil:
 cdef inline void release(Rows* rows) noexcept nogil:
     PyMem_RawFree(rows.x)
     PyMem_RawFree(rows.w)
+    rows[0] = Rows(NULL, NULL, 0, 0)

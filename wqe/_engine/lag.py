@@ -1,0 +1,95 @@
+"""Which rows are old enough for each result, and which still wait."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wqe._engine.timeline import Timeline, bounds_of, ranges
+from wqe._inputs.arguments import is_integer
+from wqe._inputs.arrays import Floats, Indices
+from wqe._inputs.times import elapsed
+
+
+class Waiting(NamedTuple):
+    """The rows of a series that are not yet due, oldest first.
+
+    The last row that was due stays before them, without its values, to hold the time.
+    """
+
+    x: Floats
+    weights: Floats
+    times: NDArray[Any] | None
+
+
+def _count_due(times: NDArray[Any], bounds: Indices, asked: Indices, lag: float) -> Indices:
+    """For each place asked, the end of the places in its series that are `lag` older."""
+    distinct, ranks = np.unique(times, return_inverse=True)
+    if times.dtype.kind != "f" and all(
+        map(is_integer, distinct if times.dtype == object else [])
+    ):
+        lag = math.ceil(lag)
+        if lag >= 2**63 or int(distinct[0]) - lag < -(2**63):
+            distinct = distinct.astype(object)
+    older = np.searchsorted(distinct, distinct - lag, "right")
+    older = np.minimum(older, np.arange(len(distinct)))  # if rounding has swallowed the lag
+    offsets = np.repeat(np.arange(len(bounds) - 1) * len(distinct), np.diff(bounds))
+    return np.searchsorted(offsets + ranks, (offsets + older[ranks])[asked])
+
+
+class Queue:
+    """The waiting rows of each series and then its new ones, for `Smoother.take_lagged`."""
+
+    def __init__(
+        self,
+        x: Floats,
+        weights: Floats,
+        timeline: Timeline,
+        waiting: Sequence[Waiting | None],
+        lag: float,
+    ) -> None:
+        held = [rows for rows in waiting if rows is not None]
+        counts = np.array([0 if rows is None else len(rows.x) for rows in waiting], np.intp)
+        self.bounds = timeline.bounds + bounds_of(counts)
+        self.starts = self.bounds[:-1]
+        old, new = (
+            ranges(self.starts, self.starts + counts),
+            ranges(self.starts + counts, self.bounds[1:]),
+        )
+
+        def joined(earlier: list[Any], later: NDArray[Any]) -> NDArray[Any]:
+            if not held:
+                return later
+            rows = np.concatenate([*earlier, later])
+            out = np.empty_like(rows)
+            out[np.concatenate([old, new])] = rows
+            return out
+
+        self.x = joined([rows.x for rows in held], x)
+        self.weights = joined([rows.weights for rows in held], weights)
+        self.times = None
+        if timeline.times is None:
+            times = np.arange(len(self.x))
+            first = np.repeat(self.starts, np.diff(timeline.bounds))
+            self.due = np.maximum(new + 1 - min(math.ceil(lag), len(times)), first)
+        else:
+            times = self.times = joined(
+                [rows.times for rows in held], timeline.times.in_units()
+            )
+            self.due = _count_due(times, self.bounds, new, lag)
+        self.steps = np.append(0, elapsed(times[:-1], times[1:], 1))
+        self.steps[self.starts] = 0
+        # Where no row is due, there is no estimate for this to matter to.
+        self.ahead = elapsed(times[self.due - 1], times[new], 1)
+        self._taken = self.due[timeline.bounds[1:] - 1]
+
+    def waiting(self) -> Iterator[Waiting]:
+        for start, taken, stop in zip(self.starts, self._taken, self.bounds[1:], strict=True):
+            kept = slice(max(taken - 1, start), stop)
+            x = self.x[kept].copy()
+            if taken > start:
+                x[0] = np.nan
+            times = None if self.times is None else self.times[kept].copy()
+            yield Waiting(x, self.weights[kept].copy(), times)

@@ -1,0 +1,170 @@
+"""What a `QuantileSmoother` remembers, and how new rows continue it."""
+
+import itertools
+import threading
+import weakref
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from wqe._engine.series import (
+    Checkpoint,
+    Smoothing,
+    all_series,
+    by_row,
+    goes_back,
+    smooth_columns,
+)
+from wqe._engine.stored import require, require_array
+from wqe._engine.stored_series import from_format_1, open_stored, store
+from wqe._engine.threads import Threads
+from wqe._engine.timeline import Timeline
+from wqe._inputs.arguments import is_integer
+from wqe._inputs.arrays import Floats
+from wqe._inputs.keys import Groups
+from wqe._inputs.times import Times
+from wqe._kernels.smoothing.series import Changes
+from wqe.preprocessing._replay import Record, as_table, count_resembling, extended, is_replay
+from wqe.preprocessing._starts import Arrivals, Mark, Replay, choose_starts, extended_marks
+
+FORMAT_1_NAMES = ("tails", "record", "mean_weight", "n_weighted")
+
+# Kept apart from the smoothers, which need a lock before they have any state.
+_LOCKS: "weakref.WeakKeyDictionary[object, threading.RLock]" = weakref.WeakKeyDictionary()
+_MAKING_LOCKS = threading.RLock()
+
+
+def lock_of(smoother: object) -> "threading.RLock":
+    with _MAKING_LOCKS:
+        return _LOCKS.setdefault(smoother, threading.RLock())
+
+
+class Batch(NamedTuple):
+    """The rows of one call."""
+
+    x: Floats
+    weights: Floats | None
+    times: Times | None
+    groups: Groups | None
+    timeline: Timeline
+    dtype: Any
+
+    def table(self) -> Floats:
+        return as_table(self.x, self.times, self.groups)
+
+
+class Past:
+    """A call costs by its own rows, whatever the length of the history or the groups in it."""
+
+    def __init__(self, mean_weight: float = 1.0) -> None:
+        self.checkpoints: dict[Any, Checkpoint] = {}
+        self.marks: dict[Any, Mark] = {}
+        self.record: Record | None = None
+        self.mean_weight, self.n_weighted = mean_weight, 0  # of the positive weights
+
+    @property
+    def n_rows(self) -> int:
+        return self.record["n_rows"] if self.record else 0
+
+    def without_history(self) -> "Past":
+        return Past(self.mean_weight)
+
+    def weights_of(self, batch: Batch) -> Floats:
+        if batch.weights is None:
+            return np.broadcast_to(self.mean_weight, (len(batch.x), 1))
+        return batch.weights
+
+    def _with_weights(self, weights: Floats) -> tuple[float, int]:
+        positive = weights[weights > 0].astype(np.float64)
+        mean, count = self.mean_weight, self.n_weighted + len(positive)
+        if len(positive):
+            own = float(positive.max() * np.mean(positive / positive.max()))
+            fraction = len(positive) / count
+            if own != mean:
+                mean = (1 - fraction) * mean + fraction * own
+        return mean, count
+
+    def append(self, smoothing: Smoothing, batch: Batch, threads: Threads) -> Floats:
+        """Smooth the rows and remember them, or change nothing."""
+        timeline, weights = batch.timeline, self.weights_of(batch)
+        arrivals = Arrivals(batch.x, timeline)
+        starts = list(map(self.checkpoints.get, arrivals.names))
+        if goes_back(timeline, starts):
+            raise ValueError(
+                "partial_fit appends to the history, but X has times before the end of it; "
+                "pass only later rows, or call fit"
+            )
+        marks = dict(
+            zip(arrivals.names, extended_marks(self.marks, arrivals, starts), strict=True)
+        )
+        summary = extended(self.record, batch.table()), *self._with_weights(weights)
+        with Changes(all_series(starts)) as changes:
+            out, ends = smooth_columns(smoothing, batch.x, weights, timeline, threads, starts)
+            out = by_row(out, timeline, len(batch.x))
+            checkpoints = dict(zip(arrivals.names, ends, strict=True))
+            # No call comes between these, so Python handles no signal there.
+            self.checkpoints |= checkpoints
+            self.marks |= marks
+            self.record, self.mean_weight, self.n_weighted = summary
+            changes.keep()
+        return out
+
+    def preview(
+        self, smoothing: Smoothing, batch: Batch, threads: Threads, seek_replay: bool
+    ) -> Floats:
+        """Smooth the rows, and remember nothing."""
+        x, timeline, weights = batch.x, batch.timeline, self.weights_of(batch)
+        arrivals = Arrivals(x, timeline)
+        checkpoints = list(map(self.checkpoints.get, arrivals.names))
+        replay = None
+        if seek_replay and self.record:
+            table = batch.table()
+            replay = Replay(is_replay(self.record, table), count_resembling(self.record, table))
+        cold, warm = choose_starts(arrivals, checkpoints, self.marks, replay)
+
+        shape = len(smoothing.request.formulas), len(smoothing.half_lives), *x.shape
+        out = np.full(shape, np.nan)
+        later = timeline.part(warm, arrivals.ends)
+        starts = list(itertools.compress(checkpoints, warm < arrivals.ends))
+        with Changes(all_series(starts)):
+            out[:, :, later.order] = smooth_columns(
+                smoothing, x, weights, later, threads, starts
+            )[0]
+        if (cold > arrivals.firsts).any():
+            earlier = timeline.part(arrivals.firsts, cold)
+            out[:, :, earlier.order] = smooth_columns(smoothing, x, weights, earlier, threads)[
+                0
+            ]
+        return out
+
+    def store(self, smoothing: Smoothing) -> dict[str, Any]:
+        marks = np.array([self.marks[name] for name in self.checkpoints], np.uint64)
+        return {
+            "series": store(smoothing, self.checkpoints),
+            "marks": marks.reshape(-1, len(Mark._fields)),
+            "record": self.record,
+            "mean_weight": self.mean_weight,
+            "n_weighted": self.n_weighted,
+        }
+
+    @classmethod
+    def open(
+        cls, state: dict[str, Any], smoothing: Smoothing, n_columns: int, kind: str
+    ) -> Self:
+        past = cls(state["mean_weight"])
+        past.record, past.n_weighted = state["record"], state["n_weighted"]
+        require(0 < past.mean_weight < np.inf, "mean weight")
+        require(is_integer(past.n_weighted) and past.n_weighted >= 0, "count")
+        past.checkpoints = open_stored(state["series"], smoothing, n_columns, kind)
+        marks = state["marks"]
+        require_array(marks, (len(past.checkpoints), len(Mark._fields)), "marks", np.uint64)
+        require((marks[:, ::2] <= past.n_rows).all(), "marks")
+        past.marks = dict(zip(past.checkpoints, map(Mark._make, marks.tolist()), strict=True))
+        return past
+
+
+def past_from_format_1(old: dict[str, Any], smoothing: Smoothing) -> dict[str, Any]:
+    """What `Past.store` gives, from the attributes with the FORMAT_1_NAMES."""
+    series = from_format_1(old["tails"], smoothing.request.plan().n_slots)
+    marks = np.zeros((len(series["labels"]), len(Mark._fields)), np.uint64)
+    return old | {"series": series, "marks": marks}
