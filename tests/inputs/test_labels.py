@@ -100,7 +100,7 @@ def record_batch(columns):
 @pytest.mark.parametrize("frame", [pd.DataFrame, pl.DataFrame, pa.table, record_batch])
 def test_names_and_float32_carry_through_every_frame(transformer, frame):
     a, b = np.random.default_rng(2).random((2, 30), np.float32)
-    fitted = clone(transformer).fit(frame({"a": a, "b": b}), a)
+    fitted = clone(transformer).fit(frame({"a": a, "b": b}), -a)
     assert fitted.feature_names_in_.tolist() == ["a", "b"]
     assert fitted.transform(frame({"a": a, "b": b})).dtype == np.float32
     assert fitted.transform(frame({"a": a, "b": b.astype(float)})).dtype == np.float64

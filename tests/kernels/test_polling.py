@@ -1,5 +1,6 @@
 """Ctrl-C stops every kind of long work from inside the kernel."""
 
+import gc
 import pickle
 import signal
 import subprocess
@@ -29,7 +30,7 @@ def endless(value, *shape):
 def mapping():
     n, grid = 2**25, np.tile(LEVELS, (99, 1))
     out = np.lib.stride_tricks.as_strided(np.empty(1), (n, 99), (0, 0))
-    return partial(knots.interpolate, endless(0.5, n, 99), grid, LEVELS, grid, out)
+    return partial(knots.interpolate, endless(0.5, n, 99), grid, LEVELS, out)
 
 
 def many_keys():
@@ -61,6 +62,7 @@ def interrupt(number, frame):
 
 def assert_interrupted_in_a_kernel(call, handler=interrupt, error=Interrupted):
     previous = signal.signal(signal.SIGVTALRM, handler)
+    gc.disable()  # a full collection could use up the timer before the kernel starts
     try:
         with pytest.raises(error) as caught:
             signal.setitimer(signal.ITIMER_VIRTUAL, 0.15)
@@ -68,6 +70,7 @@ def assert_interrupted_in_a_kernel(call, handler=interrupt, error=Interrupted):
     finally:
         signal.setitimer(signal.ITIMER_VIRTUAL, 0)
         signal.signal(signal.SIGVTALRM, previous)
+        gc.enable()
     assert any("polling.pyx" in str(entry.path) for entry in caught.traceback)
 
 

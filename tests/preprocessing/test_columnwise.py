@@ -21,16 +21,7 @@ from wqe.preprocessing import (
 )
 
 SINCE_1_10 = tuple(map(int, sklearn.__version__.split(".")[:2])) >= (1, 10)
-
-
-class LinearQuantileTransformer(QuantileTransformer):
-    """From 1.10, scikit-learn has no setting for linear interpolation."""
-
-    def fit(self, X):
-        super().fit(X)
-        if SINCE_1_10:
-            self.quantiles_ = np.nanquantile(X, self.references_, axis=0)
-        return self
+KNOTS = "averaged_inverted_cdf" if SINCE_1_10 else "linear"
 
 
 @pytest.fixture(scope="module")
@@ -76,8 +67,8 @@ def test_scaler_equals_scikit_learn(weather, parameters):
 @pytest.mark.parametrize("output", ["uniform", "normal"])
 def test_quantile_transformer_equals_scikit_learn(weather, output):
     assert_same(
-        WeightedQuantileTransformer(output_distribution=output),
-        LinearQuantileTransformer(output_distribution=output, subsample=None),
+        WeightedQuantileTransformer(output_distribution=output, method=KNOTS),
+        QuantileTransformer(output_distribution=output, subsample=None),
         *(weather, "quantiles_", "references_"),
     )
 
@@ -85,14 +76,19 @@ def test_quantile_transformer_equals_scikit_learn(weather, output):
 @pytest.mark.filterwarnings("ignore:.*(is constant|are removed)", "ignore:invalid value")
 @pytest.mark.parametrize("encode", ["onehot", "onehot-dense", "ordinal"])
 @pytest.mark.parametrize("n_bins", [5, [2, 3, 4, 5, 6, 7, 8]])
-def test_discretizer_equals_scikit_learn(weather, encode, n_bins):
+@pytest.mark.parametrize("method", ["linear", "averaged_inverted_cdf"])
+def test_discretizer_equals_scikit_learn(weather, encode, n_bins, method):
     theirs = KBinsDiscretizer(n_bins, encode=encode, subsample=None)
     if "quantile_method" in theirs.get_params():
-        theirs.set_params(quantile_method="linear")
-    ours = WeightedQuantileDiscretizer(n_bins, encode=encode)
-    if SINCE_1_10:  # it gives ties at the maximum a bin of their own
-        weather = weather.assign(visib=-weather.visib)
-    assert_same(ours, theirs, weather.dropna(), "bin_edges_", "n_bins_")
+        theirs.set_params(quantile_method=method)
+    elif method != "linear":
+        pytest.skip("this scikit-learn has no quantile_method")
+    ours = WeightedQuantileDiscretizer(**theirs.get_params())
+    # Only wqe sets apart ties that fill every bin, and before 1.10, ties at the maximum.
+    X = weather.assign(
+        precip=weather.pressure, visib=weather.visib if SINCE_1_10 else weather.temp
+    )
+    assert_same(ours, theirs, X.dropna(), "bin_edges_", "n_bins_")
 
 
 @pytest.mark.filterwarnings("ignore:Skipping features")

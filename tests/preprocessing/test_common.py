@@ -85,7 +85,7 @@ def expected_failures(estimator):
     return failures
 
 
-@pytest.mark.filterwarnings("ignore:.*(is constant|are removed)")
+@pytest.mark.filterwarnings("ignore:.*(is constant|are removed|only two values)")
 @checks.parametrize_with_checks(
     [
         clone(transformer).set_params(**options)
@@ -103,7 +103,9 @@ def test_scikit_learn_checks(estimator, check):
 
 
 @each(ALL)
-@pytest.mark.filterwarnings("ignore:X (has|does not have valid) feature names")
+@pytest.mark.filterwarnings(
+    "ignore:X (has|does not have valid) feature names", "ignore:y has only two"
+)
 @pytest.mark.parametrize(
     "check",
     [
@@ -206,7 +208,7 @@ def test_threads_on_one_transformer_agree_with_serial_calls(transformer, data):
 @pytest.mark.parametrize(
     ("parameters", "message"),
     [
-        ({"method": "linear"}, "'hf', 'hd', 'thd' or a callable"),
+        ({"method": "nearest"}, "'hf', 'hd', 'thd', .* or a callable"),
         ({"type": 1}, "discontinuous"),
         ({"width": 2}, r"\(0, 1\]"),
         ({"ess": -1}, "'kish', 'sum' or a Huggins-Roy"),
@@ -262,7 +264,7 @@ def test_a_refused_fit_changes_nothing(transformer, data):
     assert pickle.dumps(fitted) == before
 
 
-@each(ALL[1:])
+@each([t for t in ALL[1:] if not t.__sklearn_tags__().input_tags.sparse])
 def test_sparse_input_is_refused(transformer, data):
     with pytest.raises(TypeError, match=r"[Ss]parse"):
         clone(transformer).fit(scipy.sparse.csr_array(data[0]), data[1])

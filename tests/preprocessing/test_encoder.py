@@ -2,8 +2,19 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+import sklearn
 from numpy.testing import assert_array_equal
-from sklearn.model_selection import GroupKFold, KFold, TimeSeriesSplit
+from sklearn.compose import make_column_transformer
+from sklearn.linear_model import Ridge
+from sklearn.model_selection import (
+    GridSearchCV,
+    GroupKFold,
+    KFold,
+    LeaveOneGroupOut,
+    TimeSeriesSplit,
+)
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import TargetEncoder
 from sklearn.tree import DecisionTreeRegressor
 
 import wqe
@@ -103,3 +114,69 @@ def test_grouped_folds_and_generators_of_folds():
     assert_array_equal(found[:, 0], [9, 9, 1, 1])
     encoder = WeightedQuantileEncoder(cv=KFold(2).split(X)).fit(X, y)
     assert_array_equal(encoder.fit_transform(X, y), found)
+
+
+def test_given_categories():
+    X, y = [["a"], ["a"], ["b"], ["b"], ["c"], [None]], [1, 3, 10, 30, 70, 90]
+    encoder = WeightedQuantileEncoder(categories=[["b", "unused", "a", None]], smooth=0).fit(
+        X, y
+    )
+    assert encoder.categories_[0].tolist() == ["b", "unused", "a", None]
+    new = [["a"], ["c"], ["unused"], [np.nan]]
+    for rows in new, new * 9:
+        assert encoder.set_params(smooth=1).transform(rows)[:4, 0].tolist() == [2, 20, 20, 90]
+    found = encoder.set_params(
+        smooth="auto", cv=[([0, 2, 5], [1, 3, 4]), ([1, 3, 4], [0, 2, 5])]
+    ).fit_transform(X, y)
+    assert found[4] == 10
+    for categories in [["a", "a"]], ["a"], [["a"], ["b"]], "all":
+        with pytest.raises(ValueError, match="categories"):
+            WeightedQuantileEncoder(categories=categories).fit(X, y)
+
+
+def test_half_life_multiplies_in_recency():
+    rng = np.random.default_rng(4)
+    X, (y, w) = rng.integers(0, 3, (60, 1)), rng.random((2, 60))
+    found = WeightedQuantileEncoder(half_life=9, random_state=0).fit_transform(X, y, w)
+    expected = WeightedQuantileEncoder(random_state=0).fit_transform(
+        X, y, w * wqe.decay_weights(60, 9)
+    )
+    assert_array_equal(found, expected)
+
+
+def test_a_binary_target_warns():
+    rng = np.random.default_rng(5)
+    X = rng.integers(0, 4, (2000, 1))
+    y = rng.random(2000) < 0.05 + 0.1 * X[:, 0]
+    with pytest.warns(UserWarning, match="two values.*TargetEncoder"):
+        assert not WeightedQuantileEncoder().fit_transform(X, y).any()
+    assert (np.diff(TargetEncoder().fit(X, y).encodings_[0]) > 0).all()
+
+
+def test_the_splitter_gets_the_table():
+    class ByColumn:
+        def split(self, X, y, groups):
+            return LeaveOneGroupOut().split(X, y, X["fold"])
+
+    X = pd.DataFrame({"k": [0] * 4, "fold": [0, 0, 1, 1]})
+    found = WeightedQuantileEncoder(cv=ByColumn()).fit_transform(X, [1, 1, 9, 9])
+    assert_array_equal(found[:, 0], [9, 9, 1, 1])
+
+
+@pytest.mark.parametrize("cv", [GroupKFold(3), KFold(3)])
+def test_groups_are_routed_to_a_splitter_that_wants_them(cv):
+    rng = np.random.default_rng(6)
+    X, y, groups = rng.integers(0, 3, (60, 1)), rng.random(60), rng.integers(0, 9, 60)
+    wanted = {"groups": groups} if isinstance(cv, GroupKFold) else {}
+    expected = (
+        Ridge().fit(WeightedQuantileEncoder(cv=cv).fit_transform(X, y, **wanted), y).coef_
+    )
+    with sklearn.config_context(enable_metadata_routing=True):
+        encoder = make_column_transformer((WeightedQuantileEncoder(cv=cv), [0]))
+        for step in encoder, WeightedQuantileEncoder(cv=cv):
+            search = GridSearchCV(
+                make_pipeline(step, Ridge()), {"ridge__alpha": [1.0]}, cv=GroupKFold(2)
+            )
+            assert_array_equal(
+                search.fit(X, y, groups=groups).best_estimator_[-1].coef_, expected
+            )

@@ -54,14 +54,22 @@ class Buckets(NamedTuple):
     def of(cls, histogram: Floats) -> "Buckets":
         return cls(*histogram[histogram[:, 1] > 0].T.copy())
 
-    def reached(self, extents: Floats) -> NDArray[np.bool_]:
-        """Which buckets of more than one value these extents of weight reach."""
+    def _within(self, extents: Floats, beyond: int) -> NDArray[np.bool_]:
+        """Which buckets end within these extents of weight, or are so many past one."""
         ends = np.cumsum(self.weight)
         rounding = 1e-11 * ends[-1]
         changes = np.zeros(len(ends) + 2, np.intp)
         np.add.at(changes, np.searchsorted(ends, extents[:, 0] - rounding), 1)
-        np.add.at(changes, np.searchsorted(ends, extents[:, 1] + rounding) + 1, -1)
-        return (np.cumsum(changes)[:-2] > 0) & (self.least < self.greatest)
+        np.add.at(changes, np.searchsorted(ends, extents[:, 1] + rounding) + beyond, -1)
+        return np.cumsum(changes)[:-2] > 0
+
+    def reached(self, extents: Floats) -> NDArray[np.bool_]:
+        """Which buckets of more than one value these extents reach."""
+        return self._within(extents, 1) & (self.least < self.greatest)
+
+    def cuts_within(self, extents: Floats) -> NDArray[np.bool_]:
+        """Which of the cuts between two buckets lie within these extents."""
+        return self._within(extents, 0)[:-1]
 
     def stretch_edges(self, chosen: NDArray[np.bool_]) -> Floats:
         """Edges that put the chosen buckets' rows, and no others, in odd buckets."""

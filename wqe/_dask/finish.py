@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from wqe._dask.buckets import Buckets
 from wqe._dask.survey import lanes
+from wqe._engine.options import STEP_METHODS
 from wqe._engine.requests import Request
 from wqe._inputs.arrays import Floats
 from wqe._kernels.selection.chunks import Cdfs, Reader
@@ -50,6 +51,7 @@ def plan_ranges(
     arguments: dict[int, tuple[Any, ...]],
     buckets: dict[int, Buckets],
     reached: dict[int, NDArray[np.bool_]],
+    extents: dict[int, Floats],
     task_rows: int,
 ) -> list[list[Range]]:
     """Cut each column into ranges, and pack those into batches of about `task_rows`."""
@@ -58,7 +60,11 @@ def plan_ranges(
     for column, mask in reached.items():
         whole = buckets[column]
         batch_of = np.cumsum(whole.rows * mask) // task_rows
-        starts = [0, *(np.flatnonzero(np.diff(batch_of)) + 1)]
+        breaks = np.diff(batch_of) > 0
+        if request.options.method in STEP_METHODS:
+            # Two tasks could round a cut on a step differently, and both or neither take it.
+            breaks &= ~whole.cuts_within(extents[column])
+        starts = [0, *(np.flatnonzero(breaks) + 1)]
         for start, stop in zip(starts, [*starts[1:], len(mask)], strict=True):
             part, moved = (
                 Buckets(*(field[start:stop] for field in whole)),

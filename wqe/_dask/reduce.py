@@ -10,6 +10,7 @@ The client sees samples, histograms and a few numbers for each range, never rows
 
 import itertools
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import dask
@@ -58,8 +59,12 @@ class Reading(NamedTuple):
     centre: float | None
 
 
-def _read(x: Any, weights: Any, name: str, recency: Any) -> tuple[Numbers, Numbers | None]:
+def _read(
+    x: Any, weights: Any, name: str, recency: Any, prepare: Any
+) -> tuple[Numbers, Numbers | None]:
     values, w = read_pair(x, weights, name)
+    if prepare is not None:
+        values = prepare(values)
     if recency is not None:
         w = with_recency(w, len(values), *recency)
     return values, w
@@ -86,7 +91,8 @@ def _unit(column: Column, request: Request) -> float:
 class ChunkedColumns:
     """The columns of a collection, surveyed once for any requests with the same `ess`.
 
-    If `flat`, all the values are one column. `half_life` multiplies in recency weights.
+    If `flat`, all the values are one column. `half_life` multiplies in recency weights,
+    and `prepare` changes the values of each block.
     """
 
     def __init__(
@@ -98,6 +104,7 @@ class ChunkedColumns:
         flat: bool,
         half_life: float | None = None,
         name: str = "weights",
+        prepare: Callable[[Numbers], Numbers] | None = None,
     ) -> None:
         refuse_own_cdf(request.options, "for Dask input")
         self.flat = flat
@@ -113,7 +120,7 @@ class ChunkedColumns:
         for hopeful in True, False:
             (aligned,) = align(self.x, [w], hopeful=hopeful)
             self.pairs = [
-                task(_read, block, own, name, age)
+                task(_read, block, own, name, age, prepare)
                 for block, own, age in zip(self.x.blocks, aligned, recency, strict=True)
             ]
             try:
@@ -219,7 +226,8 @@ class ChunkedColumns:
             }
             cdfs = {k: Cdfs(request.plan(), *arguments[k]) for k in arguments}
             reached = self._narrow(readings, buckets, cdfs)
-            ranges = plan_ranges(request, arguments, buckets, reached, TASK_ROWS)
+            extents = {k: cdfs[k].extents() for k in cdfs}
+            ranges = plan_ranges(request, arguments, buckets, reached, extents, TASK_ROWS)
             parts: dict[int, list[Floats]] = {k: [] for k in cdfs}
             for k, found in self._finish(ranges, readings):
                 parts[k].append(found)

@@ -19,8 +19,8 @@ def reduce_groups(
     weights: Numbers | None,
     groups: Groups,
     threads: Threads,
-) -> tuple[Floats, Findings]:
-    """Statistics of one column by group, and what each group held."""
+) -> tuple[Floats, Findings, Floats]:
+    """Statistics of one column by group, what each group held, and its n*."""
     bounds = groups.bounds()
     w = np.broadcast_to(1.0, x.shape) if weights is None else weights
     rows = group_rows(
@@ -28,15 +28,15 @@ def reduce_groups(
     )
     n_groups = len(groups.keys)
     out = np.empty((len(request.formulas), n_groups))
-    findings = np.empty(n_groups, np.uint8)
-    if callable(request.options.method):
-        for k in range(n_groups):
-            pair = rows[bounds[k] : bounds[k + 1]].T
-            out[:, k], findings[k] = own_statistics(request, pair[:1], pair[1:])
-    else:
-        plan, parts = request.plan(), split(n_groups, threads.count)
-        threads.run(
-            lambda k: reduce_segments(Selector(plan), rows, bounds, *parts[k], out, findings),
-            len(parts),
-        )
-    return out, findings
+    findings, sizes = np.empty(n_groups, np.uint8), np.empty(n_groups)
+    plan, parts = request.plan(), split(n_groups, threads.count)
+    threads.run(
+        lambda k: reduce_segments(
+            Selector(plan), rows, bounds, *parts[k], out, findings, sizes
+        ),
+        len(parts),
+    )
+    for k in range(n_groups if callable(request.options.method) else 0):
+        pair = rows[bounds[k] : bounds[k + 1]].T
+        out[:, k], _ = own_statistics(request, pair[:1], pair[1:])
+    return out, findings, sizes

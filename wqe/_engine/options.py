@@ -9,8 +9,37 @@ from wqe._inputs.arguments import check_choice, is_integer, is_number
 from wqe._inputs.arrays import Floats
 
 Cdf: TypeAlias = Callable[[Floats, float, float], ArrayLike]
-Method: TypeAlias = Literal["hf", "hd", "thd"] | Cdf
+Method: TypeAlias = (
+    Literal[
+        "hf",
+        "hd",
+        "thd",
+        "inverted_cdf",
+        "averaged_inverted_cdf",
+        "interpolated_inverted_cdf",
+        "hazen",
+        "weibull",
+        "linear",
+        "median_unbiased",
+        "normal_unbiased",
+    ]
+    | Cdf
+)
 Ess: TypeAlias = Literal["kish", "sum"] | float
+
+
+STEP_METHODS = ("inverted_cdf", "averaged_inverted_cdf")
+# NumPy's names for the types of "hf".
+_TYPES = {
+    "interpolated_inverted_cdf": 4,
+    "hazen": 5,
+    "weibull": 6,
+    "linear": 7,
+    "median_unbiased": 8,
+    "normal_unbiased": 9,
+}
+NUMPY_METHODS = (*STEP_METHODS, *_TYPES)
+_METHODS = ("hf", "hd", "thd", *NUMPY_METHODS)
 
 
 class MethodOptions(TypedDict, total=False):
@@ -34,11 +63,14 @@ def check_options(
 ) -> Options:
     """Validate all four, whether or not the method uses them."""
     if not callable(method):
-        check_choice("method", method, ("hf", "hd", "thd"), "a callable cdf(t, n_eff, q)")
+        check_choice("method", method, _METHODS, "a callable cdf(t, n_eff, q)")
     if not (is_integer(type) and 4 <= type <= 9):
         reason = ""
         if is_integer(type) and 1 <= type <= 3:
-            reason = ": types 1 to 3 are discontinuous in the weights"
+            reason = (
+                ": types 1 to 3 are discontinuous in the weights; for types 1 and 2, pass "
+                "method='inverted_cdf' or method='averaged_inverted_cdf'"
+            )
         raise ValueError(f"type must be 4, 5, 6, 7, 8 or 9, not {type!r}{reason}")
     if width is not None:
         if not (is_number(width) and 0 < width <= 1):
@@ -48,6 +80,8 @@ def check_options(
         ess = float(ess)
     else:
         check_choice("ess", ess, ("kish", "sum"), "a Huggins-Roy order in [0, inf]")
+    if isinstance(method, str) and method in _TYPES:
+        method, type = "hf", _TYPES[method]
     return Options(method, int(type), width, ess)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from wqe._engine.findings import warn_normalised
 from wqe._engine.lag import Queue, Waiting
-from wqe._engine.options import Options, refuse_own_cdf
+from wqe._engine.options import STEP_METHODS, Options, refuse_own_cdf
 from wqe._engine.requests import Request, request_statistics
 from wqe._engine.statistics import Definition
 from wqe._engine.threads import Threads, split
@@ -44,6 +44,11 @@ def check_smoothing(
 ) -> Smoothing:
     """`kind` is that of the times, or None if it is not known yet."""
     refuse_own_cdf(options, "in smoothing")
+    if options.method in STEP_METHODS:
+        raise ValueError(
+            f"method cannot be {options.method!r} in smoothing, where even a forgotten row "
+            "could move its step; use 'hf', 'hd' or 'thd'"
+        )
     return Smoothing(
         request_statistics(definitions, options),
         tuple(check_half_life(half_life, kind) for half_life in half_lives),

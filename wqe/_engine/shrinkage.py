@@ -5,13 +5,6 @@ import numpy as np
 from wqe._inputs.arrays import Floats, Indices
 
 
-def weighted_ranks(y: Floats, weights: Floats) -> Floats:
-    """The share of the weight below each value, plus half the share tied with it."""
-    inverse = np.unique(y, return_inverse=True)[1]
-    shares = np.bincount(inverse, weights / weights.sum())
-    return (np.cumsum(shares) - shares / 2)[inverse]
-
-
 def prior_size(ranks: Floats, weights: Floats, codes: Indices, sizes: Floats) -> float:
     """The variance within groups over that between them, or inf if they do not differ.
 

@@ -8,9 +8,11 @@ from typing import Any, TypeVar
 _Documented = TypeVar("_Documented", bound=Callable[..., Any])
 
 _METHOD = """\
-method : {"hf", "hd", "thd"} or callable, default "hf"
+method : {"hf", "hd", "thd"}, a NumPy method or callable, default "hf"
     Hyndman-Fan, Harrell-Davis, trimmed Harrell-Davis, or your own
-    ``cdf(t, n_eff, q)``. Smoothing and Dask input take no callable.
+    ``cdf(t, n_eff, q)``. NumPy's "linear" and the like are "hf" with that type.
+    Its "inverted_cdf" and "averaged_inverted_cdf" are the classical step functions.
+    Smoothing takes neither those nor a callable, and Dask input no callable.
 type : int, default 7
     The Hyndman-Fan type, from 4 to 9. Type 7 is NumPy's "linear".
 width : float in (0, 1], optional
@@ -59,6 +61,12 @@ Returns
 numpy.float64 or ndarray
     The estimate for each slice, or NaN and a RuntimeWarning if a slice has
     nothing usable.""",
+    "subsampling": """\
+subsample, random_state : optional
+    Accepted as in scikit-learn. They change nothing, since every row is used.""",
+    "copy": """\
+copy : bool, default True
+    If False, transform in place where that is possible.""",
     "half_life": """\
 half_life : float, optional
     Multiply in weights that halve every so many rows back from the last.""",

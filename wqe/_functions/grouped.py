@@ -88,7 +88,7 @@ def grouped(
     for column in np.ndindex(values.shape[1:]):
         at = (..., *column)
         own = None if w is None else np.broadcast_to(w, values.shape)[at]
-        out[at], findings[at] = reduce_groups(request, values[at], own, groups, threads)
+        out[at], findings[at], _ = reduce_groups(request, values[at], own, groups, threads)
     if nan_policy == "raise":
         keyed = np.where(groups.codes >= 0, values.T, 0).T
         raise_for_findings(findings, keyed, w, nan_policy)

@@ -12,29 +12,36 @@ from wqe._engine.findings import Findings, report_findings
 from wqe._engine.lanes import reduce_array
 from wqe._engine.options import Options
 from wqe._engine.requests import Request, request_statistics
+from wqe._engine.sparse import reduce_sparse_columns
 from wqe._engine.statistics import Definition
-from wqe._engine.threads import Threads, split
+from wqe._engine.threads import Threads
 from wqe._inputs.arguments import is_number
 from wqe._inputs.arrays import Floats
 from wqe._inputs.durations import check_half_life
 from wqe._inputs.labels import Pairing
 from wqe._inputs.libraries import is_dask
+from wqe._inputs.sparse import as_canonical_csc
 from wqe._inputs.times import ROWS
 from wqe._inputs.weights import read_sample_weight
 from wqe._kernels.selection.selector import Finding
 
-_DENSE_VALUES = 1 << 22  # of a sparse matrix, expanded at one time
 _BYTES_PER_LEVEL = 1000  # of bookkeeping, beside the results
 
 
 class Training:
-    """`read` validates data in memory, and returns it as a matrix of floats."""
+    """`read` validates data in memory, and returns it as a matrix of floats.
+
+    `prepare` then changes each matrix or block, such as to mark what is missing.
+    """
+
+    with_zeros = True  # whether the implicit zeros of a sparse matrix are rows
 
     def __init__(
         self,
         X: Any,
         sample_weight: Any,
         read: Callable[[Any], Any],
+        prepare: Callable[[Any], Any] | None,
         options: Options,
         half_life: Any,
         threads: Threads,
@@ -55,11 +62,14 @@ class Training:
                 flat=False,
                 half_life=half_life,
                 name="sample_weight",
+                prepare=prepare,
             )
             if not self._chunked.survey.n_rows:
                 raise ValueError("X has no rows; at least one is required")
             return
-        self._X = read(X)
+        self._X = as_canonical_csc(read(X)) if self.is_sparse else read(X)
+        if prepare is not None:
+            self._X = prepare(self._X)
         n, self.n_columns = self._X.shape
         sample_weight = Pairing(X, "X", ignore_default=True).rows(
             sample_weight, "sample_weight"
@@ -101,18 +111,9 @@ class Training:
             return self._chunked.estimate(request)
         if not self.is_sparse:
             return reduce_array(request, self._X, self._weights, (0,), self._threads)
-        X = self._X.tocsc()
-        parts = [
-            reduce_array(
-                request,
-                X[:, start:stop].toarray("F"),
-                self._weights,
-                (0,),
-                self._threads,
-            )
-            for start, stop in split(X.shape[1], X.shape[0] * X.shape[1] // _DENSE_VALUES + 1)
-        ]
-        return np.hstack([part[0] for part in parts]), np.hstack([part[1] for part in parts])
+        return reduce_sparse_columns(
+            request, self._X, self._weights, self.with_zeros, self._threads
+        )
 
     def estimate(
         self,

@@ -7,6 +7,7 @@ from typing import Any, Self, TypeVar
 import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike, NDArray
+from sklearn.utils import check_random_state
 from sklearn.utils.validation import (
     assert_all_finite,
     check_array,
@@ -18,8 +19,9 @@ from wqe._engine.stored import require, require_array
 from wqe._engine.threads import Threads
 from wqe._functions.lazy import transform_lazily
 from wqe._functions.training import Training
-from wqe._inputs.arguments import is_number
+from wqe._inputs.arguments import check_count, is_number
 from wqe._inputs.libraries import is_dask
+from wqe._inputs.messages import warn
 from wqe._inputs.numbers import as_numbers
 from wqe.preprocessing._base import WeightedTransformer
 
@@ -36,6 +38,30 @@ def check_percent_range(quantile_range: Any) -> tuple[float, float]:
             f"as (25.0, 75.0), not {quantile_range!r}"
         )
     return float(pair[0]) / 100, float(pair[1]) / 100
+
+
+def warn_if_fractions(quantile_range: tuple[float, float]) -> None:
+    low, high = quantile_range
+    if 0 < high <= 1:
+        warn(
+            f"quantile_range is in percentages, so {tuple(quantile_range)} covers at most the "
+            f"lowest 1% of a column; for those fractions, pass ({100 * low:g}, {100 * high:g})",
+            UserWarning,
+        )
+
+
+def check_subsampling(subsample: Any, random_state: Any) -> None:
+    """These change nothing, since every row is used, but a wrong one is still a mistake."""
+    if subsample is not None:
+        check_count("subsample, unless it is None,", subsample, 1)
+    check_random_state(random_state)
+
+
+def writable(X: Any, copy: bool) -> Any:
+    """X, or a copy if that is asked for or X is read-only."""
+    if scipy.sparse.issparse(X):
+        return X.copy() if copy or not X.data.flags.writeable else X
+    return X.copy("K") if copy or not X.flags.writeable else X
 
 
 def _lazy_on_dask(cls: _Class) -> _Class:
@@ -57,6 +83,7 @@ def _lazy_on_dask(cls: _Class) -> _Class:
 @_lazy_on_dask
 class ColumnwiseTransformer(WeightedTransformer):
     half_life: float | None
+    _takes_nan = True
 
     def _fit(self, training: Training) -> None:
         raise NotImplementedError
@@ -68,6 +95,10 @@ class ColumnwiseTransformer(WeightedTransformer):
     def _check_parameters(self) -> object:
         """Raise for a bad parameter, before any data is read."""
         raise NotImplementedError
+
+    def _preparation(self) -> Callable[[Any], Any] | None:
+        """What to do to a matrix or block before `fit` learns from it."""
+        return None
 
     def _takes_sparse(self, inverse: bool) -> bool:
         return False
@@ -81,7 +112,7 @@ class ColumnwiseTransformer(WeightedTransformer):
             self._check_features(X, data, reset)
         else:
             data = as_numbers(self._table(X, reset=reset, as_values=True), "X")
-        if not self.__sklearn_tags__().input_tags.allow_nan:
+        if not self._takes_nan:
             assert_all_finite(data, estimator_name=type(self).__name__, input_name="X")
         return data
 
@@ -106,7 +137,17 @@ class ColumnwiseTransformer(WeightedTransformer):
         self._check_parameters()
         with self._all_or_nothing():
             read = functools.partial(self._read, reset=True)
-            self._fit(Training(X, sample_weight, read, options, self.half_life, threads))
+            self._fit(
+                Training(
+                    X,
+                    sample_weight,
+                    read,
+                    self._preparation(),
+                    options,
+                    self.half_life,
+                    threads,
+                )
+            )
         return self
 
     def transform(self, X: Any) -> Any:
@@ -128,7 +169,7 @@ class ColumnwiseTransformer(WeightedTransformer):
         self, X: Any, y: Any = None, sample_weight: ArrayLike | None = None
     ) -> Any:
         """Call `fit`, then `transform`."""
-        return self.fit(X, y, sample_weight)._apply("_transform", X, False)
+        return self.fit(X, y, sample_weight).transform(X)
 
     @with_default_errstate
     def _apply(self, method: str, X: Any, inverse: bool) -> Any:
@@ -147,6 +188,12 @@ class ColumnwiseTransformer(WeightedTransformer):
     def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
         """Name the output columns, given the input's names or those seen in `fit`."""
         return self._input_names(input_features)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = self._takes_nan
+        tags.input_tags.sparse = self._takes_sparse(False)
+        return tags
 
     def _require_columns(self, *names: str) -> None:
         for name in names:

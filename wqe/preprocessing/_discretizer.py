@@ -1,47 +1,52 @@
 """Bins columns at weighted quantiles."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike, NDArray
 from sklearn import get_config
 
-from wqe._engine.options import Ess, Method
+from wqe._engine.options import NUMPY_METHODS, Ess, Method, Options, check_options
 from wqe._engine.requests import define_quantiles
 from wqe._engine.stored import require, require_array
 from wqe._functions.docs import documented
 from wqe._functions.training import Training
-from wqe._inputs.arguments import check_choice, check_count
+from wqe._inputs.arguments import check_choice, check_count, is_number
 from wqe._inputs.arrays import Floats
 from wqe._inputs.messages import warn
 from wqe._kernels.selection.selector import Finding
-from wqe.preprocessing._columnwise import InvertibleTransformer
+from wqe.preprocessing._columnwise import FLOATS, InvertibleTransformer, check_subsampling
 
-_NARROWEST = 1e-8  # scikit-learn's bound on the width of a bin
+# A bin this narrow is there by rounding: scikit-learn's bound, and for small edges a share.
+_NARROWEST, _NARROWEST_FRACTION = 1e-8, 1e-12
 
 
 def _without_empty_bins(edges: Floats, column: int) -> Floats:
-    kept = edges[np.ediff1d(edges, to_begin=np.inf) > _NARROWEST]
-    if len(kept) == 1:
+    """The last bin holds its upper edge, so it needs no width."""
+    if edges[0] == edges[-1]:
         warn(f"feature {column} is constant, and will be replaced with 0", UserWarning)
         return np.array([-np.inf, np.inf])
-    if len(kept) < len(edges):
+    lower = edges[:-1]
+    least = np.minimum(_NARROWEST_FRACTION * np.abs(lower[1:]), _NARROWEST)
+    kept = lower[np.append(True, lower[1:] - least > lower[:-1])]
+    if len(kept) == 1:  # ties at the least value fill all the bins, so set them apart
+        kept = np.append(kept, np.nextafter(lower[-1], np.inf).clip(max=edges[-1]))
+    if len(kept) < len(lower):
         warn(
-            f"bins whose width is at most {_NARROWEST} in feature {column} are removed; "
-            "consider a lower n_bins",
+            f"bins that have no width in feature {column} are removed; consider a lower n_bins",
             UserWarning,
         )
-    return kept
+    return np.append(kept, edges[-1])
 
 
 @documented
 class WeightedQuantileDiscretizer(InvertibleTransformer):
     """Cut each column into bins of equal weight.
 
-    Without weights and with the default options it equals scikit-learn's
-    ``KBinsDiscretizer(quantile_method="linear", subsample=None)``. Values beyond the
-    outer edges go to the outer bins. NaN and infinity are refused.
+    With the same `quantile_method` it equals scikit-learn 1.10's
+    ``KBinsDiscretizer(subsample=None)``, except that only a constant column gets a single
+    bin. Values beyond the outer edges go to the outer bins. NaN and infinity are refused.
 
     Parameters
     ----------
@@ -49,6 +54,13 @@ class WeightedQuantileDiscretizer(InvertibleTransformer):
         At least 2. Bins of no width are removed, with a warning.
     encode : {"onehot", "onehot-dense", "ordinal"}, default "onehot"
         Sparse indicators, dense indicators, or the number of the bin.
+    strategy : "quantile"
+        The only one. For the others, use ``KBinsDiscretizer``.
+    quantile_method : str, optional
+        scikit-learn's name for `method`: one of NumPy's. Give only one of the two.
+    dtype : {numpy.float32, numpy.float64}, optional
+        Of the output. The default is that of the input.
+    {subsampling}
     {half_life}
     {method_options}
     {n_jobs}
@@ -69,12 +81,27 @@ class WeightedQuantileDiscretizer(InvertibleTransformer):
 
     n_bins: Any
     encode: str
+    strategy: str
+    quantile_method: Method | None
+    dtype: Any
+    subsample: int | None
+    random_state: Any
+    _takes_nan = False
+    _new_in_format_2: ClassVar[dict[str, Any]] = {
+        "strategy": "quantile",
+        **dict.fromkeys(["quantile_method", "dtype", "subsample", "random_state"]),
+    }
 
     def __init__(
         self,
         n_bins: int | ArrayLike = 5,
         *,
         encode: str = "onehot",
+        strategy: str = "quantile",
+        quantile_method: Method | None = None,
+        dtype: Any = None,
+        subsample: int | None = None,
+        random_state: Any = None,
         half_life: float | None = None,
         method: Method = "hf",
         type: int = 7,
@@ -84,9 +111,34 @@ class WeightedQuantileDiscretizer(InvertibleTransformer):
     ) -> None:
         self._store(locals())
 
+    def _options(self) -> Options:
+        options = super()._options()
+        if self.quantile_method is None:
+            return options
+        check_choice("quantile_method", self.quantile_method, NUMPY_METHODS)
+        named = check_options(self.quantile_method, *options[1:])
+        if options[:2] not in (("hf", 7), named[:2]):
+            raise ValueError(
+                f"quantile_method={self.quantile_method!r} contradicts method={self.method!r} "
+                f"with type={self.type}; give only one of them"
+            )
+        return named
+
     def _check_parameters(self) -> list[int]:
+        if not (isinstance(self.strategy, str) and self.strategy == "quantile"):
+            raise ValueError(
+                f"strategy must be 'quantile', not {self.strategy!r}; for 'uniform' or "
+                "'kmeans', use scikit-learn's KBinsDiscretizer"
+            )
+        if self.dtype not in (None, *FLOATS):
+            raise ValueError(
+                f"dtype must be None, np.float32 or np.float64, not {self.dtype!r}"
+            )
+        check_subsampling(self.subsample, self.random_state)
         check_choice("encode", self.encode, ("onehot", "onehot-dense", "ordinal"))
-        counts = self.n_bins if np.ndim(self.n_bins) else [self.n_bins]
+        counts = [self.n_bins]
+        if np.ndim(self.n_bins):  # scikit-learn takes an array of whole floats too
+            counts = [int(n) if is_number(n) and n % 1 == 0 else n for n in self.n_bins]
         return [check_count("n_bins", count, 2) for count in counts]
 
     def _takes_sparse(self, inverse: bool) -> bool:
@@ -114,21 +166,22 @@ class WeightedQuantileDiscretizer(InvertibleTransformer):
         self.n_bins_ = np.array([len(edges) - 1 for edges in self.bin_edges_])
 
     def _offsets(self) -> NDArray[np.intp]:
-        return np.cumsum([0, *self.n_bins_])
+        return np.append(0, np.cumsum(self.n_bins_))
 
     def _transform(self, X: Any) -> Any:
         bins = np.empty(X.shape, np.intp)
-        for k, edges in enumerate(self.bin_edges_):
-            bins[:, k] = np.searchsorted(edges[1:-1], X[:, k], side="right")
+        dtype = X.dtype if self.dtype is None else self.dtype
+        for edges, column, out in zip(self.bin_edges_, X.T, bins.T, strict=True):
+            out[:] = edges[1:-1].searchsorted(column, "right")
         if self.encode == "ordinal":
-            return bins.astype(X.dtype)
+            return bins.astype(dtype)
         offsets = self._offsets()
         as_array = get_config().get("sparse_interface") == "sparray"
         # Many estimators take only 32-bit indices.
         index = np.int32 if max(X.size, offsets[-1]) < 2**31 else np.int64
         indicators = (scipy.sparse.csr_array if as_array else scipy.sparse.csr_matrix)(
             (
-                np.ones(X.size, X.dtype),
+                np.ones(X.size, dtype),
                 (bins + offsets[:-1]).astype(index).ravel(),
                 np.arange(0, X.size + 1, X.shape[1], dtype=index),
             ),
@@ -168,9 +221,5 @@ class WeightedQuantileDiscretizer(InvertibleTransformer):
         require(len(self.bin_edges_) == self.n_features_in_, "bin_edges_")
         for edges, count in zip(self.bin_edges_, self.n_bins_, strict=True):
             require_array(edges, (count + 1,), "bin_edges_")
-            require(count >= 1 and (edges[1:] > edges[:-1]).all(), "bin_edges_")
-
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = False
-        return tags
+            rising = count >= 1 and (edges[1:-1] > edges[:-2]).all() and edges[-1] >= edges[-2]
+            require(rising, "bin_edges_")

@@ -1,44 +1,96 @@
 """Encodes categories by weighted statistics of the target."""
 
 import math
-from typing import Any, Self
+from collections.abc import Iterable
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.model_selection import KFold, check_cv
-from sklearn.utils import check_random_state
+from sklearn.utils import check_random_state, metadata_routing
 from sklearn.utils.validation import check_is_fitted
 
+from wqe._engine.decay import with_recency
 from wqe._engine.errstate import with_default_errstate
 from wqe._engine.findings import report_findings
 from wqe._engine.groups import reduce_groups
 from wqe._engine.lanes import reduce_array
 from wqe._engine.options import Ess, Method
-from wqe._engine.requests import request_errors, request_statistics
-from wqe._engine.shrinkage import prior_size, shrink, weighted_ranks
+from wqe._engine.ranks import ranks_of_codes
+from wqe._engine.requests import request_statistics
+from wqe._engine.shrinkage import prior_size, shrink
 from wqe._engine.statistics import Statistics, define_all
 from wqe._engine.stored import require, require_array
 from wqe._engine.threads import Threads
 from wqe._functions.docs import documented
 from wqe._inputs.arguments import check_choice, check_count, is_number
-from wqe._inputs.arrays import Floats, Indices
-from wqe._inputs.columns import Column, columns_of
-from wqe._inputs.keys import Groups, as_groups, labels
+from wqe._inputs.arrays import Floats, Indices, Mask
+from wqe._inputs.columns import columns_of
+from wqe._inputs.durations import check_half_life
+from wqe._inputs.keys import Groups, as_groups
 from wqe._inputs.labels import Pairing
+from wqe._inputs.messages import warn
 from wqe._inputs.numbers import as_numbers, precision_of
+from wqe._inputs.times import ROWS
 from wqe._inputs.weights import read_sample_weight
 from wqe.preprocessing._base import WeightedTransformer
+from wqe.preprocessing._categories import (
+    find_categories,
+    index_categories,
+    look_up,
+    read_categories,
+)
 
 
-def _categories(column: Column) -> Groups:
-    """The groups of a column, with missing values as one more, the last."""
-    keys, codes = as_groups(column, column.shape[0], "X")
-    if codes.min() >= 0:
-        return Groups(keys, codes)
-    if keys.dtype.kind not in "fmM":
-        keys = keys.astype(object)
-    missing = np.array([None if keys.dtype.kind in "mM" else np.nan], keys.dtype)
-    return Groups(np.append(keys, missing), np.where(codes < 0, len(keys), codes))
+class _Rows(NamedTuple):
+    """What all the folds learn from."""
+
+    columns: list[Groups]
+    y: Floats
+    weights: Floats
+    usable: Mask
+    y_codes: Indices | None  # the place of each y among the distinct ones, if ranks are needed
+    dtype: Any
+
+
+def _read_groups(groups: Any, n: int) -> NDArray[Any]:
+    """Keys as an array that any splitter can read."""
+    keys, codes = as_groups(groups, n, "groups")
+    if codes.min() < 0:
+        raise ValueError(
+            f"groups must not be missing, but the one at position {codes.argmin()} is"
+        )
+    return keys[codes]
+
+
+def _checked_folds(splits: Iterable[Any], n: int) -> list[tuple[Indices, Indices]]:
+    rows, fold_of = np.arange(n), np.full(n, -1)
+    folds = [(rows[train], rows[test]) for train, test in splits]
+    for k, (_, test) in enumerate(folds):
+        fold_of[test] = k
+    once_each = sum(len(test) for _, test in folds) == n and fold_of.min() >= 0
+    if not once_each or any((fold_of[train] == k).any() for k, (train, _) in enumerate(folds)):
+        raise ValueError(
+            "cv must put each row in exactly one test fold, and not in that fold's training "
+            "rows; for features from the past alone, use QuantileSmoother"
+        )
+    return folds
+
+
+def _warn_if_binary(rows: _Rows) -> None:
+    y = rows.y[rows.usable]
+    high = y == y.max()
+    if high.all() or (y[~high] != y.min()).any():
+        return
+    for _, codes in rows.columns:
+        counts, highs = (np.bincount(codes[rows.usable] + 1, w)[1:] for w in (None, high))
+        if np.count_nonzero(counts) > 1 and ((highs > 0) & (highs < counts)).any():
+            warn(
+                "y has only two values, so a quantile of it says little or nothing about how "
+                "often each occurs; for a binary target, use scikit-learn's TargetEncoder",
+                UserWarning,
+            )
+            return
 
 
 @documented
@@ -52,22 +104,26 @@ class WeightedQuantileEncoder(WeightedTransformer):
     Parameters
     ----------
     {statistics}
+    categories : "auto" or list of array_like, default "auto"
+        Those of each column. Any other is treated as unseen.
     smooth : "auto" or float, default "auto"
         A category's own statistic counts for ``n_eff / (n_eff + smooth)``, and the
         overall one for the rest. "auto" is the variance of the target's ranks within
         categories over that between them.
     cv : int, splitter or iterable of splits, default 5
         The folds of `fit_transform`. A number gives shuffled folds. Each row must be in
-        exactly one test fold.
+        exactly one test fold. With metadata routing, a splitter gets the `groups` it requests.
     random_state : int or RandomState, optional
         Seeds the shuffle.
+    {half_life}
     {method_options}
     {n_jobs}
 
     Attributes
     ----------
     categories_ : list of n_features arrays
-        The categories that had a usable target, sorted, with any missing one last.
+        The categories that had a usable target, sorted, with any missing one last; or
+        those given.
     encodings_ : list of n_features * n_statistics arrays
         For each output column, the value of each category.
     target_statistics_ : ndarray of shape (n_statistics,)
@@ -81,17 +137,23 @@ class WeightedQuantileEncoder(WeightedTransformer):
     """
 
     statistics: Statistics
+    categories: Any
     smooth: float | str
     cv: Any
     random_state: Any
+    half_life: float | None
+    _new_in_format_2: ClassVar[dict[str, Any]] = {"categories": "auto", "half_life": None}
+    __metadata_request__fit: ClassVar[dict[str, Any]] = {"groups": metadata_routing.UNUSED}
 
     def __init__(
         self,
         statistics: Statistics = "median",
         *,
+        categories: Any = "auto",
         smooth: float | str = "auto",
         cv: Any = 5,
         random_state: Any = None,
+        half_life: float | None = None,
         method: Method = "hf",
         type: int = 7,
         width: float | None = None,
@@ -106,41 +168,36 @@ class WeightedQuantileEncoder(WeightedTransformer):
         n_splits = check_count("cv, unless it is a splitter,", self.cv, 2)
         return KFold(n_splits, shuffle=True, random_state=check_random_state(self.random_state))
 
-    def _learn(
-        self, columns: list[Groups], y: Floats, weights: Floats, rows: Indices
-    ) -> tuple[Floats, list[Floats]]:
-        """From these rows: the overall statistics, and each column's table of them."""
-        rows = rows[~np.isnan(y[rows]) & (weights[rows] > 0)]
-        if not len(rows):
+    def _learn(self, rows: _Rows, chosen: Indices) -> tuple[Floats, list[Floats]]:
+        """From the chosen rows: the overall statistics, and each column's table of them.
+
+        A table has one more entry, the last, for a category that is unknown.
+        """
+        chosen = chosen[rows.usable[chosen]]
+        if not len(chosen):
             raise ValueError(
                 "y has no value of positive weight to learn from, overall or in a training fold"
             )
-        y, weights = y[rows], weights[rows]
-        options, threads = self._options(), Threads(self.n_jobs)
-        request = request_statistics(define_all(self.statistics)[0], options)
+        y, weights, threads = rows.y[chosen], rows.weights[chosen], Threads(self.n_jobs)
+        request = request_statistics(define_all(self.statistics)[0], self._options())
         overall, findings = reduce_array(request, y, weights, (0,), threads)
         report_findings(overall, findings, "omit")
         scaled = weights / weights.max()
-        ranks = weighted_ranks(y, scaled) if self.smooth == "auto" else None
+        ranks = None if rows.y_codes is None else ranks_of_codes(rows.y_codes[chosen], scaled)
 
         tables = []
-        for keys, codes in columns:
-            groups = Groups(keys, codes[rows])
-            estimates, _ = reduce_groups(request, y, weights, groups, threads)
-            (sizes,), _ = reduce_groups(
-                request_errors([], options), y, weights, groups, threads
-            )
+        for keys, codes in rows.columns:
+            groups = Groups(keys, codes[chosen])
+            estimates, _, sizes = reduce_groups(request, y, weights, groups, threads)
             if ranks is None:
                 prior = float(self.smooth)
             else:
-                prior = prior_size(ranks, scaled, groups.codes, sizes)
-            tables.append(shrink(estimates, overall[:, 0], sizes, prior))
+                known = groups.codes >= 0 if groups.codes.min() < 0 else slice(None)
+                prior = prior_size(ranks[known], scaled[known], groups.codes[known], sizes)
+            tables.append(np.hstack([shrink(estimates, overall[:, 0], sizes, prior), overall]))
         return overall[:, 0], tables
 
-    def _fit(
-        self, X: Any, y: Any, sample_weight: Any
-    ) -> tuple[list[Groups], Floats, Floats, Any]:
-        definitions, leading = define_all(self.statistics)
+    def _read(self, X: Any, y: Any, sample_weight: Any) -> _Rows:
         if not (is_number(self.smooth) and 0 <= float(self.smooth) <= math.inf):
             check_choice("smooth", self.smooth, ["auto"], "a number >= 0")
         if y is None:
@@ -155,22 +212,48 @@ class WeightedQuantileEncoder(WeightedTransformer):
                 f"y must have the shape ({n},) of the rows of X, not {target.shape}"
             )
         sample_weight = pairing.rows(sample_weight, "sample_weight")
-        weights = read_sample_weight(sample_weight, target.reshape(n, 1))
-        weights = np.ones(n) if weights is None else weights[:, 0].astype(np.float64)
-        columns, target = [_categories(column) for column in raw], target.ravel()
+        w = read_sample_weight(sample_weight, target.reshape(n, 1))
+        if self.half_life is not None:
+            w = with_recency(w, n, check_half_life(self.half_life, ROWS))
+        weights, target = (
+            np.ones(n) if w is None else w[:, 0].astype(np.float64),
+            target.ravel(),
+        )
 
-        self.target_statistics_, tables = self._learn(columns, target, weights, np.arange(n))
+        if (given := read_categories(self.categories, len(raw))) is None:
+            columns = list(map(find_categories, raw))
+        else:
+            pairs = zip(given, raw, strict=True)
+            columns = [Groups(keys, look_up(c, index_categories(keys))) for keys, c in pairs]
+        usable = ~np.isnan(target) & (weights > 0)
+        y_codes = np.unique(target, return_inverse=True)[1] if self.smooth == "auto" else None
+        return _Rows(columns, target, weights, usable, y_codes, precision_of(raw))
+
+    def _fit(self, X: Any, y: Any, sample_weight: Any) -> _Rows:
+        definitions, leading = define_all(self.statistics)
+        rows = self._read(X, y, sample_weight)
+        self.target_statistics_, tables = self._learn(rows, np.arange(len(rows.y)))
+        _warn_if_binary(rows)
         self._suffixes = [f"_{d.name}" for d in definitions] if leading else [""]
         self.categories_: list[NDArray[Any]] = []
         self.encodings_: list[Floats] = []
-        usable = ~np.isnan(target) & (weights > 0)
-        for (keys, codes), table in zip(columns, tables, strict=True):
-            seen = np.bincount(codes[usable], minlength=len(keys)) > 0
-            self.categories_.append(keys[seen])
-            self.encodings_.extend(table[:, seen])
-        return columns, target, weights, precision_of(raw)
+        for (keys, codes), table in zip(rows.columns, tables, strict=True):
+            kept = np.arange(len(keys))
+            if isinstance(self.categories, str):
+                kept = np.flatnonzero(np.bincount(codes[rows.usable]))
+            self.categories_.append(keys[kept])
+            self.encodings_.extend(table[:, kept])
+        self._indexes = list(map(index_categories, self.categories_))
+        return rows
 
-    def fit(self, X: Any, y: Any = None, sample_weight: ArrayLike | None = None) -> Self:
+    def fit(
+        self,
+        X: Any,
+        y: Any = None,
+        sample_weight: ArrayLike | None = None,
+        *,
+        groups: ArrayLike | None = None,
+    ) -> Self:
         """Learn the encodings from all the rows.
 
         Parameters
@@ -181,6 +264,8 @@ class WeightedQuantileEncoder(WeightedTransformer):
             A numeric target. Rows where it is missing are left out.
         sample_weight : array_like of shape (n_samples,), optional
             Non-negative. A row of weight zero is absent.
+        groups : array_like of shape (n_samples,), optional
+            Only `fit_transform` has folds to use them for.
 
         Returns
         -------
@@ -207,23 +292,17 @@ class WeightedQuantileEncoder(WeightedTransformer):
         """
         splitter = self._splitter()
         with self._all_or_nothing():
-            columns, target, weights, dtype = self._fit(X, y, sample_weight)
-            out = np.empty((len(target), len(columns), len(self._suffixes)), dtype)
-            rows = np.arange(len(target))
+            rows = self._fit(X, y, sample_weight)
+            n = len(rows.y)
             if groups is not None:
-                groups = Pairing(X, "X", ignore_default=True).rows(groups, "groups")
-                groups = as_groups(groups, len(rows), "groups").codes
-            folds = [(rows[a], rows[b]) for a, b in splitter.split(rows, target, groups)]
-            tested = np.sort(np.concatenate([rows[:0], *(test for _, test in folds)]))
-            if not np.array_equal(tested, rows) or any(np.isin(*fold).any() for fold in folds):
-                raise ValueError(
-                    "cv must put each row in exactly one test fold, and not in that fold's "
-                    "training rows; for features from the past alone, use QuantileSmoother"
+                groups = _read_groups(
+                    Pairing(X, "X", ignore_default=True).rows(groups, "groups"), n
                 )
-            for train, test in folds:
-                for k, table in enumerate(self._learn(columns, target, weights, train)[1]):
-                    out[test, k] = table.T[columns[k].codes[test]]
-        return out.reshape(len(target), -1)
+            out = np.empty((n, len(rows.columns), len(self._suffixes)), rows.dtype)
+            for train, test in _checked_folds(splitter.split(X, rows.y, groups), n):
+                for k, table in enumerate(self._learn(rows, train)[1]):
+                    out[test, k] = table.T[rows.columns[k].codes[test]]
+        return out.reshape(n, -1)
 
     @with_default_errstate
     def transform(self, X: Any) -> Any:
@@ -231,13 +310,32 @@ class WeightedQuantileEncoder(WeightedTransformer):
         check_is_fitted(self)
         raw, n_statistics = columns_of(self._table(X, reset=False)), len(self._suffixes)
         out = np.empty((raw[0].shape[0], len(self.encodings_)), precision_of(raw))
-        for k, column in enumerate(raw):
-            keys, codes = _categories(column)
-            places = {key: place for place, key in enumerate(labels(self.categories_[k]))}
-            found = np.array([places.get(key, -1) for key in labels(keys)])[codes]
-            for index, overall in enumerate(self.target_statistics_, k * n_statistics):
-                out[:, index] = np.append(self.encodings_[index], overall)[found]
+        for k, (column, index) in enumerate(zip(raw, self._indexes, strict=True)):
+            places = look_up(column, index)
+            for j, overall in enumerate(self.target_statistics_, k * n_statistics):
+                out[:, j] = (
+                    np.where(places < 0, overall, self.encodings_[j][places])
+                    if index
+                    else overall
+                )
         return out
+
+    def get_metadata_routing(self) -> Any:
+        """Return the routing. `groups` is requested as the splitter requests it."""
+        routing = super().get_metadata_routing()
+        if hasattr(self.cv, "get_metadata_routing"):
+            wanted = self.cv.get_metadata_routing().split.requests.get("groups")
+            if wanted:
+                routing.fit.add_request(param="groups", alias=wanted)
+        return routing
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {k: v for k, v in super().__getstate__().items() if k != "_indexes"}
+
+    def _opened(self, state: dict[str, Any], version: int) -> dict[str, Any]:
+        if "categories_" in state:
+            state["_indexes"] = list(map(index_categories, state["categories_"]))
+        return super()._opened(state, version)
 
     def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
         """Name the output columns: ``<column>_<statistic>`` for a sequence of statistics."""

@@ -1,9 +1,14 @@
 """Fills missing values with a weighted statistic."""
 
-from typing import Any
+import functools
+import math
+from collections.abc import Callable
+from typing import Any, ClassVar
 
 import numpy as np
+import scipy.sparse
 from numpy.typing import NDArray
+from sklearn.impute import MissingIndicator
 
 from wqe._engine.options import Ess, Method
 from wqe._engine.statistics import Definition, Statistic, define
@@ -11,14 +16,47 @@ from wqe._engine.stored import require
 from wqe._functions.docs import documented
 from wqe._functions.training import Training
 from wqe._inputs.arguments import check_flag
+from wqe._inputs.arrays import Mask, Numbers
 from wqe._inputs.messages import warn
+from wqe._inputs.scalars import as_number, is_missing
+from wqe._inputs.sparse import as_canonical_csc
 from wqe._kernels.selection.selector import Finding
-from wqe.preprocessing._columnwise import InvertibleTransformer
+from wqe.preprocessing._columnwise import InvertibleTransformer, writable
+
+
+def _find_missing(values: Numbers, marker: float) -> Mask:
+    gaps = np.isnan(values)
+    if math.isnan(marker):
+        return gaps
+    if gaps.any():
+        raise ValueError(
+            f"Input X contains NaN, but missing_values={marker:g}; mark all that is missing "
+            "in one way"
+        )
+    return values == values.dtype.type(marker)
+
+
+def _refuse_sparse_zeros(marker: float) -> None:
+    if marker == 0:
+        raise ValueError(
+            "missing_values=0 would fill in a whole sparse matrix. Provide a dense array, as "
+            "with X.toarray()"
+        )
+
+
+def _with_nan(X: Any, marker: float) -> Any:
+    """X with NaN in place of the marker."""
+    if not scipy.sparse.issparse(X):
+        return np.where(_find_missing(X, marker), X.dtype.type(np.nan), X)
+    _refuse_sparse_zeros(marker)
+    X = X.copy()
+    X.data = _with_nan(X.data, marker)
+    return X
 
 
 @documented
 class WeightedQuantileImputer(InvertibleTransformer):
-    """Replace NaN in each column with a weighted statistic of that column.
+    """Replace missing values in each column with a weighted statistic of that column.
 
     Without weights and with the default options it equals scikit-learn's
     ``SimpleImputer(strategy="median")``.
@@ -27,6 +65,14 @@ class WeightedQuantileImputer(InvertibleTransformer):
     ----------
     statistic : statistic, default "median"
         A probability, a name such as "trimean", or a statistic object.
+    missing_values : number, default NaN
+        What marks a missing value. None and ``pd.NA`` mean NaN, which covers every null.
+    strategy : "median"
+        The only one: `statistic` chooses another quantile. For a mean, a mode or a
+        constant, use ``SimpleImputer``.
+    fill_value : optional
+        Ignored, as it is by ``SimpleImputer(strategy="median")``.
+    {copy}
     add_indicator : bool, default False
         Append an indicator for each column that had missing values in `fit`.
         `inverse_transform` needs them.
@@ -40,6 +86,8 @@ class WeightedQuantileImputer(InvertibleTransformer):
     ----------
     statistics_ : ndarray of shape (n_features,)
         The fill values. NaN marks a column that is dropped.
+    indicator_ : MissingIndicator or None
+        One that gives the appended columns, if `add_indicator` is set.
 
     Examples
     --------
@@ -49,13 +97,27 @@ class WeightedQuantileImputer(InvertibleTransformer):
     """
 
     statistic: Statistic
+    missing_values: Any
+    strategy: str
+    fill_value: Any
+    copy: bool
     add_indicator: bool
     keep_empty_features: bool
+    _new_in_format_2: ClassVar[dict[str, Any]] = {
+        "missing_values": np.nan,
+        "strategy": "median",
+        "fill_value": None,
+        "copy": True,
+    }
 
     def __init__(
         self,
         *,
         statistic: Statistic = "median",
+        missing_values: Any = np.nan,
+        strategy: str = "median",
+        fill_value: Any = None,
+        copy: bool = True,
         add_indicator: bool = False,
         keep_empty_features: bool = False,
         half_life: float | None = None,
@@ -67,30 +129,75 @@ class WeightedQuantileImputer(InvertibleTransformer):
     ) -> None:
         self._store(locals())
 
+    def _marker(self) -> float:
+        return as_number(self.missing_values, "missing_values")
+
     def _check_parameters(self) -> Definition:
-        check_flag("add_indicator", self.add_indicator)
-        check_flag("keep_empty_features", self.keep_empty_features)
+        if not (isinstance(self.strategy, str) and self.strategy == "median"):
+            raise ValueError(
+                f"strategy must be 'median', not {self.strategy!r}; for another quantile set "
+                "statistic, and for a mean, a mode or a constant use scikit-learn's "
+                "SimpleImputer"
+            )
+        for name in "add_indicator", "keep_empty_features", "copy":
+            check_flag(name, getattr(self, name))
+        self._marker()
         return define(self.statistic, "statistic")
+
+    def _takes_sparse(self, inverse: bool) -> bool:
+        return not inverse
+
+    def _preparation(self) -> Callable[[Any], Any] | None:
+        marker = self._marker()
+        return None if math.isnan(marker) else functools.partial(_with_nan, marker=marker)
 
     def _fit(self, training: Training) -> None:
         (found,) = training.estimate([self._check_parameters()], silenced=Finding.EMPTY)
         self.statistics_ = np.nan_to_num(found) if self.keep_empty_features else found
         self._indicated = (training.findings & Finding.MISSING > 0) & bool(self.add_indicator)
 
+    @property
+    def indicator_(self) -> Any:
+        if not hasattr(self, "statistics_"):
+            raise AttributeError("indicator_ is set by fit")
+        if not self.add_indicator:
+            return None
+        marker = self._marker()
+        example = np.where(self._indicated, marker, float(marker == 0))[None]
+        indicator = MissingIndicator(missing_values=marker, error_on_new=False).fit(example)
+        if hasattr(self, "feature_names_in_"):
+            indicator.feature_names_in_ = self.feature_names_in_
+        return indicator
+
+    def _fill(self, X: Any) -> tuple[Any, Any]:
+        """X filled in, and where it was missing."""
+        marker = self._marker()
+        if not scipy.sparse.issparse(X):
+            X, missing = writable(X, self.copy), _find_missing(X, marker)
+            np.copyto(X, self.statistics_, "same_kind", missing)
+            return X, missing
+        _refuse_sparse_zeros(marker)
+        X = writable(as_canonical_csc(X), self.copy)
+        gaps = _find_missing(X.data, marker)
+        X.data[gaps] = np.repeat(self.statistics_, np.diff(X.indptr))[gaps]
+        missing = type(X)((gaps, X.indices, X.indptr), X.shape, copy=True)
+        missing.eliminate_zeros()
+        return X, missing
+
     def _transform(self, X: Any) -> Any:
-        missing, kept = np.isnan(X), ~np.isnan(self.statistics_)
-        filled = np.where(missing, self.statistics_.astype(X.dtype), X)
+        (filled, missing), kept = self._fill(X), ~np.isnan(self.statistics_)
         if not kept.all():
+            names = getattr(self, "feature_names_in_", np.arange(len(kept)))[~kept]
             warn(
-                "Skipping features without any observed values: "
-                f"{self._input_names(None)[~kept].tolist()}; keep_empty_features=True "
-                "keeps them",
+                f"Skipping features without any observed values: {names}; "
+                "keep_empty_features=True keeps them",
                 UserWarning,
             )
-            filled = filled[:, kept]
-        if self._indicated.any():
-            return np.hstack([filled, missing[:, self._indicated]])
-        return filled
+            filled = filled[:, np.flatnonzero(kept)]
+        if not self._indicated.any():
+            return filled
+        stack = scipy.sparse.hstack if scipy.sparse.issparse(X) else np.hstack
+        return stack([filled, missing[:, np.flatnonzero(self._indicated)]])
 
     def _inverse_transform(self, X: Any) -> Any:
         if not self.add_indicator:
@@ -99,9 +206,10 @@ class WeightedQuantileImputer(InvertibleTransformer):
             )
         kept = ~np.isnan(self.statistics_)
         self._check_width(X, kept.sum() + self._indicated.sum())
-        out = np.full((len(X), len(kept)), np.nan, X.dtype)
+        marker = self._marker()
+        out = np.full((len(X), len(kept)), marker, X.dtype)
         out[:, kept] = X[:, : kept.sum()]
-        out[:, self._indicated] = np.where(X[:, kept.sum() :], np.nan, out[:, self._indicated])
+        out[:, self._indicated] = np.where(X[:, kept.sum() :], marker, out[:, self._indicated])
         return out
 
     def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
@@ -117,3 +225,8 @@ class WeightedQuantileImputer(InvertibleTransformer):
             indicated.dtype == bool and indicated.shape == self.statistics_.shape,
             "indicators",
         )
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = is_missing(self.missing_values)
+        return tags

@@ -1,8 +1,10 @@
 """Maps columns to a uniform or normal distribution through their weighted quantiles."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, ClassVar
 
 import numpy as np
+import scipy.sparse
 from scipy.special import ndtr, ndtri
 
 from wqe._engine.options import Ess, Method
@@ -11,28 +13,35 @@ from wqe._engine.stored import require, require_array
 from wqe._engine.threads import Threads, split
 from wqe._functions.docs import documented
 from wqe._functions.training import Training
-from wqe._inputs.arguments import check_choice, check_count
-from wqe._inputs.arrays import Floats
-from wqe._kernels.columns.knots import interpolate
-from wqe.preprocessing._columnwise import InvertibleTransformer
+from wqe._inputs.arguments import check_choice, check_count, check_flag
+from wqe._inputs.arrays import Numbers
+from wqe._inputs.messages import warn
+from wqe._inputs.sparse import as_canonical_csc
+from wqe._kernels.columns.knots import interpolate, interpolate_stored
+from wqe._kernels.selection.selector import Finding
+from wqe.preprocessing._columnwise import InvertibleTransformer, check_subsampling, writable
 
 # Normal output is clipped where scikit-learn clips it, at about 5.2.
 _NORMAL_LIMIT = -float(ndtri(1e-7 - np.spacing(1)))
 
 
-def _heights_of_ties(knots: Floats, references: Floats) -> Floats:
-    """Equal knots map to the middle of their references, and the extremes to 0 and 1."""
-    heights = (references + references[np.searchsorted(knots, knots)]) / 2
-    return np.where(knots == knots[0], 0, np.where(knots == knots[-1], 1, heights))
+def _without_negatives(X: Any) -> Any:
+    if scipy.sparse.issparse(X) and (X.data < 0).any():
+        raise ValueError(
+            "WeightedQuantileTransformer only accepts non-negative sparse matrices, since "
+            "implicit zeros stay zeros; use ignore_implicit_zeros=True, or X.toarray()"
+        )
+    return X
 
 
 @documented
 class WeightedQuantileTransformer(InvertibleTransformer):
     """Map each column to its weighted rank, or to the normal score of that rank.
 
-    Without weights and with the default options it equals scikit-learn's
-    ``QuantileTransformer(subsample=None)``. Values beyond the outer knots map to the
-    ends of the output range.
+    With ``method="averaged_inverted_cdf"`` it equals scikit-learn 1.10's
+    ``QuantileTransformer(subsample=None)``, and by default that of earlier releases.
+    Values beyond the outer knots map to the ends of the output range. Of a sparse matrix
+    only the stored values are mapped.
 
     Parameters
     ----------
@@ -41,6 +50,11 @@ class WeightedQuantileTransformer(InvertibleTransformer):
         ``ess="sum"``, than the counts add up to.
     output_distribution : {"uniform", "normal"}, default "uniform"
         The distribution of the output.
+    ignore_implicit_zeros : bool, default False
+        Learn from the stored values of a sparse matrix alone. Otherwise none may be
+        negative, so that the implicit zeros have the lowest rank.
+    {subsampling}
+    {copy}
     {half_life}
     {method_options}
     {n_jobs}
@@ -62,12 +76,26 @@ class WeightedQuantileTransformer(InvertibleTransformer):
 
     n_quantiles: int
     output_distribution: str
+    ignore_implicit_zeros: bool
+    subsample: int | None
+    random_state: Any
+    copy: bool
+    _new_in_format_2: ClassVar[dict[str, Any]] = {
+        "ignore_implicit_zeros": False,
+        "subsample": None,
+        "random_state": None,
+        "copy": True,
+    }
 
     def __init__(
         self,
         *,
         n_quantiles: int = 1000,
         output_distribution: str = "uniform",
+        ignore_implicit_zeros: bool = False,
+        subsample: int | None = None,
+        random_state: Any = None,
+        copy: bool = True,
         half_life: float | None = None,
         method: Method = "hf",
         type: int = 7,
@@ -80,52 +108,86 @@ class WeightedQuantileTransformer(InvertibleTransformer):
     def _check_parameters(self) -> None:
         check_count("n_quantiles", self.n_quantiles, 1)
         check_choice("output_distribution", self.output_distribution, ("uniform", "normal"))
+        check_flag("ignore_implicit_zeros", self.ignore_implicit_zeros)
+        check_flag("copy", self.copy)
+        check_subsampling(self.subsample, self.random_state)
+
+    def _takes_sparse(self, inverse: bool) -> bool:
+        return True
+
+    def _preparation(self) -> Callable[[Any], Any] | None:
+        return None if self.ignore_implicit_zeros else _without_negatives
 
     def _fit(self, training: Training) -> None:
+        if self.ignore_implicit_zeros and not training.is_sparse:
+            warn(
+                "X is dense, so it has no implicit zeros for ignore_implicit_zeros, and its "
+                "zeros count; replace them with NaN to leave them out",
+                UserWarning,
+            )
+        stored_only = training.is_sparse and self.ignore_implicit_zeros
+        training.with_zeros = not stored_only
         self.n_quantiles_ = max(round(min(training.count_rows(), int(self.n_quantiles))), 1)
         training.check_room("n_quantiles", self.n_quantiles_)
         self.references_ = np.linspace(0, 1, self.n_quantiles_)
-        self.quantiles_ = training.estimate(define_quantiles(self.references_)[0])
+        levels = define_quantiles(self.references_)[0]
+        knots = training.estimate(levels, silenced=Finding.EMPTY * stored_only)
+        if stored_only:  # a column with no stored value is all zeros
+            knots[:, training.findings & (Finding.EMPTY | Finding.MISSING) == Finding.EMPTY] = 0
+        self.quantiles_ = np.asfortranarray(knots)  # the kernel reads a column at a time
+
+    def _map(self, kernel: Callable[..., None], x: Numbers, out: Numbers) -> None:
+        """Write the output for x, given a kernel that takes it, the knots and its ranks."""
+        require_array(self.references_, (self.n_quantiles_,), "references_")
+        require_array(self.quantiles_, (self.n_quantiles_, self.n_features_in_), "quantiles_")
+        knots = np.ascontiguousarray(self.quantiles_.T), np.ascontiguousarray(self.references_)
+        if self.output_distribution == "uniform":
+            kernel(x, *knots, out)
+            return
+        # Ranks near 1 need double precision if they are to become normal scores.
+        ranks = x.astype(np.float64)
+        kernel(ranks, *knots, ranks)
+        np.clip(ndtri(ranks, out=ranks), -_NORMAL_LIMIT, _NORMAL_LIMIT, out)
+
+    def _stored(self, X: Any) -> Any:
+        return writable(as_canonical_csc(X), self.copy)
 
     def _transform(self, X: Any) -> Any:
-        self._require_fitted_state()  # the kernel trusts these shapes
-        knots = np.ascontiguousarray(self.quantiles_.T)
-        references = np.ascontiguousarray(self.references_)
-        empty = np.isnan(knots[:, 0])
-        ties = np.array([_heights_of_ties(column, references) for column in knots])
-        out = np.empty_like(X)
+        if scipy.sparse.issparse(X):
+            X = self._stored(X)
+            if not self.ignore_implicit_zeros:
+                _without_negatives(X)
+            bounds, values = X.indptr.astype(np.intp), X.data[:, None]
+            self._map(lambda x, *others: interpolate_stored(x, bounds, *others), values, values)
+            return X
+        out = np.empty_like(X) if self.copy or not X.flags.writeable else X
         threads = Threads(self.n_jobs)
         parts = [slice(*part) for part in split(len(X), threads.count)]
-        normal = self.output_distribution == "normal"
-
-        def task(k: int) -> None:
-            # Ranks near 1 need double precision if they are to become normal scores.
-            rows = X[parts[k]].astype(np.float64, copy=False) if normal else X[parts[k]]
-            ranks = np.empty_like(rows) if normal else out[parts[k]]
-            interpolate(rows, knots, references, ties, ranks)
-            if normal:
-                np.clip(
-                    ndtri(ranks, out=ranks),
-                    -_NORMAL_LIMIT,
-                    _NORMAL_LIMIT,
-                    out[parts[k]],
-                )
-
-        threads.run(task, len(parts))
-        out[:, empty] = np.nan
+        threads.run(lambda k: self._map(interpolate, X[parts[k]], out[parts[k]]), len(parts))
         return out
 
     def _inverse_transform(self, X: Any) -> Any:
         self._check_width(X, self.n_features_in_)
-        out = np.empty_like(X)
-        for k, knots in enumerate(self.quantiles_.T):
-            ranks = X[:, k].astype(np.float64)
+        if scipy.sparse.issparse(X):
+            X = self._stored(X)
+            columns = np.split(X.data, X.indptr[1:-1])
+        else:
+            X = writable(X, self.copy)
+            columns = list(X.T)
+        for column, knots in zip(columns, self.quantiles_.T, strict=True):
+            ranks = column.astype(np.float64)
             if self.output_distribution == "normal":
                 clipped = np.abs(ranks) >= _NORMAL_LIMIT - 1e-6
                 ranks = np.where(clipped, ranks > 0, ndtr(ranks))
-            out[:, k] = np.interp(ranks, self.references_, knots)
-        out[np.isnan(X)] = np.nan
-        return out
+            column[:] = np.where(
+                np.isnan(ranks), np.nan, np.interp(ranks, self.references_, knots)
+            )
+        return X
+
+    def _opened(self, state: dict[str, Any], version: int) -> dict[str, Any]:
+        if "quantiles_" in state:
+            state["quantiles_"] = np.asfortranarray(state["quantiles_"])
+        return super()._opened(state, version)
 
     def _require_fitted_state(self) -> None:
         require_array(self.references_, (self.n_quantiles_,), "references_")

@@ -14,7 +14,12 @@ from wqe._functions.training import Training
 from wqe._inputs.arguments import check_flag
 from wqe._inputs.arrays import Floats
 from wqe._kernels.selection.selector import Finding
-from wqe.preprocessing._columnwise import InvertibleTransformer, check_percent_range
+from wqe.preprocessing._columnwise import (
+    InvertibleTransformer,
+    check_percent_range,
+    warn_if_fractions,
+    writable,
+)
 
 # scikit-learn's bound, under which a scale is only the rounding error of a constant.
 _NO_SCALE = 10 * np.finfo(np.float64).eps
@@ -34,8 +39,7 @@ class WeightedRobustScaler(InvertibleTransformer):
         Whether to subtract the centre, and whether to divide by the scale.
     quantile_range : (float, float), default (25.0, 75.0)
         The percentiles of the scale "iqr".
-    copy : bool, default True
-        If False, transform in place where that is possible.
+    {copy}
     unit_variance : bool, default False
         Divide the scale by its value for a standard normal distribution.
     center : statistic, default "median"
@@ -113,6 +117,8 @@ class WeightedRobustScaler(InvertibleTransformer):
     def _fit(self, training: Training) -> None:
         center, scale = self._check_parameters()
         self._refuse_to_centre(training.is_sparse, self.with_centering)
+        if self.with_scaling and self.scale == "iqr":
+            warn_if_fractions(self.quantile_range)
         found = training.estimate(
             [center] * bool(self.with_centering) + [scale] * bool(self.with_scaling)
         )
@@ -132,11 +138,8 @@ class WeightedRobustScaler(InvertibleTransformer):
             self.scale_ /= scale.normal_value / scale.divisor
 
     def _writable(self, X: Any) -> Any:
-        is_sparse = scipy.sparse.issparse(X)
-        self._refuse_to_centre(is_sparse, self.center_ is not None)
-        if self.copy or not (X.data if is_sparse else X).flags.writeable:
-            return X.copy() if is_sparse else X.copy("K")
-        return X
+        self._refuse_to_centre(scipy.sparse.issparse(X), self.center_ is not None)
+        return writable(X, self.copy)
 
     def _transform(self, X: Any) -> Any:
         X = self._writable(X)

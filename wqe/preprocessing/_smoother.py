@@ -260,7 +260,16 @@ class QuantileSmoother(WeightedTransformer):
         self, X: Any, y: Any = None, sample_weight: ArrayLike | None = None
     ) -> Any:
         """Call `fit`, and return the smoothed rows from a cold start."""
-        return self._as_features(*self._append(X, y, sample_weight, reset=True))
+        if type(self).transform is QuantileSmoother.transform:
+            return self._as_features(*self._append(X, y, sample_weight, reset=True))
+        weights = {} if sample_weight is None else {"sample_weight": sample_weight}
+        with lock_of(self):
+            past = self.fit(X, y, sample_weight)._past
+            try:
+                self._past = past.without_history()
+                return self.transform(X, **weights)
+            finally:
+                self._past = past
 
     @with_default_errstate
     def transform(self, X: Any, sample_weight: ArrayLike | None = None) -> Any:

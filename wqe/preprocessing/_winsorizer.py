@@ -11,7 +11,11 @@ from wqe._engine.stored import require
 from wqe._functions.docs import documented
 from wqe._functions.training import Training
 from wqe._inputs.arguments import check_choice, is_number
-from wqe.preprocessing._columnwise import ColumnwiseTransformer, check_percent_range
+from wqe.preprocessing._columnwise import (
+    ColumnwiseTransformer,
+    check_percent_range,
+    warn_if_fractions,
+)
 
 
 @documented
@@ -70,6 +74,7 @@ class WeightedWinsorizer(ColumnwiseTransformer):
 
     def _fit(self, training: Training) -> None:
         if self.rule == "quantiles":
+            warn_if_fractions(self.quantile_range)
             limits = list(map(define, self._check_parameters()))
             self.lower_, self.upper_ = training.estimate(limits)
             return

@@ -7,6 +7,12 @@ def interpolate(
     x: NDArray[Any],
     knots: NDArray[np.float64],
     heights: NDArray[np.float64],
-    tie_heights: NDArray[np.float64],
+    out: NDArray[Any],
+) -> None: ...
+def interpolate_stored(
+    x: NDArray[Any],
+    bounds: NDArray[np.intp],
+    knots: NDArray[np.float64],
+    heights: NDArray[np.float64],
     out: NDArray[Any],
 ) -> None: ...

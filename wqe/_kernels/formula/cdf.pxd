@@ -11,6 +11,8 @@ cdef enum Method:
     HF
     HD
     THD
+    INVERTED  # Hyndman and Fan's types 1 and 2, which the paper does not weight
+    AVERAGED
 
 
 cdef struct Options:
@@ -27,12 +29,14 @@ cdef enum Shape:
     BETA
     LEAST     # all mass on the least value: the limit of BETA at q = 0
     GREATEST
+    STEP      # all mass at q, on the row below if that is a cut
+    HALVED_STEP  # or half on each row
 
 
 cdef struct Cdf:
     Shape shape
     Window window  # the weight that carries coefficients
-    double a, b
+    double q, a, b
     bint unbounded  # F has mass outside the window too, if very little
 
 
@@ -72,6 +76,23 @@ cdef inline Window hyndman_fan(
         width,
         q_error,
     )
+
+
+cdef inline bint looks_exact(double total) noexcept nogil:
+    """Whether a sum has ten bits to spare, as one of counts has and a rounded one has not."""
+    cdef double raised = total * 1025
+    return raised - (raised - total) == total
+
+
+cdef inline int side_of_step(Cut cut, double q) noexcept nogil:
+    """1 if a cut is past the step at q, -1 if it is before, and 0 if it is on it.
+
+    Counts are held to NumPy's test, t >= q. Other weights are on it within rounding.
+    """
+    cdef double total = cut.below + cut.above, t = cut.below / total, slack = 0
+    if not (looks_exact(cut.below) and looks_exact(total)):
+        slack = sum_error(min(q, 1 - q)) + DBL_EPSILON * q
+    return (t > q + slack) - (t < q - slack)
 
 
 cdef void set_cdf(

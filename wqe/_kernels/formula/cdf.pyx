@@ -44,15 +44,18 @@ cdef void set_cdf(
 
     Both Beta methods have a = (n* + 1) q and b = (n* + 1)(1 - q).
     """
-    cdef Cut end
+    cdef Cut at = Cut(q * total, (1 - q) * total)
+    cdef bint is_step = options.method == INVERTED or options.method == AVERAGED
+    cdf.q = q
     cdf.a = (size.n + 1) * q
     cdf.b = (size.n + 1) * (1 - q)
-    if options.method == HF or min(cdf.a, cdf.b) > POINT_PARAMETER:
+    if options.method == HF or (min(cdf.a, cdf.b) > POINT_PARAMETER and not is_step):
         cdf.shape, cdf.window = UNIFORM, hyndman_fan(options, q, size, total)
     elif q == 0 or q == 1:
-        end = Cut(q * total, (1 - q) * total)
-        cdf.shape = LEAST if q == 0 else GREATEST
-        cdf.window = Window(end, end, 0, 0)
+        cdf.shape, cdf.window = LEAST if q == 0 else GREATEST, Window(at, at, 0, 0)
+    elif is_step:
+        cdf.shape = STEP if options.method == INVERTED else HALVED_STEP
+        cdf.window = Window(at, at, 0, 0)
     elif options.method == HD:
         cdf.shape, cdf.window = BETA, harrell_davis(cdf.a, cdf.b, total, depth)
     else:

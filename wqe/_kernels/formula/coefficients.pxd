@@ -16,6 +16,7 @@ cdef class OrderedSample:
 
     cdef int accumulate(self) except -1 nogil
     cdef Span locate(self, const Cdf* cdf) noexcept nogil
+    cdef Span locate_step(self, const Cdf* cdf) noexcept nogil
     cdef int set_coefficients(self, const Cdf* cdf, Span span) except -1 nogil
     cdef int estimate(self, const Cdf* cdf, double* out, double* error) except -1 nogil
     cdef int estimate_span(

@@ -9,7 +9,7 @@ from ..support.memory cimport release, resized
 from ..support.polling cimport spend, spend_on_row
 from ..support.sums cimport Sum, add, rounded
 from .beta cimport beta_masses
-from .cdf cimport GREATEST, LEAST, UNIFORM
+from .cdf cimport GREATEST, HALVED_STEP, LEAST, STEP, UNIFORM, side_of_step
 from .cuts cimport distance
 from .weighted_sums cimport weighted_spread, weighted_sum
 
@@ -50,6 +50,8 @@ cdef class OrderedSample:
         cdef Py_ssize_t first = 0, last = self.rows.n - 1, bound = last, middle
         if cdf.shape == LEAST or cdf.shape == GREATEST:
             return Span(first if cdf.shape == LEAST else last, 1)
+        if cdf.shape == STEP or cdf.shape == HALVED_STEP:
+            return self.locate_step(cdf)
         while first < bound:
             middle = (first + bound) // 2
             if distance(cdf.window.low, self.cuts[middle + 1]) > cdf.window.low_slack:
@@ -67,6 +69,18 @@ cdef class OrderedSample:
         if last < first:
             first, last = last, first
         return Span(first, last - first + 1)
+
+    cdef Span locate_step(self, const Cdf* cdf) noexcept nogil:
+        cdef Py_ssize_t middle, row = 0, last = self.rows.n - 1, bound = last
+        while row < bound:
+            middle = (row + bound) // 2
+            if side_of_step(self.cuts[middle + 1], cdf.q) >= 0:
+                bound = middle
+            else:
+                row = middle + 1
+        if cdf.shape == HALVED_STEP and row < last:
+            return Span(row, 1 + (side_of_step(self.cuts[row + 1], cdf.q) == 0))
+        return Span(row, 1)
 
     cdef int set_coefficients(self, const Cdf* cdf, Span span) except -1 nogil:
         """Set the coefficients of the rows in the window."""
@@ -92,7 +106,7 @@ cdef class OrderedSample:
 
         for i in range(n):
             add(&total, W[i])
-        if rounded(total) == 0:  # a window too narrow to resolve: halve it
+        if rounded(total) == 0:  # a step, or a window too narrow to resolve: halve it
             W[0] = W[n - 1] = total.value = 1
             total.error = 1
         for i in range(n):

@@ -33,6 +33,10 @@ cdef inline Moments moments_of(double weight) noexcept nogil:
     return Moments(1, weight, weight, 0, 0)
 
 
+cdef inline Moments moments_of_ones(double count, Ess ess) noexcept nogil:
+    return Moments(count, count, 1, count - 1, 0 if ess.kind == NEAR_ENTROPY else count - 1)
+
+
 cdef inline Moments scaled_moments(Moments m, double factor) noexcept nogil:
     return Moments(m.count, m.total * factor, m.largest * factor, m.rest, m.power)
 

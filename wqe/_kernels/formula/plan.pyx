@@ -4,10 +4,13 @@ from cpython.mem cimport PyMem_RawFree
 from libc.math cimport INFINITY, fabs
 
 from ..support.memory cimport resized
-from .cdf cimport HD, HF, THD
+from .cdf cimport AVERAGED, HD, HF, INVERTED, THD
 from .effective_size cimport COUNT, KISH, LARGEST, NEAR_ENTROPY, POWER, SUM, Ess
 from .weighted_sums cimport weighted_sum
 
+METHODS = {
+    "hf": HF, "hd": HD, "thd": THD, "inverted_cdf": INVERTED, "averaged_inverted_cdf": AVERAGED
+}
 # Hyndman and Fan's alpha and beta.
 PLOTTING_POSITIONS = {
     4: (0, 1),
@@ -62,7 +65,7 @@ cdef class Plan:
         self, method, type, width, ess, quantiles, deviations, formulas, with_errors
     ):
         cdef Py_ssize_t i
-        self.options.method = {"hf": HF, "hd": HD, "thd": THD}[method]
+        self.options.method = METHODS[method]
         self.options.alpha, self.options.beta = PLOTTING_POSITIONS[type]
         self.options.fixed_width = width is not None
         self.options.width = width or 0

@@ -23,5 +23,6 @@ def reduce_segments(
     stop: int,
     out: NDArray[np.float64],
     findings: NDArray[np.uint8],
+    sizes: NDArray[np.float64],
 ) -> None: ...
 def reduce_short(plan: Plan, x: object, weights: object) -> np.float64 | None: ...

@@ -6,13 +6,13 @@ Arrays hold aligned native float32 or float64, with any strides.
 import numpy as np
 
 from cpython.buffer cimport PyBUF_STRIDES, PyBuffer_Release, PyObject_GetBuffer
-from libc.math cimport fabs
+from libc.math cimport NAN, fabs
 
 from ..formula.plan cimport Plan
 from ..simd.loop_types cimport prefetch
 from ..support.memory cimport Rows, release, reserve
 from ..support.polling cimport spend_on_row
-from .selector cimport MISSING, Selector
+from .selector cimport EMPTY, INVALID, MISSING, Selector
 from .source cimport Strided, item, plain_source, strided
 
 cdef enum:
@@ -171,9 +171,12 @@ def reduce_short(Plan plan not None, x, weights):
 def reduce_segments(
     Selector selector not None, const double[:, ::1] rows,
     const Py_ssize_t[::1] bounds, Py_ssize_t start, Py_ssize_t stop,
-    double[:, ::1] out, unsigned char[::1] findings,
+    double[:, ::1] out, unsigned char[::1] findings, double[::1] sizes,
 ):
-    """As `reduce_lanes`, for the pairs (x, weight) in rows[bounds[i]:bounds[i + 1]]."""
+    """As `reduce_lanes`, for the pairs (x, weight) in rows[bounds[i]:bounds[i + 1]].
+
+    It also writes each n*, or NaN for rows that are unusable.
+    """
     cdef Py_ssize_t i, n
     cdef Strided x = strided(NULL), w
     cdef double nowhere
@@ -190,3 +193,4 @@ def reduce_segments(
                 &out[0, i] if out.shape[0] else &nowhere,
                 out.shape[1],
             )
+            sizes[i] = NAN if findings[i] & (EMPTY | INVALID) else selector.size.n

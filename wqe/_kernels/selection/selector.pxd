@@ -39,6 +39,7 @@ cdef class Selector:
     cdef Survey survey
     cdef Moments moments
     cdef Size size
+    cdef bint size_is_given  # by the caller, whose rows stand for several each
     cdef Cdf* cdfs
     cdef Extent* extents
     cdef double* estimates

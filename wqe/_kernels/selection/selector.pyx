@@ -57,8 +57,9 @@ cdef class Selector:
             usable = gather(source, ess, &self.rows if intake == GATHER else NULL, &self.survey)
         if not usable:
             return False
-        find_moments(source, &self.survey, ess, &self.moments)
-        self.size = effective_size(self.moments, ess, source.unit)
+        if not self.size_is_given:
+            find_moments(source, &self.survey, ess, &self.moments)
+            self.size = effective_size(self.moments, ess, source.unit)
         self.sample.least = self.survey.least
         self.sample.greatest = self.survey.greatest
         return True

@@ -19,6 +19,12 @@ cdef inline Strided strided(const double* data) noexcept nogil:
     return Strided(<const char*>data, sizeof(double), False)
 
 
+cdef inline double in_unit(double weight, double unit) noexcept nogil:
+    """A positive weight stays positive."""
+    cdef double least_positive = 5e-324
+    return max(weight / unit, min(weight, least_positive))
+
+
 cdef struct Source:
     # The caller's rows, and how they are changed as they are read.
     Strided x, w

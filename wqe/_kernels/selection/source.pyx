@@ -11,7 +11,6 @@ from ..support.memory cimport reserve
 from ..support.polling cimport spend
 from ..support.sums cimport add, rounded
 
-cdef double LEAST_POSITIVE = 5e-324
 # With the heaviest weight between these, the squares that matter are normal numbers.
 cdef double LEAST_UNSCALED = 1e-30, GREATEST_UNSCALED = 1e100
 
@@ -67,8 +66,8 @@ cdef int read_block(
             block.loaded[0][i] = fabs(x[i] - centre)
         x = block.loaded[0]
     if unit != 1:
-        for i in range(n):  # a positive weight stays positive
-            block.loaded[1][i] = max(w[i] / unit, min(w[i], LEAST_POSITIVE))
+        for i in range(n):
+            block.loaded[1][i] = in_unit(w[i], unit)
         w = block.loaded[1]
 
     if not loops().total(x, w, n, &totals):

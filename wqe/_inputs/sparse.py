@@ -1,0 +1,17 @@
+"""Sparse matrices in the one form that kernels read."""
+
+from typing import Any
+
+
+def as_canonical_csc(X: Any, *, copy: bool = False) -> Any:
+    """X with sorted indices and no duplicates. X itself is never changed."""
+    columns = X.tocsc(copy=copy)
+    if not columns.has_canonical_format:
+        columns = columns.copy() if columns is X else columns
+        columns.sum_duplicates()
+    if len(columns.data) != columns.nnz:
+        columns = columns.copy()
+        columns.prune()
+    if columns.nnz and not 0 <= columns.indices.min() <= columns.indices.max() < X.shape[0]:
+        raise ValueError("X is a sparse matrix with a row index beyond its shape")
+    return columns
