@@ -45,8 +45,11 @@ bench-dask: .venv/with-bench
 
 evidence: .venv/with-bench
 	$(BIN)/python -m benchmarks.forecasting
+	$(BIN)/python -m benchmarks.intervals
 	$(BIN)/python -m benchmarks.efficiency
 	$(BIN)/python -m benchmarks.coverage
+	$(BIN)/python docs/examples/run_all.py docs/_plots prediction_band
+	cp docs/_plots/prediction_band_1.png docs/band.png
 
 packages:
 	PYTHON=$(PYTHON) bash .ci/packages wheel oldest git checked

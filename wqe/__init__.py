@@ -13,8 +13,11 @@ if _find_spec("wqe._kernels.selection.lanes") is None:
     )
 
 from wqe._engine.statistics import QAD, Midsummary, QuantileRange
+from wqe._functions.boxplot import boxplot_stats
 from wqe._functions.grouped import grouped
+from wqe._functions.prediction import prediction_interval
 from wqe._functions.quantile import coefficients, mixture_quantile, quantile
+from wqe._functions.rank import rank
 from wqe._functions.running import RunningQuantile
 from wqe._functions.smooth import smooth
 from wqe._functions.summaries import (
@@ -28,6 +31,7 @@ from wqe._functions.summaries import (
     qad,
     trimean,
 )
+from wqe._functions.summarize import summarize
 from wqe._functions.uncertainty import confidence_interval, standard_error
 from wqe._functions.weights import decay_weights, effective_sample_size
 
@@ -38,6 +42,7 @@ __all__ = [
     "Midsummary",
     "QuantileRange",
     "RunningQuantile",
+    "boxplot_stats",
     "coefficients",
     "confidence_interval",
     "decay_weights",
@@ -51,10 +56,13 @@ __all__ = [
     "midhinge",
     "midsummary",
     "mixture_quantile",
+    "prediction_interval",
     "qad",
     "quantile",
+    "rank",
     "smooth",
     "standard_error",
+    "summarize",
     "trimean",
 ]
 

@@ -1,4 +1,4 @@
-"""Run every example, and save its figures and printed output in the given folder."""
+"""Run every example, or those named, and save its figures and printed output in a folder."""
 
 import contextlib
 import runpy
@@ -14,6 +14,8 @@ plt.switch_backend("agg")
 plt.show = lambda: None
 
 for script in sorted(set(Path(__file__).parent.glob("*.py")) - {Path(__file__)}):
+    if sys.argv[2:] and script.stem not in sys.argv[2:]:
+        continue
     with (
         (folder / f"{script.stem}.txt").open("w", encoding="utf-8") as output,
         contextlib.redirect_stdout(output),

@@ -108,7 +108,7 @@ def test_standard_error_survives_offsets_and_scales(offset, factor):
 
 
 def test_one_observation_has_no_interval():
-    assert wqe.standard_error([3], 0.5) == 0
+    assert np.isnan(wqe.standard_error([3, 4], 0.5, [9, 0], ess="sum"))
     assert np.isnan(wqe.confidence_interval([3], 0.5)).all()
 
 

@@ -108,7 +108,6 @@ def test_positions_and_labels_in_two_dimensions():
         (np.arange(2).astype("M8[D]"), "timedelta64"),
         (pd.Series(pd.date_range("2020", periods=2, tz="UTC")), "timedelta64"),
         (pl.DataFrame({"a": [1, 2], "b": np.arange(2).astype("M8[D]")}), "timedelta64"),
-        (np.arange(2).astype("m8[s]"), "timedelta64"),
         ({1, 2}, "pass an array"),
     ],
 )
@@ -219,6 +218,8 @@ def test_options_are_visible_by_name():
         "QuantileRange",
         "decay_weights",
         "effective_sample_size",
+        "prediction_interval",
+        "rank",
     }:
         parameters = inspect.signature(getattr(wqe, name)).parameters
         defaults = [parameters[key].default for key in ("method", "type", "width", "ess")]

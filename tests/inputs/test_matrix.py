@@ -51,13 +51,15 @@ def encode(X, y=X, **arguments):
     return WeightedQuantileEncoder(smooth=1).fit(X, y, **arguments).transform(X)
 
 
-AS_VALUES = [
+AS_VALUES_OR_DURATIONS = [
     lambda c: wqe.quantile(c, [0.2, 0.7], X),
-    lambda c: wqe.median(as_frame(c, other=X), axis=0),
     lambda c: wqe.median([c, c], axis=1),
+    lambda c: wqe.grouped(c, BY).values,
+]
+AS_VALUES = [
+    lambda c: wqe.median(as_frame(c, other=X), axis=0),
     lambda c: wqe.coefficients(c, 0.4),
     lambda c: wqe.mixture_quantile([c, X], 0.4, [1, 1]),
-    lambda c: wqe.grouped(c, BY).values,
     lambda c: wqe.smooth(c, half_life=3),
     lambda c: WeightedRobustScaler().fit(as_frame(c)).center_,
     lambda c: WeightedQuantileImputer().fit_transform(as_frame(c, other=X)),
@@ -92,12 +94,16 @@ AS_TIMES = [
 
 def check_numbers(column, kind, missing):
     if kind.family not in ("numbers", "flags", "large"):
-        for call in *AS_VALUES, *AS_WEIGHTS:
-            with pytest.raises(TypeError, match="must hold real numbers"):
+        for call in *AS_VALUES_OR_DURATIONS, *AS_VALUES, *AS_WEIGHTS:
+            if kind.family == "durations" and call in AS_VALUES_OR_DURATIONS:
+                expected = call(np.where(missing, np.nan, RANKS * 1800e9)).round()
+                assert_array_equal(call(column), expected.astype("m8[ns]"))
+                continue
+            with pytest.raises(TypeError, match=r"must hold real numbers|mixes durations"):
                 call(column)
         return
     clean = np.where(missing, np.nan, [float(kind.item(k)) for k in RANKS.tolist()])
-    for call in *AS_VALUES, *AS_WEIGHTS:
+    for call in *AS_VALUES_OR_DURATIONS, *AS_VALUES, *AS_WEIGHTS, wqe.rank:
         assert_array_equal(call(column), call(clean))
     if missing.any():
         with pytest.raises(ValueError, match=f"position {missing.argmax()} is missing"):

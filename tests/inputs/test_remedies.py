@@ -57,7 +57,7 @@ def test_conversions_to_numbers_keep_the_gaps(container, kind):
     x = CONTAINERS[container](column.cast("string") if kind == "text" else column)
     step = {"text": 1, "date": 86400}.get(kind, 1800)
     expected = wqe.iqr(np.where(GAPS, np.nan, RANKS)) * step
-    assert wqe.iqr(converted(lambda: wqe.iqr(x), x=x)) == expected
+    assert wqe.iqr(converted(lambda: wqe.coefficients(x, 0.5), x=x)) == expected
     if container in ("pandas", "polars", "arrow"):
         X = as_frame(x, other=RANKS)
         for transformer in pre.WeightedRobustScaler(), pre.QuantileSmoother():
@@ -162,9 +162,9 @@ REMEDIES = {
         lambda: wqe.median(xr.Dataset({"a": ("k", [1])})),
         lambda: wqe.median(xr.Dataset({"a": ("k", [1])})["a"]),
     ),
-    r"pass frame\[column\]": (
+    r"use wqe\.summarize": (
         lambda: wqe.median(pl.col("a")),
-        lambda: wqe.median(pl.DataFrame({"a": [1]})["a"]),
+        lambda: wqe.summarize(pl.DataFrame({"a": [1]}), "a", by="a").to_numpy(),
     ),
     "convert it to numbers": (
         lambda: wqe.median(pl.Series([[1]])),

@@ -233,6 +233,8 @@ class ChunkedColumns:
                 parts[k].append(found)
             for k in cdfs:
                 estimates, errors, depths[k] = cdfs[k].finish(np.array(parts[k]))
+                if columns[k].moments["count"] == 1:  # one row shows no spread
+                    errors[:] = np.nan
                 out[k] = np.concatenate([estimates, errors, [cdfs[k].size]])
             depths = {k: depth for k, depth in depths.items() if depth is not None}
         return out

@@ -19,9 +19,9 @@ def check_nan_policy(nan_policy: Any) -> None:
     check_choice("nan_policy", nan_policy, ("omit", "propagate", "raise"))
 
 
-def missing_value_error(position: tuple[int, ...]) -> ValueError:
+def missing_value_error(position: tuple[int, ...], name: str = "x") -> ValueError:
     return ValueError(
-        f"x has a missing value (NaN) at {describe_position(position)}, and "
+        f"{name} has a missing value (NaN) at {describe_position(position)}, and "
         "nan_policy='raise'; use 'omit' to leave such values out"
     )
 
@@ -43,7 +43,11 @@ def warn_normalised() -> None:
 
 
 def raise_for_findings(
-    findings: Findings, x: Numbers, weights: Numbers | None, nan_policy: NanPolicy
+    findings: Findings,
+    x: Numbers,
+    weights: Numbers | None,
+    nan_policy: NanPolicy,
+    name: str = "x",
 ) -> None:
     """Raise for what the kernels found, with the position that they do not keep."""
     found = int(np.bitwise_or.reduce(findings, axis=None))
@@ -51,7 +55,7 @@ def raise_for_findings(
         check_weights(x, weights)
     if nan_policy == "raise" and found & Finding.MISSING:
         missing = np.isnan(x) if weights is None else np.isnan(x) & (weights != 0)
-        raise missing_value_error(first_position(missing))
+        raise missing_value_error(first_position(missing), name)
 
 
 def report_findings(out: Floats, findings: Findings, nan_policy: NanPolicy) -> None:

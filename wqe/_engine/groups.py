@@ -1,12 +1,14 @@
 """Statistics of each group of a column."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from wqe._engine.findings import Findings
 from wqe._engine.own_cdf import own_statistics
 from wqe._engine.requests import Request
 from wqe._engine.threads import Threads, split
-from wqe._inputs.arrays import Floats, Numbers
+from wqe._inputs.arrays import Floats, Indices, Numbers
 from wqe._inputs.keys import Groups
 from wqe._kernels.columns.keys import group_rows
 from wqe._kernels.selection.lanes import reduce_segments
@@ -19,9 +21,13 @@ def reduce_groups(
     weights: Numbers | None,
     groups: Groups,
     threads: Threads,
+    bounds: Indices | None = None,
 ) -> tuple[Floats, Findings, Floats]:
-    """Statistics of one column by group, what each group held, and its n*."""
-    bounds = groups.bounds()
+    """Statistics of one column by group, what each group held, and its n*.
+
+    `bounds` are those of the groups, if the caller has them.
+    """
+    bounds = groups.bounds() if bounds is None else bounds
     w = np.broadcast_to(1.0, x.shape) if weights is None else weights
     rows = group_rows(
         groups.codes, bounds, np.asarray(x, np.float64), np.asarray(w, np.float64)
@@ -40,3 +46,18 @@ def reduce_groups(
         pair = rows[bounds[k] : bounds[k + 1]].T
         out[:, k], _ = own_statistics(request, pair[:1], pair[1:])
     return out, findings, sizes
+
+
+def reduce_columns_by_group(
+    request: Request,
+    columns: Sequence[Numbers],
+    weights: Sequence[Numbers | None],
+    groups: Groups,
+    threads: Threads,
+) -> tuple[Floats, Findings]:
+    """out[statistic, group, column], and the findings by group and column."""
+    bounds, shape = groups.bounds(), (len(groups.keys), len(columns))
+    out, findings = np.empty((len(request.formulas), *shape)), np.empty(shape, np.uint8)
+    for k, (x, w) in enumerate(zip(columns, weights, strict=True)):
+        out[..., k], findings[:, k], _ = reduce_groups(request, x, w, groups, threads, bounds)
+    return out, findings

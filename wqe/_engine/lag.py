@@ -24,8 +24,15 @@ class Waiting(NamedTuple):
     times: NDArray[Any] | None
 
 
-def _count_due(times: NDArray[Any], bounds: Indices, asked: Indices, lag: float) -> Indices:
-    """For each place asked, the end of the places in its series that are `lag` older."""
+def count_due(
+    times: NDArray[Any] | None, bounds: Indices, asked: Indices, lag: float
+) -> Indices:
+    """For each place asked, the end of the places in its series that are earlier, and at
+    least `lag` older.
+    """
+    if times is None:
+        first = bounds[np.searchsorted(bounds, asked, "right") - 1]
+        return np.maximum(asked + 1 - min(max(math.ceil(lag), 1), int(bounds[-1])), first)
     distinct, ranks = np.unique(times, return_inverse=True)
     if times.dtype.kind != "f" and all(
         map(is_integer, distinct if times.dtype == object else [])
@@ -34,7 +41,7 @@ def _count_due(times: NDArray[Any], bounds: Indices, asked: Indices, lag: float)
         if lag >= 2**63 or int(distinct[0]) - lag < -(2**63):
             distinct = distinct.astype(object)
     older = np.searchsorted(distinct, distinct - lag, "right")
-    older = np.minimum(older, np.arange(len(distinct)))  # if rounding has swallowed the lag
+    older = np.minimum(older, np.arange(len(distinct)))  # the lag can be 0, or rounded away
     offsets = np.repeat(np.arange(len(bounds) - 1) * len(distinct), np.diff(bounds))
     return np.searchsorted(offsets + ranks, (offsets + older[ranks])[asked])
 
@@ -70,15 +77,10 @@ class Queue:
         self.x = joined([rows.x for rows in held], x)
         self.weights = joined([rows.weights for rows in held], weights)
         self.times = None
-        if timeline.times is None:
-            times = np.arange(len(self.x))
-            first = np.repeat(self.starts, np.diff(timeline.bounds))
-            self.due = np.maximum(new + 1 - min(math.ceil(lag), len(times)), first)
-        else:
-            times = self.times = joined(
-                [rows.times for rows in held], timeline.times.in_units()
-            )
-            self.due = _count_due(times, self.bounds, new, lag)
+        if timeline.times is not None:
+            self.times = joined([rows.times for rows in held], timeline.times.in_units())
+        self.due = count_due(self.times, self.bounds, new, lag)
+        times = np.arange(len(self.x)) if self.times is None else self.times
         self.steps = np.append(0, elapsed(times[:-1], times[1:], 1))
         self.steps[self.starts] = 0
         # Where no row is due, there is no estimate for this to matter to.

@@ -16,7 +16,7 @@ from wqe._kernels.selection.selector import Selector
 _THREADS_FROM = 1 << 16
 
 
-def _as_lanes(array: Numbers, axes: tuple[int, ...]) -> Numbers:
+def as_lanes(array: Numbers, axes: tuple[int, ...]) -> Numbers:
     """A matrix with a row for each slice."""
     if len(axes) == array.ndim:
         return array[None] if array.ndim == 1 else array.reshape(1, -1)
@@ -39,8 +39,8 @@ def reduce_array(
         and (weights is None or weights.flags.f_contiguous)
     ):  # flatten without a copy
         values, weights = values.T, None if weights is None else weights.T
-    x = _as_lanes(values, axes)
-    w = None if weights is None else _as_lanes(weights, axes)
+    x = as_lanes(values, axes)
+    w = None if weights is None else as_lanes(weights, axes)
     n_lanes = len(x)
     out = np.empty((len(request.formulas), n_lanes))
     findings = np.empty(n_lanes, np.uint8)

@@ -37,6 +37,16 @@ q : float or array_like
 weights : array_like, optional
     Non-negative, with the shape of `x` or of the axes that are reduced, and any
     lengths of 1. A row of weight zero is absent.""",
+    "dim": """\
+dim : str, list of str or ..., optional
+    The dimensions of an xarray ``DataArray`` to reduce. The result is then one too,
+    and lazy if `x` is on Dask.""",
+    "design": """\
+interval : {"maritz-jarrett", "woodruff"}, default "maritz-jarrett"
+    Take "woodruff" if the weights depend on the values, or there is a design.
+strata, clusters : array_like of shape (n,), optional
+    The keys of Woodruff's design, along the axis. By default there is one stratum,
+    and each row is a cluster.""",
     "scale": """\
 scale : float or "normal", default 1.0
     A divisor. "normal" makes the result estimate a normal's standard deviation.""",
@@ -60,7 +70,7 @@ Returns
 -------
 numpy.float64 or ndarray
     The estimate for each slice, or NaN and a RuntimeWarning if a slice has
-    nothing usable.""",
+    nothing usable. Durations give timedelta64 in `quantile` and the statistics.""",
     "subsampling": """\
 subsample, random_state : optional
     Accepted as in scikit-learn. They change nothing, since every row is used.""",

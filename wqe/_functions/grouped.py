@@ -11,21 +11,20 @@ from wqe._engine.findings import (
     raise_for_findings,
     report_findings,
 )
-from wqe._engine.groups import reduce_groups
+from wqe._engine.groups import reduce_columns_by_group
 from wqe._engine.options import MethodOptions, check_options
 from wqe._engine.requests import request_statistics
 from wqe._engine.statistics import Statistics, define_all
 from wqe._engine.threads import Threads
 from wqe._functions.public import public
-from wqe._inputs.arrays import Floats
 from wqe._inputs.labels import Pairing
-from wqe._inputs.numbers import as_numbers
+from wqe._inputs.values import as_durations, as_values
 from wqe._inputs.weights import check_weights
 
 
 class Grouped(NamedTuple):
     keys: NDArray[Any]
-    values: Floats
+    values: NDArray[Any]
 
 
 @public
@@ -44,7 +43,7 @@ def grouped(
     Parameters
     ----------
     x : array_like of shape (n,) or (n, n_columns)
-        Real values. NaN, masked values, ``pd.NA`` and nulls are missing.
+        Real values or durations. NaN, NaT, masked values, ``pd.NA`` and nulls are missing.
     by : array_like of shape (n,), or several such columns
         The key of each row, of any scalar type. Several columns are a frame, a
         MultiIndex or a list. Rows with any part of their key missing are left out.
@@ -72,7 +71,7 @@ def grouped(
     request = request_statistics(definitions, check_options(**options))
     check_nan_policy(nan_policy)
     threads = Threads(n_jobs)
-    values = as_numbers(x, "x")
+    values, are_durations = as_values(x, "x")
     if values.ndim not in (1, 2):
         raise ValueError(f"x must be 1-D or 2-D, not of the shape {values.shape}")
     pairing = Pairing(x)
@@ -82,15 +81,16 @@ def grouped(
         w = pairing.weights(weights, values.shape, (0,))
         check_weights(values, w)
 
-    shape = (len(groups.keys), *values.shape[1:])
-    out = np.empty((len(definitions), *shape))
-    findings = np.empty(shape, np.uint8)
-    for column in np.ndindex(values.shape[1:]):
-        at = (..., *column)
-        own = None if w is None else np.broadcast_to(w, values.shape)[at]
-        out[at], findings[at], _ = reduce_groups(request, values[at], own, groups, threads)
+    columns = list(np.atleast_2d(values.T))
+    own = (
+        [None] * len(columns)
+        if w is None
+        else list(np.atleast_2d(np.broadcast_to(w, values.shape).T))
+    )
+    out, findings = reduce_columns_by_group(request, columns, own, groups, threads)
     if nan_policy == "raise":
         keyed = np.where(groups.codes >= 0, values.T, 0).T
         raise_for_findings(findings, keyed, w, nan_policy)
     report_findings(out, findings, nan_policy)
-    return Grouped(groups.keys, out.reshape(leading + shape))
+    out = out.reshape((*leading, len(groups.keys), *values.shape[1:]))
+    return Grouped(groups.keys, as_durations(out) if are_durations else out)

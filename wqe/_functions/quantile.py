@@ -11,7 +11,7 @@ from wqe._engine.options import MethodOptions, check_options
 from wqe._engine.own_cdf import own_coefficients
 from wqe._engine.requests import define_quantiles, request_statistics
 from wqe._functions.public import public, public_reduction
-from wqe._functions.reduce import ReduceOptions, Result, reduce
+from wqe._functions.reduce import DimensionOptions, Result, reduce
 from wqe._inputs.arrays import Floats
 from wqe._inputs.labels import Pairing
 from wqe._inputs.libraries import refuse_lazy
@@ -25,7 +25,7 @@ def quantile(
     x: ArrayLike,
     q: ArrayLike,
     weights: ArrayLike | None = None,
-    **options: Unpack[ReduceOptions],
+    **options: Unpack[DimensionOptions],
 ) -> Result:
     """Estimate weighted quantiles.
 
@@ -38,6 +38,7 @@ def quantile(
     {x}
     {q}
     {weights}
+    {dim}
     {options}
 
     {returns}
@@ -49,7 +50,12 @@ def quantile(
     >>> print(wqe.quantile([1, 2, 3, 4, 5], 0.5, [3, 1, 0, 1, 4]).round(4))
     3.6667
     """
-    return reduce(x, weights, *define_quantiles(q), **options)
+    definitions, leading = define_quantiles(q)
+    result = reduce(x, weights, definitions, leading, **options)
+    if options.get("dim") is None:
+        return result
+    levels = [definition.levels[0] for definition in definitions]
+    return result.assign_coords(quantile=levels if leading else levels[0])
 
 
 @public

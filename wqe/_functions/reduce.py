@@ -19,9 +19,12 @@ from wqe._engine.requests import Request, request_statistics
 from wqe._engine.statistics import Definition
 from wqe._engine.threads import Threads
 from wqe._inputs.arguments import check_axes, check_flag
+from wqe._inputs.dimensions import axes_of, labelled, matched
 from wqe._inputs.labels import Pairing
-from wqe._inputs.libraries import is_dask
+from wqe._inputs.libraries import is_dask, library_of
 from wqe._inputs.numbers import as_numbers
+from wqe._inputs.values import as_durations, as_values, holds_durations
+from wqe._inputs.weights import check_weights, weight_axes
 from wqe._kernels.selection.lanes import reduce_short
 
 Axis: TypeAlias = int | tuple[int, ...] | None
@@ -36,6 +39,10 @@ class ReduceOptions(MethodOptions, total=False):
     n_jobs: int | None
 
 
+class DimensionOptions(ReduceOptions, total=False):
+    dim: Any
+
+
 def reduce(
     x: ArrayLike,
     weights: ArrayLike | None,
@@ -45,6 +52,7 @@ def reduce(
     /,
     *,
     axis: Axis = None,
+    dim: Any = None,
     keepdims: bool = False,
     nan_policy: NanPolicy = "omit",
     n_jobs: int | None = None,
@@ -55,6 +63,12 @@ def reduce(
 ) -> Result:
     """The requested statistics, in an array with the `leading` axes first."""
     request = make_request(definitions, check_options(method, type, width, ess))
+    if dim is not None:
+        if axis is not None:
+            raise ValueError("axis and dim both say what to reduce; give only one")
+        return _reduce_named(
+            request, x, weights, leading, axes_of(x, dim), keepdims, nan_policy, n_jobs
+        )
     # On a hundred rows, the general way takes several times as long as the estimate.
     defaults = (
         axis is None and keepdims is False and n_jobs is None and str(nan_policy) == "omit"
@@ -83,19 +97,60 @@ def _reduce(
     if is_dask(x):
         from wqe._dask.reduce import reduce_collection
 
-        out, shape, axes = reduce_collection(request, x, weights, axis, nan_policy)
+        are_durations = not request.with_errors and holds_durations(x)
+        numbers = x / np.timedelta64(1, "ns") if are_durations else x  # type: ignore[operator]
+        out, shape, axes = reduce_collection(request, numbers, weights, axis, nan_policy)
     else:
-        values = as_numbers(x, "x")
+        values, are_durations = (
+            (as_numbers(x, "x"), False) if request.with_errors else as_values(x, "x")
+        )
         shape, axes = values.shape, check_axes(axis, values.ndim)
         w = None if weights is None else Pairing(x).weights(weights, shape, axes)
         out, findings = reduce_array(request, values, w, tuple(sorted(axes)), threads)
         if np.count_nonzero(findings):
             raise_for_findings(findings, values, w, nan_policy)
             report_findings(out, findings, nan_policy)
+    result = as_durations(out) if are_durations else out
+    return result.reshape((*leading, *_kept(shape, axes, keepdims)))[()]
 
-    if not keepdims and len(axes) == len(shape):
-        return out.reshape(leading) if leading else out[0, 0]
-    kept = [
+
+def _kept(shape: tuple[int, ...], axes: tuple[int, ...], keepdims: bool) -> list[int]:
+    return [
         1 if k in axes else size for k, size in enumerate(shape) if keepdims or k not in axes
     ]
-    return out.reshape((*leading, *kept))[()]
+
+
+def _reduce_named(
+    request: Request,
+    x: Any,
+    weights: Any,
+    leading: tuple[int, ...],
+    axes: tuple[int, ...],
+    keepdims: bool,
+    nan_policy: NanPolicy,
+    n_jobs: int | None,
+) -> Result:
+    """The same for a DataArray, which gives a DataArray. If it is on Dask, it stays lazy."""
+    if len(leading) > 1:
+        raise ValueError(
+            f"q must be a number or 1-D if dim is given, not of the shape {leading}"
+        )
+    if not any(is_dask(a.data if library_of(a) == "xarray" else a) for a in (x, weights)):
+        out = _reduce(request, x, weights, leading, axes, keepdims, nan_policy, n_jobs)
+        return labelled(out, x, axes, keepdims, leading)
+
+    from wqe._dask.lanes import reduce_lazily
+
+    check_nan_policy(nan_policy)
+    check_flag("keepdims", keepdims)
+    w = None
+    if library_of(weights) == "xarray":
+        w = matched(weights, "weights", x, "x").data
+    elif weights is not None:
+        w = weights if is_dask(weights) else Pairing(x).weights(weights, x.shape, axes)
+    if w is not None and weight_axes(w.shape, x.shape, (), "weights") and not is_dask(w):
+        check_weights(np.nan, as_numbers(w, "weights"))
+    out = reduce_lazily(request, x.data, w, tuple(sorted(axes)), nan_policy)
+    return labelled(
+        out.reshape((*leading, *_kept(x.shape, axes, keepdims))), x, axes, keepdims, leading
+    )

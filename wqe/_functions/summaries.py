@@ -6,12 +6,12 @@ from numpy.typing import ArrayLike
 
 from wqe._engine.statistics import NAMED, ONE_SIGMA, QAD, Midsummary, Scale, define
 from wqe._functions.public import public_reduction
-from wqe._functions.reduce import ReduceOptions, Result, reduce
+from wqe._functions.reduce import DimensionOptions, Result, reduce
 
 
 @public_reduction
 def median(
-    x: ArrayLike, weights: ArrayLike | None = None, **options: Unpack[ReduceOptions]
+    x: ArrayLike, weights: ArrayLike | None = None, **options: Unpack[DimensionOptions]
 ) -> Result:
     """Estimate the weighted median, Q(1/2).
 
@@ -19,6 +19,7 @@ def median(
     ----------
     {x}
     {weights}
+    {dim}
     {options}
 
     {returns}
@@ -33,7 +34,7 @@ def median(
 
 @public_reduction
 def trimean(
-    x: ArrayLike, weights: ArrayLike | None = None, **options: Unpack[ReduceOptions]
+    x: ArrayLike, weights: ArrayLike | None = None, **options: Unpack[DimensionOptions]
 ) -> Result:
     """Estimate Tukey's trimean, (Q(1/4) + 2 Q(1/2) + Q(3/4)) / 4.
 
@@ -41,6 +42,7 @@ def trimean(
     ----------
     {x}
     {weights}
+    {dim}
     {options}
 
     {returns}
@@ -55,7 +57,7 @@ def trimean(
 
 @public_reduction
 def midhinge(
-    x: ArrayLike, weights: ArrayLike | None = None, **options: Unpack[ReduceOptions]
+    x: ArrayLike, weights: ArrayLike | None = None, **options: Unpack[DimensionOptions]
 ) -> Result:
     """Estimate the midhinge, (Q(1/4) + Q(3/4)) / 2.
 
@@ -63,6 +65,7 @@ def midhinge(
     ----------
     {x}
     {weights}
+    {dim}
     {options}
 
     {returns}
@@ -77,7 +80,7 @@ def midhinge(
 
 @public_reduction
 def gastwirth(
-    x: ArrayLike, weights: ArrayLike | None = None, **options: Unpack[ReduceOptions]
+    x: ArrayLike, weights: ArrayLike | None = None, **options: Unpack[DimensionOptions]
 ) -> Result:
     """Estimate Gastwirth's location, 0.3 Q(1/3) + 0.4 Q(1/2) + 0.3 Q(2/3).
 
@@ -85,6 +88,7 @@ def gastwirth(
     ----------
     {x}
     {weights}
+    {dim}
     {options}
 
     {returns}
@@ -102,7 +106,7 @@ def midsummary(
     x: ArrayLike,
     p: float,
     weights: ArrayLike | None = None,
-    **options: Unpack[ReduceOptions],
+    **options: Unpack[DimensionOptions],
 ) -> Result:
     """Estimate the midsummary, (Q(p) + Q(1 - p)) / 2.
 
@@ -112,6 +116,7 @@ def midsummary(
     p : float
         A probability.
     {weights}
+    {dim}
     {options}
 
     {returns}
@@ -130,7 +135,7 @@ def iqr(
     weights: ArrayLike | None = None,
     *,
     scale: Scale = 1.0,
-    **options: Unpack[ReduceOptions],
+    **options: Unpack[DimensionOptions],
 ) -> Result:
     """Estimate the interquartile range, Q(3/4) - Q(1/4).
 
@@ -139,6 +144,7 @@ def iqr(
     {x}
     {weights}
     {scale}
+    {dim}
     {options}
 
     {returns}
@@ -157,7 +163,7 @@ def idr(
     weights: ArrayLike | None = None,
     *,
     scale: Scale = 1.0,
-    **options: Unpack[ReduceOptions],
+    **options: Unpack[DimensionOptions],
 ) -> Result:
     """Estimate the interdecile range, Q(0.9) - Q(0.1).
 
@@ -166,6 +172,7 @@ def idr(
     {x}
     {weights}
     {scale}
+    {dim}
     {options}
 
     {returns}
@@ -184,7 +191,7 @@ def mad(
     weights: ArrayLike | None = None,
     *,
     scale: Scale = 1.0,
-    **options: Unpack[ReduceOptions],
+    **options: Unpack[DimensionOptions],
 ) -> Result:
     """Estimate the median absolute deviation, Q(abs(x - median), 1/2).
 
@@ -195,6 +202,7 @@ def mad(
     {x}
     {weights}
     {scale}
+    {dim}
     {options}
 
     {returns}
@@ -214,7 +222,7 @@ def qad(
     weights: ArrayLike | None = None,
     *,
     scale: Scale = 1.0,
-    **options: Unpack[ReduceOptions],
+    **options: Unpack[DimensionOptions],
 ) -> Result:
     """Estimate the quantile absolute deviation, Q(abs(x - median), p).
 
@@ -228,6 +236,7 @@ def qad(
         deviation without scaling.
     {weights}
     {scale}
+    {dim}
     {options}
 
     {returns}

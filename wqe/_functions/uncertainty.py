@@ -1,16 +1,24 @@
-"""The Maritz-Jarrett standard error of a quantile, and an interval built on it."""
+"""Standard errors and confidence intervals of quantiles."""
 
 import math
-from typing import NamedTuple, Unpack
+from typing import Any, Literal, NamedTuple, TypeAlias, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
+from wqe._engine.lanes import as_lanes
+from wqe._engine.options import Options, check_options
 from wqe._engine.requests import define_quantiles, request_errors
+from wqe._engine.woodruff import Design, woodruff_limits
 from wqe._functions.public import public
 from wqe._functions.reduce import ReduceOptions, Result, reduce
-from wqe._inputs.arguments import is_number
+from wqe._inputs.arguments import check_axes, check_choice, check_confidence
+from wqe._inputs.arrays import Floats
+from wqe._inputs.labels import Pairing
+from wqe._inputs.numbers import as_numbers
+
+Interval: TypeAlias = Literal["maritz-jarrett", "woodruff"]
 
 
 class ConfidenceInterval(NamedTuple):
@@ -33,24 +41,74 @@ def _estimate_error_and_size(
     return out[:n].reshape(shape)[()], out[n:-1].reshape(shape)[()], out[-1]
 
 
+def _is_woodruff(interval: Any, strata: Any, clusters: Any) -> bool:
+    check_choice("interval", interval, ("maritz-jarrett", "woodruff"))
+    if interval != "woodruff" and not (strata is None and clusters is None):
+        raise ValueError("strata and clusters need interval='woodruff'")
+    return bool(interval == "woodruff")
+
+
+def _woodruff(
+    x: Any,
+    q: ArrayLike,
+    weights: Any,
+    strata: Any,
+    clusters: Any,
+    confidence: float,
+    options: ReduceOptions,
+) -> tuple[Floats, Floats, Floats]:
+    """The limits, and the multiplier t of each slice."""
+    values, pairing = as_numbers(x, "x"), Pairing(x)
+    axes = check_axes(options.get("axis"), values.ndim)
+    w = None if weights is None else pairing.weights(weights, values.shape, axes)
+    definitions, leading = define_quantiles(q)
+    axes = tuple(sorted(axes))
+    estimates = np.asarray(reduce(values, w, definitions, leading, **options | {"axis": axes}))
+    if len(axes) != 1 and not (strata is None and clusters is None):
+        raise ValueError(
+            "strata and clusters go along one axis, so x must be 1-D, or axis one integer"
+        )
+    keys = [
+        None if given is None else pairing.groups(given, values.shape[axes[0]], name, axes[0])
+        for name, given in (("strata", strata), ("clusters", clusters))
+    ]
+    lanes = as_lanes(values, axes)
+    all_weights = as_lanes(np.broadcast_to(1.0 if w is None else w, values.shape), axes)
+    checked = check_options(**{k: v for k, v in options.items() if k in Options._fields})  # type: ignore[arg-type]
+
+    by_lane, rows = estimates.reshape(len(definitions), len(lanes)), np.arange(lanes.shape[1])
+    limits, multipliers = np.empty((2, *by_lane.shape)), np.empty(len(lanes))
+    for k, (lane, own) in enumerate(zip(lanes, all_weights, strict=True)):
+        design = Design.of(own != 0, *keys)
+        multipliers[k] = t = design.multiplier(confidence)
+        limits[..., k] = woodruff_limits(lane, own, rows, by_lane[:, k], design, t, checked)
+    low, high = limits.reshape(2, *estimates.shape)
+    return low, high, multipliers.reshape(estimates.shape[len(leading) :])
+
+
 @public
 def standard_error(
     x: ArrayLike,
     q: ArrayLike,
     weights: ArrayLike | None = None,
+    *,
+    interval: Interval = "maritz-jarrett",
+    strata: Any = None,
+    clusters: Any = None,
     **options: Unpack[ReduceOptions],
 ) -> Result:
-    """Estimate the standard error of a weighted quantile, after Maritz and Jarrett.
+    """Estimate the standard error of a weighted quantile.
 
-    It is ``sqrt(sum(W * (x - m) ** 2))`` with ``m = sum(W * x)``. The coefficients `W`
-    are always those of Harrell-Davis: `method`, `type` and `width` are validated and
-    then ignored.
+    Maritz and Jarrett's is ``sqrt(sum(W * (x - m) ** 2))`` with ``m = sum(W * x)``, and
+    with the coefficients `W` of Harrell-Davis whatever the `method`. Woodruff's is the
+    width of the 95% `confidence_interval` over twice Student's t. One usable row gives NaN.
 
     Parameters
     ----------
     {x}
     {q}
     {weights}
+    {design}
     {options}
 
     {returns}
@@ -60,7 +118,11 @@ def standard_error(
     >>> print(wqe.standard_error([1, 2, 4, 8, 16], 0.5).round(3))
     3.601
     """
-    return _estimate_error_and_size(x, q, weights, options)[1]
+    if not _is_woodruff(interval, strata, clusters):
+        return _estimate_error_and_size(x, q, weights, options)[1]
+    low, high, t = _woodruff(x, q, weights, strata, clusters, 0.95, options)
+    with np.errstate(invalid="ignore"):
+        return ((high / 2 - low / 2) / t)[()]
 
 
 @public
@@ -70,14 +132,17 @@ def confidence_interval(
     weights: ArrayLike | None = None,
     *,
     confidence: float = 0.95,
+    interval: Interval = "maritz-jarrett",
+    strata: Any = None,
+    clusters: Any = None,
     **options: Unpack[ReduceOptions],
 ) -> ConfidenceInterval:
     """Find a confidence interval for a quantile.
 
-    It is the Harrell-Davis estimate, plus and minus `standard_error` times Student's t
-    with ``n_eff - 1`` degrees of freedom; `method`, `type` and `width` are validated
-    and then ignored. It assumes weights that are independent of the values, and is no
-    design-based survey interval.
+    Maritz and Jarrett's is the Harrell-Davis estimate, whatever the `method`, plus and minus
+    `standard_error` times Student's t with ``n_eff - 1`` degrees of freedom. It assumes
+    weights that are independent of the values. Woodruff's is design-based, and holds for
+    survey and importance weights.
 
     Parameters
     ----------
@@ -86,25 +151,27 @@ def confidence_interval(
     {weights}
     confidence : float in (0, 1), default 0.95
         The intended coverage.
+    {design}
     {options}
 
     Returns
     -------
     low, high : numpy.float64 or ndarray
-        A named tuple. Both are NaN if the effective sample size is 1.
+        A named tuple. Both are NaN for one usable row or cluster, and a Woodruff limit
+        is NaN if it lies beyond the sample.
 
     Examples
     --------
     >>> np.round(wqe.confidence_interval(np.arange(100), 0.5), 2)
     array([39.66, 59.34])
     """
-    if not (is_number(confidence) and 0 < confidence < 1):
-        raise ValueError(
-            f"confidence must be a number in (0, 1), such as 0.95, not {confidence!r}"
-        )
+    confidence = check_confidence(confidence)
+    if _is_woodruff(interval, strata, clusters):
+        low, high, _ = _woodruff(x, q, weights, strata, clusters, confidence, options)
+        return ConfidenceInterval(low[()], high[()])
     estimate, error, size = _estimate_error_and_size(x, q, weights, options)
     with np.errstate(invalid="ignore", over="ignore"):
-        t = -stdtrit(size - 1, (1 - float(confidence)) / 2)
+        t = -stdtrit(size - 1, (1 - confidence) / 2)
         # With hardly any degrees of freedom, SciPy stops at a large finite value.
         margin = np.where((t > 1e90) & (error > 0), np.inf, t * error)[()]
         return ConfidenceInterval(estimate - margin, estimate + margin)

@@ -60,3 +60,11 @@ def check_axes(axis: Any, ndim: int) -> tuple[int, ...]:
     if len(set(counted)) < len(axes):
         raise ValueError(f"axis names an axis twice: {axis!r}")
     return counted
+
+
+def check_confidence(confidence: Any) -> float:
+    if not (is_number(confidence) and 0 < confidence < 1):
+        raise ValueError(
+            f"confidence must be a number in (0, 1), such as 0.95, not {confidence!r}"
+        )
+    return float(confidence)

@@ -2,6 +2,10 @@
 
 from typing import Any
 
+import numpy as np
+
+from wqe._inputs.libraries import library_of
+
 
 def _by_position(name: str) -> str:
     return f"to pair them by position, pass {name}.to_numpy()"
@@ -35,13 +39,15 @@ def _check_other_coordinates(other: Any, name: str, x: Any, x_name: str, dim: An
             )
 
 
-def matched(other: Any, name: str, x: Any, x_name: str, *, by_row: bool) -> Any:
+def matched(other: Any, name: str, x: Any, x_name: str, axis: int | None = None) -> Any:
     """`other` in the order of x.
 
-    If `by_row`, its first dimension must be x's first, and any others are its own.
+    Given an `axis`, its first dimension must be that one of x, and any others are its own.
     Otherwise it gets all of x's dimensions, with length 1 for those that it lacks.
     """
-    dims, allowed = (other.dims[:1], x.dims[:1]) if by_row else (other.dims, x.dims)
+    dims, allowed = (
+        (other.dims, x.dims) if axis is None else (other.dims[:1], x.dims[axis : axis + 1])
+    )
     for dim in dims:
         if dim not in allowed:
             raise ValueError(
@@ -50,10 +56,43 @@ def matched(other: Any, name: str, x: Any, x_name: str, *, by_row: bool) -> Any:
             )
         other = _reordered(other, name, x, x_name, dim)
         _check_other_coordinates(other, name, x, x_name, dim)
-    if by_row:
+    if axis is not None:
         return other
     # The coordinates are in order now, and a scalar one would clash with a new dimension.
     variable = getattr(other, "variable", other)
     return variable.set_dims({dim: variable.sizes.get(dim, 1) for dim in x.dims}).transpose(
         *x.dims
     )
+
+
+def axes_of(x: Any, dim: Any) -> tuple[int, ...]:
+    """The axes of a DataArray that `dim` names. An ellipsis is all of them."""
+    if library_of(x) != "xarray" or not hasattr(x, "coords") or not hasattr(x, "dtype"):
+        raise TypeError(
+            f"dim needs x to be an xarray DataArray, not a {type(x).__name__}; use axis"
+        )
+    names = (
+        x.dims
+        if dim is ...
+        else [dim]
+        if isinstance(dim, str) or not np.iterable(dim)
+        else list(dim)
+    )
+    if any(name not in x.dims for name in names) or len(set(names)) < len(names):
+        raise ValueError(f"dim must name different dimensions among {x.dims}, not {dim!r}")
+    return tuple(map(x.dims.index, names))
+
+
+def labelled(
+    data: Any, x: Any, axes: tuple[int, ...], keepdims: bool, leading: tuple[int, ...]
+) -> Any:
+    """A result as a DataArray, with the coordinates of x that still apply.
+
+    A `leading` axis is that of the probabilities.
+    """
+    reduced = [x.dims[k] for k in axes]
+    coordinates = x.coords.to_dataset().drop_dims(reduced, errors="ignore").coords
+    dims = [dim for dim in x.dims if keepdims or dim not in reduced]
+    if leading and "quantile" in (*dims, *coordinates):
+        raise ValueError("x has a dimension or coordinate named 'quantile' already; rename it")
+    return type(x)(data, coordinates, [*["quantile"] * len(leading), *dims], x.name, x.attrs)

@@ -67,16 +67,16 @@ def _check_unit(given: Any, name: str, is_duration: bool, kind: str | None) -> N
     )
 
 
-def check_half_life(half_life: Any, kind: str | None) -> float:
+def check_half_life(half_life: Any, kind: str | None, name: str = "half_life") -> float:
     """The half-life in the unit of times of this kind, if the kind is known."""
-    value, is_duration = _measure(half_life, "half_life")
+    value, is_duration = _measure(half_life, name)
     if not (is_number(value) and value > 0):
         raise ValueError(
-            "half_life must be a positive number, inf, or a positive duration of fixed "
+            f"{name} must be a positive number, inf, or a positive duration of fixed "
             f"length such as '1.5h', '30D' or a timedelta, not {half_life!r}"
         )
     if value != math.inf:
-        _check_unit(half_life, "half_life", is_duration, kind)
+        _check_unit(half_life, name, is_duration, kind)
     return float(value)
 
 

@@ -238,3 +238,7 @@ def as_groups(by: Any, n: int, name: str = "by") -> Groups:
     if len(columns) == 1:
         return _group(columns[0], name)
     return _group_struct(Struct(columns, range(len(columns)), n), name)
+
+
+def one_group(n: int) -> Groups:
+    return Groups(np.array([None]), np.zeros(n, np.intp))

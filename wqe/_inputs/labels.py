@@ -86,17 +86,19 @@ class Pairing:
             library_of(a) == "xarray" and hasattr(a, "dtype") for a in (other, self._data)
         )
 
-    def rows(self, other: Any, name: str) -> Any:
-        """An argument with one entry a row, in the order of the data's."""
+    def rows(self, other: Any, name: str, axis: int = 0) -> Any:
+        """An argument with one entry for each along an axis, in the order of the data's."""
         if self._has_dimensions(other):
-            other = matched(other, name, self._data, self._name, by_row=True)
-        self._note(other, name, [0])
+            other = matched(other, name, self._data, self._name, axis)
+        self._note(other, name, [axis])
         return other
 
-    def groups(self, by: Any, n: int) -> Groups:
-        if is_list_of_columns(by):
-            return as_groups([self.rows(part, f"by[{k}]") for k, part in enumerate(by)], n)
-        return as_groups(self.rows(by, "by"), n)
+    def groups(self, by: Any, n: int, name: str = "by", axis: int = 0) -> Groups:
+        if not is_list_of_columns(by):
+            return as_groups(self.rows(by, name, axis), n, name)
+        return as_groups(
+            [self.rows(part, f"{name}[{k}]", axis) for k, part in enumerate(by)], n, name
+        )
 
     def weights(
         self, weights: Any, shape: tuple[int, ...], axes: tuple[int, ...], name: str = "weights"
@@ -105,7 +107,7 @@ class Pairing:
         if type(weights) is np.ndarray:
             return as_weights(weights, shape, axes, name)
         if self._has_dimensions(weights):
-            weights = matched(weights, name, self._data, self._name, by_row=False)
+            weights = matched(weights, name, self._data, self._name)
             return as_weights(weights, shape, tuple(sorted(axes)), name)
         numbers = as_numbers(weights, name)
         self._note(weights, name, weight_axes(numbers.shape, shape, axes, name))

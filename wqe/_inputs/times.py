@@ -57,7 +57,7 @@ class Times(NamedTuple):
         return ticks if self.tick == 1 else ticks * self.tick
 
 
-def _count_ticks(times: Any, name: str) -> tuple[Any, float]:
+def count_ticks(times: Any, name: str) -> tuple[Any, float]:
     """NumPy datetimes or durations as integers, and the nanoseconds in each."""
     if times.dtype.kind == "M" and np.datetime_data(times.dtype)[0] in ("Y", "M"):
         times = times.astype("M8[D]")
@@ -83,7 +83,7 @@ def as_time(time: Any, name: str) -> tuple[float, str]:
     if is_number(time) or (not is_nested(time) and is_missing(time)):
         raise ValueError(f"{name} must not be missing or infinite, but is {time!r}")
     if isinstance(time, np.datetime64 | np.timedelta64):
-        ticks, tick = _count_ticks(time, name)
+        ticks, tick = count_ticks(time, name)
         return int(ticks) * tick, NAIVE if time.dtype.kind == "M" else DURATIONS
     if isinstance(time, datetime.timedelta):
         span, kind = time, DURATIONS
@@ -125,7 +125,7 @@ def as_times(times: Any, name: str = "times") -> Times:
         return Times(array.astype(f"{array.dtype.kind}8", copy=False), 1, NUMBERS)
     if array.dtype.kind in "mM":
         kind = DURATIONS if array.dtype.kind == "m" else ZONED if column.zoned else NAIVE
-        return Times(*_count_ticks(array, name), kind)
+        return Times(*count_ticks(array, name), kind)
     parsed = [as_time(time, name) for time in array]
     kinds = sorted({kind for _, kind in parsed}) or [NUMBERS]
     if len(kinds) > 1:

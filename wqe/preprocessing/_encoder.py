@@ -16,7 +16,7 @@ from wqe._engine.findings import report_findings
 from wqe._engine.groups import reduce_groups
 from wqe._engine.lanes import reduce_array
 from wqe._engine.options import Ess, Method
-from wqe._engine.ranks import ranks_of_codes
+from wqe._engine.ranks import ascending, weighted_ranks
 from wqe._engine.requests import request_statistics
 from wqe._engine.shrinkage import prior_size, shrink
 from wqe._engine.statistics import Statistics, define_all
@@ -49,7 +49,7 @@ class _Rows(NamedTuple):
     y: Floats
     weights: Floats
     usable: Mask
-    y_codes: Indices | None  # the place of each y among the distinct ones, if ranks are needed
+    order: Indices | None  # of y, if ranks are needed
     dtype: Any
 
 
@@ -183,7 +183,10 @@ class WeightedQuantileEncoder(WeightedTransformer):
         overall, findings = reduce_array(request, y, weights, (0,), threads)
         report_findings(overall, findings, "omit")
         scaled = weights / weights.max()
-        ranks = None if rows.y_codes is None else ranks_of_codes(rows.y_codes[chosen], scaled)
+        ranks = None
+        if rows.order is not None:
+            counted: Any = np.bincount(chosen, scaled, len(rows.y))
+            ranks = weighted_ranks(rows.y, counted, rows.order)[chosen]
 
         tables = []
         for keys, codes in rows.columns:
@@ -226,8 +229,8 @@ class WeightedQuantileEncoder(WeightedTransformer):
             pairs = zip(given, raw, strict=True)
             columns = [Groups(keys, look_up(c, index_categories(keys))) for keys, c in pairs]
         usable = ~np.isnan(target) & (weights > 0)
-        y_codes = np.unique(target, return_inverse=True)[1] if self.smooth == "auto" else None
-        return _Rows(columns, target, weights, usable, y_codes, precision_of(raw))
+        order = ascending(target) if self.smooth == "auto" else None
+        return _Rows(columns, target, weights, usable, order, precision_of(raw))
 
     def _fit(self, X: Any, y: Any, sample_weight: Any) -> _Rows:
         definitions, leading = define_all(self.statistics)

@@ -75,5 +75,8 @@ def read_native(data: Any, name: str, as_values: bool) -> Column | None:
         ]
         return Struct(fields, names, len(data), is_frame=True)
     if type(data).__name__ == "Expr":
-        raise TypeError(f"{name} must be data, not a Polars expression; pass frame[column]")
+        raise TypeError(
+            f"{name} must be data, not a Polars expression; for statistics of a frame's "
+            "columns, use wqe.summarize(frame, column, by=keys)"
+        )
     return _read_column(data, name) if is_nested(data) else None

@@ -1,1 +1,1 @@
-"""Loops over columns that estimate nothing: group keys, and maps through knots."""
+"""Loops over columns that are no quantiles: keys, ranks, scales, and maps through knots."""

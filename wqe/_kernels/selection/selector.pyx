@@ -153,6 +153,7 @@ cdef class Selector:
         """Write n quantiles, then any errors and n*. False if the rows are unusable."""
         cdef Targets targets = Targets(&self.plan.options, levels, n, 0)
         cdef double depth = first_depth(self.plan.with_errors)
+        cdef Py_ssize_t i
         while depth > targets.depth:  # twice at most
             targets.depth = depth
             if not self.condense(source, &targets):
@@ -161,6 +162,8 @@ cdef class Selector:
         never_fall(out, n)
         if self.plan.with_errors:
             out[2 * n] = self.size.n
+            for i in range(n if self.survey.count == 1 else 0):  # one row shows no spread
+                out[n + i] = NAN
         return True
 
     cdef int statistics(

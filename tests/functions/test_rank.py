@@ -1,0 +1,60 @@
+import numpy as np
+import pytest
+import scipy.stats
+from numpy.testing import assert_array_equal
+
+import wqe
+from tests.assertions import assert_close
+
+
+def definition(x, w, at):
+    w = np.where(np.isnan(x), 0, w)
+    at = np.asarray(at)[..., None]
+    return np.where(np.isnan(at[..., 0]), np.nan, ((x < at) + (x == at) / 2) @ w / w.sum())
+
+
+@pytest.fixture
+def sample():
+    rng = np.random.default_rng(0)
+    x = rng.choice([-np.inf, -0.0, 0, 1, 2, 2.5, np.inf, np.nan], 300)
+    return x, rng.random(300) * rng.integers(0, 3, 300), rng.choice(["a", "b", None], 300)
+
+
+def test_equals_the_definition(sample):
+    x, w, _ = sample
+    at = [[-np.inf, -9, 2], [2.2, np.nan, np.inf]]
+    for scale in 1, 1e307:
+        assert_close(wqe.rank(x, w * scale), definition(x, w, x), rtol=2e-15, atol=0)
+        assert_close(wqe.rank(x, w * scale, at=at), definition(x, w, at), rtol=2e-15, atol=0)
+    assert_array_equal(wqe.rank(x.reshape(3, -1), w.reshape(3, -1)).ravel(), wqe.rank(x, w))
+    assert type(wqe.rank(x, at=1)) is np.float64
+
+
+def test_groups_of_any_scale_are_separate(sample):
+    x, w, by = sample
+    w = np.where(by == "a", 1e200, 1e-200) * w
+    found, at = wqe.rank(x, w, by=by), wqe.rank(x, w, by=by, at=[0, 1.5, 2])
+    assert np.isnan(found[(by != "a") & (by != "b")]).all()
+    for key, own in zip("ab", at, strict=True):
+        rows = by == key
+        assert_close(found[rows], definition(x[rows], w[rows], x[rows]), rtol=2e-15, atol=0)
+        assert_close(own, definition(x[rows], w[rows], [0, 1.5, 2]), rtol=2e-15, atol=0)
+
+
+def test_equal_weights_give_the_mid_ranks_of_scipy():
+    x = np.random.default_rng(1).integers(0, 9000, 100_000)
+    expected = (scipy.stats.rankdata(x) - 0.5) / len(x)
+    assert_close(wqe.rank(x, np.full(len(x), 0.1)), expected, rtol=5e-16, atol=0)
+
+
+def test_a_group_without_weight_warns():
+    with pytest.warns(RuntimeWarning, match="no usable"):
+        assert_array_equal(wqe.rank([1, 2], [0, 1], by=[0, 1]), [np.nan, 0.5])
+    assert wqe.rank([]).shape == (0,)
+
+
+def test_durations_are_ranked_among_durations():
+    x = np.array([1, 3], "m8[s]")
+    assert wqe.rank(x, at=np.timedelta64(2000, "ms")) == 0.5
+    with pytest.raises(TypeError, match="both"):
+        wqe.rank(x, at=2)

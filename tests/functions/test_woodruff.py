@@ -1,0 +1,142 @@
+"""Design-based intervals, against R's survey package and the definition."""
+
+import dask.array as da
+import numpy as np
+import pandas as pd
+import pytest
+import scipy.stats
+from numpy.testing import assert_array_equal
+
+import wqe
+from tests.assertions import assert_close
+from tests.catalogue import each_method
+from tests.functions.test_quantile import cases
+
+SURVEY = cases("survey")
+FRAME = pd.DataFrame({name: SURVEY[name] for name in ("x", "weights", "strata", "clusters")})
+
+
+@pytest.mark.parametrize("case", SURVEY["cases"])
+def test_equals_r(case):
+    names = {name: name for name in ("strata", "clusters") if case[name]}
+    options = {"interval": "woodruff", "method": "inverted_cdf"} | {n: SURVEY[n] for n in names}
+    sample = SURVEY["x"], SURVEY["q"], SURVEY["weights"]
+    assert_array_equal(wqe.confidence_interval(*sample, **options), [case["low"], case["high"]])
+    assert_close(
+        wqe.standard_error(*sample, **options), case["standard_error"], rtol=1e-13, atol=0
+    )
+    table = wqe.summarize(
+        FRAME,
+        "x",
+        SURVEY["q"],
+        weights="weights",
+        confidence=0.95,
+        method="inverted_cdf",
+        **names,
+    )
+    assert_array_equal(
+        table.to_numpy().reshape(3, 3).T, [case[k] for k in ("estimate", "low", "high")]
+    )
+    assert list(table.columns[:3]) == ["x_q0.1", "x_q0.1_low", "x_q0.1_high"]
+
+
+@each_method
+def test_a_group_is_a_domain_of_the_whole_design(options):
+    frame = FRAME.assign(k=FRAME.clusters % 10 < 3, x=FRAME.x.mask(FRAME.index % 11 == 0))
+    found = wqe.summarize(
+        frame,
+        "x",
+        "median",
+        weights="weights",
+        by="k",
+        confidence=0.8,
+        strata="strata",
+        clusters="clusters",
+        **options,
+    )
+    for key, median, *limits in found.itertuples(index=False):
+        w = frame.weights * ((frame.k == key) & frame.x.notna())
+        p = np.average(frame.x <= median, weights=w)
+        totals = (
+            (w * ((frame.x <= median) - p) / w.sum())
+            .groupby([frame.strata, frame.clusters])
+            .sum()
+        )
+        variance = totals.groupby("strata").agg(lambda t: len(t) * t.var()).sum()
+        margin = scipy.stats.t.ppf(0.9, len(totals) - 4) * np.sqrt(variance)
+        assert_close(
+            limits,
+            wqe.quantile(frame.x, [p - margin, p + margin], w, **options),
+            rtol=1e-12,
+            atol=0,
+        )
+
+
+def test_slices_absent_rows_and_clusters_named_within_strata():
+    x, w = np.c_[FRAME.x, FRAME.x**2], FRAME.weights.to_numpy()
+    design = {"interval": "woodruff", "strata": FRAME.strata.to_numpy()}
+    found = wqe.confidence_interval(
+        x.T, [0.3, 0.6], w, axis=1, keepdims=True, clusters=FRAME.clusters % 10, **design
+    )
+    design = {
+        "interval": "woodruff",
+        "strata": [*FRAME.strata, None],
+        "clusters": [*FRAME.clusters, 99],
+    }
+    for k in 0, 1:
+        alone = wqe.confidence_interval([*x[:, k], 1e9], [0.3, 0.6], [*w, 0], **design)
+        assert_close(np.array(found)[:, :, k, 0], alone, rtol=1e-14, atol=0)
+
+
+def test_a_limit_beyond_the_sample_is_nan():
+    low, high = wqe.confidence_interval(np.arange(10), [0.05, 0.9], interval="woodruff")
+    assert np.isnan([low, high]).tolist() == [[True, False], [False, True]]
+
+
+@pytest.mark.parametrize("interval", ["maritz-jarrett", "woodruff"])
+def test_one_usable_row_has_no_standard_error(interval):
+    assert np.isnan(wqe.standard_error([3, np.nan, 5], 0.5, [7, 1, 0], interval=interval))
+
+
+def test_one_row_on_dask_and_one_cluster_of_a_domain_have_none_either():
+    assert np.isnan(wqe.standard_error(da.ones(1), 0.5))
+    found = wqe.summarize(FRAME, "x", by="clusters", clusters="clusters", confidence=0.9)
+    assert found.iloc[:, 2:].isna().all(axis=None)
+
+
+def test_weights_that_depend_on_the_values_are_covered():
+    x = np.random.default_rng(0).normal(size=(1000, 1000))
+    low, high = wqe.confidence_interval(x, 0.9, np.exp(x / 2), axis=1, interval="woodruff")
+    truth = scipy.stats.norm.ppf(0.9) + 0.5
+    assert 0.925 < np.mean((low < truth) & (truth < high)) < 0.97
+
+
+def test_a_lonely_stratum_is_named_and_can_be_merged():
+    x, strata = range(9), np.array(list("aaaabbbbc"))
+    with pytest.raises(ValueError, match=r"stratum 'c' has only one row.*merge it"):
+        wqe.standard_error(x, 0.5, interval="woodruff", strata=strata)
+    with pytest.raises(ValueError, match="stratum 'a' has only one cluster"):
+        wqe.standard_error(x, 0.5, interval="woodruff", strata=strata, clusters=strata)
+    assert wqe.standard_error(x, 0.5, interval="woodruff", strata=strata == "a") > 0
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: wqe.standard_error([1, 2], 0.5, strata=[0, 0]), "need interval='woodruff'"),
+        (lambda: wqe.standard_error([1, 2], 0.5, interval="wald"), "interval must be"),
+        (
+            lambda: wqe.standard_error([1, 2], 0.5, interval="woodruff", clusters=[0, None]),
+            "position 1",
+        ),
+        (
+            lambda: wqe.standard_error([[1, 2]], 0.5, interval="woodruff", clusters=[0]),
+            "one axis",
+        ),
+        (lambda: wqe.summarize(FRAME, "x", strata="strata"), "give confidence"),
+        (lambda: wqe.summarize(FRAME, "x", "iqr", confidence=0.9), "is for quantiles"),
+    ],
+)
+def test_bad_designs(call, message):
+    with pytest.raises(ValueError, match=message):
+        call()

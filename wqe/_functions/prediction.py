@@ -1,0 +1,109 @@
+"""Prediction intervals around any forecast."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from wqe._engine.prediction import error_quantiles
+from wqe._engine.timeline import Timeline
+from wqe._functions.public import public
+from wqe._inputs.arguments import check_confidence
+from wqe._inputs.arrays import Floats
+from wqe._inputs.durations import HalfLife, check_half_life, check_lag
+from wqe._inputs.labels import Pairing
+from wqe._inputs.numbers import as_numbers
+from wqe._inputs.times import ROWS, as_times
+from wqe._inputs.weights import check_weights
+
+
+class PredictionInterval(NamedTuple):
+    low: Floats
+    high: Floats
+
+
+@public
+def prediction_interval(
+    y: ArrayLike,
+    forecast: ArrayLike,
+    *,
+    confidence: float = 0.9,
+    half_life: HalfLife | None = None,
+    scale_half_life: HalfLife | None = None,
+    lag: HalfLife = 0,
+    times: ArrayLike | None = None,
+    by: Any = None,
+    weights: ArrayLike | None = None,
+) -> PredictionInterval:
+    """Put an interval around each row's forecast, from the errors of earlier rows.
+
+    Each error is divided by the recent size of the errors before it. Smoothed quantiles of
+    these ratios, times the current size, give the limits. That is calibrated in practice,
+    and has no finite-sample guarantee.
+
+    Parameters
+    ----------
+    y : array_like of shape (n,)
+        The outcomes. A row whose outcome is missing still gets its interval.
+    forecast : array_like of shape (n,)
+        What was forecast for each row, without knowing its outcome.
+    confidence : float in (0, 1), default 0.9
+        The intended coverage. Half of the misses fall on each side.
+    half_life : float or duration, optional
+        Of the quantiles, in rows or in the unit of `times`. The default is 200 rows of
+        a series, with or without times.
+    scale_half_life : float or duration, optional
+        Of the size of the errors, likewise. The default is 10 rows.
+    lag : float or duration, default 0
+        The forecast's horizon: only errors at least this much older are used.
+    times : array_like of shape (n,), optional
+        As in `smooth`. A row uses only strictly earlier times.
+    by : array_like of shape (n,), or several such columns, optional
+        Keep one series for each key.
+    weights : array_like of shape (n,), optional
+        Non-negative weights of the errors.
+
+    Returns
+    -------
+    low, high : ndarray of shape (n,)
+        A named tuple. Both are NaN where the forecast or the key is missing, and until a
+        series has some ``1 / (1 - confidence)`` errors.
+
+    Examples
+    --------
+    >>> y = np.random.default_rng(0).normal(size=5000)
+    >>> low, high = wqe.prediction_interval(y, np.zeros(5000))
+    >>> print(np.mean((low <= y) & (y <= high)).round(2))
+    0.9
+    """
+    confidence, pairing = check_confidence(confidence), Pairing(y, "y")
+    outcomes = as_numbers(y, "y").astype(np.float64)
+    forecasts = as_numbers(pairing.rows(forecast, "forecast"), "forecast").astype(np.float64)
+    if outcomes.ndim != 1 or forecasts.shape != outcomes.shape:
+        raise ValueError(
+            f"y and forecast must be 1-D and of one length, not of the shapes {outcomes.shape} "
+            f"and {forecasts.shape}"
+        )
+    n = len(outcomes)
+    clock = None if times is None else as_times(pairing.rows(times, "times"))
+    kind = ROWS if clock is None else clock.kind if n else None
+    slow, fast = (
+        None if given is None else check_half_life(given, kind, name)
+        for name, given in (("half_life", half_life), ("scale_half_life", scale_half_life))
+    )
+    horizon = check_lag(lag, kind)
+    timeline = Timeline.of(n, clock, None if by is None else pairing.groups(by, n))
+    with np.errstate(invalid="ignore", over="ignore"):
+        errors, w = outcomes - forecasts, np.ones(n)
+    if weights is not None:
+        w = pairing.weights(weights, (n,), (0,)).astype(np.float64)
+        check_weights(errors, w)
+
+    limits = np.full((2, n), np.nan)
+    if timeline.n_series:
+        rows = timeline.arrange(np.arange(n))
+        offsets = error_quantiles(
+            errors[rows], w[rows], timeline, confidence, slow, fast, horizon
+        )
+        limits[:, rows] = forecasts[rows] + offsets
+    return PredictionInterval(*limits)

@@ -1,0 +1,12 @@
+import numpy as np
+from numpy.typing import NDArray
+
+def recent_scales(
+    errors: NDArray[np.float64],
+    weights: NDArray[np.float64],
+    steps: NDArray[np.float64],
+    bounds: NDArray[np.intp],
+    fast_life: float,
+    slow_life: float,
+    fast_part: float,
+) -> NDArray[np.float64]: ...
