@@ -8,7 +8,9 @@ from ..support.polling cimport spend_on_row
 from ..support.sums cimport Sum, add, rounded
 
 
-cdef int rank_group(const double* x, const double* w, Py_ssize_t n, double* out) except -1 nogil:
+cdef int rank_group(
+    const double* x, const double* w, Py_ssize_t n, double* out
+) except -1 nogil:
     cdef Py_ssize_t i, start = 0, stop = 0
     cdef double before, total, heaviest = 0
     cdef Sum below = Sum(0, 0)

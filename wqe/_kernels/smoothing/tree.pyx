@@ -121,17 +121,20 @@ cdef class Tree:
         cdef Journal* journal = &self.journal
         cdef Py_ssize_t _tier, index = self.nodes.root
         cdef Branch* branch
+        cdef char* copy
         if not journal.open or journal.rebuilt:
             return 0
         for _tier in range(self.nodes.height):
             branch = self.nodes.branches + index
             if index < journal.branches.used and not branch.saved:
-                (<Branch*>appended(&journal.branch_copies, branch, sizeof(Branch))).saved = index
+                copy = appended(&journal.branch_copies, branch, sizeof(Branch))
+                (<Branch*>copy).saved = index
                 branch.saved = True
             index = branch.children[loops().child_of(branch, x)].index
         cdef Leaf* leaf = self.nodes.leaves + index
         if index < journal.leaves.used and not leaf.saved:
-            (<Leaf*>appended(&journal.leaf_copies, leaf, sizeof(Leaf))).saved = index
+            copy = appended(&journal.leaf_copies, leaf, sizeof(Leaf))
+            (<Leaf*>copy).saved = index
             leaf.saved = True
         return 0
 
@@ -149,7 +152,8 @@ cdef class Tree:
                 self.leaves, self.branches = journal.leaves, journal.branches
             if not keep:
                 self.nodes = journal.nodes
-                self.leaves.used, self.branches.used = journal.leaves.used, journal.branches.used
+                self.leaves.used = journal.leaves.used
+                self.branches.used = journal.branches.used
                 self.nodes.leaves = <Leaf*>first_node(&self.leaves)
                 self.nodes.branches = <Branch*>first_node(&self.branches)
             take_back(&self.nodes, journal, keep)
