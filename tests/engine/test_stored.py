@@ -11,6 +11,7 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from sklearn.base import clone
 from sklearn.exceptions import InconsistentVersionWarning
@@ -166,6 +167,12 @@ def test_corrupt_series_never_reach_the_kernel(name):
         for fault in faults:
             with pytest.raises(ValueError, match="corrupt"):
                 restore(thing, replaced(state, path, fault))
+
+
+def test_the_stored_digest_of_tuple_keys_never_changes():
+    X = pd.DataFrame({"g": [(1, "a"), (2, "a")], "v": [0.0, 1]})
+    stored = preprocessing.QuantileSmoother(group_column="g").fit(X).__getstate__()
+    assert stored["_past"]["record"]["digest"] == 801962792040919129
 
 
 def test_a_smoother_of_format_1_goes_on_as_a_new_one_would():

@@ -52,6 +52,7 @@ def test_the_statistics_have_no_quantile_coordinate(grid, name):
         (grid, area(grid)),
         (grid, area(grid).chunk(2)),
         (grid.chunk(3), area(grid).data),
+        (grid, area(grid).chunk(2).data),
     ):
         found = function(x, weights=weights, dim="lat", keepdims=True, method="hd")
         expected = function(
@@ -68,7 +69,7 @@ def test_a_block_without_weight_is_only_empty(grid):
             scheduler="sync"
         )
     assert np.isnan(found).data.tolist() == [True, True, False, False, False]
-    for bad in weights * 0, -weights, -weights.chunk():
+    for bad in weights * 0, -weights, -area(grid).chunk():
         with pytest.raises(ValueError, match="weights"):
             wqe.median(grid.chunk(time=2), bad, dim="lat").compute()
 

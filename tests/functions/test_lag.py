@@ -98,3 +98,10 @@ def test_bad_lags(arguments, message):
     for x in np.ones(2), da.ones(2):
         with pytest.raises(ValueError, match=message):
             np.asarray(wqe.smooth(x, half_life=np.inf, **arguments))
+
+
+@pytest.mark.parametrize("steps", [1, 3, 7])
+def test_rounding_of_the_times_skips_no_row(steps):
+    x = np.arange(500.0)
+    found = wqe.smooth(x, 1, half_life=np.inf, times=x / 10, lag=steps / 10)
+    assert_array_equal(found[steps:], x[:-steps])

@@ -104,6 +104,9 @@ def test_groups_in_any_order_with_datetimes():
         (slice(999, 1000), lambda y: 1e200),
         (slice(998, 1000), lambda y: [np.inf, -np.inf]),
         (slice(0, 1), lambda y: 1e200),
+        (slice(993, 1000), lambda y: 1e9),
+        (slice(997, 1000), lambda y: np.inf),
+        (slice(0, 1000), lambda y: 1e4 * y),
     ],
 )
 def test_a_shock_leaves_no_lasting_trace(rows, shock):
@@ -113,6 +116,22 @@ def test_a_shock_leaves_no_lasting_trace(rows, shock):
     assert np.isfinite(limits[:, 15:]).all()
     assert 0.85 < covered(y[1300:2000], limits[:, 1300:2000]) < 0.94
     assert np.median(np.diff(limits[:, 1300:2000], axis=0)) < 4
+
+
+@pytest.mark.parametrize(("zeros", "arguments"), [(5, {"confidence": 0.98}), (50, {"lag": 24})])
+def test_errors_over_a_scale_of_zero_do_not_widen_later_intervals(zeros, arguments):
+    y = np.r_[np.zeros(zeros), np.random.default_rng(0).normal(size=400)]
+    assert np.nanmax(np.diff(around_zero(y, **arguments), axis=0)) < 25
+
+
+def test_too_short_a_memory_gives_no_interval():
+    y, times = np.random.default_rng(5).normal(size=2000), np.r_[:1000, 6000:7000]
+    known = ~np.isnan(around_zero(y, times=times, half_life=200)[0])
+    assert (known[[1000, 1011]].all(), known[1001:1010].any()) == (True, False)
+    with pytest.warns(RuntimeWarning, match="raise half_life, or lower confidence"):
+        assert np.isnan(around_zero(y, half_life=2)).all()
+    for arguments in {"half_life": 20}, {"half_life": 2, "confidence": 0.5}:
+        assert np.isfinite(around_zero(y, **arguments)[:, -1]).all()
 
 
 def test_a_perfect_forecast_has_no_width():

@@ -35,7 +35,10 @@ def test_every_statistic(name, convert):
 
 def test_a_result_between_two_ticks_is_not_rounded_to_one():
     assert wqe.median(SECONDS[:2]) == np.timedelta64(1500, "ms")
-    assert wqe.median(np.array([200_000, 200_001], "m8[D]")) == np.timedelta64(4_800_012, "h")
+    days = np.array([200_000, 200_001], "m8[D]")
+    assert (
+        wqe.median(days) == wqe.median(da.from_array(days, 1)) == np.timedelta64(4_800_012, "h")
+    )
 
 
 def test_nothing_usable_is_not_a_time():

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 from numpy.testing import assert_array_equal
 
@@ -117,6 +118,11 @@ class Size(enum.Enum):
         pl.Series(["z", "z", "a"], dtype=pl.Enum(["z", "a"])),
         pl.Series([2**100, 2**100, 2**100 + 1], dtype=pl.Int128),
         pa.array(["a", "a", "b"], pa.string_view()),
+        pa.array(["1", "1", "2"], pa.json_()),
+        pa.array([0, 0, 500], pa.time64("ns")),
+        pl.Series([0, 0, 500]).cast(pl.Time),
+        pd.arrays.SparseArray([2**60, 2**60, 2**60 + 1], fill_value=np.nan),
+        [{"a": {"p": 1, "q": 2}}, {"a": {"q": 2, "p": 1}}, {"a": {"p": 2, "q": 1}}],
     ],
     ids=lambda by: type(by).__name__,
 )
@@ -150,3 +156,36 @@ def test_a_type_that_is_not_known_is_refused(column):
 def test_a_column_of_nothing_but_nulls_is_missing(column):
     assert not wqe.grouped([1, 2], column).keys.size
     assert np.isnan(wqe.median(column, nan_policy="propagate"))
+
+
+@pytest.mark.parametrize("frame", [pd.DataFrame, pl.DataFrame, pa.table])
+def test_a_fitted_struct_is_matched_by_field_name(frame):
+    fitted = frame({"k": [{"from": "A", "to": "B"}, {"from": "B", "to": "A"}], "x": [1.0, 9]})
+    live = frame({"k": [{"to": "B", "from": "A"}], "x": [np.nan]})
+    assert WeightedQuantileEncoder(smooth=0).fit(fitted, [1, 9]).transform(live)[0, 0] == 1
+    assert QuantileSmoother(group_column="k").fit(fitted).transform(live) == 1
+
+
+@pytest.mark.parametrize(
+    "read",
+    [
+        pq.read_table,
+        pl.read_parquet,
+        lambda file: pd.read_parquet(file, dtype_backend="pyarrow"),
+    ],
+)
+def test_periods_and_intervals_through_parquet(read):
+    months = pd.period_range("2020", periods=2, freq="M")[[0, 0, 1]]
+    frame = pd.DataFrame({"p": months, "i": pd.IntervalIndex.from_breaks([0, 1, 2])[[0, 0, 1]]})
+    table = read(io.BytesIO(frame.to_parquet()))
+    for name in "pi":
+        assert wqe.grouped([1, 3, 9], table[name]).values.tolist() == [2, 9]
+    if str(getattr(table["p"], "dtype", "")) != "Int64":  # an older Polars keeps only ordinals
+        assert_array_equal(wqe.decay_weights(table["p"], "31D"), [0.5, 0.5, 1])
+
+
+def test_known_categories_of_mixed_types_in_a_long_column():
+    encoder = WeightedQuantileEncoder(smooth=0).fit(
+        pd.DataFrame({"k": pd.Categorical(["a", 1])}), [2, 8]
+    )
+    assert encoder.transform(pd.DataFrame({"k": ["a", 1] * 20}))[:, 0].tolist() == [2, 8] * 20

@@ -1,5 +1,6 @@
 """Labels are used, or checked."""
 
+import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -106,3 +107,23 @@ def test_names_and_float32_carry_through_every_frame(transformer, frame):
     assert fitted.transform(frame({"a": a, "b": b.astype(float)})).dtype == np.float64
     with pytest.raises(ValueError, match="feature names should match"):
         fitted.transform(frame({"b": b, "a": a}))
+
+
+@pytest.mark.parametrize("chunked", [False, True])
+@pytest.mark.parametrize(
+    ("x", "weights"),
+    [
+        (pd.Series([1.0, 10, 20]), pd.Series([1.0])),
+        (pd.Series([1.0, 10], [0, 60]), xr.DataArray([1.0, 2], {"lat": [60, 0]}, "lat")),
+        (pd.DataFrame({"a": [1, 2], "b": [3, 4]}), pl.DataFrame({"b": [1, 2], "a": [2, 1]})),
+    ],
+)
+def test_labels_are_checked_across_libraries_and_on_dask(x, weights, chunked):
+    with pytest.raises(ValueError, match=r"different (indexes|orders)"):
+        wqe.median(dd.from_pandas(x, 1) if chunked else x, weights)
+
+
+def test_the_groups_of_an_encoder_must_agree_with_its_target():
+    y = pd.Series([1.0, 2, 3, 4], list("abcd"))
+    with pytest.raises(ValueError, match="y and groups have different"):
+        WeightedQuantileEncoder(cv=2).fit_transform(pd.DataFrame([0] * 4), y, groups=y[::-1])

@@ -107,9 +107,9 @@ def test_pairing_by_label_is_not_suggested_where_it_would_fail(index):
         wqe.median(SQUARE.c, pd.Series([1, 2], index))
 
 
-@pytest.mark.parametrize("frame", [pl.DataFrame, pa.table])
+@pytest.mark.parametrize("frame", [pd.DataFrame, pl.DataFrame, pa.table])
 def test_columns_in_another_order(frame):
-    x, weights = frame({"a": [1], "b": [9]}), frame({"b": [0], "a": [1]})
+    x, weights = pl.DataFrame({"a": [1], "b": [9]}), frame({"b": [0], "a": [1]})
     code = suggested(lambda: wqe.median(x, weights), "pass")
     assert wqe.median(x, eval(code, {"weights": weights})) == 1
 

@@ -65,6 +65,7 @@ def test_normalised_counts_warn():
 def test_a_matrix_far_too_large_to_expand(transformer):
     n, rng = 300_000, np.random.default_rng(1)
     X = scipy.sparse.csr_array((rng.random(n), rng.integers(0, n, (2, n))), (n, n))
+    X.sum_duplicates()
     tracemalloc.start()
     found = transformer.fit_transform(X, sample_weight=rng.random(n))
     peak = tracemalloc.get_traced_memory()[1]

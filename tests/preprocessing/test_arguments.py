@@ -195,3 +195,11 @@ def test_fit_transform_uses_the_transform_of_a_subclass(transformer, X):
 
     found = Doubled(**transformer.get_params()).fit_transform(X)
     assert_array_equal(found, 2 * clone(transformer).fit_transform(X))
+
+
+def test_rounding_noise_is_constant():
+    with pytest.warns(UserWarning, match="is constant"):
+        found = WeightedQuantileDiscretizer(4, encode="ordinal").fit_transform(
+            [[0.3], [0.1 + 0.2]] * 3
+        )
+    assert not found.any()

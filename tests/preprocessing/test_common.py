@@ -80,7 +80,8 @@ def expected_failures(estimator):
             "this release runs the check although the tags refuse sparse input"
         )
     if reason:
-        for form in "dense", "sparse":
+        takes_sparse = isinstance(estimator, WeightedRobustScaler | WeightedQuantileTransformer)
+        for form in ["dense", "sparse"][: 1 + takes_sparse]:
             failures[f"check_sample_weight_equivalence_on_{form}_data"] = reason
     return failures
 

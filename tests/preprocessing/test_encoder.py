@@ -180,3 +180,16 @@ def test_groups_are_routed_to_a_splitter_that_wants_them(cv):
             assert_array_equal(
                 search.fit(X, y, groups=groups).best_estimator_[-1].coef_, expected
             )
+
+
+def test_target_type_and_shuffle():
+    X, y = [[0], [0], [1], [1]] * 2, [0, 1, 1, 1, 0, 0, 1, 0]
+    found = WeightedQuantileEncoder(
+        target_type="continuous", cv=2, shuffle=False
+    ).fit_transform(X, y)
+    assert_array_equal(
+        found,
+        WeightedQuantileEncoder(target_type="continuous", cv=KFold(2)).fit_transform(X, y),
+    )
+    with pytest.raises(ValueError, match="use scikit-learn's TargetEncoder"):
+        WeightedQuantileEncoder(target_type="binary").fit(X, y)

@@ -57,7 +57,8 @@ def test_a_replay_explains_only_its_own_rows(rows):
     smoother = timed().fit(rows[:20]).partial_fit(rows[20:])
     whole = timed().fit_transform(rows)
     assert_array_equal(smoother.transform(rows), whole)
-    assert_array_equal(smoother.transform(rows[:30]), whole[:30])
+    with early_rows(30):
+        assert_array_equal(smoother.transform(rows[:30]), whole[:30])
     with early_rows(1):
         smoother.transform(np.r_[rows, [[2, 99]]])
     with early_rows(87):
@@ -106,3 +107,30 @@ def test_a_group_too_short_to_tell_warns():
 def test_carry_history_takes_no_other_word():
     with pytest.raises(ValueError, match="'always' or True or False"):
         QuantileSmoother(carry_history="never").fit([[1]])
+
+
+def test_with_times_a_resemblance_decides_nothing():
+    X = np.column_stack([np.arange(200), np.random.default_rng(1).normal(size=200)])
+    smoother = QuantileSmoother(1.0, time_column=0, half_life=np.inf).fit(X)
+    with early_rows(100):
+        assert smoother.transform(np.r_[X[:100], [[199, 50], [200, 0]]])[-1] == 50
+
+
+def test_subclasses_from_before_the_lag():
+    class Own(QuantileSmoother):
+        __hash__ = None
+
+        def __init__(self, half_life=10):
+            old = QuantileSmoother(half_life=half_life).get_params()
+            vars(self).update({name: old[name] for name in old.keys() - {"lag"}})
+
+        def get_params(self, deep=True):
+            return {k: v for k, v in vars(self).items() if k[0] != "_" and k[-1] != "_"}
+
+        def fit(self, X, y=None):
+            return super().fit(X)
+
+        def transform(self, X):
+            return -super().transform(X)
+
+    assert Own().fit_transform([[1], [1]]).tolist() == [[-1], [-1]]

@@ -12,8 +12,9 @@ import numpy as np
 from wqe._inputs.arrays import Numbers
 from wqe._inputs.containers.reader import read
 from wqe._inputs.labels import Pairing
-from wqe._inputs.libraries import is_dask, library_of
+from wqe._inputs.libraries import is_dask, is_frame, library_of, refuse_lazy
 from wqe._inputs.numbers import as_numbers
+from wqe._inputs.values import as_values
 from wqe._inputs.weights import weight_axes
 
 _FAN_IN = 8
@@ -97,8 +98,10 @@ class Blocks:
         self.cuts: object = None
         self.lengths: Sequence[int] | None = None
         if not is_dask(data):
-            # A pandas object stays one, so that its labels are checked in each block.
-            self.whole = data if hasattr(data, "iloc") else read(data, name)
+            # What has labels keeps them, so that they are checked in each block.
+            refuse_lazy(data, name)
+            has_labels = is_frame(data) or hasattr(data, "iloc") or hasattr(data, "coords")
+            self.whole = data if has_labels else read(data, name)
             self.shape = tuple(self.whole.shape)
             self.blocks, self.lengths = [], self.shape[:1] or [0]
             return
@@ -241,9 +244,11 @@ def check_weight_shape(weights: Blocks | None, x: Blocks, flat: bool) -> None:
         weight_axes(found, shape, tuple(range(len(shape))) if flat else (0,), weights.name)
 
 
-def read_pair(x: Any, weights: Any, name: str) -> tuple[Numbers, Numbers | None]:
+def read_pair(
+    x: Any, weights: Any, name: str, are_durations: bool = False
+) -> tuple[Numbers, Numbers | None]:
     """A block of values, and its weights as an array that broadcasts to it."""
-    values = as_numbers(x, "x")
+    values = as_values(x, "x")[0] if are_durations else as_numbers(x, "x")
     if weights is None:
         return values, None
     if isinstance(weights, OneRow):

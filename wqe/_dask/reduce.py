@@ -60,9 +60,9 @@ class Reading(NamedTuple):
 
 
 def _read(
-    x: Any, weights: Any, name: str, recency: Any, prepare: Any
+    x: Any, weights: Any, name: str, recency: Any, prepare: Any, are_durations: bool
 ) -> tuple[Numbers, Numbers | None]:
-    values, w = read_pair(x, weights, name)
+    values, w = read_pair(x, weights, name, are_durations)
     if prepare is not None:
         values = prepare(values)
     if recency is not None:
@@ -104,6 +104,7 @@ class ChunkedColumns:
         flat: bool,
         half_life: float | None = None,
         name: str = "weights",
+        are_durations: bool = False,
         prepare: Callable[[Numbers], Numbers] | None = None,
     ) -> None:
         refuse_own_cdf(request.options, "for Dask input")
@@ -120,7 +121,7 @@ class ChunkedColumns:
         for hopeful in True, False:
             (aligned,) = align(self.x, [w], hopeful=hopeful)
             self.pairs = [
-                task(_read, block, own, name, age, prepare)
+                task(_read, block, own, name, age, prepare, are_durations)
                 for block, own, age in zip(self.x.blocks, aligned, recency, strict=True)
             ]
             try:
@@ -269,7 +270,12 @@ class ChunkedColumns:
 
 
 def reduce_collection(
-    request: Request, x: Any, weights: Any, axis: Any, nan_policy: NanPolicy
+    request: Request,
+    x: Any,
+    weights: Any,
+    axis: Any,
+    nan_policy: NanPolicy,
+    are_durations: bool,
 ) -> tuple[Floats, tuple[int, ...], tuple[int, ...]]:
     """Statistics by slice, the shape of x, and the axes that were reduced."""
     shape = shape_of(x, "x")
@@ -279,7 +285,9 @@ def reduce_collection(
             f"axis must be None or 0 for Dask input, not {axis!r}; transpose x, or apply "
             "the function to each block with map_blocks"
         )
-    columns = ChunkedColumns(request, x, weights, flat=len(axes) == len(shape))
+    columns = ChunkedColumns(
+        request, x, weights, flat=len(axes) == len(shape), are_durations=are_durations
+    )
     if nan_policy == "raise" and columns.survey.missing_value:
         raise missing_value_error(columns.survey.missing_value)
     out, findings = columns.estimate(request)

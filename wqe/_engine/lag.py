@@ -40,7 +40,10 @@ def count_due(
         lag = math.ceil(lag)
         if lag >= 2**63 or int(distinct[0]) - lag < -(2**63):
             distinct = distinct.astype(object)
-    older = np.searchsorted(distinct, distinct - lag, "right")
+    latest = distinct - lag
+    if times.dtype.kind == "f":  # 0.7 - 0.3 is just under 0.4
+        latest += 2 * np.spacing(np.maximum(np.abs(distinct), lag))
+    older = np.searchsorted(distinct, latest, "right")
     older = np.minimum(older, np.arange(len(distinct)))  # the lag can be 0, or rounded away
     offsets = np.repeat(np.arange(len(bounds) - 1) * len(distinct), np.diff(bounds))
     return np.searchsorted(offsets + ranks, (offsets + older[ranks])[asked])

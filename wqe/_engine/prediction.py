@@ -9,12 +9,13 @@ from wqe._engine.series import Smoothing, smooth_columns
 from wqe._engine.threads import Threads
 from wqe._engine.timeline import Timeline
 from wqe._inputs.arrays import Floats
-from wqe._kernels.columns.scales import recent_scales
+from wqe._inputs.messages import warn
+from wqe._kernels.columns.scales import recent_scales, recent_sizes
 
 HALF_LIFE, SCALE_HALF_LIFE = 200, 10  # rows, unless the caller gives one
 SLOW_SCALE = 20  # times the scale's half-life: that of the part that remembers longer
 FAST_PART = 0.7
-_LARGEST_RATIO = 100  # of an error to its scale, which may be zero
+_LARGEST_RATIO = 100  # beyond it the error was wild or the scale void, and it is left out
 _LARGEST_ERROR = 1e300  # so that an infinite one leaves everything finite
 
 
@@ -47,15 +48,29 @@ def error_quantiles(
         scales = as_known(
             recent_scales(errors, scaled, steps, bounds, fast, SLOW_SCALE * fast, FAST_PART)
         )
-        ratios = np.clip(errors / scales, -_LARGEST_RATIO, _LARGEST_RATIO)
+        ratios = errors / scales
+    ratios[np.abs(ratios) > _LARGEST_RATIO] = np.nan
     ratios[(errors == 0) & (scales == 0)] = 0
 
     # Under type 6, the next of n* exchangeable values falls below Q(q) with probability q.
     tail = (1 - confidence) / 2
     request = request_statistics(define_quantiles([tail, 1 - tail])[0], check_options(type=6))
-    smoothing = Smoothing(request, (half_life or HALF_LIFE,), min_periods=round(0.5 / tail))
-    clock = in_rows if half_life is None else in_time
+    slow, clock = half_life or HALF_LIFE, in_rows if half_life is None else in_time
+    smoothing = Smoothing(request, (slow,))
     after, _ = smooth_columns(
         smoothing, ratios[:, None], weights[:, None], clock, Threads(None)
     )
-    return as_known(after[:, 0, :, 0]) * scales
+
+    counted = np.where(np.isnan(ratios), 0, scaled)
+    needed = 0.5 / tail
+    enough = recent_sizes(counted, clock.steps(), bounds, slow) > needed - 0.5
+    if (
+        not enough.any()
+        and (np.add.reduceat(counted > 0, bounds[:-1], dtype=int) > 2 * needed).any()
+    ):
+        warn(
+            f"no row has an interval, since confidence={confidence:g} needs an effective "
+            f"{needed:.0f} errors; raise half_life, or lower confidence",
+            RuntimeWarning,
+        )
+    return as_known(np.where(enough, after[:, 0, :, 0], np.nan)) * scales

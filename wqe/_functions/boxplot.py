@@ -40,7 +40,8 @@ def _check_whiskers(whis: Any) -> list[float]:
 
 
 def _samples(x: Any, weights: Any, by: Any) -> list[_Sample]:
-    if by is None and isinstance(x, list | tuple) and x and is_nested(x[0]):
+    is_list = isinstance(x, list | tuple) or (isinstance(x, np.ndarray) and x.ndim == 1)
+    if by is None and is_list and len(x) and is_nested(x[0]):
         if weights is not None and not (
             isinstance(weights, list | tuple) and len(weights) == len(x)
         ):

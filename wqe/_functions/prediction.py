@@ -66,8 +66,8 @@ def prediction_interval(
     Returns
     -------
     low, high : ndarray of shape (n,)
-        A named tuple. Both are NaN where the forecast or the key is missing, and until a
-        series has some ``1 / (1 - confidence)`` errors.
+        A named tuple. Both are NaN where the forecast or the key is missing, and while a
+        series remembers fewer than ``1 / (1 - confidence)`` errors.
 
     Examples
     --------

@@ -24,7 +24,7 @@ from wqe._inputs.labels import Pairing
 from wqe._inputs.libraries import is_dask, library_of
 from wqe._inputs.numbers import as_numbers
 from wqe._inputs.values import as_durations, as_values, holds_durations
-from wqe._inputs.weights import check_weights, weight_axes
+from wqe._inputs.weights import along_axes, check_weights, weight_axes
 from wqe._kernels.selection.lanes import reduce_short
 
 Axis: TypeAlias = int | tuple[int, ...] | None
@@ -98,8 +98,9 @@ def _reduce(
         from wqe._dask.reduce import reduce_collection
 
         are_durations = not request.with_errors and holds_durations(x)
-        numbers = x / np.timedelta64(1, "ns") if are_durations else x  # type: ignore[operator]
-        out, shape, axes = reduce_collection(request, numbers, weights, axis, nan_policy)
+        out, shape, axes = reduce_collection(
+            request, x, weights, axis, nan_policy, are_durations
+        )
     else:
         values, are_durations = (
             (as_numbers(x, "x"), False) if request.with_errors else as_values(x, "x")
@@ -143,12 +144,20 @@ def _reduce_named(
 
     check_nan_policy(nan_policy)
     check_flag("keepdims", keepdims)
-    w = None
+    w: Any = None
     if library_of(weights) == "xarray":
         w = matched(weights, "weights", x, "x").data
     elif weights is not None:
         w = weights if is_dask(weights) else Pairing(x).weights(weights, x.shape, axes)
-    if w is not None and weight_axes(w.shape, x.shape, (), "weights") and not is_dask(w):
+    if is_dask(w):
+        w = along_axes(
+            w,
+            x.shape,
+            tuple(sorted(axes)) if library_of(weights) == "xarray" else axes,
+            "weights",
+        )
+    elif w is not None:
+        weight_axes(w.shape, x.shape, axes, "weights")
         check_weights(np.nan, as_numbers(w, "weights"))
     out = reduce_lazily(request, x.data, w, tuple(sorted(axes)), nan_policy)
     return labelled(

@@ -20,7 +20,6 @@ from wqe._engine.threads import Threads
 from wqe._engine.woodruff import Design, domain_limits
 from wqe._functions.public import public
 from wqe._inputs.arguments import check_confidence
-from wqe._inputs.containers.lists import is_nested
 from wqe._inputs.keys import as_groups, one_group
 from wqe._inputs.messages import describe_column
 from wqe._inputs.numbers import as_column_of_numbers
@@ -30,7 +29,8 @@ from wqe._inputs.weights import check_weights
 
 def _as_list(names: Any) -> list[Any]:
     """A tuple is one name, as in a pandas frame with levels of columns."""
-    return list(names) if is_nested(names) and not isinstance(names, tuple) else [names]
+    is_list = isinstance(names, list | np.ndarray) or type(names).__name__.endswith("Index")
+    return list(names) if is_list else [names]
 
 
 def _check_are_quantiles(definitions: Sequence[Definition]) -> None:

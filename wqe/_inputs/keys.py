@@ -110,12 +110,43 @@ def _count_zones(key: Any) -> int:
 def _as_tuples(items: list[Any]) -> list[Any]:
     """Dicts with the fields of the first as tuples. pandas holds a struct so."""
     first = next((item for item in items if isinstance(item, dict)), None)
-    return [
-        tuple(map(item.get, first))
-        if first and isinstance(item, dict) and item.keys() == first.keys()
-        else item
-        for item in items
+    if not first:
+        return items
+    rows = [
+        k
+        for k, item in enumerate(items)
+        if isinstance(item, dict) and item.keys() == first.keys()
     ]
+    fields = [_as_tuples([items[row][field] for row in rows]) for field in first]
+    items = list(items)
+    for row, parts in zip(rows, zip(*fields, strict=True), strict=True):
+        items[row] = parts
+    return items
+
+
+def _sorted_dict(item: Any) -> Any:
+    return (
+        {k: _sorted_dict(item[k]) for k in sorted(item, key=str)}
+        if isinstance(item, dict)
+        else item
+    )
+
+
+def by_field_name(column: Column) -> Column:
+    """The column with any struct's fields in order of name, so that keys which are kept
+    between calls match by name.
+    """
+    if isinstance(column, Dictionary):
+        return dataclasses.replace(column, categories=by_field_name(column.categories))
+    if isinstance(column, Struct):
+        order = sorted(range(len(column.names)), key=lambda k: str(column.names[k]))
+        fields = [by_field_name(column.fields[k]) for k in order]
+        return Struct(fields, [column.names[k] for k in order], column.n_rows)
+    if column.data.dtype == object and dict in set(map(type, column.data)):
+        return dataclasses.replace(
+            column, data=as_objects(list(map(_sorted_dict, column.data)))
+        )
+    return column
 
 
 def _sorted(places: list[int], names: list[Any], name: str) -> list[int]:

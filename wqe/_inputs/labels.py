@@ -33,8 +33,11 @@ def _is_default(index: Any) -> bool:
 
 
 def _check(first: _Labels, other: _Labels) -> None:
-    # Labels of another length are a wrong shape, which has its own message.
-    if len(first.index) != len(other.index) or first.index.equals(other.index):
+    # Another length is a wrong shape, which has its own message, or a length of 1. That may
+    # stand for all the columns, but one labelled row does not stand for other rows.
+    is_one_row = len(other.index) == 1 and other.axis == 0
+    comparable = len(first.index) == len(other.index) or is_one_row
+    if not comparable or first.index.equals(other.index):
         return
     if first.library != other.library and (
         _is_default(first.index) or _is_default(other.index)
@@ -56,9 +59,9 @@ def _check_column_names(x: Any, weights: Any) -> None:
     if is_frame(x) and is_frame(weights):
         wanted, own = column_names(x), column_names(weights)
         if wanted != own and set(wanted) == set(own):
+            code = f".select({wanted})" if library_of(weights) == "pyarrow" else f"[{wanted}]"
             raise ValueError(
-                "x and weights have the same columns in different orders; pass "
-                f"weights.select({wanted})"
+                f"x and weights have the same columns in different orders; pass weights{code}"
             )
 
 
@@ -111,6 +114,5 @@ class Pairing:
             return as_weights(weights, shape, tuple(sorted(axes)), name)
         numbers = as_numbers(weights, name)
         self._note(weights, name, weight_axes(numbers.shape, shape, axes, name))
-        if library_of(weights) != "pandas":
-            _check_column_names(self._data, weights)
+        _check_column_names(self._data, weights)
         return as_weights(numbers, shape, axes, name)

@@ -36,6 +36,13 @@ def weight_axes(
     raise ValueError(f"{name} must have the shape {shape}{others}, not {found}")
 
 
+def along_axes(weights: Any, shape: tuple[int, ...], axes: tuple[int, ...], name: str) -> Any:
+    """A NumPy or Dask array of weights, with all the axes of the data in their order."""
+    along = weight_axes(weights.shape, shape, axes, name)
+    ordered = weights.transpose(np.argsort(along).tolist())
+    return ordered[(*(slice(None) if k in along else None for k in range(len(shape))), ...)]
+
+
 def as_weights(
     weights: Any, shape: tuple[int, ...], axes: tuple[int, ...], name: str = "weights"
 ) -> Numbers:
@@ -46,9 +53,7 @@ def as_weights(
     weights = as_numbers(weights, name)
     if weights.shape == shape:
         return weights
-    along = weight_axes(weights.shape, shape, axes, name)
-    others = tuple(k for k in range(len(shape)) if k not in along)
-    weights = np.expand_dims(weights.transpose(np.argsort(along)), others)
+    weights = along_axes(weights, shape, axes, name)
     if all(k in axes or size == 1 for k, size in enumerate(weights.shape)):
         shape = tuple(size if k in axes else 1 for k, size in enumerate(shape))
     return weights if weights.shape == shape else np.broadcast_to(weights, shape)

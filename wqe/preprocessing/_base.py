@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 import scipy.sparse
@@ -20,13 +20,16 @@ from wqe._inputs.libraries import as_named, is_frame
 
 
 class WeightedTransformer(TransformerMixin, BaseEstimator):
+    """A parameter that came after a release also has its default on the class, for the
+    pickles and the subclasses from before it.
+    """
+
     method: Method
     type: int
     width: float | None
     ess: Ess
     n_jobs: int | None
     n_features_in_: int
-    _new_in_format_2: ClassVar[dict[str, Any]] = {}  # parameters, and their defaults
 
     def _store(self, parameters: dict[str, Any]) -> None:
         """Keep a constructor's arguments, given its `locals()`, as they are."""
@@ -75,7 +78,7 @@ class WeightedTransformer(TransformerMixin, BaseEstimator):
 
     def _opened(self, state: dict[str, Any], version: int) -> dict[str, Any]:
         """The attributes for a stored state of this format."""
-        return self._new_in_format_2 | state if version == 1 else state
+        return state
 
     def _require_fitted_state(self) -> None:
         """Check what `fit` learned, after it was unpickled."""

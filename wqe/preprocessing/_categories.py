@@ -11,14 +11,14 @@ from wqe._inputs.arrays import Indices
 from wqe._inputs.columns import Column, Plain, as_plain
 from wqe._inputs.containers.lists import is_nested, read_items
 from wqe._inputs.containers.reader import read
-from wqe._inputs.keys import Groups, as_groups, labels
+from wqe._inputs.keys import Groups, as_groups, by_field_name, labels
 
 _FEW_ROWS = 16  # that are looked up sooner one by one than grouped
 
 
 def find_categories(column: Column) -> Groups:
     """The groups of a column, with missing values as one more, the last."""
-    keys, codes = as_groups(column, column.shape[0], "X")
+    keys, codes = as_groups(by_field_name(column), column.shape[0], "X")
     if codes.min() >= 0:
         return Groups(keys, codes)
     if keys.dtype.kind not in "fmM":
@@ -61,15 +61,15 @@ def index_categories(keys: NDArray[Any]) -> dict[Any, int]:
     return dict(zip(labels(keys), itertools.count()))
 
 
+def _goes_one_by_one(column: Plain) -> bool:
+    """Objects gain nothing from grouping, and need not be of one type without it."""
+    is_bare = column.masked is None and column.boxed is None and column.data.ndim == 1
+    return is_bare and (len(column.data) <= _FEW_ROWS or column.data.dtype == object)
+
+
 def look_up(column: Column, index: dict[Any, int]) -> Indices:
     """The place of each row's category, or -1 for one that is unknown."""
-    if (
-        isinstance(column, Plain)
-        and column.masked is None
-        and column.boxed is None
-        and column.data.ndim == 1
-        and len(column.data) <= _FEW_ROWS
-    ):
+    if isinstance(column, Plain) and _goes_one_by_one(column):
         with contextlib.suppress(TypeError):  # grouping says what is wrong with a key
             return np.array([index.get(name, -1) for name in labels(column.data)], np.intp)
     keys, codes = find_categories(column)

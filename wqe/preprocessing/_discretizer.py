@@ -1,6 +1,6 @@
 """Bins columns at weighted quantiles."""
 
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 import scipy.sparse
@@ -24,14 +24,14 @@ _NARROWEST, _NARROWEST_FRACTION = 1e-8, 1e-12
 
 def _without_empty_bins(edges: Floats, column: int) -> Floats:
     """The last bin holds its upper edge, so it needs no width."""
-    if edges[0] == edges[-1]:
+    least = np.minimum(_NARROWEST_FRACTION * np.abs(edges), _NARROWEST)
+    if edges[-1] - least[-1] <= edges[0]:
         warn(f"feature {column} is constant, and will be replaced with 0", UserWarning)
         return np.array([-np.inf, np.inf])
     lower = edges[:-1]
-    least = np.minimum(_NARROWEST_FRACTION * np.abs(lower[1:]), _NARROWEST)
-    kept = lower[np.append(True, lower[1:] - least > lower[:-1])]
+    kept = lower[np.append(True, lower[1:] - least[1:-1] > lower[:-1])]
     if len(kept) == 1:  # ties at the least value fill all the bins, so set them apart
-        kept = np.append(kept, np.nextafter(lower[-1], np.inf).clip(max=edges[-1]))
+        kept = np.append(kept, np.nextafter(lower[-1] + least[-2], np.inf).clip(max=edges[-1]))
     if len(kept) < len(lower):
         warn(
             f"bins that have no width in feature {column} are removed; consider a lower n_bins",
@@ -81,16 +81,12 @@ class WeightedQuantileDiscretizer(InvertibleTransformer):
 
     n_bins: Any
     encode: str
-    strategy: str
-    quantile_method: Method | None
-    dtype: Any
-    subsample: int | None
-    random_state: Any
+    strategy: str = "quantile"
+    quantile_method: Method | None = None
+    dtype: Any = None
+    subsample: int | None = None
+    random_state: Any = None
     _takes_nan = False
-    _new_in_format_2: ClassVar[dict[str, Any]] = {
-        "strategy": "quantile",
-        **dict.fromkeys(["quantile_method", "dtype", "subsample", "random_state"]),
-    }
 
     def __init__(
         self,

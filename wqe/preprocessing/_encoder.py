@@ -23,7 +23,7 @@ from wqe._engine.statistics import Statistics, define_all
 from wqe._engine.stored import require, require_array
 from wqe._engine.threads import Threads
 from wqe._functions.docs import documented
-from wqe._inputs.arguments import check_choice, check_count, is_number
+from wqe._inputs.arguments import check_choice, check_count, check_flag, is_number
 from wqe._inputs.arrays import Floats, Indices, Mask
 from wqe._inputs.columns import columns_of
 from wqe._inputs.durations import check_half_life
@@ -51,6 +51,7 @@ class _Rows(NamedTuple):
     usable: Mask
     order: Indices | None  # of y, if ranks are needed
     dtype: Any
+    pairing: Pairing
 
 
 def _read_groups(groups: Any, n: int) -> NDArray[Any]:
@@ -106,13 +107,17 @@ class WeightedQuantileEncoder(WeightedTransformer):
     {statistics}
     categories : "auto" or list of array_like, default "auto"
         Those of each column. Any other is treated as unseen.
+    target_type : {"auto", "continuous"}, default "auto"
+        "auto" warns of a target that looks binary. For classes, use ``TargetEncoder``.
     smooth : "auto" or float, default "auto"
         A category's own statistic counts for ``n_eff / (n_eff + smooth)``, and the
         overall one for the rest. "auto" is the variance of the target's ranks within
         categories over that between them.
     cv : int, splitter or iterable of splits, default 5
-        The folds of `fit_transform`. A number gives shuffled folds. Each row must be in
-        exactly one test fold. With metadata routing, a splitter gets the `groups` it requests.
+        The folds of `fit_transform`. Each row must be in exactly one test fold. With
+        metadata routing, a splitter gets the `groups` it requests.
+    shuffle : bool, default True
+        Whether a number of folds is shuffled.
     random_state : int or RandomState, optional
         Seeds the shuffle.
     {half_life}
@@ -137,12 +142,13 @@ class WeightedQuantileEncoder(WeightedTransformer):
     """
 
     statistics: Statistics
-    categories: Any
+    categories: Any = "auto"
+    target_type: str = "auto"
     smooth: float | str
     cv: Any
+    shuffle: bool = True
     random_state: Any
-    half_life: float | None
-    _new_in_format_2: ClassVar[dict[str, Any]] = {"categories": "auto", "half_life": None}
+    half_life: float | None = None
     __metadata_request__fit: ClassVar[dict[str, Any]] = {"groups": metadata_routing.UNUSED}
 
     def __init__(
@@ -150,8 +156,10 @@ class WeightedQuantileEncoder(WeightedTransformer):
         statistics: Statistics = "median",
         *,
         categories: Any = "auto",
+        target_type: str = "auto",
         smooth: float | str = "auto",
         cv: Any = 5,
+        shuffle: bool = True,
         random_state: Any = None,
         half_life: float | None = None,
         method: Method = "hf",
@@ -166,6 +174,8 @@ class WeightedQuantileEncoder(WeightedTransformer):
         if not isinstance(self.cv, str) and (hasattr(self.cv, "split") or np.iterable(self.cv)):
             return check_cv(self.cv)
         n_splits = check_count("cv, unless it is a splitter,", self.cv, 2)
+        if not check_flag("shuffle", self.shuffle):
+            return KFold(n_splits)
         return KFold(n_splits, shuffle=True, random_state=check_random_state(self.random_state))
 
     def _learn(self, rows: _Rows, chosen: Indices) -> tuple[Floats, list[Floats]]:
@@ -203,6 +213,11 @@ class WeightedQuantileEncoder(WeightedTransformer):
     def _read(self, X: Any, y: Any, sample_weight: Any) -> _Rows:
         if not (is_number(self.smooth) and 0 <= float(self.smooth) <= math.inf):
             check_choice("smooth", self.smooth, ["auto"], "a number >= 0")
+        if self.target_type not in ("auto", "continuous"):
+            raise ValueError(
+                f"target_type must be 'auto' or 'continuous', not {self.target_type!r}; for "
+                "classes, use scikit-learn's TargetEncoder"
+            )
         if y is None:
             raise ValueError(
                 f"{type(self).__name__} requires y to be passed, but the target y is None"
@@ -230,13 +245,14 @@ class WeightedQuantileEncoder(WeightedTransformer):
             columns = [Groups(keys, look_up(c, index_categories(keys))) for keys, c in pairs]
         usable = ~np.isnan(target) & (weights > 0)
         order = ascending(target) if self.smooth == "auto" else None
-        return _Rows(columns, target, weights, usable, order, precision_of(raw))
+        return _Rows(columns, target, weights, usable, order, precision_of(raw), pairing)
 
     def _fit(self, X: Any, y: Any, sample_weight: Any) -> _Rows:
         definitions, leading = define_all(self.statistics)
         rows = self._read(X, y, sample_weight)
         self.target_statistics_, tables = self._learn(rows, np.arange(len(rows.y)))
-        _warn_if_binary(rows)
+        if self.target_type == "auto":
+            _warn_if_binary(rows)
         self._suffixes = [f"_{d.name}" for d in definitions] if leading else [""]
         self.categories_: list[NDArray[Any]] = []
         self.encodings_: list[Floats] = []
@@ -298,9 +314,7 @@ class WeightedQuantileEncoder(WeightedTransformer):
             rows = self._fit(X, y, sample_weight)
             n = len(rows.y)
             if groups is not None:
-                groups = _read_groups(
-                    Pairing(X, "X", ignore_default=True).rows(groups, "groups"), n
-                )
+                groups = _read_groups(rows.pairing.rows(groups, "groups"), n)
             out = np.empty((n, len(rows.columns), len(self._suffixes)), rows.dtype)
             for train, test in _checked_folds(splitter.split(X, rows.y, groups), n):
                 for k, table in enumerate(self._learn(rows, train)[1]):
@@ -338,7 +352,7 @@ class WeightedQuantileEncoder(WeightedTransformer):
     def _opened(self, state: dict[str, Any], version: int) -> dict[str, Any]:
         if "categories_" in state:
             state["_indexes"] = list(map(index_categories, state["categories_"]))
-        return super()._opened(state, version)
+        return state
 
     def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
         """Name the output columns: ``<column>_<statistic>`` for a sequence of statistics."""

@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Callable
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 import scipy.sparse
@@ -97,18 +97,12 @@ class WeightedQuantileImputer(InvertibleTransformer):
     """
 
     statistic: Statistic
-    missing_values: Any
-    strategy: str
-    fill_value: Any
-    copy: bool
+    missing_values: Any = np.nan
+    strategy: str = "median"
+    fill_value: Any = None
+    copy: bool = True
     add_indicator: bool
     keep_empty_features: bool
-    _new_in_format_2: ClassVar[dict[str, Any]] = {
-        "missing_values": np.nan,
-        "strategy": "median",
-        "fill_value": None,
-        "copy": True,
-    }
 
     def __init__(
         self,

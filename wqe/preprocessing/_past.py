@@ -30,13 +30,16 @@ from wqe.preprocessing._starts import Arrivals, Mark, Replay, choose_starts, ext
 FORMAT_1_NAMES = ("tails", "record", "mean_weight", "n_weighted")
 
 # Kept apart from the smoothers, which need a lock before they have any state.
-_LOCKS: "weakref.WeakKeyDictionary[object, threading.RLock]" = weakref.WeakKeyDictionary()
-_MAKING_LOCKS = threading.RLock()
+_LOCKS: "dict[int, threading.RLock]" = {}
 
 
 def lock_of(smoother: object) -> "threading.RLock":
-    with _MAKING_LOCKS:
-        return _LOCKS.setdefault(smoother, threading.RLock())
+    key = id(smoother)  # a subclass need not be hashable
+    if key not in _LOCKS:
+        own = threading.RLock()
+        if _LOCKS.setdefault(key, own) is own:
+            weakref.finalize(smoother, _LOCKS.pop, key, None)
+    return _LOCKS[key]
 
 
 class Batch(NamedTuple):

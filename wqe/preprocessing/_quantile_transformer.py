@@ -1,7 +1,7 @@
 """Maps columns to a uniform or normal distribution through their weighted quantiles."""
 
 from collections.abc import Callable
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 import scipy.sparse
@@ -76,16 +76,10 @@ class WeightedQuantileTransformer(InvertibleTransformer):
 
     n_quantiles: int
     output_distribution: str
-    ignore_implicit_zeros: bool
-    subsample: int | None
-    random_state: Any
-    copy: bool
-    _new_in_format_2: ClassVar[dict[str, Any]] = {
-        "ignore_implicit_zeros": False,
-        "subsample": None,
-        "random_state": None,
-        "copy": True,
-    }
+    ignore_implicit_zeros: bool = False
+    subsample: int | None = None
+    random_state: Any = None
+    copy: bool = True
 
     def __init__(
         self,
@@ -187,7 +181,7 @@ class WeightedQuantileTransformer(InvertibleTransformer):
     def _opened(self, state: dict[str, Any], version: int) -> dict[str, Any]:
         if "quantiles_" in state:
             state["quantiles_"] = np.asfortranarray(state["quantiles_"])
-        return super()._opened(state, version)
+        return state
 
     def _require_fitted_state(self) -> None:
         require_array(self.references_, (self.n_quantiles_,), "references_")

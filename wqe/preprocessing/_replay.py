@@ -22,20 +22,18 @@ class Record(TypedDict):
     telling: int  # so many rows of the head occur nowhere else in the first batch
 
 
-def _with_floats(key: Any) -> Any:
-    """A label that prints the same whichever type its numbers came in."""
-    if isinstance(key, tuple) and key[-1:] not in (("datetime",), ("duration",)):
-        return tuple(map(_with_floats, key))
-    return float(key) if is_number(key) else key
-
-
 def as_table(x: Floats, times: Times | None, groups: Groups | None) -> Floats:
     """The values, with any times and groups as further columns of numbers."""
     parts = [x]
     if times is not None:
         parts.append(times.ticks[:, None].astype(np.float64) * float(times.tick))
     if groups is not None:
-        keys = map(_with_floats, labels(groups.keys))
+        # Stored digests hold these hashes: of a tuple as it is, and of a number as a float.
+        pairs = zip(groups.keys, labels(groups.keys), strict=True)
+        keys = (
+            key if isinstance(key, tuple) else float(name) if is_number(name) else name
+            for key, name in pairs
+        )
         hashes = np.array([*(zlib.crc32(str(key).encode()) for key in keys), -1.0])
         parts.append(hashes[groups.codes, None])
     return np.hstack(parts)

@@ -3,7 +3,7 @@
 import copy
 import itertools
 from collections.abc import Sequence
-from typing import Any, ClassVar, Literal, NamedTuple, Self
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -23,7 +23,7 @@ from wqe._inputs.arrays import Floats
 from wqe._inputs.columns import columns_of
 from wqe._inputs.containers.lists import is_nested
 from wqe._inputs.durations import HalfLife, check_half_life, describe_half_life
-from wqe._inputs.keys import as_groups
+from wqe._inputs.keys import as_groups, by_field_name
 from wqe._inputs.labels import Pairing
 from wqe._inputs.messages import describe_column, warn
 from wqe._inputs.numbers import as_column_of_numbers, as_numbers, precision_of
@@ -42,19 +42,21 @@ class _Layout(NamedTuple):
     keys: list[int]
 
 
-def _holds_target(x: Floats, y: Any, dtype: Any) -> bool:
-    """Whether a column of x is y, or one of its columns."""
+def _holds_target(x: Floats, y: Any) -> bool:
+    """Whether a column of x is y, or one of its columns, to single precision."""
     try:
-        target = as_numbers(y, "y").astype(dtype)
+        target = as_numbers(y, "y")
     except (TypeError, ValueError):  # y is ignored, so it may be anything
         return False
     if len(x) < 2 or target.shape[:1] != x.shape[:1]:
         return False
-    return any(
-        np.array_equal(column, own, equal_nan=True)
-        for own in target.reshape(len(x), -1).T
-        for column in x.T
-    )
+    with np.errstate(over="ignore"):
+        return any(
+            np.array_equal(column, form, equal_nan=True)
+            for own in target.reshape(len(x), -1).T
+            for form in (own, own.astype(np.float32))
+            for column in x.T
+        )
 
 
 @documented
@@ -100,11 +102,10 @@ class QuantileSmoother(WeightedTransformer):
     half_life: HalfLife | Sequence[HalfLife]
     time_column: str | int | None
     group_column: str | int | Sequence[str | int] | None
-    lag: HalfLife
+    lag: HalfLife = 0
     include_current: bool
     min_periods: int
     carry_history: bool | Literal["always"]
-    _new_in_format_2: ClassVar[dict[str, Any]] = {"lag": 0}
 
     def __init__(
         self,
@@ -183,7 +184,9 @@ class QuantileSmoother(WeightedTransformer):
         times = None if layout.time is None else as_times(columns[layout.time], "time_column")
         groups = None
         if layout.keys:
-            groups = as_groups([columns[k] for k in layout.keys], n, "group_column")
+            groups = as_groups(
+                [by_field_name(columns[k]) for k in layout.keys], n, "group_column"
+            )
         kind = ROWS if times is None else times.kind
         if reset:
             self._time_kind = kind
@@ -206,7 +209,7 @@ class QuantileSmoother(WeightedTransformer):
             if reset:
                 warn_if_normalised(batch.weights, smoothing.request.options, batch.timeline)
                 sees_itself = smoothing.include_current and not smoothing.lag
-                if sees_itself and y is not None and _holds_target(batch.x, y, batch.dtype):
+                if sees_itself and y is not None and _holds_target(batch.x, y):
                     warn(
                         "a smoothed column equals y and the current row is included, so each "
                         "row's features hold its own target; set include_current=False, or "
@@ -264,7 +267,7 @@ class QuantileSmoother(WeightedTransformer):
             return self._as_features(*self._append(X, y, sample_weight, reset=True))
         weights = {} if sample_weight is None else {"sample_weight": sample_weight}
         with lock_of(self):
-            past = self.fit(X, y, sample_weight)._past
+            past = self.fit(X, y, **weights)._past
             try:
                 self._past = past.without_history()
                 return self.transform(X, **weights)
@@ -349,10 +352,11 @@ class QuantileSmoother(WeightedTransformer):
             return state
 
     def _opened(self, state: dict[str, Any], version: int) -> dict[str, Any]:
-        state = super()._opened(state, version)
         if "_settings" not in state:
             return state
-        settings = with_clear_half_life(super()._opened(state["_settings"], version))
+        settings = with_clear_half_life(
+            state["_settings"] | ({"lag": 0} if version == 1 else {})
+        )
         self.__dict__.update(state, _settings=settings)
         require(self._time_kind in KINDS, "kind of time")
         smoothing, layout = self._smoothing(), self._layout()

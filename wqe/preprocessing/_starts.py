@@ -134,18 +134,16 @@ def choose_starts(
     if not known.any():
         return Starts(ends, ends)
     n_rows, digest, n_last, last_digest = arrivals.stored(marks)
-    replayed = guessed = np.zeros(len(firsts), bool)
+    replayed, resembles = np.zeros(len(firsts), bool), False
     if replay is not None:
         replayed = known if replay.exact else _replayed(arrivals, n_rows, digest)
-        if not replay.exact:
-            guessed = replayed & (n_rows < _TELLING_ROWS)
-            if _resembles(arrivals, replay, replayed):
-                replayed = guessed = known
+        resembles = not replay.exact and _resembles(arrivals, replay, replayed)
 
     if arrivals.timeline.times is None:
-        if guessed.any():
+        by_chance = replay and not replay.exact and (replayed & (n_rows < _TELLING_ROWS)).any()
+        if resembles or by_chance:
             warn(_RESEMBLANCE, UserWarning)
-        split = np.where(known & ~replayed, firsts, ends)
+        split = ends if resembles else np.where(known & ~replayed, firsts, ends)
         return Starts(split, split)
 
     some_time = next(found.time for found in checkpoints if found)
@@ -162,6 +160,7 @@ def choose_starts(
     overlaps = (n_early > 0) | replayed
     repeats = np.where(n_rows, np.minimum(at_end + n_last, after), after)
     same = replayed | (n_rows == 0) | (arrivals.digests(at_end, repeats, None) == last_digest)
+    same |= resembles & (n_early == n_rows - n_last)  # all the fitted rows, but rounded
     cold = np.where(overlaps, after, firsts)
     warm = np.where(overlaps & same, repeats, at_end)
     return Starts(np.where(known, cold, ends), np.where(known, warm, ends))

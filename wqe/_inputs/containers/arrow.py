@@ -49,6 +49,14 @@ def read_arrow(array: Any, name: str) -> Column:
         return Struct(fields, [field.name for field in kind], len(array))
     if types.is_run_end_encoded(kind):
         return read_arrow(pc.run_end_decode(array), name)
+    extension = getattr(kind, "extension_name", "")
+    if extension.startswith("pandas."):  # periods and intervals, as Parquet holds them
+        return Plain(np.asarray(array.to_pandas(), object))
+    if extension == "arrow.json":
+        return read_arrow(array.cast(kind.storage_type), name)
+    if kind == pa.time64("ns") and (array.cast(pa.int64()).drop_null().to_numpy() % 1000).any():
+        # Python's times of day have no nanoseconds, so these become times since midnight.
+        return read_series(array.cast(pa.int64()).cast(pa.duration("ns")), name)
     if types.is_date64(kind):
         return read_series(array.cast(pa.timestamp("ms")), name)
     if str(kind) in ("string_view", "binary_view"):
@@ -58,7 +66,7 @@ def read_arrow(array: Any, name: str) -> Column:
     if (
         types.is_decimal(kind)
         or types.is_fixed_size_binary(kind)
-        or getattr(kind, "extension_name", None) in ("arrow.uuid", "arrow.bool8")
+        or extension in ("arrow.uuid", "arrow.bool8")
     ):
         return _as_objects(array)
     return read_series(array, name)

@@ -23,7 +23,12 @@ class Frame:
         self.native, self.names = as_named(frame), column_names(frame)
 
     def column(self, label: Any, argument: str) -> Any:
-        count = self.names.count(label) if isinstance(label, Hashable) else 0
+        if not isinstance(label, Hashable) or library_of(label) in ("polars", "pyarrow"):
+            raise TypeError(
+                f"{argument} must name columns, not be a {type(label).__name__}; the columns "
+                f"are {self.names}"
+            )
+        count = self.names.count(label)
         if count != 1:
             fault = "is the name of several columns" if count else "is not a column"
             raise ValueError(

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wqe._inputs.columns import Column, Dictionary, Plain, Struct
+from wqe._inputs.columns import Column, Dictionary, Plain, Struct, spread
 from wqe._inputs.containers.series import unknown_type_error
 
 _NULLABLE = (pd.arrays.IntegerArray, pd.arrays.FloatingArray, pd.arrays.BooleanArray)
@@ -19,6 +19,14 @@ def read_pandas(data: Any, name: str) -> Column:
         ]
         return Struct(fields, data.names, len(data))
     array, dtype = getattr(data, "array", data), data.dtype
+    if (
+        isinstance(dtype, pd.SparseDtype)
+        and dtype.subtype.kind in "iu"
+        and pd.isna(dtype.fill_value)
+    ):
+        missing = np.ones(len(array), bool)
+        missing[array.sp_index.indices] = False
+        return spread(Plain(array.sp_values), missing)
     if (
         isinstance(dtype, np.dtype | pd.SparseDtype)
         or type(array) is pd.arrays.NumpyExtensionArray

@@ -33,6 +33,12 @@ def read_polars(series: Any, name: str) -> Column:
     if dtype == pl.Array:
         parts = [as_plain(read_polars(series.arr.get(k), name)) for k in range(dtype.size)]
         return stacked(parts, axis=1)
+    if type(dtype).__name__ == "Extension":
+        from wqe._inputs.containers.arrow import read_arrow
+
+        return read_arrow(series.to_arrow(), name)
+    if dtype == pl.Time and (series.to_physical() % 1000 != 0).any():  # as in Arrow
+        return read_series(series.to_physical().cast(pl.Duration("ns")), name)
     if dtype == pl.Object:
         return Plain(as_objects(series.to_list()))
     return read_series(series, name)

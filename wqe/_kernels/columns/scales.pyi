@@ -10,3 +10,9 @@ def recent_scales(
     slow_life: float,
     fast_part: float,
 ) -> NDArray[np.float64]: ...
+def recent_sizes(
+    weights: NDArray[np.float64],
+    steps: NDArray[np.float64],
+    bounds: NDArray[np.intp],
+    half_life: float,
+) -> NDArray[np.float64]: ...

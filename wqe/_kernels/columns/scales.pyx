@@ -1,22 +1,72 @@
-"""The recent size of a forecast's errors."""
+"""The recent size of a forecast's errors, and how many of them are remembered."""
 
 import numpy as np
 
 from libc.math cimport NAN, exp2, fabs, isinf
 
+from ..formula.effective_size cimport (
+    KISH,
+    Ess,
+    Moments,
+    effective_size,
+    merged,
+    moments_of,
+    scaled_moments,
+)
 from ..support.polling cimport SCATTERED_ROW, spend_on_row
 
-# An error counts for at most so many scales, so that one wild error does not last.
-cdef double MOST_SCALES = 20
+cdef enum:
+    RECENT = 5  # nonzero errors; so many are not all far below their scale by chance
+
+# An error counts for at most so many scales, and the recent ones are far below a scale
+# that is so many times their largest.
+cdef double FAR = 20
 
 
 cdef struct Decayed:
     double mean, weight
 
 
+cdef struct Scale:
+    Decayed fast, slow
+    double value
+    double recent[RECENT]  # the latest first, and 0 before there are so many
+
+
+cdef inline double decay(double step, double half_life) noexcept nogil:
+    return 1 if isinf(half_life) else exp2(-step / half_life)
+
+
 cdef inline void take(Decayed* past, double size, double weight) noexcept nogil:
     past.weight += weight
     past.mean += (size - past.mean) * (weight / past.weight)
+
+
+cdef inline void count_error(Scale* scale, double size, double weight) noexcept nogil:
+    """The limit also follows the smaller of the two nonzero errors before, so that a
+    lasting rise is believed from its third row, even after a scale of zero.
+    """
+    cdef double usual = min(scale.recent[0], scale.recent[1])
+    size = min(size, FAR * (scale.value if scale.value > usual else usual))
+    take(&scale.fast, size, weight)
+    take(&scale.slow, size, weight)
+
+
+cdef inline void follow_fall(Scale* scale, double size) noexcept nogil:
+    """Note a nonzero error, and start again from the recent ones if they are far below.
+
+    A mean alone would take a half-life for each halving.
+    """
+    cdef double largest = size, mean = size / RECENT
+    cdef Py_ssize_t k
+    for k in range(RECENT - 1, 0, -1):
+        scale.recent[k] = scale.recent[k - 1]
+        largest = max(largest, scale.recent[k])
+        mean += scale.recent[k] / RECENT
+    scale.recent[0] = size
+    if scale.value > FAR * largest:
+        scale.value = scale.fast.mean = mean
+        scale.slow = scale.fast
 
 
 def recent_scales(
@@ -25,32 +75,50 @@ def recent_scales(
 ):
     """After each row, a blend of the mean absolute errors at two half-lives, or NaN.
 
-    Each two bounds hold a series, and no weight is above 1. The limit on an error also
-    follows the smaller of the two nonzero errors before it, so that a lasting change is
-    believed from its third row, even after a scale of zero.
+    Each two bounds hold a series, and no weight is above 1.
     """
     cdef double[::1] out = np.empty(errors.shape[0])
-    cdef Decayed fast, slow
-    cdef double size, usual, counted, scale, last, before_last
+    cdef Scale scale
+    cdef double size
     cdef Py_ssize_t series, i
     with nogil:
         for series in range(bounds.shape[0] - 1):
-            fast = slow = Decayed(0, 0)
-            scale, last, before_last = NAN, 0, 0
+            scale.fast = scale.slow = Decayed(0, 0)
+            scale.value = NAN
+            for i in range(RECENT):
+                scale.recent[i] = 0
             for i in range(bounds[series], bounds[series + 1]):
-                if not isinf(fast_life):
-                    fast.weight *= exp2(-steps[i] / fast_life)
-                    slow.weight *= exp2(-steps[i] / slow_life)
-                size = fabs(errors[i])
-                if weights[i] > 0 and size == size:
-                    if size == 0 or before_last > 0:
-                        usual = min(last, before_last)
-                        counted = min(size, MOST_SCALES * (scale if scale > usual else usual))
-                        take(&fast, counted, weights[i])
-                        take(&slow, counted, weights[i])
-                        scale = fast_part * fast.mean + (1 - fast_part) * slow.mean
-                    if size > 0:
-                        last, before_last = size, last
-                out[i] = scale
+                scale.fast.weight *= decay(steps[i], fast_life)
+                scale.slow.weight *= decay(steps[i], slow_life)
+                size = fabs(errors[i]) if weights[i] > 0 else NAN
+                if size == 0 or (size > 0 and scale.recent[1] > 0):
+                    count_error(&scale, size, weights[i])
+                    scale.value = (
+                        fast_part * scale.fast.mean + (1 - fast_part) * scale.slow.mean
+                    )
+                if size > 0:
+                    follow_fall(&scale, size)
+                out[i] = scale.value
+                spend_on_row(i, SCATTERED_ROW)
+    return out.base
+
+
+def recent_sizes(
+    const double[::1] weights, const double[:] steps, const Py_ssize_t[::1] bounds,
+    double half_life,
+):
+    """After each row, Kish's n* of the decayed weights so far, none of which is above 1."""
+    cdef double[::1] out = np.empty(weights.shape[0])
+    cdef Ess kish = Ess(KISH, 2)
+    cdef Moments moments
+    cdef Py_ssize_t series, i
+    with nogil:
+        for series in range(bounds.shape[0] - 1):
+            moments = Moments(0, 0, 0, 0, 0)
+            for i in range(bounds[series], bounds[series + 1]):
+                moments = scaled_moments(moments, decay(steps[i], half_life))
+                if weights[i] > 0:
+                    moments = merged(moments_of(weights[i]), moments, kish)
+                out[i] = effective_size(moments, kish, 1).n if moments.count else 0
                 spend_on_row(i, SCATTERED_ROW)
     return out.base
