@@ -175,13 +175,14 @@ def test_a_fitted_struct_is_matched_by_field_name(frame):
     ],
 )
 def test_periods_and_intervals_through_parquet(read):
+    if read is pl.read_parquet and not hasattr(pl, "Extension"):
+        pytest.skip("this Polars cannot read them")
     months = pd.period_range("2020", periods=2, freq="M")[[0, 0, 1]]
     frame = pd.DataFrame({"p": months, "i": pd.IntervalIndex.from_breaks([0, 1, 2])[[0, 0, 1]]})
     table = read(io.BytesIO(frame.to_parquet()))
     for name in "pi":
         assert wqe.grouped([1, 3, 9], table[name]).values.tolist() == [2, 9]
-    if str(getattr(table["p"], "dtype", "")) != "Int64":  # an older Polars keeps only ordinals
-        assert_array_equal(wqe.decay_weights(table["p"], "31D"), [0.5, 0.5, 1])
+    assert_array_equal(wqe.decay_weights(table["p"], "31D"), [0.5, 0.5, 1])
 
 
 def test_known_categories_of_mixed_types_in_a_long_column():
