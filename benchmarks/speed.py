@@ -289,9 +289,9 @@ TABLES = {
     memory: ["Input", '`"hf"`', '`"hd"`', '`"thd"`', "Target"],
     transformers: HEADER,
     smoothing: HEADER,
-    labelled: HEADER,
-    serving: HEADER,
-    live_rows: HEADER,
+    labelled: HEADER[:-1],
+    serving: HEADER[:-1],
+    live_rows: HEADER[:-1],
     hostile: [*HEADER[:-1], "Growth"],
 }
 
@@ -300,4 +300,4 @@ if __name__ == "__main__":
     with threadpool_limits(1):
         for table, header in TABLES.items():
             if table.__name__ in sys.argv or len(sys.argv) == 1:
-                print_table(header, table())
+                print_table(header, (row[: len(header)] for row in table()))
