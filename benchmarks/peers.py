@@ -11,6 +11,11 @@ from tests import reference
 from tests.assertions import assert_close
 
 
+def sample(*shape):
+    rng = np.random.default_rng(0)
+    return rng.lognormal(size=shape), rng.random(shape[0])
+
+
 def weighted_peers(x, q, w):
     """A call for each library, in its fastest form for this data.
 

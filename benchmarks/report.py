@@ -29,6 +29,14 @@ def duration(seconds):
     return f"{seconds * 1e9:.0f} ns"
 
 
+def faster(case, ours, against, theirs):
+    return case, duration(ours), against, duration(theirs), f"{theirs / ours:.3g}x faster"
+
+
+def slower(case, ours, against, theirs):
+    return case, duration(ours), against, duration(theirs), f"{ours / theirs:.3g}x its time"
+
+
 def print_table(header, rows):
     print("\n| " + " | ".join(header) + " |\n|" + " --- |" * len(header))
     for row in rows:

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 import wqe
-from benchmarks.peers import check_smooth, weighted_peers
+from benchmarks.peers import check_smooth, sample, weighted_peers
 from benchmarks.report import duration, print_table, race
-from benchmarks.speed import sample
+
 from wqe.preprocessing import QuantileSmoother
 
 

@@ -27,6 +27,8 @@ ROWS = np.arange(400.0)
 X = np.column_stack([ROWS * 7919 % 101, ROWS // 2, ROWS % 3])
 PAST, FUTURE, WEIGHTS = X[:300], X[300:], 1 + ROWS[:300] % 5
 
+ANY_NUMBERS = "estimates", "latest", "cursors", "x"
+
 
 def stateful_objects():
     statistics = [
@@ -162,7 +164,7 @@ def test_corrupt_series_never_reach_the_kernel(name):
             faults += [value[:, :0], value[:, ::-1]]
         elif path[-1] in ("n_settled", "n_recent", "counts"):
             faults += [value + 1, value * 0, -value, value + 2**62]
-        elif isinstance(value, np.ndarray) and path[-1] not in ("estimates", "x"):
+        elif isinstance(value, np.ndarray) and path[-1] not in ANY_NUMBERS:
             faults += [np.full(value.shape, -np.inf)]
         for fault in faults:
             with pytest.raises(ValueError, match="corrupt"):

@@ -1,5 +1,6 @@
 """One column's weight in buckets of value, which later passes split where it matters."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ from numpy.typing import NDArray
 from wqe._inputs.arrays import Floats
 
 _SIGN = np.uint64(1 << 63)
+_MARGIN = 5  # standard errors of the sample. A window beyond them costs a pass
 
 
 def merge_histograms(parts: list[dict[int, Floats]]) -> dict[int, Floats]:
@@ -26,8 +28,15 @@ def _just_above(values: Floats) -> Floats:
         return np.where(values == np.inf, np.nan, np.nextafter(values, np.inf))
 
 
-def first_edges(sample: Floats) -> Floats:
-    """Edges at a sorted sample. A value that it repeats gets a bucket to itself."""
+def first_edges(sample: Floats, extents: Floats) -> Floats:
+    """Edges at a sorted sample, as far as these extents of a total weight of 1 may reach.
+
+    A value that it repeats gets a bucket to itself.
+    """
+    margin = _MARGIN * math.sqrt(len(sample)) / 2
+    low, high = (extents.min(), extents.max()) if extents.size else (0, 0)
+    start = min(max(int(low * len(sample) - margin), 0), len(sample) - 1)
+    sample = sample[start : int(high * len(sample) + margin) + 1]
     repeated = sample[1:][sample[1:] == sample[:-1]]
     return np.unique(np.concatenate([sample, _just_above(repeated)]))
 

@@ -1,7 +1,7 @@
 """Exact quantiles of chunked data in a few passes.
 
 1. Survey the chunks, and sample values as edges of buckets.
-2. Weigh the buckets, which shows the few that the windows reach.
+2. Weigh the buckets near the windows, which shows the few that they reach.
 3. If those hold many rows, split them and weigh again.
 4. Send their rows to tasks that each finish a range of values.
 
@@ -146,8 +146,10 @@ class ChunkedColumns:
         parts = [task(_weigh_block, pair, self.flat, shared) for pair in self.pairs]
         return fold(merge_histograms, parts) if jobs else {}
 
-    def _first_buckets(self, readings: dict[int, Reading]) -> dict[int, Buckets]:
-        """Weigh between the sample's values, unless an earlier request has."""
+    def _first_buckets(
+        self, request: Request, levels: tuple[float, ...], readings: dict[int, Reading]
+    ) -> dict[int, Buckets]:
+        """Weigh between the sample's values near the levels, unless an earlier request has."""
         columns, jobs = self.survey.columns, {}
         for k, reading in readings.items():
             sample = columns[k].sample
@@ -155,7 +157,8 @@ class ChunkedColumns:
                 with np.errstate(over="ignore"):
                     sample = np.sort(np.abs(sample - reading.centre))
             if (k, reading.centre) not in self._known:
-                jobs[k] = reading, first_edges(sample)
+                cdfs = Cdfs(request.plan(), levels, columns[k].moments, 1, 0, 0, None)
+                jobs[k] = reading, first_edges(sample, cdfs.extents())
         for k, histogram in self._weigh(jobs).items():
             found = self._known[k, readings[k].centre] = Buckets.of(histogram)
             if found.rows.sum() != columns[k].moments["count"]:
@@ -213,7 +216,7 @@ class ChunkedColumns:
         """For the columns in `centres`: the quantiles, then their errors, then n*."""
         columns = self.survey.columns
         readings = {k: Reading(_unit(columns[k], request), c) for k, c in centres.items()}
-        buckets = self._first_buckets(readings)
+        buckets = self._first_buckets(request, levels, readings)
 
         out: dict[int, Floats] = {}
         depths: dict[int, float | None] = dict.fromkeys(buckets)

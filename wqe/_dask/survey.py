@@ -15,6 +15,8 @@ from wqe._kernels.selection.selector import Finding
 
 Position = tuple[int, ...]
 
+_INCOMPLETE = Finding.MISSING | Finding.EMPTY
+
 
 @dataclass
 class Column:
@@ -46,12 +48,19 @@ def lanes(pair: tuple[Numbers, Numbers | None], flat: bool) -> list[tuple[Any, A
     return [(values[k : k + 1], w[0][k : k + 1] if w else None) for k in range(shape[1])]
 
 
-def _draw(values: Numbers, weights: Floats, size: int) -> Floats:
-    """A sorted systematic sample, with chances in proportion to the weights."""
-    running = np.cumsum(weights, out=weights)
-    # A jitter keeps the sample from falling in step with periodic data.
-    points = (np.arange(size) + 1 - np.random.default_rng(0).random(size)) / size
-    return np.sort(values[np.searchsorted(running, points * running[-1])].astype(np.float64))
+def _survey_weights(survey: Survey, x: Numbers, weights: Numbers) -> None:
+    """Describe the weights. They are read again only if no column's findings can tell."""
+    complete = [column for column in survey.columns if not column.findings & _INCOMPLETE]
+    if complete and not any(column.findings & Finding.INVALID for column in survey.columns):
+        survey.n_weighted = int(complete[0].moments["count"])
+        survey.row_total = complete[0].moments["total"]
+        return
+    survey.bad_weight = find_bad_weight(x, weights)
+    positive = weights > 0
+    survey.n_weighted = int(np.count_nonzero(positive))
+    with np.errstate(over="ignore"):
+        survey.row_total = float(weights.sum(where=positive, dtype=np.float64))
+    survey.all_zero = not weights.any()
 
 
 def survey_block(
@@ -59,22 +68,12 @@ def survey_block(
 ) -> Survey:
     x, weights = pair
     survey = Survey(len(x), len(x), len(x), False, None, None, [])
-    if weights is not None:
-        survey.bad_weight = find_bad_weight(x, weights)
-        positive = weights > 0
-        survey.n_weighted = int(np.count_nonzero(positive))
-        with np.errstate(over="ignore"):
-            survey.row_total = float(weights.sum(where=positive, dtype=np.float64))
-        survey.all_zero = not weights.any()
-
+    plan = request.plan()
     for values, w in lanes(pair, flat):
-        findings, moments = survey_chunk(request.plan(), values, w)
-        sample = np.empty(0)
-        if moments["count"]:
-            chances = np.where(np.isnan(values), 0.0, 1.0 if w is None else w)
-            chances = np.divide(chances[0], moments["largest"], dtype=np.float64)
-            sample = _draw(values[0], chances, min(size, 4 * int(moments["count"])))
-        survey.columns.append(Column(findings, moments, sample))
+        findings, moments, sample = survey_chunk(plan, values, w, size)
+        survey.columns.append(Column(findings, moments, np.sort(sample)))
+    if weights is not None:
+        _survey_weights(survey, x, weights)
     if any(column.findings & Finding.MISSING for column in survey.columns):
         absent = False if weights is None else weights == 0
         survey.missing_value = first_position(np.isnan(x) & ~np.asarray(absent))
@@ -97,8 +96,9 @@ def _merge_columns(columns: tuple[Column, ...], request: Request, size: int) -> 
                 for column in columns
             ]
         )  # fmt: skip
-        order = np.argsort(sample, kind="stable")
-        sample = _draw(sample[order], chances[order], min(size, len(sample)))
+        order = np.argsort(sample, kind="stable")[None]
+        size = min(size, len(sample))
+        *_, sample = survey_chunk(request.plan(), sample[order], chances[order], size)
     return Column(findings, moments, sample)
 
 

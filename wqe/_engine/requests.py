@@ -2,11 +2,14 @@
 
 import functools
 from collections.abc import Sequence
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias, overload
+
+import numpy as np
 
 from wqe._engine.options import Options
 from wqe._engine.statistics import Definition
 from wqe._inputs.arguments import check_probability
+from wqe._inputs.arrays import Floats
 from wqe._inputs.numbers import as_numbers
 from wqe._kernels.formula.plan import Plan
 
@@ -14,8 +17,9 @@ from wqe._kernels.formula.plan import Plan
 _FEW = 16
 
 
-# The slots of a statistic's estimates, then its factors, is_difference and divisor.
-Formula: TypeAlias = tuple[tuple[int, ...], tuple[float, ...], bool, float]
+# The slot of a plain quantile. For any other statistic: the slots of its estimates, then
+# its factors, is_difference and divisor.
+Formula: TypeAlias = int | tuple[tuple[int, ...], tuple[float, ...], bool, float]
 
 
 class Request(NamedTuple):
@@ -38,7 +42,29 @@ class Request(NamedTuple):
 _cached_plan = functools.lru_cache(maxsize=128)(Plan)
 
 
+class Quantiles(Sequence[Definition]):
+    """Plain quantiles, which may be too many to define one by one."""
+
+    def __init__(self, levels: Floats) -> None:
+        self.levels = levels
+
+    def __len__(self) -> int:
+        return len(self.levels)
+
+    @overload
+    def __getitem__(self, index: int) -> Definition: ...
+    @overload
+    def __getitem__(self, index: slice) -> "Quantiles": ...
+    def __getitem__(self, index: int | slice) -> "Definition | Quantiles":
+        if isinstance(index, slice):
+            return Quantiles(self.levels[index])
+        return Definition("", (self.levels.item(index),))
+
+
 def request_statistics(definitions: Sequence[Definition], options: Options) -> Request:
+    if len(definitions) > _FEW and isinstance(definitions, Quantiles):
+        levels, slots = np.unique(definitions.levels, return_inverse=True)
+        return Request(options, tuple(levels.tolist()), (), tuple(slots.tolist()))
     cached = len(definitions) <= _FEW and not callable(options.method)
     return (_cached_request if cached else _request)(tuple(definitions), options)
 
@@ -54,16 +80,15 @@ def _request(definitions: tuple[Definition, ...], options: Options) -> Request:
         False: {q: slot for slot, q in enumerate(quantiles)},
         True: {p: slot for slot, p in enumerate(deviations, len(quantiles))},
     }
-    formulas = [
-        (
-            tuple([slots[d.of_deviations][q] for q in d.levels]),
-            d.factors,
-            d.is_difference,
-            d.divisor,
-        )
-        for d in definitions
-    ]
-    return Request(options, tuple(quantiles), tuple(deviations), tuple(formulas))
+
+    def formula(d: Definition) -> Formula:
+        own = tuple([slots[d.of_deviations][q] for q in d.levels])
+        if len(own) == 1 and d.divisor == 1:
+            return own[0]
+        return own, d.factors, d.is_difference, d.divisor
+
+    formulas = tuple(map(formula, definitions))
+    return Request(options, tuple(quantiles), tuple(deviations), formulas)
 
 
 _cached_request = functools.lru_cache(maxsize=128)(_request)
@@ -73,16 +98,17 @@ def request_errors(definitions: Sequence[Definition], options: Options) -> Reque
     """Request Harrell-Davis quantiles, then their standard errors, then n*."""
     request = request_statistics(definitions, options._replace(method="hd"))
     n = len(request.quantiles)
-    slots = [slot for (slot,), *_ in request.formulas]
-    slots += [*(slot + n for slot in slots), 2 * n]
-    formulas = tuple(((slot,), (1.0,), False, 1.0) for slot in slots)
+    errors = [slot + n for slot in request.formulas if isinstance(slot, int)]
+    formulas = (*request.formulas, *errors, 2 * n)
     return request._replace(formulas=formulas, with_errors=True)
 
 
-def define_quantiles(q: Any) -> tuple[list[Definition], tuple[int, ...]]:
+def define_quantiles(q: Any) -> tuple[Sequence[Definition], tuple[int, ...]]:
     """A definition for each probability in q, and the axes they add."""
     if type(q) is float:
         return [Definition("", (check_probability("q", q),))], ()
     levels = as_numbers(q, "q")
-    checked = [check_probability("q", level) for level in levels.ravel().tolist()]
-    return [Definition("", (level,)) for level in checked], levels.shape
+    flat = levels.astype(np.float64).ravel()
+    for level in flat[~((flat >= 0) & (flat <= 1))][:1].tolist():
+        check_probability("q", level)
+    return Quantiles(flat), levels.shape

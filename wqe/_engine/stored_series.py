@@ -16,7 +16,7 @@ from wqe._engine.timeline import bounds_of
 from wqe._inputs.keys import label
 from wqe._inputs.times import ROWS
 from wqe._inputs.weights import find_bad_weight
-from wqe._kernels.smoothing.packing import COUNTS, REALS, pack, unpack
+from wqe._kernels.smoothing.packing import BY_SLOT, COUNTS, REALS, pack, unpack
 
 _HEAVIEST = 1e70  # the kernel holds no weight near this
 
@@ -44,12 +44,14 @@ def _require_series(state: dict[str, Any], n: int, n_slots: int) -> None:
         require(((state[name] >= 0) & (state[name] < 2**62)).all(), name)
     for name in REALS:
         require_array(state[name], (n,), name)
-    for name in "unit", "total", "largest", "rest", "steady_size":
+    for name in "unit", "total", "largest", "rest":
         require(((state[name] >= 0) & (state[name] < np.inf)).all(), name)
     require((state["unit"] > 0).all() and np.isfinite(state["power"]).all(), "unit or power")
     passed, error = state["elapsed"], state["elapsed_error"]
     require(((passed == np.inf) | (np.abs(error) <= passed)).all(), "elapsed time")
-    require_array(state["estimates"], (n, n_slots), "estimates")
+    for name in BY_SLOT:
+        require_array(state[name], (n, n_slots), name)
+    require((np.abs(state["below"]).T <= 2 * state["total"]).all(), "below")
 
     counts = np.column_stack([state["n_settled"], state["n_recent"]])
     require_array(state["rows"], (2, sum(counts.ravel().tolist())), "rows")
@@ -133,6 +135,9 @@ def from_format_1(tails: Mapping[Any, Any], n_slots: int) -> dict[str, Any]:
         "times": [tail["time"] for tail in tails.values()],
         "rows": np.hstack([np.empty((2, 0)), *rows]),
         "estimates": gather("estimates", np.float64).reshape(len(columns), n_slots),
+        "latest": np.full((len(columns), n_slots), np.nan),
+        "cursors": np.full((len(columns), n_slots), np.nan),
+        "below": np.zeros((len(columns), n_slots)),
         **{name: gather(name, np.int64) for name in COUNTS},
         **{name: gather(name, np.float64) for name in REALS},
     }

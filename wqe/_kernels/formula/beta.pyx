@@ -25,6 +25,9 @@ cdef double LAST_STEP = 1e-9     # of Newton's method: the next error is this sq
 cdef double LEAST_EDGE = 1e-305  # where that search stops, short of subnormal numbers
 cdef double ZERO_EDGE = 1e-300   # an edge below this has met that stop, and is 0
 
+# After TERMS terms, a polynomial over such a panel errs by under 1e-14 of its own mass.
+cdef Coarseness FINE = Coarseness(7, 1, 0.5)
+
 # A cut nearer to an end could give a panel of subnormal width. Large parameters keep the
 # mass 1e-295 away at least, and betainc takes over well before that where it can.
 cdef double NEAREST_PANEL = 1e-300, NEAREST_ANCHORED = 1e-290
@@ -121,28 +124,20 @@ cdef inline double mass_between(Tail start, Tail stop) noexcept nogil:
     return max((1 - stop.mass if stop.upper else stop.mass) - start.mass, 0)
 
 
-cdef double beta_mass(double a, double b, Cut start, Cut stop) noexcept nogil:
-    """I(stop; a, b) - I(start; a, b), with each tail taken from its own end."""
-    return mass_between(tail_at(a, b, start), tail_at(a, b, stop))
-
-
-cdef inline double panel_reach(double a, double b, Cut origin) noexcept nogil:
-    """Half the width of a panel that starts at `origin`.
-
-    Over that distance the log density changes by about 1 at most, its curvature adds
-    1/8, and the singular ends are six times as far. The polynomial then errs by
-    under 1e-14 after TERMS terms.
-    """
+cdef double panel_reach(double a, double b, Cut origin, Coarseness coarseness) noexcept nogil:
+    """Half the width of a panel that starts at `origin`."""
     cdef double near = min(origin.below, origin.above)
     if not near > NEAREST_PANEL:
         return 0
     cdef double left = near / origin.below, right = near / origin.above
     cdef double slope = fabs((a - 1) * left - (b - 1) * right)
     cdef double curvature = fabs(a - 1) * left * left + fabs(b - 1) * right * right
-    return near / max(7.0, slope, 2 * sqrt(curvature))
+    return near / max(
+        coarseness.parts, slope / coarseness.rise, sqrt(curvature) / coarseness.deviations
+    )
 
 
-cdef inline void expand_density(
+cdef void expand_density(
     double a, double b, Cut centre, double reach, double* density, double* area
 ) noexcept nogil:
     """Taylor polynomials in s of f(centre + s reach) / f(centre), and of its integral / s.
@@ -192,12 +187,12 @@ cdef Py_ssize_t integrate(
     cdef double heights[2]
     cdef double reach, per_reach, factor, before, after, carried = 0
     cdef double height = 1 if anchored else LEAST_DENSITY
-    cdef double first_reach = panel_reach(a, b, origin)
+    cdef double first_reach = panel_reach(a, b, origin, FINE)
     cdef Py_ssize_t i, done = 0, upto
     cdef Cut centre, end
 
     while done < n:
-        reach = panel_reach(a, b, origin)
+        reach = panel_reach(a, b, origin, FINE)
         end = ends[done] if done < n - 1 else stop
         if anchored and not suits_panels(origin, end, reach, height):
             break

@@ -16,7 +16,7 @@ class Plan:
         ess: str | float,
         quantiles: tuple[float, ...],
         deviations: tuple[float, ...],
-        formulas: tuple[tuple[tuple[int, ...], tuple[float, ...], bool, float], ...],
+        formulas: tuple[int | tuple[tuple[int, ...], tuple[float, ...], bool, float], ...],
         with_errors: bool,
     ) -> None: ...
     def statistics(self, estimates: NDArray[np.float64]) -> list[float]: ...

@@ -40,6 +40,11 @@ cdef Ess parse_ess(ess):
 
 cdef int set_formula(Formula* formula, given, Py_ssize_t n_slots) except -1:
     cdef Py_ssize_t k
+    if isinstance(given, int):
+        formula.is_difference, formula.n_terms, formula.divisor = False, 1, 1
+        formula.slots[0] = given
+        assert 0 <= formula.slots[0] < n_slots
+        return 0
     slots, factors, formula.is_difference, formula.divisor = given
     formula.n_terms = len(slots)
     assert 1 <= len(slots) <= MOST_TERMS
@@ -58,7 +63,7 @@ cdef class Plan:
     The estimates of a sample fill numbered slots: a quantile for each of `quantiles`,
     then a quantile of abs(x - median) for each of `deviations`. Both are ascending.
     `with_errors` instead follows the quantiles with their standard errors, then n*.
-    Each of `formulas` is (slots, factors, is_difference, divisor).
+    Each of `formulas` is a slot, or (slots, factors, is_difference, divisor).
     """
 
     def __cinit__(
@@ -86,7 +91,7 @@ cdef class Plan:
         self.formulas = <Formula*>resized(NULL, self.n_statistics, sizeof(Formula))
         for i, formula in enumerate(formulas):
             set_formula(self.formulas + i, formula, self.n_slots)
-        self.is_one_quantile = self.n_slots == 1 and formulas == (((0,), (1,), False, 1),)
+        self.is_one_quantile = self.n_slots == 1 and formulas == (0,)
 
     def __dealloc__(self):
         PyMem_RawFree(self.levels)

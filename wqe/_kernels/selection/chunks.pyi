@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 from wqe._kernels.formula.plan import Plan
 
 def survey_chunk(
-    plan: Plan, x: NDArray[Any], weights: NDArray[Any] | None
-) -> tuple[int, dict[str, float]]: ...
+    plan: Plan, x: NDArray[Any], weights: NDArray[Any] | None, size: int
+) -> tuple[int, dict[str, float], NDArray[np.float64]]: ...
 def merge_moments(
     plan: Plan, first: dict[str, float], second: dict[str, float]
 ) -> dict[str, float]: ...

@@ -7,47 +7,121 @@ buckets, and bucket k holds edges[k - 1] <= x < edges[k].
 import numpy as np
 
 from cpython.mem cimport PyMem_RawFree
-from libc.math cimport INFINITY, NAN, isfinite
+from libc.math cimport INFINITY, NAN, isfinite, ldexp
 
 from ..formula.cdf cimport Cdf, set_cdf
 from ..formula.coefficients cimport OrderedSample, Span, is_set_by_extremes
-from ..formula.effective_size cimport Moments, Size, effective_size, merged, scaled_moments
+from ..formula.effective_size cimport Ess, Moments, Size, effective_size, merged, scaled_moments
 from ..formula.plan cimport Plan, never_fall
 from ..formula.tails cimport first_depth, needed_depth
 from ..formula.weighted_sums cimport weighted_spread, weighted_sum
-from ..simd.loop_types cimport BLOCK
-from ..support.arithmetic cimport count_blocks
-from ..support.memory cimport reserve, resized
+from ..simd.dispatch cimport loops
+from ..simd.loop_types cimport BLOCK, OVERRUN, Sides, Totals
+from ..support.arithmetic cimport count_blocks, scramble
+from ..support.memory cimport Rows, release, reserve, resized
 from ..support.polling cimport SPECIAL_CALL, spend, spend_on_row
 from ..support.search cimport SEARCHES, search_edges
 from ..support.sums cimport Sum, add, rounded
 from .lanes cimport single_source
 from .quickselect cimport Extent, extent_of
-from .selector cimport SURVEY, Selector
-from .source cimport Block, Source, Survey, empty_survey, read_block
+from .selector cimport findings_of
+from .source cimport Block, Source, Survey, empty_survey, find_moments, read_block, read_scaled
+
+cdef enum:
+    DRAWS_PER_ROW = 4  # at most, so that a short chunk's heavy rows still repeat
 
 
-def survey_chunk(Plan plan not None, x, weights):
-    """The findings of a chunk, and the `Moments` of its usable weights as a dict."""
+cdef int note_totals(const Source* source, void* totals, Survey* survey) except -1 nogil:
+    """A `Pass` that writes the weight up to the end of each block."""
+    cdef Block block
+    cdef Py_ssize_t k
+    survey[0] = empty_survey()
+    for k in range(count_blocks(source.n, BLOCK)):
+        read_block(source, k * BLOCK, &block, survey)
+        (<double*>totals)[k] = survey.total.value
+    return 0
+
+
+cdef int draw_by_weight(
+    const Source* source, const double[::1] totals, double[::1] out
+) except -1 nogil:
+    """Fill `out` with a systematic sample, reading only the blocks that it falls in."""
+    cdef Py_ssize_t k, i = 0, index = 0, loaded = -1, last = count_blocks(source.n, BLOCK) - 1
+    cdef Survey ignored = empty_survey()
+    cdef Block block
+    cdef double point, passed = 0
+    for k in range(out.shape[0]):
+        # A jitter keeps the sample from falling in step with periodic data.
+        point = (k + 1 - ldexp(<double>(scramble(k + 1) >> 32), -32)) / out.shape[0]
+        point *= totals[last]
+        while index < last and totals[index] < point:
+            index += 1
+        if index != loaded:
+            read_block(source, index * BLOCK, &block, &ignored)
+            loaded, i, passed = index, 0, totals[index - 1] if index else 0
+        while i < block.n - 1 and passed + block.w[i] < point:
+            passed += block.w[i]
+            i += 1
+        out[k] = block.x[i] if block.n else NAN
+    return 0
+
+
+def survey_chunk(Plan plan not None, x, weights, Py_ssize_t size):
+    """The findings of a chunk, the `Moments` of its usable weights as a dict, and at most
+    `size` of its values, drawn with chances in proportion to weight.
+    """
     cdef Source source = single_source(x, weights)
-    cdef Selector selector = Selector(plan)
+    cdef double[::1] totals = np.empty(count_blocks(source.n, BLOCK) + 1), sample = np.empty(0)
+    cdef Ess ess = plan.options.ess
     cdef Moments moments = Moments(0, 0, 0, 0, 0)
+    cdef Survey survey
     with nogil:
-        if selector.read(&source, SURVEY):
-            moments = scaled_moments(selector.moments, source.unit)
-    return selector.findings(&source), moments
+        if read_scaled(&source, ess, note_totals, &totals[0], &survey):
+            find_moments(&source, &survey, ess, &moments)
+            with gil:
+                sample = np.empty(min(size, DRAWS_PER_ROW * survey.count))
+            draw_by_weight(&source, totals, sample)
+    findings = findings_of(&survey, ess, source.unit)
+    return findings, scaled_moments(moments, source.unit), sample.base
 
 
 def merge_moments(Plan plan not None, Moments first, Moments second):
     return merged(first, second, plan.options.ess)
 
 
+cdef struct Tally:
+    # Of a bucket. The error is that of the weight.
+    double weight, count, least, greatest, error
+
+
+cdef inline void add_to_tally(
+    Tally* tally, double weight, double count, double least, double greatest
+) noexcept nogil:
+    cdef Sum total = Sum(tally.weight, tally.error)
+    add(&total, weight)
+    tally[0] = Tally(
+        total.value, tally.count + count, min(tally.least, least),
+        max(tally.greatest, greatest), total.error,
+    )
+
+
+cdef inline void tally_all(Tally* tally, const double* x, const double* w, Py_ssize_t n) noexcept nogil:
+    cdef Totals totals
+    if n:
+        loops().total(x, w, n, &totals)
+        add_to_tally(tally, totals.total, n, totals.least, totals.greatest)
+
+
 cdef class Reader:
-    """Reads a chunk in weights of `unit`, and as abs(x - centre) unless that is None."""
+    """Reads a chunk in weights of `unit`, and as abs(x - centre) unless that is None.
+
+    The rows outside all edges are sieved out first, so close edges make a pass fast.
+    """
 
     cdef object arrays
     cdef Source source
     cdef Block block
+    cdef double sieved[2][2][BLOCK + OVERRUN]  # values and weights, after each step
     cdef Py_ssize_t buckets[BLOCK]
 
     def __cinit__(self, x, weights, double unit, centre):
@@ -56,16 +130,39 @@ cdef class Reader:
         self.source.unit = unit
         self.source.centred, self.source.centre = centre is not None, centre or 0
 
-    cdef int read(self, Py_ssize_t index, const double[::1] edges) except -1 nogil:
-        """Read a block, and find the bucket of each row."""
+    cdef inline Py_ssize_t split(self, double edge, int step) noexcept nogil:
+        """Put the block's rows under an edge first, and count them."""
+        cdef Block* block = &self.block
+        cdef Sides sides = Sides(0, block.n, 0, 0)
+        cdef double* x = self.sieved[step][0]
+        cdef double* w = self.sieved[step][1]
+        loops().partition(block.x, block.w, block.n, edge, x, w, &sides)
+        block.x, block.w = x, w
+        return sides.front
+
+    cdef int read(self, Py_ssize_t index, const double[::1] edges, Tally* tallies) except -1 nogil:
+        """Leave a block's rows between the edges, each with its bucket.
+
+        The others go to the first and last of `tallies`, unless that is NULL.
+        """
         cdef Survey ignored = empty_survey()
+        cdef Block* block = &self.block
         cdef double x[SEARCHES]
-        cdef Py_ssize_t i, k
-        read_block(&self.source, index * BLOCK, &self.block, &ignored)
-        for i in range(count_blocks(self.block.n, SEARCHES)):
+        cdef Py_ssize_t i, k, n, n_edges = edges.shape[0]
+        read_block(&self.source, index * BLOCK, block, &ignored)
+        if edges[n_edges - 1] == edges[n_edges - 1]:  # NaN is above every value
+            n = self.split(edges[n_edges - 1], 0)
+            if tallies:
+                tally_all(tallies + n_edges, block.x + n, block.w + n, block.n - n)
+            block.n = n
+        n = self.split(edges[0], 1)
+        if tallies:
+            tally_all(tallies, block.x, block.w, n)
+        block.x, block.w, block.n = block.x + n, block.w + n, block.n - n
+        for i in range(count_blocks(block.n, SEARCHES)):
             for k in range(SEARCHES):
-                x[k] = self.block.x[min(i * SEARCHES + k, self.block.n - 1)]
-            search_edges(&edges[0], edges.shape[0], x, self.buckets + i * SEARCHES)
+                x[k] = block.x[min(i * SEARCHES + k, block.n - 1)]
+            search_edges(&edges[0], n_edges, x, self.buckets + i * SEARCHES)
         return 0
 
     def histogram(self, const double[::1] edges):
@@ -73,35 +170,35 @@ cdef class Reader:
         cdef double[:, ::1] out = np.tile(
             [0, 0, INFINITY, -INFINITY, 0], (edges.shape[0] + 1, 1)
         )
+        cdef Tally* tallies = <Tally*>&out[0, 0]
         cdef Py_ssize_t i, index
-        cdef double* bucket
-        cdef Sum weight
+        cdef double x
         with nogil:
             for index in range(count_blocks(self.source.n, BLOCK)):
-                self.read(index, edges)
+                self.read(index, edges, tallies)
                 for i in range(self.block.n):
-                    bucket = &out[self.buckets[i], 0]
-                    weight = Sum(bucket[0], bucket[4])
-                    add(&weight, self.block.w[i])
-                    bucket[0], bucket[4] = weight.value, weight.error
-                    bucket[1] += 1
-                    bucket[2] = min(bucket[2], self.block.x[i])
-                    bucket[3] = max(bucket[3], self.block.x[i])
+                    x = self.block.x[i]
+                    add_to_tally(tallies + self.buckets[i], self.block.w[i], 1, x, x)
         out.base[:, 0] += out.base[:, 4]
         return out.base[:, :4].copy()
 
     def collect(self, const double[::1] edges):
-        """The values and weights of the rows in buckets 1, 3, 5 and so on."""
-        # Pages that are never written take no memory.
-        cdef double[:, ::1] out = np.empty((2, self.source.n + 1))
-        cdef Py_ssize_t i, index, n = 0
-        with nogil:
-            for index in range(count_blocks(self.source.n, BLOCK)):
-                self.read(index, edges)
-                for i in range(self.block.n):
-                    out[0, n], out[1, n] = self.block.x[i], self.block.w[i]
-                    n += self.buckets[i] & 1
-        return out.base[:, :n].copy()
+        """The values and weights of the rows in buckets 1, 3, 5 and so on, but not the last."""
+        cdef Rows rows = Rows(NULL, NULL, 0, 0)
+        cdef Py_ssize_t i, index
+        try:
+            with nogil:
+                for index in range(count_blocks(self.source.n, BLOCK)):
+                    self.read(index, edges, NULL)
+                    reserve(&rows, rows.n + BLOCK + 1)
+                    for i in range(self.block.n):
+                        rows.x[rows.n], rows.w[rows.n] = self.block.x[i], self.block.w[i]
+                        rows.n += self.buckets[i] & 1
+            if not rows.n:
+                return np.empty((2, 0))
+            return np.array([<double[:rows.n]>rows.x, <double[:rows.n]>rows.w])
+        finally:
+            release(&rows)
 
 
 cdef enum:

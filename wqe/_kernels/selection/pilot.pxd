@@ -25,15 +25,13 @@ cdef struct Bracket:
 cdef class Pilot:
     cdef Bracket brackets[MAX_BRACKETS]
     cdef Py_ssize_t n_brackets
-    cdef bint uneven  # the weights that `aim` saw: aiming by weight may do better
+    cdef bint sparse  # few of the rows that `aim` drew were usable
     cdef Extent* extents
     cdef Rows drawn, rows, spare
 
-    cdef int draw(self, const Source* source) except -1 nogil
+    cdef int draw(self, const Source* source, Source* drawn) except -1 nogil
     cdef int aim(self, const Source* source, const Targets* targets) except -1 nogil
-    cdef int aim_by_weight(
-        self, const Source* source, const Targets* targets, Size size, double total
-    ) except -1 nogil
+    cdef int order_values(self, const Source* source) except -1 nogil
     cdef int choose_brackets(
         self, const Targets* targets, Size size, double total, double precision
     ) except -1 nogil

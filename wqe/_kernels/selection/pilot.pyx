@@ -4,33 +4,24 @@ The pilot affects speed alone: the sieve verifies that the windows were caught.
 """
 
 from cpython.mem cimport PyMem_RawFree
-from libc.math cimport INFINITY, cbrt, ldexp, sqrt
+from libc.math cimport INFINITY, cbrt, sqrt
 
 from ..formula.cdf cimport Cdf, set_cdf
 from ..formula.effective_size cimport SUM, Ess, Moments, effective_size
-from ..simd.loop_types cimport BLOCK, Cut
-from ..support.arithmetic cimport count_blocks, scramble
-from ..support.memory cimport append, release, reserve, resized
+from ..simd.loop_types cimport Cut
+from ..support.arithmetic cimport scramble
+from ..support.memory cimport release, reserve, resized
 from ..support.polling cimport SPECIAL_CALL, spend_on_row
 from ..support.sums cimport rounded
 from .quickselect cimport merge_extents, sort
-from .source cimport (
-    Block,
-    Survey,
-    empty_survey,
-    find_moments,
-    gather,
-    item,
-    read_block,
-    strided,
-)
+from .source cimport Strided, Survey, find_moments, gather, item, strided
 
 cdef enum:
-    UNEVEN = 16   # weights are uneven from so many rows for each of their Kish size,
-    SPARSEST = 4  # unless there are so many rows for each usable one
+    UNEVEN = 16   # weights are uneven from so many rows for each of their Kish size
+    SPARSEST = 8  # with so many rows for each usable one, copying those is the fastest
 
 cdef double MARGIN = 3.6      # standard errors of the pilot: it misses once in 3,000
-cdef double LEAST_PRECISION = 400  # Kish size; a vaguer pilot keeps a quarter of the rows
+cdef double LEAST_PRECISION = 2000  # Kish size; a vaguer pilot of uneven weights often misses
 cdef double MOST_KEPT = 0.45  # of the weight; beyond this a sieve does not pay
 
 
@@ -67,8 +58,8 @@ cdef class Pilot:
         release(&self.rows)
         release(&self.spare)
 
-    cdef int draw(self, const Source* source) except -1 nogil:
-        """Draw a row from each stratum, at scattered offsets."""
+    cdef int draw(self, const Source* source, Source* drawn) except -1 nogil:
+        """Draw a row from each stratum, at scattered offsets, and describe them."""
         cdef Py_ssize_t i, row, stratum = stratum_rows(source.n)
         cdef Py_ssize_t count = source.n // stratum
         reserve(&self.drawn, count)
@@ -76,20 +67,20 @@ cdef class Pilot:
             row = i * stratum + <Py_ssize_t>((scramble(i + 1) >> 32) * stratum >> 32)
             self.drawn.x[i] = item(source.x, row)
             self.drawn.w[i] = item(source.w, row)
-        self.drawn.n = count
+        drawn[0] = source[0]
+        drawn.x, drawn.w, drawn.n = strided(self.drawn.x), strided(self.drawn.w), count
         return 0
 
     cdef int aim(self, const Source* source, const Targets* targets) except -1 nogil:
         """Choose brackets from evenly drawn rows. False if a sieve would not pay."""
         cdef Ess ess = targets.options.ess
-        cdef Source drawn = source[0]
+        cdef Source drawn
         cdef Survey survey
         cdef Moments moments
-        self.draw(source)
-        drawn.x, drawn.w = strided(self.drawn.x), strided(self.drawn.w)
-        drawn.n = self.drawn.n
-        self.uneven = False
-        if not gather(&drawn, ess, &self.rows, &survey):
+        self.draw(source, &drawn)
+        cdef bint usable = gather(&drawn, ess, &self.rows, &survey)
+        self.sparse = SPARSEST * survey.count <= drawn.n
+        if not usable:
             return False
 
         # The pilot's own n*, scaled up, stands in for that of all the rows.
@@ -99,29 +90,20 @@ cdef class Pilot:
         cdef Size size = effective_size(moments, ess, drawn.unit * growth)
         if ess.kind != SUM:
             size = Size(size.n * growth, size.n * growth - 1)
-        self.uneven = UNEVEN * precision < survey.count and SPARSEST * survey.count > drawn.n
-        if self.uneven and precision < LEAST_PRECISION:
+        if UNEVEN * precision < survey.count and precision < LEAST_PRECISION:
             return False
         return self.choose_brackets(targets, size, total, precision)
 
-    cdef int aim_by_weight(
-        self, const Source* source, const Targets* targets, Size size, double total
-    ) except -1 nogil:
-        """As `aim`, from rows drawn in proportion to weight. This takes a pass."""
-        cdef Py_ssize_t i, k, count = source.n // stratum_rows(source.n)
-        cdef Survey ignored = empty_survey()
-        cdef Block block
-        cdef Rows* rows = &self.rows
-        cdef double passed = 0, stratum = total / count, point = stratum / 2
-        rows.n = 0
-        for k in range(count_blocks(source.n, BLOCK)):
-            read_block(source, k * BLOCK, &block, &ignored)
-            for i in range(block.n):
-                passed += block.w[i]
-                while point < passed and rows.n < count:
-                    append(rows, block.x[i], 1)
-                    point = stratum * (rows.n + ldexp(<double>scramble(rows.n), -64))
-        return rows.n > 0 and self.choose_brackets(targets, size, rows.n, rows.n)
+    cdef int order_values(self, const Source* source) except -1 nogil:
+        """Leave distinct, ascending values of the source in `drawn`. False if none is found."""
+        cdef double one = 1
+        cdef Source drawn
+        cdef Survey survey
+        self.draw(source, &drawn)
+        drawn.w, drawn.unit = Strided(<const char*>&one, 0, False), 1
+        gather(&drawn, Ess(SUM, 0), &self.rows, &survey)
+        sort(&self.rows, &self.spare, &self.drawn)
+        return self.drawn.n > 0
 
     cdef int choose_brackets(
         self, const Targets* targets, Size size, double total, double precision

@@ -13,6 +13,7 @@ cdef struct Selection:
     const Extent* extent  # the first that is not behind `position`
     const Extent* extents_end
     Sum position  # the weight emitted so far
+    Py_ssize_t* ranks  # NULL, or as in `rank_values`
 
 
 cdef Py_ssize_t merge_extents(Extent* extents, Py_ssize_t n) noexcept nogil
@@ -22,6 +23,7 @@ cdef int select(
     Selection* selection, Rows* rows, double weight, Rows* spare
 ) except -1 nogil
 cdef int sort(Rows* rows, Rows* spare, Rows* out) except -1 nogil
+cdef int rank_values(Rows* rows, Rows* spare, Rows* out, Py_ssize_t* ranks) except -1 nogil
 
 
 cdef inline Extent extent_of(const Window* window) noexcept nogil:

@@ -23,7 +23,10 @@ cdef Py_ssize_t merge_extents(Extent* extents, Py_ssize_t n) noexcept nogil:
     cdef Py_ssize_t i, last = 0
     if n < 2:
         return n
-    qsort(extents, n, sizeof(Extent), compare_extents)
+    for i in range(1, n):
+        if extents[i].low < extents[i - 1].low:
+            qsort(extents, n, sizeof(Extent), compare_extents)
+            break
     for i in range(1, n):
         if extents[i].low <= extents[last].high:
             extents[last].high = max(extents[last].high, extents[i].high)
@@ -62,10 +65,23 @@ cdef struct Stretch:
     double floor  # no value is less
 
 
+cdef inline void note_rank(Selection* selection, double row, Py_ssize_t ahead) noexcept nogil:
+    selection.ranks[<Py_ssize_t>row - 1] = selection.out.n + ahead
+
+
+cdef int emit_tied(Selection* selection, double x, const Stretch* rows) except -1 nogil:
+    cdef Py_ssize_t i
+    for i in range(rows.n if selection.ranks else 0):
+        note_rank(selection, rows.w[i], 0)
+    return emit(selection, x, rows.weight)
+
+
 cdef int emit_ranked(Selection* selection, const Stretch* rows) except -1 nogil:
     """Sort a few rows without branches. Ties get one rank, which merges them."""
     cdef Py_ssize_t ranks[MAX_RANKED]
+    cdef Py_ssize_t distinct[MAX_RANKED]  # the values under each rank
     cdef Py_ssize_t i, kept = 0
+    cdef double weight
     cdef Rows* out = selection.out
     reserve(out, out.n + MAX_RANKED)
     cdef double* x = out.x + out.n
@@ -77,8 +93,11 @@ cdef int emit_ranked(Selection* selection, const Stretch* rows) except -1 nogil:
         x[ranks[i]] = rows.x[i]
         w[ranks[i]] += rows.w[i]
     for i in range(rows.n):
-        x[kept], w[kept] = x[i], w[i]
-        kept += w[i] > 0
+        weight = w[i]
+        x[kept], w[kept], distinct[i] = x[i], weight, kept
+        kept += weight > 0
+    for i in range(rows.n if selection.ranks else 0):
+        note_rank(selection, rows.w[i], distinct[ranks[i]])
     out.n += kept
     add(&selection.position, rows.weight)
     return 0
@@ -107,6 +126,8 @@ cdef int emit_from_heap(Selection* selection, const Stretch* rows) except -1 nog
         value, weight = rows.x[0], Sum(0, 0)
         while n and rows.x[0] == value:
             add(&weight, rows.w[0])
+            if selection.ranks:
+                note_rank(selection, rows.w[0], 0)
             n -= 1
             rows.x[0], rows.w[0] = rows.x[n], rows.w[n]
             sift_down(rows.x, rows.w, 0, n)
@@ -166,7 +187,7 @@ cdef int descend(
     if not is_wanted(selection, rows.weight):
         return emit(selection, NAN, rows.weight)
     if rows.floor == INFINITY:
-        return emit(selection, INFINITY, rows.weight)
+        return emit_tied(selection, INFINITY, rows)
     if rows.n <= loops().ranked:
         return emit_ranked(selection, rows)
     if splits_left == 0:
@@ -175,7 +196,7 @@ cdef int descend(
     pivot = choose_pivot(rows.x, rows.n)
     if pivot == rows.floor:  # split off all its ties at once
         partition(rows, nextafter(pivot, INFINITY), &left, &right)
-        emit(selection, pivot, left.weight)
+        emit_tied(selection, pivot, &left)
     else:
         partition(rows, pivot, &left, &right)
         descend(selection, &left, splits_left - 1)
@@ -206,9 +227,21 @@ cdef int select(
     return descend(selection, &whole, splits_per_bit * bits)
 
 
-cdef int sort(Rows* rows, Rows* spare, Rows* out) except -1 nogil:
-    """Replace `out` with all the rows in order, ties merged."""
+cdef int order_all(Rows* rows, Rows* spare, Rows* out, Py_ssize_t* ranks) except -1 nogil:
     cdef Extent everything = Extent(-INFINITY, INFINITY)
-    cdef Selection selection = Selection(out, &everything, &everything + 1, Sum(0, 0))
+    cdef Selection selection = Selection(out, &everything, &everything + 1, Sum(0, 0), ranks)
     out.n = 0
     return select(&selection, rows, 0, spare)
+
+
+cdef int sort(Rows* rows, Rows* spare, Rows* out) except -1 nogil:
+    """Replace `out` with all the rows in order, ties merged."""
+    return order_all(rows, spare, out, NULL)
+
+
+cdef int rank_values(Rows* rows, Rows* spare, Rows* out, Py_ssize_t* ranks) except -1 nogil:
+    """As `sort`, and row i goes to out.x[ranks[i]]. The weights carry the rows' numbers."""
+    cdef Py_ssize_t i
+    for i in range(rows.n):
+        rows.w[i] = i + 1
+    return order_all(rows, spare, out, ranks)

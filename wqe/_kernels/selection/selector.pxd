@@ -1,8 +1,9 @@
 from ..formula.cdf cimport Cdf
 from ..formula.coefficients cimport OrderedSample
-from ..formula.effective_size cimport Moments, Size
+from ..formula.effective_size cimport Ess, Moments, Size
 from ..formula.plan cimport Plan
 from ..support.memory cimport Rows
+from .histogram cimport Histogram
 from .pilot cimport Pilot, Targets
 from .quickselect cimport Extent
 from .sieve cimport Sieve
@@ -19,8 +20,8 @@ cpdef enum Finding:
 
 cdef enum Intake:
     # Which rows a pass keeps.
-    SURVEY  # none
     SIFT    # those in the pilot's brackets
+    WEIGH   # none, but it fills the histogram, which a second pass then draws on
     GATHER  # all
 
 
@@ -35,6 +36,7 @@ cdef class Selector:
     cdef OrderedSample sample
     cdef Pilot pilot
     cdef Sieve sieve
+    cdef Histogram histogram
     cdef Rows rows, spare
     cdef Survey survey
     cdef Moments moments
@@ -45,7 +47,6 @@ cdef class Selector:
     cdef double* estimates
 
     cdef int read(self, Source* source, Intake intake) except -1 nogil
-    cdef int findings(self, const Source* source) noexcept nogil
     cdef Py_ssize_t set_cdfs(self, const Targets* targets) except -1 nogil
     cdef int attempt(
         self, Source* source, const Targets* targets, Intake intake
@@ -60,4 +61,5 @@ cdef class Selector:
     ) except -1 nogil
 
 
+cdef int findings_of(const Survey* survey, Ess ess, double unit) noexcept nogil
 cpdef bint looks_normalised(double count, double total) noexcept nogil

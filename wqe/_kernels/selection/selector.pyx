@@ -5,13 +5,12 @@ from libc.math cimport NAN, isfinite
 
 from ..formula.cdf cimport set_cdf
 from ..formula.coefficients cimport is_set_by_extremes
-from ..formula.effective_size cimport SUM, Ess, effective_size
+from ..formula.effective_size cimport SUM, effective_size
 from ..formula.plan cimport never_fall
 from ..formula.tails cimport first_depth, needed_depth
 from ..support.memory cimport release, resized
 from ..support.polling cimport SPECIAL_CALL, spend, spend_on_row
 from ..support.sums cimport Sum, rounded
-from .pilot cimport MAX_BRACKETS
 from .quickselect cimport Selection, extent_of, merge_extents, select
 from .source cimport find_moments, gather
 
@@ -28,6 +27,18 @@ cpdef bint looks_normalised(double count, double total) noexcept nogil:
     return count > 1 and total < NORMALISED_TOTAL
 
 
+cdef int findings_of(const Survey* survey, Ess ess, double unit) noexcept nogil:
+    cdef bint fractions = ess.kind == SUM and looks_normalised(
+        survey.count, rounded(survey.total) * unit
+    )
+    return (
+        MISSING * survey.missing
+        | INVALID * survey.invalid
+        | EMPTY * (survey.count == 0)
+        | FRACTIONS * fractions
+    )
+
+
 cdef class Selector:
     """Working space for one sample after another. `run` is as for `Sieve`."""
 
@@ -36,6 +47,7 @@ cdef class Selector:
         self.sample = OrderedSample()
         self.pilot = Pilot()
         self.sieve = Sieve(self.pilot, run, n_threads)
+        self.histogram = Histogram()
         self.cdfs = <Cdf*>resized(NULL, plan.n_slots, sizeof(Cdf))
         self.extents = <Extent*>resized(NULL, plan.n_slots, sizeof(Extent))
         self.estimates = <double*>resized(NULL, plan.n_slots, sizeof(double))
@@ -53,8 +65,10 @@ cdef class Selector:
         cdef bint usable
         if intake == SIFT:
             usable = self.sieve.sift(source, ess, &self.survey)
+        elif intake == WEIGH:
+            usable = self.histogram.weigh(source, ess, &self.survey)
         else:
-            usable = gather(source, ess, &self.rows if intake == GATHER else NULL, &self.survey)
+            usable = gather(source, ess, &self.rows, &self.survey)
         if not usable:
             return False
         if not self.size_is_given:
@@ -63,17 +77,6 @@ cdef class Selector:
         self.sample.least = self.survey.least
         self.sample.greatest = self.survey.greatest
         return True
-
-    cdef int findings(self, const Source* source) noexcept nogil:
-        cdef bint fractions = self.plan.options.ess.kind == SUM and looks_normalised(
-            self.survey.count, rounded(self.survey.total) * source.unit
-        )
-        return (
-            MISSING * self.survey.missing
-            | INVALID * self.survey.invalid
-            | EMPTY * (self.survey.count == 0)
-            | FRACTIONS * fractions
-        )
 
     cdef Py_ssize_t set_cdfs(self, const Targets* targets) except -1 nogil:
         """Set each target's F, and the extents that need rows. Returns their number."""
@@ -95,15 +98,15 @@ cdef class Selector:
         """Read the source, and select from the rows kept. Returns the `Outcome`."""
         if not self.read(source, intake):
             return UNUSABLE
-        if intake == SURVEY:
-            return MISSED
         cdef Py_ssize_t n_extents = self.set_cdfs(targets)
         cdef Selection selection = Selection(
-            &self.sample.rows, self.extents, self.extents + n_extents, Sum(0, 0)
+            &self.sample.rows, self.extents, self.extents + n_extents, Sum(0, 0), NULL
         )
         self.sample.rows.n = 0
         if intake == GATHER:
             select(&selection, &self.rows, rounded(self.survey.total), &self.spare)
+        elif intake == WEIGH:
+            self.histogram.emit_all(source, &selection)
         elif not self.sieve.emit_all(&selection):
             return MISSED
         self.sample.accumulate()
@@ -112,19 +115,15 @@ cdef class Selector:
     cdef int condense(self, Source* source, const Targets* targets) except -1 nogil:
         """Make a sample that is sorted within the windows. False if the rows are unusable.
 
-        A long array tries an even pilot, then one drawn by weight, then all its rows.
+        A long array tries the sieve, and then the histogram.
         """
         cdef int outcome = MISSED
-        cdef bint surveyed = False
         if source.n >= SIEVE_FROM:
             if self.pilot.aim(source, targets):
-                outcome, surveyed = self.attempt(source, targets, SIFT), True
-            elif self.pilot.uneven and 0 < targets.n <= MAX_BRACKETS:
-                outcome, surveyed = self.attempt(source, targets, SURVEY), True
-        if outcome == MISSED and surveyed and self.pilot.aim_by_weight(
-            source, targets, self.size, rounded(self.survey.total)
-        ):
-            outcome = self.attempt(source, targets, SIFT)
+                outcome = self.attempt(source, targets, SIFT)
+            if outcome == MISSED and not self.pilot.sparse and self.pilot.order_values(source):
+                self.histogram.lay_out(&self.pilot.drawn, source.n, targets.n)
+                outcome = self.attempt(source, targets, WEIGH)
         if outcome == MISSED:
             outcome = self.attempt(source, targets, GATHER)
         return outcome == CAUGHT
@@ -175,7 +174,7 @@ cdef class Selector:
         for i in range(self.plan.n_slots):
             self.estimates[i] = NAN
         cdef bint usable = self.quantiles(&source, levels, n, self.estimates)
-        cdef int findings = self.findings(&source)
+        cdef int findings = findings_of(&self.survey, self.plan.options.ess, source.unit)
         if usable and self.plan.n_deviations:
             source.centred, source.centre = True, self.estimates[self.plan.median_slot]
             if isfinite(source.centre):

@@ -11,7 +11,7 @@ from ..support.memory cimport Rows
 from ..support.sums cimport rounded
 from .lanes cimport single_source
 from .quickselect cimport sort
-from .selector cimport GATHER, Selector
+from .selector cimport GATHER, Selector, findings_of
 from .source cimport Source
 
 
@@ -37,7 +37,7 @@ cdef class SortedSample:
                 self.size = selector.size.n
                 sort(&selector.rows, &selector.spare, rows)
             selector.sample.accumulate()
-        self.findings = selector.findings(&source)
+        self.findings = findings_of(&selector.survey, plan.options.ess, source.unit)
         self.unit = source.unit
         table = arrays = np.zeros((3, rows.n + 1))
         for i in range(rows.n):

@@ -3,7 +3,7 @@
 from libc.math cimport INFINITY, fabs, ilogb, ldexp
 from libc.string cimport memcpy
 
-from ..formula.effective_size cimport NEAR_ENTROPY, POWER, SUM, merged, moments_of
+from ..formula.effective_size cimport KISH, NEAR_ENTROPY, POWER, SUM, merged, moments_of
 from ..simd.dispatch cimport loops
 from ..simd.loop_types cimport Totals
 from ..support.arithmetic cimport count_blocks
@@ -134,18 +134,45 @@ cdef int gather(Source* source, Ess ess, Rows* rows, Survey* survey) except -1 n
     return read_scaled(source, ess, copy_usable, rows, survey)
 
 
-cdef int merge_each_weight(const Source* source, Ess ess, Moments* moments) except -1 nogil:
+cdef inline Moments surveyed_moments(const Survey* survey) noexcept nogil:
+    """The moments for Kish's n*. They hold unless `is_dominated`."""
+    cdef double total = rounded(survey.total), largest = survey.heaviest
+    return Moments(
+        survey.count, total, largest,
+        total / largest - 1, rounded(survey.squares) / (largest * largest) - 1,
+    )
+
+
+cdef inline bint is_dominated(Moments surveyed) noexcept nogil:
+    """Whether one row has so much of the weight that subtracting it cancels."""
+    return not surveyed.rest >= 1
+
+
+cdef Moments block_moments(const Block* block, const Survey* survey, Ess ess) noexcept nogil:
+    cdef Moments moments = surveyed_moments(survey)
+    cdef Py_ssize_t i
+    if not is_dominated(moments):
+        if ess.kind == NEAR_ENTROPY and ess.order == 1:
+            moments.power = loops().sum_entropy(block.w, block.n, moments.largest)
+            return moments
+        if ess.kind == KISH and moments.largest > LEAST_UNSCALED:
+            return moments
+    moments = Moments(0, 0, 0, 0, 0)
+    for i in range(block.n):
+        moments = merged(moments, moments_of(block.w[i]), ess)
+    return moments
+
+
+cdef int merge_blocks(const Source* source, Ess ess, Moments* moments) except -1 nogil:
     cdef Block block
-    cdef Survey ignored = empty_survey()
-    cdef Moments part
-    cdef Py_ssize_t i, k
+    cdef Survey survey
+    cdef Py_ssize_t k
     moments[0] = Moments(0, 0, 0, 0, 0)
     for k in range(count_blocks(source.n, BLOCK)):
-        read_block(source, k * BLOCK, &block, &ignored)
-        part = Moments(0, 0, 0, 0, 0)
-        for i in range(block.n):
-            part = merged(part, moments_of(block.w[i]), ess)
-        moments[0] = merged(moments[0], part, ess)
+        survey = empty_survey()
+        read_block(source, k * BLOCK, &block, &survey)
+        if block.n:
+            moments[0] = merged(moments[0], block_moments(&block, &survey, ess), ess)
     return 0
 
 
@@ -153,15 +180,11 @@ cdef int find_moments(
     const Source* source, const Survey* survey, Ess ess, Moments* moments
 ) except -1 nogil:
     """The moments of the surveyed weights. Reads them again if the survey cannot tell."""
-    cdef double total = rounded(survey.total), largest = survey.heaviest
-    moments[0] = Moments(
-        survey.count, total, largest,
-        total / largest - 1, rounded(survey.squares) / (largest * largest) - 1,
-    )
+    moments[0] = surveyed_moments(survey)
     if ess.kind == POWER or ess.kind == NEAR_ENTROPY:
-        if survey.lightest == largest:
+        if survey.lightest == survey.heaviest:
             moments.power = moments.rest if ess.kind == POWER else 0
             return 0
-    elif ess.kind == SUM or moments.rest >= 1:  # else the subtractions cancelled
+    elif ess.kind == SUM or not is_dominated(moments[0]):
         return 0
-    return merge_each_weight(source, ess, moments)
+    return merge_blocks(source, ess, moments)

@@ -2,14 +2,15 @@
 
 #define EVERY_LANE ((1u << LANES) - 1)
 
-/* The last, partial vector of an array. */
-TARGET static inline VECTOR NAME(padded)(const double *p, Py_ssize_t n, double filler) {
-    double lane[LANES];
-    for (int k = 0; k < LANES; k++) lane[k] = k < n ? p[k] : filler;
-    return LOAD(lane);
-}
+/* The vector at i < n of an array of n, which may be its last and partial one. */
 #define READ(p, i, filler) \
-    ((i) + LANES <= n ? LOAD((p) + (i)) : NAME(padded)((p) + (i), n - (i), filler))
+    ((i) + LANES <= n ? LOAD((p) + (i)) : LOAD_FIRST((p) + (i), n - (i), filler))
+
+TARGET static inline void NAME(store_words)(Py_ssize_t *p, WORDS words) {
+    uint64_t lane[LANES];
+    memcpy(lane, &words, sizeof words);
+    for (int k = 0; k < LANES; k++) p[k] = (Py_ssize_t)lane[k];
+}
 
 TARGET static inline double NAME(least)(VECTOR v) {
     double lane[LANES];
@@ -21,13 +22,15 @@ TARGET static inline double NAME(least)(VECTOR v) {
 #include "row_loops.h"
 #include "polynomial_loops.h"
 #include "tree_loops.h"
+#include "sweep_loops.h"
 
 static const wqe_loops NAME(loops) = {
     TITLE, RANKED,
     NAME(widen), NAME(total), NAME(compact), NAME(bracket), NAME(partition), NAME(rank),
-    NAME(evaluate_polynomial), NAME(sum_cubics),
+    NAME(find_buckets), NAME(keep_heavier), NAME(sum_entropy),
+    NAME(evaluate_polynomial), NAME(sum_panels),
     NAME(child_of), NAME(insert), NAME(locate), NAME(mean), NAME(nearest_stretch),
-    NAME(fetch_leaves), NAME(follow), NAME(copy_leaves),
+    NAME(copy_leaves), NAME(enter), NAME(sweep),
 };
 
 #undef EVERY_LANE
@@ -55,5 +58,10 @@ static const wqe_loops NAME(loops) = {
 #undef CHOOSE
 #undef RUNNING_SUMS
 #undef LAST_LANE
-#undef LOOK_UP
+#undef LOAD_FIRST
+#undef MUL_ADD
+#undef WORDS
+#undef AS_WORDS
+#undef FROM_WORDS
+#undef ADD_ONE_IF
 #undef SUM_LANES

@@ -2,8 +2,8 @@
  *
  * Each loop is written once, in a *_loops.h, and compiled here for each instruction set
  * after the few operations that differ between them. SPLIT puts the lanes in a mask
- * first and the others last. LOOK_UP fetches the four terms of the cell that each lane
- * lies in, and returns the cells' numbers.
+ * first and the others last. LOAD_FIRST reads only so many lanes, and fills the others.
+ * WORDS is a vector of unsigned 64-bit integers, on which C's operators work.
  */
 #ifndef WQE_INSTRUCTION_SETS_H
 #define WQE_INSTRUCTION_SETS_H
@@ -23,13 +23,21 @@
 #define WQE_INLINE static inline
 #endif
 
-/* `value` or zero, without a branch that random data would mispredict. */
-static inline double wqe_keep(int wanted, double value) {
+static inline uint64_t wqe_bits_of(double value) {
     uint64_t bits;
     memcpy(&bits, &value, sizeof bits);
-    bits &= -(uint64_t)wanted;
-    memcpy(&value, &bits, sizeof bits);
+    return bits;
+}
+
+static inline double wqe_from_bits(uint64_t bits) {
+    double value;
+    memcpy(&value, &bits, sizeof value);
     return value;
+}
+
+/* `value` or zero, without a branch that random data would mispredict. */
+static inline double wqe_keep(int wanted, double value) {
+    return wqe_from_bits(wqe_bits_of(value) & -(uint64_t)wanted);
 }
 
 static inline double wqe_least(double a, double b) { return a < b ? a : b; }
@@ -40,11 +48,7 @@ static inline double wqe_clamp(double value, double low, double high) {
 
 /* The power of two that brings a positive number, not an extreme one, into [1/4, 1/2). */
 static inline double wqe_scale_below_half(double value) {
-    uint64_t bits;
-    memcpy(&bits, &value, sizeof bits);
-    bits = (2044 - (bits >> 52)) << 52;
-    memcpy(&value, &bits, sizeof bits);
-    return value;
+    return wqe_from_bits((2044 - (wqe_bits_of(value) >> 52)) << 52);
 }
 
 /* Sums over the rows with low < x < high: of scale w, and of scale w (x - centre). */
@@ -56,16 +60,11 @@ static const double wqe_steps[2 * WQE_FAN] = {
     1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1,
 };
 
-static inline double wqe_look_up1(const double *table, double s, double *term) {
-    memcpy(term, table + 4 * (int)s, 4 * sizeof *term);
-    return (int)s;
-}
-
 #define NAME(f) wqe_portable_##f
 #define TITLE "portable"
 #define TARGET
 #define LANES 1
-#define RANKED 8
+#define RANKED 12
 #define VECTOR double
 #define MASK int
 #define LOAD(p) (*(p))
@@ -84,7 +83,13 @@ static inline double wqe_look_up1(const double *table, double s, double *term) {
 #define SUM_LANES(v) (v)
 #define RUNNING_SUMS(v) (v)
 #define LAST_LANE(v) (v)
-#define LOOK_UP wqe_look_up1
+#define CHOOSE(m, a, b) ((m) ? (a) : (b))
+#define LOAD_FIRST(p, count, filler) (filler)
+#define MUL_ADD(a, b, c) ((a) * (b) + (c))
+#define WORDS uint64_t
+#define AS_WORDS wqe_bits_of
+#define FROM_WORDS wqe_from_bits
+#define ADD_ONE_IF(words, m) ((words) + (m))
 #include "all_loops.h"
 
 #if defined(__x86_64__) && defined(__GNUC__)
@@ -100,7 +105,7 @@ static void wqe_order_lanes(unsigned bits, int lanes, uint8_t *order) {
             if ((int)(bits >> lane & 1) == wanted) *order++ = (uint8_t)lane;
 }
 
-#define WQE_AVX2 __attribute__((target("avx2,popcnt")))
+#define WQE_AVX2 __attribute__((target("avx2,fma,popcnt")))
 #define WQE_AVX512 __attribute__((target("avx512f,avx512dq,popcnt")))
 
 WQE_AVX2 static inline double wqe_sum4(__m256d v) {
@@ -120,50 +125,21 @@ WQE_AVX512 static inline __m512d wqe_running_sums8(__m512d v) {
     return v + (__m512d)_mm512_alignr_epi64((__m512i)v, zero, 4);
 }
 
-/* Loads and a transposition: on some processors a gather takes several times as long. */
-WQE_AVX2 static inline __m256d wqe_look_up4(const double *table, __m256d s,
-                                            __m256d *term) {
-    __m128i cells = _mm256_cvttpd_epi32(s);
-    uint32_t at[4];
-    _mm_storeu_si128((__m128i *)at, _mm_slli_epi32(cells, 2));
-    for (int k = 0; k < 4; k += 2) {
-        __m256d even = _mm256_loadu2_m128d(table + at[2] + k, table + at[0] + k);
-        __m256d odd = _mm256_loadu2_m128d(table + at[3] + k, table + at[1] + k);
-        term[k] = _mm256_unpacklo_pd(even, odd);
-        term[k + 1] = _mm256_unpackhi_pd(even, odd);
-    }
-    return _mm256_cvtepi32_pd(cells);
+WQE_AVX2 static inline __m256d wqe_load_first4(const double *p, Py_ssize_t count,
+                                               double filler) {
+    __m256i wanted = _mm256_cmpgt_epi64(_mm256_set1_epi64x(count), (__m256i){0, 1, 2, 3});
+    return _mm256_blendv_pd(_mm256_set1_pd(filler), _mm256_maskload_pd(p, wanted),
+                            (__m256d)wanted);
 }
 
-WQE_AVX512 static inline __m512d wqe_look_up8(const double *table, __m512d s,
-                                              __m512d *term) {
-    __m256i cells = _mm512_cvttpd_epi32(s);
-    __m512d pair[4];
-    uint32_t at[8];
-    _mm256_storeu_si256((__m256i *)at, _mm256_slli_epi32(cells, 2));
-    __asm__("" : "+m"(at)); /* reloading the numbers is faster than extracting them */
-    for (int k = 0; k < 4; k++) {
-        const uint32_t *lane = at + k / 2 * 4 + k % 2;
-        pair[k] = _mm512_insertf64x4(_mm512_castpd256_pd512(_mm256_loadu_pd(table + lane[0])),
-                                     _mm256_loadu_pd(table + lane[2]), 1);
-    }
-    __m512d even[2], odd[2];
-    for (int k = 0; k < 2; k++) {
-        even[k] = _mm512_unpacklo_pd(pair[2 * k], pair[2 * k + 1]);
-        odd[k] = _mm512_unpackhi_pd(pair[2 * k], pair[2 * k + 1]);
-    }
-    term[0] = _mm512_shuffle_f64x2(even[0], even[1], 0x88);
-    term[1] = _mm512_shuffle_f64x2(odd[0], odd[1], 0x88);
-    term[2] = _mm512_shuffle_f64x2(even[0], even[1], 0xdd);
-    term[3] = _mm512_shuffle_f64x2(odd[0], odd[1], 0xdd);
-    return _mm512_cvtepi32_pd(cells);
-}
+typedef uint64_t wqe_words4 __attribute__((vector_size(32)));
+typedef uint64_t wqe_words8 __attribute__((vector_size(64)));
 
 #define NAME(f) wqe_avx2_##f
 #define TITLE "avx2"
 #define TARGET WQE_AVX2
 #define LANES 4
-#define RANKED 24
+#define RANKED 32
 #define VECTOR __m256d
 #define MASK __m256d
 #define LOAD _mm256_loadu_pd
@@ -185,7 +161,12 @@ WQE_AVX512 static inline __m512d wqe_look_up8(const double *table, __m512d s,
 #define SUM_LANES wqe_sum4
 #define RUNNING_SUMS wqe_running_sums4
 #define LAST_LANE(v) _mm256_permute4x64_pd(v, 0xff)
-#define LOOK_UP wqe_look_up4
+#define LOAD_FIRST wqe_load_first4
+#define MUL_ADD _mm256_fmadd_pd
+#define WORDS wqe_words4
+#define AS_WORDS(v) ((WORDS)(v))
+#define FROM_WORDS(words) ((VECTOR)(words))
+#define ADD_ONE_IF(words, m) ((words) - (WORDS)(m))
 #include "all_loops.h"
 
 #define NAME(f) wqe_avx512_##f
@@ -214,7 +195,14 @@ WQE_AVX512 static inline __m512d wqe_look_up8(const double *table, __m512d s,
 #define SUM_LANES _mm512_reduce_add_pd
 #define RUNNING_SUMS wqe_running_sums8
 #define LAST_LANE(v) _mm512_permutexvar_pd(_mm512_set1_epi64(7), v)
-#define LOOK_UP wqe_look_up8
+#define LOAD_FIRST(p, count, filler) \
+    _mm512_mask_loadu_pd(SPLAT(filler), (__mmask8)((1u << (count)) - 1), p)
+#define MUL_ADD _mm512_fmadd_pd
+#define WORDS wqe_words8
+#define AS_WORDS(v) ((WORDS)(v))
+#define FROM_WORDS(words) ((VECTOR)(words))
+#define ADD_ONE_IF(words, m) \
+    ((WORDS)_mm512_mask_add_epi64((__m512i)(words), m, (__m512i)(words), _mm512_set1_epi64(1)))
 #include "all_loops.h"
 #endif
 
@@ -230,7 +218,8 @@ static int wqe_find_loops(const wqe_loops *found[3]) {
         for (int half = 0; half < 8; half++)
             wqe_split4[bits][half] = 2 * order[half / 2] + half % 2;
     }
-    if (__builtin_cpu_supports("avx2")) found[count++] = &wqe_avx2_loops;
+    if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"))
+        found[count++] = &wqe_avx2_loops;
     if (__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq"))
         found[count++] = &wqe_avx512_loops;
 #endif

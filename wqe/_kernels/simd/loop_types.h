@@ -12,9 +12,12 @@
 #define WQE_FAN 16        /* places in a node of the tree */
 #define WQE_MAX_HEIGHT 24 /* nodes are half full, so no memory holds a taller tree */
 #define WQE_LINE 64       /* bytes in a cache line */
-#define WQE_BURST 64      /* successive rows that are smoothed together */
 #define WQE_NEAR_TOP 1024 /* times the weight below a cut as above: search from the top */
 #define WQE_WALKED 12     /* leaves; a longer range is summed through the branches */
+#define WQE_TEAM 8        /* successive rows that share a sweep */
+#define WQE_STRIDE 4      /* places that a sweep takes between two checks */
+#define WQE_DOUBT 1e-12   /* share of the weight: far more than a sweep's positions err by */
+#define WQE_CANCELLED 4096 /* times its result, at most, are the sums that a sweep subtracts */
 
 typedef struct { double total, squares, lightest, heaviest, least, greatest; } wqe_totals;
 typedef struct { double below, at_low, inside, at_high, above; } wqe_zones;
@@ -73,6 +76,43 @@ typedef struct {
     double x, before, after;
 } wqe_place;
 
+/* Buckets of value: evenly spaced within `scale` of the centre, and ever wider up to `top`
+ * less `scale` from it. The first above the centre is number `middle` of twice as many. */
+typedef struct {
+    double centre, scale, top;
+    int shift;
+    Py_ssize_t middle;
+} wqe_grid;
+
+/* Up to `end`, F(t) = at_centre + s (terms[0] + terms[1] s + ...), with s = (t - centre)
+ * per_reach. */
+typedef struct { double centre, per_reach, end, at_centre, terms[WQE_TERMS]; } wqe_panel;
+
+/* Distinct ascending values, of which those yet to come weigh zero. So do WQE_STRIDE more
+ * places at each end. */
+typedef struct {
+    double *x, *w;
+    uint8_t *marks;
+    Py_ssize_t n;
+} wqe_places;
+
+/* The rows that share a sweep. weights[mark] is a place's weight in each lane, and
+ * weights[0] is zero. */
+typedef struct {
+    double weights[WQE_TEAM + 1][WQE_TEAM];
+    const double *x, *w;
+    int n;
+} wqe_team;
+
+/* Where sweeps start: a value, the weight under it, and the places of the lineup under it. */
+typedef struct {
+    double value, below;
+    Py_ssize_t place;
+} wqe_cursor;
+
+/* For each lane, the signed sums of w and of w (x - cursor) from the cursor to a cut. */
+typedef struct { double weight[WQE_TEAM], moment[WQE_TEAM]; } wqe_footprint;
+
 typedef struct {
     const char *name;
     Py_ssize_t ranked; /* the most rows that are faster ranked than partitioned */
@@ -85,19 +125,23 @@ typedef struct {
     void (*partition)(const double *, const double *, Py_ssize_t, double, double *,
                       double *, wqe_sides *);
     void (*rank)(const double *, Py_ssize_t, Py_ssize_t *);
+    void (*find_buckets)(const wqe_grid *, const double *, Py_ssize_t, Py_ssize_t *);
+    Py_ssize_t (*keep_heavier)(const double *, const double *, Py_ssize_t, double, double,
+                               double *, double *);
+    double (*sum_entropy)(const double *, Py_ssize_t, double);
     void (*evaluate_polynomial)(const double *, double *, Py_ssize_t);
-    double (*sum_cubics)(const double *, Py_ssize_t, double, double, const double *,
-                         const double *, Py_ssize_t);
+    double (*sum_panels)(const wqe_panel *, double, double, const double *, const double *,
+                         Py_ssize_t, double *);
     int (*child_of)(const wqe_branch *, double);
     int (*insert)(wqe_nodes *, double, double);
     void (*locate)(const wqe_nodes *, const wqe_window *, wqe_place *);
     wqe_mean (*mean)(const wqe_nodes *, const wqe_window *);
     double (*nearest_stretch)(const wqe_nodes *, double, double, double, double);
-    void (*fetch_leaves)(const wqe_nodes *, const double *, Py_ssize_t);
-    Py_ssize_t (*follow)(wqe_nodes *, const double *, const double *, Py_ssize_t,
-                         const wqe_window *, Py_ssize_t, double *);
     Py_ssize_t (*copy_leaves)(const wqe_leaf *, const wqe_leaf *, const wqe_leaf *,
                               double *, double *);
+    void (*enter)(const wqe_places *, wqe_team *, const Py_ssize_t *);
+    int (*sweep)(const wqe_places *, const wqe_team *, wqe_cursor *, const wqe_window *,
+                 Py_ssize_t, int, wqe_footprint *, double *);
 } wqe_loops;
 
 /* A hint to fetch the memory `bytes` past `p`. It may lie outside any array. */

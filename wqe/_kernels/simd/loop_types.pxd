@@ -1,5 +1,7 @@
 # The loops are documented in the *_loops.h files, and the types in loop_types.h.
 
+from libc.stdint cimport uint8_t
+
 
 cdef extern from "loop_types.h" nogil:
     enum:
@@ -9,7 +11,8 @@ cdef extern from "loop_types.h" nogil:
         TERMS "WQE_TERMS"
         FAN "WQE_FAN"
         LINE "WQE_LINE"
-        BURST "WQE_BURST"
+        TEAM "WQE_TEAM"
+        STRIDE "WQE_STRIDE"
 
     ctypedef struct Cut "wqe_cut":
         double below, above
@@ -60,6 +63,34 @@ cdef extern from "loop_types.h" nogil:
         Py_ssize_t index
         double x, before, after
 
+    ctypedef struct Grid "wqe_grid":
+        double centre, scale, top
+        int shift
+        Py_ssize_t middle
+
+    ctypedef struct Panel "wqe_panel":
+        double centre, per_reach, end, at_centre
+        double terms[TERMS]
+
+    ctypedef struct Places "wqe_places":
+        double* x
+        double* w
+        uint8_t* marks
+        Py_ssize_t n
+
+    ctypedef struct Team "wqe_team":
+        double weights[TEAM + 1][TEAM]
+        const double* x
+        const double* w
+        int n
+
+    ctypedef struct Cursor "wqe_cursor":
+        double value, below
+        Py_ssize_t place
+
+    ctypedef struct Footprint "wqe_footprint":
+        pass
+
     ctypedef struct Loops "wqe_loops":
         const char* name
         Py_ssize_t ranked
@@ -76,10 +107,14 @@ cdef extern from "loop_types.h" nogil:
             const double*, const double*, Py_ssize_t, double, double*, double*, Sides*
         ) noexcept nogil
         void (*rank)(const double*, Py_ssize_t, Py_ssize_t*) noexcept nogil
+        void (*find_buckets)(const Grid*, const double*, Py_ssize_t, Py_ssize_t*) noexcept nogil
+        Py_ssize_t (*keep_heavier)(
+            const double*, const double*, Py_ssize_t, double, double, double*, double*
+        ) noexcept nogil
+        double (*sum_entropy)(const double*, Py_ssize_t, double) noexcept nogil
         void (*evaluate_polynomial)(const double*, double*, Py_ssize_t) noexcept nogil
-        double (*sum_cubics)(
-            const double*, Py_ssize_t, double, double, const double*, const double*,
-            Py_ssize_t
+        double (*sum_panels)(
+            const Panel*, double, double, const double*, const double*, Py_ssize_t, double*
         ) noexcept nogil
         int (*child_of)(const Branch*, double) noexcept nogil
         int (*insert)(Nodes*, double, double) noexcept nogil
@@ -88,13 +123,13 @@ cdef extern from "loop_types.h" nogil:
         double (*nearest_stretch)(
             const Nodes*, double, double, double, double
         ) noexcept nogil
-        void (*fetch_leaves)(const Nodes*, const double*, Py_ssize_t) noexcept nogil
-        Py_ssize_t (*follow)(
-            Nodes*, const double*, const double*, Py_ssize_t, const Window*, Py_ssize_t,
-            double*
-        ) noexcept nogil
         Py_ssize_t (*copy_leaves)(
             const Leaf*, const Leaf*, const Leaf*, double*, double*
+        ) noexcept nogil
+        void (*enter)(const Places*, Team*, const Py_ssize_t*) noexcept nogil
+        int (*sweep)(
+            const Places*, const Team*, Cursor*, const Window*, Py_ssize_t, int, Footprint*,
+            double*
         ) noexcept nogil
 
     void prefetch "wqe_prefetch"(const void*, Py_ssize_t)

@@ -145,13 +145,77 @@ TARGET static void NAME(partition)(const double *x, const double *w, Py_ssize_t 
 
 /* For each of n <= RANKED values, counts those that are less. */
 TARGET static void NAME(rank)(const double *x, Py_ssize_t n, Py_ssize_t *ranks) {
-    VECTOR values[RANKED / LANES];
-    for (int k = 0; k < RANKED / LANES; k++)
-        values[k] = k * LANES < n ? READ(x, k * LANES, INFINITY) : SPLAT(INFINITY);
-    for (Py_ssize_t i = 0; i < n; i++) {
-        Py_ssize_t less = 0;
-        for (int k = 0; k < RANKED / LANES; k++)
-            less += COUNT(BITS(LESS(values[k], SPLAT(x[i]))));
-        ranks[i] = less;
+    enum { TOGETHER = LANES == 8 ? 2 : 4 }; /* vectors; RANKED is a multiple of their lanes */
+    for (Py_ssize_t i = 0; i < n; i += TOGETHER * LANES) {
+        VECTOR values[TOGETHER];
+        WORDS less[TOGETHER];
+        for (int k = 0; k < TOGETHER; k++) {
+            values[k] = i + k * LANES < n ? READ(x, i + k * LANES, 0.0) : SPLAT(0.0);
+            less[k] = AS_WORDS(SPLAT(0.0));
+        }
+        for (Py_ssize_t j = 0; j < n; j++)
+            for (int k = 0; k < TOGETHER; k++)
+                less[k] = ADD_ONE_IF(less[k], LESS(SPLAT(x[j]), values[k]));
+        for (int k = 0; k < TOGETHER; k++) NAME(store_words)(ranks + i + k * LANES, less[k]);
     }
+}
+
+/* Writes the bucket of each value, which is not NaN. The bits of a positive float rise
+ * with it, evenly between two powers of two. */
+TARGET static void NAME(find_buckets)(const wqe_grid *given, const double *x, Py_ssize_t n,
+                                      Py_ssize_t *buckets) {
+    const wqe_grid grid = *given;
+    for (Py_ssize_t i = 0; i < n; i += LANES) {
+        VECTOR offset = READ(x, i, 0.0) - SPLAT(grid.centre);
+        VECTOR raised = FROM_WORDS(AS_WORDS(offset) << 1 >> 1) + SPLAT(grid.scale);
+        WORDS steps = (AS_WORDS(LEAST(raised, SPLAT(grid.top))) - wqe_bits_of(grid.scale)) >>
+                      grid.shift;
+        NAME(store_words)(buckets + i,
+                          (steps ^ (0 - (AS_WORDS(offset) >> 63))) + (uint64_t)grid.middle);
+    }
+}
+
+/* Multiplies the weights of any number of rows by `factor`, copies out the rows that are
+ * then over `limit`, and returns their number. The output may be the input. */
+TARGET static Py_ssize_t NAME(keep_heavier)(const double *x, const double *w, Py_ssize_t n,
+                                            double factor, double limit, double *out_x,
+                                            double *out_w) {
+    Py_ssize_t i = 0, kept = 0;
+    for (; i + LANES <= n; i += LANES) {
+        VECTOR value = LOAD(x + i), weight = LOAD(w + i) * SPLAT(factor);
+        unsigned heavy = BITS(LESS(SPLAT(limit), weight));
+        STORE(out_x + kept, SPLIT(heavy, value));
+        STORE(out_w + kept, SPLIT(heavy, weight));
+        kept += COUNT(heavy);
+    }
+    for (; i < n; i++) {
+        out_x[kept] = x[i];
+        out_w[kept] = w[i] * factor;
+        kept += out_w[kept] > limit;
+    }
+    return kept;
+}
+
+/* The logarithm of a positive, normal number, to two units in the last place. Such a
+ * number is m 2^e with m within a factor sqrt(2) of 1, and log(m) = 2 atanh(s). */
+TARGET WQE_INLINE VECTOR NAME(log)(VECTOR v) {
+    const double whole = 4503599627370496.0, log_2 = 0.6931471805599453; /* 2^52, log(2) */
+    const uint64_t least = wqe_bits_of(0.7071067811865476);
+    WORDS bits = AS_WORDS(v) + (wqe_bits_of(1) - least);
+    VECTOR e = FROM_WORDS(bits >> 52 | wqe_bits_of(whole)) - SPLAT(whole + 1023);
+    VECTOR m = FROM_WORDS((bits << 12 >> 12) + least);
+    VECTOR s = (m - SPLAT(1.0)) / (m + SPLAT(1.0)), series = SPLAT(0.0);
+    for (int k = 21; k > 0; k -= 2) series = MUL_ADD(series, s * s, SPLAT(2.0 / k));
+    return MUL_ADD(e, SPLAT(log_2), s * series);
+}
+
+/* Sums r log(r) over r = w / largest. Smaller ratios than the least normal number add
+ * nothing that shows. */
+TARGET static double NAME(sum_entropy)(const double *w, Py_ssize_t n, double largest) {
+    VECTOR total = SPLAT(0.0);
+    for (Py_ssize_t i = 0; i < n; i += LANES) {
+        VECTOR ratio = READ(w, i, largest) / SPLAT(largest);
+        total = total + ratio * NAME(log)(GREATEST(ratio, SPLAT(DBL_MIN)));
+    }
+    return SUM_LANES(total);
 }

@@ -236,46 +236,6 @@ TARGET static double NAME(nearest_stretch)(const wqe_nodes *nodes, double centre
     return low;
 }
 
-/* Fetches the nodes that n <= WQE_BURST values will go to. It takes them all down a tier
- * at a time, so that their cache misses overlap. */
-TARGET static void NAME(fetch_leaves)(const wqe_nodes *nodes, const double *x,
-                                      Py_ssize_t n) {
-    const wqe_branch *branches[WQE_BURST];
-    const wqe_child *children[WQE_BURST];
-    for (Py_ssize_t i = 0; i < n; i++) branches[i] = nodes->branches + nodes->root;
-    for (int tier = nodes->height - 1; tier >= 0; tier--) {
-        for (Py_ssize_t i = 0; i < n; i++) {
-            children[i] = branches[i]->children + NAME(child_of)(branches[i], x[i]);
-            wqe_prefetch(children[i], 0);
-        }
-        for (Py_ssize_t i = 0; tier && i < n; i++) {
-            branches[i] = nodes->branches + children[i]->index;
-            for (size_t offset = 0; offset < offsetof(wqe_branch, children);
-                 offset += WQE_LINE)
-                wqe_prefetch(branches[i], offset);
-        }
-    }
-    for (Py_ssize_t i = 0; i < n; i++)
-        for (size_t offset = 0; offset < sizeof(wqe_leaf); offset += WQE_LINE)
-            wqe_prefetch(nodes->leaves + children[i]->index, offset);
-}
-
-/* For each of n rows: inserts it if its weight is positive, then writes the means of its
- * n_windows windows. Stops before a row whose leaf is full, and returns the rows done. */
-TARGET static Py_ssize_t NAME(follow)(wqe_nodes *owned, const double *x, const double *w,
-                                      Py_ssize_t n, const wqe_window *windows,
-                                      Py_ssize_t n_windows, double *means) {
-    wqe_nodes nodes = *owned; /* a copy that no store can alias */
-    Py_ssize_t i = 0;
-    for (; i < n && (w[i] == 0 || NAME(insert)(&nodes, x[i], w[i])); i++)
-        for (Py_ssize_t k = 0; k < n_windows; k++) {
-            wqe_mean mean = NAME(mean)(&nodes, windows++);
-            *means++ = mean.centre + mean.offset;
-        }
-    *owned = nodes;
-    return i;
-}
-
 /* Copies the rows of the leaves after `leaf`, up to and including `last`, and returns
  * their number. It writes whole leaves, so the output needs WQE_FAN spare places. */
 TARGET static Py_ssize_t NAME(copy_leaves)(const wqe_leaf *leaves, const wqe_leaf *leaf,

@@ -25,3 +25,6 @@ cdef int append_pieces(
 ) except -1 nogil
 cdef Ring ring_around(const Nodes* nodes, const Window* window, double centre) noexcept nogil
 cdef int copy_ring(const Nodes* nodes, Ring ring, Rows* spare, Rows* out) except -1 nogil
+cdef int copy_outliers(
+    const Nodes* nodes, double centre, double radius, Rows* spare, Rows* out
+) except -1 nogil

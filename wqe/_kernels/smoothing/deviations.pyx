@@ -187,3 +187,22 @@ cdef int copy_ring(const Nodes* nodes, Ring ring, Rows* spare, Rows* out) except
     if lumps.outside.value:
         append(out, NAN, rounded(lumps.outside))
     return spend(spare.n)
+
+
+cdef int copy_outliers(
+    const Nodes* nodes, double centre, double radius, Rows* spare, Rows* out
+) except -1 nogil:
+    """Replace `out` with what each value exceeds the radius by, which is mostly one zero."""
+    cdef Lumps lumps = Lumps(Sum(0, 0), Sum(0, 0))
+    cdef Ring outside = Ring(centre, radius, INFINITY)
+    cdef Py_ssize_t i = 0
+    spare.n = out.n = 0
+    divide_node(nodes, nodes.root, nodes.height, INFINITY, outside, spare, &lumps)
+    while i < spare.n and spare.x[i] < centre:
+        append(out, min(spare.x[i] - (centre - radius), 0), spare.w[i])
+        i += 1
+    if lumps.inside.value:
+        append(out, 0, rounded(lumps.inside))
+    for i in range(i, spare.n):
+        append(out, max(spare.x[i] - (centre + radius), 0), spare.w[i])
+    return spend(spare.n)

@@ -10,6 +10,5 @@ cdef struct Floors:
 
 cdef Floors floors_of(Plan plan) noexcept
 cdef double find_allowance(double age, double growth) noexcept nogil
-cdef void forget_under_uniform(Rows* rows, double allowance, double size) noexcept nogil
-cdef void forget_under_beta(Rows* rows, double allowance, Floors floors) noexcept nogil
-cdef void keep_heavier(Rows* rows, double limit) noexcept nogil
+cdef double limit_under_uniform(Py_ssize_t n, double allowance, double size) noexcept nogil
+cdef int forget_under_beta(Rows* rows, double allowance, Floors floors) except -1 nogil

@@ -2,6 +2,8 @@
 
 from libc.math cimport ldexp, pow
 
+from .ordered_rows cimport keep_heavier, total_weight
+
 cdef double NEGLIGIBLE = 1e-12          # total coefficient of the rows forgotten at once
 cdef double END_PART = NEGLIGIBLE / 10  # of that, for the rows at one end
 cdef double LIGHTEST = ldexp(1, -1000)  # share of the weight that a row may keep
@@ -40,30 +42,15 @@ cdef Floors floors_of(Plan plan) noexcept:
     return Floors(ends, ends, inner)
 
 
-cdef double total_weight(const Rows* rows) noexcept nogil:
-    cdef double total = 0
-    cdef Py_ssize_t i
-    for i in range(rows.n):
-        total += rows.w[i]
-    return total
+cdef double limit_under_uniform(Py_ssize_t n, double allowance, double size) noexcept nogil:
+    """The share up to which any of n rows may go.
+
+    A uniform F has the slope n*, so that times a row's share bounds its effect.
+    """
+    return allowance * NEGLIGIBLE / n / size
 
 
-cdef void keep_heavier(Rows* rows, double limit) noexcept nogil:
-    cdef Py_ssize_t i, kept = 0
-    cdef double w
-    for i in range(rows.n):
-        w = rows.w[i]
-        rows.x[kept], rows.w[kept] = rows.x[i], w
-        kept += w > limit
-    rows.n = kept
-
-
-cdef void forget_under_uniform(Rows* rows, double allowance, double size) noexcept nogil:
-    """A uniform F has the slope n*, so that times a row's share bounds its effect."""
-    keep_heavier(rows, allowance * NEGLIGIBLE / rows.n * total_weight(rows) / size)
-
-
-cdef void forget_under_beta(Rows* rows, double allowance, Floors floors) noexcept nogil:
+cdef int forget_under_beta(Rows* rows, double allowance, Floors floors) except -1 nogil:
     """A Beta F can be steep at an end, but a row that is a negligible part of the weight
     on both its sides moves no cut by much.
     """
@@ -82,4 +69,4 @@ cdef void forget_under_beta(Rows* rows, double allowance, Floors floors) noexcep
                 break
             if passed < end_weight or rows.w[index] < min(part * passed, inner_limit):
                 rows.w[index] = 0
-    keep_heavier(rows, LIGHTEST * total)
+    return keep_heavier(rows, 1, LIGHTEST * total, rows)

@@ -1,33 +1,35 @@
 cimport cython
 
 from ..formula.effective_size cimport Ess, Moments, Size
-from ..simd.loop_types cimport BURST
 from ..support.memory cimport Rows
 from ..support.sums cimport Sum
+from .feed cimport Feed
 from .forgetting cimport Floors
 from .tree cimport Tree
 
 
-cdef struct Burst:
-    # Successive rows, and the total weight, n* and observations after each.
-    double x[BURST]
-    double w[BURST]
-    double steps[BURST]
-    double totals[BURST]
-    Size sizes[BURST]
-    double counts[BURST]
-
-
 cdef enum:
     SHORT = 512  # rows, whose tree is built in less time than Python takes for a call
+    BURST = 64
+
+
+cdef struct Burst:
+    # Successive rows that were admitted together. Those with a value and a weight are held.
+    Py_ssize_t n_before, n_held  # recent rows
+    Py_ssize_t held[BURST]  # up to and including each row
+    # For each held row: its weight in the frame, and then the total weight and n*.
+    double x[BURST]
+    double w[BURST]
+    double totals[BURST]
+    Size sizes[BURST]
 
 
 cdef struct Backup:
     # A history as of `begin`. The rows are moved here only by a rebuild.
     Moments moments
-    double unit
+    double unit, settled_total, recent_total
     Sum elapsed
-    Py_ssize_t n_recent
+    Py_ssize_t n_recent, n_planted
     bint has_rows
     Rows settled, recent
 
@@ -36,6 +38,8 @@ cdef struct Backup:
 cdef class History:
     cdef Tree tree
     cdef Rows settled, recent, spare
+    cdef Py_ssize_t n_planted  # recent rows in the tree, or -1 if it lacks the settled ones
+    cdef double settled_total, recent_total
     cdef Ess ess
     cdef Moments moments
     cdef double half_life, unit
@@ -47,19 +51,27 @@ cdef class History:
     cdef void clear(self) noexcept nogil
     cdef void advance(self, double step) noexcept nogil
     cdef inline double age(self) noexcept nogil
+    cdef double time_left(self) noexcept nogil
     cdef inline double held_weight(self, double weight) noexcept nogil
-    cdef inline Py_ssize_t room(self) noexcept nogil
+    cdef Py_ssize_t room(self) noexcept nogil
+    cdef double total(self) noexcept nogil
     cdef Size size(self, double ahead) noexcept nogil
     cdef inline double natural_unit(self, double ahead) noexcept nogil
-    cdef int observe(self, double x, double weight) except -1 nogil
-    cdef Py_ssize_t admit(self, Burst* burst, Py_ssize_t n) except -1 nogil
+    cdef int observe(self, double x, double weight, const Rows* held) except -1 nogil
+    cdef Py_ssize_t admit(
+        self, Burst* burst, const Feed* feed, Py_ssize_t start, Py_ssize_t stop
+    ) except -1 nogil
     cdef double next_unit(self, double weight) noexcept nogil
     cdef double start_frame(self, double unit) noexcept nogil
-    cdef int rebuild(self, double x, double weight, bint new_frame) except -1 nogil
-    cdef void forget(self, Rows* rows, double allowance) noexcept nogil
-    cdef int settle(self) except -1 nogil
+    cdef const Rows* ordered(self) except NULL nogil
+    cdef int rebuild(
+        self, double x, double weight, bint new_frame, const Rows* held
+    ) except -1 nogil
+    cdef void settle(self) noexcept nogil
+    cdef void sum_weights(self) noexcept nogil
     cdef int absorb(self, History other) except -1 nogil
+    cdef int wake_to(self, Py_ssize_t n_recent) except -1 nogil
     cdef int wake(self) except -1 nogil
-    cdef void rest(self) noexcept nogil
+    cdef int rest(self) except -1 nogil
     cdef void begin(self) noexcept nogil
     cdef void end(self, bint keep) noexcept nogil

@@ -8,7 +8,6 @@ and then a rebuild starts a new frame and forgets the rows that no longer matter
 cimport cython
 from libc.float cimport DBL_MAX, DBL_MAX_EXP
 from libc.math cimport INFINITY, exp2, floor, frexp, isinf, ldexp, log2
-from libc.string cimport memmove
 
 from ..formula.cdf cimport HF
 from ..formula.effective_size cimport SUM, effective_size, merged, moments_of, scaled_moments
@@ -17,13 +16,9 @@ from ..support.arithmetic cimport clamp
 from ..support.memory cimport append, release, reserve
 from ..support.polling cimport SCATTERED_ROW, spend_on_row
 from ..support.sums cimport add, rounded
-from .forgetting cimport (
-    find_allowance,
-    floors_of,
-    forget_under_beta,
-    forget_under_uniform,
-    keep_heavier,
-)
+from .feed cimport Arrival, arrival
+from .forgetting cimport find_allowance, floors_of, forget_under_beta, limit_under_uniform
+from .ordered_rows cimport insert_in_order, keep_heavier, merge_rows, total_weight
 
 cdef enum:
     LEAST_ROOM = 64  # rows between rebuilds, however few are settled
@@ -41,49 +36,11 @@ cdef inline double decayed(double value, int exponent, double age) noexcept nogi
     return ldexp(value * exp2(whole - age), exponent - <int>whole)
 
 
-cdef int insert_in_order(Rows* rows, double x, double w) except -1 nogil:
-    cdef Py_ssize_t i, place = 0
-    for i in range(rows.n):
-        place += rows.x[i] < x
-    if place < rows.n and rows.x[place] == x:
-        rows.w[place] += w
-        return 0
-    reserve(rows, rows.n + 1)
-    memmove(rows.x + place + 1, rows.x + place, (rows.n - place) * sizeof(double))
-    memmove(rows.w + place + 1, rows.w + place, (rows.n - place) * sizeof(double))
-    rows.x[place], rows.w[place] = x, w
-    rows.n += 1
-    return 0
-
-
-cdef int merge_rows(const Rows* a, const Rows* b, Rows* out) except -1 nogil:
-    """Replace `out` with the ascending rows of both, ties merged."""
-    cdef Py_ssize_t i = 0, j = 0
-    cdef bint from_a, from_b
-    reserve(out, a.n + b.n)
-    out.n = 0
-    while i < a.n or j < b.n:
-        from_a = j == b.n or (i < a.n and a.x[i] <= b.x[j])
-        from_b = i == a.n or (j < b.n and b.x[j] <= a.x[i])
-        append(
-            out, a.x[i] if from_a else b.x[j],
-            (a.w[i] if from_a else 0) + (b.w[j] if from_b else 0),
-        )
-        i, j = i + from_a, j + from_b
-    return 0
-
-
-cdef inline void scale_weights(Rows* rows, double factor) noexcept nogil:
-    cdef Py_ssize_t i
-    for i in range(rows.n):
-        rows.w[i] *= factor
-
-
 @cython.final
 cdef class History:
     """`settled` are the rows of the last rebuild and `recent` those since, in order of
     arrival. Replaying them gives the same tree, and so the same results to the bit.
-    A short history can `rest` without its tree, and must `wake` before any other use.
+    So the tree can lag behind, and whoever needs it must `wake` it first.
     """
 
     def __cinit__(self, Plan plan not None, double half_life):
@@ -101,8 +58,8 @@ cdef class History:
         release(&self.spare)
 
     cdef void clear(self) noexcept nogil:
-        self.settled.n = self.recent.n = self.tree.nodes.n_rows = 0
-        self.tree.nodes.total = 0
+        self.settled.n = self.recent.n = 0
+        self.n_planted, self.settled_total, self.recent_total = -1, 0, 0
         self.moments = Moments(0, 0, 0, 0, 0)
         self.unit, self.elapsed = 1, Sum(0, 0)
 
@@ -116,62 +73,83 @@ cdef class History:
         return effective_size(self.moments, self.ess, self.natural_unit(ahead))
 
     cdef void advance(self, double step) noexcept nogil:
-        if not isinf(self.half_life):
+        if step > 0 and not isinf(self.half_life):
             add(&self.elapsed, step)
 
     cdef inline double age(self) noexcept nogil:
         return rounded(self.elapsed) / self.half_life
+
+    cdef double time_left(self) noexcept nogil:
+        """About how long the frame can still last."""
+        return (LONGEST_FRAME - self.age()) * self.half_life
 
     cdef inline double held_weight(self, double weight) noexcept nogil:
         """What a row observed now weighs in this frame, or inf if the frame is over."""
         cdef double age = self.age()
         return weight / self.unit * exp2(age) if age <= LONGEST_FRAME else INFINITY
 
-    cdef inline Py_ssize_t room(self) noexcept nogil:
+    cdef Py_ssize_t room(self) noexcept nogil:
         """The rows until the next rebuild. A Beta F visits most, so it forgets sooner."""
         return LEAST_ROOM + (self.settled.n >> (3 if self.is_beta else 1)) - self.recent.n
 
-    cdef int observe(self, double x, double weight) except -1 nogil:
-        """Add a row with a value and a positive, finite weight."""
+    cdef double total(self) noexcept nogil:
+        return self.settled_total + self.recent_total
+
+    cdef int observe(self, double x, double weight, const Rows* held) except -1 nogil:
+        """Add a row with a value and a positive, finite weight. True if that took a rebuild.
+
+        `held` are the rows so far in order, among any without weight, or else NULL.
+        """
         cdef double w = self.held_weight(weight)
-        if w > HEAVIEST or self.settled.n == 0:
-            return self.rebuild(x, weight, True)
-        if self.room() <= 0:
-            return self.rebuild(x, weight, self.age() > 0)
+        cdef bint new_frame = w > HEAVIEST or self.settled.n == 0
+        if new_frame or self.room() <= 0:
+            self.rebuild(x, weight, new_frame or self.age() > 0, held)
+            return True
         self.moments = merged(self.moments, moments_of(w), self.ess)
         if w > 0:
             append(&self.recent, x, w)
-            self.tree.insert(x, w)
-        return 0
+            self.recent_total += w
+        return False
 
-    cdef Py_ssize_t admit(self, Burst* burst, Py_ssize_t n) except -1 nogil:
-        """Do as `advance` and `observe` for up to n rows, short of inserting them.
+    cdef Py_ssize_t admit(
+        self, Burst* burst, const Feed* feed, Py_ssize_t start, Py_ssize_t stop
+    ) except -1 nogil:
+        """Do as `advance` and `observe` for a burst of rows, and return their number.
 
-        Stops before a row that needs a rebuild, and returns the number admitted. Their
-        weights become held weights, with 0 for a row that is not to be inserted.
+        It stops before one that needs a rebuild or is too light to be held. The weights
+        of all the rows come first, so that no row's n* waits for its exponential.
         """
-        cdef double w, total = self.tree.nodes.total
+        cdef Py_ssize_t i, n = 0, held = 0, room = self.room() if self.settled.n else 0
+        cdef Moments moments = self.moments
+        cdef Ess ess = self.ess
+        cdef double w, recent_total = self.recent_total
+        cdef Arrival row
         cdef Sum before
-        cdef Py_ssize_t i
-        n = min(n, self.room() if self.settled.n else 0)
-        reserve(&self.recent, self.recent.n + n)
-        for i in range(n):
-            before, w = self.elapsed, 0
-            if burst.steps[i] > 0:
-                self.advance(burst.steps[i])
-            if burst.x[i] == burst.x[i] and burst.w[i] > 0:
-                w = self.held_weight(burst.w[i])
-                if not 0 < w <= HEAVIEST:
+        while n < BURST and start + n < stop:
+            row, before = arrival(feed, start + n, self.half_life), self.elapsed
+            self.advance(row.step)
+            if row.weight > 0:
+                w = self.held_weight(row.weight)
+                if held >= room or not 0 < w <= HEAVIEST:
                     self.elapsed = before
-                    return i
-                self.moments = merged(self.moments, moments_of(w), self.ess)
-                append(&self.recent, burst.x[i], w)
-            else:
-                burst.x[i] = 0
-            total += w
-            burst.w[i], burst.totals[i], burst.counts[i] = w, total, self.moments.count
-            burst.sizes[i] = self.size(0)
-        return max(n, 0)
+                    break
+                burst.x[held], burst.w[held] = row.x, w
+                held += 1
+            burst.held[n] = held
+            n += 1
+
+        burst.n_before, burst.n_held = self.recent.n, held
+        reserve(&self.recent, self.recent.n + held)
+        for i in range(held):
+            w = burst.w[i]
+            self.recent.x[burst.n_before + i], self.recent.w[burst.n_before + i] = burst.x[i], w
+            moments = merged(moments, moments_of(w), ess)
+            recent_total += w
+            burst.totals[i] = self.settled_total + recent_total
+            burst.sizes[i] = effective_size(moments, ess, 1)
+        self.recent.n += held
+        self.moments, self.recent_total = moments, recent_total
+        return n
 
     cdef double next_unit(self, double weight) noexcept nogil:
         """The unit for a frame that starts with this row, which brings the total near 1.
@@ -183,9 +161,9 @@ cdef class History:
         cdef double total_exponent, mantissa = frexp(weight, &exponent)
         if self.ess.kind == SUM and weight == floor(weight) < EXACT_COUNTS:
             mantissa = 0.5
-        if self.tree.nodes.n_rows:
+        if self.settled.n:
             frexp(self.unit, &old_exponent)
-            total_exponent = log2(self.tree.nodes.total) + old_exponent - self.age()
+            total_exponent = log2(self.total()) + old_exponent - self.age()
             exponent = <int>clamp(total_exponent, exponent, DBL_MAX_EXP)
         return ldexp(mantissa, exponent)
 
@@ -193,95 +171,119 @@ cdef class History:
         """Count age from now, and weight in `unit`. Returns the factor for held weights."""
         cdef int exponent, old_exponent
         cdef double factor = 0, ratio = frexp(self.unit, &old_exponent) / frexp(unit, &exponent)
-        if self.tree.nodes.n_rows:
+        if self.settled.n:
             factor = decayed(ratio, old_exponent - exponent, self.age())
         self.unit, self.elapsed = unit, Sum(0, 0)
         self.moments = scaled_moments(self.moments, factor)
         return factor
 
-    cdef int rebuild(self, double x, double weight, bint new_frame) except -1 nogil:
-        """Add a row, forget what can be forgotten, and settle the rest in a fresh tree."""
-        cdef double age = self.age(), factor = 1
-        cdef Rows* rows = &self.spare
-        cdef Py_ssize_t i
+    cdef const Rows* ordered(self) except NULL nogil:
+        """All the rows in order. They last until the next change."""
+        if self.recent.n == 0:
+            return &self.settled
+        self.wake()
+        self.tree.copy_all(&self.spare)
+        return &self.spare
+
+    cdef int rebuild(
+        self, double x, double weight, bint new_frame, const Rows* held
+    ) except -1 nogil:
+        """Add a row, forget what can be forgotten, and settle the rest."""
+        cdef double age = self.age(), factor = 1, limit = 0
+        if held == NULL:
+            held = self.ordered()
         if new_frame:
             factor = self.start_frame(self.next_unit(weight))
-        cdef double w = weight / self.unit, added = w
+        cdef double w = weight / self.unit
         self.moments = merged(self.moments, moments_of(w), self.ess)
-        for i in range(self.recent.n):
-            added += self.recent.w[i] * factor
+        cdef double growth = (w + self.recent_total * factor) / self.moments.total
+        cdef double allowance = find_allowance(age, growth)
+        cdef bint decays = not isinf(self.half_life)
+        if decays and not self.is_beta:
+            limit = self.moments.total * limit_under_uniform(
+                self.settled.n + self.recent.n + 1, allowance, self.size(0).n
+            )
+        keep_heavier(held, factor, limit, &self.spare)
+        if w > limit:
+            insert_in_order(&self.spare, x, w)
+        if decays and self.is_beta:
+            forget_under_beta(&self.spare, allowance, self.floors)
+        self.settle()
+        return 0
 
-        self.tree.copy_all(rows)
-        scale_weights(rows, factor)
-        insert_in_order(rows, x, w)
-        self.forget(rows, find_allowance(age, added / self.moments.total))
-        return self.settle()
-
-    cdef int settle(self) except -1 nogil:
+    cdef void settle(self) noexcept nogil:
         """Make `spare` the whole history."""
-        self.tree.build(&self.spare)
         if self.tree.journal.open and not self.backup.has_rows:
             self.backup.settled, self.settled = self.settled, self.backup.settled
             self.backup.recent, self.recent = self.recent, self.backup.recent
             self.backup.has_rows = True
         self.settled, self.spare = self.spare, self.settled
-        self.recent.n = 0
-        return 0
+        self.recent.n, self.n_planted = 0, -1
+        self.sum_weights()
 
-    cdef void forget(self, Rows* rows, double allowance) noexcept nogil:
-        if isinf(self.half_life):
-            keep_heavier(rows, 0)  # only those that underflowed go
-        elif self.is_beta:
-            forget_under_beta(rows, allowance, self.floors)
-        else:
-            forget_under_uniform(rows, allowance, self.size(0).n)
+    cdef void sum_weights(self) noexcept nogil:
+        """Set the totals, with the rounding that they get as the rows come."""
+        cdef Py_ssize_t i
+        self.settled_total, self.recent_total = total_weight(&self.settled), 0
+        for i in range(self.recent.n):
+            self.recent_total += self.recent.w[i]
 
     cdef int absorb(self, History other) except -1 nogil:
-        """Add the rows of a history with the same present, which is used up."""
-        if other.settled.n == 0:
-            return 0
+        """Add the rows of a history with the same present, which has some and is used up."""
         cdef int exponent, other_exponent
         cdef double ratio = frexp(other.unit, &other_exponent) / frexp(self.unit, &exponent)
         cdef double older = (rounded(other.elapsed) - rounded(self.elapsed)) / self.half_life
         older = older if older == older else 0  # both infinitely old
         # The heavier keeps its frame, so that the other's weights cannot overflow.
         cdef double own_factor = 1, factor = decayed(ratio, other_exponent - exponent, older)
-        if self.settled.n == 0 or factor * other.tree.nodes.total > self.tree.nodes.total:
+        if self.settled.n == 0 or factor * other.total() > self.total():
             own_factor, factor = decayed(1 / ratio, exponent - other_exponent, -older), 1
             self.unit, self.elapsed = other.unit, other.elapsed
         cdef Moments moments = scaled_moments(other.moments, factor)
         if self.settled.n:
             moments = merged(scaled_moments(self.moments, own_factor), moments, self.ess)
         self.moments = moments
-        self.tree.copy_all(&other.recent)
-        other.tree.copy_all(&other.spare)
-        scale_weights(&other.recent, own_factor)
-        scale_weights(&other.spare, factor)
-        merge_rows(&other.recent, &other.spare, &self.spare)
-        keep_heavier(&self.spare, 0)
-        return self.settle()
-
-    cdef int wake(self) except -1 nogil:
-        cdef Py_ssize_t i
-        if self.tree.nodes.n_rows or not self.settled.n:
-            return 0
-        self.tree.build(&self.settled)
-        for i in range(self.recent.n):
-            self.tree.insert(self.recent.x[i], self.recent.w[i])
-            spend_on_row(i, SCATTERED_ROW)
+        keep_heavier(other.ordered(), factor, 0, &other.spare)
+        keep_heavier(self.ordered(), own_factor, 0, &other.settled)
+        self.spare.n = 0
+        merge_rows(&other.settled, &other.spare, &self.spare, NULL)
+        self.settle()
         return 0
 
-    cdef void rest(self) noexcept nogil:
-        """Free a short history's tree, which is many times the size of its rows."""
+    cdef int wake_to(self, Py_ssize_t n_recent) except -1 nogil:
+        """Bring the tree up to so many of the recent rows. It never goes back."""
+        if self.n_planted < 0 and self.settled.n:
+            self.tree.build(&self.settled)
+            self.n_planted = 0
+        while 0 <= self.n_planted < n_recent:
+            self.tree.insert(self.recent.x[self.n_planted], self.recent.w[self.n_planted])
+            self.n_planted += 1
+            spend_on_row(self.n_planted, SCATTERED_ROW)
+        return 0
+
+    cdef int wake(self) except -1 nogil:
+        return self.wake_to(self.recent.n)
+
+    cdef int rest(self) except -1 nogil:
+        """Between calls, a long history keeps its tree up to date for the next row.
+
+        A short one frees its tree, which is many times the size of its rows.
+        """
         cdef bint needed_to_undo = self.tree.journal.open and not self.tree.journal.rebuilt
-        if self.settled.n + self.recent.n <= SHORT and not needed_to_undo:
+        if self.settled.n + self.recent.n > SHORT:
+            return self.wake()
+        if not needed_to_undo:
             self.tree.release()
-            release(&self.spare)
+            self.n_planted = -1
+        release(&self.spare)
+        return 0
 
     cdef void begin(self) noexcept nogil:
         """Start changes that `end` can undo."""
         self.backup.moments, self.backup.unit = self.moments, self.unit
         self.backup.elapsed, self.backup.n_recent = self.elapsed, self.recent.n
+        self.backup.settled_total = self.settled_total
+        self.backup.recent_total, self.backup.n_planted = self.recent_total, self.n_planted
         self.tree.begin()
 
     cdef void end(self, bint keep) noexcept nogil:
@@ -292,7 +294,8 @@ cdef class History:
                 backup.settled, self.settled = self.settled, backup.settled
                 backup.recent, self.recent = self.recent, backup.recent
             self.moments, self.unit, self.elapsed = backup.moments, backup.unit, backup.elapsed
-            self.recent.n = backup.n_recent
+            self.recent.n, self.n_planted = backup.n_recent, backup.n_planted
+            self.settled_total, self.recent_total = backup.settled_total, backup.recent_total
         release(&backup.settled)
         release(&backup.recent)
         backup.has_rows = False

@@ -9,14 +9,12 @@ from ..formula.plan cimport Plan
 from ..support.memory cimport Rows, append, reserve
 from ..support.polling cimport SPECIAL_CALL, spend_on_row
 from ..support.sums cimport Sum
-from .history cimport SHORT, History
-from .queries cimport Steadiness
+from .history cimport History
 from .series cimport Series, Status
 
-COUNTS = ("n_settled", "n_recent", "count", "estimated_from", "stale", "streak")
-REALS = (
-    "unit", "elapsed", "elapsed_error", "total", "largest", "rest", "power", "steady_size"
-)
+COUNTS = ("n_settled", "n_recent", "count", "estimated_from", "stale")
+REALS = ("unit", "elapsed", "elapsed_error", "total", "largest", "rest", "power")
+BY_SLOT = ("estimates", "latest", "cursors", "below")  # in their order in a `Series`
 
 
 cdef Py_ssize_t write_rows(const Rows* rows, double[:, ::1] out, Py_ssize_t start) noexcept:
@@ -37,11 +35,12 @@ cdef Py_ssize_t read_rows(
 
 
 def pack(Plan plan not None, list all_series):
-    """A dict of `rows`, `estimates`, and an array for each of COUNTS and REALS."""
-    cdef Py_ssize_t k, i, start = 0, n = len(all_series)
+    """A dict of `rows`, and an array for each of COUNTS, REALS and BY_SLOT."""
+    cdef Py_ssize_t k, i, j, start = 0, n = len(all_series)
     cdef int64_t[:, ::1] counts = np.empty((len(COUNTS), n), np.int64)
     cdef double[:, ::1] numbers = np.empty((len(REALS), n))
-    cdef double[:, ::1] rows, estimates = np.empty((n, plan.n_slots))
+    cdef double[:, :, ::1] by_slot = np.empty((len(BY_SLOT), n, plan.n_slots))
+    cdef double[:, ::1] rows
     cdef Series series
     cdef History h
     for k, series in enumerate(all_series):
@@ -50,20 +49,20 @@ def pack(Plan plan not None, list all_series):
         counts[0, k], counts[1, k] = h.settled.n, h.recent.n
         counts[2, k] = <int64_t>h.moments.count
         counts[3, k] = <int64_t>series.status.estimated_from
-        counts[4, k], counts[5, k] = series.status.stale, series.status.steadiness.streak
+        counts[4, k] = series.status.stale
         numbers[0, k], numbers[1, k], numbers[2, k] = h.unit, h.elapsed.value, h.elapsed.error
         numbers[3, k], numbers[4, k] = h.moments.total, h.moments.largest
         numbers[5, k], numbers[6, k] = h.moments.rest, h.moments.power
-        numbers[7, k] = series.status.steadiness.size
-        for i in range(plan.n_slots):
-            estimates[k, i] = series.estimates[i]
+        for j in range(by_slot.shape[0]):
+            for i in range(plan.n_slots):
+                by_slot[j, k, i] = series.estimates[j * plan.n_slots + i]
     rows = np.empty((2, counts.base[:2].sum()))
     for series in all_series:
         start = write_rows(&series.history.settled, rows, start)
         start = write_rows(&series.history.recent, rows, start)
     return {
         "rows": rows.base,
-        "estimates": estimates.base,
+        **dict(zip(BY_SLOT, by_slot.base)),
         **dict(zip(COUNTS, counts.base)),
         **dict(zip(REALS, numbers.base)),
     }
@@ -73,8 +72,9 @@ def unpack(Plan plan not None, half_lives, packed):
     """The series of a dict that has been validated. They take the half-lives in turn."""
     cdef const int64_t[:, ::1] counts = np.array([packed[name] for name in COUNTS])
     cdef const double[:, ::1] numbers = np.array([packed[name] for name in REALS])
-    cdef const double[:, :] rows = packed["rows"], estimates = packed["estimates"]
-    cdef Py_ssize_t k, i, start = 0
+    cdef const double[:, :] rows = packed["rows"]
+    cdef const double[:, :, :] by_slot = np.array([packed[name] for name in BY_SLOT])
+    cdef Py_ssize_t k, i, j, start = 0
     cdef Series series
     cdef History h
     all_series = []
@@ -87,13 +87,12 @@ def unpack(Plan plan not None, half_lives, packed):
         h.moments = Moments(
             counts[2, k], numbers[3, k], numbers[4, k], numbers[5, k], numbers[6, k]
         )
-        series.status = Status(
-            counts[3, k], counts[4, k] != 0, Steadiness(numbers[7, k], counts[5, k])
-        )
-        for i in range(plan.n_slots):
-            series.estimates[i] = estimates[k, i]
-        if h.settled.n + h.recent.n > SHORT:
-            h.wake()
+        series.status = Status(counts[3, k], counts[4, k] != 0)
+        for j in range(by_slot.shape[0]):
+            for i in range(plan.n_slots):
+                series.estimates[j * plan.n_slots + i] = by_slot[j, k, i]
+        h.sum_weights()
+        h.rest()
         all_series.append(series)
         spend_on_row(k, SPECIAL_CALL)
     return all_series

@@ -10,14 +10,6 @@ from .deviations cimport Ring
 from .tree cimport Tree
 
 
-cdef struct Steadiness:
-    double size        # n* has been this, to within rounding,
-    Py_ssize_t streak  # for so many estimates
-
-
-cdef void watch_size(Steadiness* steadiness, Size size) noexcept nogil
-
-
 @cython.final
 cdef class Queries:
     cdef Plan plan
@@ -28,12 +20,13 @@ cdef class Queries:
     cdef Py_ssize_t n_tables
     cdef Size size
     cdef double depth
-    cdef Steadiness steadiness
+    cdef double centre, radius  # of the values that are not outliers
 
-    cdef int estimate(self, Size size, Steadiness steadiness, double* out) except -1 nogil
-    cdef double choose_depth(self) noexcept nogil
-    cdef int choose_cdf(self, Cdf* cdf, Py_ssize_t slot) except -1 nogil
+    cdef int estimate(self, Size size, double* out) except -1 nogil
+    cdef void choose_depth(self) noexcept nogil
+    cdef int choose_cdf(self, Cdf* cdf, Py_ssize_t slot, double depth) except -1 nogil
     cdef int quantile(self, Py_ssize_t slot, double* out) except -1 nogil
+    cdef int add_outliers(self, Py_ssize_t slot, double* out) except -1 nogil
     cdef int deviation(self, Py_ssize_t slot, double centre, double* out) except -1 nogil
     cdef int from_window(
         self, const Cdf* cdf, Py_ssize_t slot, bint tabulated, double* out

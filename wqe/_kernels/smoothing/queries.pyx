@@ -2,7 +2,7 @@
 
 cimport cython
 from cpython.mem cimport PyMem_RawFree
-from libc.math cimport INFINITY, NAN, fabs, isfinite
+from libc.math cimport INFINITY, NAN, isfinite
 from libc.string cimport memset
 
 from ..formula.cdf cimport GREATEST, HD, HF, UNIFORM, set_cdf
@@ -12,6 +12,7 @@ from ..formula.plan cimport never_fall
 from ..formula.tails cimport SHALLOW_DEPTH, smoothing_depth
 from ..simd.dispatch cimport loops
 from ..simd.loop_types cimport Mean, Nodes, Place, Window
+from ..support.arithmetic cimport clamp
 from ..support.memory cimport append, release, resized
 from ..support.polling cimport spend
 from .cdf_table cimport release_table, tabulate, tabulated_estimate
@@ -22,22 +23,13 @@ from .deviations cimport (
     Route,
     append_pieces,
     choose_route,
+    copy_outliers,
     copy_ring,
     mean_of_pieces,
     ring_around,
 )
 
-cdef enum:
-    STEADY = 32  # estimates at one n* before its tables are made
-
-cdef double SAME_SIZE = 1e-12  # of n* - 1: a smaller change is rounding
-
-
-cdef void watch_size(Steadiness* steadiness, Size size) noexcept nogil:
-    """Note the n* of one more estimate."""
-    steadiness.streak = min(steadiness.streak + 1, <Py_ssize_t>STEADY)
-    if not fabs(size.n - steadiness.size) <= SAME_SIZE * size.excess:
-        steadiness[0] = Steadiness(size.n, 0)
+cdef double NEAR_IQRS = 100  # from the quartiles' middle: the table's error is 1e-11 of one
 
 
 @cython.final
@@ -57,12 +49,12 @@ cdef class Queries:
         PyMem_RawFree(self.tables)
         release(&self.spare)
 
-    cdef int estimate(self, Size size, Steadiness steadiness, double* out) except -1 nogil:
+    cdef int estimate(self, Size size, double* out) except -1 nogil:
         """Fill the plan's slots. The tree holds at least one row."""
         cdef Py_ssize_t slot, n = self.plan.n_quantiles
-        self.size, self.steadiness = size, steadiness
-        if self.plan.options.method != HF:
-            self.depth = self.choose_depth()
+        self.size, self.depth = size, SHALLOW_DEPTH
+        if self.plan.options.method == HD:
+            self.choose_depth()
         for slot in range(n):
             self.quantile(slot, out + slot)
         never_fall(out, n)
@@ -73,53 +65,77 @@ cdef class Queries:
         never_fall(out + n, self.plan.n_deviations)
         return 0
 
-    cdef double choose_depth(self) noexcept nogil:
-        if self.plan.options.method != HD:
-            return SHALLOW_DEPTH
+    cdef void choose_depth(self) noexcept nogil:
         cdef double total = self.tree.nodes.total
         cdef Place quartiles[2]
         cdef Window middle_half = between(total / 4, 0.75 * total, total, 0)
         loops().locate(&self.tree.nodes, &middle_half, quartiles)
-        return smoothing_depth(
-            self.tree.nodes.greatest - self.tree.nodes.least, quartiles[1].x - quartiles[0].x
-        )
+        cdef double iqr = quartiles[1].x - quartiles[0].x
+        self.centre, self.radius = quartiles[0].x + iqr / 2, NEAR_IQRS * iqr
+        self.depth = smoothing_depth(self.tree.nodes.greatest - self.tree.nodes.least, iqr)
 
-    cdef int choose_cdf(self, Cdf* cdf, Py_ssize_t slot) except -1 nogil:
+    cdef int choose_cdf(self, Cdf* cdf, Py_ssize_t slot, double depth) except -1 nogil:
         """Set a slot's F. True if its table stands for it."""
         cdef Table* table = self.tables + slot
         cdef double q = self.plan.levels[slot], total = self.tree.nodes.total
-        if self.steadiness.streak == STEADY and self.depth == SHALLOW_DEPTH:
-            if table.size != self.steadiness.size:
-                tabulate(table, &self.plan.options, q, self.steadiness.size)
-            if table.n_cells:
-                cdf[0] = table.cdf
-                cdf.window.low = scaled(cdf.window.low, total)
-                cdf.window.high = scaled(cdf.window.high, total)
-                cdf.window.low_slack *= total
-                cdf.window.high_slack *= total
-                return True
-        set_cdf(cdf, &self.plan.options, q, self.size, total, self.depth)
-        return False
+        if (
+            self.plan.options.method == HF
+            or depth != SHALLOW_DEPTH
+            or not tabulate(table, &self.plan.options, q, self.size)
+        ):
+            set_cdf(cdf, &self.plan.options, q, self.size, total, self.depth)
+            return False
+        cdf[0] = table.cdf
+        cdf.window.low = scaled(cdf.window.low, total)
+        cdf.window.high = scaled(cdf.window.high, total)
+        cdf.window.low_slack *= total
+        cdf.window.high_slack *= total
+        return True
 
     cdef int quantile(self, Py_ssize_t slot, double* out) except -1 nogil:
+        """The estimate is linear in the values. So outliers can be clipped for the table,
+        and what they exceed that by be estimated on its own.
+        """
+        cdef const Nodes* nodes = &self.tree.nodes
+        cdef Rows* rows = &self.sample.rows
         cdef Cdf cdf
         cdef Mean mean
-        cdef bint tabulated = self.choose_cdf(&cdf, slot)
-        if is_set_by_extremes(&cdf, self.tree.nodes.least, self.tree.nodes.greatest, out):
+        cdef Py_ssize_t i
+        cdef bint can_clip = isfinite(nodes.greatest - nodes.least)
+        cdef bint tabulated = self.choose_cdf(
+            &cdf, slot, SHALLOW_DEPTH if can_clip else self.depth
+        )
+        cdef bint clips = tabulated and self.depth != SHALLOW_DEPTH
+        if is_set_by_extremes(&cdf, nodes.least, nodes.greatest, out):
             return 0
         if cdf.shape == UNIFORM:
-            mean = loops().mean(&self.tree.nodes, &cdf.window)
+            mean = loops().mean(nodes, &cdf.window)
             out[0] = mean.centre + mean.offset
             return 0
-        self.sample.rows.n = 0
-        append(&self.sample.rows, NAN, cdf.window.low.below)
-        self.tree.copy_window(&cdf.window, &self.sample.rows)
-        return self.from_window(&cdf, slot, tabulated, out)
+        rows.n = 0
+        append(rows, NAN, cdf.window.low.below)
+        self.tree.copy_window(&cdf.window, rows)
+        cdef double low = self.centre - self.radius, high = self.centre + self.radius
+        for i in range(1, rows.n if clips else 0):
+            rows.x[i] = clamp(rows.x[i], low, high)
+        self.from_window(&cdf, slot, tabulated, out)
+        return self.add_outliers(slot, out) if clips else 0
+
+    cdef int add_outliers(self, Py_ssize_t slot, double* out) except -1 nogil:
+        cdef const Nodes* nodes = &self.tree.nodes
+        cdef double excess
+        cdef Cdf cdf
+        self.choose_cdf(&cdf, slot, self.depth)
+        copy_outliers(nodes, self.centre, self.radius, &self.spare, &self.sample.rows)
+        self.sample.accumulate()
+        self.sample.estimate_span(&cdf, self.sample.locate(&cdf), &excess, NULL)
+        out[0] = clamp(out[0] + excess, nodes.least, nodes.greatest)
+        return 0
 
     cdef int deviation(self, Py_ssize_t slot, double centre, double* out) except -1 nogil:
         """A quantile of abs(x - centre), for a finite centre."""
         cdef Cdf cdf
-        cdef bint tabulated = self.choose_cdf(&cdf, slot)
+        cdef bint tabulated = self.choose_cdf(&cdf, slot, self.depth)
         cdef const Nodes* nodes = &self.tree.nodes
         cdef Route route = choose_route(nodes, &cdf)
         cdef double farthest = max(nodes.greatest - centre, centre - nodes.least)
@@ -145,7 +161,8 @@ cdef class Queries:
         cdef Rows* rows = &self.sample.rows
         spend(rows.n)
         if tabulated and tabulated_estimate(
-            self.tables + slot, rows.x + 1, rows.w + 1, rows.n - 1, self.tree.nodes.total, out
+            self.tables + slot, rows.x + 1, rows.w + 1, rows.n - 1, self.tree.nodes.total,
+            &self.spare, out,
         ):
             return 0
         append(rows, NAN, cdf.window.high.above)

@@ -8,12 +8,17 @@ from libc.string cimport memcpy
 from ..formula.plan cimport Plan
 from ..support.memory cimport resized
 
+cdef enum:
+    PER_SLOT = 4  # numbers
+
 
 @cython.final
 cdef class Series:
     def __cinit__(self, Plan plan not None, double half_life):
         self.history, self.n_slots = History(plan, half_life), plan.n_slots
-        self.estimates = <double*>resized(NULL, 2 * plan.n_slots, sizeof(double))
+        self.estimates = <double*>resized(NULL, 2 * PER_SLOT * plan.n_slots, sizeof(double))
+        self.latest = self.estimates + plan.n_slots
+        self.cursors, self.below = self.latest + plan.n_slots, self.latest + 2 * plan.n_slots
         self.clear()
 
     def __dealloc__(self):
@@ -22,9 +27,10 @@ cdef class Series:
     cdef void clear(self) noexcept nogil:
         cdef Py_ssize_t i
         self.history.clear()
-        self.status = Status(0, False, Steadiness(0, 0))
+        self.status = Status(0, False)
         for i in range(self.n_slots):
-            self.estimates[i] = NAN
+            self.estimates[i] = self.latest[i] = self.cursors[i] = NAN
+            self.below[i] = 0
 
     cdef int require_idle(self) except -1:
         """A lock keeps other threads out, but not this thread's own signal handlers."""
@@ -46,15 +52,14 @@ cdef class Changes:
 
     def __enter__(self):
         cdef Series series
+        cdef Py_ssize_t n
         for series in self.changing:
             series.require_idle()
         for series in self.changing:
             series.history.begin()
             series.backup = series.status
-            memcpy(
-                series.estimates + series.n_slots, series.estimates,
-                series.n_slots * sizeof(double),
-            )
+            n = PER_SLOT * series.n_slots
+            memcpy(series.estimates + n, series.estimates, n * sizeof(double))
         return self
 
     def keep(self):
@@ -65,10 +70,9 @@ cdef class Changes:
 
     def __exit__(self, *error):
         cdef Series series
+        cdef Py_ssize_t n
         for series in self.changing:
             series.history.end(False)
             series.status = series.backup
-            memcpy(
-                series.estimates, series.estimates + series.n_slots,
-                series.n_slots * sizeof(double),
-            )
+            n = PER_SLOT * series.n_slots
+            memcpy(series.estimates, series.estimates + n, n * sizeof(double))

@@ -1,29 +1,29 @@
-"""Quantile exponential smoothing, a row at a time.
-
-A row comes with its *step*, the time since the row before. A weight beside a value is
-finite and not negative.
-"""
+"""Quantile exponential smoothing: which estimate each row reports. feed.pxd describes rows."""
 
 cimport cython
 from cpython.mem cimport PyMem_RawFree
-from libc.math cimport INFINITY, NAN, exp2
+from libc.math cimport NAN
 
-from ..formula.cdf cimport HF, Options, hyndman_fan
 from ..formula.effective_size cimport SUM
 from ..formula.plan cimport Plan, never_fall
-from ..simd.dispatch cimport loops
-from ..simd.loop_types cimport BURST, Nodes, Window
+from ..selection.source cimport Strided, item, strided
 from ..support.memory cimport resized
-from ..support.polling cimport pause_polling, spend, spend_on_row
-from .history cimport Burst, History
-from .queries cimport Queries, watch_size
+from ..support.polling cimport pause_polling, spend
+from .feed cimport Arrival, Feed, arrival
+from .history cimport History
+from .queries cimport Queries
 from .series cimport Series, Status
+from .sweeper cimport Sweeper, suits_sweeps
 
 cdef enum:
-    SEARCH_WORK = 40     # of one descent of the tree
-    CACHED_ROWS = 20000  # a larger tree outgrows the second-level cache
+    SEARCH_WORK = 40  # of one descent of the tree
 
-cdef double LEAST_WEIGHT = 5e-324
+
+cdef inline Strided column(const double[:] array) noexcept:
+    cdef Strided result = Strided(NULL, array.strides[0], False)
+    if array.shape[0]:
+        result.data = <const char*>&array[0]
+    return result
 
 
 @cython.final
@@ -41,89 +41,103 @@ cdef class Smoother:
     cdef bint include_current
     cdef double min_periods
     cdef double* statistics
-    cdef bint pipelined
-    cdef Window* windows  # for each row of a burst and each slot
-    cdef double* means
+    cdef Feed feed
+    # The sweeper, for the plans that suit it, takes the feed a burst ahead.
+    cdef Sweeper sweeper
+    cdef Py_ssize_t burst_start, burst_stop
+    cdef Py_ssize_t n_entered  # of the burst's held rows
 
     def __cinit__(
         self, Plan plan not None, double half_life, bint include_current,
         double min_periods,
     ):
-        self.plan, self.queries = plan, Queries(plan)
+        self.plan = plan
+        if suits_sweeps(plan):
+            self.sweeper = Sweeper(plan)
+        else:
+            self.queries = Queries(plan)
         self.include_current, self.min_periods = include_current, min_periods
         self.statistics = <double*>resized(NULL, plan.n_statistics, sizeof(double))
-        # Counts change with age, so the estimate after a row is not that before the next.
-        self.pipelined = (
-            plan.options.method == HF
-            and plan.n_deviations == 0
-            and (include_current or plan.options.ess.kind != SUM)
-        )
-        self.windows = <Window*>resized(NULL, BURST * plan.n_slots, sizeof(Window))
-        self.means = <double*>resized(NULL, BURST * plan.n_slots, sizeof(double))
         self.attach(Series(plan, half_life))
 
     def __dealloc__(self):
         PyMem_RawFree(self.statistics)
-        PyMem_RawFree(self.windows)
-        PyMem_RawFree(self.means)
 
     cdef inline int attach(self, Series series) except -1:
         assert series.n_slots == self.plan.n_slots
         self.series, self.history = series, series.history
+        if self.sweeper is not None:
+            return self.sweeper.attach(series)
         self.queries.tree = series.history.tree
-        return series.history.wake()
+        return 0
 
-    cdef int start(self, list all_series, Py_ssize_t k) except -1 nogil:
+    cdef inline int begin(self, Py_ssize_t stop) except -1 nogil:
+        """Get ready for the feed's rows before `stop`."""
+        self.feed.stop, self.burst_stop, self.n_entered = stop, 0, 0
+        return 0 if self.sweeper is None else self.sweeper.begin()
+
+    cdef int start(self, list all_series, Py_ssize_t k, Py_ssize_t stop) except -1 nogil:
         """Continue all_series[k] or, if there are none, begin anew."""
         if all_series is None:
             self.series.clear()
         else:
             with gil:
                 self.attach(all_series[k])
+        return self.begin(stop)
+
+    cdef inline int enter(self, Py_ssize_t i) except -1 nogil:
+        """Let the time before row i pass, and add that row."""
+        cdef Arrival row
+        cdef Py_ssize_t held
+        if self.sweeper is None:
+            row = arrival(&self.feed, i, self.history.half_life)
+            self.history.advance(row.step)
+            self.note_ageing(row.step > 0)
+            if row.weight > 0:
+                self.history.observe(row.x, row.weight, NULL)
+                self.series.status.stale = True
+            return spend(SEARCH_WORK)
+        if i >= self.burst_stop:
+            self.burst_start, self.n_entered = i, 0
+            self.burst_stop = i + self.sweeper.take(&self.feed, i)
+        held = self.sweeper.burst.held[i - self.burst_start]
+        self.series.status.stale |= held > self.n_entered
+        self.n_entered = held
         return 0
 
-    cdef inline bint is_due(self, double ahead) noexcept nogil:
-        """Whether to estimate, this long after the last row. If so, it counts as done."""
-        cdef Status* status = &self.series.status
-        if not (status.stale and self.history.tree.nodes.n_rows):
-            return False
-        if self.plan.options.method != HF:
-            watch_size(&status.steadiness, self.history.size(ahead))
-        status.estimated_from, status.stale = self.history.moments.count, False
-        return True
-
-    cdef inline int estimate(self, double ahead) except -1 nogil:
-        return self.queries.estimate(
-            self.history.size(ahead), self.series.status.steadiness, self.series.estimates
-        )
+    cdef inline void note_ageing(self, bint aged) noexcept nogil:
+        """Ageing scales all weights alike, which only counts can tell."""
+        self.series.status.stale |= aged and self.plan.options.ess.kind == SUM
 
     cdef inline int refresh(self, double ahead) except -1 nogil:
-        return self.estimate(ahead) if self.is_due(ahead) else 0
-
-    cdef inline void advance(self, double step) noexcept nogil:
-        if step > 0:
-            self.history.advance(step)
-            # Ageing scales all weights alike, which only counts can tell.
-            self.series.status.stale |= self.plan.options.ess.kind == SUM
-
-    cdef inline int observe(self, double x, double weight, double step) except -1 nogil:
-        """A negative step is a late row, which has aged that much already."""
-        if x == x and weight > 0:
-            if step < 0 and self.history.half_life < INFINITY:
-                weight = max(weight * exp2(step / self.history.half_life), LEAST_WEIGHT)
-            self.history.observe(x, weight)
-            self.series.status.stale = True
+        """Bring the estimates up to date, for this long after the last row entered."""
+        cdef Status* status = &self.series.status
+        cdef double* estimates = self.series.estimates
+        cdef Py_ssize_t slot, n_slots = self.plan.n_slots
+        if not (status.stale and self.history.settled.n):
+            return 0
+        if self.sweeper is None:
+            self.history.wake()
+            self.queries.estimate(self.history.size(ahead), estimates)
+            status[0] = Status(self.history.moments.count, False)
+            return spend(SEARCH_WORK * n_slots)
+        for slot in range(n_slots):
+            estimates[slot] = self.sweeper.means[self.n_entered * n_slots + slot]
+        never_fall(estimates, n_slots)
+        status[0] = Status(self.sweeper.count + self.n_entered, False)
         return 0
 
-    cdef inline int take(
-        self, double x, double weight, double step, double* out, Py_ssize_t stride
-    ) except -1 nogil:
-        self.advance(step)
-        if step > 0 and not self.include_current:
-            self.refresh(0)
-        self.observe(x, weight, step)
+    cdef inline int take(self, Py_ssize_t i, double* out, Py_ssize_t stride) except -1 nogil:
+        cdef double step
         if self.include_current:
+            self.enter(i)
             self.refresh(0)
+        else:
+            step = item(self.feed.steps, i)
+            if step > 0:
+                self.note_ageing(True)
+                self.refresh(step)
+            self.enter(i)
         self.report(out, stride)
         return 0
 
@@ -137,56 +151,6 @@ cdef class Smoother:
         else:
             self.plan.combine(self.series.estimates, out, stride)
 
-    cdef Py_ssize_t take_burst(
-        self, Burst* burst, Py_ssize_t n, double* out, Py_ssize_t row_stride,
-        Py_ssize_t stride,
-    ) except -1 nogil:
-        """Do as `take` for up to n rows of a `pipelined` plan. Returns the rows done.
-
-        Row by row, each stage waits for the one before. Here the weights, windows and
-        tree are each done for all the rows in turn, with the same result to the bit.
-        """
-        cdef Py_ssize_t i, k, done = 0, n_slots = self.plan.n_slots
-        cdef Nodes* nodes = &self.history.tree.nodes
-        cdef Options options = self.plan.options
-        cdef Window* windows = self.windows
-        cdef Status* status = &self.series.status
-        cdef double q
-        if not self.include_current:
-            if burst.steps[0] == 0:  # the estimate before the burst may not be shown yet
-                return 0
-            self.refresh(0)
-        n = self.history.admit(burst, n)
-        for k in range(n_slots):
-            q = self.plan.levels[k]
-            for i in range(n):
-                windows[i * n_slots + k] = hyndman_fan(
-                    &options, q, burst.sizes[i], burst.totals[i]
-                )
-        for i in range(n if self.history.tree.journal.open else 0):
-            self.history.tree.save_path(burst.x[i])
-        if nodes.n_rows > CACHED_ROWS:
-            loops().fetch_leaves(nodes, burst.x, n)
-        while done < n:
-            done += loops().follow(
-                nodes, burst.x + done, burst.w + done, n - done, windows + done * n_slots,
-                n_slots, self.means + done * n_slots,
-            )
-            if done < n:
-                self.history.tree.make_room(burst.x[done])
-
-        for i in range(n):
-            # The row whose estimates are due, if any: -1 was refreshed above.
-            done = i if self.include_current else i - 1 if burst.steps[i] > 0 else -1
-            if done >= 0:
-                for k in range(n_slots):
-                    self.series.estimates[k] = self.means[done * n_slots + k]
-                never_fall(self.series.estimates, n_slots)
-                status.estimated_from, status.stale = burst.counts[done], False
-            status.stale |= burst.w[i] > 0 and not self.include_current
-            self.report(out + i * row_stride, stride)
-        return n
-
     def take_rows(
         self, const double[:] x, const double[:] weights, const double[:] steps,
         const Py_ssize_t[::1] bounds, double[:, :] out, list all_series,
@@ -196,26 +160,13 @@ cdef class Smoother:
         They continue `all_series`, unless that is None. No step is negative.
         """
         cdef Py_ssize_t stride = out.strides[0] // <Py_ssize_t>sizeof(double)
-        cdef Py_ssize_t row_stride = out.strides[1] // <Py_ssize_t>sizeof(double)
-        cdef Py_ssize_t series, i, k, n, done
-        cdef Burst burst
+        cdef Py_ssize_t series, i
+        self.feed = Feed(column(x), column(weights), column(steps), 0)
         with nogil:
             for series in range(bounds.shape[0] - 1):
-                self.start(all_series, series)
-                i = bounds[series]
-                while i < bounds[series + 1]:
-                    done = 0
-                    if self.pipelined and self.history.settled.n:
-                        n = min(<Py_ssize_t>BURST, bounds[series + 1] - i)
-                        for k in range(n):
-                            burst.x[k], burst.w[k] = x[i + k], weights[i + k]
-                            burst.steps[k] = steps[i + k]
-                        done = self.take_burst(&burst, n, &out[0, i], row_stride, stride)
-                    if done == 0:
-                        self.take(x[i], weights[i], steps[i], &out[0, i], stride)
-                        done = 1
-                    i += done
-                    spend(SEARCH_WORK * done * (1 + self.plan.n_slots))
+                self.start(all_series, series, bounds[series + 1])
+                for i in range(bounds[series], bounds[series + 1]):
+                    self.take(i, &out[0, i], stride)
                 if all_series is not None:
                     self.history.rest()
 
@@ -230,21 +181,20 @@ cdef class Smoother:
         due[j], and is for the time ahead[j] after the last of them.
         """
         cdef Py_ssize_t stride = out.strides[0] // <Py_ssize_t>sizeof(double)
-        cdef Py_ssize_t series, i, j
+        cdef Py_ssize_t series, i, j, stop
+        self.feed = Feed(column(x), column(weights), column(steps), 0)
         with nogil:
             for series in range(bounds.shape[0] - 1):
-                self.start(all_series, series)
-                i = starts[series]
-                for j in range(bounds[series], bounds[series + 1]):
+                i, stop = starts[series], bounds[series + 1]
+                self.start(all_series, series, due[stop - 1] if stop > bounds[series] else i)
+                for j in range(bounds[series], stop):
                     while i < due[j]:
-                        self.advance(steps[i])
-                        self.observe(x[i], weights[i], 0)
-                        spend_on_row(i, SEARCH_WORK)
+                        self.enter(i)
                         i += 1
-                    self.series.status.stale |= self.plan.options.ess.kind == SUM
+                    self.note_ageing(True)
                     self.refresh(ahead[j])
                     self.report(&out[0, j], stride)
-                    spend(SEARCH_WORK * self.plan.n_slots)
+                    spend(self.plan.n_statistics)
                 if all_series is not None:
                     self.history.rest()
 
@@ -253,7 +203,7 @@ cdef class Smoother:
     def last(self, Series series not None):
         """The list of statistics after the last row."""
         series.require_idle()
-        self.series = series
+        self.attach(series)
         self.report(self.statistics, 1)
         return [self.statistics[i] for i in range(self.plan.n_statistics)]
 
@@ -263,7 +213,9 @@ cdef class Smoother:
         pause_polling(True)
         try:
             self.attach(series)
-            self.take(x, weight, step, self.statistics, 1)
+            self.feed = Feed(strided(&x), strided(&weight), strided(&step), 0)
+            self.begin(1)
+            self.take(0, self.statistics, 1)
         finally:
             pause_polling(False)
         return [self.statistics[i] for i in range(self.plan.n_statistics)]
@@ -272,26 +224,31 @@ cdef class Smoother:
         self, Series series not None, const double[:] x, const double[:] weights,
         const double[:] steps,
     ):
-        """As `update` for each row, but only the last estimate is worked out."""
-        cdef bint changed = False
+        """As `update` for each row, but only the last estimate is reported."""
         cdef Py_ssize_t i
         self.attach(series)
+        self.feed = Feed(column(x), column(weights), column(steps), 0)
         with nogil:
+            self.begin(x.shape[0])
             for i in range(x.shape[0]):
-                self.advance(steps[i])
-                self.observe(x[i], weights[i], steps[i])
-                changed |= self.is_due(0)
-                spend_on_row(i, SEARCH_WORK)
-            if changed:
-                self.estimate(0)
+                self.enter(i)
+            self.refresh(0)
+            self.history.wake()
+            if self.sweeper is not None:
+                self.sweeper.release()
 
     def merge(self, Series series not None, Series other not None, double lead):
         """Add the rows of a series that ends `lead` later, and which is used up."""
-        other.history.wake()
         self.attach(series)
         with nogil:
-            self.advance(lead)
-            other.history.advance(max(-lead, 0))
-            self.history.absorb(other.history)
-            series.status.stale |= other.history.settled.n > 0
+            self.history.advance(lead)
+            other.history.advance(-lead)
+            self.note_ageing(lead > 0)
+            if other.history.settled.n:
+                self.history.absorb(other.history)
+                series.status.stale = True
+                if self.sweeper is not None:
+                    self.feed.stop = 0
+                    self.sweeper.restart(&self.feed, 0)
+            self.begin(0)
             self.refresh(0)

@@ -108,7 +108,6 @@ cdef class Tree:
         """Empty the tree, and free its memory."""
         release_pool(&self.leaves)
         release_pool(&self.branches)
-        self.nodes.n_rows, self.nodes.total = 0, 0
 
     cdef void begin(self) noexcept nogil:
         """Start to record changes, at a cost that does not grow with the tree."""
@@ -310,15 +309,13 @@ cdef class Tree:
         return 0
 
     cdef int copy_all(self, Rows* out) except -1 nogil:
-        """Replace `out` with all the rows, of which there may be none."""
+        """Replace `out` with all the rows."""
         cdef double total = self.nodes.total
         cdef Window whole = Window(Cut(0, total), Cut(total, 0), 0, 0)
         cdef Place ends[2]
         out.n = 0
-        if self.nodes.n_rows:
-            loops().locate(&self.nodes, &whole, ends)
-            copy_rows(&self.nodes, ends[0], ends[1], out)
-        return 0
+        loops().locate(&self.nodes, &whole, ends)
+        return copy_rows(&self.nodes, ends[0], ends[1], out)
 
 
 cdef int copy_rows(const Nodes* nodes, Place first, Place last, Rows* out) except -1 nogil:

@@ -1,0 +1,99 @@
+"""Other shapes of work than one large quantile."""
+
+from functools import partial
+
+import dask.array as da
+import numpy as np
+import pandas as pd
+import polars as pl
+
+import wqe
+from benchmarks.peers import check_quantile, sample
+from benchmarks.report import faster, race, slower
+from tests import reference
+from tests.assertions import assert_close
+
+STEP = {"method": "inverted_cdf"}
+
+
+def many_quantiles():
+    x, w = sample(10_000_000)
+    uneven = np.random.default_rng(2).lognormal(sigma=3, size=len(x))
+    deciles, percentiles = np.arange(1, 10) / 10, np.arange(1, 100) / 100
+    median = "one median", partial(wqe.median, x, w), slower
+    for case, q, weights, options, (against, peer, ratio) in [
+        ("Nine deciles of 10 million", deciles, w, {}, median),
+        ("99 quantiles", percentiles, w, {}, ("`np.sort`", partial(np.sort, x), faster)),
+        ("Median, lognormal weights, sigma 3", 0.5, uneven, {}, median),
+        ("Median, `ess=1`", 0.5, w, {"ess": 1}, median),
+        ("Median, `ess=3`", 0.5, w, {"ess": 3}, median),
+    ]:
+        check_quantile(x, q, weights, **options)
+        ours, theirs = race([partial(wqe.quantile, x, q, weights, **options), peer], 11)
+        yield ratio(case, ours, against, theirs)
+
+    x, w = sample(100_000)
+    q = np.linspace(0, 1, len(x))
+    found = wqe.quantile(x, q, w)[::9999]
+    assert_close(found, reference.quantile(x, q[::9999], w), rtol=1e-9, atol=0)
+    ours, theirs = race(
+        [partial(wqe.quantile, x, q, w), partial(np.quantile, x, q, weights=w, **STEP)], 15
+    )
+    yield slower("100,000 quantiles of 100,000", ours, "NumPy, weighted", theirs)
+
+
+def small_samples():
+    x, w = sample(100)
+    calls = [
+        lambda: [wqe.quantile(x, 0.5, w) for _ in range(200)],
+        lambda: [np.quantile(x, 0.5, weights=w, **STEP) for _ in range(200)],
+    ]
+    ours, theirs = race(calls, 25) / 200
+    yield faster("One call on 100 rows", ours, "NumPy, weighted", theirs)
+
+    rng = np.random.default_rng(1)
+    for case, shape, axis in [
+        ("1 million lanes of 10", (1_000_000, 10), 1),
+        ("50 members along axis 0, at 200,000 points", (50, 200_000), 0),
+    ]:
+        values, weights = rng.lognormal(size=shape), rng.random(shape[axis])
+        expected = np.median(values, axis)
+        assert_close(wqe.median(values, axis=axis), expected, rtol=1e-14, atol=0)
+        ours, theirs = race(
+            [partial(wqe.median, values, weights, axis=axis), partial(np.median, values, axis)]
+        )
+        yield faster(case, ours, "`np.median`", theirs)
+
+
+def groups():
+    x, w = sample(1_000_000)
+    for n_groups in 100, 10_000, 100_000:
+        by = np.random.default_rng(1).integers(0, n_groups, len(x))
+        by_polars = partial(pl.DataFrame({"x": x, "k": by}).group_by("k").agg, pl.median("x"))
+        assert_close(wqe.grouped(x, by).values, by_polars().sort("k")["x"], rtol=1e-14, atol=0)
+        ours, polars, pandas = race(
+            [
+                partial(wqe.grouped, x, by, 0.5, w),
+                by_polars,
+                lambda by=by: pd.Series(x).groupby(by).median(),
+            ],
+            15,
+        )
+        yield faster(f"`grouped`, 1 million rows in {n_groups:,} groups", ours, "Polars", polars)
+        yield faster("", ours, "pandas", pandas)
+
+
+def chunks():
+    x, w = sample(40_000_000)
+    chunked = [da.from_array(array, len(x) // 20).persist() for array in (x, w)]
+    assert_close(wqe.median(*chunked), wqe.median(x, w), rtol=1e-12, atol=0)
+    ours, theirs = race(
+        [partial(wqe.median, *chunked), lambda: da.percentile(chunked[0], [50]).compute()], 9
+    )
+    case = "Dask, 40 million persisted rows in 20 chunks, default scheduler"
+    yield faster(case, ours, "`da.percentile`", theirs)
+
+
+def shapes():
+    for rows in many_quantiles, small_samples, groups, chunks:
+        yield from rows()

@@ -1,0 +1,29 @@
+# The rows that a call brings to a series.
+#
+# A row comes with its *step*, the time since the row before. A weight beside a value is
+# finite and not negative.
+
+from libc.math cimport INFINITY, exp2
+
+from ..selection.source cimport Strided, item
+
+
+cdef struct Feed:
+    Strided x, weights, steps
+    Py_ssize_t stop  # the series' last row is before this one
+
+
+cdef struct Arrival:
+    double x, weight, step  # a weight of zero if there is no value
+
+
+cdef inline Arrival arrival(const Feed* feed, Py_ssize_t i, double half_life) noexcept nogil:
+    """A negative step is a late row, which has aged that much already."""
+    cdef double least_weight = 5e-324
+    # Adding zero makes both zeros alike, so that it does not matter which a tie keeps.
+    cdef Arrival row = Arrival(item(feed.x, i) + 0.0, item(feed.weights, i), item(feed.steps, i))
+    if row.x != row.x:
+        row.weight = 0
+    if row.step < 0 and row.weight > 0 and half_life < INFINITY:
+        row.weight = max(row.weight * exp2(row.step / half_life), least_weight)
+    return row
