@@ -23,6 +23,13 @@
 #define WQE_INLINE static inline
 #endif
 
+/* Asks for a conditional move in place of a branch. */
+#if defined(__GNUC__) && (__GNUC__ >= 9 || __clang_major__ >= 11)
+#define WQE_UNPREDICTABLE(condition) __builtin_expect_with_probability(condition, 1, 0.5)
+#else
+#define WQE_UNPREDICTABLE(condition) (condition)
+#endif
+
 static inline uint64_t wqe_bits_of(double value) {
     uint64_t bits;
     memcpy(&bits, &value, sizeof bits);

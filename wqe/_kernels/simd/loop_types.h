@@ -7,6 +7,7 @@
 
 #define WQE_BLOCK 512    /* rows per call: they stay in L1, and plain sums stay accurate */
 #define WQE_OVERRUN 8    /* how far past its last row an output may be overwritten */
+#define WQE_SPARE 17     /* how far past its rows a sum over panels may read */
 #define WQE_MAX_RANKED 32
 #define WQE_TERMS 20      /* of a polynomial for the Beta density */
 #define WQE_FAN 16        /* places in a node of the tree */
@@ -16,7 +17,8 @@
 #define WQE_WALKED 12     /* leaves; a longer range is summed through the branches */
 #define WQE_TEAM 8        /* successive rows that share a sweep */
 #define WQE_STRIDE 4      /* places that a sweep takes between two checks */
-#define WQE_DOUBT 1e-12   /* share of the weight: far more than a sweep's positions err by */
+#define WQE_SLACK 1e-15   /* share of the weight that a sweep's positions usually err by, */
+#define WQE_DOUBT 1e-12   /* and far more than they ever do */
 #define WQE_CANCELLED 4096 /* times its result, at most, are the sums that a sweep subtracts */
 
 typedef struct { double total, squares, lightest, heaviest, least, greatest; } wqe_totals;
@@ -86,7 +88,10 @@ typedef struct {
 
 /* Up to `end`, F(t) = at_centre + s (terms[0] + terms[1] s + ...), with s = (t - centre)
  * per_reach. */
-typedef struct { double centre, per_reach, end, at_centre, terms[WQE_TERMS]; } wqe_panel;
+typedef struct {
+    double centre, per_reach, end, at_centre, terms[WQE_TERMS];
+    int n_terms; /* even */
+} wqe_panel;
 
 /* Distinct ascending values, of which those yet to come weigh zero. So do WQE_STRIDE more
  * places at each end. */
@@ -96,13 +101,16 @@ typedef struct {
     Py_ssize_t n;
 } wqe_places;
 
-/* The rows that share a sweep. weights[mark] is a place's weight in each lane, and
- * weights[0] is zero. */
+/* The rows that share a sweep. `weights` has a number for each lane: zeros, and then for
+ * each row the weight of its place. A place's mark is the start of its own there. */
 typedef struct {
-    double weights[WQE_TEAM + 1][WQE_TEAM];
     const double *x, *w;
+    double *weights;
     int n;
 } wqe_team;
+
+/* Each lane's window, as positions, and its total weight. */
+typedef struct { double low[WQE_TEAM], high[WQE_TEAM], total[WQE_TEAM]; } wqe_windows;
 
 /* Where sweeps start: a value, the weight under it, and the places of the lineup under it. */
 typedef struct {
@@ -139,8 +147,8 @@ typedef struct {
     double (*nearest_stretch)(const wqe_nodes *, double, double, double, double);
     Py_ssize_t (*copy_leaves)(const wqe_leaf *, const wqe_leaf *, const wqe_leaf *,
                               double *, double *);
-    void (*enter)(const wqe_places *, wqe_team *, const Py_ssize_t *);
-    int (*sweep)(const wqe_places *, const wqe_team *, wqe_cursor *, const wqe_window *,
+    void (*enter)(const wqe_places *, const wqe_team *, const Py_ssize_t *);
+    int (*sweep)(const wqe_places *, const wqe_team *, wqe_cursor *, const wqe_windows *,
                  Py_ssize_t, int, wqe_footprint *, double *);
 } wqe_loops;
 

@@ -7,6 +7,7 @@ cdef extern from "loop_types.h" nogil:
     enum:
         BLOCK "WQE_BLOCK"
         OVERRUN "WQE_OVERRUN"
+        SPARE "WQE_SPARE"
         MAX_RANKED "WQE_MAX_RANKED"
         TERMS "WQE_TERMS"
         FAN "WQE_FAN"
@@ -71,6 +72,7 @@ cdef extern from "loop_types.h" nogil:
     ctypedef struct Panel "wqe_panel":
         double centre, per_reach, end, at_centre
         double terms[TERMS]
+        int n_terms
 
     ctypedef struct Places "wqe_places":
         double* x
@@ -79,10 +81,15 @@ cdef extern from "loop_types.h" nogil:
         Py_ssize_t n
 
     ctypedef struct Team "wqe_team":
-        double weights[TEAM + 1][TEAM]
         const double* x
         const double* w
+        double* weights
         int n
+
+    ctypedef struct Windows "wqe_windows":
+        double low[TEAM]
+        double high[TEAM]
+        double total[TEAM]
 
     ctypedef struct Cursor "wqe_cursor":
         double value, below
@@ -126,9 +133,9 @@ cdef extern from "loop_types.h" nogil:
         Py_ssize_t (*copy_leaves)(
             const Leaf*, const Leaf*, const Leaf*, double*, double*
         ) noexcept nogil
-        void (*enter)(const Places*, Team*, const Py_ssize_t*) noexcept nogil
+        void (*enter)(const Places*, const Team*, const Py_ssize_t*) noexcept nogil
         int (*sweep)(
-            const Places*, const Team*, Cursor*, const Window*, Py_ssize_t, int, Footprint*,
+            const Places*, const Team*, Cursor*, const Windows*, Py_ssize_t, int, Footprint*,
             double*
         ) noexcept nogil
 

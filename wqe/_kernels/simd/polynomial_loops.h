@@ -1,54 +1,88 @@
 /* Polynomials at many points. */
 
-/* s times the polynomial of WQE_TERMS terms at s. Four chains hide each other's latency. */
-TARGET WQE_INLINE VECTOR NAME(polynomial)(const double *terms, VECTOR s) {
-    VECTOR square = s * s, fourth = square * square, chain[4];
-    for (int j = 0; j < 4; j++) chain[j] = SPLAT(terms[WQE_TERMS - 4 + j]);
-    for (int k = WQE_TERMS - 8; k >= 0; k -= 4)
-        for (int j = 0; j < 4; j++) chain[j] = MUL_ADD(chain[j], fourth, SPLAT(terms[k + j]));
-    return s * MUL_ADD(MUL_ADD(chain[3], s, chain[2]), square, MUL_ADD(chain[1], s, chain[0]));
+#define TOGETHER (LANES == 8 ? 2 : 3) /* vectors, which hide each other's latency */
+
+/* Replaces each of n <= TOGETHER vectors s with s times a polynomial at s. */
+TARGET WQE_INLINE void NAME(polynomial)(const double *terms, int n_terms, VECTOR *s, int n) {
+    VECTOR square[TOGETHER], even[TOGETHER], odd[TOGETHER];
+    for (int j = 0; j < n; j++) {
+        square[j] = s[j] * s[j];
+        even[j] = SPLAT(terms[n_terms - 2]);
+        odd[j] = SPLAT(terms[n_terms - 1]);
+    }
+    for (int k = n_terms - 4; k >= 0; k -= 2)
+        for (int j = 0; j < n; j++) {
+            even[j] = MUL_ADD(even[j], square[j], SPLAT(terms[k]));
+            odd[j] = MUL_ADD(odd[j], square[j], SPLAT(terms[k + 1]));
+        }
+    for (int j = 0; j < n; j++) s[j] = s[j] * MUL_ADD(odd[j], s[j], even[j]);
 }
 
-/* Replaces each of n points with that product. */
+/* Replaces each of n points with that product, for WQE_TERMS terms. */
 TARGET static void NAME(evaluate_polynomial)(const double *terms, double *points,
                                              Py_ssize_t n) {
     for (Py_ssize_t i = 0; i < n; i += LANES) {
         double lane[LANES];
-        STORE(i + LANES <= n ? points + i : lane, NAME(polynomial)(terms, READ(points, i, 0.0)));
+        VECTOR s = READ(points, i, 0.0);
+        NAME(polynomial)(terms, WQE_TERMS, &s, 1);
+        STORE(i + LANES <= n ? points + i : lane, s);
         for (Py_ssize_t k = i; i + LANES > n && k < n; k++) points[k] = lane[k - i];
     }
 }
 
+/* Writes passed + w[0] + ... + w[i] for each i < n. Each lane adds the LANES weights since
+ * its last sum, which is faster than passing sums from lane to lane. */
+TARGET WQE_INLINE void NAME(accumulate)(const double *w, Py_ssize_t n, double passed,
+                                        double *out) {
+    VECTOR sums = SPLAT(passed) + RUNNING_SUMS(READ(w, 0, 0.0));
+    for (Py_ssize_t i = 0; i < n; i += LANES) {
+        STORE(out + i, sums);
+        VECTOR more = LOAD(w + i + 1);
+        for (int k = 2; k <= LANES; k++) more = more + LOAD(w + i + k);
+        sums = sums + more;
+    }
+}
+
 /* The sum over i < n of F(t) (x[i + 1] - x[i]), where t = (passed + w[0] + ... + w[i]) /
- * total. F is given by ascending panels, of which the last ends at infinity. `t` is
- * working space for n + 2 WQE_OVERRUN numbers. */
+ * total. F is given by ascending panels, of which the last ends at infinity. `cuts` is
+ * working space. All three arrays have WQE_SPARE more places, with any content. */
 TARGET static double NAME(sum_panels)(const wqe_panel *panel, double passed, double total,
                                       const double *x, const double *w, Py_ssize_t n,
-                                      double *t) {
-    VECTOR sum = SPLAT(0.0), start = SPLAT(passed), per_total = SPLAT(1 / total);
-    for (Py_ssize_t i = 0; i < n; i += LANES) {
-        VECTOR sums = RUNNING_SUMS(READ(w, i, 0.0));
-        STORE(t + i, (start + sums) * per_total);
-        start = start + LAST_LANE(sums);
-    }
-    STORE(t + n, SPLAT(NAN));
-    for (Py_ssize_t i = 0; i < n; panel++)
-        for (; i < n; i += LANES) {
-            VECTOR cut = LOAD(t + i);
-            VECTOR s = (cut - SPLAT(panel->centre)) * SPLAT(panel->per_reach);
-            VECTOR F = SPLAT(panel->at_centre) + NAME(polynomial)(panel->terms, s);
-            MASK inside = AT_MOST(cut, SPLAT(panel->end));
-            unsigned bits = BITS(inside);
-            if (bits == EVERY_LANE) {
-                sum = MUL_ADD(F, LOAD(x + i + 1) - LOAD(x + i), sum);
-                continue;
+                                      double *cuts) {
+    enum { GROUP = TOGETHER * LANES };
+    const double per_total = 1 / total;
+    VECTOR sum = SPLAT(0.0);
+    NAME(accumulate)(w, n, passed, cuts);
+    for (int j = 0; j < TOGETHER; j++) STORE(cuts + n + j * LANES, SPLAT(NAN));
+    for (Py_ssize_t i = 0; i < n; panel++) {
+        const double end = panel->end * total;
+        const VECTOR slope = SPLAT(panel->per_reach * per_total);
+        const VECTOR centre = SPLAT(panel->centre * total);
+        for (Py_ssize_t count = GROUP; count == GROUP && cuts[i] <= end; i += count) {
+            VECTOR s[TOGETHER], part = SPLAT(0.0);
+            for (int j = 0; j < TOGETHER; j++)
+                s[j] = (LOAD(cuts + i + j * LANES) - centre) * slope;
+            NAME(polynomial)(panel->terms, panel->n_terms, s, TOGETHER);
+            for (int j = 0; j < TOGETHER; j++)
+                s[j] = (s[j] + SPLAT(panel->at_centre)) *
+                       (LOAD(x + i + j * LANES + 1) - LOAD(x + i + j * LANES));
+            if (cuts[i + GROUP - 1] <= end) {
+                for (int j = 0; j < TOGETHER; j++) part = part + s[j];
+            } else {
+                /* Rounding can leave cuts out of order, so any leading ones will do. */
+                unsigned inside = 0;
+                for (int j = 0; j < TOGETHER; j++)
+                    inside += COUNT(BITS(AT_MOST(LOAD(cuts + i + j * LANES), SPLAT(end))));
+                count = inside;
+                for (int j = 0; j < TOGETHER; j++) {
+                    VECTOR beyond = LOAD(wqe_steps + WQE_FAN - count + j * LANES);
+                    part = ADD_IF(part, EQUAL(beyond, SPLAT(0.0)), s[j]);
+                }
             }
-            /* Rounding can leave the cuts out of order, so only the leading lanes count. */
-            Py_ssize_t count = COUNT(bits & ~(bits + 1));
-            VECTOR gaps = LOAD_FIRST(x + i + 1, count, 0.0) - LOAD_FIRST(x + i, count, 0.0);
-            sum = ADD_IF(sum, inside, F * gaps);
-            i += count;
-            break;
+            sum = sum + part;
         }
+    }
     return SUM_LANES(sum);
 }
+
+#undef TOGETHER

@@ -9,18 +9,19 @@
 
 /* Adds the team's rows to the lineup, each for the lanes from its own on. Until the team
  * leaves, their places are marked, and all their weight is in `team->weights`. */
-TARGET static void NAME(enter)(const wqe_places *lineup, wqe_team *team,
+TARGET static void NAME(enter)(const wqe_places *lineup, const wqe_team *team,
                                const Py_ssize_t *places) {
-    for (int row = 0; row < team->n; row++) {
+    double *weights = team->weights, *w = lineup->w;
+    uint8_t *marks = lineup->marks;
+    for (int row = 0, n = team->n; row < n; row++) {
         Py_ssize_t place = places[row];
-        int mark = lineup->marks[place];
-        EACH_VECTOR(k) {
-            VECTOR weight = SPLAT(lineup->w[place]) + LOAD(team->weights[mark] + k);
-            VECTOR own = SPLAT(team->w[row]) * LOAD(wqe_steps + WQE_FAN - row + k);
-            STORE(team->weights[row + 1] + k, weight + own);
-        }
-        lineup->w[place] = 0;
-        lineup->marks[place] = (uint8_t)(row + 1);
+        const double *before = weights + marks[place];
+        const VECTOR shared = SPLAT(w[place]), own = SPLAT(team->w[row]);
+        EACH_VECTOR(k)
+            STORE(weights + (row + 1) * WQE_TEAM + k,
+                  (shared + LOAD(before + k)) + own * LOAD(wqe_steps + WQE_FAN - row + k));
+        w[place] = 0;
+        marks[place] = (uint8_t)((row + 1) * WQE_TEAM);
     }
 }
 
@@ -33,6 +34,7 @@ TARGET WQE_INLINE Py_ssize_t NAME(walk)(const wqe_places *lineup, const wqe_team
                                         wqe_footprint *trail, unsigned *short_lanes) {
     const double *x = lineup->x + start - !up, *w = lineup->w + start - !up;
     const uint8_t *marks = lineup->marks + start - !up;
+    const double *weights = team->weights;
     const Py_ssize_t step = up ? 1 : -1;
     VECTOR weight[TEAM_VECTORS], moment[TEAM_VECTORS];
     for (int k = 0; k < TEAM_VECTORS; k++) weight[k] = moment[k] = SPLAT(0.0);
@@ -48,19 +50,36 @@ TARGET WQE_INLINE Py_ssize_t NAME(walk)(const wqe_places *lineup, const wqe_team
         }
         for (int repeat = 0; repeat < WQE_STRIDE; repeat++, j += step) {
             /* Finite, so that a weight of zero adds zero. */
-            VECTOR offset = GREATEST(LEAST(SPLAT(x[j]) - SPLAT(centre), SPLAT(DBL_MAX)),
-                                     SPLAT(-DBL_MAX));
-            VECTOR shared = SPLAT(w[j]);
-            const double *own = team->weights[marks[j]];
+            VECTOR value = SPLAT(x[j]), shared = SPLAT(w[j]);
+            VECTOR far = LEAST(up ? value - SPLAT(centre) : SPLAT(centre) - value,
+                               SPLAT(DBL_MAX));
+            const double *own = weights + marks[j];
             EACH_VECTOR(k) {
-                VECTOR term = up ? shared + LOAD(own + k) : -shared - LOAD(own + k);
-                weight[k / LANES] = weight[k / LANES] + term;
-                moment[k / LANES] = MUL_ADD(term, offset, moment[k / LANES]);
+                VECTOR term = shared + LOAD(own + k);
+                weight[k / LANES] = up ? weight[k / LANES] + term : weight[k / LANES] - term;
+                moment[k / LANES] = MUL_ADD(term, far, moment[k / LANES]);
                 STORE(trail[j + step].weight + k, weight[k / LANES]);
                 STORE(trail[j + step].moment + k, moment[k / LANES]);
             }
         }
     }
+}
+
+/* For each lane, finds the last cut of a trail that is under its goal, or on it if
+ * `closed`. That is the start of a place, and `bottom` is such a cut. */
+WQE_INLINE void NAME(find_places)(const wqe_footprint *trail, Py_ssize_t bottom,
+                                  Py_ssize_t top, const double *goal, int closed,
+                                  Py_ssize_t *places) {
+    const double *found[WQE_TEAM];
+    for (int lane = 0; lane < WQE_TEAM; lane++) found[lane] = trail[bottom].weight + lane;
+    for (Py_ssize_t left = top - bottom; left > 1; left -= left / 2)
+        for (int lane = 0; lane < WQE_TEAM; lane++) {
+            const double *middle = found[lane] + left / 2 * 2 * WQE_TEAM;
+            int under = closed ? *middle <= goal[lane] : *middle < goal[lane];
+            found[lane] = WQE_UNPREDICTABLE(under) ? middle : found[lane];
+        }
+    for (int lane = 0; lane < WQE_TEAM; lane++)
+        places[lane] = (found[lane] - lane - trail->weight) / (2 * WQE_TEAM);
 }
 
 /* The mean between two weights that lie in the places `first` and `last` of a trail.
@@ -71,11 +90,10 @@ WQE_INLINE double NAME(trail_mean)(const wqe_footprint *trail, int lane, const d
     double head = trail[first + 1].weight[lane] - low, tail = high - trail[last].weight[lane];
     double least = x[first], greatest = x[last], width = high - low;
     if (!(wqe_least(head, tail) > doubt)) return NAN;
-    if (first == last) return least;
     double size = -wqe_least(least, -greatest);
     double outer = fabs(trail[first].moment[lane]) + fabs(trail[last + 1].moment[lane]);
-    if (!(outer < WQE_CANCELLED * width * size && size + fabs(centre) < DBL_MAX / 2))
-        return NAN;
+    if (!(outer <= WQE_CANCELLED * width * size && outer + size + fabs(centre) < DBL_MAX / 2))
+        return first == last ? least : NAN;
     double moment = (trail[last].moment[lane] - trail[first + 1].moment[lane]) +
                     (head * (least - centre) + tail * (greatest - centre));
     return wqe_clamp(centre + moment / width, least, greatest);
@@ -85,32 +103,42 @@ WQE_INLINE double NAME(trail_mean)(const wqe_footprint *trail, int lane, const d
  * counts the team's rows and, if `moves`, goes to the start of the last window. False,
  * with nothing changed, if a window lies further than `reach` places from the cursor. */
 TARGET static int NAME(sweep)(const wqe_places *lineup, const wqe_team *team,
-                              wqe_cursor *cursor, const wqe_window *windows,
+                              wqe_cursor *cursor, const wqe_windows *windows,
                               Py_ssize_t reach, int moves, wqe_footprint *trail,
                               double *means) {
-    const Py_ssize_t start = cursor->place;
+    const Py_ssize_t start = cursor->place, room = lineup->n - start;
     const double centre = cursor->value;
-    /* Weights count from the cursor. A lane that is left out has a doubt of NaN. */
-    double low[WQE_TEAM], high[WQE_TEAM], doubt[WQE_TEAM];
-    double from[WQE_TEAM] = {0}, to[WQE_TEAM] = {0}, below = cursor->below;
     const int n = team->n;
-    for (int lane = 0; lane < n; lane++) {
-        const wqe_window *window = windows + lane;
-        below += wqe_keep(team->x[lane] < centre, team->w[lane]);
-        low[lane] = window->low.below - below;
-        high[lane] = window->high.below - below;
-        doubt[lane] = WQE_DOUBT * (window->low.below + window->low.above);
-        if (wqe_least(window->low.below, window->high.above) > doubt[lane]) {
-            from[lane] = low[lane] + window->low_slack;
-            to[lane] = high[lane] - window->high_slack;
-        } else {
-            doubt[lane] = NAN;
-        }
+    VECTOR below[TEAM_VECTORS];
+    EACH_VECTOR(k) below[k / LANES] = SPLAT(cursor->below);
+    for (int row = 0; row < n; row++) {
+        VECTOR own = ADD_IF(SPLAT(0.0), LESS(SPLAT(team->x[row]), SPLAT(centre)),
+                            SPLAT(team->w[row]));
+        EACH_VECTOR(k)
+            below[k / LANES] =
+                below[k / LANES] + own * LOAD(wqe_steps + WQE_FAN - row + k);
     }
 
-    unsigned short_lanes = 0;
-    Py_ssize_t room = lineup->n - start;
-    memset(trail, 0, sizeof *trail);
+    /* Weights now count from the cursor. Light rows at an end need sums from that end, so
+     * a window there is left out, as are the lanes without a row. */
+    double low[WQE_TEAM], high[WQE_TEAM], from[WQE_TEAM], to[WQE_TEAM], under[WQE_TEAM];
+    unsigned swept = 0, short_lanes = 0;
+    EACH_VECTOR(k) {
+        VECTOR first = LOAD(windows->low + k), last = LOAD(windows->high + k);
+        VECTOR total = LOAD(windows->total + k), slack = total * SPLAT(WQE_SLACK);
+        MASK inner = BOTH(LESS(total * SPLAT(WQE_DOUBT), LEAST(first, total - last)),
+                          EQUAL(LOAD(wqe_steps + WQE_FAN - n + k), SPLAT(0.0)));
+        first = first - below[k / LANES];
+        last = last - below[k / LANES];
+        STORE(under + k, below[k / LANES]);
+        STORE(low + k, first);
+        STORE(high + k, last);
+        STORE(from + k, CHOOSE(inner, first + slack, SPLAT(0.0)));
+        STORE(to + k, CHOOSE(inner, last - slack, SPLAT(0.0)));
+        STORE(trail->weight + k, SPLAT(0.0));
+        STORE(trail->moment + k, SPLAT(0.0));
+        swept |= BITS(inner) << k;
+    }
     Py_ssize_t top = NAME(walk)(lineup, team, start, centre, 1, reach < room ? reach : room,
                                 to, trail, &short_lanes);
     Py_ssize_t bottom = NAME(walk)(lineup, team, start, centre, 0,
@@ -118,22 +146,16 @@ TARGET static int NAME(sweep)(const wqe_places *lineup, const wqe_team *team,
     if (short_lanes) return 0;
 
     Py_ssize_t first[WQE_TEAM], last[WQE_TEAM];
-    for (int lane = 0; lane < n; lane++) first[lane] = last[lane] = bottom;
-    for (Py_ssize_t left = top - bottom; left > 1; left -= left / 2)
-        for (int lane = 0; lane < n; lane++) {
-            Py_ssize_t half = left / 2;
-            first[lane] +=
-                half & -(Py_ssize_t)(trail[first[lane] + half].weight[lane] <= from[lane]);
-            last[lane] += half & -(Py_ssize_t)(trail[last[lane] + half].weight[lane] < to[lane]);
-        }
+    NAME(find_places)(trail, bottom, top, from, 1, first);
+    NAME(find_places)(trail, bottom, top, to, 0, last);
     for (int lane = 0; lane < n; lane++)
-        means[lane] = doubt[lane] != doubt[lane]
-                          ? NAN
-                          : NAME(trail_mean)(trail, lane, lineup->x + start, centre,
+        means[lane] = swept >> lane & 1
+                          ? NAME(trail_mean)(trail, lane, lineup->x + start, centre,
                                              first[lane], last[lane], low[lane], high[lane],
-                                             doubt[lane]);
-    cursor->below = below;
-    if (moves && doubt[n - 1] == doubt[n - 1]) {
+                                             WQE_DOUBT * windows->total[lane])
+                          : NAN;
+    cursor->below = under[n - 1];
+    if (moves && swept >> (n - 1) & 1) {
         cursor->place += first[n - 1];
         cursor->value = lineup->x[cursor->place];
         cursor->below += trail[first[n - 1]].weight[n - 1];

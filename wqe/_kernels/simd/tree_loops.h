@@ -244,6 +244,7 @@ TARGET static Py_ssize_t NAME(copy_leaves)(const wqe_leaf *leaves, const wqe_lea
     while (leaf != last) {
         leaf = leaves + leaf->next;
         EACH_VECTOR(k) {
+            if (k >= 3 * WQE_FAN / 4 && k >= leaf->count) break; /* few are so full */
             STORE(x + n + k, LOAD(leaf->x + k));
             STORE(w + n + k, LOAD(leaf->w + k));
         }

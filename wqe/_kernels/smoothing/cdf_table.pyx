@@ -4,14 +4,14 @@ They are good to 1e-13 of the whole mass, and not of each tail as `beta_masses` 
 """
 
 from cpython.mem cimport PyMem_RawFree
-from libc.math cimport INFINITY, isfinite, pow
+from libc.math cimport INFINITY, fabs, isfinite, pow
 
 from ..formula.beta cimport Coarseness, expand_density, panel_reach
 from ..formula.cdf cimport BETA, set_cdf
 from ..formula.cuts cimport distance, mirrored, moved
 from ..formula.tails cimport SHALLOW_DEPTH
 from ..simd.dispatch cimport loops
-from ..simd.loop_types cimport OVERRUN, Cut
+from ..simd.loop_types cimport SPARE, Cut
 from ..support.arithmetic cimport clamp
 from ..support.memory cimport reserve, resized
 from ..support.polling cimport SPECIAL_CALL, spend
@@ -21,6 +21,7 @@ cdef enum:
 
 # The widest panels that keep the error. The slope is only steep where the mass is slight.
 cdef Coarseness COARSE = Coarseness(5, 2.5, 0.6)
+cdef double LEAST_TERMS = 1e-13
 cdef double WIDEST_END = 1.0 / 64  # each row there costs a power
 cdef double END_RISE = 1.5    # of the log density's smooth part, so that its series converges
 cdef double NARROWEST = 1e-4  # window; the cuts within a narrower one are too rounded
@@ -122,12 +123,23 @@ cdef int add_panels(
     return True
 
 
+cdef inline void finish_panel(Panel* panel, double factor) noexcept nogil:
+    """Scale a panel, and drop the terms that are then negligible."""
+    cdef int k, n = TERMS
+    panel.at_centre *= factor
+    for k in range(TERMS):
+        panel.terms[k] *= factor
+    while n > 2 and fabs(panel.terms[n - 2]) + fabs(panel.terms[n - 1]) < LEAST_TERMS:
+        n -= 2
+    panel.n_terms = n
+
+
 cdef int fill(Table* table) except -1 nogil:
     """Expand the density across the window, and scale it to a mass of 1. False if unfit."""
     cdef const Cdf* cdf = &table.cdf
     cdef Cut low = cdf.window.low, high = cdf.window.high
     cdef double height = 1
-    cdef Py_ssize_t i, k
+    cdef Py_ssize_t i
     table.n_panels = 0
     table.low.width = end_width(cdf.b, low, high)
     table.high.width = end_width(cdf.a, mirrored(high), mirrored(low))
@@ -144,9 +156,7 @@ cdef int fill(Table* table) except -1 nogil:
     scale_end(&table.low, factor)
     scale_end(&table.high, factor)
     for i in range(table.n_panels):
-        table.panels[i].at_centre *= factor
-        for k in range(TERMS):
-            table.panels[i].terms[k] *= factor
+        finish_panel(table.panels + i, factor)
     return 0 < factor < INFINITY
 
 
@@ -198,14 +208,14 @@ cdef int tabulated_estimate(
     """Estimate from the n rows that fill the window. False if their range is not finite.
 
     Summing by parts, sum(W x) is any one value, less each gap under it times F at its
-    cut, plus each gap over it times 1 - F.
+    cut, plus each gap over it times 1 - F. The arrays have SPARE more places.
     """
     cdef double below = table.cdf.window.low.below, above = table.cdf.window.high.above
     cdef double passed, ignored, under, over
     cdef Py_ssize_t first, last = n - 1
     if not isfinite(x[last] - x[0]):
         return False
-    reserve(spare, n + 2 * OVERRUN)
+    reserve(spare, n + SPARE)
     first = sum_end(&table.low, below, x, w, 1, last, total, spare, &passed, &under)
     last -= sum_end(
         &table.high, above, x + last, w + last, -1, last - first, total, spare, &ignored, &over

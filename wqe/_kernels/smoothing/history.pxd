@@ -1,6 +1,7 @@
 cimport cython
 
 from ..formula.effective_size cimport Ess, Moments, Size
+from ..simd.loop_types cimport TEAM
 from ..support.memory cimport Rows
 from ..support.sums cimport Sum
 from .feed cimport Feed
@@ -20,8 +21,14 @@ cdef struct Burst:
     # For each held row: its weight in the frame, and then the total weight and n*.
     double x[BURST]
     double w[BURST]
-    double totals[BURST]
-    Size sizes[BURST]
+    double totals[BURST + TEAM]
+    Size sizes[BURST + TEAM]
+
+
+cdef struct Growths:
+    # 2 ** age at each whole time from 0, for one half-life. Frames repeat them.
+    double* values
+    Py_ssize_t n, capacity
 
 
 cdef struct Backup:
@@ -52,15 +59,16 @@ cdef class History:
     cdef void advance(self, double step) noexcept nogil
     cdef inline double age(self) noexcept nogil
     cdef double time_left(self) noexcept nogil
-    cdef inline double held_weight(self, double weight) noexcept nogil
     cdef Py_ssize_t room(self) noexcept nogil
     cdef double total(self) noexcept nogil
     cdef Size size(self, double ahead) noexcept nogil
     cdef inline double natural_unit(self, double ahead) noexcept nogil
     cdef int observe(self, double x, double weight, const Rows* held) except -1 nogil
     cdef Py_ssize_t admit(
-        self, Burst* burst, const Feed* feed, Py_ssize_t start, Py_ssize_t stop
+        self, Burst* burst, Feed feed, Py_ssize_t start, Growths* known
     ) except -1 nogil
+    cdef inline int hold(self, Burst* burst) except -1 nogil
+    cdef inline void find_sizes(self, Burst* burst, Ess ess) noexcept nogil
     cdef double next_unit(self, double weight) noexcept nogil
     cdef double start_frame(self, double unit) noexcept nogil
     cdef const Rows* ordered(self) except NULL nogil

@@ -6,14 +6,23 @@ and then a rebuild starts a new frame and forgets the rows that no longer matter
 """
 
 cimport cython
+from cpython.mem cimport PyMem_RawFree
 from libc.float cimport DBL_MAX, DBL_MAX_EXP
 from libc.math cimport INFINITY, exp2, floor, frexp, isinf, ldexp, log2
+from libc.string cimport memcpy
 
 from ..formula.cdf cimport HF
-from ..formula.effective_size cimport SUM, effective_size, merged, moments_of, scaled_moments
+from ..formula.effective_size cimport (
+    KISH,
+    SUM,
+    effective_size,
+    merged,
+    moments_of,
+    scaled_moments,
+)
 from ..formula.plan cimport Plan
 from ..support.arithmetic cimport clamp
-from ..support.memory cimport append, release, reserve
+from ..support.memory cimport append, release, reserve, resized
 from ..support.polling cimport SCATTERED_ROW, spend_on_row
 from ..support.sums cimport add, rounded
 from .feed cimport Arrival, arrival
@@ -22,6 +31,8 @@ from .ordered_rows cimport insert_in_order, keep_heavier, merge_rows, total_weig
 
 cdef enum:
     LEAST_ROOM = 64  # rows between rebuilds, however few are settled
+    UNIFORM_LEAF = 8  # rows in a fresh leaf, which leaves room for those
+    BETA_LEAF = 11
 
 cdef double LONGEST_FRAME = 128       # half-lives
 cdef double HEAVIEST = ldexp(1, 150)  # weight within a frame
@@ -34,6 +45,31 @@ cdef inline double decayed(double value, int exponent, double age) noexcept nogi
     age = clamp(age, -OLDEST, OLDEST)
     cdef double whole = floor(age)
     return ldexp(value * exp2(whole - age), exponent - <int>whole)
+
+
+cdef inline double growth(Sum elapsed, double half_life) noexcept nogil:
+    """What a row of one unit weighs so long into a frame, or inf if the frame is over."""
+    cdef double age = rounded(elapsed) / half_life
+    return exp2(age) if age <= LONGEST_FRAME else INFINITY
+
+
+cdef inline double known_growth(Sum elapsed, double half_life, Growths* known) noexcept nogil:
+    """The same to the bit, from a table that grows as long as it has room."""
+    if elapsed.error or not 0 <= elapsed.value < known.capacity:
+        return growth(elapsed, half_life)
+    cdef Py_ssize_t time = <Py_ssize_t>elapsed.value
+    if time != elapsed.value:
+        return growth(elapsed, half_life)
+    while known.n <= time:
+        known.values[known.n] = growth(Sum(known.n, 0), half_life)
+        known.n += 1
+    return known.values[time]
+
+
+cdef inline Sum later(Sum elapsed, double step, double half_life) noexcept nogil:
+    if step > 0 and half_life < INFINITY:
+        add(&elapsed, step)
+    return elapsed
 
 
 @cython.final
@@ -73,8 +109,7 @@ cdef class History:
         return effective_size(self.moments, self.ess, self.natural_unit(ahead))
 
     cdef void advance(self, double step) noexcept nogil:
-        if step > 0 and not isinf(self.half_life):
-            add(&self.elapsed, step)
+        self.elapsed = later(self.elapsed, step, self.half_life)
 
     cdef inline double age(self) noexcept nogil:
         return rounded(self.elapsed) / self.half_life
@@ -82,11 +117,6 @@ cdef class History:
     cdef double time_left(self) noexcept nogil:
         """About how long the frame can still last."""
         return (LONGEST_FRAME - self.age()) * self.half_life
-
-    cdef inline double held_weight(self, double weight) noexcept nogil:
-        """What a row observed now weighs in this frame, or inf if the frame is over."""
-        cdef double age = self.age()
-        return weight / self.unit * exp2(age) if age <= LONGEST_FRAME else INFINITY
 
     cdef Py_ssize_t room(self) noexcept nogil:
         """The rows until the next rebuild. A Beta F visits most, so it forgets sooner."""
@@ -100,7 +130,7 @@ cdef class History:
 
         `held` are the rows so far in order, among any without weight, or else NULL.
         """
-        cdef double w = self.held_weight(weight)
+        cdef double w = weight / self.unit * growth(self.elapsed, self.half_life)
         cdef bint new_frame = w > HEAVIEST or self.settled.n == 0
         if new_frame or self.room() <= 0:
             self.rebuild(x, weight, new_frame or self.age() > 0, held)
@@ -112,44 +142,54 @@ cdef class History:
         return False
 
     cdef Py_ssize_t admit(
-        self, Burst* burst, const Feed* feed, Py_ssize_t start, Py_ssize_t stop
+        self, Burst* burst, Feed feed, Py_ssize_t start, Growths* known
     ) except -1 nogil:
         """Do as `advance` and `observe` for a burst of rows, and return their number.
 
-        It stops before one that needs a rebuild or is too light to be held. The weights
-        of all the rows come first, so that no row's n* waits for its exponential.
+        It stops before one that needs a rebuild or is too light to be held. The n* it
+        gives is not that of counts.
         """
-        cdef Py_ssize_t i, n = 0, held = 0, room = self.room() if self.settled.n else 0
-        cdef Moments moments = self.moments
-        cdef Ess ess = self.ess
-        cdef double w, recent_total = self.recent_total
+        cdef Py_ssize_t n = 0, held = 0, room = self.room() if self.settled.n else 0
+        cdef double w, half_life = self.half_life, unit = self.unit
+        cdef Sum now, elapsed = self.elapsed
         cdef Arrival row
-        cdef Sum before
-        while n < BURST and start + n < stop:
-            row, before = arrival(feed, start + n, self.half_life), self.elapsed
-            self.advance(row.step)
+        while n < min(<Py_ssize_t>BURST, feed.stop - start):
+            row = arrival(&feed, start + n, half_life)
+            now = later(elapsed, row.step, half_life)
             if row.weight > 0:
-                w = self.held_weight(row.weight)
+                w = row.weight / unit * known_growth(now, half_life, known)
                 if held >= room or not 0 < w <= HEAVIEST:
-                    self.elapsed = before
                     break
                 burst.x[held], burst.w[held] = row.x, w
                 held += 1
-            burst.held[n] = held
+            burst.held[n], elapsed = held, now
             n += 1
-
-        burst.n_before, burst.n_held = self.recent.n, held
-        reserve(&self.recent, self.recent.n + held)
-        for i in range(held):
-            w = burst.w[i]
-            self.recent.x[burst.n_before + i], self.recent.w[burst.n_before + i] = burst.x[i], w
-            moments = merged(moments, moments_of(w), ess)
-            recent_total += w
-            burst.totals[i] = self.settled_total + recent_total
-            burst.sizes[i] = effective_size(moments, ess, 1)
-        self.recent.n += held
-        self.moments, self.recent_total = moments, recent_total
+        self.elapsed, burst.n_before, burst.n_held = elapsed, self.recent.n, held
+        if held:
+            self.hold(burst)
         return n
+
+    cdef inline int hold(self, Burst* burst) except -1 nogil:
+        reserve(&self.recent, self.recent.n + burst.n_held)
+        memcpy(self.recent.x + self.recent.n, burst.x, burst.n_held * sizeof(double))
+        memcpy(self.recent.w + self.recent.n, burst.w, burst.n_held * sizeof(double))
+        self.recent.n += burst.n_held
+        if self.ess.kind == KISH:  # as a constant, it spares the loop all other cases
+            self.find_sizes(burst, Ess(KISH, 2))
+        else:
+            self.find_sizes(burst, self.ess)
+        return 0
+
+    cdef inline void find_sizes(self, Burst* burst, Ess ess) noexcept nogil:
+        cdef double settled_total = self.settled_total, recent_total = self.recent_total
+        cdef Moments moments = self.moments
+        cdef Py_ssize_t i
+        for i in range(burst.n_held):
+            moments = merged(moments, moments_of(burst.w[i]), ess)
+            recent_total += burst.w[i]
+            burst.totals[i] = settled_total + recent_total
+            burst.sizes[i] = effective_size(moments, ess, 1)
+        self.moments, self.recent_total = moments, recent_total
 
     cdef double next_unit(self, double weight) noexcept nogil:
         """The unit for a frame that starts with this row, which brings the total near 1.
@@ -196,8 +236,8 @@ cdef class History:
             factor = self.start_frame(self.next_unit(weight))
         cdef double w = weight / self.unit
         self.moments = merged(self.moments, moments_of(w), self.ess)
-        cdef double growth = (w + self.recent_total * factor) / self.moments.total
-        cdef double allowance = find_allowance(age, growth)
+        cdef double added = (w + self.recent_total * factor) / self.moments.total
+        cdef double allowance = find_allowance(age, added)
         cdef bint decays = not isinf(self.half_life)
         if decays and not self.is_beta:
             limit = self.moments.total * limit_under_uniform(
@@ -246,14 +286,18 @@ cdef class History:
         keep_heavier(other.ordered(), factor, 0, &other.spare)
         keep_heavier(self.ordered(), own_factor, 0, &other.settled)
         self.spare.n = 0
-        merge_rows(&other.settled, &other.spare, &self.spare, NULL)
+        cdef Py_ssize_t* places = <Py_ssize_t*>resized(NULL, other.spare.n, sizeof(Py_ssize_t))
+        try:
+            merge_rows(other.settled, other.spare, &self.spare, places)
+        finally:
+            PyMem_RawFree(places)
         self.settle()
         return 0
 
     cdef int wake_to(self, Py_ssize_t n_recent) except -1 nogil:
         """Bring the tree up to so many of the recent rows. It never goes back."""
         if self.n_planted < 0 and self.settled.n:
-            self.tree.build(&self.settled)
+            self.tree.build(&self.settled, BETA_LEAF if self.is_beta else UNIFORM_LEAF)
             self.n_planted = 0
         while 0 <= self.n_planted < n_recent:
             self.tree.insert(self.recent.x[self.n_planted], self.recent.w[self.n_planted])

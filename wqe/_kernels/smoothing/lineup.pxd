@@ -20,6 +20,6 @@ cdef class Lineup:
     cdef Py_ssize_t surround(
         self, const Nodes* nodes, double value, Py_ssize_t reach
     ) except -1 nogil
-    cdef void enter(self, Team* team) noexcept nogil
+    cdef void enter(self, const Team* team) noexcept nogil
     cdef void leave(self, const Team* team) noexcept nogil
     cdef void release(self) noexcept nogil

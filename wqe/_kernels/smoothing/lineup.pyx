@@ -2,7 +2,7 @@
 
 cimport cython
 from cpython.mem cimport PyMem_RawFree
-from libc.string cimport memcpy, memset
+from libc.string cimport memset
 
 from ..selection.quickselect cimport rank_values
 from ..simd.dispatch cimport loops
@@ -41,11 +41,11 @@ cdef void copy_around(const Nodes* nodes, Py_ssize_t index, int tier, Around* to
         own = count_under(leaf.x, leaf.count, to.value)
     n = min(own, to.start - to.first)
     to.start -= n
-    memcpy(to.x + to.start, leaf.x + own - n, n * sizeof(double))
-    memcpy(to.w + to.start, leaf.w + own - n, n * sizeof(double))
+    for j in range(n):
+        to.x[to.start + j], to.w[to.start + j] = leaf.x[own - n + j], leaf.w[own - n + j]
     n = min(leaf.count - own, to.last - to.stop)
-    memcpy(to.x + to.stop, leaf.x + own, n * sizeof(double))
-    memcpy(to.w + to.stop, leaf.w + own, n * sizeof(double))
+    for j in range(n):
+        to.x[to.stop + j], to.w[to.stop + j] = leaf.x[own + j], leaf.w[own + j]
     to.stop += n
 
 
@@ -94,7 +94,7 @@ cdef class Lineup:
             self.distinct.w[i] = 0
         self.rows.n = self.n_arrived = 0
         self.pad()
-        merge_rows(held, &self.distinct, &self.rows, place_of_rank)
+        merge_rows(held[0], self.distinct, &self.rows, place_of_rank)
         for i in range(n):
             self.awaited[i] = place_of_rank[self.awaited[i]] - STRIDE
         return self.finish()
@@ -118,14 +118,15 @@ cdef class Lineup:
         self.places.n = to.stop - to.start
         return middle - to.start
 
-    cdef void enter(self, Team* team) noexcept nogil:
+    cdef void enter(self, const Team* team) noexcept nogil:
         """The team's rows are the next that were awaited."""
         loops().enter(&self.places, team, self.awaited + self.n_arrived)
 
     cdef void leave(self, const Team* team) noexcept nogil:
-        cdef Py_ssize_t row, place
+        cdef const Py_ssize_t* awaited = self.awaited + self.n_arrived
+        cdef const double* last_lane = team.weights + 2 * TEAM - 1
+        cdef Places places = self.places
+        cdef Py_ssize_t row
         for row in range(team.n):  # of tied rows, the last has all their weight
-            place = self.awaited[self.n_arrived + row]
-            self.places.w[place] = team.weights[row + 1][TEAM - 1]
-            self.places.marks[place] = 0
+            places.w[awaited[row]], places.marks[awaited[row]] = last_lane[row * TEAM], 0
         self.n_arrived += team.n

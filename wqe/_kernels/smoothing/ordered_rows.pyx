@@ -6,6 +6,9 @@ from ..simd.dispatch cimport loops
 from ..support.memory cimport append, reserve
 from ..support.sums cimport Sum, add, rounded
 
+cdef double ONE_IF[2]
+ONE_IF[:] = [0, 1]
+
 
 cdef Py_ssize_t count_under(const double* x, Py_ssize_t n, double value) noexcept nogil:
     cdef Py_ssize_t middle, count = 0
@@ -48,26 +51,58 @@ cdef int insert_in_order(Rows* rows, double x, double w) except -1 nogil:
     return 0
 
 
-cdef int merge_rows(const Rows* a, const Rows* b, Rows* out, Py_ssize_t* places) except -1 nogil:
-    """Append the rows of both, ties merged. Row j of b goes to places[j], unless it is NULL."""
+cdef struct Merge:
+    # The next rows of a, b and the output, and where the first two stop.
+    Py_ssize_t i, j, k, i_stop, j_stop
+
+
+cdef inline void merge_one(Merge* m, Rows a, Rows b, Rows out, Py_ssize_t* places) noexcept nogil:
+    cdef double left = a.x[m.i], right = b.x[m.j]
+    cdef Py_ssize_t from_a = left <= right, from_b = right <= left
+    out.x[m.k], out.w[m.k] = min(left, right), a.w[m.i] * ONE_IF[from_a] + b.w[m.j] * ONE_IF[from_b]
+    places[m.j] = m.k
+    m.i, m.j, m.k = m.i + from_a, m.j + from_b, m.k + 1
+
+
+cdef inline Py_ssize_t sure_steps(const Merge* m) noexcept nogil:
+    return min(m.i_stop - m.i, m.j_stop - m.j)
+
+
+cdef Py_ssize_t merge_rest(Merge m, Rows a, Rows b, Rows out, Py_ssize_t* places) noexcept nogil:
+    """Finish a merge, and return where its output stops."""
+    cdef Py_ssize_t i
+    while sure_steps(&m):
+        merge_one(&m, a, b, out, places)
+    for i in range(m.i, m.i_stop):
+        out.x[m.k], out.w[m.k] = a.x[i], a.w[i]
+        m.k += 1
+    for i in range(m.j, m.j_stop):
+        out.x[m.k], out.w[m.k], places[i] = b.x[i], b.w[i], m.k
+        m.k += 1
+    return m.k
+
+
+cdef int merge_rows(Rows a, Rows b, Rows* out, Py_ssize_t* places) except -1 nogil:
+    """Append the rows of both, ties merged. Row j of b goes to places[j].
+
+    Each step waits for the one before, so the lower and upper halves are merged by turns.
+    """
     reserve(out, out.n + a.n + b.n)
-    cdef Rows left = a[0], right = b[0], merged = out[0]  # copies that no store can alias
-    cdef Py_ssize_t i = 0, j = 0, k = out.n
-    cdef Py_ssize_t from_left, from_right
-    while i < left.n and j < right.n:
-        from_left, from_right = left.x[i] <= right.x[j], right.x[j] <= left.x[i]
-        merged.x[k] = min(left.x[i], right.x[j])
-        merged.w[k] = left.w[i] * from_left + right.w[j] * from_right
-        if places:
-            places[j] = k
-        i, j, k = i + from_left, j + from_right, k + 1
-    for i in range(i, left.n):
-        merged.x[k], merged.w[k] = left.x[i], left.w[i]
-        k += 1
-    for j in range(j, right.n):
-        merged.x[k], merged.w[k] = right.x[j], right.w[j]
-        if places:
-            places[j] = k
-        k += 1
-    out.n = k
+    cdef Rows merged = out[0]  # a copy that no store can alias
+    cdef Py_ssize_t j, half_b = b.n // 2
+    cdef Py_ssize_t half_a = count_under(a.x, a.n, b.x[half_b]) if b.n else 0
+    cdef Py_ssize_t middle = out.n + half_a + half_b
+    cdef Merge lower = Merge(0, 0, out.n, half_a, half_b)
+    cdef Merge upper = Merge(half_a, half_b, middle, a.n, b.n)
+    while sure_steps(&lower) and sure_steps(&upper):
+        for j in range(min(sure_steps(&lower), sure_steps(&upper))):
+            merge_one(&lower, a, b, merged, places)
+            merge_one(&upper, a, b, merged, places)
+    cdef Py_ssize_t ties = middle - merge_rest(lower, a, b, merged, places)
+    out.n = merge_rest(upper, a, b, merged, places) - ties
+    if ties:
+        memmove(out.x + middle - ties, out.x + middle, (out.n + ties - middle) * sizeof(double))
+        memmove(out.w + middle - ties, out.w + middle, (out.n + ties - middle) * sizeof(double))
+        for j in range(half_b, b.n):
+            places[j] -= ties
     return 0

@@ -11,9 +11,9 @@ from ..formula.cuts cimport between, scaled
 from ..formula.plan cimport never_fall
 from ..formula.tails cimport SHALLOW_DEPTH, smoothing_depth
 from ..simd.dispatch cimport loops
-from ..simd.loop_types cimport Mean, Nodes, Place, Window
+from ..simd.loop_types cimport SPARE, Mean, Nodes, Place, Window
 from ..support.arithmetic cimport clamp
-from ..support.memory cimport append, release, resized
+from ..support.memory cimport append, release, reserve, resized
 from ..support.polling cimport spend
 from .cdf_table cimport release_table, tabulate, tabulated_estimate
 from .deviations cimport (
@@ -160,6 +160,7 @@ cdef class Queries:
         """Estimate from `sample`: a lump, then exactly the weight in the window."""
         cdef Rows* rows = &self.sample.rows
         spend(rows.n)
+        reserve(rows, rows.n + SPARE)
         if tabulated and tabulated_estimate(
             self.tables + slot, rows.x + 1, rows.w + 1, rows.n - 1, self.tree.nodes.total,
             &self.spare, out,

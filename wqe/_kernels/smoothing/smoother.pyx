@@ -8,7 +8,7 @@ from ..formula.effective_size cimport SUM
 from ..formula.plan cimport Plan, never_fall
 from ..selection.source cimport Strided, item, strided
 from ..support.memory cimport resized
-from ..support.polling cimport pause_polling, spend
+from ..support.polling cimport pause_polling, spend, spend_on_row
 from .feed cimport Arrival, Feed, arrival
 from .history cimport History
 from .queries cimport Queries
@@ -87,16 +87,9 @@ cdef class Smoother:
 
     cdef inline int enter(self, Py_ssize_t i) except -1 nogil:
         """Let the time before row i pass, and add that row."""
-        cdef Arrival row
         cdef Py_ssize_t held
         if self.sweeper is None:
-            row = arrival(&self.feed, i, self.history.half_life)
-            self.history.advance(row.step)
-            self.note_ageing(row.step > 0)
-            if row.weight > 0:
-                self.history.observe(row.x, row.weight, NULL)
-                self.series.status.stale = True
-            return spend(SEARCH_WORK)
+            return self.enter_alone(i)
         if i >= self.burst_stop:
             self.burst_start, self.n_entered = i, 0
             self.burst_stop = i + self.sweeper.take(&self.feed, i)
@@ -104,6 +97,15 @@ cdef class Smoother:
         self.series.status.stale |= held > self.n_entered
         self.n_entered = held
         return 0
+
+    cdef int enter_alone(self, Py_ssize_t i) except -1 nogil:
+        cdef Arrival row = arrival(&self.feed, i, self.history.half_life)
+        self.history.advance(row.step)
+        self.note_ageing(row.step > 0)
+        if row.weight > 0:
+            self.history.observe(row.x, row.weight, NULL)
+            self.series.status.stale = True
+        return spend_on_row(i, SEARCH_WORK)
 
     cdef inline void note_ageing(self, bint aged) noexcept nogil:
         """Ageing scales all weights alike, which only counts can tell."""
@@ -117,15 +119,18 @@ cdef class Smoother:
         if not (status.stale and self.history.settled.n):
             return 0
         if self.sweeper is None:
-            self.history.wake()
-            self.queries.estimate(self.history.size(ahead), estimates)
-            status[0] = Status(self.history.moments.count, False)
-            return spend(SEARCH_WORK * n_slots)
+            return self.query(ahead)
         for slot in range(n_slots):
             estimates[slot] = self.sweeper.means[self.n_entered * n_slots + slot]
         never_fall(estimates, n_slots)
         status[0] = Status(self.sweeper.count + self.n_entered, False)
         return 0
+
+    cdef int query(self, double ahead) except -1 nogil:
+        self.history.wake()
+        self.queries.estimate(self.history.size(ahead), self.series.estimates)
+        self.series.status = Status(self.history.moments.count, False)
+        return spend(SEARCH_WORK * self.plan.n_slots)
 
     cdef inline int take(self, Py_ssize_t i, double* out, Py_ssize_t stride) except -1 nogil:
         cdef double step

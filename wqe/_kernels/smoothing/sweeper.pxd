@@ -1,9 +1,9 @@
 cimport cython
 
 from ..formula.plan cimport Plan
-from ..simd.loop_types cimport Cursor, Footprint, Places, Team, Window
+from ..simd.loop_types cimport TEAM, Footprint, Places, Team
 from .feed cimport Feed
-from .history cimport Burst, History
+from .history cimport Burst, Growths, History
 from .lineup cimport Lineup
 from .series cimport Series
 
@@ -14,6 +14,7 @@ cdef class Sweeper:
     cdef Series series
     cdef History history
     cdef Burst burst
+    cdef Growths growths
     cdef double* means  # for each slot: before the burst, then after each of its held rows
     cdef double count   # the observations before the burst
     cdef Lineup lineup, stretch
@@ -21,7 +22,8 @@ cdef class Sweeper:
     cdef Py_ssize_t* starts  # the place of each slot's cursor in the lineup
     cdef unsigned char* swept  # for each slot, whether the lineup served the team
     cdef Team team
-    cdef Footprint* trail
+    cdef double team_weights[(TEAM + 2) * TEAM]  # with room to align them
+    cdef Footprint* trail  # likewise
     cdef Py_ssize_t trail_reach
 
     cdef int attach(self, Series series) except -1
@@ -31,7 +33,6 @@ cdef class Sweeper:
     cdef int take_alone(self, const Feed* feed, Py_ssize_t row) except -1 nogil
     cdef int restart(self, const Feed* feed, Py_ssize_t start) except -1 nogil
     cdef int look_ahead(self, const Feed* feed, Py_ssize_t start) except -1 nogil
-    cdef inline Window window(self, Py_ssize_t slot, Py_ssize_t row) noexcept nogil
     cdef int sweep(
         self, const Places* places, Py_ssize_t slot, Py_ssize_t* start, Py_ssize_t row,
         Py_ssize_t reach,

@@ -12,11 +12,11 @@ from cpython.mem cimport PyMem_RawFree
 from libc.math cimport NAN
 from libc.string cimport memcpy
 
-from ..formula.cdf cimport HF, hyndman_fan
+from ..formula.cdf cimport HF, Options, hyndman_fan
 from ..formula.effective_size cimport SUM, Size
 from ..simd.dispatch cimport loops
-from ..simd.loop_types cimport STRIDE, TEAM, Mean, Place
-from ..support.memory cimport Rows, append, resized
+from ..simd.loop_types cimport LINE, STRIDE, Cursor, Mean, Place, Window, Windows
+from ..support.memory cimport Rows, aligned, reserve, resized
 from ..support.polling cimport SCATTERED_ROW, spend, spend_on_row
 from ..support.sums cimport Sum, add, rounded
 from .feed cimport Arrival, arrival
@@ -25,16 +25,19 @@ from .ordered_rows cimport count_under
 
 cdef enum:
     # Rows on each side of a cursor. All are multiples of STRIDE.
-    FIRST_REACH = 64  # that are copied from the tree; four times as many follow
-    REACH = 1024      # that a sweep may walk
-    PAUSE = 64        # a cursor that was too far rests until a multiple of so many rows
+    FIRST_REACH = 128  # that are copied from the tree; four times as many follow
+    REACH = 2048       # that a sweep may walk
+    PAUSE = 256        # a cursor that was too far rests until a multiple of so many rows
     HELD_PER_ROW = 32  # lining up so many held rows costs as much as one row in the tree
+    MOST_GROWTHS = 1 << 16  # rows of a frame; a longer table would not stay in the cache
     SWEEP_WORK = 40
 
 
 cdef bint suits_sweeps(Plan plan) noexcept:
     """Counts change with age, so their estimates are not tied to the rows' arrival."""
-    return plan.options.method == HF and not plan.n_deviations and plan.options.ess.kind != SUM
+    if plan.options.method != HF or plan.n_deviations or plan.options.ess.kind == SUM:
+        return False
+    return any([0 < plan.levels[slot] < 1 for slot in range(plan.n_slots)])
 
 
 cdef double tree_mean(Plan plan, History history, Py_ssize_t slot, Size size) noexcept nogil:
@@ -51,6 +54,7 @@ cdef class Sweeper:
 
     def __cinit__(self, Plan plan not None):
         self.plan, self.lineup, self.stretch = plan, Lineup(), Lineup()
+        self.team.weights = <double*>aligned(self.team_weights, LINE)
         self.means = <double*>resized(NULL, (BURST + 1) * plan.n_slots, sizeof(double))
         self.starts = <Py_ssize_t*>resized(NULL, plan.n_slots, sizeof(Py_ssize_t))
         self.swept = <unsigned char*>resized(NULL, plan.n_slots, 1)
@@ -59,6 +63,7 @@ cdef class Sweeper:
         PyMem_RawFree(self.means)
         PyMem_RawFree(self.starts)
         PyMem_RawFree(self.swept)
+        PyMem_RawFree(self.growths.values)
         PyMem_RawFree(self.trail)
 
     cdef int attach(self, Series series) except -1:
@@ -83,7 +88,8 @@ cdef class Sweeper:
         """Free what only long calls need."""
         self.lineup.release()
         PyMem_RawFree(self.trail)
-        self.trail, self.trail_reach = NULL, 0
+        PyMem_RawFree(self.growths.values)
+        self.trail, self.trail_reach, self.growths = NULL, 0, Growths(NULL, 0, 0)
 
     cdef Py_ssize_t take(self, const Feed* feed, Py_ssize_t start) except -1 nogil:
         """Take the next rows as a burst, fill `means`, and return how many they are."""
@@ -93,7 +99,8 @@ cdef class Sweeper:
         memcpy(self.means, self.series.latest, n_slots * sizeof(double))
         if start >= self.covered:
             self.look_ahead(feed, start)
-        n = self.history.admit(burst, feed, start, self.covered or feed.stop)
+        cdef Feed awaited = Feed(feed.x, feed.weights, feed.steps, self.covered or feed.stop)
+        n = self.history.admit(burst, awaited, start, &self.growths)
         if n == 0:
             self.take_alone(feed, start)
             n = 1
@@ -151,23 +158,30 @@ cdef class Sweeper:
 
     cdef int look_ahead(self, const Feed* feed, Py_ssize_t start) except -1 nogil:
         """Line up the rows until the next rebuild, if they are enough to repay that."""
-        cdef Py_ssize_t slot, row = start, room = self.history.room()
+        cdef Py_ssize_t slot, n = 0, row = start, room = self.history.room()
         cdef Py_ssize_t n_held = self.history.settled.n + self.history.recent.n
         cdef double half_life = self.history.half_life, time_left = self.history.time_left()
         cdef Rows* coming = &self.lineup.coming
+        cdef Feed rows = feed[0]  # a copy that no store can alias
         cdef Arrival new
-        self.covered = coming.n = 0
+        self.covered = 0
         if not 0 < n_held < HELD_PER_ROW * (min(room, feed.stop - start) - 1):
             return 0
-        while row < feed.stop and coming.n <= room:
-            new = arrival(feed, row, half_life)
+        reserve(coming, min(room + 1, feed.stop - start))
+        while row < rows.stop and n <= room:
+            new = arrival(&rows, row, half_life)
             time_left -= max(new.step, 0)
             spend_on_row(row, 1)
             row += 1
             if new.weight > 0:
-                append(coming, new.x, 0)
+                coming.x[n] = new.x
+                n += 1
                 if time_left < 0:
                     break
+        coming.n = n
+        if self.growths.capacity <= n <= MOST_GROWTHS:
+            self.growths.values = <double*>resized(self.growths.values, 2 * n + 1, sizeof(double))
+            self.growths.capacity = 2 * n + 1
         self.lineup.line_up(self.history.ordered())
         self.covered = row
         for slot in range(self.plan.n_slots):
@@ -175,12 +189,6 @@ cdef class Sweeper:
                 self.lineup.places.x, self.lineup.places.n, self.series.cursors[slot]
             )
         return 0
-
-    cdef inline Window window(self, Py_ssize_t slot, Py_ssize_t row) noexcept nogil:
-        return hyndman_fan(
-            &self.plan.options, self.plan.levels[slot], self.burst.sizes[row],
-            self.burst.totals[row],
-        )
 
     cdef inline void form_team(self, Py_ssize_t row, Py_ssize_t n) noexcept nogil:
         self.team.x, self.team.w, self.team.n = self.burst.x + row, self.burst.w + row, n
@@ -192,16 +200,22 @@ cdef class Sweeper:
         """Sweep for the team that begins with this row. False if that falls short."""
         cdef Cursor cursor = Cursor(self.series.cursors[slot], self.series.below[slot], start[0])
         cdef Py_ssize_t k, n = self.team.n, longest = min(reach, places.n) + STRIDE
-        cdef Window windows[TEAM]
+        cdef Windows windows
+        cdef Window window
+        cdef Options options = self.plan.options
+        cdef double q = self.plan.levels[slot]
         cdef double means[TEAM]
         if longest > self.trail_reach:
-            self.trail = <Footprint*>resized(self.trail, 2 * longest + 1, sizeof(Footprint))
+            self.trail = <Footprint*>resized(self.trail, 2 * longest + 2, sizeof(Footprint))
             self.trail_reach = longest
-        for k in range(n):
-            windows[k] = self.window(slot, row + k)
+        for k in range(TEAM):  # any past the team's rows are ignored
+            windows.total[k] = self.burst.totals[row + k]
+            window = hyndman_fan(&options, q, self.burst.sizes[row + k], windows.total[k])
+            windows.low[k], windows.high[k] = window.low.below, window.high.below
         if not loops().sweep(
-            places, &self.team, &cursor, windows, reach,
-            (self.burst.n_before + row + n) % TEAM == 0, self.trail + self.trail_reach, means,
+            places, &self.team, &cursor, &windows, reach,
+            (self.burst.n_before + row + n) % TEAM == 0,
+            <Footprint*>aligned(self.trail, LINE) + self.trail_reach, means,
         ):
             return False
         self.series.cursors[slot], self.series.below[slot] = cursor.value, cursor.below
@@ -259,7 +273,10 @@ cdef class Sweeper:
         cursor[0], self.series.below[slot] = NAN, 0
         self.means[(row + 1) * self.plan.n_slots + slot] = NAN
         if (self.burst.n_before + row + 1) % PAUSE == 0:
-            window = self.window(slot, row)
+            window = hyndman_fan(
+                &self.plan.options, self.plan.levels[slot], self.burst.sizes[row],
+                self.burst.totals[row],
+            )
             loops().locate(&self.history.tree.nodes, &window, ends)
             cursor[0], self.series.below[slot] = ends[0].x, window.low.below - ends[0].before
         return 0

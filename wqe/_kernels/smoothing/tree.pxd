@@ -26,7 +26,7 @@ cdef class Tree:
     cdef Journal journal
 
     cdef int reserve_nodes(self, Py_ssize_t leaves, Py_ssize_t branches) except -1 nogil
-    cdef int build(self, const Rows* rows) except -1 nogil
+    cdef int build(self, const Rows* rows, Py_ssize_t leaf_fill) except -1 nogil
     cdef void describe(self, Child* child, Py_ssize_t tier) noexcept nogil
     cdef void split(self, Branch* parent, Py_ssize_t j, Py_ssize_t tier) noexcept nogil
     cdef int make_room(self, double x) except -1 nogil

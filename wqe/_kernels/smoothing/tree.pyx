@@ -13,18 +13,17 @@ from ..formula.cuts cimport distance
 from ..simd.dispatch cimport loops
 from ..simd.loop_types cimport FAN, LINE, Cut, Leaf, Place
 from ..support.arithmetic cimport clamp, count_blocks
-from ..support.memory cimport reserve, resized
+from ..support.memory cimport aligned, reserve, resized
 
 cdef enum:
-    LEAF_FILL = 8     # of a fresh node, which leaves room until the next build
-    BRANCH_FILL = 13
+    BRANCH_FILL = 13  # of a fresh node, which leaves room until the next build
     MOST_TIERS = 20   # of a fresh tree, each of which can end in a branch that is not full
 
 
 cdef inline char* first_node(const Pool* pool) noexcept nogil:
     if pool.block == NULL:
         return NULL
-    return pool.block + <size_t>LINE - <size_t>pool.block % <size_t>LINE
+    return <char*>aligned(pool.block, LINE)
 
 
 cdef char* grown(Pool* pool, Py_ssize_t capacity, size_t size) except NULL nogil:
@@ -183,10 +182,10 @@ cdef class Tree:
                 moment += part.moment + part.weight * (part.anchor - child.anchor)
         child.weight, child.moment = weight, moment
 
-    cdef int build(self, const Rows* rows) except -1 nogil:
+    cdef int build(self, const Rows* rows, Py_ssize_t leaf_fill) except -1 nogil:
         """Replace the contents with one or more rows in strictly ascending order."""
-        cdef Py_ssize_t i, j, start, first = 0, tier = 0, span = LEAF_FILL
-        cdef Py_ssize_t count = count_blocks(rows.n, LEAF_FILL)
+        cdef Py_ssize_t i, j, start, first = 0, tier = 0, span = leaf_fill
+        cdef Py_ssize_t count = count_blocks(rows.n, leaf_fill)
         cdef Branch* branch
         cdef Child* child
         cdef double upper
@@ -196,7 +195,7 @@ cdef class Tree:
             self.journal.rebuilt = True
         self.reserve_nodes(count, count // (BRANCH_FILL - 1) + MOST_TIERS)
         for i in range(count):
-            start = i * LEAF_FILL
+            start = i * leaf_fill
             fill_leaf(
                 self.nodes.leaves + i, rows.x + start, rows.w + start, min(span, rows.n - start)
             )

@@ -49,3 +49,8 @@ cdef inline void release(Rows* rows) noexcept nogil:
     PyMem_RawFree(rows.x)
     PyMem_RawFree(rows.w)
     rows[0] = Rows(NULL, NULL, 0, 0)
+
+
+cdef inline void* aligned(void* block, size_t alignment) noexcept nogil:
+    """The first such boundary past the start of a block."""
+    return <char*>block + (alignment - <size_t>block % alignment)
