@@ -160,12 +160,12 @@ def test_several_half_lives(frame):
     X = frame.assign(cost=frame.delay**2)
     smoother = QuantileSmoother([0.9, "mad"], half_life=half_lives, lag="1h", **COLUMNS)
     found = pickle.loads(pickle.dumps(smoother.fit(X[:300]))).transform(X[300:])
-    parts = list(itertools.product(["delay", "cost"], [0.9, "mad"], half_lives))
+    parts = list(itertools.product(["delay", "cost"], range(2), half_lives))
     for column, (name, statistic, half_life) in zip(found.T, parts, strict=True):
         expected = wqe.smooth(
-            X[name], statistic, half_life=half_life, lag="1h", times=X.when, by=X.shop
+            X[name], [0.9, "mad"], half_life=half_life, lag="1h", times=X.when, by=X.shop
         )
-        assert_array_equal(column, expected[300:])
+        assert_array_equal(column, expected[statistic, 300:])
     names = ["delay_q0.9_90min", "delay_q0.9_12h", "delay_q0.9_inf", "delay_mad_90min"]
     assert smoother.get_feature_names_out()[:4].tolist() == names
 

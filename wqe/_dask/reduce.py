@@ -40,7 +40,7 @@ from wqe._dask.survey import Column, Survey, lanes, merge_surveys, survey_block
 from wqe._engine.decay import with_recency
 from wqe._engine.findings import Findings, NanPolicy, missing_value_error, report_findings
 from wqe._engine.options import refuse_own_cdf
-from wqe._engine.requests import Request
+from wqe._engine.requests import Levels, Request
 from wqe._inputs.arguments import check_axes
 from wqe._inputs.arrays import Floats, Numbers
 from wqe._inputs.weights import all_zero_error, bad_weight_error
@@ -147,7 +147,7 @@ class ChunkedColumns:
         return fold(merge_histograms, parts) if jobs else {}
 
     def _first_buckets(
-        self, request: Request, levels: tuple[float, ...], readings: dict[int, Reading]
+        self, request: Request, levels: Levels, readings: dict[int, Reading]
     ) -> dict[int, Buckets]:
         """Weigh between the sample's values near the levels, unless an earlier request has."""
         columns, jobs = self.survey.columns, {}
@@ -210,7 +210,7 @@ class ChunkedColumns:
     def _quantiles(
         self,
         request: Request,
-        levels: tuple[float, ...],
+        levels: Levels,
         centres: dict[int, float | None],
     ) -> dict[int, Floats]:
         """For the columns in `centres`: the quantiles, then their errors, then n*."""

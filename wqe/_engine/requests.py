@@ -9,7 +9,7 @@ import numpy as np
 from wqe._engine.options import Options
 from wqe._engine.statistics import Definition
 from wqe._inputs.arguments import check_probability
-from wqe._inputs.arrays import Floats
+from wqe._inputs.arrays import Floats, Indices
 from wqe._inputs.numbers import as_numbers
 from wqe._kernels.formula.plan import Plan
 
@@ -20,15 +20,19 @@ _FEW = 16
 # The slot of a plain quantile. For any other statistic: the slots of its estimates, then
 # its factors, is_difference and divisor.
 Formula: TypeAlias = int | tuple[tuple[int, ...], tuple[float, ...], bool, float]
+Levels: TypeAlias = tuple[float, ...] | Floats
 
 
 class Request(NamedTuple):
-    """The arguments of a kernel `Plan`, in a form that can be hashed and pickled."""
+    """The arguments of a kernel `Plan`, in a form that can be pickled.
+
+    Many plain quantiles are arrays. Any other request can be hashed.
+    """
 
     options: Options
-    quantiles: tuple[float, ...]
+    quantiles: Levels
     deviations: tuple[float, ...]
-    formulas: tuple[Formula, ...]
+    formulas: tuple[Formula, ...] | Indices
     with_errors: bool = False
 
     def plan(self) -> Plan:
@@ -63,8 +67,10 @@ class Quantiles(Sequence[Definition]):
 
 def request_statistics(definitions: Sequence[Definition], options: Options) -> Request:
     if len(definitions) > _FEW and isinstance(definitions, Quantiles):
-        levels, slots = np.unique(definitions.levels, return_inverse=True)
-        return Request(options, tuple(levels.tolist()), (), tuple(slots.tolist()))
+        levels, slots = definitions.levels, np.arange(len(definitions))
+        if (levels[1:] <= levels[:-1]).any():
+            levels, slots = np.unique(levels, return_inverse=True)
+        return Request(options, levels, (), slots)
     cached = len(definitions) <= _FEW and not callable(options.method)
     return (_cached_request if cached else _request)(tuple(definitions), options)
 
@@ -98,8 +104,8 @@ def request_errors(definitions: Sequence[Definition], options: Options) -> Reque
     """Request Harrell-Davis quantiles, then their standard errors, then n*."""
     request = request_statistics(definitions, options._replace(method="hd"))
     n = len(request.quantiles)
-    errors = [slot + n for slot in request.formulas if isinstance(slot, int)]
-    formulas = (*request.formulas, *errors, 2 * n)
+    slots = np.array(request.formulas, np.intp)
+    formulas = tuple(np.r_[slots, slots + n, 2 * n].tolist())
     return request._replace(formulas=formulas, with_errors=True)
 
 

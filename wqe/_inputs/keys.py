@@ -21,7 +21,12 @@ from wqe._inputs.containers.lists import is_nested, read_items
 from wqe._inputs.containers.reader import read
 from wqe._inputs.scalars import DATES, SPANS, is_missing, unboxed
 from wqe._inputs.times import DURATIONS, as_time
-from wqe._kernels.columns.keys import factorize_bytes, factorize_objects
+from wqe._kernels.columns.keys import (
+    factorize_bytes,
+    factorize_objects,
+    factorize_range,
+    group_bounds,
+)
 
 # Python compares and hashes these as they should be, so they need no label.
 _OWN_LABELS = {str, bytes, int, float, bool, type(None)}
@@ -33,9 +38,7 @@ class Groups(NamedTuple):
 
     def bounds(self) -> Indices:
         """Where each group would start, and the last end, among rows sorted by group."""
-        counts = np.bincount(self.codes + 1, minlength=len(self.keys) + 1)
-        counts[0] = 0
-        return np.cumsum(counts)
+        return group_bounds(self.codes, len(self.keys))
 
     def examples(self) -> Indices:
         """A row of each group, or -1 for a group that has none."""
@@ -92,6 +95,10 @@ def _used(groups: Groups) -> Groups:
 
 def _number_fixed(array: NDArray[Any]) -> tuple[Indices, Indices]:
     """The codes of keys of a fixed size, and the first row of each in sorted order."""
+    if len(array) and np.can_cast(array.dtype, np.int64):
+        least, greatest = int(array.min()), int(array.max())
+        if greatest - least < len(array):  # a table of the range is no larger than the codes
+            return factorize_range(np.ascontiguousarray(array, np.int64), least, greatest)
     array = np.ascontiguousarray(array + 0 if array.dtype.kind in "fc" else array)  # no -0.0
     codes, firsts = factorize_bytes(array.view(np.uint8).reshape(len(array), array.itemsize))
     distinct = array[firsts]

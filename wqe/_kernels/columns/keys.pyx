@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from libc.stdint cimport uint64_t
+from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memcmp, memcpy
 
 from ..support.arithmetic cimport scramble
@@ -62,6 +62,27 @@ def factorize_bytes(const unsigned char[:, ::1] keys):
     return codes.base, firsts.base[:count]
 
 
+def factorize_range(const int64_t[::1] keys, int64_t least, int64_t greatest):
+    """As `factorize_bytes`, for integers in a short range, which it numbers in order."""
+    cdef Py_ssize_t row, count = 0, n = keys.shape[0]
+    cdef uint64_t key, last = greatest - least
+    cdef Py_ssize_t[::1] codes = np.empty(n, np.intp), firsts = np.empty(last + 1, np.intp)
+    cdef Py_ssize_t[::1] entries = np.full(last + 1, n, np.intp)  # a first row, then a code
+    with nogil:
+        for row in range(n - 1, -1, -1):
+            # Within the range even if another thread has changed the keys.
+            codes[row] = min(<uint64_t>keys[row] - <uint64_t>least, last)
+            entries[codes[row]] = row
+            spend_on_row(row, SCATTERED_ROW)
+        for key in range(last + 1):
+            firsts[count], entries[key] = entries[key], count
+            count += firsts[count] < n
+        for row in range(n if <uint64_t>count <= last else 0):
+            codes[row] = entries[codes[row]]
+            spend_on_row(row, SCATTERED_ROW)
+    return codes.base, firsts.base[:count]
+
+
 def factorize_objects(list keys):
     """As `factorize_bytes`, for hashable objects."""
     cdef Py_ssize_t[::1] codes = np.empty(len(keys), np.intp)
@@ -78,8 +99,20 @@ def factorize_objects(list keys):
     return codes.base, np.array(firsts, np.intp)
 
 
+def group_bounds(const Py_ssize_t[::1] codes, Py_ssize_t n_groups):
+    """Where each group starts in `group_order`, and where the last one ends."""
+    cdef Py_ssize_t[::1] counts = np.zeros(n_groups + 1, np.intp)
+    cdef Py_ssize_t row
+    with nogil:
+        for row in range(codes.shape[0]):
+            counts[codes[row] + 1] += 1
+            spend_on_row(row, SCATTERED_ROW)
+    counts[0] = 0
+    return np.cumsum(counts)
+
+
 def group_order(const Py_ssize_t[::1] codes, const Py_ssize_t[::1] bounds):
-    """The rows by group, in their order within each. A negative code is no group."""
+    """The rows by group, in their order within each. The code -1 is no group."""
     cdef Py_ssize_t[::1] places = np.array(bounds)
     cdef Py_ssize_t[::1] order = np.empty(bounds[bounds.shape[0] - 1], np.intp)
     cdef Py_ssize_t row

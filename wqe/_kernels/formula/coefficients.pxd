@@ -1,3 +1,5 @@
+cimport cython
+
 from ..simd.loop_types cimport Cut
 from ..support.memory cimport Rows
 from .cdf cimport Cdf
@@ -7,16 +9,25 @@ cdef struct Span:
     Py_ssize_t first, count
 
 
+cdef enum Edge:
+    STARTS
+    ENDS
+
+
+@cython.final
 cdef class OrderedSample:
     cdef Rows rows
     cdef double least, greatest
     cdef Cut* cuts
     cdef double* coefficients
     cdef Py_ssize_t capacity
+    cdef Py_ssize_t hint  # the row where the last window started
 
     cdef int accumulate(self) except -1 nogil
     cdef Span locate(self, const Cdf* cdf) noexcept nogil
-    cdef Span locate_step(self, const Cdf* cdf) noexcept nogil
+    cdef inline Py_ssize_t search(
+        self, const Cdf* cdf, Edge edge, Py_ssize_t hint
+    ) noexcept nogil
     cdef int set_coefficients(self, const Cdf* cdf, Span span) except -1 nogil
     cdef int estimate(self, const Cdf* cdf, double* out, double* error) except -1 nogil
     cdef int estimate_span(

@@ -1,5 +1,6 @@
 """The cuts t and coefficients W[i] = F(t[i]) - F(t[i - 1]) of rows in order."""
 
+cimport cython
 from cpython.mem cimport PyMem_RawFree
 from libc.math cimport NAN, isfinite, isinf
 
@@ -14,6 +15,16 @@ from .cuts cimport distance
 from .weighted_sums cimport weighted_spread, weighted_sum
 
 
+cdef inline bint is_past(Cut cut, const Cdf* cdf, Edge edge) noexcept nogil:
+    """Whether the window has started, or ended, by the row under this cut."""
+    if edge == ENDS:
+        return not distance(cut, cdf.window.high) > cdf.window.high_slack
+    if cdf.shape == STEP or cdf.shape == HALVED_STEP:
+        return side_of_step(cut, cdf.q) >= 0
+    return distance(cdf.window.low, cut) > cdf.window.low_slack
+
+
+@cython.final
 cdef class OrderedSample:
     """Rows in ascending order, with ties merged.
 
@@ -37,6 +48,7 @@ cdef class OrderedSample:
             )
             self.capacity = capacity
         self.cuts[0].below = self.cuts[n].above = 0
+        self.hint = 0
         for i in range(n):
             add(&below, self.rows.w[i])
             add(&above, self.rows.w[n - 1 - i])
@@ -47,40 +59,39 @@ cdef class OrderedSample:
 
     cdef Span locate(self, const Cdf* cdf) noexcept nogil:
         """The rows that reach into the window."""
-        cdef Py_ssize_t first = 0, last = self.rows.n - 1, bound = last, middle
+        cdef Py_ssize_t first, last = self.rows.n - 1
         if cdf.shape == LEAST or cdf.shape == GREATEST:
-            return Span(first if cdf.shape == LEAST else last, 1)
-        if cdf.shape == STEP or cdf.shape == HALVED_STEP:
-            return self.locate_step(cdf)
-        while first < bound:
-            middle = (first + bound) // 2
-            if distance(cdf.window.low, self.cuts[middle + 1]) > cdf.window.low_slack:
-                bound = middle
-            else:
-                first = middle + 1
-        bound = 0
-        while bound < last:
-            middle = (bound + last + 1) // 2
-            if distance(self.cuts[middle], cdf.window.high) > cdf.window.high_slack:
-                bound = middle
-            else:
-                last = middle - 1
+            return Span(0 if cdf.shape == LEAST else last, 1)
+        first = self.hint = self.search(cdf, STARTS, self.hint)
+        if cdf.shape == STEP:
+            return Span(first, 1)
+        if cdf.shape == HALVED_STEP:
+            return Span(
+                first, 1 + (first < last and side_of_step(self.cuts[first + 1], cdf.q) == 0)
+            )
+        last = self.search(cdf, ENDS, first)
         # They cross if the window is narrower than rounding and lies on a cut.
         if last < first:
             first, last = last, first
         return Span(first, last - first + 1)
 
-    cdef Span locate_step(self, const Cdf* cdf) noexcept nogil:
-        cdef Py_ssize_t middle, row = 0, last = self.rows.n - 1, bound = last
+    cdef inline Py_ssize_t search(
+        self, const Cdf* cdf, Edge edge, Py_ssize_t hint
+    ) noexcept nogil:
+        """The row in which the window starts or ends. It is quick if that soon follows `hint`."""
+        cdef Py_ssize_t middle, row = 0, bound = self.rows.n - 1, step = 1
+        if 0 < hint <= bound and not is_past(self.cuts[hint], cdf, edge):
+            row = hint
+            while row + step <= bound and not is_past(self.cuts[row + step], cdf, edge):
+                row, step = row + step, 2 * step
+            bound = min(bound, row + step - 1)
         while row < bound:
             middle = (row + bound) // 2
-            if side_of_step(self.cuts[middle + 1], cdf.q) >= 0:
+            if is_past(self.cuts[middle + 1], cdf, edge):
                 bound = middle
             else:
                 row = middle + 1
-        if cdf.shape == HALVED_STEP and row < last:
-            return Span(row, 1 + (side_of_step(self.cuts[row + 1], cdf.q) == 0))
-        return Span(row, 1)
+        return row
 
     cdef int set_coefficients(self, const Cdf* cdf, Span span) except -1 nogil:
         """Set the coefficients of the rows in the window."""

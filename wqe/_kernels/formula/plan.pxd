@@ -18,7 +18,8 @@ cdef struct Formula:
 cdef class Plan:
     cdef Options options
     cdef double* levels
-    cdef Formula* formulas
+    cdef Py_ssize_t* slots  # of each statistic if all are plain quantiles, or else NULL
+    cdef Formula* formulas  # otherwise
     cdef readonly Py_ssize_t n_quantiles, n_deviations, n_slots, n_statistics
     cdef readonly Py_ssize_t median_slot
     cdef readonly bint with_errors

@@ -14,9 +14,10 @@ class Plan:
         type: int,
         width: float | None,
         ess: str | float,
-        quantiles: tuple[float, ...],
+        quantiles: tuple[float, ...] | NDArray[np.float64],
         deviations: tuple[float, ...],
-        formulas: tuple[int | tuple[tuple[int, ...], tuple[float, ...], bool, float], ...],
+        formulas: tuple[int | tuple[tuple[int, ...], tuple[float, ...], bool, float], ...]
+        | NDArray[np.intp],
         with_errors: bool,
     ) -> None: ...
     def statistics(self, estimates: NDArray[np.float64]) -> list[float]: ...

@@ -1,5 +1,7 @@
 """What to estimate, and how to turn the estimates into statistics."""
 
+import numpy as np
+
 from cpython.mem cimport PyMem_RawFree
 from libc.math cimport INFINITY, fabs
 
@@ -69,6 +71,8 @@ cdef class Plan:
     def __cinit__(
         self, method, type, width, ess, quantiles, deviations, formulas, with_errors
     ):
+        cdef const double[::1] levels = np.ascontiguousarray(quantiles, np.float64)
+        cdef const Py_ssize_t[::1] slots
         cdef Py_ssize_t i
         self.options.method = METHODS[method]
         self.options.alpha, self.options.beta = PLOTTING_POSITIONS[type]
@@ -80,21 +84,31 @@ cdef class Plan:
         self.n_quantiles, self.n_deviations = len(quantiles), len(deviations)
         self.n_slots = self.n_quantiles + self.n_deviations
         self.levels = <double*>resized(NULL, self.n_slots, sizeof(double))
-        for i, level in enumerate([*quantiles, *deviations]):
-            self.levels[i] = level
+        for i in range(self.n_quantiles):
+            self.levels[i] = levels[i]
+        for i, level in enumerate(deviations):
+            self.levels[self.n_quantiles + i] = level
         if with_errors:
             self.n_slots = 2 * self.n_quantiles + 1
         if self.n_deviations:
             self.median_slot = quantiles.index(0.5)
 
         self.n_statistics = len(formulas)
-        self.formulas = <Formula*>resized(NULL, self.n_statistics, sizeof(Formula))
-        for i, formula in enumerate(formulas):
-            set_formula(self.formulas + i, formula, self.n_slots)
-        self.is_one_quantile = self.n_slots == 1 and formulas == (0,)
+        if isinstance(formulas, np.ndarray) or all([isinstance(f, int) for f in formulas]):
+            slots = np.ascontiguousarray(formulas, np.intp)
+            self.slots = <Py_ssize_t*>resized(NULL, self.n_statistics, sizeof(Py_ssize_t))
+            for i in range(self.n_statistics):
+                assert 0 <= slots[i] < self.n_slots
+                self.slots[i] = slots[i]
+            self.is_one_quantile = self.n_slots == self.n_statistics == 1
+        else:
+            self.formulas = <Formula*>resized(NULL, self.n_statistics, sizeof(Formula))
+            for i, formula in enumerate(formulas):
+                set_formula(self.formulas + i, formula, self.n_slots)
 
     def __dealloc__(self):
         PyMem_RawFree(self.levels)
+        PyMem_RawFree(self.slots)
         PyMem_RawFree(self.formulas)
 
     def statistics(self, estimates):
@@ -118,6 +132,10 @@ cdef class Plan:
         cdef double value
         cdef const Formula* formula
         cdef Py_ssize_t i, k
+        if self.slots != NULL:
+            for i in range(self.n_statistics):
+                out[i * stride] = estimates[self.slots[i]]
+            return
         for i in range(self.n_statistics):
             formula = self.formulas + i
             value = estimates[formula.slots[0]]

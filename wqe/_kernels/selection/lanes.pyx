@@ -6,13 +6,14 @@ Arrays hold aligned native float32 or float64, with any strides.
 import numpy as np
 
 from cpython.buffer cimport PyBUF_STRIDES, PyBuffer_Release, PyObject_GetBuffer
-from libc.math cimport NAN, fabs
+from libc.math cimport fabs
 
 from ..formula.plan cimport Plan
 from ..simd.loop_types cimport prefetch
 from ..support.memory cimport Rows, release, reserve
 from ..support.polling cimport spend_on_row
-from .selector cimport EMPTY, INVALID, MISSING, Selector
+from .cohort cimport Cohort, Job
+from .selector cimport MISSING, Selector
 from .source cimport Strided, item, plain_source, strided
 
 cdef enum:
@@ -106,7 +107,10 @@ def reduce_lanes(
     cdef bint copy_values = width > 1 and is_interleaved(values)
     cdef bint copy_w = width > 1 and is_interleaved(w)
     cdef Rows bundle = Rows(NULL, NULL, 0, 0)
+    cdef Cohort cohort = Cohort(selector, out.shape[1])
     cdef double nowhere
+    cdef Job job
+    job.out = job.size = &nowhere
     try:
         with nogil:
             if copy_values or copy_w:
@@ -121,13 +125,14 @@ def reduce_lanes(
                 if copy_w:
                     copy_bundle(&near_w, count, bundle.w, pitch)
                 for k in range(count):
-                    findings[lane + k] = selector.statistics(
-                        plain_source(
-                            lane_of(near_values, k), lane_of(near_w, k), values.n
-                        ),
-                        &out[0, lane + k] if out.shape[0] else &nowhere,
-                        out.shape[1],
+                    job.source = plain_source(
+                        lane_of(near_values, k), lane_of(near_w, k), values.n
                     )
+                    job.findings = &findings[lane + k]
+                    if out.shape[0]:
+                        job.out = &out[0, lane + k]
+                    cohort.add(&job)
+                cohort.finish()
                 lane += count
     finally:
         release(&bundle)
@@ -154,17 +159,19 @@ def reduce_short(Plan plan not None, x, weights):
     """
     cdef Source source = plain_source(strided(NULL), Strided(<const char*>&ONE, 0, False), 0)
     cdef Py_ssize_t n_weights
-    cdef double result
-    cdef int findings
+    cdef double result, size
+    cdef unsigned char findings
     if plan.n_statistics != 1 or not as_short_vector(x, &source.x, &source.n):
         return None
     if weights is not None and not (
         as_short_vector(weights, &source.w, &n_weights) and n_weights == source.n
     ):
         return None
-    cdef Selector selector = Selector(plan)
+    cdef Cohort cohort = Cohort(Selector(plan), 1)
+    cdef Job job = Job(source, &result, &findings, &size)
     with nogil:
-        findings = selector.statistics(source, &result, 1)
+        cohort.add(&job)
+        cohort.finish()
     return None if findings & ~MISSING else SCALAR(result)
 
 
@@ -179,18 +186,19 @@ def reduce_segments(
     """
     cdef Py_ssize_t i, n
     cdef Strided x = strided(NULL), w
+    cdef Cohort cohort = Cohort(selector, out.shape[1])
     cdef double nowhere
+    cdef Job job
     x.stride = 2 * sizeof(double)
-    w = x
+    w, job.out = x, &nowhere
     with nogil:
         for i in range(start, stop):
             n = bounds[i + 1] - bounds[i]
             if n:
                 x.data = <const char*>&rows[bounds[i], 0]
                 w.data = <const char*>&rows[bounds[i], 1]
-            findings[i] = selector.statistics(
-                plain_source(x, w, n),
-                &out[0, i] if out.shape[0] else &nowhere,
-                out.shape[1],
-            )
-            sizes[i] = NAN if findings[i] & (EMPTY | INVALID) else selector.size.n
+            job.source, job.findings, job.size = plain_source(x, w, n), &findings[i], &sizes[i]
+            if out.shape[0]:
+                job.out = &out[0, i]
+            cohort.add(&job)
+        cohort.finish()

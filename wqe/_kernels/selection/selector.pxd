@@ -51,8 +51,11 @@ cdef class Selector:
     cdef int attempt(
         self, Source* source, const Targets* targets, Intake intake
     ) except -1 nogil
+    cdef int order(self, Source* source) except -1 nogil
     cdef int condense(self, Source* source, const Targets* targets) except -1 nogil
-    cdef double estimate(self, const Targets* targets, double* out) except -1 nogil
+    cdef double estimate(
+        self, const Source* source, const Targets* targets, double* out
+    ) except -1 nogil
     cdef int quantiles(
         self, Source* source, const double* levels, Py_ssize_t n, double* out
     ) except -1 nogil

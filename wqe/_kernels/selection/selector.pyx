@@ -11,11 +11,14 @@ from ..formula.tails cimport first_depth, needed_depth
 from ..support.memory cimport release, resized
 from ..support.polling cimport SPECIAL_CALL, spend, spend_on_row
 from ..support.sums cimport Sum, rounded
-from .quickselect cimport Selection, extent_of, merge_extents, select
+from .quickselect cimport Selection, extent_of, merge_extents, select, sort
 from .source cimport find_moments, gather
 
 cdef enum:
     SIEVE_FROM = 16384  # rows
+    # With more levels than these, selection would order almost all the rows anyway.
+    FEW_LEVELS = 8
+    ROWS_PER_LEVEL = 64
 
 SIEVE_THRESHOLD = SIEVE_FROM
 
@@ -37,6 +40,11 @@ cdef int findings_of(const Survey* survey, Ess ess, double unit) noexcept nogil:
         | EMPTY * (survey.count == 0)
         | FRACTIONS * fractions
     )
+
+
+cdef inline bint is_dense(const Source* source, const Targets* targets) noexcept nogil:
+    """Whether to sort all the rows, which needs no F beforehand."""
+    return targets.n > FEW_LEVELS + source.n // ROWS_PER_LEVEL
 
 
 cdef class Selector:
@@ -112,12 +120,22 @@ cdef class Selector:
         self.sample.accumulate()
         return CAUGHT
 
+    cdef int order(self, Source* source) except -1 nogil:
+        """Make a sample of all the rows in order. False if they are unusable."""
+        if not self.read(source, GATHER):
+            return False
+        sort(&self.rows, &self.spare, &self.sample.rows)
+        self.sample.accumulate()
+        return True
+
     cdef int condense(self, Source* source, const Targets* targets) except -1 nogil:
         """Make a sample that is sorted within the windows. False if the rows are unusable.
 
         A long array tries the sieve, and then the histogram.
         """
         cdef int outcome = MISSED
+        if is_dense(source, targets):
+            return self.order(source)
         if source.n >= SIEVE_FROM:
             if self.pilot.aim(source, targets):
                 outcome = self.attempt(source, targets, SIFT)
@@ -128,20 +146,26 @@ cdef class Selector:
             outcome = self.attempt(source, targets, GATHER)
         return outcome == CAUGHT
 
-    cdef double estimate(self, const Targets* targets, double* out) except -1 nogil:
+    cdef double estimate(
+        self, const Source* source, const Targets* targets, double* out
+    ) except -1 nogil:
         """Write the quantiles, then any errors. Returns the depth that they need.
 
         It stops at the first that needs more than the targets have.
         """
-        cdef double depth = targets.depth
+        cdef double depth = targets.depth, total = rounded(self.survey.total)
         cdef Py_ssize_t i
+        cdef Cdf* cdf = self.cdfs
         for i in range(targets.n):
+            if is_dense(source, targets):
+                set_cdf(cdf, targets.options, targets.levels[i], self.size, total, depth)
+                spend_on_row(i, SPECIAL_CALL)
+            else:
+                cdf = self.cdfs + i
             self.sample.estimate(
-                self.cdfs + i, out + i, out + targets.n + i if self.plan.with_errors else NULL
+                cdf, out + i, out + targets.n + i if self.plan.with_errors else NULL
             )
-            depth = needed_depth(
-                self.cdfs + i, depth, self.survey.least, self.survey.greatest, out[i]
-            )
+            depth = needed_depth(cdf, depth, self.survey.least, self.survey.greatest, out[i])
             if depth > targets.depth:
                 break
         return depth
@@ -157,7 +181,7 @@ cdef class Selector:
             targets.depth = depth
             if not self.condense(source, &targets):
                 return False
-            depth = self.estimate(&targets, out)
+            depth = self.estimate(source, &targets, out)
         never_fall(out, n)
         if self.plan.with_errors:
             out[2 * n] = self.size.n

@@ -10,8 +10,7 @@ from ..formula.tails cimport FULL_DEPTH
 from ..support.memory cimport Rows
 from ..support.sums cimport rounded
 from .lanes cimport single_source
-from .quickselect cimport sort
-from .selector cimport GATHER, Selector, findings_of
+from .selector cimport Selector, findings_of
 from .source cimport Source
 
 
@@ -33,10 +32,8 @@ cdef class SortedSample:
         cdef Py_ssize_t i
         self.selector = selector
         with nogil:
-            if selector.read(&source, GATHER):
+            if selector.order(&source):
                 self.size = selector.size.n
-                sort(&selector.rows, &selector.spare, rows)
-            selector.sample.accumulate()
         self.findings = findings_of(&selector.survey, plan.options.ess, source.unit)
         self.unit = source.unit
         table = arrays = np.zeros((3, rows.n + 1))

@@ -64,6 +64,7 @@ cdef void merge_surveys(Survey* survey, const Survey* other) noexcept nogil
 cdef int read_block(
     const Source* source, Py_ssize_t start, Block* block, Survey* survey
 ) except -1 nogil
+cdef double better_unit(const Survey* survey, Ess ess) noexcept nogil
 cdef int read_scaled(
     Source* source, Ess ess, Pass read, void* kept, Survey* survey
 ) except -1 nogil

@@ -106,7 +106,7 @@ cdef int copy_usable(const Source* source, void* kept, Survey* survey) except -1
     return 0
 
 
-cdef inline double better_unit(const Survey* survey, Ess ess) noexcept nogil:
+cdef double better_unit(const Survey* survey, Ess ess) noexcept nogil:
     """Equal weights become ones, whose sums are exact. Extreme ones are scaled by a
     power of two, so that their squares neither overflow nor vanish.
     """

@@ -20,14 +20,16 @@ TARGET static inline double NAME(least)(VECTOR v) {
 }
 
 #include "row_loops.h"
+#include "cohort_loops.h"
 #include "polynomial_loops.h"
 #include "tree_loops.h"
 #include "sweep_loops.h"
 
 static const wqe_loops NAME(loops) = {
-    TITLE, RANKED,
+    TITLE, RANKED, NETWORKED,
     NAME(widen), NAME(total), NAME(compact), NAME(bracket), NAME(partition), NAME(rank),
     NAME(find_buckets), NAME(keep_heavier), NAME(sum_entropy),
+    NAME(survey_cohort), NAME(order_cohort), NAME(cohort_means),
     NAME(evaluate_polynomial), NAME(sum_panels),
     NAME(child_of), NAME(insert), NAME(locate), NAME(mean), NAME(nearest_stretch),
     NAME(copy_leaves), NAME(enter), NAME(sweep),
@@ -40,6 +42,7 @@ static const wqe_loops NAME(loops) = {
 #undef TARGET
 #undef LANES
 #undef RANKED
+#undef NETWORKED
 #undef VECTOR
 #undef MASK
 #undef LOAD
@@ -55,6 +58,7 @@ static const wqe_loops NAME(loops) = {
 #undef ADD_IF
 #undef SPLIT
 #undef BOTH
+#undef EITHER
 #undef CHOOSE
 #undef RUNNING_SUMS
 #undef LAST_LANE

@@ -72,6 +72,7 @@ static const double wqe_steps[2 * WQE_FAN] = {
 #define TARGET
 #define LANES 1
 #define RANKED 12
+#define NETWORKED 12
 #define VECTOR double
 #define MASK int
 #define LOAD(p) (*(p))
@@ -87,6 +88,7 @@ static const double wqe_steps[2 * WQE_FAN] = {
 #define ADD_IF(sum, m, v) ((sum) + wqe_keep(m, v))
 #define SPLIT(bits, v) (v)
 #define BOTH(a, b) ((a) & (b))
+#define EITHER(a, b) ((a) | (b))
 #define SUM_LANES(v) (v)
 #define RUNNING_SUMS(v) (v)
 #define LAST_LANE(v) (v)
@@ -147,6 +149,7 @@ typedef uint64_t wqe_words8 __attribute__((vector_size(64)));
 #define TARGET WQE_AVX2
 #define LANES 4
 #define RANKED 32
+#define NETWORKED WQE_COHORT_ROWS
 #define VECTOR __m256d
 #define MASK __m256d
 #define LOAD _mm256_loadu_pd
@@ -164,6 +167,7 @@ typedef uint64_t wqe_words8 __attribute__((vector_size(64)));
     _mm256_castps_pd(_mm256_permutevar8x32_ps( \
         _mm256_castpd_ps(v), _mm256_loadu_si256((const __m256i *)wqe_split4[bits])))
 #define BOTH _mm256_and_pd
+#define EITHER _mm256_or_pd
 #define CHOOSE(m, a, b) _mm256_blendv_pd(b, a, m)
 #define SUM_LANES wqe_sum4
 #define RUNNING_SUMS wqe_running_sums4
@@ -181,6 +185,7 @@ typedef uint64_t wqe_words8 __attribute__((vector_size(64)));
 #define TARGET WQE_AVX512
 #define LANES 8
 #define RANKED 32
+#define NETWORKED WQE_COHORT_ROWS
 #define VECTOR __m512d
 #define MASK __mmask8
 #define LOAD _mm512_loadu_pd
@@ -198,6 +203,7 @@ typedef uint64_t wqe_words8 __attribute__((vector_size(64)));
     _mm512_permutexvar_pd( \
         _mm512_cvtepu8_epi64(_mm_loadl_epi64((const __m128i *)wqe_split8[bits])), v)
 #define BOTH _kand_mask8
+#define EITHER _kor_mask8
 #define CHOOSE(m, a, b) _mm512_mask_blend_pd(m, b, a)
 #define SUM_LANES _mm512_reduce_add_pd
 #define RUNNING_SUMS wqe_running_sums8

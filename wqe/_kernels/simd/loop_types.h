@@ -9,6 +9,8 @@
 #define WQE_OVERRUN 8    /* how far past its last row an output may be overwritten */
 #define WQE_SPARE 17     /* how far past its rows a sum over panels may read */
 #define WQE_MAX_RANKED 32
+#define WQE_COHORT 8      /* short samples that are sorted together, */
+#define WQE_COHORT_ROWS 64 /* and the most rows in each */
 #define WQE_TERMS 20      /* of a polynomial for the Beta density */
 #define WQE_FAN 16        /* places in a node of the tree */
 #define WQE_MAX_HEIGHT 24 /* nodes are half full, so no memory holds a taller tree */
@@ -86,6 +88,26 @@ typedef struct {
     Py_ssize_t middle;
 } wqe_grid;
 
+/* Samples side by side, padded with rows of no weight. Row i lies between cuts i and i + 1. */
+typedef struct {
+    double x[WQE_COHORT_ROWS][WQE_COHORT], w[WQE_COHORT_ROWS][WQE_COHORT];
+    double below[WQE_COHORT_ROWS + 1][WQE_COHORT], above[WQE_COHORT_ROWS + 1][WQE_COHORT];
+    int n_samples, n_rows;
+} wqe_cohort;
+
+/* A sample has its bit in `missing` if a row without a value has a weight other than zero,
+ * and in `irregular` if any weight is negative or not finite. */
+typedef struct {
+    double count[WQE_COHORT], total[WQE_COHORT], squares[WQE_COHORT];
+    double lightest[WQE_COHORT], heaviest[WQE_COHORT];
+    unsigned missing, irregular;
+} wqe_cohort_survey;
+
+typedef struct {
+    double low_below[WQE_COHORT], low_above[WQE_COHORT], low_slack[WQE_COHORT];
+    double high_below[WQE_COHORT], high_above[WQE_COHORT], high_slack[WQE_COHORT];
+} wqe_cohort_windows;
+
 /* Up to `end`, F(t) = at_centre + s (terms[0] + terms[1] s + ...), with s = (t - centre)
  * per_reach. */
 typedef struct {
@@ -124,6 +146,7 @@ typedef struct { double weight[WQE_TEAM], moment[WQE_TEAM]; } wqe_footprint;
 typedef struct {
     const char *name;
     Py_ssize_t ranked; /* the most rows that are faster ranked than partitioned */
+    Py_ssize_t networked; /* and that are faster sorted in a cohort */
     void (*widen)(const float *, Py_ssize_t, double *);
     int (*total)(const double *, const double *, Py_ssize_t, wqe_totals *);
     Py_ssize_t (*compact)(const double *, const double *, Py_ssize_t, double *, double *,
@@ -137,6 +160,9 @@ typedef struct {
     Py_ssize_t (*keep_heavier)(const double *, const double *, Py_ssize_t, double, double,
                                double *, double *);
     double (*sum_entropy)(const double *, Py_ssize_t, double);
+    void (*survey_cohort)(wqe_cohort *, wqe_cohort_survey *);
+    void (*order_cohort)(wqe_cohort *, const uint8_t *, const uint8_t *);
+    void (*cohort_means)(const wqe_cohort *, const wqe_cohort_windows *, double *);
     void (*evaluate_polynomial)(const double *, double *, Py_ssize_t);
     double (*sum_panels)(const wqe_panel *, double, double, const double *, const double *,
                          Py_ssize_t, double *);

@@ -9,6 +9,8 @@ cdef extern from "loop_types.h" nogil:
         OVERRUN "WQE_OVERRUN"
         SPARE "WQE_SPARE"
         MAX_RANKED "WQE_MAX_RANKED"
+        COHORT "WQE_COHORT"
+        COHORT_ROWS "WQE_COHORT_ROWS"
         TERMS "WQE_TERMS"
         FAN "WQE_FAN"
         LINE "WQE_LINE"
@@ -69,6 +71,27 @@ cdef extern from "loop_types.h" nogil:
         int shift
         Py_ssize_t middle
 
+    ctypedef struct CohortRows "wqe_cohort":
+        double x[COHORT_ROWS][COHORT]
+        double w[COHORT_ROWS][COHORT]
+        int n_samples, n_rows
+
+    ctypedef struct CohortSurvey "wqe_cohort_survey":
+        double count[COHORT]
+        double total[COHORT]
+        double squares[COHORT]
+        double lightest[COHORT]
+        double heaviest[COHORT]
+        unsigned missing, irregular
+
+    ctypedef struct CohortWindows "wqe_cohort_windows":
+        double low_below[COHORT]
+        double low_above[COHORT]
+        double low_slack[COHORT]
+        double high_below[COHORT]
+        double high_above[COHORT]
+        double high_slack[COHORT]
+
     ctypedef struct Panel "wqe_panel":
         double centre, per_reach, end, at_centre
         double terms[TERMS]
@@ -100,7 +123,7 @@ cdef extern from "loop_types.h" nogil:
 
     ctypedef struct Loops "wqe_loops":
         const char* name
-        Py_ssize_t ranked
+        Py_ssize_t ranked, networked
         void (*widen)(const float*, Py_ssize_t, double*) noexcept nogil
         int (*total)(const double*, const double*, Py_ssize_t, Totals*) noexcept nogil
         Py_ssize_t (*compact)(
@@ -119,6 +142,9 @@ cdef extern from "loop_types.h" nogil:
             const double*, const double*, Py_ssize_t, double, double, double*, double*
         ) noexcept nogil
         double (*sum_entropy)(const double*, Py_ssize_t, double) noexcept nogil
+        void (*survey_cohort)(CohortRows*, CohortSurvey*) noexcept nogil
+        void (*order_cohort)(CohortRows*, const uint8_t*, const uint8_t*) noexcept nogil
+        void (*cohort_means)(const CohortRows*, const CohortWindows*, double*) noexcept nogil
         void (*evaluate_polynomial)(const double*, double*, Py_ssize_t) noexcept nogil
         double (*sum_panels)(
             const Panel*, double, double, const double*, const double*, Py_ssize_t, double*

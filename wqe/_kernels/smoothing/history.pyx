@@ -131,7 +131,7 @@ cdef class History:
         `held` are the rows so far in order, among any without weight, or else NULL.
         """
         cdef double w = weight / self.unit * growth(self.elapsed, self.half_life)
-        cdef bint new_frame = w > HEAVIEST or self.settled.n == 0
+        cdef bint new_frame = not w <= HEAVIEST or self.settled.n == 0  # 0 * inf is NaN
         if new_frame or self.room() <= 0:
             self.rebuild(x, weight, new_frame or self.age() > 0, held)
             return True

@@ -1,0 +1,38 @@
+cimport cython
+
+from ..formula.effective_size cimport Size
+from ..formula.plan cimport Plan
+from ..simd.loop_types cimport COHORT, CohortRows, CohortSurvey
+from .selector cimport Selector
+from .source cimport Source
+
+
+cdef struct Job:
+    # A sample, and where to write its statistics, its findings and its n*.
+    Source source
+    double* out
+    unsigned char* findings
+    double* size
+
+
+@cython.final
+cdef class Cohort:
+    cdef Selector selector
+    cdef Plan plan
+    cdef Py_ssize_t stride, longest
+    cdef Job jobs[COHORT]
+    cdef int n_jobs
+    cdef void* memory
+    cdef CohortRows* rows
+    cdef CohortSurvey survey
+    cdef Size sizes[COHORT]
+    cdef double* estimates  # the plan's slots, for one sample after another
+    cdef unsigned declined  # a bit for each sample that is left to the selector
+
+    cdef int add(self, const Job* job) except -1 nogil
+    cdef int finish(self) except -1 nogil
+    cdef int do_alone(self, const Job* job) except -1 nogil
+    cdef void load(self) noexcept nogil
+    cdef int find_sizes(self) except -1 nogil
+    cdef void estimate(self, Py_ssize_t first_slot, Py_ssize_t n) noexcept nogil
+    cdef void centre(self) noexcept nogil

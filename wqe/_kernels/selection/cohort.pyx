@@ -1,0 +1,176 @@
+"""Hyndman-Fan statistics of short samples, several at a time.
+
+One short sample is bound by branches and by set-up. A *cohort* of them shares both: each
+takes a lane of the vectors, and a network sorts them all. A sample's result does not depend
+on the others. The selector takes whatever is unusual, such as bad weights and infinities.
+"""
+
+cimport cython
+from cpython.mem cimport PyMem_RawFree
+from libc.math cimport NAN, fabs
+from libc.string cimport memset
+
+from ..formula.cdf cimport HF, Options, hyndman_fan
+from ..formula.effective_size cimport Ess, Moments, effective_size
+from ..formula.plan cimport never_fall
+from ..simd.dispatch cimport loops
+from ..simd.loop_types cimport LINE, CohortWindows, Window
+from ..support.memory cimport aligned, resized
+from ..support.polling cimport spend
+from ..support.sums cimport Sum
+from .networks cimport Network, network_for
+from .selector cimport EMPTY, INVALID, findings_of
+from .source cimport Strided, Survey, better_unit, find_moments, in_unit, item
+
+cdef enum:
+    MOST_SLOTS = 16  # each costs a pass over the rows, where the selector searches
+
+
+cdef inline Survey survey_of(const CohortSurvey* all, int k) noexcept nogil:
+    """That of one sample, without its extremes."""
+    return Survey(
+        <Py_ssize_t>all.count[k], Sum(all.total[k], 0), Sum(all.squares[k], 0),
+        all.lightest[k], all.heaviest[k], NAN, NAN, all.missing >> k & 1, False,
+    )
+
+
+cdef inline void copy_lane(Strided array, Py_ssize_t n, double* out) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(n):
+        out[i * COHORT] = item(array, i)
+
+
+@cython.final
+cdef class Cohort:
+    """Takes jobs of any length, whose statistics are written `stride` apart.
+
+    Their rows must last until `finish`, and only then are all results in place.
+    """
+
+    def __cinit__(self, Selector selector not None, Py_ssize_t stride):
+        self.selector, self.plan, self.stride = selector, selector.plan, stride
+        if self.plan.options.method == HF and self.plan.n_slots <= MOST_SLOTS:
+            self.longest = loops().networked
+
+    def __dealloc__(self):
+        PyMem_RawFree(self.memory)
+        PyMem_RawFree(self.estimates)
+
+    cdef int add(self, const Job* job) except -1 nogil:
+        if not 0 < job.source.n <= self.longest:
+            return self.do_alone(job)
+        if self.rows == NULL:
+            self.estimates = <double*>resized(
+                self.estimates, COHORT * self.plan.n_slots, sizeof(double)
+            )
+            self.memory = resized(NULL, 1, sizeof(CohortRows) + LINE)
+            self.rows = <CohortRows*>aligned(self.memory, LINE)
+        self.jobs[self.n_jobs] = job[0]
+        self.n_jobs += 1
+        return self.finish() if self.n_jobs == COHORT else 0
+
+    cdef int finish(self) except -1 nogil:
+        cdef Py_ssize_t n_slots = self.plan.n_slots
+        cdef int k
+        if self.n_jobs == 0:
+            return 0
+        self.load()
+        self.find_sizes()
+        self.estimate(0, self.plan.n_quantiles)
+        if self.plan.n_deviations:
+            self.centre()
+            self.estimate(self.plan.n_quantiles, self.plan.n_deviations)
+        for k in range(self.n_jobs):
+            if self.declined >> k & 1:
+                self.do_alone(self.jobs + k)
+            else:
+                self.plan.combine(self.estimates + k * n_slots, self.jobs[k].out, self.stride)
+        self.n_jobs = 0
+        return spend(COHORT * (self.rows.n_rows * (1 + n_slots) + self.plan.n_statistics))
+
+    cdef int do_alone(self, const Job* job) except -1 nogil:
+        job.findings[0] = self.selector.statistics(job.source, job.out, self.stride)
+        job.size[0] = NAN if job.findings[0] & (EMPTY | INVALID) else self.selector.size.n
+        return 0
+
+    cdef void load(self) noexcept nogil:
+        cdef CohortRows* rows = self.rows
+        cdef const Source* source
+        cdef int k
+        rows.n_samples, rows.n_rows = self.n_jobs, 0
+        for k in range(self.n_jobs):
+            rows.n_rows = max(rows.n_rows, <int>self.jobs[k].source.n)
+        memset(rows.x, 0, rows.n_rows * sizeof(rows.x[0]))
+        memset(rows.w, 0, rows.n_rows * sizeof(rows.w[0]))
+        for k in range(self.n_jobs):
+            source = &self.jobs[k].source
+            copy_lane(source.x, source.n, &rows.x[0][k])
+            copy_lane(source.w, source.n, &rows.w[0][k])
+
+    cdef int find_sizes(self) except -1 nogil:
+        """Survey the samples, in a better unit of weight where there is one, and find n*."""
+        cdef Ess ess = self.plan.options.ess
+        cdef bint rescaled = False
+        cdef Source source
+        cdef Survey survey
+        cdef Moments moments
+        cdef double units[COHORT]
+        cdef int i, k
+        loops().survey_cohort(self.rows, &self.survey)
+        cdef unsigned missing = self.survey.missing
+        self.declined = self.survey.irregular
+        for k in range(self.n_jobs):
+            survey = survey_of(&self.survey, k)
+            self.declined |= <unsigned>(survey.count == 0) << k
+            units[k] = 1 if self.declined >> k & 1 else better_unit(&survey, ess)
+            for i in range(self.rows.n_rows if units[k] != 1 else 0):
+                self.rows.w[i][k], rescaled = in_unit(self.rows.w[i][k], units[k]), True
+        if rescaled:
+            loops().survey_cohort(self.rows, &self.survey)
+            self.survey.missing = missing
+        for k in range(self.n_jobs):
+            self.sizes[k] = Size(1, 0)
+            if not self.declined >> k & 1:
+                source, survey = self.jobs[k].source, survey_of(&self.survey, k)
+                source.unit = units[k]
+                find_moments(&source, &survey, ess, &moments)
+                self.sizes[k] = effective_size(moments, ess, source.unit)
+                self.jobs[k].findings[0] = findings_of(&survey, ess, source.unit)
+                self.jobs[k].size[0] = self.sizes[k].n
+        return 0
+
+    cdef void estimate(self, Py_ssize_t first_slot, Py_ssize_t n) noexcept nogil:
+        """Order the rows, and fill n slots."""
+        cdef Network network = network_for(self.rows.n_rows)
+        cdef Options options = self.plan.options
+        cdef Py_ssize_t slot, n_slots = self.plan.n_slots
+        cdef CohortWindows windows
+        cdef Window window
+        cdef double means[COHORT]
+        cdef int k
+        loops().order_cohort(self.rows, network.pairs, network.end)
+        memset(&windows, 0, sizeof(windows))
+        for slot in range(first_slot, first_slot + n):
+            for k in range(self.n_jobs):
+                window = hyndman_fan(
+                    &options, self.plan.levels[slot], self.sizes[k], self.survey.total[k]
+                )
+                windows.low_below[k], windows.low_above[k] = window.low.below, window.low.above
+                windows.high_below[k] = window.high.below
+                windows.high_above[k] = window.high.above
+                windows.low_slack[k], windows.high_slack[k] = window.low_slack, window.high_slack
+            loops().cohort_means(self.rows, &windows, means)
+            for k in range(self.n_jobs):
+                self.estimates[k * n_slots + slot] = means[k]
+                self.declined |= <unsigned>(means[k] != means[k]) << k
+        for k in range(self.n_jobs):
+            never_fall(self.estimates + k * n_slots + first_slot, n)
+
+    cdef void centre(self) noexcept nogil:
+        """Replace the values with their distances from the median."""
+        cdef double median
+        cdef int i, k
+        for k in range(self.n_jobs):
+            median = self.estimates[k * self.plan.n_slots + self.plan.median_slot]
+            for i in range(self.rows.n_rows):
+                self.rows.x[i][k] = fabs(self.rows.x[i][k] - median)

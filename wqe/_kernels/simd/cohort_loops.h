@@ -1,0 +1,123 @@
+/* Several short samples at once, one in each lane. cohort.pyx says how they are used.
+ *
+ * A lane's results depend on its own rows alone: a place without weight adds exact zeros. */
+
+#define EACH_VECTOR(k) for (int k = 0; k < cohort->n_samples; k += LANES)
+
+typedef struct { VECTOR value, error; } NAME(sum);
+
+/* As in support/sums.pxd. Returns the rounded sum so far. */
+TARGET WQE_INLINE VECTOR NAME(add)(NAME(sum) *sum, VECTOR term) {
+    VECTOR value = sum->value + term, taken = value - sum->value;
+    sum->error = sum->error + ((sum->value - (value - taken)) + (term - taken));
+    sum->value = value;
+    return value + sum->error;
+}
+
+/* As in formula/cuts.pxd. */
+TARGET WQE_INLINE VECTOR NAME(distance)(VECTOR start_below, VECTOR start_above,
+                                        VECTOR stop_below, VECTOR stop_above) {
+    return CHOOSE(AT_MOST(start_below + stop_below, start_above + stop_above),
+                  stop_below - start_below, start_above - stop_above);
+}
+
+/* Totals each sample's usable rows, and makes its other rows infinite and weightless. */
+TARGET static void NAME(survey_cohort)(wqe_cohort *cohort, wqe_cohort_survey *out) {
+    const VECTOR zero = SPLAT(0.0), one = SPLAT(1.0), infinity = SPLAT(INFINITY);
+    out->missing = out->irregular = 0;
+    EACH_VECTOR(k) {
+        VECTOR count = zero, total = zero, squares = zero, heaviest = zero, lightest = infinity;
+        NAME(sum) sum = {zero, zero};
+        unsigned complete = EVERY_LANE, regular = EVERY_LANE;
+        for (int i = 0; i < cohort->n_rows; i++) {
+            VECTOR x = LOAD(cohort->x[i] + k), w = LOAD(cohort->w[i] + k);
+            MASK present = EQUAL(x, x), usable = BOTH(present, LESS(zero, w));
+            complete &= BITS(present) | BITS(EQUAL(w, zero));
+            regular &= BITS(BOTH(AT_MOST(zero, w), LESS(w, infinity)));
+            lightest = LEAST(lightest, CHOOSE(usable, w, infinity));
+            w = CHOOSE(usable, w, zero);
+            heaviest = GREATEST(heaviest, w);
+            count = ADD_IF(count, usable, one);
+            total = NAME(add)(&sum, w);
+            squares = squares + w * w;
+            STORE(cohort->x[i] + k, CHOOSE(usable, x + zero, infinity)); /* no -0.0 */
+            STORE(cohort->w[i] + k, w);
+        }
+        STORE(out->count + k, count);
+        STORE(out->total + k, total);
+        STORE(out->squares + k, squares);
+        STORE(out->lightest + k, lightest);
+        STORE(out->heaviest + k, heaviest);
+        out->missing |= (~complete & EVERY_LANE) << k;
+        out->irregular |= (~regular & EVERY_LANE) << k;
+    }
+}
+
+/* Sorts each sample by a network, given as pairs of rows, and finds its cuts. Ties go by
+ * weight, so that any network leaves the same order. */
+TARGET static void NAME(order_cohort)(wqe_cohort *cohort, const uint8_t *pairs,
+                                      const uint8_t *pairs_end) {
+    const int n = cohort->n_rows;
+    EACH_VECTOR(k) {
+        for (const uint8_t *pair = pairs; pair < pairs_end; pair += 2) {
+            const int i = pair[0], j = pair[1];
+            VECTOR x = LOAD(cohort->x[i] + k), next_x = LOAD(cohort->x[j] + k);
+            VECTOR w = LOAD(cohort->w[i] + k), next_w = LOAD(cohort->w[j] + k);
+            MASK swap = EITHER(LESS(next_x, x), BOTH(EQUAL(next_x, x), LESS(next_w, w)));
+            STORE(cohort->x[i] + k, LEAST(x, next_x));
+            STORE(cohort->x[j] + k, GREATEST(x, next_x));
+            STORE(cohort->w[i] + k, CHOOSE(swap, next_w, w));
+            STORE(cohort->w[j] + k, CHOOSE(swap, w, next_w));
+        }
+        NAME(sum) below = {SPLAT(0.0), SPLAT(0.0)}, above = below;
+        STORE(cohort->below[0] + k, below.value);
+        STORE(cohort->above[n] + k, above.value);
+        for (int i = 0, j = n - 1; i < n; i++, j--) {
+            STORE(cohort->below[i + 1] + k, NAME(add)(&below, LOAD(cohort->w[i] + k)));
+            STORE(cohort->above[j] + k, NAME(add)(&above, LOAD(cohort->w[j] + k)));
+        }
+    }
+}
+
+/* Writes the mean value within each ordered sample's window. It is NaN if the window holds
+ * an infinity, or is too narrow to hold any weight. */
+TARGET static void NAME(cohort_means)(const wqe_cohort *cohort,
+                                      const wqe_cohort_windows *windows, double *means) {
+    const VECTOR zero = SPLAT(0.0), infinity = SPLAT(INFINITY);
+    EACH_VECTOR(k) {
+        const VECTOR low_below = LOAD(windows->low_below + k);
+        const VECTOR low_above = LOAD(windows->low_above + k);
+        const VECTOR high_below = LOAD(windows->high_below + k);
+        const VECTOR high_above = LOAD(windows->high_above + k);
+        VECTOR parts[WQE_COHORT_ROWS], values[WQE_COHORT_ROWS];
+        VECTOR least = infinity, greatest = -infinity, total = zero, offset = zero;
+        NAME(sum) weight = {zero, zero}, moment = weight;
+        int n = 0; /* rows that are within any of the windows */
+        for (int i = 0; i < cohort->n_rows; i++) {
+            VECTOR head = NAME(distance)(low_below, low_above, LOAD(cohort->below[i + 1] + k),
+                                         LOAD(cohort->above[i + 1] + k));
+            VECTOR tail = NAME(distance)(LOAD(cohort->below[i] + k),
+                                         LOAD(cohort->above[i] + k), high_below, high_above);
+            MASK within = BOTH(LESS(LOAD(windows->low_slack + k), head),
+                               LESS(LOAD(windows->high_slack + k), tail));
+            parts[n] = CHOOSE(within, LEAST(LOAD(cohort->w[i] + k), LEAST(head, tail)), zero);
+            values[n] = LOAD(cohort->x[i] + k);
+            n += BITS(within) != 0;
+        }
+        for (int i = 0; i < n; i++) {
+            MASK within = LESS(zero, parts[i]);
+            total = NAME(add)(&weight, parts[i]);
+            least = LEAST(least, CHOOSE(within, values[i], infinity));
+            greatest = GREATEST(greatest, CHOOSE(within, values[i], -infinity));
+        }
+        const VECTOR centre = LEAST(GREATEST(zero, least), greatest);
+        for (int i = 0; i < n; i++)
+            offset = NAME(add)(&moment, CHOOSE(LESS(zero, parts[i]),
+                                               parts[i] / total * (values[i] - centre), zero));
+        MASK found = BOTH(LESS(zero, total), EQUAL(offset, offset));
+        STORE(means + k,
+              CHOOSE(found, LEAST(GREATEST(centre + offset, least), greatest), SPLAT(NAN)));
+    }
+}
+
+#undef EACH_VECTOR
