@@ -53,4 +53,4 @@ def check_smooth(x, statistic, **arguments):
     rows = [100, len(x) // 2, len(x) - 1]
     expected = reference.smooth(x, statistic, rows=rows, **arguments)
     found = wqe.smooth(x, statistic, **arguments)[rows]
-    assert_close(found, expected, rtol=0, atol=1e-10 * np.ptp(x))
+    assert_close(found, expected, rtol=0, atol=1e-10 * (np.nanmax(x) - np.nanmin(x)))

@@ -5,8 +5,12 @@ import numpy as np
 from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memcmp, memcpy
 
+from ..simd.loop_types cimport prefetch
 from ..support.arithmetic cimport scramble
-from ..support.polling cimport SCATTERED_ROW, spend_on_row
+from ..support.polling cimport SCATTERED_ROW, spend, spend_on_row
+
+cdef enum:
+    GULP = 64  # rows whose places are fetched before any is written
 
 
 cdef inline uint64_t hash_key(const unsigned char* key, Py_ssize_t size) noexcept nogil:
@@ -130,17 +134,24 @@ def group_rows(
     const double[:] weights,
 ):
     """The pairs (x, weight) in the order of `group_order`."""
-    cdef Py_ssize_t[::1] places = np.array(bounds)
-    cdef double[:, ::1] rows = np.empty((bounds[bounds.shape[0] - 1], 2))
-    cdef Py_ssize_t row, place
+    cdef Py_ssize_t total = bounds[bounds.shape[0] - 1]
+    # Rows without a group all go to one spare place at the end.
+    cdef Py_ssize_t[::1] places = np.append(total, bounds)
+    cdef double[:, ::1] rows = np.empty((total + 1, 2))
+    cdef Py_ssize_t targets[GULP]
+    cdef Py_ssize_t k, n, start = 0, n_rows = codes.shape[0]
     with nogil:
-        for row in range(codes.shape[0]):
-            if codes[row] >= 0:
-                place = places[codes[row]]
-                rows[place, 0], rows[place, 1] = x[row], weights[row]
-                places[codes[row]] = place + 1
-            spend_on_row(row, SCATTERED_ROW)
-    return rows.base
+        while start < n_rows:
+            n = min(n_rows - start, <Py_ssize_t>GULP)
+            for k in range(n):
+                targets[k] = places[codes[start + k] + 1]
+                places[codes[start + k] + 1] += codes[start + k] >= 0
+                prefetch(&rows[0, 0], 2 * sizeof(double) * targets[k])
+            for k in range(n):
+                rows[targets[k], 0], rows[targets[k], 1] = x[start + k], weights[start + k]
+            start += n
+            spend(n * SCATTERED_ROW)
+    return rows.base[:total]
 
 
 def hash_rows(const double[:, :] rows, const Py_ssize_t[:] positions):

@@ -7,7 +7,7 @@ from .source cimport Source, Survey
 
 
 cdef struct Bucket:
-    Sum weight
+    double recent  # weight, which has yet to join the compensated sum
     Py_ssize_t count
 
 
@@ -19,6 +19,7 @@ cdef struct Shelf:
 cdef class Histogram:
     cdef Grid grid
     cdef Bucket* buckets
+    cdef Sum* weights  # of the buckets
     cdef Shelf* shelves
     cdef unsigned char* wanted
     cdef Rows rows, spare

@@ -11,13 +11,22 @@ from libc.stdint cimport uint64_t
 from libc.string cimport memcpy, memset
 
 from ..simd.dispatch cimport loops
-from ..simd.loop_types cimport BLOCK, OVERRUN
+from ..simd.loop_types cimport BLOCK, OVERRUN, prefetch
 from ..support.arithmetic cimport clamp, count_blocks
 from ..support.memory cimport release, reserve, resized
 from ..support.polling cimport spend
 from ..support.sums cimport add, rounded
 from .quickselect cimport emit, is_wanted, select
-from .source cimport Block, empty_survey, read_block, read_scaled
+from .source cimport (
+    Block,
+    Strided,
+    empty_survey,
+    in_unit,
+    item,
+    read_block,
+    read_scaled,
+    read_values,
+)
 
 cdef enum:
     # Buckets on each side of the centre:
@@ -25,6 +34,8 @@ cdef enum:
     FEWEST = 512     # these fit the first-level cache,
     MOST = 8192      # and these the second
     ROWS_PER_BUCKET = 32  # at least
+    PLAIN_TERMS = 128  # in a sum without compensation; a power of two
+    GULP = 8  # rows that are looked up before any is stored, so that no load awaits a store
     # Parts of the pilot:
     EVEN_PART = 16     # where buckets are evenly spaced
     OUTER_PART = 1000  # at each end, which shares one bucket, so that outliers waste none
@@ -48,29 +59,80 @@ cdef Grid grid_around(const Rows* pilot, Py_ssize_t middle, Py_ssize_t at) noexc
     return grid
 
 
+cdef inline void prefetch_row(Strided array, Py_ssize_t row) noexcept nogil:
+    prefetch(array.data, row * array.stride)
+
+
+cdef inline void drop_in(
+    Bucket* buckets, Sum* weights, const Py_ssize_t* found, const double* w, Py_ssize_t n
+) noexcept nogil:
+    """Add n <= GULP rows to their buckets."""
+    cdef Py_ssize_t places[GULP]
+    cdef Bucket* bucket
+    cdef Py_ssize_t i
+    for i in range(n):
+        places[i] = found[i]
+    for i in range(n):
+        bucket = buckets + places[i]
+        bucket.recent += w[i]
+        bucket.count += 1
+        if bucket.count & (PLAIN_TERMS - 1) == 0:
+            add(weights + places[i], bucket.recent)
+            bucket.recent = 0
+
+
 cdef int weigh_once(const Source* source, void* histogram, Survey* survey) except -1 nogil:
     """The `Pass` of `Histogram.weigh`."""
     cdef const Grid* grid = &(<Histogram>histogram).grid
     cdef Bucket* buckets = (<Histogram>histogram).buckets
-    cdef Bucket* bucket
+    cdef Sum* weights = (<Histogram>histogram).weights
+    cdef Strided x = source.x, w = source.w
     cdef Py_ssize_t found[BLOCK + OVERRUN]
     cdef Py_ssize_t i, k
     cdef Block block
     survey[0] = empty_survey()
     memset(buckets, 0, 2 * grid.middle * sizeof(Bucket))
+    memset(weights, 0, 2 * grid.middle * sizeof(Sum))
     for k in range(count_blocks(source.n, BLOCK)):
         read_block(source, k * BLOCK, &block, survey)
         loops().find_buckets(grid, block.x, block.n, found)
-        for i in range(block.n):
-            bucket = buckets + found[i]
-            add(&bucket.weight, block.w[i])
-            bucket.count += 1
+        i = 0
+        while i + GULP <= block.n:
+            prefetch_row(x, (k + 2) * BLOCK + i)
+            prefetch_row(w, (k + 2) * BLOCK + i)
+            drop_in(buckets, weights, found + i, block.w + i, GULP)
+            i += GULP
+        drop_in(buckets, weights, found + i, block.w + i, block.n - i)
+    for k in range(2 * grid.middle):
+        add(weights + k, buckets[k].recent)
     return 0
+
+
+cdef inline Py_ssize_t choose_rows(
+    const unsigned char* wanted, const Py_ssize_t* found, Py_ssize_t n, Strided x,
+    Py_ssize_t ahead, Py_ssize_t* chosen,
+) noexcept nogil:
+    """List the rows whose buckets are wanted, and prefetch as many of x from `ahead`."""
+    cdef Py_ssize_t keeps[GULP]
+    cdef Py_ssize_t k, i = 0, count = 0
+    while i + GULP <= n:
+        prefetch_row(x, ahead + i)
+        for k in range(GULP):
+            keeps[k] = wanted[found[i + k]]
+        for k in range(GULP):
+            chosen[count] = i + k
+            count += keeps[k]
+        i += GULP
+    for i in range(i, n):
+        chosen[count] = i
+        count += wanted[found[i]]
+    return count
 
 
 cdef class Histogram:
     def __dealloc__(self):
         PyMem_RawFree(self.buckets)
+        PyMem_RawFree(self.weights)
         PyMem_RawFree(self.shelves)
         PyMem_RawFree(self.wanted)
         release(&self.rows)
@@ -92,6 +154,7 @@ cdef class Histogram:
             if crowding < least:
                 self.grid, least = grid, crowding
         self.buckets = <Bucket*>resized(self.buckets, 2 * middle, sizeof(Bucket))
+        self.weights = <Sum*>resized(self.weights, 2 * middle, sizeof(Sum))
         self.shelves = <Shelf*>resized(self.shelves, 2 * middle, sizeof(Shelf))
         self.wanted = <unsigned char*>resized(self.wanted, 2 * middle, 1)
         return 0
@@ -119,7 +182,7 @@ cdef class Histogram:
         cdef Py_ssize_t k, kept = 0
         cdef double weight
         for k in range(2 * self.grid.middle):
-            weight = rounded(self.buckets[k].weight)
+            weight = rounded(self.weights[k])
             self.wanted[k] = is_wanted(&trial, weight)
             add(&trial.position, weight)
             self.shelves[k] = Shelf(kept, kept + self.buckets[k].count * self.wanted[k])
@@ -127,26 +190,30 @@ cdef class Histogram:
         return reserve(&self.rows, kept + 1)
 
     cdef int collect(self, const Source* source) except -1 nogil:
+        """Shelve the rows of the wanted buckets. Only their weights are read."""
+        cdef double buffer[BLOCK]
         cdef Py_ssize_t found[BLOCK + OVERRUN]
         cdef Py_ssize_t chosen[BLOCK]
-        cdef const unsigned char* wanted = self.wanted
-        cdef Survey ignored = empty_survey()
+        cdef const double* x
         cdef Py_ssize_t i, k, n, row
+        cdef double weight
         cdef Shelf* shelf
-        cdef Block block
         for k in range(count_blocks(source.n, BLOCK)):
-            read_block(source, k * BLOCK, &block, &ignored)
-            loops().find_buckets(&self.grid, block.x, block.n, found)
-            n = 0
-            for i in range(block.n):
-                chosen[n] = i
-                n += wanted[found[i]]
+            n = min(source.n - k * BLOCK, <Py_ssize_t>BLOCK)
+            x = read_values(source, k * BLOCK, n, buffer)
+            loops().find_buckets(&self.grid, x, n, found)
+            n = choose_rows(self.wanted, found, n, source.x, (k + 2) * BLOCK, chosen)
+            for i in range(n):
+                prefetch_row(source.w, k * BLOCK + chosen[i])
             for i in range(n):
                 row = chosen[i]
-                shelf = self.shelves + found[row]
-                if shelf.next < shelf.stop:  # unless another thread has changed the data
-                    self.rows.x[shelf.next], self.rows.w[shelf.next] = block.x[row], block.w[row]
+                shelf, weight = self.shelves + found[row], item(source.w, k * BLOCK + row)
+                # A shelf has room, unless another thread has changed the data.
+                if x[row] == x[row] and weight > 0 and shelf.next < shelf.stop:
+                    self.rows.x[shelf.next] = x[row]
+                    self.rows.w[shelf.next] = in_unit(weight, source.unit)
                     shelf.next += 1
+            spend(BLOCK)
         return 0
 
     cdef int emit_all(self, const Source* source, Selection* selection) except -1 nogil:
@@ -158,13 +225,13 @@ cdef class Histogram:
         self.collect(source)
         for k in range(2 * self.grid.middle):
             if not self.wanted[k]:
-                add(&lump, rounded(self.buckets[k].weight))
+                add(&lump, rounded(self.weights[k]))
             elif self.buckets[k].count:
                 emit(selection, NAN, rounded(lump))
                 lump = Sum(0, 0)
                 start = self.shelves[k].stop - self.buckets[k].count
                 n = self.shelves[k].next - start
                 shelved = Rows(self.rows.x + start, self.rows.w + start, n, n)
-                select(selection, &shelved, rounded(self.buckets[k].weight), &self.spare)
+                select(selection, &shelved, rounded(self.weights[k]), &self.spare)
                 spend(n)
         return emit(selection, NAN, rounded(lump))

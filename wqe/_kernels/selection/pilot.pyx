@@ -19,6 +19,7 @@ from .source cimport Strided, Survey, find_moments, gather, item, strided
 cdef enum:
     UNEVEN = 16   # weights are uneven from so many rows for each of their Kish size
     SPARSEST = 8  # with so many rows for each usable one, copying those is the fastest
+    MOST_VALUES = 4096  # that are worth drawing to lay out a histogram
 
 cdef double MARGIN = 3.6      # standard errors of the pilot: it misses once in 3,000
 cdef double LEAST_PRECISION = 2000  # Kish size; a vaguer pilot of uneven weights often misses
@@ -58,10 +59,9 @@ cdef class Pilot:
         release(&self.rows)
         release(&self.spare)
 
-    cdef int draw(self, const Source* source, Source* drawn) except -1 nogil:
+    cdef int draw(self, const Source* source, Py_ssize_t stratum, Source* drawn) except -1 nogil:
         """Draw a row from each stratum, at scattered offsets, and describe them."""
-        cdef Py_ssize_t i, row, stratum = stratum_rows(source.n)
-        cdef Py_ssize_t count = source.n // stratum
+        cdef Py_ssize_t i, row, count = source.n // stratum
         reserve(&self.drawn, count)
         for i in range(count):
             row = i * stratum + <Py_ssize_t>((scramble(i + 1) >> 32) * stratum >> 32)
@@ -77,7 +77,7 @@ cdef class Pilot:
         cdef Source drawn
         cdef Survey survey
         cdef Moments moments
-        self.draw(source, &drawn)
+        self.draw(source, stratum_rows(source.n), &drawn)
         cdef bint usable = gather(&drawn, ess, &self.rows, &survey)
         self.sparse = SPARSEST * survey.count <= drawn.n
         if not usable:
@@ -99,7 +99,7 @@ cdef class Pilot:
         cdef double one = 1
         cdef Source drawn
         cdef Survey survey
-        self.draw(source, &drawn)
+        self.draw(source, max(stratum_rows(source.n), source.n // MOST_VALUES), &drawn)
         drawn.w, drawn.unit = Strided(<const char*>&one, 0, False), 1
         gather(&drawn, Ess(SUM, 0), &self.rows, &survey)
         sort(&self.rows, &self.spare, &self.drawn)

@@ -61,6 +61,9 @@ ctypedef int (*Pass)(const Source* source, void* kept, Survey* survey) except -1
 
 cdef Survey empty_survey() noexcept nogil
 cdef void merge_surveys(Survey* survey, const Survey* other) noexcept nogil
+cdef const double* read_values(
+    const Source* source, Py_ssize_t start, Py_ssize_t n, double* buffer
+) noexcept nogil
 cdef int read_block(
     const Source* source, Py_ssize_t start, Block* block, Survey* survey
 ) except -1 nogil

@@ -51,20 +51,30 @@ cdef inline const double* load(
     return buffer
 
 
+cdef const double* read_values(
+    const Source* source, Py_ssize_t start, Py_ssize_t n, double* buffer
+) noexcept nogil:
+    """The n <= BLOCK values from `start`, missing ones too."""
+    cdef const double* x = load(source.x, start, n, buffer)
+    cdef double centre = source.centre
+    cdef Py_ssize_t i
+    if not source.centred:
+        return x
+    for i in range(n):
+        buffer[i] = fabs(x[i] - centre)
+    return buffer
+
+
 cdef int read_block(
     const Source* source, Py_ssize_t start, Block* block, Survey* survey
 ) except -1 nogil:
     """Read the usable rows among the BLOCK from `start`, and add them to the survey."""
     cdef Py_ssize_t i, n = min(<Py_ssize_t>BLOCK, source.n - start)
-    cdef const double* x = load(source.x, start, n, block.loaded[0])
+    cdef const double* x = read_values(source, start, n, block.loaded[0])
     cdef const double* w = load(source.w, start, n, block.loaded[1])
-    cdef double centre = source.centre, unit = source.unit
+    cdef double unit = source.unit
     cdef Totals totals
     cdef Survey found
-    if source.centred:
-        for i in range(n):
-            block.loaded[0][i] = fabs(x[i] - centre)
-        x = block.loaded[0]
     if unit != 1:
         for i in range(n):
             block.loaded[1][i] = in_unit(w[i], unit)
@@ -151,11 +161,11 @@ cdef inline bint is_dominated(Moments surveyed) noexcept nogil:
 cdef Moments block_moments(const Block* block, const Survey* survey, Ess ess) noexcept nogil:
     cdef Moments moments = surveyed_moments(survey)
     cdef Py_ssize_t i
-    if not is_dominated(moments):
+    if not is_dominated(moments) and moments.largest > LEAST_UNSCALED:
         if ess.kind == NEAR_ENTROPY and ess.order == 1:
             moments.power = loops().sum_entropy(block.w, block.n, moments.largest)
             return moments
-        if ess.kind == KISH and moments.largest > LEAST_UNSCALED:
+        if ess.kind == KISH:
             return moments
     moments = Moments(0, 0, 0, 0, 0)
     for i in range(block.n):

@@ -160,8 +160,8 @@ TARGET static void NAME(rank)(const double *x, Py_ssize_t n, Py_ssize_t *ranks) 
     }
 }
 
-/* Writes the bucket of each value, which is not NaN. The bits of a positive float rise
- * with it, evenly between two powers of two. */
+/* Writes the bucket of each value, and an outermost one for NaN. The bits of a positive
+ * float rise with it, evenly between two powers of two. */
 TARGET static void NAME(find_buckets)(const wqe_grid *given, const double *x, Py_ssize_t n,
                                       Py_ssize_t *buckets) {
     const wqe_grid grid = *given;
@@ -204,17 +204,22 @@ TARGET WQE_INLINE VECTOR NAME(log)(VECTOR v) {
     WORDS bits = AS_WORDS(v) + (wqe_bits_of(1) - least);
     VECTOR e = FROM_WORDS(bits >> 52 | wqe_bits_of(whole)) - SPLAT(whole + 1023);
     VECTOR m = FROM_WORDS((bits << 12 >> 12) + least);
-    VECTOR s = (m - SPLAT(1.0)) / (m + SPLAT(1.0)), series = SPLAT(0.0);
-    for (int k = 21; k > 0; k -= 2) series = MUL_ADD(series, s * s, SPLAT(2.0 / k));
-    return MUL_ADD(e, SPLAT(log_2), s * series);
+    VECTOR s = (m - SPLAT(1.0)) / (m + SPLAT(1.0)), square = s * s;
+    VECTOR even = SPLAT(2.0 / 17), odd = SPLAT(2.0 / 19); /* two short chains, not one long */
+    for (int k = 13; k > 0; k -= 4) {
+        even = MUL_ADD(even, square * square, SPLAT(2.0 / k));
+        odd = MUL_ADD(odd, square * square, SPLAT(2.0 / (k + 2)));
+    }
+    return MUL_ADD(e, SPLAT(log_2), s * MUL_ADD(odd, square, even));
 }
 
-/* Sums r log(r) over r = w / largest. Smaller ratios than the least normal number add
- * nothing that shows. */
+/* Sums r log(r) over r = w / largest, which is a normal number. Smaller ratios than the
+ * least such number add nothing that shows. */
 TARGET static double NAME(sum_entropy)(const double *w, Py_ssize_t n, double largest) {
     VECTOR total = SPLAT(0.0);
     for (Py_ssize_t i = 0; i < n; i += LANES) {
-        VECTOR ratio = READ(w, i, largest) / SPLAT(largest);
+        VECTOR ratio = READ(w, i, 0.0) * SPLAT(1 / largest);
+        wqe_prefetch(w + i, WQE_BLOCK * sizeof *w);
         total = total + ratio * NAME(log)(GREATEST(ratio, SPLAT(DBL_MIN)));
     }
     return SUM_LANES(total);
