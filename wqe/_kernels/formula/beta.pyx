@@ -26,7 +26,9 @@ cdef double LEAST_EDGE = 1e-305  # where that search stops, short of subnormal n
 cdef double ZERO_EDGE = 1e-300   # an edge below this has met that stop, and is 0
 
 # After TERMS terms, a polynomial over such a panel errs by under 1e-14 of its own mass.
-cdef Coarseness FINE = Coarseness(7, 1, 0.5)
+cdef double PARTS = 7           # of the way to the nearer end, of which it reaches one
+cdef double MOST_SLOPE = 1      # change of the log density over its reach
+cdef double MOST_DEVIATIONS = 0.5  # standard deviations in its reach, by the curvature
 
 # A cut nearer to an end could give a panel of subnormal width. Large parameters keep the
 # mass 1e-295 away at least, and betainc takes over well before that where it can.
@@ -124,7 +126,7 @@ cdef inline double mass_between(Tail start, Tail stop) noexcept nogil:
     return max((1 - stop.mass if stop.upper else stop.mass) - start.mass, 0)
 
 
-cdef double panel_reach(double a, double b, Cut origin, Coarseness coarseness) noexcept nogil:
+cdef double panel_reach(double a, double b, Cut origin) noexcept nogil:
     """Half the width of a panel that starts at `origin`."""
     cdef double near = min(origin.below, origin.above)
     if not near > NEAREST_PANEL:
@@ -132,9 +134,7 @@ cdef double panel_reach(double a, double b, Cut origin, Coarseness coarseness) n
     cdef double left = near / origin.below, right = near / origin.above
     cdef double slope = fabs((a - 1) * left - (b - 1) * right)
     cdef double curvature = fabs(a - 1) * left * left + fabs(b - 1) * right * right
-    return near / max(
-        coarseness.parts, slope / coarseness.rise, sqrt(curvature) / coarseness.deviations
-    )
+    return near / max(PARTS, slope / MOST_SLOPE, sqrt(curvature) / MOST_DEVIATIONS)
 
 
 cdef void expand_density(
@@ -187,12 +187,12 @@ cdef Py_ssize_t integrate(
     cdef double heights[2]
     cdef double reach, per_reach, factor, before, after, carried = 0
     cdef double height = 1 if anchored else LEAST_DENSITY
-    cdef double first_reach = panel_reach(a, b, origin, FINE)
+    cdef double first_reach = panel_reach(a, b, origin)
     cdef Py_ssize_t i, done = 0, upto
     cdef Cut centre, end
 
     while done < n:
-        reach = panel_reach(a, b, origin, FINE)
+        reach = panel_reach(a, b, origin)
         end = ends[done] if done < n - 1 else stop
         if anchored and not suits_panels(origin, end, reach, height):
             break

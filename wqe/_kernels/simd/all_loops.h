@@ -30,7 +30,7 @@ static const wqe_loops NAME(loops) = {
     NAME(widen), NAME(total), NAME(compact), NAME(bracket), NAME(partition), NAME(rank),
     NAME(find_buckets), NAME(keep_heavier), NAME(sum_entropy),
     NAME(survey_cohort), NAME(order_cohort), NAME(cohort_means),
-    NAME(evaluate_polynomial), NAME(sum_panels),
+    NAME(evaluate_polynomial), NAME(sum_panels), NAME(sum_panels_in_tree),
     NAME(child_of), NAME(insert), NAME(locate), NAME(mean), NAME(nearest_stretch),
     NAME(copy_leaves), NAME(enter), NAME(sweep),
 };
@@ -58,6 +58,7 @@ static const wqe_loops NAME(loops) = {
 #undef ADD_IF
 #undef SPLIT
 #undef BOTH
+#undef KEEP
 #undef EITHER
 #undef CHOOSE
 #undef RUNNING_SUMS

@@ -87,6 +87,7 @@ static const double wqe_steps[2 * WQE_FAN] = {
 #define COUNT(bits) (bits)
 #define ADD_IF(sum, m, v) ((sum) + wqe_keep(m, v))
 #define SPLIT(bits, v) (v)
+#define KEEP wqe_keep
 #define BOTH(a, b) ((a) & (b))
 #define EITHER(a, b) ((a) | (b))
 #define SUM_LANES(v) (v)
@@ -166,6 +167,7 @@ typedef uint64_t wqe_words8 __attribute__((vector_size(64)));
 #define SPLIT(bits, v)                         \
     _mm256_castps_pd(_mm256_permutevar8x32_ps( \
         _mm256_castpd_ps(v), _mm256_loadu_si256((const __m256i *)wqe_split4[bits])))
+#define KEEP _mm256_and_pd
 #define BOTH _mm256_and_pd
 #define EITHER _mm256_or_pd
 #define CHOOSE(m, a, b) _mm256_blendv_pd(b, a, m)
@@ -202,6 +204,7 @@ typedef uint64_t wqe_words8 __attribute__((vector_size(64)));
 #define SPLIT(bits, v)     \
     _mm512_permutexvar_pd( \
         _mm512_cvtepu8_epi64(_mm_loadl_epi64((const __m128i *)wqe_split8[bits])), v)
+#define KEEP _mm512_maskz_mov_pd
 #define BOTH _kand_mask8
 #define EITHER _kor_mask8
 #define CHOOSE(m, a, b) _mm512_mask_blend_pd(m, b, a)

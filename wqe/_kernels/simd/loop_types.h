@@ -166,6 +166,8 @@ typedef struct {
     void (*evaluate_polynomial)(const double *, double *, Py_ssize_t);
     double (*sum_panels)(const wqe_panel *, double, double, const double *, const double *,
                          Py_ssize_t, double *);
+    double (*sum_panels_in_tree)(const wqe_panel *, const wqe_nodes *, const wqe_place *,
+                                 double);
     int (*child_of)(const wqe_branch *, double);
     int (*insert)(wqe_nodes *, double, double);
     void (*locate)(const wqe_nodes *, const wqe_window *, wqe_place *);

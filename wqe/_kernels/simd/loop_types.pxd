@@ -149,6 +149,9 @@ cdef extern from "loop_types.h" nogil:
         double (*sum_panels)(
             const Panel*, double, double, const double*, const double*, Py_ssize_t, double*
         ) noexcept nogil
+        double (*sum_panels_in_tree)(
+            const Panel*, const Nodes*, const Place*, double
+        ) noexcept nogil
         int (*child_of)(const Branch*, double) noexcept nogil
         int (*insert)(Nodes*, double, double) noexcept nogil
         void (*locate)(const Nodes*, const Window*, Place*) noexcept nogil

@@ -2,9 +2,9 @@
 
 #define TOGETHER (LANES == 8 ? 2 : 3) /* vectors, which hide each other's latency */
 
-/* Replaces each of n <= TOGETHER vectors s with s times a polynomial at s. */
+/* Replaces each of n <= 4 vectors s with s times a polynomial at s. */
 TARGET WQE_INLINE void NAME(polynomial)(const double *terms, int n_terms, VECTOR *s, int n) {
-    VECTOR square[TOGETHER], even[TOGETHER], odd[TOGETHER];
+    VECTOR square[4], even[4], odd[4];
     for (int j = 0; j < n; j++) {
         square[j] = s[j] * s[j];
         even[j] = SPLAT(terms[n_terms - 2]);
@@ -83,6 +83,74 @@ TARGET static double NAME(sum_panels)(const wqe_panel *panel, double passed, dou
         }
     }
     return SUM_LANES(sum);
+}
+
+/* The rows whose gaps count are those in (first, last], and `passed` is the weight before
+ * the leaf. */
+typedef struct {
+    const wqe_panel *panel;
+    double first, last, passed, previous, total, per_total;
+    VECTOR sum;
+} NAME(progress);
+
+/* Adds the n <= 4 vectors of a leaf from place k, of which the last row is at `top`. */
+TARGET WQE_INLINE void NAME(sum_leaf)(NAME(progress) *at, const wqe_leaf *leaf, int k, int n,
+                                      int top) {
+    VECTOR gaps[4], s[4];
+    for (int j = 0; j < n; j++) {
+        const int place = k + j * LANES;
+        VECTOR x = LOAD(leaf->x + place), previous = LOAD(leaf->x + place - 1);
+        if (place == 0) /* x[-1] is another field of the leaf */
+            previous = CHOOSE(EQUAL(LOAD(wqe_steps + WQE_FAN - 1), SPLAT(0.0)),
+                              SPLAT(at->previous), previous);
+        gaps[j] = KEEP(BOTH(LESS(SPLAT(at->first), x), AT_MOST(x, SPLAT(at->last))),
+                       x - previous);
+    }
+    for (;; at->panel++) {
+        const wqe_panel *panel = at->panel;
+        const double end = panel->end * at->total - at->passed;
+        if (end < leaf->before[k]) continue;
+        const VECTOR slope = SPLAT(panel->per_reach * at->per_total);
+        const VECTOR centre = SPLAT(panel->centre * at->total - at->passed);
+        VECTOR part = SPLAT(0.0);
+        for (int j = 0; j < n; j++) s[j] = (LOAD(leaf->before + k + j * LANES) - centre) * slope;
+        NAME(polynomial)(panel->terms, panel->n_terms, s, n);
+        for (int j = 0; j < n; j++) s[j] = (s[j] + SPLAT(panel->at_centre)) * gaps[j];
+        if (leaf->before[top] <= end) {
+            for (int j = 1; j < n; j++) s[0] = s[0] + s[j];
+            at->sum = at->sum + s[0];
+            return;
+        }
+        for (int j = 0; j < n; j++) {
+            VECTOR before = LOAD(leaf->before + k + j * LANES);
+            part = ADD_IF(part, AT_MOST(before, SPLAT(end)), s[j]);
+            gaps[j] = KEEP(LESS(SPLAT(end), before), gaps[j]);
+        }
+        at->sum = at->sum + part;
+    }
+}
+
+/* As `sum_panels`, for the rows of a tree between two places, the first at the position
+ * `start`. */
+TARGET static double NAME(sum_panels_in_tree)(const wqe_panel *panels, const wqe_nodes *nodes,
+                                              const wqe_place *ends, double start) {
+    enum { MOST = LANES == 8 ? 2 : 4 };
+    const wqe_leaf *leaf = ends[0].leaf;
+    NAME(progress) at = {
+        panels, ends[0].x, ends[1].x, start - ends[0].before - leaf->before[ends[0].index],
+        ends[0].x, nodes->total, 1 / nodes->total, SPLAT(0.0)};
+    for (;; leaf = nodes->leaves + leaf->next) {
+        const int top = (int)leaf->count - 1;
+        if (LANES == 4 && top < 3 * LANES)
+            NAME(sum_leaf)(&at, leaf, 0, 3, top);
+        else
+            for (int k = 0; k < WQE_FAN && k <= top; k += MOST * LANES)
+                NAME(sum_leaf)(&at, leaf, k, MOST,
+                               top < k + MOST * LANES ? top : k + MOST * LANES - 1);
+        if (leaf == ends[1].leaf) return SUM_LANES(at.sum);
+        at.passed += leaf->before[top] + leaf->w[top];
+        at.previous = leaf->x[top];
+    }
 }
 
 #undef TOGETHER

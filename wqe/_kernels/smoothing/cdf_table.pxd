@@ -1,6 +1,6 @@
 from ..formula.cdf cimport Cdf, Options
 from ..formula.effective_size cimport Size
-from ..simd.loop_types cimport TERMS, Panel
+from ..simd.loop_types cimport TERMS, Nodes, Panel, Place, Window
 from ..support.memory cimport Rows
 
 
@@ -27,4 +27,7 @@ cdef void release_table(Table* table) noexcept nogil
 cdef int tabulated_estimate(
     const Table* table, const double* x, const double* w, Py_ssize_t n, double total,
     Rows* spare, double* result,
+) except -1 nogil
+cdef int tabulated_in_tree(
+    const Table* table, const Nodes* nodes, const Window* window, double* result
 ) except -1 nogil

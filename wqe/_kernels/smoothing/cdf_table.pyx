@@ -4,9 +4,9 @@ They are good to 1e-13 of the whole mass, and not of each tail as `beta_masses` 
 """
 
 from cpython.mem cimport PyMem_RawFree
-from libc.math cimport INFINITY, fabs, isfinite, pow
+from libc.math cimport INFINITY, fabs, isfinite, pow, sqrt
 
-from ..formula.beta cimport Coarseness, expand_density, panel_reach
+from ..formula.beta cimport expand_density
 from ..formula.cdf cimport BETA, set_cdf
 from ..formula.cuts cimport distance, mirrored, moved
 from ..formula.tails cimport SHALLOW_DEPTH
@@ -17,15 +17,35 @@ from ..support.memory cimport reserve, resized
 from ..support.polling cimport SPECIAL_CALL, spend
 
 cdef enum:
-    MOST_PANELS = 64  # three times what any window has been seen to need
+    MOST_TRIALS = 64  # of panels on one side of the peak; `beta_masses` serves otherwise
 
-# The widest panels that keep the error. The slope is only steep where the mass is slight.
-cdef Coarseness COARSE = Coarseness(5, 2.5, 0.6)
-cdef double LEAST_TERMS = 1e-13
+# A panel is made as wide as its last two terms allow.
+cdef double PANEL_ERROR = 1e-12  # of the mass; the terms left out are far smaller again
+cdef double LOOSEST = 1e-3       # of the panel's own height, however slight its mass
+cdef double FIRST_REACH = 0.7    # standard deviations
+cdef double CAUTION = 0.97, MOST_GROWTH = 2  # in choosing the next reach
+cdef double NEARNESS = 0.6  # its reach over its centre's distance to 0 or 1, at most
+cdef double SHORTENING_ERROR = 3e-14
 cdef double WIDEST_END = 1.0 / 64  # each row there costs a power
 cdef double END_RISE = 1.5    # of the log density's smooth part, so that its series converges
 cdef double NARROWEST = 1e-4  # window; the cuts within a narrower one are too rounded
 cdef double SPLITTER = 8193   # leaves 40 bits of n* - 1, so that its rounding remakes no table
+
+# CHEBYSHEV[degree][power], scaled so that the leading coefficient is 1.
+cdef double CHEBYSHEV[TERMS + 1][TERMS + 1]
+
+
+cdef void fill_chebyshev() noexcept:
+    cdef int degree, power
+    CHEBYSHEV[0][0], CHEBYSHEV[1][1] = 2, 1  # 2, so that one recurrence serves all degrees
+    for degree in range(2, TERMS + 1):
+        for power in range(degree + 1):
+            CHEBYSHEV[degree][power] = (
+                CHEBYSHEV[degree - 1][power - 1] if power else 0
+            ) - CHEBYSHEV[degree - 2][power] / 4
+
+
+fill_chebyshev()
 
 
 cdef void release_table(Table* table) noexcept nogil:
@@ -76,87 +96,146 @@ cdef void scale_end(End* end, double factor) noexcept nogil:
             end.terms[k] *= factor
 
 
-cdef inline void at_sides(const double* terms, double* left, double* right) noexcept nogil:
-    """A polynomial at -1 and 1."""
+cdef inline void at_sides(
+    const double* terms, double direction, double* near, double* far
+) noexcept nogil:
+    """A polynomial at -direction and at direction."""
     cdef double even = 0, odd = 0
     cdef int k
     for k in range(TERMS - 2, -1, -2):
         even += terms[k]
         odd += terms[k + 1]
-    left[0], right[0] = even - odd, even + odd
+    near[0], far[0] = even - direction * odd, even + direction * odd
 
 
-cdef int add_panels(
-    Table* table, Cut origin, Cut stop, double* mass, double* height
-) except -1 nogil:
-    """Cover the weight between two cuts, from a density of `height` at the first. Adds
-    their mass, and leaves the density at the second. False if too many are needed.
+cdef struct Front:
+    # How far panels have come from the peak of the density, up (+1) or down (-1).
+    Cut cut
+    double direction, height, mass  # the density there, and the mass passed
+    double reach                    # to try next
+
+
+cdef int try_panel(const Cdf* cdf, Front* front, double known, Panel* panel) noexcept nogil:
+    """Move the front across a panel of its reach. False if that would err too much beside
+    the `known` mass. Either way the front gets a better reach.
     """
     cdef double density[TERMS]
-    cdef double a = table.cdf.a, b = table.cdf.b, reach, rest, left, right, factor
-    cdef bint is_last = not distance(origin, stop) > 0
-    cdef Panel* panel
+    cdef double near, far, reach = front.reach, step = front.direction * reach
+    cdef Cut centre = moved(front.cut, step)
     cdef int k
-    while not is_last:
-        if table.n_panels == MOST_PANELS:
-            return False
-        if table.n_panels == table.capacity:
-            table.panels = <Panel*>resized(table.panels, table.capacity + 4, sizeof(Panel))
-            table.capacity += 4
-        panel = table.panels + table.n_panels
-        table.n_panels += 1
-        reach, rest = panel_reach(a, b, origin, COARSE), distance(origin, stop) / 2
-        is_last, reach = rest <= reach, min(reach, rest)
-        expand_density(a, b, moved(origin, reach), reach, density, panel.terms)
-        panel.centre, panel.per_reach = origin.below + reach, 1 / reach
-        origin = moved(origin, 2 * reach)
-        panel.end = INFINITY if is_last else origin.below
+    expand_density(cdf.a, cdf.b, centre, reach, density, panel.terms)
+    at_sides(density, front.direction, &near, &far)
+    cdef double error = (fabs(density[TERMS - 2]) + fabs(density[TERMS - 1])) / fabs(near)
+    cdef double rough_mass = fabs(front.height) * reach
+    cdef double allowed = min(PANEL_ERROR * (1 + known / rough_mass), LOOSEST)
+    # The error grows about as the sixteenth power of the reach.
+    front.reach *= min(CAUTION * sqrt(sqrt(sqrt(sqrt(allowed / error)))), MOST_GROWTH)
+    if not error <= allowed:
+        return False
 
-        at_sides(density, &left, &right)
-        factor = height[0] / left * reach
-        height[0] *= right / left
-        for k in range(TERMS):
-            panel.terms[k] *= factor
-        at_sides(panel.terms, &left, &right)
-        panel.at_centre = mass[0] + left
-        mass[0] = panel.at_centre + right
+    cdef double factor = front.height / near * reach
+    front.cut, front.height = moved(centre, step), front.height * far / near
+    for k in range(TERMS):
+        panel.terms[k] *= factor
+    at_sides(panel.terms, front.direction, &near, &far)
+    panel.centre, panel.per_reach, panel.end = centre.below, 1 / reach, centre.below + reach
+    panel.at_centre = front.direction * (front.mass + near)
+    front.mass += near + far
     return True
 
 
+cdef int add_panels(Table* table, Front* front, Cut stop, double known) except -1 nogil:
+    """Move the front to `stop`. False if that takes too many trials."""
+    cdef double rest, ahead, behind
+    cdef bint is_last
+    cdef int _trial
+    for _trial in range(MOST_TRIALS):
+        rest = front.direction * distance(front.cut, stop) / 2
+        if not rest > 0:
+            return True
+        if table.n_panels == table.capacity:
+            table.panels = <Panel*>resized(table.panels, table.capacity + 4, sizeof(Panel))
+            table.capacity += 4
+        ahead, behind = front.cut.above, front.cut.below
+        if front.direction < 0:
+            ahead, behind = behind, ahead
+        front.reach = min(
+            front.reach, rest, ahead * NEARNESS / (1 + NEARNESS), behind * NEARNESS / (1 - NEARNESS)
+        )
+        is_last = front.reach == rest
+        if try_panel(&table.cdf, front, known + front.mass, table.panels + table.n_panels):
+            table.n_panels += 1
+            if is_last:
+                return True
+    return False
+
+
 cdef inline void finish_panel(Panel* panel, double factor) noexcept nogil:
-    """Scale a panel, and drop the terms that are then negligible."""
+    """Scale a panel, and shorten it.
+
+    A term can go, with a slight error, if a multiple of the Chebyshev polynomial of its
+    degree is subtracted: that is at most 2 ** (1 - degree) times the term.
+    """
+    cdef double* terms = panel.terms
+    cdef double error = 0
     cdef int k, n = TERMS
     panel.at_centre *= factor
     for k in range(TERMS):
-        panel.terms[k] *= factor
-    while n > 2 and fabs(panel.terms[n - 2]) + fabs(panel.terms[n - 1]) < LEAST_TERMS:
+        terms[k] *= factor
+    while n > 2:
+        error += (fabs(terms[n - 1]) + 2 * fabs(terms[n - 2])) * fabs(CHEBYSHEV[n][0])
+        if error > SHORTENING_ERROR:
+            break
+        panel.at_centre -= terms[n - 1] * CHEBYSHEV[n][0]
+        for k in range(n - 2):  # the two degrees have no powers in common
+            terms[k] -= terms[n - 2 + (k & 1)] * CHEBYSHEV[n - 1 + (k & 1)][k + 1]
         n -= 2
     panel.n_terms = n
 
 
+cdef inline Cut peak_between(double a, double b, Cut start, Cut stop) noexcept nogil:
+    if a <= 1 or b <= 1:
+        return start if a <= b else stop
+    cdef Cut mode = Cut((a - 1) / (a + b - 2), (b - 1) / (a + b - 2))
+    if distance(start, mode) <= 0:
+        return start
+    return stop if distance(mode, stop) <= 0 else mode
+
+
 cdef int fill(Table* table) except -1 nogil:
-    """Expand the density across the window, and scale it to a mass of 1. False if unfit."""
+    """Expand the density across the window, and scale it to a mass of 1. False if unfit.
+
+    Going outward from the peak, errors shrink with the density, so panels can widen.
+    """
     cdef const Cdf* cdf = &table.cdf
     cdef Cut low = cdf.window.low, high = cdf.window.high
-    cdef double height = 1
+    cdef Panel* panels
     cdef Py_ssize_t i
     table.n_panels = 0
     table.low.width = end_width(cdf.b, low, high)
     table.high.width = end_width(cdf.a, mirrored(high), mirrored(low))
-    cdef double mass = expand_end(&table.low, cdf.a, cdf.b, low.below, height)
-    if not add_panels(
-        table,
-        Cut(table.low.width, 1 - table.low.width) if table.low.width else low,
-        Cut(1 - table.high.width, table.high.width) if table.high.width else high,
-        &mass, &height,
-    ):
+    cdef Cut start = Cut(table.low.width, 1 - table.low.width) if table.low.width else low
+    cdef Cut stop = Cut(1 - table.high.width, table.high.width) if table.high.width else high
+    cdef Cut peak = peak_between(cdf.a, cdf.b, start, stop)
+    cdef double reach = FIRST_REACH * sqrt(peak.below * peak.above / (cdf.a + cdf.b))
+    cdef Front down = Front(peak, -1, 1, 0, reach), up = Front(peak, 1, 1, 0, reach)
+    if not add_panels(table, &down, start, 0):
         return False
-    mass += expand_end(&table.high, cdf.b, cdf.a, high.above, height)
-    cdef double factor = 1 / mass
+    panels = table.panels
+    for i in range(table.n_panels // 2):
+        panels[i], panels[table.n_panels - 1 - i] = panels[table.n_panels - 1 - i], panels[i]
+    if not add_panels(table, &up, stop, down.mass):
+        return False
+    down.mass += expand_end(&table.low, cdf.a, cdf.b, low.below, down.height)
+    up.mass += expand_end(&table.high, cdf.b, cdf.a, high.above, up.height)
+    cdef double factor = 1 / (down.mass + up.mass)
     scale_end(&table.low, factor)
     scale_end(&table.high, factor)
     for i in range(table.n_panels):
+        table.panels[i].at_centre += down.mass
         finish_panel(table.panels + i, factor)
+    if table.n_panels:
+        table.panels[table.n_panels - 1].end = INFINITY
     return 0 < factor < INFINITY
 
 
@@ -229,3 +308,19 @@ cdef int tabulated_estimate(
         last = first
     result[0] = clamp((x[last] - under) - over, x[0], x[n - 1])
     return True
+
+
+cdef int tabulated_in_tree(
+    const Table* table, const Nodes* nodes, const Window* window, double* result
+) except -1 nogil:
+    """The same without a copy of the rows. False also if the table has an end."""
+    cdef Place ends[2]
+    if table.low.width or table.high.width:
+        return False
+    loops().locate(nodes, window, ends)
+    if not 0 <= ends[1].x - ends[0].x < INFINITY:
+        return False
+    cdef double under = loops().sum_panels_in_tree(table.panels, nodes, ends, window.low.below)
+    result[0] = clamp(ends[1].x - under, ends[0].x, ends[1].x)
+    spend(nodes.n_rows)
+    return isfinite(under)

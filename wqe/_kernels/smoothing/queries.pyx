@@ -15,7 +15,7 @@ from ..simd.loop_types cimport SPARE, Mean, Nodes, Place, Window
 from ..support.arithmetic cimport clamp
 from ..support.memory cimport append, release, reserve, resized
 from ..support.polling cimport spend
-from .cdf_table cimport release_table, tabulate, tabulated_estimate
+from .cdf_table cimport release_table, tabulate, tabulated_estimate, tabulated_in_tree
 from .deviations cimport (
     ALL_ROWS,
     MEAN_OF_PIECES,
@@ -112,6 +112,9 @@ cdef class Queries:
             mean = loops().mean(nodes, &cdf.window)
             out[0] = mean.centre + mean.offset
             return 0
+        if tabulated and not clips:
+            if tabulated_in_tree(self.tables + slot, nodes, &cdf.window, out):
+                return 0
         rows.n = 0
         append(rows, NAN, cdf.window.low.below)
         self.tree.copy_window(&cdf.window, rows)
