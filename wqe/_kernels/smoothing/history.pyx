@@ -25,7 +25,7 @@ from ..support.arithmetic cimport clamp
 from ..support.memory cimport append, release, reserve, resized
 from ..support.polling cimport SCATTERED_ROW, spend_on_row
 from ..support.sums cimport add, rounded
-from .feed cimport Arrival, arrival
+from .feed cimport Arrival, arrival, entry
 from .forgetting cimport find_allowance, floors_of, forget_under_beta, limit_under_uniform
 from .ordered_rows cimport insert_in_order, keep_heavier, merge_rows, total_weight
 
@@ -53,17 +53,47 @@ cdef inline double growth(Sum elapsed, double half_life) noexcept nogil:
     return exp2(age) if age <= LONGEST_FRAME else INFINITY
 
 
-cdef inline double known_growth(Sum elapsed, double half_life, Growths* known) noexcept nogil:
-    """The same to the bit, from a table that grows as long as it has room."""
-    if elapsed.error or not 0 <= elapsed.value < known.capacity:
-        return growth(elapsed, half_life)
+cdef inline const double* known_growths(
+    Sum elapsed, const Feed* feed, double half_life, Growths* known
+) noexcept nogil:
+    """The growth at each of the next BURST rows if they come at whole times, one apart, and
+    the table has room. Otherwise NULL.
+    """
+    if not (feed.steps.stride == 0 and entry(feed.steps, 0) == 1 and half_life < INFINITY):
+        return NULL
+    if elapsed.error or not 0 <= elapsed.value < known.capacity - BURST:
+        return NULL
     cdef Py_ssize_t time = <Py_ssize_t>elapsed.value
-    if time != elapsed.value:
-        return growth(elapsed, half_life)
-    while known.n <= time:
+    while known.n <= time + BURST:
         known.values[known.n] = growth(Sum(known.n, 0), half_life)
         known.n += 1
-    return known.values[time]
+    return known.values + time + 1 if time == elapsed.value else NULL
+
+
+cdef inline Py_ssize_t fill_burst(
+    Burst* burst, const Feed* feed, Py_ssize_t start, Py_ssize_t room, double unit,
+    double half_life, const double* growths, Sum* elapsed,
+) noexcept nogil:
+    cdef Py_ssize_t n = 0, held = 0, most = min(<Py_ssize_t>BURST, feed.stop - start)
+    cdef Sum now = elapsed[0]
+    cdef Arrival row
+    cdef double w
+    while n < most:
+        row = arrival(feed, start + n, half_life)
+        if growths == NULL:
+            now = later(elapsed[0], row.step, half_life)
+        if row.weight > 0:
+            w = row.weight / unit * (growth(now, half_life) if growths == NULL else growths[n])
+            if held >= room or not 0 < w <= HEAVIEST:
+                break
+            burst.x[held], burst.w[held] = row.x, w
+            held += 1
+        burst.held[n], elapsed[0] = held, now
+        n += 1
+    if growths != NULL:
+        elapsed.value += n
+    burst.n_held = held
+    return n
 
 
 cdef inline Sum later(Sum elapsed, double step, double half_life) noexcept nogil:
@@ -149,23 +179,15 @@ cdef class History:
         It stops before one that needs a rebuild or is too light to be held. The n* it
         gives is not that of counts.
         """
-        cdef Py_ssize_t n = 0, held = 0, room = self.room() if self.settled.n else 0
-        cdef double w, half_life = self.half_life, unit = self.unit
-        cdef Sum now, elapsed = self.elapsed
-        cdef Arrival row
-        while n < min(<Py_ssize_t>BURST, feed.stop - start):
-            row = arrival(&feed, start + n, half_life)
-            now = later(elapsed, row.step, half_life)
-            if row.weight > 0:
-                w = row.weight / unit * known_growth(now, half_life, known)
-                if held >= room or not 0 < w <= HEAVIEST:
-                    break
-                burst.x[held], burst.w[held] = row.x, w
-                held += 1
-            burst.held[n], elapsed = held, now
-            n += 1
-        self.elapsed, burst.n_before, burst.n_held = elapsed, self.recent.n, held
-        if held:
+        cdef Py_ssize_t n, room = self.room() if self.settled.n else 0
+        cdef Sum elapsed = self.elapsed
+        cdef const double* growths = known_growths(elapsed, &feed, self.half_life, known)
+        if growths == NULL:  # as a constant, it spares the loop the other case
+            n = fill_burst(burst, &feed, start, room, self.unit, self.half_life, NULL, &elapsed)
+        else:
+            n = fill_burst(burst, &feed, start, room, self.unit, self.half_life, growths, &elapsed)
+        self.elapsed, burst.n_before = elapsed, self.recent.n
+        if burst.n_held:
             self.hold(burst)
         return n
 

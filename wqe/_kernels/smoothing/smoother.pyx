@@ -6,10 +6,10 @@ from libc.math cimport NAN
 
 from ..formula.effective_size cimport SUM
 from ..formula.plan cimport Plan, never_fall
-from ..selection.source cimport Strided, item, strided
+from ..selection.source cimport Strided, strided
 from ..support.memory cimport resized
 from ..support.polling cimport pause_polling, spend, spend_on_row
-from .feed cimport Arrival, Feed, arrival
+from .feed cimport Arrival, Feed, arrival, entry
 from .history cimport History
 from .queries cimport Queries
 from .series cimport Series, Status
@@ -138,7 +138,7 @@ cdef class Smoother:
             self.enter(i)
             self.refresh(0)
         else:
-            step = item(self.feed.steps, i)
+            step = entry(self.feed.steps, i)
             if step > 0:
                 self.note_ageing(True)
                 self.refresh(step)
@@ -156,6 +156,25 @@ cdef class Smoother:
         else:
             self.plan.combine(self.series.estimates, out, stride)
 
+    cdef inline Py_ssize_t skim(self, Py_ssize_t i, double[:, :] out) noexcept nogil:
+        """Report the burst's rows from i whose result is just their mean, but not the last,
+        which sets the status. Returns the next row to take.
+        """
+        cdef Py_ssize_t row
+        if not (
+            i < self.burst_stop
+            and self.include_current
+            and self.plan.is_one_quantile
+            and self.n_entered
+            and self.series.status.estimated_from >= self.min_periods
+        ):
+            return i
+        cdef const double* means = self.sweeper.means
+        cdef const Py_ssize_t* held = self.sweeper.burst.held
+        for row in range(i, self.burst_stop - 1):
+            out[0, row] = means[held[row - self.burst_start]]
+        return self.burst_stop - 1
+
     def take_rows(
         self, const double[:] x, const double[:] weights, const double[:] steps,
         const Py_ssize_t[::1] bounds, double[:, :] out, list all_series,
@@ -170,8 +189,10 @@ cdef class Smoother:
         with nogil:
             for series in range(bounds.shape[0] - 1):
                 self.start(all_series, series, bounds[series + 1])
-                for i in range(bounds[series], bounds[series + 1]):
+                i = bounds[series]
+                while i < bounds[series + 1]:
                     self.take(i, &out[0, i], stride)
+                    i = self.skim(i + 1, out)
                 if all_series is not None:
                     self.history.rest()
 

@@ -17,7 +17,7 @@ from ..formula.effective_size cimport SUM, Size
 from ..simd.dispatch cimport loops
 from ..simd.loop_types cimport LINE, STRIDE, Cursor, Mean, Place, Window, Windows
 from ..support.memory cimport Rows, aligned, reserve, resized
-from ..support.polling cimport SCATTERED_ROW, spend, spend_on_row
+from ..support.polling cimport SCATTERED_ROW, spend
 from ..support.sums cimport Sum, add, rounded
 from .feed cimport Arrival, arrival
 from .history cimport BURST
@@ -171,17 +171,20 @@ cdef class Sweeper:
         while row < rows.stop and n <= room:
             new = arrival(&rows, row, half_life)
             time_left -= max(new.step, 0)
-            spend_on_row(row, 1)
             row += 1
             if new.weight > 0:
                 coming.x[n] = new.x
                 n += 1
                 if time_left < 0:
                     break
+            else:
+                spend(1)
         coming.n = n
-        if self.growths.capacity <= n <= MOST_GROWTHS:
-            self.growths.values = <double*>resized(self.growths.values, 2 * n + 1, sizeof(double))
-            self.growths.capacity = 2 * n + 1
+        spend(n)
+        if self.growths.capacity - BURST <= n <= MOST_GROWTHS:
+            n = 2 * (n + BURST)
+            self.growths.values = <double*>resized(self.growths.values, n, sizeof(double))
+            self.growths.capacity = n
         self.lineup.line_up(self.history.ordered())
         self.covered = row
         for slot in range(self.plan.n_slots):
