@@ -12,7 +12,6 @@ import pandas as pd
 import wqe
 from benchmarks.peers import check_smooth, sample, weighted_peers
 from benchmarks.report import duration, print_table, race
-
 from wqe.preprocessing import QuantileSmoother
 
 

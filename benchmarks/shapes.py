@@ -79,7 +79,9 @@ def groups():
             ],
             15,
         )
-        yield faster(f"`grouped`, 1 million rows in {n_groups:,} groups", ours, "Polars", polars)
+        yield faster(
+            f"`grouped`, 1 million rows in {n_groups:,} groups", ours, "Polars", polars
+        )
         yield faster("", ours, "pandas", pandas)
 
 

@@ -69,7 +69,9 @@ def smoothers():
         calls = smoother(values, statistic, arguments), pd.Series(values).rolling(29).median
         ours, pandas = race(calls)
         yield slower(case, ours, "pandas", pandas)
-    clean, *others = race([smoother(x, 0.5, hd), smoother(spikes, 0.5, hd), smoother(x, 0.99, hd)])
+    clean, *others = race(
+        [smoother(x, 0.5, hd), smoother(spikes, 0.5, hd), smoother(x, 0.99, hd)]
+    )
     for case, ours in zip(["one spike in 500 rows", "q = 0.99"], others, strict=True):
         yield slower(f'`"hd"`, {case}', ours, '`"hd"`', clean)
 

@@ -90,9 +90,7 @@ def transformers():
         mine.fit(X).quantiles_, np.quantile(X, mine.references_, axis=0), rtol=1e-11, atol=0
     )
     ours, theirs = race([lambda: mine.fit(X, sample_weight=w), lambda: peer.fit(X)], 3)
-    yield faster(
-        "`WeightedQuantileTransformer.fit`", ours, "`QuantileTransformer`", theirs
-    )
+    yield faster("`WeightedQuantileTransformer.fit`", ours, "`QuantileTransformer`", theirs)
     ours, theirs = race([lambda: mine.transform(X), lambda: peer.transform(X)], 3)
     yield faster("Its `transform`", ours, "`QuantileTransformer`", theirs)
 

@@ -58,6 +58,15 @@ def test_hostile_data(small_tasks, values, weights):
         assert_same(found, wqe.quantile(x, Q, w, method=method))
 
 
+@pytest.mark.parametrize("tilt", [0, 8, -8])
+@pytest.mark.parametrize("q", [0.001, 0.5, [0.4, 0.6]])
+def test_weights_may_put_a_window_far_from_the_middle_rows(instruction_set, tilt, q):
+    x = np.random.default_rng(2).normal(size=200_000)
+    w = np.exp(tilt * np.tanh(x))
+    found = wqe.quantile(da.from_array(x, 30_000), q, da.from_array(w, 30_000))
+    assert_same(found, wqe.quantile(x, q, w))
+
+
 @each_option
 @pytest.mark.parametrize("scale", [1, 1e305])
 def test_every_option(sample, options, scale):

@@ -69,9 +69,10 @@ def test_a_settled_series_with_every_instruction_set(instruction_set, options, d
     assert_smooths(x, [0.1, 0.5, 1, "mad"], range(5, 3000, 199), half_life=10, **options)
 
 
-def test_a_tree_beyond_the_cache(instruction_set):
+def test_a_long_half_life(instruction_set):
     x = np.random.default_rng(17).normal(size=60_000)
-    assert_smooths(x, [0.5], range(29_999, 60_000, 7500), half_life=1000)
+    for statistics in [0.5], ["mad"]:
+        assert_smooths(x, statistics, range(29_999, 60_000, 7500), half_life=1000)
 
 
 def test_a_window_over_thousands_of_light_rows(instruction_set):

@@ -190,3 +190,24 @@ def test_known_categories_of_mixed_types_in_a_long_column():
         pd.DataFrame({"k": pd.Categorical(["a", 1])}), [2, 8]
     )
     assert encoder.transform(pd.DataFrame({"k": ["a", 1] * 20}))[:, 0].tolist() == [2, 8] * 20
+
+
+@pytest.mark.parametrize(
+    ("dtype", "least"),
+    [
+        ("i1", -128),
+        ("u1", 56),
+        (">i4", -9),
+        ("i8", -(2**63)),
+        ("i8", 2**63 - 200),
+        ("u8", 2**63),
+    ],
+)
+@pytest.mark.parametrize("step", [1, 3])
+def test_integer_keys_in_a_short_range(dtype, least, step):
+    rng = np.random.default_rng(0)
+    by = np.array([least + k for k in rng.choice(range(0, 200, step), 5000).tolist()], dtype)
+    x = rng.normal(size=5000)
+    keys, values = wqe.grouped(x, by)
+    assert keys.tolist() == sorted(set(by.tolist()))
+    assert values.tolist() == [wqe.median(x[by == key]) for key in keys]

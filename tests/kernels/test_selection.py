@@ -39,6 +39,64 @@ def test_several_brackets_and_many_quantiles(options, weights):
         assert_matches(x, q, w, **options)
 
 
+@pytest.mark.parametrize("values", VALUES)
+@pytest.mark.parametrize("weights", WEIGHTS)
+def test_a_histogram_of_hostile_data(instruction_set, values, weights):
+    rng = np.random.default_rng(11)
+    x, w = VALUES[values](rng, 3 * SIEVE_THRESHOLD), WEIGHTS[weights](rng, 3 * SIEVE_THRESHOLD)
+    assert_matches(x, np.arange(1, 10) / 10, w)
+
+
+@pytest.mark.parametrize(
+    "odd", [[np.inf, -np.inf], [1.7e308, -1.7e308], [0, -0.0, 5e-324], [np.nan]], ids=str
+)
+@pytest.mark.parametrize("scale", [1e-310, 1, 1e300])
+def test_a_histogram_of_extreme_values(instruction_set, odd, scale):
+    rng = np.random.default_rng(12)
+    x, w = scale * rng.normal(size=40_003), rng.integers(0, 3, 40_003) * 1e-200
+    x[::3] = rng.choice(odd, len(x[::3]))
+    w[np.isnan(x)] = np.nan
+    q = np.arange(1, 20) / 20 + 0.001
+    assert_close(wqe.quantile(x, q, w), reference.quantile(x, q, w), rtol=1e-9, atol=1e-320)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_a_histogram_of_deviations(dtype):
+    x, w = np.random.default_rng(13).lognormal(sigma=3, size=(2, 80_000)).astype(dtype)[:, ::2]
+    expected = reference.statistic(x.astype(float), "mad", w.astype(float))
+    assert_close(wqe.mad(x, w), expected, rtol=1e-11, atol=0)
+
+
+def test_a_bucket_of_many_equal_weights_keeps_its_digits():
+    x = np.repeat([0.0, 1.0], [1_000_000, 1_000_001])
+    w = np.r_[np.full(2_000_000, 0.1), 1e-300]
+    assert_close(wqe.quantile(x, np.arange(1, 10) / 10, w)[4], 0.5, rtol=1e-8, atol=0)
+
+
+@each_option
+def test_more_levels_than_selection_repays(options):
+    rng = np.random.default_rng(14)
+    x, w = rng.normal(size=2000).round(2), 1 + rng.lognormal(size=2000)
+    q = rng.permutation(np.r_[0, 1, 0.5, 0.5, rng.random(60)])
+    assert_matches(x, q, w, **options)
+    assert_matches(x, np.unique(q), w, **options)
+
+
+@pytest.mark.parametrize("method", ["inverted_cdf", "averaged_inverted_cdf"])
+def test_a_step_at_every_row(method):
+    x, q = np.random.default_rng(15).permutation(1024) ** 2, np.arange(2049) / 2048
+    assert_array_equal(wqe.quantile(x, q, method=method), np.quantile(x, q, method=method))
+
+
+@pytest.mark.parametrize("sigma", [1e-9, 1, 3, 100])
+@pytest.mark.parametrize("n", [3, 511, 20_001])
+def test_the_entropy_of_weights(instruction_set, sigma, n):
+    w = np.random.default_rng(16).lognormal(sigma=sigma, size=n)
+    shares = w.astype(np.longdouble) / w.sum(dtype=np.longdouble)
+    expected = float(np.exp(-(shares * np.log(shares)).sum()))
+    assert_close(wqe.effective_sample_size(w, ess=1), expected, rtol=1e-14, atol=0)
+
+
 @each_method
 def test_sizes_around_each_switch(instruction_set, options):
     rng = np.random.default_rng(2)

@@ -1,7 +1,7 @@
 """What one call estimates: shared probabilities, and statistics made from them."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, TypeAlias, overload
 
 import numpy as np
@@ -39,7 +39,7 @@ class Request(NamedTuple):
         options = self.options
         if callable(options.method):  # Python applies it; the plan gives the rest
             options = options._replace(method="hf")
-        make = _cached_plan if len(self.formulas) <= _FEW else Plan
+        make: Callable[..., Plan] = _cached_plan if len(self.formulas) <= _FEW else Plan
         return make(*options, *self[1:])
 
 

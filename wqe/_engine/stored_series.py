@@ -51,7 +51,7 @@ def _require_series(state: dict[str, Any], n: int, n_slots: int) -> None:
     require(((passed == np.inf) | (np.abs(error) <= passed)).all(), "elapsed time")
     for name in BY_SLOT:
         require_array(state[name], (n, n_slots), name)
-    require((np.abs(state["below"]).T <= 2 * state["total"]).all(), "below")
+    require((2 * state["total"] >= np.abs(state["below"]).T).all(), "below")
 
     counts = np.column_stack([state["n_settled"], state["n_recent"]])
     require_array(state["rows"], (2, sum(counts.ravel().tolist())), "rows")

@@ -78,7 +78,7 @@ cdef class OrderedSample:
     cdef inline Py_ssize_t search(
         self, const Cdf* cdf, Edge edge, Py_ssize_t hint
     ) noexcept nogil:
-        """The row in which the window starts or ends. It is quick if that soon follows `hint`."""
+        """The row where the window starts or ends. It is quick if that soon follows `hint`."""
         cdef Py_ssize_t middle, row = 0, bound = self.rows.n - 1, step = 1
         if 0 < hint <= bound and not is_past(self.cuts[hint], cdf, edge):
             row = hint

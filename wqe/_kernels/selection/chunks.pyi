@@ -29,7 +29,7 @@ class Cdfs:
     def __init__(
         self,
         plan: Plan,
-        levels: Sequence[float],
+        levels: Sequence[float] | NDArray[np.float64],
         moments: dict[str, float],
         total: float,
         least: float,

@@ -105,7 +105,9 @@ cdef inline void add_to_tally(
     )
 
 
-cdef inline void tally_all(Tally* tally, const double* x, const double* w, Py_ssize_t n) noexcept nogil:
+cdef inline void tally_all(
+    Tally* tally, const double* x, const double* w, Py_ssize_t n
+) noexcept nogil:
     cdef Totals totals
     if n:
         loops().total(x, w, n, &totals)
@@ -140,7 +142,9 @@ cdef class Reader:
         block.x, block.w = x, w
         return sides.front
 
-    cdef int read(self, Py_ssize_t index, const double[::1] edges, Tally* tallies) except -1 nogil:
+    cdef int read(
+        self, Py_ssize_t index, const double[::1] edges, Tally* tallies
+    ) except -1 nogil:
         """Leave a block's rows between the edges, each with its bucket.
 
         The others go to the first and last of `tallies`, unless that is NULL.

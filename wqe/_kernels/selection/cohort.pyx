@@ -158,7 +158,8 @@ cdef class Cohort:
                 windows.low_below[k], windows.low_above[k] = window.low.below, window.low.above
                 windows.high_below[k] = window.high.below
                 windows.high_above[k] = window.high.above
-                windows.low_slack[k], windows.high_slack[k] = window.low_slack, window.high_slack
+                windows.low_slack[k] = window.low_slack
+                windows.high_slack[k] = window.high_slack
             loops().cohort_means(self.rows, &windows, means)
             for k in range(self.n_jobs):
                 self.estimates[k * n_slots + slot] = means[k]

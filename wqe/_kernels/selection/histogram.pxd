@@ -24,7 +24,9 @@ cdef class Histogram:
     cdef unsigned char* wanted
     cdef Rows rows, spare
 
-    cdef int lay_out(self, const Rows* pilot, Py_ssize_t n, Py_ssize_t n_levels) except -1 nogil
+    cdef int lay_out(
+        self, const Rows* pilot, Py_ssize_t n, Py_ssize_t n_levels
+    ) except -1 nogil
     cdef double crowding(self, Grid grid, const Rows* pilot) noexcept nogil
     cdef int weigh(self, Source* source, Ess ess, Survey* survey) except -1 nogil
     cdef int choose_buckets(self, Selection trial) except -1 nogil

@@ -138,7 +138,9 @@ cdef class Histogram:
         release(&self.rows)
         release(&self.spare)
 
-    cdef int lay_out(self, const Rows* pilot, Py_ssize_t n, Py_ssize_t n_levels) except -1 nogil:
+    cdef int lay_out(
+        self, const Rows* pilot, Py_ssize_t n, Py_ssize_t n_levels
+    ) except -1 nogil:
         """Choose the buckets for n rows, from some of their distinct values in order.
 
         Skewed data is densest at an end, so both ends are tried beside the middle.

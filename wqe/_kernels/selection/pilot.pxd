@@ -29,7 +29,9 @@ cdef class Pilot:
     cdef Extent* extents
     cdef Rows drawn, rows, spare
 
-    cdef int draw(self, const Source* source, Py_ssize_t stratum, Source* drawn) except -1 nogil
+    cdef int draw(
+        self, const Source* source, Py_ssize_t stratum, Source* drawn
+    ) except -1 nogil
     cdef int aim(self, const Source* source, const Targets* targets) except -1 nogil
     cdef int order_values(self, const Source* source) except -1 nogil
     cdef int choose_brackets(

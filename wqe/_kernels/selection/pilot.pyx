@@ -59,7 +59,9 @@ cdef class Pilot:
         release(&self.rows)
         release(&self.spare)
 
-    cdef int draw(self, const Source* source, Py_ssize_t stratum, Source* drawn) except -1 nogil:
+    cdef int draw(
+        self, const Source* source, Py_ssize_t stratum, Source* drawn
+    ) except -1 nogil:
         """Draw a row from each stratum, at scattered offsets, and describe them."""
         cdef Py_ssize_t i, row, count = source.n // stratum
         reserve(&self.drawn, count)

@@ -21,6 +21,7 @@
 #define WQE_STRIDE 4      /* places that a sweep takes between two checks */
 #define WQE_SLACK 1e-15   /* share of the weight that a sweep's positions usually err by, */
 #define WQE_DOUBT 1e-12   /* and far more than they ever do */
+#define WQE_NEAR_END 1e-6 /* share beyond a window's edge, under which that error can show */
 #define WQE_CANCELLED 4096 /* times its result, at most, are the sums that a sweep subtracts */
 
 typedef struct { double total, squares, lightest, heaviest, least, greatest; } wqe_totals;

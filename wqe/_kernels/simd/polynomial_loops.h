@@ -85,8 +85,8 @@ TARGET static double NAME(sum_panels)(const wqe_panel *panel, double passed, dou
     return SUM_LANES(sum);
 }
 
-/* The rows whose gaps count are those in (first, last], and `passed` is the weight before
- * the leaf. */
+/* A sum on its way through the leaves. It takes the gaps under the values in (first, last].
+ * `passed` is the weight before the leaf, and `previous` the value. */
 typedef struct {
     const wqe_panel *panel;
     double first, last, passed, previous, total, per_total;
@@ -113,7 +113,8 @@ TARGET WQE_INLINE void NAME(sum_leaf)(NAME(progress) *at, const wqe_leaf *leaf, 
         const VECTOR slope = SPLAT(panel->per_reach * at->per_total);
         const VECTOR centre = SPLAT(panel->centre * at->total - at->passed);
         VECTOR part = SPLAT(0.0);
-        for (int j = 0; j < n; j++) s[j] = (LOAD(leaf->before + k + j * LANES) - centre) * slope;
+        for (int j = 0; j < n; j++)
+            s[j] = (LOAD(leaf->before + k + j * LANES) - centre) * slope;
         NAME(polynomial)(panel->terms, panel->n_terms, s, n);
         for (int j = 0; j < n; j++) s[j] = (s[j] + SPLAT(panel->at_centre)) * gaps[j];
         if (leaf->before[top] <= end) {

@@ -126,7 +126,7 @@ TARGET static int NAME(sweep)(const wqe_places *lineup, const wqe_team *team,
     EACH_VECTOR(k) {
         VECTOR first = LOAD(windows->low + k), last = LOAD(windows->high + k);
         VECTOR total = LOAD(windows->total + k), slack = total * SPLAT(WQE_SLACK);
-        MASK inner = BOTH(LESS(total * SPLAT(WQE_DOUBT), LEAST(first, total - last)),
+        MASK inner = BOTH(LESS(total * SPLAT(WQE_NEAR_END), LEAST(first, total - last)),
                           EQUAL(LOAD(wqe_steps + WQE_FAN - n + k), SPLAT(0.0)));
         first = first - below[k / LANES];
         last = last - below[k / LANES];

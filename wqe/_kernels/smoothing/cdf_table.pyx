@@ -159,9 +159,8 @@ cdef int add_panels(Table* table, Front* front, Cut stop, double known) except -
         ahead, behind = front.cut.above, front.cut.below
         if front.direction < 0:
             ahead, behind = behind, ahead
-        front.reach = min(
-            front.reach, rest, ahead * NEARNESS / (1 + NEARNESS), behind * NEARNESS / (1 - NEARNESS)
-        )
+        ahead, behind = ahead / (1 + NEARNESS), behind / (1 - NEARNESS)
+        front.reach = min(front.reach, rest, NEARNESS * min(ahead, behind))
         is_last = front.reach == rest
         if try_panel(&table.cdf, front, known + front.mass, table.panels + table.n_panels):
             table.n_panels += 1

@@ -1,9 +1,9 @@
 cimport cython
 
 from ..formula.effective_size cimport Ess, Moments, Size
-from ..simd.loop_types cimport TEAM
 from ..support.memory cimport Rows
 from ..support.sums cimport Sum
+from .bursts cimport Burst, Growths
 from .feed cimport Feed
 from .forgetting cimport Floors
 from .tree cimport Tree
@@ -11,24 +11,6 @@ from .tree cimport Tree
 
 cdef enum:
     SHORT = 512  # rows, whose tree is built in less time than Python takes for a call
-    BURST = 64
-
-
-cdef struct Burst:
-    # Successive rows that were admitted together. Those with a value and a weight are held.
-    Py_ssize_t n_before, n_held  # recent rows
-    Py_ssize_t held[BURST]  # up to and including each row
-    # For each held row: its weight in the frame, and then the total weight and n*.
-    double x[BURST]
-    double w[BURST]
-    double totals[BURST + TEAM]
-    Size sizes[BURST + TEAM]
-
-
-cdef struct Growths:
-    # 2 ** age at each whole time from 0, for one half-life. Frames repeat them.
-    double* values
-    Py_ssize_t n, capacity
 
 
 cdef struct Backup:

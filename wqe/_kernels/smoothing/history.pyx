@@ -1,14 +1,12 @@
 """The past of one series under exponential decay.
 
-Old weights are not decayed: new rows get growing ones. A row of weight w, observed
-`age` half-lives after the frame began, is held with weight w / unit * 2 ** age. Now
-and then a rebuild starts a new frame and forgets the rows that no longer matter.
+Now and then a rebuild starts a new frame, and forgets the rows that no longer matter.
 """
 
 cimport cython
 from cpython.mem cimport PyMem_RawFree
 from libc.float cimport DBL_MAX, DBL_MAX_EXP
-from libc.math cimport INFINITY, exp2, floor, frexp, isinf, ldexp, log2
+from libc.math cimport floor, frexp, isinf, ldexp, log2
 from libc.string cimport memcpy
 
 from ..formula.cdf cimport HF
@@ -24,9 +22,10 @@ from ..formula.plan cimport Plan
 from ..support.arithmetic cimport clamp
 from ..support.memory cimport append, release, reserve, resized
 from ..support.polling cimport SCATTERED_ROW, spend_on_row
-from ..support.sums cimport add, rounded
-from .feed cimport Arrival, arrival, entry
+from ..support.sums cimport rounded
+from .bursts cimport fill_burst, known_growths
 from .forgetting cimport find_allowance, floors_of, forget_under_beta, limit_under_uniform
+from .frames cimport LONGEST_FRAME, decayed, fits_frame, growth, later
 from .ordered_rows cimport insert_in_order, keep_heavier, merge_rows, total_weight
 
 cdef enum:
@@ -34,72 +33,7 @@ cdef enum:
     UNIFORM_LEAF = 8  # rows in a fresh leaf, which leaves room for those
     BETA_LEAF = 11
 
-cdef double LONGEST_FRAME = 128       # half-lives
-cdef double HEAVIEST = ldexp(1, 150)  # weight within a frame
 cdef double EXACT_COUNTS = ldexp(1, 53)  # beyond this, whole numbers have rounded sums
-cdef double OLDEST = 3000  # half-lives, after which the largest weight has underflowed
-
-
-cdef inline double decayed(double value, int exponent, double age) noexcept nogil:
-    """value * 2 ** (exponent - age), with no overflow or underflow on the way."""
-    age = clamp(age, -OLDEST, OLDEST)
-    cdef double whole = floor(age)
-    return ldexp(value * exp2(whole - age), exponent - <int>whole)
-
-
-cdef inline double growth(Sum elapsed, double half_life) noexcept nogil:
-    """What a row of one unit weighs so long into a frame, or inf if the frame is over."""
-    cdef double age = rounded(elapsed) / half_life
-    return exp2(age) if age <= LONGEST_FRAME else INFINITY
-
-
-cdef inline const double* known_growths(
-    Sum elapsed, const Feed* feed, double half_life, Growths* known
-) noexcept nogil:
-    """The growth at each of the next BURST rows if they come at whole times, one apart, and
-    the table has room. Otherwise NULL.
-    """
-    if not (feed.steps.stride == 0 and entry(feed.steps, 0) == 1 and half_life < INFINITY):
-        return NULL
-    if elapsed.error or not 0 <= elapsed.value < known.capacity - BURST:
-        return NULL
-    cdef Py_ssize_t time = <Py_ssize_t>elapsed.value
-    while known.n <= time + BURST:
-        known.values[known.n] = growth(Sum(known.n, 0), half_life)
-        known.n += 1
-    return known.values + time + 1 if time == elapsed.value else NULL
-
-
-cdef inline Py_ssize_t fill_burst(
-    Burst* burst, const Feed* feed, Py_ssize_t start, Py_ssize_t room, double unit,
-    double half_life, const double* growths, Sum* elapsed,
-) noexcept nogil:
-    cdef Py_ssize_t n = 0, held = 0, most = min(<Py_ssize_t>BURST, feed.stop - start)
-    cdef Sum now = elapsed[0]
-    cdef Arrival row
-    cdef double w
-    while n < most:
-        row = arrival(feed, start + n, half_life)
-        if growths == NULL:
-            now = later(elapsed[0], row.step, half_life)
-        if row.weight > 0:
-            w = row.weight / unit * (growth(now, half_life) if growths == NULL else growths[n])
-            if held >= room or not 0 < w <= HEAVIEST:
-                break
-            burst.x[held], burst.w[held] = row.x, w
-            held += 1
-        burst.held[n], elapsed[0] = held, now
-        n += 1
-    if growths != NULL:
-        elapsed.value += n
-    burst.n_held = held
-    return n
-
-
-cdef inline Sum later(Sum elapsed, double step, double half_life) noexcept nogil:
-    if step > 0 and half_life < INFINITY:
-        add(&elapsed, step)
-    return elapsed
 
 
 @cython.final
@@ -161,7 +95,7 @@ cdef class History:
         `held` are the rows so far in order, among any without weight, or else NULL.
         """
         cdef double w = weight / self.unit * growth(self.elapsed, self.half_life)
-        cdef bint new_frame = not w <= HEAVIEST or self.settled.n == 0  # 0 * inf is NaN
+        cdef bint new_frame = not fits_frame(w) or self.settled.n == 0
         if new_frame or self.room() <= 0:
             self.rebuild(x, weight, new_frame or self.age() > 0, held)
             return True
@@ -181,11 +115,12 @@ cdef class History:
         """
         cdef Py_ssize_t n, room = self.room() if self.settled.n else 0
         cdef Sum elapsed = self.elapsed
-        cdef const double* growths = known_growths(elapsed, &feed, self.half_life, known)
+        cdef double unit = self.unit, half_life = self.half_life
+        cdef const double* growths = known_growths(elapsed, &feed, half_life, known)
         if growths == NULL:  # as a constant, it spares the loop the other case
-            n = fill_burst(burst, &feed, start, room, self.unit, self.half_life, NULL, &elapsed)
+            n = fill_burst(burst, &feed, start, room, unit, half_life, NULL, &elapsed)
         else:
-            n = fill_burst(burst, &feed, start, room, self.unit, self.half_life, growths, &elapsed)
+            n = fill_burst(burst, &feed, start, room, unit, half_life, growths, &elapsed)
         self.elapsed, burst.n_before = elapsed, self.recent.n
         if burst.n_held:
             self.hold(burst)

@@ -22,4 +22,4 @@ cdef class Lineup:
     ) except -1 nogil
     cdef void enter(self, const Team* team) noexcept nogil
     cdef void leave(self, const Team* team) noexcept nogil
-    cdef void release(self) noexcept nogil
+    cdef void free(self) noexcept nogil

@@ -19,7 +19,9 @@ cdef struct Around:
     Py_ssize_t start, stop, first, last
 
 
-cdef void copy_around(const Nodes* nodes, Py_ssize_t index, int tier, Around* to) noexcept nogil:
+cdef void copy_around(
+    const Nodes* nodes, Py_ssize_t index, int tier, Around* to
+) noexcept nogil:
     """Copy the rows of a node that are next on either side."""
     cdef const Leaf* leaf
     cdef const Branch* branch
@@ -54,9 +56,9 @@ cdef class Lineup:
     """Either a whole history with places for the rows to come, or a stretch of a tree."""
 
     def __dealloc__(self):
-        self.release()
+        self.free()
 
-    cdef void release(self) noexcept nogil:
+    cdef void free(self) noexcept nogil:
         release(&self.rows)
         release(&self.coming)
         release(&self.distinct)

@@ -6,7 +6,7 @@ from ..simd.dispatch cimport loops
 from ..support.memory cimport append, reserve
 from ..support.sums cimport Sum, add, rounded
 
-cdef double ONE_IF[2]
+cdef double ONE_IF[2]  # a load, where a compiler would branch
 ONE_IF[:] = [0, 1]
 
 
@@ -56,10 +56,13 @@ cdef struct Merge:
     Py_ssize_t i, j, k, i_stop, j_stop
 
 
-cdef inline void merge_one(Merge* m, Rows a, Rows b, Rows out, Py_ssize_t* places) noexcept nogil:
+cdef inline void merge_one(
+    Merge* m, Rows a, Rows b, Rows out, Py_ssize_t* places
+) noexcept nogil:
     cdef double left = a.x[m.i], right = b.x[m.j]
     cdef Py_ssize_t from_a = left <= right, from_b = right <= left
-    out.x[m.k], out.w[m.k] = min(left, right), a.w[m.i] * ONE_IF[from_a] + b.w[m.j] * ONE_IF[from_b]
+    out.x[m.k] = min(left, right)
+    out.w[m.k] = a.w[m.i] * ONE_IF[from_a] + b.w[m.j] * ONE_IF[from_b]
     places[m.j] = m.k
     m.i, m.j, m.k = m.i + from_a, m.j + from_b, m.k + 1
 
@@ -68,7 +71,9 @@ cdef inline Py_ssize_t sure_steps(const Merge* m) noexcept nogil:
     return min(m.i_stop - m.i, m.j_stop - m.j)
 
 
-cdef Py_ssize_t merge_rest(Merge m, Rows a, Rows b, Rows out, Py_ssize_t* places) noexcept nogil:
+cdef Py_ssize_t merge_rest(
+    Merge m, Rows a, Rows b, Rows out, Py_ssize_t* places
+) noexcept nogil:
     """Finish a merge, and return where its output stops."""
     cdef Py_ssize_t i
     while sure_steps(&m):
@@ -89,13 +94,13 @@ cdef int merge_rows(Rows a, Rows b, Rows* out, Py_ssize_t* places) except -1 nog
     """
     reserve(out, out.n + a.n + b.n)
     cdef Rows merged = out[0]  # a copy that no store can alias
-    cdef Py_ssize_t j, half_b = b.n // 2
+    cdef Py_ssize_t j, _step, half_b = b.n // 2
     cdef Py_ssize_t half_a = count_under(a.x, a.n, b.x[half_b]) if b.n else 0
     cdef Py_ssize_t middle = out.n + half_a + half_b
     cdef Merge lower = Merge(0, 0, out.n, half_a, half_b)
     cdef Merge upper = Merge(half_a, half_b, middle, a.n, b.n)
     while sure_steps(&lower) and sure_steps(&upper):
-        for j in range(min(sure_steps(&lower), sure_steps(&upper))):
+        for _step in range(min(sure_steps(&lower), sure_steps(&upper))):
             merge_one(&lower, a, b, merged, places)
             merge_one(&upper, a, b, merged, places)
     cdef Py_ssize_t ties = middle - merge_rest(lower, a, b, merged, places)

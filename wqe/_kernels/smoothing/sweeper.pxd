@@ -2,8 +2,9 @@ cimport cython
 
 from ..formula.plan cimport Plan
 from ..simd.loop_types cimport TEAM, Footprint, Places, Team
+from .bursts cimport Burst, Growths
 from .feed cimport Feed
-from .history cimport Burst, Growths, History
+from .history cimport History
 from .lineup cimport Lineup
 from .series cimport Series
 

@@ -19,8 +19,8 @@ from ..simd.loop_types cimport LINE, STRIDE, Cursor, Mean, Place, Window, Window
 from ..support.memory cimport Rows, aligned, reserve, resized
 from ..support.polling cimport SCATTERED_ROW, spend
 from ..support.sums cimport Sum, add, rounded
+from .bursts cimport BURST
 from .feed cimport Arrival, arrival
-from .history cimport BURST
 from .ordered_rows cimport count_under
 
 cdef enum:
@@ -86,7 +86,7 @@ cdef class Sweeper:
 
     cdef void release(self) noexcept nogil:
         """Free what only long calls need."""
-        self.lineup.release()
+        self.lineup.free()
         PyMem_RawFree(self.trail)
         PyMem_RawFree(self.growths.values)
         self.trail, self.trail_reach, self.growths = NULL, 0, Growths(NULL, 0, 0)
@@ -115,7 +115,8 @@ cdef class Sweeper:
                     self.form_team(row, size)
                     self.lineup.leave(&self.team)
                 row += size
-        memcpy(self.series.latest, self.means + burst.n_held * n_slots, n_slots * sizeof(double))
+        cdef const double* last = self.means + burst.n_held * n_slots
+        memcpy(self.series.latest, last, n_slots * sizeof(double))
         spend(SWEEP_WORK * n * n_slots)
         return n
 
@@ -201,7 +202,9 @@ cdef class Sweeper:
         Py_ssize_t reach,
     ) except -1 nogil:
         """Sweep for the team that begins with this row. False if that falls short."""
-        cdef Cursor cursor = Cursor(self.series.cursors[slot], self.series.below[slot], start[0])
+        cdef Cursor cursor = Cursor(
+            self.series.cursors[slot], self.series.below[slot], start[0]
+        )
         cdef Py_ssize_t k, n = self.team.n, longest = min(reach, places.n) + STRIDE
         cdef Windows windows
         cdef Window window

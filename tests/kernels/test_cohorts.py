@@ -1,0 +1,95 @@
+"""Short samples, which are sorted several at a time."""
+
+import warnings
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+import wqe
+from tests import reference
+from tests.assertions import assert_close, assert_near
+from tests.catalogue import NAMES, VALUES, WEIGHTS
+
+LONGEST = 64
+OPTIONS = [{}, {"type": 4}, {"type": 6, "ess": "sum"}, {"type": 8, "ess": 1}, {"ess": 3}]
+
+
+def ragged(rng, values, weights):
+    sizes = rng.permutation(np.r_[1 : LONGEST + 3, 200])
+    samples = [(values(rng, n), weights(rng, n)) for n in sizes]
+    return [(x, np.ones(len(x)) if w is None else w) for x, w in samples]
+
+
+def as_groups(samples, statistics, **options):
+    x, w = map(np.concatenate, zip(*samples, strict=True))
+    by = np.repeat(np.arange(len(samples)), [len(x) for x, _ in samples])
+    return wqe.grouped(x, by, statistics, w, **options).values
+
+
+def test_every_network_sorts(instruction_set):
+    rng = np.random.default_rng(0)
+    for n in range(1, LONGEST + 2):
+        x = rng.permuted(np.tile(np.arange(n), (300, 1)), axis=1)
+        for ranks in np.array_split(np.arange(n), n // 16 + 1):
+            found = wqe.quantile(x, ranks / max(n - 1, 1), axis=1)
+            assert_close(found.T, np.tile(ranks, (300, 1)), rtol=0, atol=1e-13)
+
+
+@pytest.mark.parametrize("values", VALUES)
+@pytest.mark.parametrize("weights", WEIGHTS)
+def test_equals_the_definition(instruction_set, values, weights):
+    rng = np.random.default_rng(1)
+    samples, statistics = ragged(rng, VALUES[values], WEIGHTS[weights]), [0, 0.31, 1, "mad"]
+    options = OPTIONS[(list(VALUES).index(values) + list(WEIGHTS).index(weights)) % 5]
+    for (x, w), found in zip(samples, as_groups(samples, statistics, **options).T, strict=True):
+        expected = [reference.statistic(x, name, w, **options) for name in statistics]
+        assert_near(found, expected, x, 1e-12)
+
+
+@pytest.mark.parametrize("options", OPTIONS, ids=str)
+def test_a_sample_does_not_depend_on_its_neighbours(instruction_set, options):
+    def values(rng, n):
+        odd = rng.choice([np.nan, np.inf, -np.inf, 1.7e308, -1.7e308, 0, -0.0], n)
+        return np.where(rng.random(n) < rng.choice([0, 0.1, 0.9]), odd, rng.integers(1, 9, n))
+
+    def weights(rng, n):
+        uneven = rng.lognormal(sigma=rng.choice([0, 1, 50]), size=n) * (rng.random(n) < 0.9)
+        return np.r_[1, uneven[1:]] * rng.choice([1, 0.1, 1e-290, 1e200])
+
+    samples = ragged(np.random.default_rng(2), values, weights)
+    samples.append((np.full(5, np.nan), np.ones(5)))
+    with warnings.catch_warnings(action="ignore"):
+        together = as_groups(samples, NAMES, **options)
+        alone = [as_groups([sample], NAMES, **options)[:, 0] for sample in samples]
+        medians = [wqe.median(*sample, **options) for sample in samples]
+        assert_array_equal(as_groups(samples, 0.5, **options), medians)
+    assert_array_equal(together.T, alone)
+
+
+def test_a_light_outlier_at_the_end_keeps_its_coefficient(instruction_set):
+    x, w = np.array([[0, 0, 1e300], [-1e300, 0, 0]]), np.array([[1, 1, 1e-200], [1e-200, 1, 1]])
+    found = wqe.quantile(x, [0, 1], w, axis=1)
+    assert_close(found, [[0, -1e100], [1e100, 0]], rtol=1e-15, atol=0)
+
+
+def test_rounding_lets_in_no_neighbour(instruction_set):
+    x = np.tile([-1e300, -1e300, 3, 1e300, 1e300], (50, 1))
+    w = np.outer(np.random.default_rng(3).random(50), np.ones(5))
+    assert (wqe.median(x, w, axis=1) == 3).all()
+    counts = np.tile([0.1, 1.9, 1, 0.7, 1.3], (50, 1))
+    assert (wqe.median(x, counts, axis=1, ess="sum") == 3).all()
+
+
+@pytest.mark.parametrize("lane", [0, 5, 19])
+def test_findings_belong_to_their_lane(instruction_set, lane):
+    x, w = np.tile(np.arange(7.0), (20, 1)), np.full((20, 7), 0.5)
+    x[lane, 2] = np.nan
+    found = wqe.median(x, w, axis=1, nan_policy="propagate")
+    assert_array_equal(found, np.where(np.arange(20) == lane, np.nan, 3))
+    w[lane, 2] = 0
+    assert wqe.median(x, w, axis=1, nan_policy="raise")[lane] == 3.5
+    for bad in -1, np.inf, np.nan:
+        w[lane, 4] = bad
+        with pytest.raises(ValueError, match=rf"\({lane}, 4\)"):
+            wqe.median(x, w, axis=1)
