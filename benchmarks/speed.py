@@ -1,8 +1,10 @@
 """The tables of docs/performance.md. Name some of them as arguments to run only those."""
 
+import operator
 import pickle
 import sys
 import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
@@ -81,9 +83,15 @@ def transformers():
         WeightedRobustScaler().fit(X).scale_, RobustScaler().fit(X).scale_, rtol=1e-12, atol=0
     )
     fits = [partial(WeightedRobustScaler(n_jobs=n).fit, X, sample_weight=w) for n in (1, 2)]
-    (ours, threaded), (theirs,) = race(fits, 25), race([lambda: RobustScaler().fit(X)])
+    # Two fits that share nothing show what the two cores can give.
+    other = partial(WeightedRobustScaler().fit, X.copy(), sample_weight=w.copy())
+    with ThreadPoolExecutor(2) as pool:
+        fits.append(lambda: list(pool.map(operator.call, [fits[0], other])))
+        ours, threaded, pair = race(fits, 40)
+    (theirs,) = race([lambda: RobustScaler().fit(X)])
     yield faster("`WeightedRobustScaler.fit`", ours, "`RobustScaler`", theirs)
     yield faster("The same, `n_jobs=2`", threaded, "one thread", ours)
+    yield faster("Two separate fits at once, each", pair / 2, "one thread", ours)
 
     mine, peer = WeightedQuantileTransformer(), QuantileTransformer(subsample=None)
     assert_close(
