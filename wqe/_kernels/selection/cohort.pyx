@@ -118,7 +118,7 @@ cdef class Cohort:
         cdef int i, k
         loops().survey_cohort(self.rows, &self.survey)
         cdef unsigned missing = self.survey.missing
-        self.declined = self.survey.irregular
+        self.declined = self.survey.invalid
         for k in range(self.n_jobs):
             survey = survey_of(&self.survey, k)
             self.declined |= <unsigned>(survey.count == 0) << k

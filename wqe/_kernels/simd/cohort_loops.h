@@ -24,16 +24,17 @@ TARGET WQE_INLINE VECTOR NAME(distance)(VECTOR start_below, VECTOR start_above,
 /* Totals each sample's usable rows, and makes its other rows infinite and weightless. */
 TARGET static void NAME(survey_cohort)(wqe_cohort *cohort, wqe_cohort_survey *out) {
     const VECTOR zero = SPLAT(0.0), one = SPLAT(1.0), infinity = SPLAT(INFINITY);
-    out->missing = out->irregular = 0;
+    out->missing = out->invalid = 0;
     EACH_VECTOR(k) {
         VECTOR count = zero, total = zero, squares = zero, heaviest = zero, lightest = infinity;
         NAME(sum) sum = {zero, zero};
-        unsigned complete = EVERY_LANE, regular = EVERY_LANE;
+        unsigned complete = EVERY_LANE, valid = EVERY_LANE;
         for (int i = 0; i < cohort->n_rows; i++) {
             VECTOR x = LOAD(cohort->x[i] + k), w = LOAD(cohort->w[i] + k);
             MASK present = EQUAL(x, x), usable = BOTH(present, LESS(zero, w));
             complete &= BITS(present) | BITS(EQUAL(w, zero));
-            regular &= BITS(BOTH(AT_MOST(zero, w), LESS(w, infinity)));
+            valid &= BITS(BOTH(AT_MOST(zero, w), LESS(w, infinity))) |
+                     ~BITS(EITHER(present, EQUAL(w, w)));
             lightest = LEAST(lightest, CHOOSE(usable, w, infinity));
             w = CHOOSE(usable, w, zero);
             heaviest = GREATEST(heaviest, w);
@@ -49,7 +50,7 @@ TARGET static void NAME(survey_cohort)(wqe_cohort *cohort, wqe_cohort_survey *ou
         STORE(out->lightest + k, lightest);
         STORE(out->heaviest + k, heaviest);
         out->missing |= (~complete & EVERY_LANE) << k;
-        out->irregular |= (~regular & EVERY_LANE) << k;
+        out->invalid |= (~valid & EVERY_LANE) << k;
     }
 }
 

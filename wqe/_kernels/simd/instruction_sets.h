@@ -72,7 +72,7 @@ static const double wqe_steps[2 * WQE_FAN] = {
 #define TARGET
 #define LANES 1
 #define RANKED 12
-#define NETWORKED 12
+#define NETWORKED 6
 #define VECTOR double
 #define MASK int
 #define LOAD(p) (*(p))

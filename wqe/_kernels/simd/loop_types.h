@@ -96,12 +96,11 @@ typedef struct {
     int n_samples, n_rows;
 } wqe_cohort;
 
-/* A sample has its bit in `missing` if a row without a value has a weight other than zero,
- * and in `irregular` if any weight is negative or not finite. */
+/* `missing` and `invalid` have a bit for each sample, with the meanings of `compact`. */
 typedef struct {
     double count[WQE_COHORT], total[WQE_COHORT], squares[WQE_COHORT];
     double lightest[WQE_COHORT], heaviest[WQE_COHORT];
-    unsigned missing, irregular;
+    unsigned missing, invalid;
 } wqe_cohort_survey;
 
 typedef struct {

@@ -82,7 +82,7 @@ cdef extern from "loop_types.h" nogil:
         double squares[COHORT]
         double lightest[COHORT]
         double heaviest[COHORT]
-        unsigned missing, irregular
+        unsigned missing, invalid
 
     ctypedef struct CohortWindows "wqe_cohort_windows":
         double low_below[COHORT]
