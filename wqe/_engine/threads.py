@@ -1,5 +1,6 @@
 """Runs kernels on threads, and stops them when the caller is interrupted."""
 
+import collections
 import itertools
 import threading
 from collections.abc import Callable
@@ -41,11 +42,23 @@ class Threads:
             for index in range(n_tasks):
                 task(index)
             return
-        stop = threading.Event()
-        with ThreadPoolExecutor(
-            min(self.count, n_tasks), initializer=stop_on, initargs=(stop,)
-        ) as pool:
+        stop, pending = threading.Event(), iter(range(n_tasks))
+
+        def work() -> None:
             try:
-                list(pool.map(task, range(n_tasks)))
+                for index in pending:
+                    task(index)
             finally:
+                collections.deque(pending, 0)  # after an error, no task is left to start
+
+        # The caller works too: with a thread more than there are cores, the last starts late.
+        n_helpers = min(self.count, n_tasks) - 1
+        with ThreadPoolExecutor(n_helpers, initializer=stop_on, initargs=(stop,)) as pool:
+            try:
+                helpers = [pool.submit(work) for _ in range(n_helpers)]
+                work()
+                for helper in helpers:
+                    helper.result()
+            finally:
+                collections.deque(pending, 0)
                 stop.set()

@@ -101,8 +101,9 @@ def reduce_lanes(
     cdef Matrix w = as_weights(weights, values)
     cdef Matrix near_values, near_w
     cdef Py_ssize_t k, count, lane = start
-    # A bundle is at most a quarter of the matrix. Its odd pitch spreads the cache sets.
+    # A bundle is about a quarter of the matrix. Its odd pitch spreads the cache sets.
     cdef Py_ssize_t width = min(<Py_ssize_t>BUNDLE, max(values.n_lanes // 4, 1))
+    cdef Py_ssize_t widest = width + width // 4  # so that a few last lanes need no pass
     cdef Py_ssize_t pitch = values.n + BUNDLE
     cdef bint copy_values = width > 1 and is_interleaved(values)
     cdef bint copy_w = width > 1 and is_interleaved(w)
@@ -114,9 +115,9 @@ def reduce_lanes(
     try:
         with nogil:
             if copy_values or copy_w:
-                reserve(&bundle, width * pitch)
+                reserve(&bundle, widest * pitch)
             while lane < stop:
-                count = min(width, stop - lane)
+                count = stop - lane if stop - lane <= widest else width
                 near_values, near_w = values, w
                 near_values.first = lane_of(values, lane)
                 near_w.first = lane_of(w, lane)

@@ -58,10 +58,10 @@ TARGET static void NAME(survey_cohort)(wqe_cohort *cohort, wqe_cohort_survey *ou
  * weight, so that any network leaves the same order. */
 TARGET static void NAME(order_cohort)(wqe_cohort *cohort, const uint8_t *pairs,
                                       const uint8_t *pairs_end) {
-    const int n = cohort->n_rows;
-    EACH_VECTOR(k) {
-        for (const uint8_t *pair = pairs; pair < pairs_end; pair += 2) {
-            const int i = pair[0], j = pair[1];
+    const int n = cohort->n_rows, n_samples = cohort->n_samples;
+    for (const uint8_t *pair = pairs; pair < pairs_end; pair += 2) {
+        const int i = pair[0], j = pair[1];
+        for (int k = 0; k < WQE_COHORT && k < n_samples; k += LANES) {
             VECTOR x = LOAD(cohort->x[i] + k), next_x = LOAD(cohort->x[j] + k);
             VECTOR w = LOAD(cohort->w[i] + k), next_w = LOAD(cohort->w[j] + k);
             MASK swap = EITHER(LESS(next_x, x), BOTH(EQUAL(next_x, x), LESS(next_w, w)));
@@ -70,6 +70,8 @@ TARGET static void NAME(order_cohort)(wqe_cohort *cohort, const uint8_t *pairs,
             STORE(cohort->w[i] + k, CHOOSE(swap, next_w, w));
             STORE(cohort->w[j] + k, CHOOSE(swap, w, next_w));
         }
+    }
+    EACH_VECTOR(k) {
         NAME(sum) below = {SPLAT(0.0), SPLAT(0.0)}, above = below;
         STORE(cohort->below[0] + k, below.value);
         STORE(cohort->above[n] + k, above.value);

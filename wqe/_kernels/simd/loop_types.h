@@ -91,7 +91,8 @@ typedef struct {
 
 /* Samples side by side, padded with rows of no weight. Row i lies between cuts i and i + 1. */
 typedef struct {
-    double x[WQE_COHORT_ROWS][WQE_COHORT], w[WQE_COHORT_ROWS][WQE_COHORT];
+    double x[WQE_COHORT_ROWS + 1][WQE_COHORT]; /* so that a row of w is not 4,096 bytes on */
+    double w[WQE_COHORT_ROWS][WQE_COHORT];
     double below[WQE_COHORT_ROWS + 1][WQE_COHORT], above[WQE_COHORT_ROWS + 1][WQE_COHORT];
     int n_samples, n_rows;
 } wqe_cohort;

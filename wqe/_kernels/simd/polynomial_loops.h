@@ -2,8 +2,9 @@
 
 #define TOGETHER (LANES == 8 ? 2 : 3) /* vectors, which hide each other's latency */
 
-/* Replaces each of n <= 4 vectors s with s times a polynomial at s. */
-TARGET WQE_INLINE void NAME(polynomial)(const double *terms, int n_terms, VECTOR *s, int n) {
+/* Replaces each of n <= 4 vectors s with constant + s (terms[0] + terms[1] s + ...). */
+TARGET WQE_INLINE void NAME(polynomial)(double constant, const double *terms, int n_terms,
+                                        VECTOR *s, int n) {
     VECTOR square[4], even[4], odd[4];
     for (int j = 0; j < n; j++) {
         square[j] = s[j] * s[j];
@@ -15,16 +16,17 @@ TARGET WQE_INLINE void NAME(polynomial)(const double *terms, int n_terms, VECTOR
             even[j] = MUL_ADD(even[j], square[j], SPLAT(terms[k]));
             odd[j] = MUL_ADD(odd[j], square[j], SPLAT(terms[k + 1]));
         }
-    for (int j = 0; j < n; j++) s[j] = s[j] * MUL_ADD(odd[j], s[j], even[j]);
+    for (int j = 0; j < n; j++)
+        s[j] = MUL_ADD(odd[j], square[j], MUL_ADD(even[j], s[j], SPLAT(constant)));
 }
 
-/* Replaces each of n points with that product, for WQE_TERMS terms. */
+/* Replaces each of n points likewise, for WQE_TERMS terms and no constant. */
 TARGET static void NAME(evaluate_polynomial)(const double *terms, double *points,
                                              Py_ssize_t n) {
     for (Py_ssize_t i = 0; i < n; i += LANES) {
         double lane[LANES];
         VECTOR s = READ(points, i, 0.0);
-        NAME(polynomial)(terms, WQE_TERMS, &s, 1);
+        NAME(polynomial)(0, terms, WQE_TERMS, &s, 1);
         STORE(i + LANES <= n ? points + i : lane, s);
         for (Py_ssize_t k = i; i + LANES > n && k < n; k++) points[k] = lane[k - i];
     }
@@ -62,10 +64,9 @@ TARGET static double NAME(sum_panels)(const wqe_panel *panel, double passed, dou
             VECTOR s[TOGETHER], part = SPLAT(0.0);
             for (int j = 0; j < TOGETHER; j++)
                 s[j] = (LOAD(cuts + i + j * LANES) - centre) * slope;
-            NAME(polynomial)(panel->terms, panel->n_terms, s, TOGETHER);
+            NAME(polynomial)(panel->at_centre, panel->terms, panel->n_terms, s, TOGETHER);
             for (int j = 0; j < TOGETHER; j++)
-                s[j] = (s[j] + SPLAT(panel->at_centre)) *
-                       (LOAD(x + i + j * LANES + 1) - LOAD(x + i + j * LANES));
+                s[j] = s[j] * (LOAD(x + i + j * LANES + 1) - LOAD(x + i + j * LANES));
             if (cuts[i + GROUP - 1] <= end) {
                 for (int j = 0; j < TOGETHER; j++) part = part + s[j];
             } else {
@@ -90,12 +91,12 @@ TARGET static double NAME(sum_panels)(const wqe_panel *panel, double passed, dou
 typedef struct {
     const wqe_panel *panel;
     double first, last, passed, previous, total, per_total;
-    VECTOR sum;
+    VECTOR sums[4];
 } NAME(progress);
 
 /* Adds the n <= 4 vectors of a leaf from place k, of which the last row is at `top`. */
 TARGET WQE_INLINE void NAME(sum_leaf)(NAME(progress) *at, const wqe_leaf *leaf, int k, int n,
-                                      int top) {
+                                      int top, int is_outer) {
     VECTOR gaps[4], s[4];
     for (int j = 0; j < n; j++) {
         const int place = k + j * LANES;
@@ -103,31 +104,29 @@ TARGET WQE_INLINE void NAME(sum_leaf)(NAME(progress) *at, const wqe_leaf *leaf, 
         if (place == 0) /* x[-1] is another field of the leaf */
             previous = CHOOSE(EQUAL(LOAD(wqe_steps + WQE_FAN - 1), SPLAT(0.0)),
                               SPLAT(at->previous), previous);
-        gaps[j] = KEEP(BOTH(LESS(SPLAT(at->first), x), AT_MOST(x, SPLAT(at->last))),
-                       x - previous);
+        gaps[j] = KEEP(EQUAL(x, x), x - previous);
+        if (is_outer)
+            gaps[j] = KEEP(BOTH(LESS(SPLAT(at->first), x), AT_MOST(x, SPLAT(at->last))),
+                           gaps[j]);
     }
     for (;; at->panel++) {
         const wqe_panel *panel = at->panel;
         const double end = panel->end * at->total - at->passed;
         if (end < leaf->before[k]) continue;
-        const VECTOR slope = SPLAT(panel->per_reach * at->per_total);
-        const VECTOR centre = SPLAT(panel->centre * at->total - at->passed);
-        VECTOR part = SPLAT(0.0);
+        const double slope = panel->per_reach * at->per_total;
+        const double start = (at->passed - panel->centre * at->total) * slope;
         for (int j = 0; j < n; j++)
-            s[j] = (LOAD(leaf->before + k + j * LANES) - centre) * slope;
-        NAME(polynomial)(panel->terms, panel->n_terms, s, n);
-        for (int j = 0; j < n; j++) s[j] = (s[j] + SPLAT(panel->at_centre)) * gaps[j];
+            s[j] = MUL_ADD(LOAD(leaf->before + k + j * LANES), SPLAT(slope), SPLAT(start));
+        NAME(polynomial)(panel->at_centre, panel->terms, panel->n_terms, s, n);
         if (leaf->before[top] <= end) {
-            for (int j = 1; j < n; j++) s[0] = s[0] + s[j];
-            at->sum = at->sum + s[0];
+            for (int j = 0; j < n; j++) at->sums[j] = MUL_ADD(s[j], gaps[j], at->sums[j]);
             return;
         }
         for (int j = 0; j < n; j++) {
             VECTOR before = LOAD(leaf->before + k + j * LANES);
-            part = ADD_IF(part, AT_MOST(before, SPLAT(end)), s[j]);
+            at->sums[j] = ADD_IF(at->sums[j], AT_MOST(before, SPLAT(end)), s[j] * gaps[j]);
             gaps[j] = KEEP(LESS(SPLAT(end), before), gaps[j]);
         }
-        at->sum = at->sum + part;
     }
 }
 
@@ -139,16 +138,18 @@ TARGET static double NAME(sum_panels_in_tree)(const wqe_panel *panels, const wqe
     const wqe_leaf *leaf = ends[0].leaf;
     NAME(progress) at = {
         panels, ends[0].x, ends[1].x, start - ends[0].before - leaf->before[ends[0].index],
-        ends[0].x, nodes->total, 1 / nodes->total, SPLAT(0.0)};
+        ends[0].x, nodes->total, 1 / nodes->total};
     for (;; leaf = nodes->leaves + leaf->next) {
         const int top = (int)leaf->count - 1;
+        const int is_outer = leaf == ends[0].leaf || leaf == ends[1].leaf;
         if (LANES == 4 && top < 3 * LANES)
-            NAME(sum_leaf)(&at, leaf, 0, 3, top);
+            NAME(sum_leaf)(&at, leaf, 0, 3, top, is_outer);
         else
             for (int k = 0; k < WQE_FAN && k <= top; k += MOST * LANES)
                 NAME(sum_leaf)(&at, leaf, k, MOST,
-                               top < k + MOST * LANES ? top : k + MOST * LANES - 1);
-        if (leaf == ends[1].leaf) return SUM_LANES(at.sum);
+                               top < k + MOST * LANES ? top : k + MOST * LANES - 1, is_outer);
+        if (leaf == ends[1].leaf)
+            return SUM_LANES((at.sums[0] + at.sums[1]) + (at.sums[2] + at.sums[3]));
         at.passed += leaf->before[top] + leaf->w[top];
         at.previous = leaf->x[top];
     }

@@ -23,7 +23,7 @@ cdef enum:
 cdef double PANEL_ERROR = 1e-12  # of the mass; the terms left out are far smaller again
 cdef double LOOSEST = 1e-3       # of the panel's own height, however slight its mass
 cdef double FIRST_REACH = 0.7    # standard deviations
-cdef double CAUTION = 0.97, MOST_GROWTH = 2  # in choosing the next reach
+cdef double CAUTION = 0.94, MOST_GROWTH = 2  # in choosing the next reach
 cdef double NEARNESS = 0.6  # its reach over its centre's distance to 0 or 1, at most
 cdef double SHORTENING_ERROR = 3e-14
 cdef double WIDEST_END = 1.0 / 64  # each row there costs a power
@@ -108,6 +108,13 @@ cdef inline void at_sides(
     near[0], far[0] = even - direction * odd, even + direction * odd
 
 
+cdef inline int reserve_panels(Table* table, Py_ssize_t n) except -1 nogil:
+    if n > table.capacity:
+        table.panels = <Panel*>resized(table.panels, 2 * n, sizeof(Panel))
+        table.capacity = 2 * n
+    return 0
+
+
 cdef struct Front:
     # How far panels have come from the peak of the density, up (+1) or down (-1).
     Cut cut
@@ -153,9 +160,7 @@ cdef int add_panels(Table* table, Front* front, Cut stop, double known) except -
         rest = front.direction * distance(front.cut, stop) / 2
         if not rest > 0:
             return True
-        if table.n_panels == table.capacity:
-            table.panels = <Panel*>resized(table.panels, table.capacity + 4, sizeof(Panel))
-            table.capacity += 4
+        reserve_panels(table, table.n_panels + 1)
         ahead, behind = front.cut.above, front.cut.below
         if front.direction < 0:
             ahead, behind = behind, ahead
@@ -176,20 +181,39 @@ cdef inline void finish_panel(Panel* panel, double factor) noexcept nogil:
     degree is subtracted: that is at most 2 ** (1 - degree) times the term.
     """
     cdef double* terms = panel.terms
-    cdef double error = 0
+    cdef double odd, even, error = 0
     cdef int k, n = TERMS
     panel.at_centre *= factor
     for k in range(TERMS):
         terms[k] *= factor
     while n > 2:
-        error += (fabs(terms[n - 1]) + 2 * fabs(terms[n - 2])) * fabs(CHEBYSHEV[n][0])
+        odd, even = terms[n - 2], terms[n - 1]  # by their degrees
+        error += (fabs(even) + 2 * fabs(odd)) * fabs(CHEBYSHEV[n][0])
         if error > SHORTENING_ERROR:
             break
-        panel.at_centre -= terms[n - 1] * CHEBYSHEV[n][0]
-        for k in range(n - 2):  # the two degrees have no powers in common
-            terms[k] -= terms[n - 2 + (k & 1)] * CHEBYSHEV[n - 1 + (k & 1)][k + 1]
+        panel.at_centre -= even * CHEBYSHEV[n][0]
+        for k in range(0, n - 2, 2):
+            terms[k] -= odd * CHEBYSHEV[n - 1][k + 1]
+            terms[k + 1] -= even * CHEBYSHEV[n][k + 2]
         n -= 2
     panel.n_terms = n
+
+
+cdef int mirror_panels(Table* table) except -1 nogil:
+    """Append the finished panels' images under F(1 - t) = 1 - F(t)."""
+    cdef Py_ssize_t i, n = table.n_panels
+    cdef Panel* image
+    cdef int k
+    reserve_panels(table, 2 * n)
+    for i in range(n):
+        image = table.panels + 2 * n - 1 - i
+        image[0] = table.panels[i]
+        image.centre, image.at_centre = 1 - image.centre, 1 - image.at_centre
+        image.end = 1 - table.panels[i - 1].end if i else INFINITY
+        for k in range(1, TERMS, 2):
+            image.terms[k] = -image.terms[k]
+    table.n_panels = 2 * n
+    return 0
 
 
 cdef inline Cut peak_between(double a, double b, Cut start, Cut stop) noexcept nogil:
@@ -223,7 +247,10 @@ cdef int fill(Table* table) except -1 nogil:
     panels = table.panels
     for i in range(table.n_panels // 2):
         panels[i], panels[table.n_panels - 1 - i] = panels[table.n_panels - 1 - i], panels[i]
-    if not add_panels(table, &up, stop, down.mass):
+    cdef bint is_symmetric = cdf.q == 0.5 and cdf.a > 1
+    if is_symmetric:
+        up.height, up.mass = down.height, down.mass
+    elif not add_panels(table, &up, stop, down.mass):
         return False
     down.mass += expand_end(&table.low, cdf.a, cdf.b, low.below, down.height)
     up.mass += expand_end(&table.high, cdf.b, cdf.a, high.above, up.height)
@@ -233,7 +260,9 @@ cdef int fill(Table* table) except -1 nogil:
     for i in range(table.n_panels):
         table.panels[i].at_centre += down.mass
         finish_panel(table.panels + i, factor)
-    if table.n_panels:
+    if is_symmetric:
+        mirror_panels(table)
+    elif table.n_panels:
         table.panels[table.n_panels - 1].end = INFINITY
     return 0 < factor < INFINITY
 
