@@ -77,12 +77,12 @@ def smoothers():
 
 
 def expanding():
-    rng = np.random.default_rng(0)
-    for n in 10_000, 30_000, 100_000:
-        x, w = rng.normal(size=n), rng.lognormal(sigma=3, size=n)
-        calls = [
-            partial(wqe.smooth, x, half_life=np.inf, weights=weights, method=method)
-            for weights in (None, w)
-            for method in ("hf", "thd", "hd")
-        ]
-        yield f"{n:,}", *map(duration, race(calls, 1))
+    for sigma in 0, 3, 10:
+        for n in 10_000, 30_000:
+            rng = np.random.default_rng(0)
+            x, w = rng.normal(size=n), rng.lognormal(sigma=sigma, size=n)
+            calls = [
+                partial(wqe.smooth, x, half_life=np.inf, weights=w, method=method)
+                for method in ("hf", "thd", "hd")
+            ]
+            yield sigma, f"{n:,}", *map(duration, race(calls, 2))

@@ -46,8 +46,11 @@ def batch():
     for method in methods:
         check_quantile(x, 0.5, w, method=method)
     calls = [partial(wqe.median, x, w, method=method) for method in methods]
-    *ours, read, threaded = race([*calls, lambda: x @ w, partial(calls[0], n_jobs=2)], 25)
+    quick = [*calls, lambda: x @ w, partial(calls[0], n_jobs=2)]
+    # The peers take many seconds, so these are timed on both sides of them.
+    before = race(quick, 40)
     name, peer = fastest_weighted(x, 0.5, w, rounds=2)
+    *ours, read, threaded = np.minimum(before, race(quick, 40))
     for method, time in zip(methods, ours, strict=True):
         yield faster(f'Median of 10 million, `"{method}"`', time, name, peer)
     yield slower('`"hf"`', ours[0], "`x @ w`", read)
@@ -230,7 +233,7 @@ TABLES = {
     live_rows: HEADER,
     medians: ["Series", "Half-life", "wqe", "pandas", "Bottleneck", "Polars"],
     smoothers: HEADER,
-    expanding: ["Rows", *METHODS, *(f"{method}, uneven" for method in METHODS)],
+    expanding: ["Sigma", "Rows", *METHODS],
     serving: HEADER,
 }
 
