@@ -104,8 +104,8 @@ def request_errors(definitions: Sequence[Definition], options: Options) -> Reque
     """Request Harrell-Davis quantiles, then their standard errors, then n*."""
     request = request_statistics(definitions, options._replace(method="hd"))
     n = len(request.quantiles)
-    slots = np.array(request.formulas, np.intp)
-    formulas = tuple(np.r_[slots, slots + n, 2 * n].tolist())
+    slots = np.asarray(request.formulas).tolist()
+    formulas = (*slots, *(slot + n for slot in slots), 2 * n)
     return request._replace(formulas=formulas, with_errors=True)
 
 

@@ -62,7 +62,6 @@ static const wqe_loops NAME(loops) = {
 #undef EITHER
 #undef CHOOSE
 #undef RUNNING_SUMS
-#undef LAST_LANE
 #undef LOAD_FIRST
 #undef MUL_ADD
 #undef WORDS

@@ -92,7 +92,6 @@ static const double wqe_steps[2 * WQE_FAN] = {
 #define EITHER(a, b) ((a) | (b))
 #define SUM_LANES(v) (v)
 #define RUNNING_SUMS(v) (v)
-#define LAST_LANE(v) (v)
 #define CHOOSE(m, a, b) ((m) ? (a) : (b))
 #define LOAD_FIRST(p, count, filler) (filler)
 #define MUL_ADD(a, b, c) ((a) * (b) + (c))
@@ -173,7 +172,6 @@ typedef uint64_t wqe_words8 __attribute__((vector_size(64)));
 #define CHOOSE(m, a, b) _mm256_blendv_pd(b, a, m)
 #define SUM_LANES wqe_sum4
 #define RUNNING_SUMS wqe_running_sums4
-#define LAST_LANE(v) _mm256_permute4x64_pd(v, 0xff)
 #define LOAD_FIRST wqe_load_first4
 #define MUL_ADD _mm256_fmadd_pd
 #define WORDS wqe_words4
@@ -210,7 +208,6 @@ typedef uint64_t wqe_words8 __attribute__((vector_size(64)));
 #define CHOOSE(m, a, b) _mm512_mask_blend_pd(m, b, a)
 #define SUM_LANES _mm512_reduce_add_pd
 #define RUNNING_SUMS wqe_running_sums8
-#define LAST_LANE(v) _mm512_permutexvar_pd(_mm512_set1_epi64(7), v)
 #define LOAD_FIRST(p, count, filler) \
     _mm512_mask_loadu_pd(SPLAT(filler), (__mmask8)((1u << (count)) - 1), p)
 #define MUL_ADD _mm512_fmadd_pd

@@ -1,7 +1,8 @@
+from libc.math cimport pow
+
 from ..formula.cdf cimport Cdf, Options
 from ..formula.effective_size cimport Size
-from ..simd.loop_types cimport TERMS, Nodes, Panel, Place, Window
-from ..support.memory cimport Rows
+from ..simd.loop_types cimport TERMS, Panel
 
 
 cdef struct End:
@@ -10,6 +11,10 @@ cdef struct End:
     double width, exponent, constant
     double terms[TERMS]
     double outside  # the mass beyond the window
+
+
+cdef inline double mass_beyond(const End* end, double s, double series) noexcept nogil:
+    return pow(s, end.exponent) * (end.constant + series)
 
 
 cdef struct Table:
@@ -24,10 +29,3 @@ cdef struct Table:
 
 cdef int tabulate(Table* table, const Options* options, double q, Size size) except -1 nogil
 cdef void release_table(Table* table) noexcept nogil
-cdef int tabulated_estimate(
-    const Table* table, const double* x, const double* w, Py_ssize_t n, double total,
-    Rows* spare, double* result,
-) except -1 nogil
-cdef int tabulated_in_tree(
-    const Table* table, const Nodes* nodes, const Window* window, double* result
-) except -1 nogil

@@ -15,7 +15,7 @@ from ..simd.loop_types cimport SPARE, Mean, Nodes, Place, Window
 from ..support.arithmetic cimport clamp
 from ..support.memory cimport append, release, reserve, resized
 from ..support.polling cimport spend
-from .cdf_table cimport release_table, tabulate, tabulated_estimate, tabulated_in_tree
+from .cdf_table cimport release_table, tabulate
 from .deviations cimport (
     ALL_ROWS,
     MEAN_OF_PIECES,
@@ -28,6 +28,7 @@ from .deviations cimport (
     mean_of_pieces,
     ring_around,
 )
+from .table_sums cimport tabulated_estimate, tabulated_in_tree
 
 cdef double NEAR_IQRS = 100  # from the quartiles' middle: the table's error is 1e-11 of one
 
