@@ -27,9 +27,14 @@ _CONVERSIONS = {
 }
 
 
+class StringsError(TypeError, ValueError):
+    """NumPy and scikit-learn refuse text with a ValueError, so their users catch that."""
+
+
 def not_numbers_error(name: str, found: str) -> TypeError:
     advice = _CONVERSIONS.get(found, "pass an array or a series of numbers").format(name)
-    return TypeError(f"{name} must hold real numbers, not {found}; {advice}")
+    kind = StringsError if found == "strings" else TypeError
+    return kind(f"{name} must hold real numbers, not {found}; {advice}")
 
 
 def unboxed(item: Any, name: str) -> Any:
