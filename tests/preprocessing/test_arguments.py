@@ -88,6 +88,14 @@ def test_what_the_imputer_refuses_and_the_way_round(X):
         WeightedQuantileImputer(strategy="mean").fit(X)
 
 
+@each(COLUMNWISE)
+@pytest.mark.parametrize("container", [list, np.array, pd.DataFrame])
+def test_text_raises_what_users_of_either_library_catch(transformer, container):
+    with pytest.raises(ValueError, match="not strings") as caught:
+        clone(transformer).fit(container([["a", 1], ["b", 2]]))
+    assert isinstance(pickle.loads(pickle.dumps(caught.value)), TypeError)
+
+
 @pytest.mark.parametrize("ignore_implicit_zeros", [False, True])
 @pytest.mark.parametrize("output", ["uniform", "normal"])
 def test_sparse_ranks_equal_scikit_learn(X, ignore_implicit_zeros, output):
@@ -123,10 +131,11 @@ def test_negative_sparse_values_need_implicit_zeros_ignored(X):
 
 
 @pytest.mark.skipif(not SINCE_1_10, reason="it takes weights from 1.10")
-def test_weighted_knots_equal_scikit_learn(X):
+@pytest.mark.parametrize("n", [17, 1025])  # scikit-learn's levels are exact for these
+def test_weighted_knots_equal_scikit_learn(X, n):
     w = np.random.default_rng(1).integers(0, 5, len(X))
-    ours = WeightedQuantileTransformer(n_quantiles=17, method=KNOTS).fit(X, sample_weight=w)
-    theirs = QuantileTransformer(n_quantiles=17).fit(X, sample_weight=w)
+    ours = WeightedQuantileTransformer(n_quantiles=n, method=KNOTS).fit(X, sample_weight=w)
+    theirs = QuantileTransformer(n_quantiles=n).fit(X, sample_weight=w)
     assert_close(ours.quantiles_, theirs.quantiles_, rtol=1e-15, atol=0)
 
 

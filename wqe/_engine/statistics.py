@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from wqe._inputs.arguments import check_choice, check_probability, is_number
+from wqe._inputs.levels import complement
 from wqe._inputs.libraries import refuse_lazy
 
 Scale: TypeAlias = Literal["normal"] | float
@@ -83,7 +84,7 @@ class Midsummary(_WithParameters):
 
     def _define(self) -> Definition:
         p = check_probability("p", self.p)
-        return Definition(f"midsummary{p}", (p, 1 - p), (0.5, 0.5))
+        return Definition(f"midsummary{p}", (p, complement(p)), (0.5, 0.5))
 
 
 @dataclass(frozen=True)

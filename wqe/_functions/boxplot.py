@@ -16,6 +16,7 @@ from wqe._inputs.columns import Plain
 from wqe._inputs.containers.lists import is_nested
 from wqe._inputs.keys import one_group
 from wqe._inputs.labels import Pairing
+from wqe._inputs.levels import from_percent_range
 from wqe._inputs.libraries import column_names, is_frame
 from wqe._inputs.numbers import as_numbers
 from wqe._inputs.weights import check_weights
@@ -30,13 +31,12 @@ def _check_whiskers(whis: Any) -> list[float]:
     """The probabilities that `whis` gives, if it is a pair of percentiles."""
     if is_number(whis) and 0 <= whis < np.inf:
         return []
-    pair = list(whis) if is_nested(whis) else []
-    if not (len(pair) == 2 and all(map(is_number, pair)) and 0 <= pair[0] <= pair[1] <= 100):
+    if not (is_nested(whis) and (levels := from_percent_range(whis))):
         raise ValueError(
             f"whis must be a finite number >= 0, or two percentages such as (5, 95), not "
             f"{whis!r}"
         )
-    return [float(percent) / 100 for percent in pair]
+    return list(levels)
 
 
 def _samples(x: Any, weights: Any, by: Any) -> list[_Sample]:

@@ -19,7 +19,8 @@ from wqe._engine.stored import require, require_array
 from wqe._engine.threads import Threads
 from wqe._functions.lazy import transform_lazily
 from wqe._functions.training import Training
-from wqe._inputs.arguments import check_count, is_number
+from wqe._inputs.arguments import check_count
+from wqe._inputs.levels import from_percent_range
 from wqe._inputs.libraries import is_dask
 from wqe._inputs.messages import warn
 from wqe._inputs.numbers import as_numbers
@@ -31,13 +32,12 @@ FLOATS = (np.float64, np.float32)
 
 def check_percent_range(quantile_range: Any) -> tuple[float, float]:
     """`quantile_range` as probabilities."""
-    pair = list(quantile_range) if np.iterable(quantile_range) else []
-    if not (len(pair) == 2 and all(map(is_number, pair)) and 0 <= pair[0] <= pair[1] <= 100):
+    if (levels := from_percent_range(quantile_range)) is None:
         raise ValueError(
             "quantile_range must be two percentages with 0 <= low <= high <= 100, such "
             f"as (25.0, 75.0), not {quantile_range!r}"
         )
-    return float(pair[0]) / 100, float(pair[1]) / 100
+    return levels
 
 
 def warn_if_fractions(quantile_range: tuple[float, float]) -> None:

@@ -14,6 +14,7 @@ from wqe._functions.docs import documented
 from wqe._functions.training import Training
 from wqe._inputs.arguments import check_choice, check_count, is_number
 from wqe._inputs.arrays import Floats
+from wqe._inputs.levels import even_levels
 from wqe._inputs.messages import warn
 from wqe._kernels.selection.selector import Finding
 from wqe.preprocessing._columnwise import FLOATS, InvertibleTransformer, check_subsampling
@@ -150,7 +151,7 @@ class WeightedQuantileDiscretizer(InvertibleTransformer):
                 f"{len(counts)}"
             )
         training.check_room("n_bins", sum(set(counts)))
-        grids = {count: np.arange(count + 1) / count for count in counts}
+        grids = {count: even_levels(count + 1) for count in counts}
         levels = np.unique(np.concatenate(list(grids.values())))
         found = training.estimate(define_quantiles(levels)[0], silenced=Finding.EMPTY)
         if (training.findings & (Finding.MISSING | Finding.EMPTY)).any():

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse
 from scipy.special import ndtr, ndtri
 
-from wqe._engine.options import Ess, Method
+from wqe._engine.options import STEP_METHODS, Ess, Method
 from wqe._engine.requests import define_quantiles
 from wqe._engine.stored import require, require_array
 from wqe._engine.threads import Threads, split
@@ -15,6 +15,7 @@ from wqe._functions.docs import documented
 from wqe._functions.training import Training
 from wqe._inputs.arguments import check_choice, check_count, check_flag
 from wqe._inputs.arrays import Numbers
+from wqe._inputs.levels import even_levels
 from wqe._inputs.messages import warn
 from wqe._inputs.sparse import as_canonical_csc
 from wqe._kernels.columns.knots import interpolate, interpolate_stored
@@ -46,8 +47,8 @@ class WeightedQuantileTransformer(InvertibleTransformer):
     Parameters
     ----------
     n_quantiles : int, default 1000
-        The number of knots. There are never more than rows of positive weight or, with
-        ``ess="sum"``, than the counts add up to.
+        The number of knots. Under a continuous method there are never more than rows of
+        positive weight or, with ``ess="sum"``, than the counts add up to.
     output_distribution : {"uniform", "normal"}, default "uniform"
         The distribution of the output.
     ignore_implicit_zeros : bool, default False
@@ -121,9 +122,11 @@ class WeightedQuantileTransformer(InvertibleTransformer):
             )
         stored_only = training.is_sparse and self.ignore_implicit_zeros
         training.with_zeros = not stored_only
-        self.n_quantiles_ = max(round(min(training.count_rows(), int(self.n_quantiles))), 1)
+        self.n_quantiles_ = int(self.n_quantiles)
+        if training.options.method not in STEP_METHODS:  # steps can lie anywhere on the grid
+            self.n_quantiles_ = max(round(min(training.count_rows(), self.n_quantiles_)), 1)
         training.check_room("n_quantiles", self.n_quantiles_)
-        self.references_ = np.linspace(0, 1, self.n_quantiles_)
+        self.references_ = even_levels(self.n_quantiles_)
         levels = define_quantiles(self.references_)[0]
         knots = training.estimate(levels, silenced=Finding.EMPTY * stored_only)
         if stored_only:  # a column with no stored value is all zeros
