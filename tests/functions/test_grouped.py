@@ -21,7 +21,7 @@ KEYS = {
     "str": WORDS,
     "object": np.where(GAPS, None, WORDS),
     "list": [np.nan if gap else str(word) for gap, word in zip(GAPS, WORDS, strict=True)],
-    "datetime": np.where(GAPS, np.datetime64("NaT"), DAYS),
+    "datetime": np.where(GAPS, np.datetime64("NaT", "D"), DAYS),
     "masked": np.ma.array(CODES, mask=GAPS),
     "pandas str": pd.Series(WORDS).mask(GAPS),
     "pandas nullable": pd.Series(CODES + 2**60, dtype="Int64").mask(GAPS),

@@ -188,6 +188,12 @@ def test_small_units_are_not_constant(unit, offset):
     assert (found.dtype, found.ravel().tolist()) == (np.float32, [0, 0, 1, 1, 2, 2, 3, 3])
 
 
+def test_the_type_of_the_output_does_not_round_the_input():
+    latitudes = 42 + np.arange(4)[:, None] * 1e-7
+    bins = WeightedQuantileDiscretizer(2, encode="ordinal", dtype=np.float32)
+    assert bins.fit_transform(latitudes).ravel().tolist() == [0, 0, 1, 1]
+
+
 @pytest.mark.parametrize("kind", [WeightedRobustScaler, WeightedWinsorizer])
 def test_a_range_of_fractions_warns(kind, X):
     with pytest.warns(UserWarning, match=r"in percentages.*pass \(5, 95\)"):
