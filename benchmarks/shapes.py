@@ -59,10 +59,14 @@ def small_samples():
         values, weights = rng.lognormal(size=shape), rng.random(shape[axis])
         expected = np.median(values, axis)
         assert_close(wqe.median(values, axis=axis), expected, rtol=1e-14, atol=0)
-        ours, theirs = race(
-            [partial(wqe.median, values, weights, axis=axis), partial(np.median, values, axis)]
+        observed = np.quantile(values, 0.5, axis, **STEP)
+        assert_close(wqe.median(values, axis=axis, **STEP), observed, rtol=0, atol=0)
+        median = partial(wqe.median, values, weights, axis=axis)
+        ours, step, theirs = race(
+            [median, partial(median, **STEP), partial(np.median, values, axis)]
         )
         yield faster(case, ours, "`np.median`", theirs)
+        yield slower('The same, `"inverted_cdf"`', step, '`"hf"`', ours)
 
 
 def groups():

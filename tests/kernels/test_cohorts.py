@@ -13,6 +13,7 @@ from tests.catalogue import NAMES, VALUES, WEIGHTS
 
 LONGEST = 64
 OPTIONS = [{}, {"type": 4}, {"type": 6, "ess": "sum"}, {"type": 8, "ess": 1}, {"ess": 3}]
+STEPS = [{"method": "inverted_cdf"}, {"method": "averaged_inverted_cdf"}]
 
 
 def ragged(rng, values, weights):
@@ -47,7 +48,20 @@ def test_equals_the_definition(instruction_set, values, weights):
         assert_near(found, expected, x, 1e-12)
 
 
-@pytest.mark.parametrize("options", OPTIONS, ids=str)
+@pytest.mark.parametrize("options", STEPS, ids=str)
+@pytest.mark.parametrize("values", VALUES)
+def test_steps_equal_the_selector(instruction_set, values, options):
+    """With more than 16 levels in a call, the selector takes every sample."""
+    rng, statistics = np.random.default_rng(4), [0, 1e-300, 0.07, 1 / 3, 0.5, 0.6, 1, "mad"]
+    for weights in *WEIGHTS.values(), lambda rng, n: rng.integers(1, 4, n) / 10:
+        samples = ragged(rng, VALUES[values], weights)
+        with warnings.catch_warnings(action="ignore"):
+            found = as_groups(samples, statistics, **options)
+            selected = as_groups(samples, [*statistics, *np.arange(1, 17) / 17], **options)
+        assert_array_equal(found, selected[: len(statistics)])
+
+
+@pytest.mark.parametrize("options", OPTIONS + STEPS, ids=str)
 def test_a_sample_does_not_depend_on_its_neighbours(instruction_set, options):
     def values(rng, n):
         odd = rng.choice([np.nan, np.inf, -np.inf, 1.7e308, -1.7e308, 0, -0.0], n)

@@ -35,4 +35,6 @@ cdef class Cohort:
     cdef void load(self) noexcept nogil
     cdef int find_sizes(self) except -1 nogil
     cdef void estimate(self, Py_ssize_t first_slot, Py_ssize_t n) noexcept nogil
+    cdef inline void find_means(self, double q, double* means) noexcept nogil
+    cdef inline double find_step(self, double q, int k) noexcept nogil
     cdef void centre(self) noexcept nogil

@@ -1,4 +1,4 @@
-"""Hyndman-Fan statistics of short samples, several at a time.
+"""Statistics of short samples, several at a time, under all but the Beta methods.
 
 One short sample is bound by branches and by set-up. A *cohort* of them shares both: each
 takes a lane of the vectors, and a network sorts them all. A sample's result does not depend
@@ -7,14 +7,15 @@ on the others. The selector takes whatever is unusual, such as bad weights and i
 
 cimport cython
 from cpython.mem cimport PyMem_RawFree
-from libc.math cimport NAN, fabs
+from libc.math cimport NAN, fabs, isfinite
 from libc.string cimport memset
 
-from ..formula.cdf cimport HF, Options, hyndman_fan
+from ..formula.cdf cimport AVERAGED, HD, HF, THD, Options, hyndman_fan, side_of_step
 from ..formula.effective_size cimport Ess, Moments, effective_size
 from ..formula.plan cimport never_fall
+from ..formula.weighted_sums cimport weighted_sum
 from ..simd.dispatch cimport loops
-from ..simd.loop_types cimport LINE, CohortWindows, Window
+from ..simd.loop_types cimport LINE, CohortWindows, Cut, Window
 from ..support.memory cimport aligned, resized
 from ..support.polling cimport spend
 from ..support.sums cimport Sum
@@ -24,6 +25,8 @@ from .source cimport Strided, Survey, better_unit, find_moments, in_unit, item
 
 cdef enum:
     MOST_SLOTS = 16  # each costs a pass over the rows, where the selector searches
+
+cdef double SURELY_BEFORE = 1 - 1e-9  # of a step's position: no rounding reaches so far
 
 
 cdef inline Survey survey_of(const CohortSurvey* all, int k) noexcept nogil:
@@ -49,7 +52,7 @@ cdef class Cohort:
 
     def __cinit__(self, Selector selector not None, Py_ssize_t stride):
         self.selector, self.plan, self.stride = selector, selector.plan, stride
-        if self.plan.options.method == HF and self.plan.n_slots <= MOST_SLOTS:
+        if self.plan.options.method not in (HD, THD) and self.plan.n_slots <= MOST_SLOTS:
             self.longest = loops().networked
 
     def __dealloc__(self):
@@ -142,30 +145,56 @@ cdef class Cohort:
     cdef void estimate(self, Py_ssize_t first_slot, Py_ssize_t n) noexcept nogil:
         """Order the rows, and fill n slots."""
         cdef Network network = network_for(self.rows.n_rows)
-        cdef Options options = self.plan.options
         cdef Py_ssize_t slot, n_slots = self.plan.n_slots
-        cdef CohortWindows windows
-        cdef Window window
-        cdef double means[COHORT]
+        cdef double found[COHORT]
         cdef int k
         loops().order_cohort(self.rows, network.pairs, network.end)
-        memset(&windows, 0, sizeof(windows))
         for slot in range(first_slot, first_slot + n):
+            if self.plan.options.method == HF:
+                self.find_means(self.plan.levels[slot], found)
+            else:
+                for k in range(self.n_jobs):
+                    found[k] = self.find_step(self.plan.levels[slot], k)
             for k in range(self.n_jobs):
-                window = hyndman_fan(
-                    &options, self.plan.levels[slot], self.sizes[k], self.survey.total[k]
-                )
-                windows.low_below[k], windows.low_above[k] = window.low.below, window.low.above
-                windows.high_below[k] = window.high.below
-                windows.high_above[k] = window.high.above
-                windows.low_slack[k] = window.low_slack
-                windows.high_slack[k] = window.high_slack
-            loops().cohort_means(self.rows, &windows, means)
-            for k in range(self.n_jobs):
-                self.estimates[k * n_slots + slot] = means[k]
-                self.declined |= <unsigned>(means[k] != means[k]) << k
+                self.estimates[k * n_slots + slot] = found[k]
+                self.declined |= <unsigned>(not isfinite(found[k])) << k
         for k in range(self.n_jobs):
             never_fall(self.estimates + k * n_slots + first_slot, n)
+
+    cdef inline void find_means(self, double q, double* means) noexcept nogil:
+        cdef Options options = self.plan.options
+        cdef CohortWindows windows
+        cdef Window window
+        cdef int k
+        memset(&windows, 0, sizeof(windows))
+        for k in range(self.n_jobs):
+            window = hyndman_fan(&options, q, self.sizes[k], self.survey.total[k])
+            windows.low_below[k], windows.low_above[k] = window.low.below, window.low.above
+            windows.high_below[k], windows.high_above[k] = window.high.below, window.high.above
+            windows.low_slack[k], windows.high_slack[k] = window.low_slack, window.high_slack
+        loops().cohort_means(self.rows, &windows, means)
+
+    cdef inline double find_step(self, double q, int k) noexcept nogil:
+        """The estimate of sample k under a step method. A cut between ties does not count."""
+        cdef const CohortRows* rows = self.rows
+        cdef double before = SURELY_BEFORE * q * self.survey.total[k]
+        cdef int i, side, row = 0, last = max(<int>self.survey.count[k] - 1, 0)
+        cdef double pair[2]
+        cdef double halves[2]
+        if q == 0 or q == 1:
+            return rows.x[0 if q == 0 else last][k]
+        for i in range(last):
+            row += rows.below[i + 1][k] < before
+        for i in range(row, last):
+            pair[0], pair[1] = rows.x[i][k], rows.x[i + 1][k]
+            side = side_of_step(Cut(rows.below[i + 1][k], rows.above[i + 1][k]), q)
+            if side < 0 or pair[0] == pair[1]:
+                continue
+            if side > 0 or self.plan.options.method != AVERAGED:
+                return pair[0]
+            halves[0] = halves[1] = 0.5
+            return weighted_sum(pair, halves, 2)
+        return rows.x[last][k]
 
     cdef void centre(self) noexcept nogil:
         """Replace the values with their distances from the median."""

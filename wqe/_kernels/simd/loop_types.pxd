@@ -74,6 +74,8 @@ cdef extern from "loop_types.h" nogil:
     ctypedef struct CohortRows "wqe_cohort":
         double x[COHORT_ROWS][COHORT]
         double w[COHORT_ROWS][COHORT]
+        double below[COHORT_ROWS + 1][COHORT]
+        double above[COHORT_ROWS + 1][COHORT]
         int n_samples, n_rows
 
     ctypedef struct CohortSurvey "wqe_cohort_survey":
