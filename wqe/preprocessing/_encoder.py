@@ -307,9 +307,16 @@ class WeightedQuantileEncoder(WeightedTransformer):
     ) -> Any:
         """Call `fit`, and encode each row from the folds that do not hold it.
 
-        `groups` goes to a splitter that needs it, such as ``GroupKFold``.
+        `groups` goes to a splitter that needs it, such as ``GroupKFold``. This does not
+        call `transform`, so a subclass that overrides that must override this too.
         """
-        splitter = self._splitter()
+        splitter, own, base = self._splitter(), type(self), WeightedQuantileEncoder
+        if own.transform is not base.transform and own.fit_transform is base.fit_transform:
+            warn(
+                f"fit_transform encodes by folds, so it skips {own.__name__}.transform; "
+                "override fit_transform too",
+                UserWarning,
+            )
         with self._all_or_nothing():
             rows = self._fit(X, y, sample_weight)
             n = len(rows.y)
