@@ -13,6 +13,7 @@ import pytest
 import sklearn.impute
 import sklearn.preprocessing
 
+from benchmarks.report import print_table
 from wqe import preprocessing
 
 COUNTERPARTS = {
@@ -30,6 +31,7 @@ MODULES = [
     "sklearn.impute.tests.test_impute",
 ]
 OTHER_STRATEGIES = ("mean", "most_frequent", "constant", "uniform", "kmeans")
+OUTCOMES = PASS, WORDING, STRATEGY, OTHER = "Pass", "Other wording", "Refused strategy", "Other"
 OPTIONS = ["-q", "--tb=no", "--no-summary", "-c", os.devnull, "-p", "no:cacheprovider"]
 
 
@@ -37,7 +39,7 @@ def replace_counterparts():
     homes = (
         sklearn.impute,
         sklearn.preprocessing,
-        inspect.getmodule(sklearn.preprocessing.scale),
+        inspect.getmodule(sklearn.preprocessing.robust_scale),  # where FUNCTIONS find them
     )
     for name, ours in COUNTERPARTS.items():
         for module in homes:
@@ -100,10 +102,10 @@ def accept_any_wording():
 
 def outcome(error, error_in_any_wording):
     if error is None:
-        return "pass"
+        return PASS
     if "strategy must be" in error:
-        return "strategy"
-    return "other" if error_in_any_wording else "wording"
+        return STRATEGY
+    return OTHER if error_in_any_wording else WORDING
 
 
 if __name__ == "__main__":
@@ -116,11 +118,11 @@ if __name__ == "__main__":
         found = outcome(error, lenient.get(key))
         counts[key[0]][found] += 1
         counts["All"][found] += 1
-        if found == "other":
+        if found == OTHER:
             others[key[2].partition("[")[0]] += 1
-    print("\n| Counterpart | Tests | Pass | Other wording | Refused strategy | Other |")
-    print("| --- " * 6 + "|")
-    for name in *COUNTERPARTS, "All":
-        row = [counts[name][kind] for kind in ("pass", "wording", "strategy", "other")]
-        print(f"| {name} | {sum(row)} | " + " | ".join(map(str, row)) + " |")
+    rows = {name: [counts[name][kind] for kind in OUTCOMES] for name in (*COUNTERPARTS, "All")}
+    print_table(
+        ["Counterpart", "Tests", *OUTCOMES],
+        ([name, sum(row), *row] for name, row in rows.items()),
+    )
     print("\nOther:", *(f"{name} ({count})" for name, count in others.items()), sep="\n  ")
