@@ -5,7 +5,10 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 import wqe
+from wqe import preprocessing
 
 
 def run(program, **arguments):
@@ -22,3 +25,16 @@ def test_an_unbuilt_checkout_says_how_to_build(tmp_path):
     binaries = shutil.ignore_patterns("*.so", "*.pyd")
     shutil.copytree(Path(wqe.__file__).parent, tmp_path / "wqe", ignore=binaries)
     assert "pip install -e ." in run("import wqe", cwd=tmp_path).stderr
+
+
+@pytest.mark.parametrize(
+    "kind", [wqe.RunningQuantile, *(getattr(preprocessing, n) for n in preprocessing.__all__)]
+)
+def test_a_subclass_can_assign_every_name_that_the_package_defines(kind):
+    ours = [base for base in kind.__mro__ if base.__module__.startswith("wqe")]
+    names = {name for base in ours for name in vars(base) if not name.startswith("_")}
+    instance = object.__new__(type("Own", (kind,), {}))
+    assert names
+    for name in names:
+        setattr(instance, name, 7)
+        assert getattr(instance, name) == 7

@@ -45,7 +45,7 @@ def test_other_calls(call):
 
 
 @each(ALL)
-@pytest.mark.filterwarnings("ignore:.*(is constant|are removed)")
+@pytest.mark.filterwarnings("ignore:.*(is constant|are removed|ties in)")
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 def test_transformers(transformer, dtype):
     table = np.column_stack([X, X * 1e-30]).astype(dtype)

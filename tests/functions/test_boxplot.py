@@ -1,5 +1,7 @@
 import numpy as np
 import pandas as pd
+import polars as pl
+import pyarrow as pa
 import pytest
 from matplotlib import cbook
 from matplotlib.figure import Figure
@@ -67,3 +69,20 @@ def test_an_empty_box_warns():
 def test_bad_arguments(arguments, message):
     with pytest.raises(ValueError, match=message):
         wqe.boxplot_stats(X, **arguments)
+
+
+@pytest.mark.parametrize("whis", [(0, 100), np.inf])
+def test_the_widest_whiskers_reach_light_extremes(whis):
+    (box,) = wqe.boxplot_stats([0, 10, 20, 30, 40], [1, 10, 10, 10, 1], whis=whis)
+    assert (box["whislo"], box["whishi"], len(box["fliers"])) == (0, 40, 0)
+
+
+@pytest.mark.parametrize("container", [pd.Series, pl.Series, pa.array])
+def test_a_column_of_lists_is_a_list_of_samples(container):
+    samples = [X[:40, 0].tolist(), X[:, 1].tolist()]
+    assert_same_boxes(wqe.boxplot_stats(container(samples)), cbook.boxplot_stats(samples))
+    weights = [np.abs(sample).tolist() for sample in samples]
+    assert_same_boxes(
+        wqe.boxplot_stats(container(samples), container(weights)),
+        wqe.boxplot_stats(samples, weights),
+    )

@@ -96,3 +96,21 @@ def test_bad_dimensions(grid):
     with pytest.raises(ValueError, match="rename it"):
         wqe.quantile(twice, [0.1, 0.9], dim="lon")
     assert wqe.quantile(twice.rename(quantile="q"), [0.1, 0.9], dim="lon").shape == (2, 2, 5)
+
+
+def test_a_quantile_of_quantiles_is_labelled_or_refused_as_in_xarray():
+    grid = xr.DataArray(np.arange(12.0).reshape(4, 3) ** 2, dims=["t", "lat"])
+    for q in 0.5, [0.2, 0.5]:
+        with pytest.raises(ValueError, match="named 'quantile' already"):
+            wqe.quantile(wqe.quantile(grid, [0.1, 0.9], dim="t"), q, dim="lat")
+        found = wqe.quantile(wqe.quantile(grid, 0.1, dim="t"), q, dim="lat")
+        expected = grid.quantile(0.1, "t").quantile(q, "lat")
+        xr.testing.assert_allclose(found, expected, rtol=1e-14, atol=0)
+
+
+def test_a_dataset_and_a_group_by_are_told_to_use_map():
+    grid = xr.DataArray(np.arange(4.0), {"k": ("t", [0, 0, 1, 1])}, "t")
+    for parts in grid.to_dataset(name="x"), grid.groupby("k"):
+        with pytest.raises(TypeError, match=r"x\.map\(wqe.median, dim=dim\)"):
+            wqe.median(parts, dim="t")
+        xr.testing.assert_equal(parts.map(wqe.median, dim="t"), parts.median("t"))

@@ -18,8 +18,8 @@ def covered(y, limits):
     return np.mean((limits[0] <= y) & (y <= limits[1]))
 
 
-@pytest.mark.parametrize("lag", [0, 7])
-def test_equals_the_definition(lag):
+@pytest.mark.parametrize("lag", [0, 1])
+def test_one_step_ahead_equals_the_definition(lag):
     rng = np.random.default_rng(0)
     errors, w = rng.uniform(0.5, 2, 150) * rng.choice([-1, 1], 150), rng.random(150)
     times, forecast = rng.integers(0, 3, 150).cumsum(), rng.normal(size=150)
@@ -121,7 +121,11 @@ def test_a_shock_leaves_no_lasting_trace(rows, shock):
 @pytest.mark.parametrize(("zeros", "arguments"), [(5, {"confidence": 0.98}), (50, {"lag": 24})])
 def test_errors_over_a_scale_of_zero_do_not_widen_later_intervals(zeros, arguments):
     y = np.r_[np.zeros(zeros), np.random.default_rng(0).normal(size=400)]
-    assert np.nanmax(np.diff(around_zero(y, **arguments), axis=0)) < 25
+    widest, unhindered = (
+        np.nanmax(np.diff(around_zero(outcomes, **arguments), axis=0))
+        for outcomes in (y, y[zeros:])
+    )
+    assert widest < 5 * unhindered
 
 
 def test_too_short_a_memory_gives_no_interval():

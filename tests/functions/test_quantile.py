@@ -161,7 +161,7 @@ def test_a_vanishing_width_picks_the_mode(width):
 def test_coefficients_reproduce_the_quantile(options):
     rng = np.random.default_rng(1)
     x, w = rng.integers(0, 20, 50).astype(float), rng.integers(0, 5, 50)
-    x[7] = np.nan
+    x[7], options = np.nan, {"ess": "kish"} | options
     W = wqe.coefficients(x, Q, w, **options)
     assert (W >= 0).all()
     assert not W[:, np.isnan(x) | (w == 0)].any()

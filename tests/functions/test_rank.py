@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.stats
 from numpy.testing import assert_array_equal
@@ -58,3 +59,19 @@ def test_durations_are_ranked_among_durations():
     assert wqe.rank(x, at=np.timedelta64(2000, "ms")) == 0.5
     with pytest.raises(TypeError, match="both"):
         wqe.rank(x, at=2)
+
+
+def test_a_frame_is_pooled_with_a_warning():
+    frame = pd.DataFrame({"age": [20, 30, 40], "pay": [3000, 1000, 2000]})
+    with pytest.warns(UserWarning, match="columns are pooled"):
+        found = wqe.rank(frame)
+    assert_array_equal(found, wqe.rank(np.asarray(frame)))
+
+
+def test_categories_that_are_ordered_against_their_values_warn():
+    grades = pd.Categorical([1, 2, 3, 3], [3, 2, 1], ordered=True)
+    for function in wqe.rank, wqe.median:
+        with pytest.warns(UserWarning, match="pass its codes"):
+            assert_array_equal(function(grades), function([1, 2, 3, 3]))
+    assert wqe.rank(grades.codes).tolist() == [0.875, 0.625, 0.25, 0.25]
+    assert wqe.median(grades.reorder_categories([1, 2, 3])) == wqe.median(grades.as_unordered())

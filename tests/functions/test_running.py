@@ -237,3 +237,53 @@ def test_rounded_events_bound_the_state():
     rounded.extend(latencies.round())
     assert 16 < len(pickle.dumps(exact)) / 200_000 < 16.1
     assert len(pickle.dumps(rounded)) < 8000
+
+
+@pytest.mark.parametrize("at_once", [False, True])
+def test_events_that_come_too_late_to_count_warn(at_once):
+    running = wqe.RunningQuantile(half_life=60, late="accept")
+    running.update(500, 1.7e12)
+    running = pickle.loads(pickle.dumps(running))
+    take = running.extend if at_once else running.update
+    with pytest.warns(UserWarning, match="too late to count.*another unit"):
+        assert take(*np.reshape([7, 1.7e9], (2, *[1] * at_once))) == 500
+    assert running.update(7, 1.7e12 - 60) < 500
+
+
+@pytest.mark.parametrize("at_once", [False, True])
+@pytest.mark.parametrize("idle", [10, 600, 1200, 1e6])
+def test_a_late_event_counts_beside_rows_of_its_own_age(idle, at_once):
+    running = wqe.RunningQuantile(half_life=1, late="accept")
+    events = [1, 2, 3, 4, np.nan, 100], [0, 0, 0, 0, idle, 0]
+    found = running.extend(*events) if at_once else list(map(running.update, *events))[-1]
+    assert_near(found, 3, events[0], 1e-12)
+    assert_near(running.update(7, idle), 7, events[0], 1e-3 if idle == 10 else 1e-12)
+
+
+class Alert(wqe.RunningQuantile):
+    def __init__(self):
+        super().__init__(0.9, half_life=5)
+        self.estimate, self.seen = None, []
+
+    def update(self, value):
+        self.estimate = super().update(value)
+        self.seen.append(value)
+
+
+def test_a_subclass_keeps_its_own_attributes_through_a_pickle():
+    alert = Alert()
+    alert.update(3)
+    alert.itself = alert
+    restored = pickle.loads(pickle.dumps(alert))
+    assert (restored.estimate, restored.seen, restored.itself) == (3, [3], restored)
+    restored.update(3)
+    assert (alert.seen, restored.seen) == ([3], [3, 3])
+
+
+def test_an_attribute_that_cannot_be_pickled_is_named_and_the_rest_is_kept():
+    running = wqe.RunningQuantile(half_life=5)
+    running.update(3)
+    running.label, running.callback = "api", lambda: None
+    with pytest.warns(UserWarning, match="'callback' is left out"):
+        restored = pickle.loads(pickle.dumps(running))
+    assert (restored.label, restored.estimate) == ("api", 3)

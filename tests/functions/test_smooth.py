@@ -1,6 +1,8 @@
 """Smoothing equals the statistic of every prefix."""
 
 import datetime
+import decimal
+from decimal import Decimal
 
 import numpy as np
 import pandas as pd
@@ -289,3 +291,25 @@ def test_equal_huge_counts_give_the_plain_deviation(count):
     x = np.random.default_rng(15).normal(size=301)
     found = wqe.smooth(x, "mad", half_life=np.inf, weights=np.full(301, count), ess="sum")
     assert_close(found, [wqe.mad(x[:n]) for n in range(1, 302)], rtol=0, atol=1e-12)
+
+
+@pytest.mark.parametrize("statistic", ["median", 0.9, "trimean"])
+def test_a_result_never_rounds_past_the_data(statistic):
+    assert wqe.smooth([1.7, 3.9], statistic, half_life=1, times=[0, 46])[-1] <= 3.9
+    rng = np.random.default_rng(0)
+    x, times = rng.integers(-99, 99, (3000, 2)) / 10, rng.integers(35, 60, (3000, 1)) * [0, 1]
+    by = np.arange(6000) // 2
+    found = wqe.smooth(x.ravel(), statistic, half_life=1, times=times.ravel(), by=by)[1::2]
+    assert_array_equal(found.clip(x.min(axis=1), x.max(axis=1)), found)
+
+
+@pytest.mark.parametrize("half_life", [1e4, 1e5])
+def test_the_error_of_a_long_memory_is_within_its_bound(half_life):
+    """Each 0 has the weight of the next 1 times a step's decay, which gives the result."""
+    n = 200_000
+    with decimal.localcontext(prec=60):
+        r = Decimal(2) ** (-1 / Decimal(half_life))
+        size = (1 + r) / (1 - r) * (1 - r**n) / (1 + r**n)
+        exact = float(Decimal("0.5") + size * (1 / (1 + r) - Decimal("0.5")))
+    found = wqe.smooth(np.arange(n) % 2, half_life=half_life)[-1]
+    assert abs(found - exact) <= max(1e-9, 1e-18 * float(size) ** 2)

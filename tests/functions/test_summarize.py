@@ -115,3 +115,26 @@ def test_what_is_no_frame_is_refused():
         wqe.summarize(np.ones((2, 2)), 0)
     with pytest.raises(TypeError, match="collect"):
         wqe.summarize(pl.LazyFrame({"a": [1]}), "a")
+
+
+@pytest.mark.parametrize("container", [pl.DataFrame, pa.table])
+def test_a_result_that_is_missing_is_null(container):
+    frame = container({"k": [0, 0, 1], "x": [1.0, 3, None]})
+    with pytest.warns(RuntimeWarning, match="no usable value"):
+        found = pl.DataFrame(wqe.summarize(frame, "x", by="k"))
+    assert found["x_q0.5"].to_list() == [2, None]
+
+
+@pytest.mark.parametrize(
+    "keys", [["b", "a", "b"], [b"b", b"a", b"b"], [{"s": s} for s in "bab"]]
+)
+def test_arrow_views_from_polars_are_keys(keys):
+    table = pa.table(pl.DataFrame({"k": keys, "x": [1.0, 5, 3]}))
+    assert wqe.summarize(table, "x", by="k").to_pydict() == {"k": keys[1:], "x_q0.5": [5, 2]}
+
+
+@pytest.mark.parametrize("name", ["*", "^x$"])
+def test_a_polars_name_is_no_pattern(name):
+    frame = pl.DataFrame({name: ["b", "a", "b"], "x": [1.0, 5, 3]})
+    assert wqe.summarize(frame, "x", by=name).rows() == [("a", 5), ("b", 2)]
+    assert wqe.grouped(frame["x"], frame.drop("x")).values.tolist() == [5, 2]

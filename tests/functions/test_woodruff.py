@@ -43,6 +43,72 @@ def test_equals_r(case):
     assert list(table.columns[:3]) == ["x_q0.1", "x_q0.1_low", "x_q0.1_high"]
 
 
+@pytest.mark.parametrize("case", SURVEY["domain_cases"])
+def test_a_domain_equals_r(case):
+    frame, options = FRAME.assign(domain=SURVEY["domain"]), {"method": "inverted_cdf"}
+    names = {name: name for name in ("weights", "strata", "clusters")}
+    table = wqe.summarize(
+        frame, "x", SURVEY["q"], by="domain", confidence=0.95, **names, **options
+    )
+    found = table.to_numpy()[case["domain"], 1:].reshape(3, 3).T
+    assert_array_equal(found, [case[k] for k in ("estimate", "low", "high")])
+    x = frame.x.where(frame.domain == case["domain"])
+    design = {name: frame[name] for name in names}
+    limits = wqe.confidence_interval(x, SURVEY["q"], interval="woodruff", **design, **options)
+    assert_array_equal(limits, [case["low"], case["high"]])
+
+
+def test_clusters_without_a_value_give_no_degrees_of_freedom():
+    x, clusters = np.r_[np.arange(20.0), [np.nan] * 37], np.r_[np.arange(20) % 3, 3:40]
+    design = {"interval": "woodruff", "clusters": clusters}
+    assert wqe.confidence_interval(x, 0.5, method="inverted_cdf", **design) == (6, 13)
+
+
+def test_several_columns_of_clusters_are_one_key_with_a_warning():
+    homes = pd.DataFrame({"x": np.arange(60.0), "town": np.arange(60) // 10, "home": range(60)})
+    options = {"confidence": 0.9, "method": "inverted_cdf"}
+    with pytest.warns(UserWarning, match="stages of sampling.*give the first alone"):
+        table = wqe.summarize(homes, "x", clusters=["town", "home"], **options)
+    assert table.iloc[0, 1:].tolist() == [23, 36]
+    assert wqe.summarize(homes, "x", clusters=["town"], **options).iloc[0, 1:].tolist() == [
+        2,
+        57,
+    ]
+    for stages in homes[["town", "home"]], pd.MultiIndex.from_frame(homes[["town", "home"]]):
+        with pytest.warns(UserWarning, match="stages of sampling"):
+            wqe.standard_error(homes.x, 0.5, interval="woodruff", clusters=stages)
+    joined = list(zip(homes.town, homes.home, strict=True))
+    found = wqe.confidence_interval(
+        homes.x, 0.5, interval="woodruff", clusters=joined, **options
+    )
+    assert found == (23, 36)
+
+
+def test_clusters_that_agree_exactly_warn():
+    with pytest.warns(UserWarning, match="happen to agree"):
+        wqe.confidence_interval(range(8), 0.5, interval="woodruff", clusters=[0, 1] * 4)
+
+
+@pytest.mark.parametrize("n_jobs", [1, 3])
+@pytest.mark.parametrize("method", ["hf", "hd", lambda t, n, q: np.clip((t - q) * n + q, 0, 1)])
+def test_all_groups_at_once_equal_each_alone(method, n_jobs):
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame({"x": rng.normal(size=900), "k": rng.integers(0, 9, 900)})
+    frame["c"], options = rng.integers(0, 30, 900), {"method": method, "confidence": 0.9}
+    table = wqe.summarize(
+        frame, "x", [0.7, 0.3], by="k", clusters="c", n_jobs=n_jobs, **options
+    )
+    for key, *row in table.itertuples(index=False):
+        alone = wqe.confidence_interval(
+            frame.x.where(frame.k == key),
+            [0.7, 0.3],
+            interval="woodruff",
+            clusters=frame.c,
+            **options,
+        )
+        assert_close(np.reshape(row, (2, 3)).T[1:], alone, rtol=1e-13, atol=0)
+
+
 @each_method
 def test_a_group_is_a_domain_of_the_whole_design(options):
     frame = FRAME.assign(k=FRAME.clusters % 10 < 3, x=FRAME.x.mask(FRAME.index % 11 == 0))
@@ -66,7 +132,9 @@ def test_a_group_is_a_domain_of_the_whole_design(options):
             .sum()
         )
         variance = totals.groupby("strata").agg(lambda t: len(t) * t.var()).sum()
-        margin = scipy.stats.t.ppf(0.9, len(totals) - 4) * np.sqrt(variance)
+        own = frame[w > 0]
+        freedom = own.clusters.nunique() - own.strata.nunique()
+        margin = scipy.stats.t.ppf(0.9, freedom) * np.sqrt(variance)
         assert_close(
             limits,
             wqe.quantile(frame.x, [p - margin, p + margin], w, **options),

@@ -22,15 +22,10 @@ NUMBERS = SECONDS / np.timedelta64(1, "ns")
     [np.array, lambda x: da.from_array(x, 2), lambda x: dd.from_pandas(pd.Series(x), 2)],
 )
 def test_every_statistic(name, convert):
-    found = getattr(wqe, name)(convert(SECONDS), weights=[1, 2, 3, 4, 5])
+    statistic, w = getattr(wqe, name), [1.5, 2, 3, 4, 5]
+    found = statistic(convert(SECONDS), weights=w)
     assert type(found) is np.timedelta64
-    assert (
-        abs(
-            found / np.timedelta64(1, "ns")
-            - getattr(wqe, name)(NUMBERS, weights=[1, 2, 3, 4, 5])
-        )
-        <= 0.5
-    )
+    assert abs(found / np.timedelta64(1, "ns") - statistic(NUMBERS, weights=w)) <= 0.5
 
 
 def test_a_result_between_two_ticks_is_not_rounded_to_one():

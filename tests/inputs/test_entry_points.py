@@ -63,7 +63,7 @@ def test_awkward_arrays(kind, shape, tmp_path):
     ids=lambda x: str(getattr(x, "dtype", "list")),
 )
 def test_every_kind_of_missing_value(call, x):
-    assert_array_equal(call(x, [1, None, 2, 3]), call([1, np.nan, 0, 1], [1, 9, 2, 3]))
+    assert_array_equal(call(x, [1.5, None, 2, 3]), call([1, np.nan, 0, 1], [1.5, 9, 2, 3]))
 
 
 @each_call

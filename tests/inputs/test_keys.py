@@ -211,3 +211,35 @@ def test_integer_keys_in_a_short_range(dtype, least, step):
     keys, values = wqe.grouped(x, by)
     assert keys.tolist() == sorted(set(by.tolist()))
     assert values.tolist() == [wqe.median(x[by == key]) for key in keys]
+
+
+def test_large_sparse_integers_stay_apart():
+    keys = pd.arrays.SparseArray(np.uint64([2**63 + 1, 2**63 + 2, 0]))
+    assert wqe.grouped([1, 2, 3], keys).keys.tolist() == [0, 2**63 + 1, 2**63 + 2]
+
+
+def test_times_of_day_are_the_same_keys_with_or_without_nanoseconds_among_them():
+    times = pl.DataFrame({"k": pl.Series([1000, 1001, 2000]).cast(pl.Time)})
+    encoder = WeightedQuantileEncoder(smooth=0).fit(times, [1, 2, 9])
+    assert encoder.transform(times[[0, 2]]).ravel().tolist() == [1, 9]
+
+
+@pytest.mark.parametrize(
+    ("fitted", "given"),
+    [(3, "3"), ("3", 3), ("2024-01-01", datetime.datetime(2024, 1, 1)), ("a", b"a")],
+)
+def test_keys_that_change_type_after_fit_warn(fitted, given):
+    before, after = (pd.DataFrame({"k": [key], "x": [1.0]}) for key in (fitted, given))
+    smoother = QuantileSmoother(group_column="k").fit(before)
+    encoder = WeightedQuantileEncoder().fit(before, [1])
+    for call in smoother.transform, encoder.transform, smoother.partial_fit:
+        with pytest.warns(UserWarning, match="keys in .* changed type"):
+            call(after)
+
+
+@pytest.mark.parametrize("given", [3.0, 4, None])
+def test_keys_that_are_equal_new_or_missing_are_quiet(given):
+    before, after = (pd.DataFrame({"k": [key], "x": [1.0]}) for key in (3, given))
+    assert WeightedQuantileEncoder().fit(before, [1]).transform(after).tolist() == [[1, 1]]
+    found = QuantileSmoother(group_column="k").fit(before).transform(after)
+    assert_array_equal(found, [[np.nan if given is None else 1]])

@@ -3,6 +3,7 @@
 import datetime
 import pickle
 
+import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
@@ -81,3 +82,8 @@ def test_stored_state_keeps_the_half_life_that_it_was_made_with():
         with pytest.warns(UserWarning, match="was read as 0 days 15:00:00"):
             opened = pickle.loads(pickle.dumps(thing).replace(b"15.0h", b"1,5 h"))
         assert use(opened) == use(thing)
+
+
+def test_floats_held_as_objects_are_due_when_plain_floats_are():
+    for times in [0.4, 0.7], np.array([0.4, 0.7], object):
+        assert_array_equal(wqe.smooth([1, 2], half_life=1, times=times, lag=0.3), [np.nan, 1])

@@ -4,11 +4,13 @@ import itertools
 
 import dask.array as da
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
 import wqe
 from tests.assertions import assert_close
+from wqe.preprocessing import WeightedRobustScaler
 
 X = np.random.default_rng(0).normal(size=(3, 4, 4))
 
@@ -51,3 +53,23 @@ def test_lengths_of_one_within_the_reduced_axes():
 def test_no_other_shape_is_guessed_at(shape, axis):
     with pytest.raises(ValueError, match=r"weights must have the shape \(3, 4, 4\)"):
         wqe.median(X, np.ones(shape), axis=axis)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        wqe.median,
+        wqe.rank,
+        lambda x, w: wqe.median(da.from_array(x, 2), da.from_array(w, 2)),
+        lambda x, w: wqe.smooth(x[1:], weights=w[1:], half_life=3),
+        lambda x, w: wqe.summarize(pd.DataFrame({"x": x, "w": w}), "x", weights="w"),
+        lambda x, w: wqe.effective_sample_size(w),
+        lambda x, w: WeightedRobustScaler().fit(x[:, None], sample_weight=w).center_,
+    ],
+)
+def test_the_float32_cosine_of_a_pole_is_zero(call):
+    x, w = np.arange(5.0), np.cos(np.deg2rad(np.float32([-90, -40, 0, 60, 90])))
+    assert w.min() < 0
+    assert_array_equal(call(x, w), call(x, w.clip(0)))
+    with pytest.raises(ValueError, match="negative"):
+        call(x, w - np.float32(1e-4))

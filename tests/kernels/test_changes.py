@@ -12,6 +12,7 @@ from tests.catalogue import VALUES
 from wqe.preprocessing import QuantileSmoother
 
 
+@pytest.mark.filterwarnings("ignore:ties in feature")
 @pytest.mark.parametrize("statistics", [["median"], [0.1, "mad"]])
 @pytest.mark.parametrize("values", ["lognormal", "sorted", "mostly tied"])
 @pytest.mark.parametrize("half_life", [8, 300, np.inf])

@@ -3,8 +3,10 @@
 import pickle
 from concurrent.futures import ThreadPoolExecutor
 
+import narwhals as nw
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 import scipy.sparse
 import sklearn
@@ -12,6 +14,7 @@ from numpy.testing import assert_array_equal
 from sklearn.base import clone
 from sklearn.compose import ColumnTransformer
 from sklearn.exceptions import NotFittedError
+from sklearn.frozen import FrozenEstimator
 from sklearn.linear_model import Ridge
 from sklearn.metrics import make_scorer, r2_score
 from sklearn.model_selection import GridSearchCV
@@ -86,7 +89,7 @@ def expected_failures(estimator):
     return failures
 
 
-@pytest.mark.filterwarnings("ignore:.*(is constant|are removed|only two values)")
+@pytest.mark.filterwarnings("ignore:.*(is constant|are removed|only two values|ties in)")
 @checks.parametrize_with_checks(
     [
         clone(transformer).set_params(**options)
@@ -302,3 +305,41 @@ def test_kish_weights_are_not_repeated_rows(transformer, data):
     weighted = probe(transformer.fit(X, y, sample_weight=w), X)
     repeated = probe(transformer.fit(X[repeats], y[repeats]), X)
     assert np.nanmax(np.abs(weighted - repeated)) > 1e-4
+
+
+@each(ALL)
+@pytest.mark.parametrize("container", [pl.DataFrame, lambda d: nw.from_native(pd.DataFrame(d))])
+def test_swapped_columns_are_refused(transformer, container):
+    columns = {"a": np.arange(9.0), "b": np.arange(9.0) ** 2}
+    fitted = clone(transformer).fit(container(columns), np.arange(9) + 1)
+    with pytest.raises(ValueError, match="feature names"):
+        fitted.transform(container(dict(reversed(columns.items()))))
+
+
+@each(ALL)
+def test_the_error_for_one_dimension_invents_no_data(transformer):
+    with pytest.raises(ValueError, match=r"1D array of shape \(3,\) instead. Reshape"):
+        clone(transformer).fit([5.0, 6, 7], [1, 2, 3])
+
+
+@each(ALL)
+def test_a_subclass_may_take_the_weights_among_its_keywords(transformer):
+    class Own(type(transformer)):
+        def fit(self, X, y=None, **keywords):
+            return super().fit(X, y, **keywords)
+
+    X, y, w = np.random.default_rng(0).random((3, 30, 1))
+    found, expected = (
+        kind(**transformer.get_params()).fit_transform(X, y[:, 0], sample_weight=w[:, 0])
+        for kind in (Own, type(transformer))
+    )
+    assert_array_equal(found, expected)
+
+
+def test_a_frozen_smoother_works_in_a_pipeline_that_routes_weights():
+    X, y, w = np.random.default_rng(0).random((3, 30))
+    with sklearn.config_context(enable_metadata_routing=True):
+        smoother = QuantileSmoother().set_fit_request(sample_weight=True).fit(y[:, None])
+        model = Ridge().set_fit_request(sample_weight=True)
+        pipeline = Pipeline([("smooth", FrozenEstimator(smoother)), ("model", model)])
+        assert pipeline.fit(X[:, None], y, sample_weight=w).predict(X[:, None]).shape == (30,)

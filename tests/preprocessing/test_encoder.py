@@ -193,3 +193,10 @@ def test_target_type_and_shuffle():
     )
     with pytest.raises(ValueError, match="use scikit-learn's TargetEncoder"):
         WeightedQuantileEncoder(target_type="binary").fit(X, y)
+
+
+def test_an_infinite_statistic_of_one_category_is_refused():
+    X, y = [["a"]] * 2 + [["b"]] * 4, [1, np.inf, 1, 2, 3, 4]
+    for statistic in 0.9, 0.5:
+        with pytest.raises(ValueError, match="y holds infinity"):
+            WeightedQuantileEncoder(statistic, smooth=1).fit(X, y)

@@ -18,20 +18,30 @@ from wqe._kernels.selection.selector import Finding
 
 @with_default_errstate
 def _reduce_block(
-    x: Any, weights: Any, request: Request, axes: tuple[int, ...], nan_policy: NanPolicy
+    x: Any,
+    weights: Any,
+    request: Request,
+    axes: tuple[int, ...],
+    nan_policy: NanPolicy,
+    silenced: int,
 ) -> Any:
     values, are_durations = as_values(x, "x")
     w = None if weights is None else as_weights(weights, values.shape, axes)
     out, findings = reduce_array(request, values, w, axes, Threads(None))
     # One block's weights may all be zero, as over land, where the whole array's are not.
     raise_for_findings(findings & ~np.uint8(Finding.EMPTY), values, w, nan_policy)
-    report_findings(out, findings, nan_policy)
+    report_findings(out, findings, nan_policy, silenced)
     out = out.reshape(len(out), *(size for k, size in enumerate(values.shape) if k not in axes))
     return as_durations(out, ["ns"]) if are_durations else out
 
 
 def reduce_lazily(
-    request: Request, x: Any, weights: Any, axes: tuple[int, ...], nan_policy: NanPolicy
+    request: Request,
+    x: Any,
+    weights: Any,
+    axes: tuple[int, ...],
+    nan_policy: NanPolicy,
+    silenced: int,
 ) -> Any:
     """An array with an axis for the statistics, then the axes of x that are not reduced.
 
@@ -46,7 +56,7 @@ def reduce_lazily(
         sizes = zip(x.chunks, x.shape, weights.shape, strict=True)
         weights = weights.rechunk(tuple(own if n == found else -1 for own, n, found in sizes))
     function = functools.partial(
-        _reduce_block, request=request, axes=axes, nan_policy=nan_policy
+        _reduce_block, request=request, axes=axes, nan_policy=nan_policy, silenced=silenced
     )
     kept = [k for k in indexes if k not in axes]
     dtype = "m8[ns]" if x.dtype.kind == "m" else np.float64

@@ -38,7 +38,7 @@ from wqe._dask.finish import (
 )
 from wqe._dask.survey import Column, Survey, lanes, merge_surveys, survey_block
 from wqe._engine.decay import with_recency
-from wqe._engine.findings import Findings, NanPolicy, missing_value_error, report_findings
+from wqe._engine.findings import Findings, NanPolicy, missing_value_error
 from wqe._engine.options import refuse_own_cdf
 from wqe._engine.requests import Levels, Request
 from wqe._inputs.arguments import check_axes
@@ -236,10 +236,10 @@ class ChunkedColumns:
             for k, found in self._finish(ranges, readings):
                 parts[k].append(found)
             for k in cdfs:
-                estimates, errors, depths[k] = cdfs[k].finish(np.array(parts[k]))
+                slots, depths[k] = cdfs[k].finish(np.array(parts[k]))
                 if columns[k].moments["count"] == 1:  # one row shows no spread
-                    errors[:] = np.nan
-                out[k] = np.concatenate([estimates, errors, [cdfs[k].size]])
+                    slots[1] = np.nan
+                out[k] = np.append(slots, cdfs[k].size)
             depths = {k: depth for k, depth in depths.items() if depth is not None}
         return out
 
@@ -263,9 +263,10 @@ class ChunkedColumns:
         for k, column in enumerate(columns):
             count, total = column.moments["count"], column.moments["total"]
             fractions = request.options.ess == "sum" and looks_normalised(count, total)
+            blurred = k in found and plan.blurs_counts(count, total, found[k][-1])
             out[:, k] = plan.statistics(slots[k])
             findings[k] = (
-                column.findings & Finding.MISSING
+                column.findings & (Finding.MISSING | Finding.COUNTS * blurred)
                 | Finding.EMPTY * (count == 0)
                 | Finding.FRACTIONS * fractions
             )
@@ -279,8 +280,8 @@ def reduce_collection(
     axis: Any,
     nan_policy: NanPolicy,
     are_durations: bool,
-) -> tuple[Floats, tuple[int, ...], tuple[int, ...]]:
-    """Statistics by slice, the shape of x, and the axes that were reduced."""
+) -> tuple[Floats, Findings, tuple[int, ...], tuple[int, ...]]:
+    """Statistics and findings by slice, the shape of x, and the axes that were reduced."""
     shape = shape_of(x, "x")
     axes = check_axes(axis, len(shape))
     if axes != (0,) and len(axes) != len(shape):
@@ -294,5 +295,4 @@ def reduce_collection(
     if nan_policy == "raise" and columns.survey.missing_value:
         raise missing_value_error(columns.survey.missing_value)
     out, findings = columns.estimate(request)
-    report_findings(out, findings, nan_policy)
-    return out, shape, axes
+    return out, findings, shape, axes

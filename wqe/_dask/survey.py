@@ -84,6 +84,8 @@ def _merge_columns(columns: tuple[Column, ...], request: Request, size: int) -> 
     merge = functools.partial(merge_moments, request.plan())
     moments = functools.reduce(merge, [column.moments for column in columns])
     findings = int(np.bitwise_or.reduce([column.findings for column in columns]))
+    if not all(column.findings & (Finding.COUNTS | Finding.EMPTY) for column in columns):
+        findings &= ~Finding.COUNTS
     sample = np.concatenate([column.sample for column in columns])
     if len(sample):
         chances = np.concatenate(

@@ -1,5 +1,6 @@
 """Turns what the kernels found in each sample into errors, NaN and warnings."""
 
+from collections.abc import Container
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -42,6 +43,20 @@ def warn_normalised() -> None:
     )
 
 
+def warn_counts() -> None:
+    warn(
+        "the weights are whole numbers, and as importance they are worth too few rows for a "
+        "quantile this far in the tail, which is pulled towards the centre; pass ess='sum' if "
+        "they are counts, or ess='kish' to keep this result",
+        UserWarning,
+    )
+
+
+def silenced_by(keywords: Container[str]) -> int:
+    """The findings that need no warning: who gives `ess` has said what the weights mean."""
+    return Finding.COUNTS if "ess" in keywords else 0
+
+
 def raise_for_findings(
     findings: Findings,
     x: Numbers,
@@ -58,14 +73,18 @@ def raise_for_findings(
         raise missing_value_error(first_position(missing), name)
 
 
-def report_findings(out: Floats, findings: Findings, nan_policy: NanPolicy) -> None:
-    """Propagate missing values into `out`, and give each warning once."""
+def report_findings(
+    out: Floats, findings: Findings, nan_policy: NanPolicy, silenced: int
+) -> None:
+    """Propagate missing values into `out`, and give each warning once, unless `silenced`."""
     if nan_policy == "propagate":
         complete = findings & Finding.MISSING == 0
         out[:, ~complete] = np.nan
         findings = findings[complete]
-    found = int(np.bitwise_or.reduce(findings, axis=None))
+    found = int(np.bitwise_or.reduce(findings, axis=None)) & ~silenced
     if found & Finding.EMPTY:
         warn_empty()
     if found & Finding.FRACTIONS:
         warn_normalised()
+    if found & Finding.COUNTS:
+        warn_counts()

@@ -1,6 +1,8 @@
 """Which rows are old enough for each result, and which still wait."""
 
+import datetime
 import math
+import zoneinfo
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -10,7 +12,8 @@ from numpy.typing import NDArray
 from wqe._engine.timeline import Timeline, bounds_of, ranges
 from wqe._inputs.arguments import is_integer
 from wqe._inputs.arrays import Floats, Indices
-from wqe._inputs.times import elapsed
+from wqe._inputs.messages import warn
+from wqe._inputs.times import NANOSECONDS, Times, elapsed
 
 
 class Waiting(NamedTuple):
@@ -49,6 +52,41 @@ def count_due(
     return np.searchsorted(offsets + ranks, (offsets + older[ranks])[asked])
 
 
+def _changes_clock(zone: datetime.tzinfo | str, start: int, stop: int) -> bool:
+    """Whether the zone has another offset at the second of two times, in nanoseconds."""
+    try:
+        rules = zoneinfo.ZoneInfo(zone) if isinstance(zone, str) else zone
+        first, second = (
+            datetime.datetime.fromtimestamp(time // NANOSECONDS["s"], rules).utcoffset()
+            for time in (start, stop)
+        )
+    except (KeyError, ValueError, OverflowError, OSError):  # a fixed offset, or a far year
+        return False
+    return first != second
+
+
+def warn_if_clock_moved(
+    clock: Times | None, times: NDArray[Any] | None, asked: Indices, due: Indices, lag: float
+) -> None:
+    """Warn if a row is whole days old by the calendar, but not due since one day was short."""
+    if clock is None or clock.zone is None or times is None or not 0 < lag < 2**62:
+        return
+    if lag % NANOSECONDS["D"]:
+        return
+    short_by = lag - (times[asked] - times[due])  # for the first row that is not due
+    by_clock = (short_by == NANOSECONDS["h"]) | (short_by == NANOSECONDS["h"] // 2)
+    suspects = by_clock & (times[asked] - times[due - 1] != lag)
+    for time in np.unique(times[asked[suspects]]).tolist():
+        if _changes_clock(clock.zone, time - int(lag), time):
+            warn(
+                f"a clock change in {clock.zone} made a day short, so the lag, which counts "
+                "days of 24 hours, skips one more row there; for calendar days drop the zone, "
+                "as with tz_localize(None), and for exact hours convert the times to UTC",
+                UserWarning,
+            )
+            return
+
+
 class Queue:
     """The waiting rows of each series and then its new ones, for `Smoother.take_lagged`."""
 
@@ -83,6 +121,7 @@ class Queue:
         if timeline.times is not None:
             self.times = joined([rows.times for rows in held], timeline.times.in_units())
         self.due = count_due(self.times, self.bounds, new, lag)
+        warn_if_clock_moved(timeline.times, self.times, new, self.due, lag)
         times = np.arange(len(self.x)) if self.times is None else self.times
         self.steps = np.append(0, elapsed(times[:-1], times[1:], 1))
         self.steps[self.starts] = 0

@@ -1,26 +1,68 @@
-"""Quantiles of a forecast's next error, from those of its past errors over their scales."""
+"""Limits for a forecast's outcome, from quantiles of its past errors over their scales."""
+
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from wqe._engine.lag import count_due
+from wqe._engine.confidence import student_t
+from wqe._engine.lag import count_due, warn_if_clock_moved
 from wqe._engine.options import check_options
 from wqe._engine.requests import define_quantiles, request_statistics
 from wqe._engine.series import Smoothing, smooth_columns
 from wqe._engine.threads import Threads
 from wqe._engine.timeline import Timeline
-from wqe._inputs.arrays import Floats
+from wqe._inputs.arrays import Floats, Indices, Mask
 from wqe._inputs.messages import warn
 from wqe._kernels.columns.scales import recent_scales, recent_sizes
+from wqe._kernels.columns.ties import reach_ties
 
 HALF_LIFE, SCALE_HALF_LIFE = 200, 10  # rows, unless the caller gives one
 SLOW_SCALE = 20  # times the scale's half-life: that of the part that remembers longer
 FAST_PART = 0.7
+_SYMMETRIC_HORIZONS = 3  # of errors, up to which the limits are symmetric
+# Less than a horizon of errors is still nearly one draw. It is fitted to random walks.
+_EXTRA_FREEDOM = 0.75
 _LARGEST_RATIO = 100  # beyond it the error was wild or the scale void, and it is left out
 _LARGEST_ERROR = 1e300  # so that an infinite one leaves everything finite
 
 
-def error_quantiles(
-    errors: Floats,
+def _count_overlaps(times: NDArray[Any] | None, due: Indices) -> Indices:
+    """For each place, the horizon as a number of times: those that are not due, and its own."""
+    ticks = np.arange(len(due))
+    if times is not None:
+        ticks = np.append(0, np.cumsum(times[1:] != times[:-1]))
+    return ticks - ticks[due] + 1
+
+
+def _mean_so_far(counts: Indices, counted: Mask, bounds: Indices) -> Floats:
+    """After each place, the mean of those counted in its series, or 1 before the first."""
+    sums = np.cumsum([counts * counted, counted], axis=1, dtype=np.int64)
+    before = np.where(bounds[:-1] > 0, sums[:, bounds[:-1] - 1], 0)
+    total, n = sums - np.repeat(before, np.diff(bounds), axis=1)
+    return np.maximum(total, 1) / np.maximum(n, 1)
+
+
+def _allow_for_overlap(
+    quantiles: Floats, sizes: Floats, horizons: Floats, tail: float
+) -> Floats:
+    """At a horizon of h, m successive errors are worth about m / h independent ones.
+
+    So a few say little about a bias, and their quantiles are drawn towards symmetry. They
+    also understate the spread, by about the ratio of Student's t for m / h and for m.
+    """
+    low, high = quantiles
+    reach = np.maximum(np.abs(low), np.abs(high))
+    pull = np.minimum(_SYMMETRIC_HORIZONS * (horizons - 1) / sizes, 1)
+    low, high = low + pull * (-reach - low), high + pull * (reach - high)
+    wide, narrow = student_t(np.add([sizes / horizons, sizes], _EXTRA_FREEDOM), tail)
+    more = (wide / narrow - 1) * (high - low) / 2
+    return np.array([low - more, high + more])
+
+
+def prediction_limits(
+    outcomes: Floats,
+    forecasts: Floats,
     weights: Floats,
     timeline: Timeline,
     confidence: float,
@@ -28,22 +70,23 @@ def error_quantiles(
     scale_half_life: float | None,
     lag: float,
 ) -> Floats:
-    """The lower and the upper quantile for each place. The arrays are by place too."""
+    """The lower and the upper limit for each place. The arrays are by place too."""
     bounds, in_rows = timeline.bounds, timeline._replace(order=None, times=None)
-    in_time = timeline._replace(order=None)
+    in_time, places = timeline._replace(order=None), np.arange(len(outcomes))
     times = None if timeline.times is None else timeline.times.in_units()
-    due = count_due(times, bounds, np.arange(len(errors)), lag)
+    due = count_due(times, bounds, places, lag)
+    warn_if_clock_moved(timeline.times, times, places, due, lag)
     too_early = due == np.repeat(bounds[:-1], np.diff(bounds))
 
     def as_known(after: Floats) -> Floats:
         """From a value after each row, the latest that each row may use."""
         return np.where(too_early, np.nan, after[..., due - 1])
 
-    errors = np.clip(errors, -_LARGEST_ERROR, _LARGEST_ERROR)
     steps = (in_rows if scale_half_life is None else in_time).steps()
     fast = scale_half_life or SCALE_HALF_LIFE
     heaviest = np.repeat(np.fmax.reduceat(weights, bounds[:-1]), np.diff(bounds))
     with np.errstate(all="ignore"):
+        errors = np.clip(outcomes - forecasts, -_LARGEST_ERROR, _LARGEST_ERROR)
         scaled = weights / heaviest
         scales = as_known(
             recent_scales(errors, scaled, steps, bounds, fast, SLOW_SCALE * fast, FAST_PART)
@@ -63,7 +106,8 @@ def error_quantiles(
 
     counted = np.where(np.isnan(ratios), 0, scaled)
     needed = 0.5 / tail
-    enough = recent_sizes(counted, clock.steps(), bounds, slow) > needed - 0.5
+    sizes = recent_sizes(counted, clock.steps(), bounds, slow)
+    enough = sizes > needed - 0.5
     if (
         not enough.any()
         and (np.add.reduceat(counted > 0, bounds[:-1], dtype=int) > 2 * needed).any()
@@ -73,4 +117,13 @@ def error_quantiles(
             f"{needed:.0f} errors; raise half_life, or lower confidence",
             RuntimeWarning,
         )
-    return as_known(np.where(enough, after[:, 0, :, 0], np.nan)) * scales
+    quantiles = np.where(enough, after[:, 0, :, 0], np.nan)
+    if lag:
+        horizons = _mean_so_far(_count_overlaps(times, due), counted > 0, bounds)
+        rows = np.flatnonzero(enough & (horizons > 1))
+        quantiles[:, rows] = _allow_for_overlap(
+            quantiles[:, rows], sizes[rows], horizons[rows], tail
+        )
+    limits = forecasts + as_known(quantiles) * scales
+    reach_ties(np.where(weights > 0, outcomes, np.nan), bounds, due, scales, *limits)
+    return limits

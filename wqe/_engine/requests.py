@@ -6,10 +6,11 @@ from typing import Any, NamedTuple, TypeAlias, overload
 
 import numpy as np
 
-from wqe._engine.options import Options
+from wqe._engine.options import STEP_METHODS, Options
 from wqe._engine.statistics import Definition
 from wqe._inputs.arguments import check_probability
 from wqe._inputs.arrays import Floats, Indices
+from wqe._inputs.levels import meant_level
 from wqe._inputs.numbers import as_numbers
 from wqe._kernels.formula.plan import Plan
 
@@ -49,8 +50,13 @@ _cached_plan = functools.lru_cache(maxsize=128)(Plan)
 class Quantiles(Sequence[Definition]):
     """Plain quantiles, which may be too many to define one by one."""
 
-    def __init__(self, levels: Floats) -> None:
-        self.levels = levels
+    def __init__(self, levels: Floats, were_single: bool = False) -> None:
+        self.levels, self._were_single = levels, were_single
+
+    def as_meant(self) -> "Quantiles":
+        if not self._were_single:
+            return self
+        return Quantiles(np.fromiter(map(meant_level, self.levels.astype(np.float32)), float))
 
     def __len__(self) -> int:
         return len(self.levels)
@@ -61,11 +67,20 @@ class Quantiles(Sequence[Definition]):
     def __getitem__(self, index: slice) -> "Quantiles": ...
     def __getitem__(self, index: int | slice) -> "Definition | Quantiles":
         if isinstance(index, slice):
-            return Quantiles(self.levels[index])
+            return Quantiles(self.levels[index], self._were_single)
         return Definition("", (self.levels.item(index),))
 
 
+def _as_meant(definitions: Sequence[Definition]) -> Sequence[Definition]:
+    """The rounding of a float32 level would carry it across a step."""
+    if isinstance(definitions, Quantiles):
+        return definitions.as_meant()
+    return [d._replace(levels=d.meant) if d.meant else d for d in definitions]
+
+
 def request_statistics(definitions: Sequence[Definition], options: Options) -> Request:
+    if options.method in STEP_METHODS:
+        definitions = _as_meant(definitions)
     if len(definitions) > _FEW and isinstance(definitions, Quantiles):
         levels, slots = definitions.levels, np.arange(len(definitions))
         if (levels[1:] <= levels[:-1]).any():
@@ -101,11 +116,13 @@ _cached_request = functools.lru_cache(maxsize=128)(_request)
 
 
 def request_errors(definitions: Sequence[Definition], options: Options) -> Request:
-    """Request Harrell-Davis quantiles, then their standard errors, then n*."""
+    """Request Harrell-Davis quantiles, then their standard errors, then for each the largest
+    coefficient that one value has, and last n*.
+    """
     request = request_statistics(definitions, options._replace(method="hd"))
     n = len(request.quantiles)
     slots = np.asarray(request.formulas).tolist()
-    formulas = (*slots, *(slot + n for slot in slots), 2 * n)
+    formulas = (*(slot + k * n for k in range(3) for slot in slots), 3 * n)
     return request._replace(formulas=formulas, with_errors=True)
 
 
@@ -117,4 +134,4 @@ def define_quantiles(q: Any) -> tuple[Sequence[Definition], tuple[int, ...]]:
     flat = levels.astype(np.float64).ravel()
     for level in flat[~((flat >= 0) & (flat <= 1))][:1].tolist():
         check_probability("q", level)
-    return Quantiles(flat), levels.shape
+    return Quantiles(flat, levels.dtype == np.float32), levels.shape

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from wqe._inputs.arguments import check_choice, check_probability, is_number
-from wqe._inputs.levels import complement
+from wqe._inputs.levels import complement, meant_level
 from wqe._inputs.libraries import refuse_lazy
 
 Scale: TypeAlias = Literal["normal"] | float
@@ -22,7 +22,7 @@ class Definition(NamedTuple):
     """A statistic of x or, if `of_deviations`, of abs(x - median).
 
     It is sum(factors * Q(levels)) or, if `is_difference`, the second quantile less the
-    first, divided by `divisor`.
+    first, divided by `divisor`. The step methods take `meant` for the levels, if it is given.
     """
 
     name: str
@@ -31,6 +31,7 @@ class Definition(NamedTuple):
     is_difference: bool = False
     divisor: float = 1.0
     of_deviations: bool = False
+    meant: tuple[float, ...] = ()
 
     @property
     def is_spread(self) -> bool:
@@ -84,7 +85,10 @@ class Midsummary(_WithParameters):
 
     def _define(self) -> Definition:
         p = check_probability("p", self.p)
-        return Definition(f"midsummary{p}", (p, complement(p)), (0.5, 0.5))
+        meant = meant_level(self.p)
+        return Definition(
+            f"midsummary{p}", (p, complement(p)), (0.5, 0.5), meant=(meant, complement(meant))
+        )
 
 
 @dataclass(frozen=True)
@@ -113,7 +117,10 @@ class QuantileRange(_WithParameters):
         high = check_probability("high", self.high)
         if low > high:
             raise ValueError(f"low must not exceed high, but {low} > {high}")
-        definition = Definition(f"range{low}_{high}", (low, high), (), is_difference=True)
+        meant = meant_level(self.low), meant_level(self.high)
+        definition = Definition(
+            f"range{low}_{high}", (low, high), (), is_difference=True, meant=meant
+        )
         return definition.scaled(self.scale)
 
 
@@ -139,7 +146,8 @@ class QAD(_WithParameters):
 
     def _define(self) -> Definition:
         p = check_probability("p", self.p)
-        return Definition(f"qad{p}", (p,), of_deviations=True).scaled(self.scale)
+        meant = (meant_level(self.p),)
+        return Definition(f"qad{p}", (p,), of_deviations=True, meant=meant).scaled(self.scale)
 
 
 Statistic: TypeAlias = float | str | Midsummary | QuantileRange | QAD
@@ -163,7 +171,7 @@ NAMED = {
 def define(statistic: Any, name: str = "statistics") -> Definition:
     if is_number(statistic):
         q = check_probability(name, statistic)
-        return Definition(f"q{q}", (q,))
+        return Definition(f"q{q}", (q,), meant=(meant_level(statistic),))
     if isinstance(statistic, _WithParameters):
         return statistic._define()
     others = "a probability, or a wqe.Midsummary, wqe.QuantileRange or wqe.QAD"
@@ -175,7 +183,9 @@ def define_all(statistics: Any) -> tuple[tuple[Definition, ...], tuple[int, ...]
     """The definitions of one statistic or a sequence, and the axes they add."""
     if hasattr(statistics, "__array__"):
         refuse_lazy(statistics, "statistics")
-        statistics = np.asarray(statistics).tolist()
+        array = np.asarray(statistics)
+        is_single = array.dtype == np.float32 and array.ndim <= 1
+        statistics = (list(array) if array.ndim else array[()]) if is_single else array.tolist()
     if isinstance(statistics, str) or not isinstance(statistics, Sequence):
         return (define(statistics),), ()
     if not statistics:

@@ -1,127 +1,135 @@
-"""Woodruff's design-based interval for a quantile.
+"""Woodruff's design-based interval for a quantile, in all domains at once.
 
 The share of weight at or below the estimate is a mean, so the design gives its variance.
 The limits are the quantiles at the limits for that share.
 """
 
-import itertools
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import stdtrit
 
-from wqe._engine.lanes import reduce_array
+from wqe._engine.confidence import student_t, warn_if_thin
+from wqe._engine.design import Design, Domains
+from wqe._engine.groups import quantiles_by_group
 from wqe._engine.options import Options
-from wqe._engine.requests import define_quantiles, request_statistics
 from wqe._engine.threads import Threads
-from wqe._inputs.arrays import Floats, Indices, Mask, Numbers
-from wqe._inputs.columns import Plain
+from wqe._inputs.arrays import Floats, Mask, Numbers
 from wqe._inputs.keys import Groups
+from wqe._inputs.messages import warn
 from wqe._kernels.columns.keys import group_order
 
+_FEWEST_TIED = 3  # rows. Fewer are no coarser than one heavy row
+_NO_MARGIN = 1e-12  # of a share: it is zero but for rounding
 
-class Design(NamedTuple):
-    """Clusters drawn with replacement within strata. A row of no weight is in none."""
 
-    clusters: Indices  # of each row, or -1
-    strata: Indices  # of each cluster
-    counts: Indices  # of clusters in each stratum
+class Limits(NamedTuple):
+    """All but `multipliers` and `sizes`, which are by domain, are [quantile, domain]."""
 
-    @classmethod
-    def of(cls, present: Mask, strata: Groups | None, clusters: Groups | None) -> "Design":
-        rows = np.flatnonzero(present)
-        for name, given in ("strata", strata), ("clusters", clusters):
-            if given is not None and (missing := given.codes[rows] < 0).any():
-                raise ValueError(
-                    f"{name} must not be missing, but the one at position {rows[missing][0]} is"
-                )
-        own = np.zeros(len(rows), np.intp) if strata is None else strata.codes[rows]
-        codes = np.full(len(present), -1, np.intp)
-        if clusters is None:
-            codes[rows] = np.arange(len(rows))
-        else:  # the same name in two strata is two clusters
-            pairs, codes[rows] = np.unique(
-                own * len(clusters.keys) + clusters.codes[rows], return_inverse=True
-            )
-            own = pairs // max(len(clusters.keys), 1)
-        counts = np.bincount(own)
-        if strata is not None and (counts == 1).any():
-            key = Plain(strata.keys).objects()[np.argmax(counts == 1)]
-            raise ValueError(
-                f"stratum {key!r} has only one {'cluster' if clusters else 'row'}, so its "
-                "variance is unknown; merge it with a similar stratum"
-            )
-        return cls(codes, own, counts)
+    low: Floats
+    high: Floats
+    multipliers: Floats  # Student's t
+    sizes: Floats  # Kish's n*
+    blind_to_ties: Mask
+    unvarying: Mask  # the clusters happen to agree, so the share shows no variance
 
-    def multiplier(self, confidence: float) -> float:
-        """Student's t, with the clusters less the strata as degrees of freedom."""
-        freedom = len(self.strata) - np.count_nonzero(self.counts)
-        return -float(stdtrit(freedom, (1 - confidence) / 2)) if freedom else np.nan
 
-    def variances(self, rows: Indices, scores: Floats) -> Floats:
-        """Of the totals of scores[k, row], which are zero outside these rows.
+class _Shares:
+    """The usable rows by domain, with their weights as shares of the domain's."""
 
-        They are NaN if the rows lie in one cluster, where nothing shows how they vary.
-        """
-        clusters, own = np.unique(self.clusters[rows], return_inverse=True)
-        if len(clusters) < 2:
-            return np.full(len(scores), np.nan)
-        strata, stratum = np.unique(self.strata[clusters], return_inverse=True)
-        counts = self.counts[strata]
-        empty = counts - np.bincount(stratum)
-        variances = np.empty(len(scores))
-        for k, score in enumerate(scores):
-            totals = np.bincount(own, score)
-            means = np.bincount(stratum, totals) / counts
-            squares = np.bincount(stratum, (totals - means[stratum]) ** 2) + empty * means**2
-            variances[k] = squares @ (counts / (counts - 1))
-        return variances
+    def __init__(self, x: Numbers, weights: Numbers, groups: Groups, design: Design) -> None:
+        usable = Groups(groups.keys, np.where(~np.isnan(x) & (weights > 0), groups.codes, -1))
+        self.bounds = usable.bounds()
+        order = group_order(usable.codes, self.bounds)
+        self.pairs = np.empty((len(order), 2))
+        self.pairs[:, 0], self.pairs[:, 1] = x[order], weights[order]
+        self.x, w = self.pairs.T
+        self.codes = usable.codes[order]
+        self.domains = Domains(design, order, self.codes, len(groups.keys))
+        scaled = w / self.by_domain(np.maximum, w)[self.codes]
+        self.shares = scaled / self.by_domain(np.add, scaled)[self.codes]
+
+    def by_domain(self, function: np.ufunc, values: Numbers) -> Floats:
+        """The reduction of each domain's values, or NaN if it has none."""
+        filled, out = np.diff(self.bounds) > 0, np.full(len(self.bounds) - 1, np.nan)
+        out[filled] = function.reduceat(values, self.bounds[:-1][filled], dtype=np.float64)
+        return out
+
+    def of(self, chosen: Mask) -> tuple[Floats, Floats]:
+        """The share of the chosen rows in each domain, and its standard error."""
+        own, rest = (self.by_domain(np.add, self.shares * rows) for rows in (chosen, ~chosen))
+        share = own / (own + rest)  # so that all of the weight is exactly 1
+        return share, np.sqrt(
+            self.domains.variances(self.shares * (chosen - share[self.codes]))
+        )
+
+
+def _find_levels(shares: _Shares, q: float, estimates: Floats, t: Floats) -> Floats:
+    """For each domain: the levels of its two limits, and a lower one that a tie calls for.
+
+    The share at or below a tie can lie far above q, and its margin then says nothing of the
+    values under the tie. Those are ruled out only if their own share is clearly below q.
+    """
+    own = estimates[shares.codes]
+    share, error = shares.of(shares.x <= own)
+    low, high = share - t * error, share + t * error
+    tied = shares.x == own
+    is_heavy = shares.by_domain(np.add, shares.shares * tied) > t * error / 2
+    is_heavy &= shares.by_domain(np.add, tied) >= _FEWEST_TIED
+    under_tie = np.full(len(t), np.nan)
+    if is_heavy.any():
+        below, error = shares.of(shares.x < own)
+        level = q - t * error
+        under_tie = np.where(is_heavy & (level <= below) & (level < low), level, np.nan)
+    return np.array([low, high, under_tie])
 
 
 def woodruff_limits(
     x: Numbers,
     weights: Numbers,
-    rows: Indices,
-    estimates: Floats,
-    design: Design,
-    multiplier: float,
-    options: Options,
-) -> Floats:
-    """The lower and the upper limits of these estimates, which are of these rows."""
-    rows = rows[~np.isnan(x[rows]) & (weights[rows] > 0)]
-    limits = np.full((2, len(estimates)), np.nan)
-    if not len(rows):
-        return limits
-    x, w = x[rows], weights[rows].astype(np.float64)
-    shares = w / w.max()
-    shares /= shares.sum()
-    at_or_below = x <= estimates[:, None]
-    below = at_or_below @ shares
-    p = below / (below + ~at_or_below @ shares)  # so that all of the weight is exactly 1
-    margins = multiplier * np.sqrt(design.variances(rows, shares * (at_or_below - p[:, None])))
-    levels = np.array([p - margins, p + margins])
-    valid = (levels >= 0) & (levels <= 1) & ~np.isnan(estimates)
-    request = request_statistics(define_quantiles(levels[valid])[0], options)
-    limits[valid] = reduce_array(request, x, w, (0,), Threads(None))[0][:, 0]
-    return limits
-
-
-def domain_limits(
-    columns: Sequence[Numbers],
-    weights: Numbers,
     groups: Groups,
-    estimates: Floats,
     design: Design,
+    levels: Floats,
+    estimates: Floats,
     confidence: float,
     options: Options,
-) -> Floats:
-    """limits[quantile, side, group, column], for estimates[quantile, group, column]."""
-    bounds, t = groups.bounds(), design.multiplier(confidence)
-    order = group_order(groups.codes, bounds)
-    limits = np.empty((len(estimates), 2, *estimates.shape[1:]))
-    for group, (start, stop) in enumerate(itertools.pairwise(bounds)):
-        for k, x in enumerate(columns):
-            own = order[start:stop], estimates[:, group, k]
-            limits[:, :, group, k] = woodruff_limits(x, weights, *own, design, t, options).T
-    return limits
+    threads: Threads,
+) -> Limits:
+    """The limits for estimates[quantile, group] at these levels. Each group is a domain."""
+    shares = _Shares(x, weights, groups, design)
+    t = student_t(shares.domains.freedoms, (1 - confidence) / 2)
+    wanted = np.empty((3, *estimates.shape))
+    for k, q in enumerate(levels):
+        wanted[:, k] = _find_levels(shares, q, estimates[k], t)
+    wanted[:, np.isnan(estimates)] = np.nan
+    valid = np.where((wanted >= 0) & (wanted <= 1), wanted, np.nan)
+    found = quantiles_by_group(
+        options, shares.pairs, shares.bounds, valid.reshape(3 * len(levels), len(t)), threads
+    )
+    low, high, under_tie = found.reshape(wanted.shape)
+    falls_short = ~np.isnan(wanted[2]) & ~np.isnan(low) & ~(under_tie >= low)
+    if options.method == "inverted_cdf":  # its limits are those of R
+        blind_to_ties = falls_short
+    else:
+        low = np.where(falls_short, under_tie, low)
+        # The Beta methods blur a tie, which can leave the limits beside their estimate.
+        blind_to_ties = ((low > estimates) | (high < estimates)) & (options.method != "hf")
+    unvarying = (wanted[1] - wanted[0] < _NO_MARGIN) & (wanted[0] > 0) & (wanted[1] < 1)
+    sizes = 1 / shares.by_domain(np.add, shares.shares**2)
+    return Limits(low, high, t, sizes, blind_to_ties & ~unvarying, unvarying)
+
+
+def warn_if_doubtful(limits: Limits, levels: Floats, confidence: float) -> None:
+    """Warn of intervals that cannot be expected to hold their confidence."""
+    warn_if_thin(levels[:, None], limits.sizes, limits.low, limits.high, confidence)
+    if limits.blind_to_ties.any():
+        warn(
+            "under this method, ties make a Woodruff interval leave out values that are "
+            "plausible; the default method='hf' allows for them",
+            UserWarning,
+        )
+    if limits.unvarying.any():
+        warn(
+            "the clusters of a domain happen to agree exactly, so its interval has no width "
+            "and understates the uncertainty; merge that domain with a similar one",
+            UserWarning,
+        )

@@ -4,7 +4,7 @@ from typing import Any, TypeAlias, Unpack
 
 import numpy as np
 
-from wqe._engine.findings import report_findings
+from wqe._engine.findings import report_findings, silenced_by
 from wqe._engine.groups import reduce_groups
 from wqe._engine.options import MethodOptions, check_options
 from wqe._engine.requests import define_quantiles, request_statistics
@@ -17,8 +17,9 @@ from wqe._inputs.containers.lists import is_nested
 from wqe._inputs.keys import one_group
 from wqe._inputs.labels import Pairing
 from wqe._inputs.levels import from_percent_range
-from wqe._inputs.libraries import column_names, is_frame
+from wqe._inputs.libraries import column_names, is_frame, library_of
 from wqe._inputs.numbers import as_numbers
+from wqe._inputs.scalars import unboxed
 from wqe._inputs.weights import check_weights
 from wqe._kernels.columns.keys import group_order
 
@@ -29,24 +30,34 @@ _Sample: TypeAlias = tuple[Any, Numbers, Numbers]  # a label or None, values and
 
 def _check_whiskers(whis: Any) -> list[float]:
     """The probabilities that `whis` gives, if it is a pair of percentiles."""
-    if is_number(whis) and 0 <= whis < np.inf:
+    if is_number(whis) and whis >= 0:
         return []
     if not (is_nested(whis) and (levels := from_percent_range(whis))):
         raise ValueError(
-            f"whis must be a finite number >= 0, or two percentages such as (5, 95), not "
-            f"{whis!r}"
+            f"whis must be a number >= 0, or two percentages such as (5, 95), not {whis!r}"
         )
     return list(levels)
 
 
+def _as_list_of_samples(data: Any) -> list[Any] | None:
+    """The items of a list, or of a column, if they are themselves samples."""
+    if library_of(data) in ("pandas", "polars", "pyarrow") and is_nested(data):
+        first = None if is_frame(data) else next(iter(data), None)
+        if is_nested(unboxed(first, "x")):
+            data = [unboxed(item, "x") for item in data]
+    is_list = isinstance(data, list | tuple) or (
+        isinstance(data, np.ndarray) and data.ndim == 1
+    )
+    return list(data) if is_list and len(data) and is_nested(data[0]) else None
+
+
 def _samples(x: Any, weights: Any, by: Any) -> list[_Sample]:
-    is_list = isinstance(x, list | tuple) or (isinstance(x, np.ndarray) and x.ndim == 1)
-    if by is None and is_list and len(x) and is_nested(x[0]):
-        if weights is not None and not (
-            isinstance(weights, list | tuple) and len(weights) == len(x)
-        ):
+    if by is None and (samples := _as_list_of_samples(x)):
+        own = [None] * len(samples) if weights is None else Pairing(x).rows(weights, "weights")
+        own = _as_list_of_samples(own) or own
+        if not (isinstance(own, list | tuple) and len(own) == len(samples)):
             raise ValueError(f"x is a list of {len(x)} samples, so weights must be one too")
-        pairs = zip(x, [None] * len(x) if weights is None else weights, strict=True)
+        pairs = zip(samples, own, strict=True)
         return [sample for pair in pairs for sample in _samples(*pair, None)]
 
     values, pairing = as_numbers(x, "x").astype(np.float64, copy=False), Pairing(x)
@@ -77,6 +88,8 @@ def _box(x: Numbers, w: Numbers, estimates: Floats, size: float, whis: Any) -> d
     with np.errstate(invalid="ignore", over="ignore"):
         iqr = q3 - q1
         low, high = ends or (q1 - whis * iqr, q3 + whis * iqr)
+        if ends:  # Q(0) and Q(1) need not be the extremes, but these whiskers are
+            low, high = -np.inf if whis[0] == 0 else low, np.inf if whis[1] == 1 else high
         mean = np.average(x, weights=w / w.max()) if len(x) else np.nan
         notch = _NOTCH * iqr / np.sqrt(size)
         whislo, whishi = np.min(x[x >= low], initial=q1), np.max(x[x <= high], initial=q3)
@@ -118,7 +131,7 @@ def boxplot_stats(
         Make a box of 1-D `x` for each key, as `grouped` forms them.
     whis : float or (float, float), default 1.5
         The whiskers end at the farthest values within this many IQRs of the box, or
-        within these two percentiles.
+        within these two percentiles. (0, 100) puts them at the extremes.
     {method_options}
 
     Returns
@@ -141,7 +154,7 @@ def boxplot_stats(
             request, values, w, one_group(len(values)), Threads(None)
         )
         all_findings.extend(findings)
-        box = _box(values, w, out[:, 0], sizes[0], whis)
+        box = _box(values, w, out[:, 0], sizes[0], levels[3:] or whis)
         boxes.append(box if label is None else {"label": label} | box)
-    report_findings(np.empty(0), np.array(all_findings, np.uint8), "omit")
+    report_findings(np.empty(0), np.array(all_findings, np.uint8), "omit", silenced_by(options))
     return boxes

@@ -10,6 +10,7 @@ from wqe._engine.findings import (
     check_nan_policy,
     raise_for_findings,
     report_findings,
+    silenced_by,
 )
 from wqe._engine.groups import reduce_columns_by_group
 from wqe._engine.options import MethodOptions, check_options
@@ -91,6 +92,6 @@ def grouped(
     if nan_policy == "raise":
         keyed = np.where(groups.codes >= 0, values.T, 0).T
         raise_for_findings(findings, keyed, w, nan_policy)
-    report_findings(out, findings, nan_policy)
+    report_findings(out, findings, nan_policy, silenced_by(options))
     out = out.reshape((*leading, len(groups.keys), *values.shape[1:]))
     return Grouped(groups.keys, as_durations(out) if are_durations else out)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wqe._engine.prediction import error_quantiles
+from wqe._engine.prediction import prediction_limits
 from wqe._engine.timeline import Timeline
 from wqe._functions.public import public
 from wqe._inputs.arguments import check_confidence
@@ -55,7 +55,8 @@ def prediction_interval(
     scale_half_life : float or duration, optional
         Of the size of the errors, likewise. The default is 10 rows.
     lag : float or duration, default 0
-        The forecast's horizon: only errors at least this much older are used.
+        The forecast's horizon: only errors at least this much older are used. Such
+        errors overlap, so the first intervals are wider.
     times : array_like of shape (n,), optional
         As in `smooth`. A row uses only strictly earlier times.
     by : array_like of shape (n,), or several such columns, optional
@@ -93,17 +94,16 @@ def prediction_interval(
     )
     horizon = check_lag(lag, kind)
     timeline = Timeline.of(n, clock, None if by is None else pairing.groups(by, n))
-    with np.errstate(invalid="ignore", over="ignore"):
-        errors, w = outcomes - forecasts, np.ones(n)
+    w = np.ones(n)
     if weights is not None:
         w = pairing.weights(weights, (n,), (0,)).astype(np.float64)
-        check_weights(errors, w)
+        with np.errstate(invalid="ignore", over="ignore"):
+            check_weights(outcomes - forecasts, w)
 
     limits = np.full((2, n), np.nan)
     if timeline.n_series:
         rows = timeline.arrange(np.arange(n))
-        offsets = error_quantiles(
-            errors[rows], w[rows], timeline, confidence, slow, fast, horizon
+        limits[:, rows] = prediction_limits(
+            outcomes[rows], forecasts[rows], w[rows], timeline, confidence, slow, fast, horizon
         )
-        limits[:, rows] = forecasts[rows] + offsets
     return PredictionInterval(*limits)

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any, cast
 
 from wqe._engine.errstate import Function, with_default_errstate
+from wqe._engine.options import check_options
 from wqe._functions.docs import documented
 from wqe._functions.reduce import reduce
 
@@ -17,8 +18,12 @@ def _spell_out_options(function: Callable[..., Any]) -> inspect.Signature:
     if last.kind is not last.VAR_KEYWORD:
         return signature
     names = last.annotation.__args__[0].__annotations__
-    shared = inspect.signature(reduce).parameters.values()
-    return signature.replace(parameters=own + [p for p in shared if p.name in names])
+    shared = [
+        p for f in (reduce, check_options) for p in inspect.signature(f).parameters.values()
+    ]
+    return signature.replace(
+        parameters=own + [p.replace(kind=p.KEYWORD_ONLY) for p in shared if p.name in names]
+    )
 
 
 def public_reduction(function: Function) -> Function:

@@ -6,13 +6,14 @@ from typing import Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wqe._engine.findings import raise_for_findings, report_findings
+from wqe._engine.findings import raise_for_findings, report_findings, silenced_by
 from wqe._engine.options import MethodOptions, check_options
 from wqe._engine.own_cdf import own_coefficients
 from wqe._engine.requests import define_quantiles, request_statistics
 from wqe._functions.public import public, public_reduction
 from wqe._functions.reduce import DimensionOptions, Result, reduce
 from wqe._inputs.arrays import Floats
+from wqe._inputs.dimensions import check_free_for_levels
 from wqe._inputs.labels import Pairing
 from wqe._inputs.libraries import refuse_lazy
 from wqe._inputs.numbers import as_numbers
@@ -54,6 +55,8 @@ def quantile(
     result = reduce(x, weights, definitions, leading, **options)
     if options.get("dim") is None:
         return result
+    if not leading:
+        check_free_for_levels(result.dims)
     levels = [definition.levels[0] for definition in definitions]
     return result.assign_coords(quantile=levels if leading else levels[0])
 
@@ -87,7 +90,7 @@ def coefficients(
     array([0. , 0.5, 0.5])
     """
     definitions, leading = define_quantiles(q)
-    request = request_statistics([], check_options(**options))
+    request = request_statistics(definitions, check_options(**options))
     values = as_numbers(x, "x")
     w = np.ones(values.shape)
     if weights is not None:
@@ -98,15 +101,14 @@ def coefficients(
     raise_for_findings(findings, values, w, "omit")
 
     out = np.full((len(definitions), *values.shape), 0.0 if sample.size else np.nan)
-    report_findings(out, findings, "omit")
+    report_findings(out, findings, "omit", silenced_by(options))
     if sample.size:
         usable = ~np.isnan(values) & (w > 0)
         rows = np.searchsorted(sample.values, values[usable])
         scaled = np.maximum(w[usable] / sample.unit, 5e-324)  # as the kernel does
         share_of_tie = scaled / sample.weights[rows]
         method = request.options.method
-        for k, definition in enumerate(definitions):
-            (level,) = definition.levels
+        for k, level in enumerate(np.take(request.quantiles, np.array(request.formulas, int))):
             if callable(method):
                 W = own_coefficients(method, sample, level)
             else:
@@ -162,4 +164,5 @@ def mixture_quantile(
             )
     sizes = np.array([part.size for part in parts])
     weights = np.repeat(w / np.maximum(sizes, 1), sizes)
+    options.setdefault("ess", "kish")  # these weights are no counts, even if they are whole
     return quantile(np.concatenate(parts), q, weights, **options)

@@ -11,6 +11,8 @@ from wqe._functions.public import public
 from wqe._functions.reduce import Result
 from wqe._inputs.keys import Groups
 from wqe._inputs.labels import Pairing
+from wqe._inputs.libraries import is_frame
+from wqe._inputs.messages import warn
 from wqe._inputs.values import as_values
 from wqe._inputs.weights import check_weights
 
@@ -51,6 +53,12 @@ def rank(
     array([0.  , 0.75])
     """
     (values, are_durations), pairing = as_values(x, "x"), Pairing(x)
+    if is_frame(x) and values.shape[1] > 1:
+        warn(
+            "x is a frame, and its columns are pooled into one ranking; rank each column on "
+            "its own, or pass np.asarray(x) to pool them",
+            UserWarning,
+        )
     shape, w, groups = values.shape, np.ones(values.size), None
     if weights is not None:
         given = pairing.weights(weights, shape, tuple(range(values.ndim)))

@@ -2,29 +2,35 @@
 
 import collections
 from collections.abc import Sequence
-from typing import Any, Unpack
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
+from wqe._engine.design import Design, warn_if_stages
 from wqe._engine.findings import (
     NanPolicy,
     check_nan_policy,
     raise_for_findings,
     report_findings,
+    silenced_by,
 )
 from wqe._engine.groups import reduce_columns_by_group
 from wqe._engine.options import MethodOptions, check_options
 from wqe._engine.requests import request_statistics
 from wqe._engine.statistics import Definition, Statistics, define_all
 from wqe._engine.threads import Threads
-from wqe._engine.woodruff import Design, domain_limits
+from wqe._engine.woodruff import warn_if_doubtful, woodruff_limits
 from wqe._functions.public import public
 from wqe._inputs.arguments import check_confidence
-from wqe._inputs.keys import as_groups, one_group
+from wqe._inputs.arrays import Mask
+from wqe._inputs.keys import Groups, as_groups, one_group
 from wqe._inputs.messages import describe_column
 from wqe._inputs.numbers import as_column_of_numbers
 from wqe._inputs.values import as_durations, as_values
-from wqe._inputs.weights import check_weights
+from wqe._inputs.weights import check_weights, read_weights
+
+if TYPE_CHECKING:
+    from wqe._inputs.containers.named import Frame
 
 
 def _as_list(names: Any) -> list[Any]:
@@ -40,6 +46,18 @@ def _check_are_quantiles(definitions: Sequence[Definition]) -> None:
                 f"confidence is for quantiles, and {definition.name} is none; ask for it in "
                 "another call"
             )
+
+
+def _read_design(table: "Frame", present: Mask, strata: Any, clusters: Any) -> Design:
+    def groups(names: Any, argument: str) -> Groups | None:
+        if names is None:
+            return None
+        columns = [table.column(name, argument) for name in _as_list(names)]
+        if argument == "clusters":
+            warn_if_stages(columns)
+        return as_groups(columns, len(present), argument)
+
+    return Design.of(present[None], groups(strata, "strata"), groups(clusters, "clusters"))
 
 
 @public
@@ -72,9 +90,9 @@ def summarize(
         The key columns. Rows with a missing key are left out.
     confidence : float in (0, 1), optional
         Follow each quantile with its Woodruff limits, ``_low`` and ``_high``. Each group
-        is a domain of the whole design.
+        is a domain of the whole design, and each row is one draw whatever `ess` is.
     strata, clusters : name or list of names, optional
-        The columns of that design.
+        The columns of that design. Of several stages of sampling, give only the first.
     {nan_policy}
     {n_jobs}
     {method_options}
@@ -83,7 +101,7 @@ def summarize(
     -------
     frame of the same kind
         A row for each group, sorted, or one row without `by`. The key columns come first,
-        and then ``<column>_<statistic>``.
+        and then ``<column>_<statistic>``. In Polars and pyarrow, a result of NaN is null.
 
     Examples
     --------
@@ -119,11 +137,10 @@ def summarize(
 
     n = len(table.native)
     groups = as_groups(key_data, n) if keys else one_group(n)
-    w = (
-        None
-        if weights is None
-        else as_column_of_numbers(table.column(weights, "weights"), "weights")
-    )
+    w = None
+    if weights is not None:
+        w = as_column_of_numbers(table.column(weights, "weights"), "weights")
+        w = read_weights(w, "weights")
     values, are_durations = zip(
         *(
             as_values(c, describe_column("frame", name))
@@ -140,21 +157,20 @@ def summarize(
     for k, name in enumerate(names if nan_policy == "raise" else []):
         keyed = np.where(groups.codes >= 0, values[k], 0)
         raise_for_findings(findings[:, k], keyed, w, nan_policy, describe_column("frame", name))
-    report_findings(out, findings, nan_policy)
+    report_findings(out, findings, nan_policy, silenced_by(options))
 
     blocks = out[:, None]
     if confidence is not None:
         w = np.ones(n) if w is None else w
-        parts = [
-            None
-            if given is None
-            else as_groups([table.column(c, name) for c in _as_list(given)], n, name)
-            for name, given in (("strata", strata), ("clusters", clusters))
-        ]
-        limits = domain_limits(
-            values, w, groups, out, Design.of(w != 0, *parts), confidence, request.options
-        )
-        blocks = np.concatenate([blocks, limits], axis=1)
+        design = _read_design(table, w != 0, strata, clusters)
+        levels = np.array([definition.levels[0] for definition in definitions])
+        blocks = np.repeat(blocks, len(ends), axis=1)
+        for k, x in enumerate(values):
+            limits = woodruff_limits(
+                x, w, groups, design, levels, out[..., k], confidence, request.options, threads
+            )
+            warn_if_doubtful(limits, levels, confidence)
+            blocks[:, 1, :, k], blocks[:, 2, :, k] = limits.low, limits.high
     results = [
         as_durations(column) if are_durations[k] else column.copy()
         for k in range(len(names))

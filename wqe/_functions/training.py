@@ -13,7 +13,7 @@ from wqe._engine.lanes import reduce_array
 from wqe._engine.options import Options
 from wqe._engine.requests import Request, request_statistics
 from wqe._engine.sparse import reduce_sparse_columns
-from wqe._engine.statistics import Definition
+from wqe._engine.statistics import Definition, define
 from wqe._engine.threads import Threads
 from wqe._inputs.arguments import is_number
 from wqe._inputs.arrays import Floats
@@ -49,7 +49,7 @@ class Training:
         self.options, self._threads = options, threads
         if half_life is not None:
             half_life = check_half_life(half_life, ROWS)
-        self._chunked, self.is_sparse = None, scipy.sparse.issparse(X)
+        self._chunked, self.is_sparse = None, False
         if is_dask(X):
             from wqe._dask.reduce import ChunkedColumns
             from wqe._dask.transform import constant_weights, stand_in
@@ -67,7 +67,10 @@ class Training:
             if not self._chunked.survey.n_rows:
                 raise ValueError("X has no rows; at least one is required")
             return
-        self._X = as_canonical_csc(read(X)) if self.is_sparse else read(X)
+        self._X = read(X)
+        self.is_sparse = scipy.sparse.issparse(self._X)
+        if self.is_sparse:
+            self._X = as_canonical_csc(self._X)
         if prepare is not None:
             self._X = prepare(self._X)
         n, self.n_columns = self._X.shape
@@ -115,25 +118,27 @@ class Training:
             request, self._X, self._weights, self.with_zeros, self._threads
         )
 
-    def estimate(
-        self,
-        definitions: Sequence[Definition],
-        options: Options | None = None,
-        *,
-        silenced: int = 0,
-    ) -> Floats:
+    def extremes(self) -> Floats:
+        """The least and the greatest usable value of each column, which may be infinite."""
+        options = self.options._replace(method="inverted_cdf")
+        return self._reduce(request_statistics([define(0), define(1)], options))[0]
+
+    def estimate_by_type_7(self, definitions: Sequence[Definition]) -> Floats:
+        """As `estimate` under the default method, which keeps ties exact, and in silence."""
+        options = self.options._replace(method="hf", type=7)
+        return self._reduce(request_statistics(definitions, options))[0]
+
+    def estimate(self, definitions: Sequence[Definition], *, silenced: int = 0) -> Floats:
         """out[statistic, column]: finite, or NaN for a column with nothing usable.
 
         `findings` then holds what each column held. Those in `silenced` give no warning.
         """
-        out, self.findings = self._reduce(
-            request_statistics(definitions, options or self.options)
-        )
+        out, self.findings = self._reduce(request_statistics(definitions, self.options))
         infinite = ~np.isfinite(out).all(axis=0) & (self.findings & Finding.EMPTY == 0)
         if infinite.any():
             raise ValueError(
                 f"column {np.argmax(infinite)} of X holds infinity or values so large "
                 "that its statistics are not finite; replace them with NaN, or clip them"
             )
-        report_findings(out, self.findings & ~np.uint8(silenced), "omit")
+        report_findings(out, self.findings, "omit", silenced | Finding.COUNTS)
         return out

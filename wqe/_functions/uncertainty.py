@@ -5,16 +5,19 @@ from typing import Any, Literal, NamedTuple, TypeAlias, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import stdtrit
 
+from wqe._engine.confidence import student_t, warn_if_thin, warn_if_tied
+from wqe._engine.design import Design, warn_if_stages
 from wqe._engine.lanes import as_lanes
 from wqe._engine.options import Options, check_options
 from wqe._engine.requests import define_quantiles, request_errors
-from wqe._engine.woodruff import Design, woodruff_limits
+from wqe._engine.threads import Threads
+from wqe._engine.woodruff import Limits, warn_if_doubtful, woodruff_limits
 from wqe._functions.public import public
 from wqe._functions.reduce import ReduceOptions, Result, reduce
 from wqe._inputs.arguments import check_axes, check_choice, check_confidence
 from wqe._inputs.arrays import Floats
+from wqe._inputs.keys import Groups
 from wqe._inputs.labels import Pairing
 from wqe._inputs.numbers import as_numbers
 
@@ -26,9 +29,16 @@ class ConfidenceInterval(NamedTuple):
     high: Result
 
 
-def _estimate_error_and_size(
+class _MaritzJarrett(NamedTuple):
+    estimate: Result
+    error: Result
+    heaviest: Result  # the largest coefficient that one value has
+    size: Result
+
+
+def _maritz_jarrett(
     x: ArrayLike, q: ArrayLike, weights: ArrayLike | None, options: ReduceOptions
-) -> tuple[Result, Result, Result]:
+) -> _MaritzJarrett:
     definitions, leading = define_quantiles(q)
     n = math.prod(leading)
     if callable(options.get("method")):
@@ -36,9 +46,13 @@ def _estimate_error_and_size(
             "method cannot be a callable here: the Maritz-Jarrett error always uses "
             "Harrell-Davis coefficients, so leave it out"
         )
-    out = reduce(x, weights, definitions, (2 * n + 1,), request_errors, **options)
-    shape = leading + out.shape[1:]
-    return out[:n].reshape(shape)[()], out[n:-1].reshape(shape)[()], out[-1]
+    out = reduce(x, weights, definitions, (3 * n + 1,), request_errors, **options)
+    estimate, error, heaviest = out[:-1].reshape(3, *leading, *out.shape[1:])
+    return _MaritzJarrett(estimate, error, heaviest, out[-1])
+
+
+def _levels(q: ArrayLike) -> Floats:
+    return as_numbers(q, "q").astype(np.float64)
 
 
 def _is_woodruff(interval: Any, strata: Any, clusters: Any) -> bool:
@@ -56,8 +70,8 @@ def _woodruff(
     clusters: Any,
     confidence: float,
     options: ReduceOptions,
-) -> tuple[Floats, Floats, Floats]:
-    """The limits, and the multiplier t of each slice."""
+) -> tuple[Limits, tuple[int, ...]]:
+    """The limits with each slice as a domain, and the shape of the result."""
     values, pairing = as_numbers(x, "x"), Pairing(x)
     axes = check_axes(options.get("axis"), values.ndim)
     w = None if weights is None else pairing.weights(weights, values.shape, axes)
@@ -72,18 +86,22 @@ def _woodruff(
         None if given is None else pairing.groups(given, values.shape[axes[0]], name, axes[0])
         for name, given in (("strata", strata), ("clusters", clusters))
     ]
+    warn_if_stages(clusters)
     lanes = as_lanes(values, axes)
     all_weights = as_lanes(np.broadcast_to(1.0 if w is None else w, values.shape), axes)
-    checked = check_options(**{k: v for k, v in options.items() if k in Options._fields})  # type: ignore[arg-type]
-
-    by_lane, rows = estimates.reshape(len(definitions), len(lanes)), np.arange(lanes.shape[1])
-    limits, multipliers = np.empty((2, *by_lane.shape)), np.empty(len(lanes))
-    for k, (lane, own) in enumerate(zip(lanes, all_weights, strict=True)):
-        design = Design.of(own != 0, *keys)
-        multipliers[k] = t = design.multiplier(confidence)
-        limits[..., k] = woodruff_limits(lane, own, rows, by_lane[:, k], design, t, checked)
-    low, high = limits.reshape(2, *estimates.shape)
-    return low, high, multipliers.reshape(estimates.shape[len(leading) :])
+    numbers = np.arange(len(lanes), dtype=np.intp)
+    limits = woodruff_limits(
+        lanes.ravel(),
+        all_weights.ravel(),
+        Groups(numbers, np.repeat(numbers, lanes.shape[1])),
+        Design.of(all_weights != 0, *keys),
+        _levels(q).ravel(),
+        estimates.reshape(len(definitions), len(lanes)),
+        confidence,
+        check_options(**{k: v for k, v in options.items() if k in Options._fields}),  # type: ignore[arg-type]
+        Threads(options.get("n_jobs")),
+    )
+    return limits, estimates.shape
 
 
 @public
@@ -119,10 +137,10 @@ def standard_error(
     3.601
     """
     if not _is_woodruff(interval, strata, clusters):
-        return _estimate_error_and_size(x, q, weights, options)[1]
-    low, high, t = _woodruff(x, q, weights, strata, clusters, 0.95, options)
+        return _maritz_jarrett(x, q, weights, options).error
+    limits, shape = _woodruff(x, q, weights, strata, clusters, 0.95, options)
     with np.errstate(invalid="ignore"):
-        return ((high / 2 - low / 2) / t)[()]
+        return ((limits.high / 2 - limits.low / 2) / limits.multipliers).reshape(shape)[()]
 
 
 @public
@@ -142,7 +160,9 @@ def confidence_interval(
     Maritz and Jarrett's is the Harrell-Davis estimate, whatever the `method`, plus and minus
     `standard_error` times Student's t with ``n_eff - 1`` degrees of freedom. It assumes
     weights that are independent of the values. Woodruff's is design-based, and holds for
-    survey and importance weights.
+    survey and importance weights. It counts each row as one draw, whatever `ess` is.
+
+    There is a warning if ties, or too few rows beyond the quantile, make it too narrow.
 
     Parameters
     ----------
@@ -167,11 +187,17 @@ def confidence_interval(
     """
     confidence = check_confidence(confidence)
     if _is_woodruff(interval, strata, clusters):
-        low, high, _ = _woodruff(x, q, weights, strata, clusters, confidence, options)
-        return ConfidenceInterval(low[()], high[()])
-    estimate, error, size = _estimate_error_and_size(x, q, weights, options)
+        limits, shape = _woodruff(x, q, weights, strata, clusters, confidence, options)
+        warn_if_doubtful(limits, _levels(q).ravel(), confidence)
+        return ConfidenceInterval(limits.low.reshape(shape)[()], limits.high.reshape(shape)[()])
+    estimate, error, heaviest, size = _maritz_jarrett(x, q, weights, options)
     with np.errstate(invalid="ignore", over="ignore"):
-        t = -stdtrit(size - 1, (1 - confidence) / 2)
+        t = student_t(size - 1, (1 - confidence) / 2)
         # With hardly any degrees of freedom, SciPy stops at a large finite value.
         margin = np.where((t > 1e90) & (error > 0), np.inf, t * error)[()]
-        return ConfidenceInterval(estimate - margin, estimate + margin)
+        low, high = estimate - margin, estimate + margin
+    levels = _levels(q)
+    levels = levels.reshape(levels.shape + (1,) * np.ndim(size))
+    if not warn_if_thin(levels, size, low, high, confidence):
+        warn_if_tied(heaviest, t, confidence)
+    return ConfidenceInterval(low, high)

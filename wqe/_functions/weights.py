@@ -11,8 +11,8 @@ from wqe._functions.reduce import reduce
 from wqe._inputs.arguments import check_count
 from wqe._inputs.arrays import Floats
 from wqe._inputs.durations import HalfLife, check_half_life
-from wqe._inputs.numbers import as_numbers
 from wqe._inputs.times import ROWS, as_times, elapsed
+from wqe._inputs.weights import read_weights
 
 
 @public
@@ -38,7 +38,7 @@ def effective_sample_size(weights: ArrayLike, ess: Ess = "kish") -> np.float64:
     >>> print(wqe.effective_sample_size([1, 2, 3, 4, 5]).round(4))
     4.0909
     """
-    w = as_numbers(weights, "weights")
+    w = read_weights(weights, "weights")
     return reduce(np.broadcast_to(0.0, w.shape), w, [], (), request_errors, ess=ess)
 
 

@@ -20,6 +20,7 @@ class Plain:
     zoned: bool = False  # datetimes are in UTC
     # A pandas array of the same rows, if its items say more: a zone, or a period's length.
     boxed: Any = None
+    zone: datetime.tzinfo | str | None = None  # that the datetimes were in, if it is known
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -27,7 +28,7 @@ class Plain:
 
     def __getitem__(self, rows: Any) -> "Plain":
         masked, boxed = (None if a is None else a[rows] for a in (self.masked, self.boxed))
-        return Plain(self.data[rows], masked, self.zoned, boxed)
+        return Plain(self.data[rows], masked, self.zoned, boxed, self.zone)
 
     def objects(self) -> NDArray[np.object_]:
         """The items as objects, with None under the mask."""
@@ -50,6 +51,7 @@ class Dictionary:
     codes: Indices
     categories: "Column"
     ordered: bool = False  # keys sort as the categories stand
+    ranked: bool = False  # and that is declared to be their order of size
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -105,7 +107,7 @@ def spread(present: Plain, missing: Mask) -> Plain:
         return present
     data = np.zeros(len(missing), present.data.dtype)
     data[~missing] = present.data
-    return Plain(data, missing, present.zoned)
+    return Plain(data, missing, present.zoned, zone=present.zone)
 
 
 def decoded(column: Column) -> Plain | Struct:

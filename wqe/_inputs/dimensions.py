@@ -1,5 +1,6 @@
 """Matches one xarray object to another, by dimension name and coordinate."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -67,9 +68,13 @@ def matched(other: Any, name: str, x: Any, x_name: str, axis: int | None = None)
 
 def axes_of(x: Any, dim: Any) -> tuple[int, ...]:
     """The axes of a DataArray that `dim` names. An ellipsis is all of them."""
-    if library_of(x) != "xarray" or not hasattr(x, "coords") or not hasattr(x, "dtype"):
+    is_xarray = library_of(x) == "xarray"
+    if not (is_xarray and hasattr(x, "coords") and hasattr(x, "dtype")):
+        advice = "use axis"
+        if is_xarray and hasattr(x, "map"):
+            advice = "apply the function to each part, as with x.map(wqe.median, dim=dim)"
         raise TypeError(
-            f"dim needs x to be an xarray DataArray, not a {type(x).__name__}; use axis"
+            f"dim needs x to be an xarray DataArray, not a {type(x).__name__}; {advice}"
         )
     names = (
         x.dims
@@ -83,6 +88,12 @@ def axes_of(x: Any, dim: Any) -> tuple[int, ...]:
     return tuple(map(x.dims.index, names))
 
 
+def check_free_for_levels(dims: Sequence[Any]) -> None:
+    """The probabilities of a result are labelled "quantile", as in xarray."""
+    if "quantile" in dims:
+        raise ValueError("x has a dimension named 'quantile' already; rename it")
+
+
 def labelled(
     data: Any, x: Any, axes: tuple[int, ...], keepdims: bool, leading: tuple[int, ...]
 ) -> Any:
@@ -93,6 +104,7 @@ def labelled(
     reduced = [x.dims[k] for k in axes]
     coordinates = x.coords.to_dataset().drop_dims(reduced, errors="ignore").coords
     dims = [dim for dim in x.dims if keepdims or dim not in reduced]
-    if leading and "quantile" in (*dims, *coordinates):
-        raise ValueError("x has a dimension or coordinate named 'quantile' already; rename it")
+    if leading:
+        check_free_for_levels(dims)
+        coordinates = coordinates.to_dataset().drop_vars("quantile", errors="ignore").coords
     return type(x)(data, coordinates, [*["quantile"] * len(leading), *dims], x.name, x.attrs)

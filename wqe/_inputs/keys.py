@@ -2,11 +2,14 @@
 
 import dataclasses
 import datetime
+from collections.abc import Collection, Iterable
+from numbers import Number
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from wqe._inputs.arguments import is_number
 from wqe._inputs.arrays import Indices
 from wqe._inputs.columns import (
     Column,
@@ -19,6 +22,7 @@ from wqe._inputs.columns import (
 )
 from wqe._inputs.containers.lists import is_nested, read_items
 from wqe._inputs.containers.reader import read
+from wqe._inputs.messages import warn
 from wqe._inputs.scalars import DATES, SPANS, is_missing, unboxed
 from wqe._inputs.times import DURATIONS, as_time
 from wqe._kernels.columns.keys import (
@@ -50,7 +54,7 @@ class Groups(NamedTuple):
 def label(key: Any) -> Any:
     """An object that is equal for equal keys and no others, or None for a missing key.
 
-    Stored state holds labels, so these must never change.
+    Stored state holds labels, so a change to these needs a new format version.
     """
     key = unboxed(key, "a key")
     if isinstance(key, tuple):
@@ -58,6 +62,9 @@ def label(key: Any) -> Any:
         return None if any(part is None for part in parts) else parts
     if not is_nested(key) and is_missing(key):
         return None
+    if isinstance(key, datetime.time) and key.tzinfo is None:
+        # With nanoseconds, Arrow's and Polars' times of day are read as durations.
+        key = datetime.datetime.combine(datetime.date.min, key) - datetime.datetime.min
     if isinstance(key, DATES + SPANS):
         time, kind = as_time(key, "a key")
         return time, "duration" if kind == DURATIONS else "datetime"
@@ -74,6 +81,34 @@ def labels(keys: NDArray[Any]) -> list[Any]:
     if _own_labels(items):
         return [key if key == key else None for key in items]
     return list(map(label, items))
+
+
+def _kind_of(name: Any) -> str:
+    """What a label is. Labels of different kinds are never equal."""
+    if not isinstance(name, tuple):
+        if isinstance(name, Number):
+            return "numbers"
+        return "strings" if isinstance(name, str) else f"{type(name).__name__} objects"
+    if len(name) == 2 and name[1] in ("datetime", "duration") and is_number(name[0]):
+        return f"{name[1]}s"
+    return f"({', '.join(map(_kind_of, name))})"
+
+
+def warn_if_retyped(unknown: Iterable[Any], fitted: Collection[Any], name: str) -> None:
+    """Warn if the first label that `fitted` lacks is of another kind than all of those."""
+    new = next((key for key in unknown if key is not None), None)
+    if new is None:
+        return
+    kind, old = _kind_of(new), None
+    for key in fitted:  # the first decides, unless the kinds were mixed
+        if key is not None and (old := _kind_of(key)) == kind:
+            return
+    if old is not None:
+        warn(
+            f"the keys in {name} changed type, from {old} in fit to {kind}, so they count as "
+            "unseen; convert them to the type that they had in fit",
+            UserWarning,
+        )
 
 
 def _renumbered(codes: Indices, order: Indices, size: int) -> Indices:
@@ -260,6 +295,11 @@ def key_columns(by: Any, name: str = "by") -> list[Column]:
         return [read_items(by, set(map(type, by)))]
     column = read(by, name)
     return columns_of(column) if len(column.shape) == 2 else [column]
+
+
+def count_key_columns(by: Any, name: str) -> int:
+    """A MultiIndex is several columns, and a struct or a tuple is one key."""
+    return by.nlevels if hasattr(type(by), "nlevels") else len(key_columns(by, name))
 
 
 def as_groups(by: Any, n: int, name: str = "by") -> Groups:

@@ -13,12 +13,21 @@ from wqe._inputs.arrays import Floats
 
 # Fractions this simple lie far enough apart that two never round to one float below 100.
 _LARGEST_DENOMINATOR = 10**6
+_LARGEST_SINGLE_DENOMINATOR = 1000  # likewise, for float32 below 1
 
 
 def _meant(number: float) -> Fraction:
     """The simple fraction that rounds to a number, or else the number itself."""
     simple = Fraction(number).limit_denominator(_LARGEST_DENOMINATOR)
     return simple if float(simple) == number else Fraction(number)
+
+
+def meant_level(level: Any) -> float:
+    """The level that a float32 stands for: 0.1 and not 0.10000000149. Any other is itself."""
+    if not isinstance(level, np.float32):
+        return float(level)
+    simple = float(Fraction(float(level)).limit_denominator(_LARGEST_SINGLE_DENOMINATOR))
+    return simple if np.float32(simple) == level else float(str(level))
 
 
 def complement(p: float) -> float:
@@ -35,5 +44,5 @@ def from_percent_range(percents: Any) -> tuple[float, float] | None:
     pair = list(percents) if np.iterable(percents) else []
     if not (len(pair) == 2 and all(map(is_number, pair)) and 0 <= pair[0] <= pair[1] <= 100):
         return None
-    low, high = (float(_meant(float(percent)) / 100) for percent in pair)
+    low, high = (float(_meant(meant_level(percent)) / 100) for percent in pair)
     return low, high

@@ -7,6 +7,9 @@ from types import FrameType
 import numpy as np
 from numpy.typing import NDArray
 
+# scikit-learn's wrapper stands between a caller and each transform.
+_OURS = ("wqe.", "sklearn.utils._set_output")
+
 
 def first_position(mask: NDArray[np.bool_]) -> tuple[int, ...]:
     return tuple(map(int, np.unravel_index(np.argmax(mask), mask.shape)))
@@ -20,7 +23,7 @@ def warn(message: str, category: type[Warning]) -> None:
     """Warn at the line that called into the package."""
     frame: FrameType | None = sys._getframe()
     level = 1
-    while frame and frame.f_globals.get("__name__", "").startswith("wqe."):
+    while frame and frame.f_globals.get("__name__", "").startswith(_OURS):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
 

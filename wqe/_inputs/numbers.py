@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from wqe._inputs.arrays import Numbers
-from wqe._inputs.columns import Column, Dictionary, Plain, Struct, decoded
+from wqe._inputs.columns import Column, Dictionary, Plain, Struct, as_plain, decoded
 from wqe._inputs.containers.reader import read
-from wqe._inputs.messages import describe_column
+from wqe._inputs.messages import describe_column, warn
 from wqe._inputs.scalars import as_number, not_numbers_error
 
 _READABLE = (np.dtype(np.float64), np.dtype(np.float32))
@@ -30,6 +30,25 @@ def precision_of(columns: Iterable[Column]) -> Any:
         ):
             return np.float64
     return np.float32
+
+
+def decoded_values(column: Column, name: str) -> Plain | Struct:
+    """As `decoded`, with a warning if that drops a declared order of the values."""
+    if isinstance(column, Dictionary) and column.ranked:
+        levels = as_plain(column.categories).data
+        if levels.dtype.kind in "biufm" and _is_out_of_order(levels):
+            warn(
+                f"{name} has ordered categories that do not ascend, and is taken by value; "
+                "pass its codes to follow their order, or convert it to numbers",
+                UserWarning,
+            )
+    return decoded(column)
+
+
+def _is_out_of_order(levels: Numbers) -> bool:
+    """Arrow repeats its categories for each chunk, so only their first places count."""
+    firsts = np.unique(levels, return_index=True)[1]
+    return bool((np.diff(firsts) < 0).any())
 
 
 def _plain_numbers(column: Plain, name: str) -> Numbers:
@@ -55,7 +74,7 @@ def as_numbers(data: Any, name: str) -> Numbers:
     """An array that kernels can read. It is a copy only if the type demands one."""
     if type(data) is np.ndarray and data.dtype in _READABLE and data.flags.aligned:
         return data
-    column = decoded(read(data, name, as_values=True))
+    column = decoded_values(read(data, name, as_values=True), name)
     if isinstance(column, Plain):
         return _plain_numbers(column, name)
     out = np.empty((column.n_rows, len(column.fields)), precision_of([column]), order="F")

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from wqe._inputs.libraries import library_of
+
 
 def as_canonical_csc(X: Any, *, copy: bool = False) -> Any:
     """X with sorted indices and no duplicates. X itself is never changed."""
@@ -15,3 +17,10 @@ def as_canonical_csc(X: Any, *, copy: bool = False) -> Any:
     if columns.nnz and not 0 <= columns.indices.min() <= columns.indices.max() < X.shape[0]:
         raise ValueError("X is a sparse matrix with a row index beyond its shape")
     return columns
+
+
+def is_sparse_frame(X: Any) -> bool:
+    """Whether this is a pandas frame whose columns are all sparse, with implicit zeros."""
+    if library_of(X) != "pandas" or X.ndim != 2 or not X.shape[1]:
+        return False
+    return all(getattr(dtype, "fill_value", None) in {0} for dtype in X.dtypes)

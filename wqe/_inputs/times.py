@@ -47,6 +47,7 @@ class Times(NamedTuple):
     ticks: NDArray[Any]
     tick: float
     kind: str
+    zone: datetime.tzinfo | str | None = None
 
     def in_units(self) -> NDArray[Any]:
         """The times with a tick of 1, as Python's integers if int64 cannot hold them."""
@@ -125,12 +126,16 @@ def as_times(times: Any, name: str = "times") -> Times:
         return Times(array.astype(f"{array.dtype.kind}8", copy=False), 1, NUMBERS)
     if array.dtype.kind in "mM":
         kind = DURATIONS if array.dtype.kind == "m" else ZONED if column.zoned else NAIVE
-        return Times(*count_ticks(array, name), kind)
+        return Times(*count_ticks(array, name), kind, column.zone)
     parsed = [as_time(time, name) for time in array]
     kinds = sorted({kind for _, kind in parsed}) or [NUMBERS]
     if len(kinds) > 1:
         raise ValueError(f"{name} mixes {' and '.join(kinds)}; use one kind")
-    return Times(np.array([time for time, _ in parsed], object), 1, kinds[0])
+    ticks = np.array([time for time, _ in parsed], object)
+    if float in set(map(type, ticks)) and (ticks == ticks.astype(np.float64)).all():
+        ticks = ticks.astype(np.float64)
+    zone = getattr(unboxed(array[0], name), "tzinfo", None) if kinds == [ZONED] else None
+    return Times(ticks, 1, kinds[0], zone)
 
 
 def elapsed(start: NDArray[Any], stop: NDArray[Any], tick: float) -> Floats:

@@ -10,7 +10,7 @@ from wqe._inputs.arrays import Floats, Numbers
 from wqe._inputs.columns import Plain, Struct, decoded
 from wqe._inputs.containers.lists import is_nested
 from wqe._inputs.containers.reader import read
-from wqe._inputs.numbers import as_numbers
+from wqe._inputs.numbers import as_numbers, decoded_values
 from wqe._inputs.scalars import SPANS, is_missing, unboxed
 from wqe._inputs.times import NANOSECONDS, as_time, count_ticks
 
@@ -44,7 +44,7 @@ def as_values(data: Any, name: str) -> tuple[Numbers, bool]:
     """As `as_numbers`, and whether the numbers are the nanoseconds of durations."""
     if type(data) is np.ndarray and data.dtype.kind == "f":
         return as_numbers(data, name), False
-    column = decoded(read(data, name, as_values=True))
+    column = decoded_values(read(data, name, as_values=True), name)
     parts = (
         [decoded(field) for field in column.fields] if isinstance(column, Struct) else [column]
     )

@@ -9,6 +9,19 @@ from wqe._inputs.arrays import Numbers
 from wqe._inputs.messages import describe_position, first_position
 from wqe._inputs.numbers import as_numbers
 
+_SINGLE_ROUNDING = 1e-6  # of the largest weight
+_POLE = np.float32(-4.371139e-08)  # the cosine of 90 degrees, which may be alone in its chunk
+
+
+def read_weights(weights: Any, name: str) -> Numbers:
+    """As `as_numbers`, with zero for any that only float32's rounding made negative."""
+    weights = as_numbers(weights, name)
+    if weights.dtype != np.float32 or not np.fmin.reduce(weights, None, initial=0) < 0:
+        return weights
+    least = -_SINGLE_ROUNDING * np.fmax.reduce(weights, None)
+    is_rounded = ((least <= weights) & (weights < 0)) | (weights == _POLE)
+    return np.where(is_rounded, np.float32(0), weights)
+
 
 def _fits(found: tuple[int, ...], shape: tuple[int, ...]) -> bool:
     return len(found) == len(shape) and all(
@@ -50,7 +63,7 @@ def as_weights(
 
     The result has the data's shape, or length 1 on all the axes that are not reduced.
     """
-    weights = as_numbers(weights, name)
+    weights = read_weights(weights, name)
     if weights.shape == shape:
         return weights
     weights = along_axes(weights, shape, axes, name)
@@ -60,7 +73,7 @@ def as_weights(
 
 
 def one_weight_each(weights: Any, n: int, name: str) -> Numbers:
-    weights = as_numbers(weights, name)
+    weights = read_weights(weights, name)
     if weights.shape != (n,):
         raise ValueError(f"{name} must have the shape ({n},), not {weights.shape}")
     return weights

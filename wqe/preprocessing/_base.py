@@ -16,7 +16,8 @@ from wqe._engine.stored import FORMAT_VERSION, opening, require
 from wqe._inputs.arguments import is_integer
 from wqe._inputs.columns import Column, Plain
 from wqe._inputs.containers.reader import read
-from wqe._inputs.libraries import as_named, is_frame
+from wqe._inputs.libraries import is_frame
+from wqe.preprocessing._feature_names import with_visible_names
 
 
 class WeightedTransformer(TransformerMixin, BaseEstimator):
@@ -56,7 +57,7 @@ class WeightedTransformer(TransformerMixin, BaseEstimator):
     def _check_features(self, X: Any, table: Any, reset: bool | None) -> None:
         """Note or check the names and the number of features. `table` was read from X."""
         if reset is not None:
-            named = as_named(X) if is_frame(X) else np.broadcast_to(0, table.shape)
+            named = with_visible_names(X) if is_frame(X) else np.broadcast_to(0, table.shape)
             validate_data(self, named, reset=reset, skip_check_array=True)
 
     def _table(self, X: Any, *, reset: bool | None, as_values: bool = False) -> Column:
@@ -65,8 +66,16 @@ class WeightedTransformer(TransformerMixin, BaseEstimator):
             check_array(X, estimator=self, input_name="X")  # raises, in scikit-learn's words
         table = read(X, "X", as_values=as_values)
         is_complex = isinstance(table, Plain) and table.data.dtype.kind == "c"
-        if len(table.shape) != 2 or 0 in table.shape or is_complex:
-            check_array(np.zeros(table.shape, complex if is_complex else float), estimator=self)
+        if is_complex:
+            raise ValueError("Complex data not supported; pass the real parts or the sizes")
+        if len(table.shape) < 2:
+            raise ValueError(
+                f"Expected 2D array, got {len(table.shape)}D array of shape {table.shape} "
+                "instead. Reshape your data with np.reshape(X, (-1, 1)) if it is one feature, "
+                "or np.reshape(X, (1, -1)) if it is one row"
+            )
+        if len(table.shape) > 2 or 0 in table.shape:  # raises, and names only the shape
+            check_array(np.broadcast_to(0.0, table.shape), estimator=self)
         self._check_features(X, table, reset)
         return table
 

@@ -11,7 +11,7 @@ from wqe._inputs.arrays import Indices
 from wqe._inputs.columns import Column, Plain, as_plain
 from wqe._inputs.containers.lists import is_nested, read_items
 from wqe._inputs.containers.reader import read
-from wqe._inputs.keys import Groups, as_groups, by_field_name, labels
+from wqe._inputs.keys import Groups, as_groups, by_field_name, labels, warn_if_retyped
 
 _FEW_ROWS = 16  # that are looked up sooner one by one than grouped
 
@@ -67,10 +67,18 @@ def _goes_one_by_one(column: Plain) -> bool:
     return is_bare and (len(column.data) <= _FEW_ROWS or column.data.dtype == object)
 
 
-def look_up(column: Column, index: dict[Any, int]) -> Indices:
-    """The place of each row's category, or -1 for one that is unknown."""
+def places_in(index: dict[Any, int], names: list[Any], feature: str) -> Indices:
+    """The place of each label, or -1 for one that is unknown."""
+    places = [index.get(name, -1) for name in names]
+    if -1 in places:
+        warn_if_retyped((name for name in names if name not in index), index, feature)
+    return np.array(places, np.intp)
+
+
+def look_up(column: Column, index: dict[Any, int], feature: str) -> Indices:
+    """As `places_in`, for each row's category."""
     if isinstance(column, Plain) and _goes_one_by_one(column):
         with contextlib.suppress(TypeError):  # grouping says what is wrong with a key
-            return np.array([index.get(name, -1) for name in labels(column.data)], np.intp)
+            return places_in(index, labels(column.data), feature)
     keys, codes = find_categories(column)
-    return np.array([index.get(name, -1) for name in labels(keys)], np.intp)[codes]
+    return places_in(index, labels(keys), feature)[codes]

@@ -1,6 +1,7 @@
 """The base of transformers that learn statistics of each numeric column."""
 
 import functools
+import inspect
 from collections.abc import Callable
 from typing import Any, Self, TypeVar
 
@@ -64,6 +65,15 @@ def writable(X: Any, copy: bool) -> Any:
     return X.copy("K") if copy or not X.flags.writeable else X
 
 
+def _takes_third_by_position(fit: Callable[..., Any]) -> bool:
+    """A subclass may give the weights another name, or take them only among its keywords."""
+    try:
+        inspect.signature(fit).bind_partial("self", "X", "y", "sample_weight")
+    except TypeError:
+        return False
+    return True
+
+
 def _lazy_on_dask(cls: _Class) -> _Class:
     """Let Dask input bypass the wrappers of `set_output`, which would gather it."""
 
@@ -103,9 +113,15 @@ class ColumnwiseTransformer(WeightedTransformer):
     def _takes_sparse(self, inverse: bool) -> bool:
         return False
 
+    def _wants_matrix(self, X: Any) -> bool:
+        """Whether X is a frame that is to be read as a sparse matrix."""
+        return False
+
     def _read(self, X: Any, *, reset: bool | None) -> Any:
         """X as a matrix of floats. If `reset` is None, X is this transformer's output."""
-        if scipy.sparse.issparse(X) and self._takes_sparse(reset is None):
+        if self._wants_matrix(X) or (
+            scipy.sparse.issparse(X) and self._takes_sparse(reset is None)
+        ):
             data = check_array(
                 X, ("csr", "csc"), dtype=FLOATS, ensure_all_finite=False, estimator=self
             )
@@ -166,10 +182,15 @@ class ColumnwiseTransformer(WeightedTransformer):
         return self._apply("_transform", X, False)
 
     def fit_transform(
-        self, X: Any, y: Any = None, sample_weight: ArrayLike | None = None
+        self, X: Any, y: Any = None, sample_weight: ArrayLike | None = None, **keywords: Any
     ) -> Any:
-        """Call `fit`, then `transform`."""
-        return self.fit(X, y, sample_weight).transform(X)
+        """Call `fit`, then `transform`. Any `keywords` are for the `fit` of a subclass."""
+        arguments = [X, y]
+        if _takes_third_by_position(type(self).fit):
+            arguments.append(sample_weight)
+        elif sample_weight is not None:
+            keywords["sample_weight"] = sample_weight
+        return self.fit(*arguments, **keywords).transform(X)
 
     @with_default_errstate
     def _apply(self, method: str, X: Any, inverse: bool) -> Any:

@@ -18,16 +18,20 @@ from wqe._inputs.levels import even_levels
 from wqe._inputs.messages import warn
 from wqe._kernels.selection.selector import Finding
 from wqe.preprocessing._columnwise import FLOATS, InvertibleTransformer, check_subsampling
+from wqe.preprocessing._feature_names import describe_features
 
 # A bin this narrow is there by rounding: scikit-learn's bound, and for small edges a share.
 _NARROWEST, _NARROWEST_FRACTION = 1e-8, 1e-12
 
 
-def _without_empty_bins(edges: Floats, column: int) -> Floats:
+def _without_empty_bins(edges: Floats, feature: str) -> Floats:
     """The last bin holds its upper edge, so it needs no width."""
     least = np.minimum(_NARROWEST_FRACTION * np.abs(edges), _NARROWEST)
     if edges[-1] - least[-1] <= edges[0]:
-        warn(f"feature {column} is constant, and will be replaced with 0", UserWarning)
+        warn(
+            f"{feature} is constant, and will be replaced with 0; leave it out of this step",
+            UserWarning,
+        )
         return np.array([-np.inf, np.inf])
     lower = edges[:-1]
     kept = lower[np.append(True, lower[1:] - least[1:-1] > lower[:-1])]
@@ -35,7 +39,7 @@ def _without_empty_bins(edges: Floats, column: int) -> Floats:
         kept = np.append(kept, np.nextafter(lower[-1] + least[-2], np.inf).clip(max=edges[-1]))
     if len(kept) < len(lower):
         warn(
-            f"bins that have no width in feature {column} are removed; consider a lower n_bins",
+            f"bins that have no width in {feature} are removed; consider a lower n_bins",
             UserWarning,
         )
     return np.append(kept, edges[-1])
@@ -159,7 +163,8 @@ class WeightedQuantileDiscretizer(InvertibleTransformer):
         self.bin_edges_ = np.empty(n, object)
         for k, count in enumerate(counts):
             edges = found[np.searchsorted(levels, grids[count]), k]
-            self.bin_edges_[k] = _without_empty_bins(edges, k)
+            self.bin_edges_[k] = _without_empty_bins(edges, describe_features(self, [k]))
+        self._lowest_edges = found[0].copy()
         self.n_bins_ = np.array([len(edges) - 1 for edges in self.bin_edges_])
 
     def _offsets(self) -> NDArray[np.intp]:
@@ -202,8 +207,10 @@ class WeightedQuantileDiscretizer(InvertibleTransformer):
                 )
             if not (valid and np.isin(bins, numbers).all()):
                 raise ValueError(f"X does not name exactly one bin of feature {k} in each row")
-            with np.errstate(invalid="ignore"):  # a constant's one bin has no middle
+            if np.isfinite(edges[0]):
                 out[:, k] = (edges[:-1] / 2 + edges[1:] / 2)[bins.astype(np.intp)]
+            else:  # a constant's one bin has no middle
+                out[:, k] = self._lowest_edges[k]
         return out
 
     def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
@@ -214,7 +221,13 @@ class WeightedQuantileDiscretizer(InvertibleTransformer):
         pairs = zip(names, self.n_bins_, strict=True)
         return np.array([f"{name}_{k}.0" for name, n in pairs for k in range(n)], object)
 
+    def _opened(self, state: dict[str, Any], version: int) -> dict[str, Any]:
+        if version < 3 and "bin_edges_" in state:  # it did not keep a constant's value
+            state["_lowest_edges"] = np.full(len(state["bin_edges_"]), np.nan)
+        return state
+
     def _require_fitted_state(self) -> None:
+        self._require_columns("_lowest_edges")
         require(len(self.bin_edges_) == self.n_features_in_, "bin_edges_")
         for edges, count in zip(self.bin_edges_, self.n_bins_, strict=True):
             require_array(edges, (count + 1,), "bin_edges_")

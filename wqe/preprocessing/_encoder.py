@@ -7,7 +7,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.model_selection import KFold, check_cv
-from sklearn.utils import check_random_state, metadata_routing
+from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 
 from wqe._engine.decay import with_recency
@@ -33,6 +33,7 @@ from wqe._inputs.messages import warn
 from wqe._inputs.numbers import as_numbers, precision_of
 from wqe._inputs.times import ROWS
 from wqe._inputs.weights import read_sample_weight
+from wqe._kernels.selection.selector import Finding
 from wqe.preprocessing._base import WeightedTransformer
 from wqe.preprocessing._categories import (
     find_categories,
@@ -40,6 +41,8 @@ from wqe.preprocessing._categories import (
     look_up,
     read_categories,
 )
+from wqe.preprocessing._feature_names import describe_features
+from wqe.preprocessing._flattening import are_encodings_flat
 
 
 class _Rows(NamedTuple):
@@ -52,6 +55,14 @@ class _Rows(NamedTuple):
     order: Indices | None  # of y, if ranks are needed
     dtype: Any
     pairing: Pairing
+
+
+class _Learned(NamedTuple):
+    """What some of the rows give. A table is [statistic, category]."""
+
+    overall: Floats
+    own: list[Floats]  # each column's table before shrinking
+    tables: list[Floats]  # and after, with a last entry for a category that is unknown
 
 
 def _read_groups(groups: Any, n: int) -> NDArray[Any]:
@@ -78,20 +89,17 @@ def _checked_folds(splits: Iterable[Any], n: int) -> list[tuple[Indices, Indices
     return folds
 
 
-def _warn_if_binary(rows: _Rows) -> None:
+def _looks_binary(rows: _Rows) -> bool:
+    """Whether y has two values, and a category holds both."""
     y = rows.y[rows.usable]
     high = y == y.max()
     if high.all() or (y[~high] != y.min()).any():
-        return
+        return False
     for _, codes in rows.columns:
         counts, highs = (np.bincount(codes[rows.usable] + 1, w)[1:] for w in (None, high))
         if np.count_nonzero(counts) > 1 and ((highs > 0) & (highs < counts)).any():
-            warn(
-                "y has only two values, so a quantile of it says little or nothing about how "
-                "often each occurs; for a binary target, use scikit-learn's TargetEncoder",
-                UserWarning,
-            )
-            return
+            return True
+    return False
 
 
 @documented
@@ -149,7 +157,7 @@ class WeightedQuantileEncoder(WeightedTransformer):
     shuffle: bool = True
     random_state: Any
     half_life: float | None = None
-    __metadata_request__fit: ClassVar[dict[str, Any]] = {"groups": metadata_routing.UNUSED}
+    __metadata_request__fit: ClassVar[dict[str, Any]] = {"groups": False}
 
     def __init__(
         self,
@@ -178,11 +186,7 @@ class WeightedQuantileEncoder(WeightedTransformer):
             return KFold(n_splits)
         return KFold(n_splits, shuffle=True, random_state=check_random_state(self.random_state))
 
-    def _learn(self, rows: _Rows, chosen: Indices) -> tuple[Floats, list[Floats]]:
-        """From the chosen rows: the overall statistics, and each column's table of them.
-
-        A table has one more entry, the last, for a category that is unknown.
-        """
+    def _learn(self, rows: _Rows, chosen: Indices) -> _Learned:
         chosen = chosen[rows.usable[chosen]]
         if not len(chosen):
             raise ValueError(
@@ -191,14 +195,14 @@ class WeightedQuantileEncoder(WeightedTransformer):
         y, weights, threads = rows.y[chosen], rows.weights[chosen], Threads(self.n_jobs)
         request = request_statistics(define_all(self.statistics)[0], self._options())
         overall, findings = reduce_array(request, y, weights, (0,), threads)
-        report_findings(overall, findings, "omit")
+        report_findings(overall, findings, "omit", Finding.COUNTS)
         scaled = weights / weights.max()
         ranks = None
         if rows.order is not None:
             counted: Any = np.bincount(chosen, scaled, len(rows.y))
             ranks = weighted_ranks(rows.y, counted, rows.order)[chosen]
 
-        tables = []
+        own, tables = [], []
         for keys, codes in rows.columns:
             groups = Groups(keys, codes[chosen])
             estimates, _, sizes = reduce_groups(request, y, weights, groups, threads)
@@ -208,7 +212,35 @@ class WeightedQuantileEncoder(WeightedTransformer):
                 known = groups.codes >= 0 if groups.codes.min() < 0 else slice(None)
                 prior = prior_size(ranks[known], scaled[known], groups.codes[known], sizes)
             tables.append(np.hstack([shrink(estimates, overall[:, 0], sizes, prior), overall]))
-        return overall[:, 0], tables
+            own.append(estimates)
+        if not all(np.isfinite(table).all() for table in tables):
+            raise ValueError(
+                "y holds infinity or values so large that its statistics are not finite; "
+                "replace them with NaN, or clip them"
+            )
+        return _Learned(overall[:, 0], own, tables)
+
+    def __warn_if_flattened(self, rows: _Rows, learned: _Learned) -> None:
+        y, flat = rows.y[rows.usable], []
+        for k, ((keys, codes), own) in enumerate(zip(rows.columns, learned.own, strict=True)):
+            counts = np.bincount(codes[rows.usable] + 1, minlength=len(keys) + 1)[1:]
+            if are_encodings_flat(own, learned.overall, counts, y):
+                flat.append(k)
+        is_binary = _looks_binary(rows)
+        if is_binary and self.target_type == "auto":
+            warn(
+                "y has only two values, so a quantile of it says little or nothing about how "
+                f"often each occurs{f' in {describe_features(self, flat)}' if flat else ''}; "
+                "for a binary target, use scikit-learn's TargetEncoder",
+                UserWarning,
+            )
+        elif flat and not is_binary:
+            warn(
+                f"ties in y give the categories of {describe_features(self, flat)} the same "
+                "encoding, which leaves a constant; add a quantile that lies beyond the ties, "
+                "such as statistics=['median', 0.9], or use scikit-learn's TargetEncoder",
+                UserWarning,
+            )
 
     def _read(self, X: Any, y: Any, sample_weight: Any) -> _Rows:
         if not (is_number(self.smooth) and 0 <= float(self.smooth) <= math.inf):
@@ -241,8 +273,12 @@ class WeightedQuantileEncoder(WeightedTransformer):
         if (given := read_categories(self.categories, len(raw))) is None:
             columns = list(map(find_categories, raw))
         else:
-            pairs = zip(given, raw, strict=True)
-            columns = [Groups(keys, look_up(c, index_categories(keys))) for keys, c in pairs]
+            columns = [
+                Groups(
+                    keys, look_up(raw[k], index_categories(keys), describe_features(self, [k]))
+                )
+                for k, keys in enumerate(given)
+            ]
         usable = ~np.isnan(target) & (weights > 0)
         order = ascending(target) if self.smooth == "auto" else None
         return _Rows(columns, target, weights, usable, order, precision_of(raw), pairing)
@@ -250,9 +286,9 @@ class WeightedQuantileEncoder(WeightedTransformer):
     def _fit(self, X: Any, y: Any, sample_weight: Any) -> _Rows:
         definitions, leading = define_all(self.statistics)
         rows = self._read(X, y, sample_weight)
-        self.target_statistics_, tables = self._learn(rows, np.arange(len(rows.y)))
-        if self.target_type == "auto":
-            _warn_if_binary(rows)
+        learned = self._learn(rows, np.arange(len(rows.y)))
+        self.target_statistics_, tables = learned.overall, learned.tables
+        self.__warn_if_flattened(rows, learned)
         self._suffixes = [f"_{d.name}" for d in definitions] if leading else [""]
         self.categories_: list[NDArray[Any]] = []
         self.encodings_: list[Floats] = []
@@ -324,7 +360,7 @@ class WeightedQuantileEncoder(WeightedTransformer):
                 groups = _read_groups(rows.pairing.rows(groups, "groups"), n)
             out = np.empty((n, len(rows.columns), len(self._suffixes)), rows.dtype)
             for train, test in _checked_folds(splitter.split(X, rows.y, groups), n):
-                for k, table in enumerate(self._learn(rows, train)[1]):
+                for k, table in enumerate(self._learn(rows, train).tables):
                     out[test, k] = table.T[rows.columns[k].codes[test]]
         return out.reshape(n, -1)
 
@@ -335,7 +371,7 @@ class WeightedQuantileEncoder(WeightedTransformer):
         raw, n_statistics = columns_of(self._table(X, reset=False)), len(self._suffixes)
         out = np.empty((raw[0].shape[0], len(self.encodings_)), precision_of(raw))
         for k, (column, index) in enumerate(zip(raw, self._indexes, strict=True)):
-            places = look_up(column, index)
+            places = look_up(column, index, describe_features(self, [k]))
             for j, overall in enumerate(self.target_statistics_, k * n_statistics):
                 out[:, j] = (
                     np.where(places < 0, overall, self.encodings_[j][places])

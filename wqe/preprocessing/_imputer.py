@@ -10,6 +10,7 @@ import scipy.sparse
 from numpy.typing import NDArray
 from sklearn.impute import MissingIndicator
 
+from wqe._engine.attributes import computed
 from wqe._engine.options import Ess, Method
 from wqe._engine.statistics import Definition, Statistic, define
 from wqe._engine.stored import require
@@ -150,7 +151,7 @@ class WeightedQuantileImputer(InvertibleTransformer):
         self.statistics_ = np.nan_to_num(found) if self.keep_empty_features else found
         self._indicated = (training.findings & Finding.MISSING > 0) & bool(self.add_indicator)
 
-    @property
+    @computed
     def indicator_(self) -> Any:
         if not hasattr(self, "statistics_"):
             raise AttributeError("indicator_ is set by fit")

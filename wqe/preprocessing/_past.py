@@ -21,7 +21,7 @@ from wqe._engine.threads import Threads
 from wqe._engine.timeline import Timeline
 from wqe._inputs.arguments import is_integer
 from wqe._inputs.arrays import Floats
-from wqe._inputs.keys import Groups
+from wqe._inputs.keys import Groups, label, warn_if_retyped
 from wqe._inputs.times import Times
 from wqe._kernels.smoothing.series import Changes
 from wqe.preprocessing._replay import Record, as_table, count_resembling, extended, is_replay
@@ -77,6 +77,12 @@ class Past:
             return np.broadcast_to(self.mean_weight, (len(batch.x), 1))
         return batch.weights
 
+    def _checkpoints_of(self, names: list[Any]) -> list[Checkpoint | None]:
+        found = list(map(self.checkpoints.get, names))
+        unknown = (name for name, own in zip(names, found, strict=True) if own is None)
+        warn_if_retyped(unknown, self.checkpoints, "group_column")
+        return found
+
     def _with_weights(self, weights: Floats) -> tuple[float, int]:
         positive = weights[weights > 0].astype(np.float64)
         mean, count = self.mean_weight, self.n_weighted + len(positive)
@@ -91,7 +97,7 @@ class Past:
         """Smooth the rows and remember them, or change nothing."""
         timeline, weights = batch.timeline, self.weights_of(batch)
         arrivals = Arrivals(batch.x, timeline)
-        starts = list(map(self.checkpoints.get, arrivals.names))
+        starts = self._checkpoints_of(arrivals.names)
         if goes_back(timeline, starts):
             raise ValueError(
                 "partial_fit appends to the history, but X has times before the end of it; "
@@ -118,7 +124,7 @@ class Past:
         """Smooth the rows, and remember nothing."""
         x, timeline, weights = batch.x, batch.timeline, self.weights_of(batch)
         arrivals = Arrivals(x, timeline)
-        checkpoints = list(map(self.checkpoints.get, arrivals.names))
+        checkpoints = self._checkpoints_of(arrivals.names)
         replay = None
         if seek_replay and self.record:
             table = batch.table()
@@ -139,6 +145,11 @@ class Past:
                 0
             ]
         return out
+
+    def relabel(self) -> None:
+        """Before format 3, a time of day was its own label."""
+        self.checkpoints = {label(name): found for name, found in self.checkpoints.items()}
+        self.marks = {label(name): mark for name, mark in self.marks.items()}
 
     def store(self, smoothing: Smoothing) -> dict[str, Any]:
         marks = np.array([self.marks[name] for name in self.checkpoints], np.uint64)

@@ -14,13 +14,14 @@ from wqe._engine.threads import Threads, split
 from wqe._functions.docs import documented
 from wqe._functions.training import Training
 from wqe._inputs.arguments import check_choice, check_count, check_flag
-from wqe._inputs.arrays import Numbers
+from wqe._inputs.arrays import Floats, Numbers
 from wqe._inputs.levels import even_levels
 from wqe._inputs.messages import warn
-from wqe._inputs.sparse import as_canonical_csc
+from wqe._inputs.sparse import as_canonical_csc, is_sparse_frame
 from wqe._kernels.columns.knots import interpolate, interpolate_stored
 from wqe._kernels.selection.selector import Finding
 from wqe.preprocessing._columnwise import InvertibleTransformer, check_subsampling, writable
+from wqe.preprocessing._feature_names import describe_features
 
 # Normal output is clipped where scikit-learn clips it, at about 5.2.
 _NORMAL_LIMIT = -float(ndtri(1e-7 - np.spacing(1)))
@@ -110,6 +111,11 @@ class WeightedQuantileTransformer(InvertibleTransformer):
     def _takes_sparse(self, inverse: bool) -> bool:
         return True
 
+    def _wants_matrix(self, X: Any) -> bool:
+        """Only under these options do implicit zeros give other numbers than dense ones."""
+        differs = self.ignore_implicit_zeros or self.output_distribution == "normal"
+        return differs and is_sparse_frame(X)
+
     def _preparation(self) -> Callable[[Any], Any] | None:
         return None if self.ignore_implicit_zeros else _without_negatives
 
@@ -131,7 +137,22 @@ class WeightedQuantileTransformer(InvertibleTransformer):
         knots = training.estimate(levels, silenced=Finding.EMPTY * stored_only)
         if stored_only:  # a column with no stored value is all zeros
             knots[:, training.findings & (Finding.EMPTY | Finding.MISSING) == Finding.EMPTY] = 0
+        if stored_only and self.output_distribution == "uniform":
+            self.__warn_if_flattened(training, knots)
         self.quantiles_ = np.asfortranarray(knots)  # the kernel reads a column at a time
+
+    def __warn_if_flattened(self, training: Training, knots: Floats) -> None:
+        """Stored values that are all equal map to 0, which the implicit zeros are too."""
+        flat = (knots[0] == knots[-1]) & (knots[0] != 0)
+        if flat.any():
+            training.with_zeros = True
+            flat &= np.less(*training.extremes())
+        if flat.any():
+            warn(
+                f"the stored values of {describe_features(self, np.flatnonzero(flat))} tie, "
+                "so they become 0 like the implicit zeros; set ignore_implicit_zeros=False",
+                UserWarning,
+            )
 
     def _map(self, kernel: Callable[..., None], x: Numbers, out: Numbers) -> None:
         """Write the output for x, given a kernel that takes it, the knots and its ranks."""

@@ -1,5 +1,6 @@
 """Recognises a table that begins as a smoother's fitted rows did."""
 
+import datetime
 import zlib
 from typing import Any, TypedDict
 
@@ -28,10 +29,15 @@ def as_table(x: Floats, times: Times | None, groups: Groups | None) -> Floats:
     if times is not None:
         parts.append(times.ticks[:, None].astype(np.float64) * float(times.tick))
     if groups is not None:
-        # Stored digests hold these hashes: of a tuple as it is, and of a number as a float.
+        # Stored digests hold these hashes: of a tuple or a time of day as it is, and of a
+        # number as a float.
         pairs = zip(groups.keys, labels(groups.keys), strict=True)
         keys = (
-            key if isinstance(key, tuple) else float(name) if is_number(name) else name
+            key
+            if isinstance(key, tuple | datetime.time)
+            else float(name)
+            if is_number(name)
+            else name
             for key, name in pairs
         )
         hashes = np.array([*(zlib.crc32(str(key).encode()) for key in keys), -1.0])

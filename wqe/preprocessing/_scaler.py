@@ -13,7 +13,6 @@ from wqe._functions.docs import documented
 from wqe._functions.training import Training
 from wqe._inputs.arguments import check_flag
 from wqe._inputs.arrays import Floats
-from wqe._kernels.selection.selector import Finding
 from wqe.preprocessing._columnwise import (
     InvertibleTransformer,
     check_percent_range,
@@ -127,11 +126,8 @@ class WeightedRobustScaler(InvertibleTransformer):
         if not self.with_scaling:
             return
         constant = np.abs(found[-1]) < _NO_SCALE
-        linear = training.options._replace(method="hf", type=7)
-        if linear != training.options:
-            (plain,) = training.estimate(
-                [scale], linear, silenced=Finding.EMPTY | Finding.FRACTIONS
-            )
+        if training.options[:2] != ("hf", 7):
+            (plain,) = training.estimate_by_type_7([scale])
             constant |= np.abs(plain) < _NO_SCALE
         self.scale_ = np.where(constant, 1.0, found[-1])
         if self.unit_variance:

@@ -30,6 +30,8 @@ from wqe._inputs.numbers import as_column_of_numbers, as_numbers, precision_of
 from wqe._inputs.times import KINDS, ROWS, as_times, check_same_kind
 from wqe._inputs.weights import read_sample_weight
 from wqe.preprocessing._base import WeightedTransformer
+from wqe.preprocessing._feature_names import describe_features
+from wqe.preprocessing._flattening import is_smoothed_flat
 from wqe.preprocessing._past import FORMAT_1_NAMES, Batch, Past, lock_of, past_from_format_1
 from wqe.preprocessing._replay import require_record
 
@@ -57,6 +59,18 @@ def _holds_target(x: Floats, y: Any) -> bool:
             for form in (own, own.astype(np.float32))
             for column in x.T
         )
+
+
+def _with_weights_as_in_fit(routing: Any, before: Any) -> Any:
+    """scikit-learn refuses to call fit_transform if the requests of its two parts differ.
+
+    So that of `transform` follows that of `fit` while it is unset, or equal to it `before`.
+    """
+    followed = before and before.fit.requests.get("sample_weight")
+    if routing.transform.requests.get("sample_weight") in (None, followed):
+        alias = routing.fit.requests.get("sample_weight")
+        routing.transform.add_request(param="sample_weight", alias=alias)
+    return routing
 
 
 @documented
@@ -218,7 +232,25 @@ class QuantileSmoother(WeightedTransformer):
                     )
             self.n_samples_seen_ = self._past.n_rows + len(batch.x)
             out = self._past.append(smoothing, batch, Threads(self.n_jobs))
+            if reset:
+                self.__warn_if_flattened(batch, out)
         return out, batch.dtype
+
+    def __warn_if_flattened(self, batch: Batch, out: Floats) -> None:
+        x = batch.x if batch.weights is None else np.where(batch.weights > 0, batch.x, np.nan)
+        outputs = out.reshape(-1, *x.shape)
+        flat = [
+            column
+            for k, column in enumerate(self._layout().values)
+            if is_smoothed_flat(x[:, k], outputs[:, :, k])
+        ]
+        if flat:
+            warn(
+                f"ties in {describe_features(self, flat)} make the smoothed values all but "
+                "constant; add a quantile that lies beyond the ties, such as "
+                "statistics=['median', 0.99], or shorten half_life",
+                UserWarning,
+            )
 
     def _continue(self, smoothing: Smoothing, batch: Batch) -> Floats:
         past = self._past if self._carries_history() else self._past.without_history()
@@ -337,12 +369,13 @@ class QuantileSmoother(WeightedTransformer):
 
     def get_metadata_routing(self) -> Any:
         """Return the routing. `transform` requests weights as `fit` does, unless set."""
-        # scikit-learn refuses to call fit_transform if the two requests differ.
-        routing = super().get_metadata_routing()
-        if routing.transform.requests.get("sample_weight") is None:
-            alias = routing.fit.requests.get("sample_weight")
-            routing.transform.add_request(param="sample_weight", alias=alias)
-        return routing
+        return _with_weights_as_in_fit(super().get_metadata_routing(), None)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        # A FrozenEstimator reads this attribute, and does not call get_metadata_routing.
+        if name == "_metadata_request":
+            value = _with_weights_as_in_fit(value, vars(self).get(name))
+        super().__setattr__(name, value)
 
     def __getstate__(self) -> dict[str, Any]:
         with lock_of(self):
@@ -364,6 +397,10 @@ class QuantileSmoother(WeightedTransformer):
             old = {name: self.__dict__.pop(f"_{name}") for name in FORMAT_1_NAMES}
             state["_past"] = past_from_format_1(old, smoothing)
         self._past = Past.open(state["_past"], smoothing, len(layout.values), self._time_kind)
+        if version < 3:
+            self._past.relabel()
+        if "_metadata_request" in state:
+            self._metadata_request = self.get_metadata_routing()
         require_record(self._past.record, self.n_features_in_ - len(layout.keys[1:]))
         return dict(vars(self))
 

@@ -1,4 +1,4 @@
-"""Arrow's encodings, and its types that Narwhals does not know."""
+"""Arrow's encodings, its types that Narwhals does not know, and its results."""
 
 from typing import Any
 
@@ -7,6 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import types
 
+from wqe._inputs.arrays import Indices
 from wqe._inputs.columns import Column, Dictionary, Plain, Struct, all_missing, as_objects
 from wqe._inputs.containers.series import read_series
 
@@ -25,7 +26,8 @@ def _read_dictionary(array: Any, name: str) -> Dictionary:
     column = (
         _as_objects(categories) if _is_text(categories.type) else read_arrow(categories, name)
     )
-    return Dictionary(np.concatenate(codes, dtype=np.intp), column, array.type.ordered)
+    ordered = array.type.ordered
+    return Dictionary(np.concatenate(codes, dtype=np.intp), column, ordered, ranked=ordered)
 
 
 def _as_objects(array: Any) -> Plain:
@@ -70,3 +72,19 @@ def read_arrow(array: Any, name: str) -> Column:
     ):
         return _as_objects(array)
     return read_series(array, name)
+
+
+def _take(array: Any, rows: Indices) -> Any:
+    """Arrow has no `take` for views and run ends, even within another type."""
+    try:
+        return array.take(rows)
+    except pa.ArrowNotImplementedError:
+        parts = [part for row in rows.tolist() for part in array.slice(row, 1).chunks]
+        return pa.concat_arrays(parts) if parts else array.slice(0, 0)
+
+
+def arrow_table(keys: dict[str, Any], rows: Indices, results: dict[str, Any]) -> Any:
+    """These rows of the key columns, and then the results, with null for NaN."""
+    chosen = {name: _take(key, rows) for name, key in keys.items()}
+    found = {name: pa.array(data, from_pandas=True) for name, data in results.items()}
+    return pa.table(chosen | found)

@@ -40,6 +40,8 @@ def _split(frame: Any) -> list[Any]:
         return [column for _, column in frame.items()]
     if library == "pyarrow":
         return frame.columns
+    if library == "polars":
+        return frame.get_columns()
     return [c.to_native() for c in nw.from_native(frame, eager_only=True).iter_columns()]
 
 

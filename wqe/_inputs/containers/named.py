@@ -37,10 +37,21 @@ class Frame:
         return self.native[label]
 
     def with_rows(self, keys: Sequence[Any], rows: Indices, results: dict[str, Any]) -> Any:
-        """A new frame of these rows of the key columns, and then of the results."""
+        """A new frame of these rows of the key columns, and then of the results.
+
+        A result of NaN is missing, in the way of the frame's library.
+        """
+        library = library_of(self.native)
+        if library == "polars":
+            from wqe._inputs.containers.polars import polars_frame
+
+            return polars_frame([self.native[key] for key in keys], rows, results)
+        if library == "pyarrow":
+            from wqe._inputs.containers.arrow import arrow_table
+
+            return arrow_table({key: self.native[key] for key in keys}, rows, results)
         # Narwhals would refuse a name that repeats, even among columns that play no part.
-        is_pandas = library_of(self.native) == "pandas"
-        own = nw.from_native(self.native[list(keys)] if is_pandas else self.native.select(keys))
+        own = nw.from_native(self.native[list(keys)])
         frame = nw.from_dict(results, backend=nw.get_native_namespace(own))
         if keys:
             chosen = nw.maybe_reset_index(own[rows] if len(rows) else own.head(0))

@@ -9,6 +9,18 @@ from wqe._inputs.columns import Column, Dictionary, Plain, Struct, spread
 from wqe._inputs.containers.series import unknown_type_error
 
 _NULLABLE = (pd.arrays.IntegerArray, pd.arrays.FloatingArray, pd.arrays.BooleanArray)
+_NUMPY_BACKED = type(pd.Series([0]).array)  # its name differs between releases
+
+
+def _read_sparse_integers(array: Any) -> Plain:
+    """pandas would round them to floats to make room for the fill value."""
+    filled = np.ones(len(array), bool)
+    filled[array.sp_index.indices] = False
+    column = spread(Plain(array.sp_values), filled)
+    if pd.isna(array.fill_value) or not filled.any():
+        return column
+    column.data[filled] = array.fill_value
+    return Plain(column.data)
 
 
 def read_pandas(data: Any, name: str) -> Column:
@@ -19,26 +31,19 @@ def read_pandas(data: Any, name: str) -> Column:
         ]
         return Struct(fields, data.names, len(data))
     array, dtype = getattr(data, "array", data), data.dtype
-    if (
-        isinstance(dtype, pd.SparseDtype)
-        and dtype.subtype.kind in "iu"
-        and pd.isna(dtype.fill_value)
-    ):
-        missing = np.ones(len(array), bool)
-        missing[array.sp_index.indices] = False
-        return spread(Plain(array.sp_values), missing)
-    if (
-        isinstance(dtype, np.dtype | pd.SparseDtype)
-        or type(array) is pd.arrays.NumpyExtensionArray
-    ):
+    if isinstance(dtype, pd.SparseDtype) and dtype.subtype.kind in "iu":
+        return _read_sparse_integers(array)
+    if isinstance(dtype, np.dtype | pd.SparseDtype) or type(array) is _NUMPY_BACKED:
         return Plain(np.asarray(array))
     if isinstance(dtype, pd.CategoricalDtype):
         categories = read_pandas(array.categories, name)
-        return Dictionary(array.codes.astype(np.intp), categories, ordered=True)
+        return Dictionary(
+            array.codes.astype(np.intp), categories, ordered=True, ranked=array.ordered
+        )
     if isinstance(dtype, pd.PeriodDtype):
         return Plain(np.asarray(array.start_time), boxed=array)
     if isinstance(dtype, pd.DatetimeTZDtype):
-        return Plain(np.asarray(array.tz_convert(None)), zoned=True, boxed=array)
+        return Plain(np.asarray(array.tz_convert(None)), zoned=True, boxed=array, zone=dtype.tz)
     if isinstance(dtype, pd.StringDtype | pd.IntervalDtype):
         codes, distinct = array.factorize()
         return Dictionary(codes, Plain(np.asarray(distinct, object)))

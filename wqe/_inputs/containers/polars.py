@@ -1,10 +1,11 @@
-"""Polars' types that Narwhals does not know, or whose order it does not keep."""
+"""Polars' types that Narwhals does not know or does not keep in order, and its results."""
 
 from typing import Any
 
 import numpy as np
 import polars as pl
 
+from wqe._inputs.arrays import Indices
 from wqe._inputs.columns import (
     Column,
     Dictionary,
@@ -19,7 +20,7 @@ from wqe._inputs.containers.series import read_series
 
 
 def read_polars(series: Any, name: str) -> Column:
-    dtype = series.dtype
+    series, dtype = series.alias(""), series.dtype  # Polars reads some names as patterns
     if dtype == pl.Null:
         return all_missing(len(series))
     if dtype == pl.Enum:
@@ -28,7 +29,7 @@ def read_polars(series: Any, name: str) -> Column:
         return Dictionary(codes.astype(np.intp), categories, ordered=True)
     if dtype == pl.Struct:
         names = series.struct.fields
-        fields = [read_polars(series.struct.field(field), name) for field in names]
+        fields = [read_polars(field, name) for field in series.struct.unnest().get_columns()]
         return Struct(fields, names, len(series))
     if dtype == pl.Array:
         parts = [as_plain(read_polars(series.arr.get(k), name)) for k in range(dtype.size)]
@@ -42,3 +43,10 @@ def read_polars(series: Any, name: str) -> Column:
     if dtype == pl.Object:
         return Plain(as_objects(series.to_list()))
     return read_series(series, name)
+
+
+def polars_frame(keys: list[Any], rows: Indices, results: dict[str, Any]) -> Any:
+    """These rows of the key series, and then the results, with null for NaN."""
+    chosen = [key.alias("").gather(rows).alias(key.name) for key in keys]
+    found = [pl.Series(name, data, nan_to_null=True) for name, data in results.items()]
+    return pl.DataFrame(chosen + found)

@@ -32,7 +32,7 @@ def read(data: Any, name: str, *, as_values: bool = False) -> Column:
         if not hasattr(data, "dtype"):
             raise TypeError(
                 f"{name} must be an xarray DataArray, not a {type(data).__name__}; pass one "
-                "of its variables"
+                "of its variables or groups, or apply the function to each with .map"
             )
         return read(data.data, name)
     if library in ("pandas", "polars", "pyarrow") or hasattr(data, "columns"):

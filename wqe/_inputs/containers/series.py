@@ -24,10 +24,11 @@ def _read_present(series: Any, name: str) -> Plain:
     if dtype in _OBJECTS:
         return Plain(as_objects(series.to_list()))
     if dtype == nw.Datetime:
-        zoned = dtype.time_zone is not None
-        if zoned:
+        zone = dtype.time_zone
+        if zone is not None:
             series = series.dt.convert_time_zone("UTC").dt.replace_time_zone(None)
-        return Plain(np.asarray(series.to_numpy(), f"M8[{dtype.time_unit}]"), zoned=zoned)
+        data = np.asarray(series.to_numpy(), f"M8[{dtype.time_unit}]")
+        return Plain(data, zoned=zone is not None, zone=zone)
     if dtype.is_numeric() or dtype in (nw.Boolean, nw.Date, nw.Duration):
         return Plain(series.to_numpy())
     native = series.to_native()

@@ -2,21 +2,33 @@
 
 import numpy as np
 
-from libc.math cimport NAN, ilogb, ldexp
+from libc.float cimport DBL_EPSILON
+from libc.math cimport INFINITY, NAN, fabs, ilogb, ldexp
 
 from ..support.polling cimport spend_on_row
 from ..support.sums cimport Sum, add, rounded
+
+cdef double EDGES = 3000  # a multiple of the usual numbers of bins: 3, 4, 5, 10, 100 and 1,000
+
+
+cdef inline double on_edge(double rank) noexcept nogil:
+    """A rank within rounding of a bin's edge is on it, as it would be with whole weights."""
+    cdef double edge = <int>(rank * EDGES + 0.5) / EDGES
+    return edge if fabs(rank - edge) <= 2 * DBL_EPSILON * edge else rank
 
 
 cdef int rank_group(
     const double* x, const double* w, Py_ssize_t n, double* out
 ) except -1 nogil:
     cdef Py_ssize_t i, start = 0, stop = 0
-    cdef double before, total, heaviest = 0
+    cdef double before, total, lightest = INFINITY, heaviest = 0
     cdef Sum below = Sum(0, 0)
     for i in range(n):
         heaviest = max(heaviest, w[i])
+        lightest = min(lightest, w[i] if w[i] else INFINITY)
     cdef double unit = ldexp(1, ilogb(heaviest)) if heaviest else 1  # so that no sum overflows
+    if lightest == heaviest:  # ones have exact sums
+        unit = heaviest
     while start < n:
         before = rounded(below)
         while stop == start or (stop < n and x[stop] == x[start]):
@@ -28,7 +40,7 @@ cdef int rank_group(
         start = stop
     total = rounded(below)
     for i in range(n):
-        out[i] = out[i] / total if total else NAN
+        out[i] = on_edge(out[i] / total) if total else NAN
     return 0
 
 

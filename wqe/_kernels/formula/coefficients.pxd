@@ -9,6 +9,11 @@ cdef struct Span:
     Py_ssize_t first, count
 
 
+cdef struct Error:
+    double spread    # Maritz and Jarrett's standard error
+    double heaviest  # the largest coefficient of one value, which tells how far to trust it
+
+
 cdef enum Edge:
     STARTS
     ENDS
@@ -29,9 +34,9 @@ cdef class OrderedSample:
         self, const Cdf* cdf, Edge edge, Py_ssize_t hint
     ) noexcept nogil
     cdef int set_coefficients(self, const Cdf* cdf, Span span) except -1 nogil
-    cdef int estimate(self, const Cdf* cdf, double* out, double* error) except -1 nogil
+    cdef int estimate(self, const Cdf* cdf, double* out, Error* error) except -1 nogil
     cdef int estimate_span(
-        self, const Cdf* cdf, Span span, double* out, double* error
+        self, const Cdf* cdf, Span span, double* out, Error* error
     ) except -1 nogil
 
 

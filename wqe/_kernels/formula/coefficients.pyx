@@ -12,7 +12,7 @@ from ..support.sums cimport Sum, add, rounded
 from .beta cimport beta_masses
 from .cdf cimport GREATEST, HALVED_STEP, LEAST, STEP, UNIFORM, side_of_step
 from .cuts cimport distance
-from .weighted_sums cimport weighted_spread, weighted_sum
+from .weighted_sums cimport heaviest_value, weighted_spread, weighted_sum
 
 
 cdef inline bint is_past(Cut cut, const Cdf* cdf, Edge edge) noexcept nogil:
@@ -124,16 +124,16 @@ cdef class OrderedSample:
             W[i] /= total.value + total.error
         return spend(n)
 
-    cdef int estimate(self, const Cdf* cdf, double* out, double* error) except -1 nogil:
+    cdef int estimate(self, const Cdf* cdf, double* out, Error* error) except -1 nogil:
         """Write the estimate, and its Maritz-Jarrett error unless `error` is NULL."""
         if not is_set_by_extremes(cdf, self.least, self.greatest, out):
             return self.estimate_span(cdf, self.locate(cdf), out, error)
         if error != NULL:
-            error[0] = 0 if isfinite(out[0]) else NAN
+            error[0] = Error(0 if isfinite(out[0]) else NAN, 1)
         return 0
 
     cdef int estimate_span(
-        self, const Cdf* cdf, Span span, double* out, double* error
+        self, const Cdf* cdf, Span span, double* out, Error* error
     ) except -1 nogil:
         """As `estimate`, when the rows in the window are known."""
         self.set_coefficients(cdf, span)
@@ -141,7 +141,8 @@ cdef class OrderedSample:
         cdef const double* W = self.coefficients + span.first
         out[0] = weighted_sum(x, W, span.count)
         if error != NULL:
-            error[0] = weighted_spread(x, W, span.count, out[0])
+            error.spread = weighted_spread(x, W, span.count, out[0])
+            error.heaviest = heaviest_value(x, W, span.count)
         return 0
 
 

@@ -1,3 +1,5 @@
+cimport cython
+
 from .cdf cimport Options
 
 
@@ -15,6 +17,7 @@ cdef struct Formula:
     double divisor
 
 
+@cython.final
 cdef class Plan:
     cdef Options options
     cdef double* levels
@@ -24,7 +27,9 @@ cdef class Plan:
     cdef readonly Py_ssize_t median_slot
     cdef readonly bint with_errors
     cdef bint is_one_quantile  # so there is nothing to combine
+    cdef double least_tail  # of the levels in a tail if Kish's n* shapes F, or else 1
 
+    cpdef bint blurs_counts(self, double count, double total, double size) noexcept nogil
     cdef void combine(
         self, const double* estimates, double* out, Py_ssize_t stride
     ) noexcept nogil

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+cimport cython
 from cpython.mem cimport PyMem_RawFree
 from libc.math cimport INFINITY, fabs
 
@@ -25,6 +26,14 @@ PLOTTING_POSITIONS = {
 
 # Within this of order 1, the general Huggins-Roy formula would lose a digit or more.
 cdef double NEAR_ORDER_ONE = 0.125
+cdef double ONE_ROW = 1 - 1e-9  # so that a tail of 1 - 0.9 holds one row in ten
+cdef double MUCH_FINER = 10
+
+
+cdef inline double tail_of(double q) noexcept nogil:
+    """The share beyond a level that lies outside the quartiles, and 1 for any other."""
+    cdef double tail = min(q, 1 - q)
+    return tail if 0 < tail < 0.25 else 1
 
 
 cdef Ess parse_ess(ess):
@@ -59,12 +68,13 @@ cdef int set_formula(Formula* formula, given, Py_ssize_t n_slots) except -1:
     return 0
 
 
+@cython.final
 cdef class Plan:
     """The options and statistics of one call, validated already and never changed.
 
     The estimates of a sample fill numbered slots: a quantile for each of `quantiles`,
     then a quantile of abs(x - median) for each of `deviations`. Both are ascending.
-    `with_errors` instead follows the quantiles with their standard errors, then n*.
+    `with_errors` instead follows the quantiles with the two parts of their `Error`, then n*.
     Each of `formulas` is a slot, or (slots, factors, is_difference, divisor).
     """
 
@@ -88,8 +98,12 @@ cdef class Plan:
             self.levels[i] = levels[i]
         for i, level in enumerate(deviations):
             self.levels[self.n_quantiles + i] = level
+        self.least_tail = 1
+        if self.options.ess.kind == KISH and self.options.method not in (INVERTED, AVERAGED):
+            for i in range(self.n_slots):
+                self.least_tail = min(self.least_tail, tail_of(self.levels[i]))
         if with_errors:
-            self.n_slots = 2 * self.n_quantiles + 1
+            self.n_slots = 3 * self.n_quantiles + 1
         if self.n_deviations:
             self.median_slot = quantiles.index(0.5)
 
@@ -110,6 +124,21 @@ cdef class Plan:
         PyMem_RawFree(self.levels)
         PyMem_RawFree(self.slots)
         PyMem_RawFree(self.formulas)
+
+    cpdef bint blurs_counts(self, double count, double total, double size) noexcept nogil:
+        """Whether a tail holds less than a row of n*, where counts would resolve it.
+
+        They do if it holds one of them, and come close if they are much finer than n*.
+        """
+        cdef double tail
+        cdef Py_ssize_t i
+        if count < 2 or self.least_tail * size >= ONE_ROW:
+            return False
+        for i in range(self.n_quantiles + self.n_deviations):
+            tail = tail_of(self.levels[i])
+            if tail * size < ONE_ROW <= tail * total:
+                return True
+        return total >= MUCH_FINER * size
 
     def statistics(self, estimates):
         """Turn the estimates in the slots into a list of the statistics."""

@@ -45,3 +45,13 @@ cdef double weighted_spread(
         term = sqrt(W[i]) * (x[i] / 2 - centre / 2) / largest
         add(&total, term * term)
     return largest * sqrt(rounded(total)) * 2
+
+
+cdef double heaviest_value(const double* x, const double* W, Py_ssize_t n) noexcept nogil:
+    """The largest total coefficient of the rows that share a value, for x in order."""
+    cdef double total = 0, largest = 0
+    cdef Py_ssize_t i
+    for i in range(n):
+        total = total + W[i] if i and x[i] == x[i - 1] else W[i]
+        largest = max(largest, total)
+    return largest

@@ -14,7 +14,7 @@ from ..formula.coefficients cimport OrderedSample, Span, is_set_by_extremes
 from ..formula.effective_size cimport Ess, Moments, Size, effective_size, merged, scaled_moments
 from ..formula.plan cimport Plan, never_fall
 from ..formula.tails cimport first_depth, needed_depth
-from ..formula.weighted_sums cimport weighted_spread, weighted_sum
+from ..formula.weighted_sums cimport heaviest_value, weighted_spread, weighted_sum
 from ..simd.dispatch cimport loops
 from ..simd.loop_types cimport BLOCK, OVERRUN, Sides, Totals
 from ..support.arithmetic cimport count_blocks, scramble
@@ -24,8 +24,17 @@ from ..support.search cimport SEARCHES, search_edges
 from ..support.sums cimport Sum, add, rounded
 from .lanes cimport single_source
 from .quickselect cimport Extent, extent_of
-from .selector cimport findings_of
-from .source cimport Block, Source, Survey, empty_survey, find_moments, read_block, read_scaled
+from .selector cimport COUNTS, findings_of
+from .source cimport (
+    Block,
+    Source,
+    Survey,
+    empty_survey,
+    find_moments,
+    has_whole_weights,
+    read_block,
+    read_scaled,
+)
 
 cdef enum:
     DRAWS_PER_ROW = 4  # at most, so that a short chunk's heavy rows still repeat
@@ -69,6 +78,8 @@ cdef int draw_by_weight(
 def survey_chunk(Plan plan not None, x, weights, Py_ssize_t size):
     """The findings of a chunk, the `Moments` of its usable weights as a dict, and at most
     `size` of its values, drawn with chances in proportion to weight.
+
+    COUNTS says only that the plan has a tail and the weights are whole: n* is not yet known.
     """
     cdef Source source = single_source(x, weights)
     cdef double[::1] totals = np.empty(count_blocks(source.n, BLOCK) + 1), sample = np.empty(0)
@@ -82,6 +93,8 @@ def survey_chunk(Plan plan not None, x, weights, Py_ssize_t size):
                 sample = np.empty(min(size, DRAWS_PER_ROW * survey.count))
             draw_by_weight(&source, totals, sample)
     findings = findings_of(&survey, ess, source.unit)
+    if plan.least_tail < 1 and not survey.invalid and has_whole_weights(&source):
+        findings |= COUNTS
     return findings, scaled_moments(moments, source.unit), sample.base
 
 
@@ -207,7 +220,7 @@ cdef class Reader:
 
 cdef enum:
     # The columns of `Cdfs.partial`.
-    REACHED, COEFFICIENT, MEAN, SPREAD, N_COLUMNS
+    REACHED, COEFFICIENT, MEAN, SPREAD, HEAVIEST, N_COLUMNS
 
 
 cdef void summarise(const double* x, double* W, Py_ssize_t n, double* out) noexcept nogil:
@@ -217,6 +230,7 @@ cdef void summarise(const double* x, double* W, Py_ssize_t n, double* out) noexc
     for k in range(n):
         add(&total, W[k])
     out[<int>REACHED], out[<int>COEFFICIENT] = True, rounded(total)
+    out[<int>HEAVIEST] = heaviest_value(x, W, n)
     for k in range(n if rounded(total) else 0):
         W[k] /= rounded(total)
     out[<int>MEAN] = weighted_sum(x, W, n)
@@ -267,7 +281,7 @@ cdef class Cdfs:
         self, const double[::1] x, const double[::1] w, Py_ssize_t start, Py_ssize_t stop
     ):
         """For each F: whether it reaches rows start to stop, and their total coefficient,
-        mean and spread.
+        mean, spread and heaviest value.
 
         All the rows are in order and hold the whole weight, the others as lumps.
         """
@@ -296,10 +310,10 @@ cdef class Cdfs:
     def finish(self, parts):
         """Join the results of `partial`.
 
-        Returns the estimates, their standard errors, and None, or the depth to start
-        again with if the Harrell-Davis tails that were left out matter after all.
+        Returns rows for the estimates and the two parts of their `Error`, and then None, or
+        the depth to start again with if the Harrell-Davis tails that were left out matter.
         """
-        cdef double[:, ::1] out = np.empty((2, self.n))
+        cdef double[:, ::1] out = np.ones((3, self.n))
         cdef const double[:, ::1] part
         cdef double depth = self.depth
         cdef Py_ssize_t i, n
@@ -307,7 +321,8 @@ cdef class Cdfs:
             if is_set_by_extremes(self.cdfs + i, self.least, self.greatest, &out[0, i]):
                 out[1, i] = 0 if isfinite(out[0, i]) else NAN
                 continue
-            W, means, spreads = parts[parts[:, i, REACHED] > 0, i, COEFFICIENT:].T
+            W, means, spreads, heaviest = parts[parts[:, i, REACHED] > 0, i, COEFFICIENT:].T
+            out[2, i] = heaviest.max()
             part, n = np.array([W / W.sum(), means, spreads]), len(W)
             out[0, i] = weighted_sum(&part[1, 0], &part[0, 0], n)
             # The variance between the parts, and that within them.
@@ -319,4 +334,4 @@ cdef class Cdfs:
             spend(SPECIAL_CALL)
         if self.n:
             never_fall(&out[0, 0], self.n)
-        return out.base[0], out.base[1], depth if depth > self.depth else None
+        return out.base, depth if depth > self.depth else None

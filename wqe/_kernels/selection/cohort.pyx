@@ -20,7 +20,7 @@ from ..support.memory cimport aligned, resized
 from ..support.polling cimport spend
 from ..support.sums cimport Sum
 from .networks cimport Network, network_for
-from .selector cimport EMPTY, INVALID, findings_of
+from .selector cimport EMPTY, INVALID, find_counts, findings_of
 from .source cimport Strided, Survey, better_unit, find_moments, in_unit, item
 
 cdef enum:
@@ -139,6 +139,9 @@ cdef class Cohort:
                 find_moments(&source, &survey, ess, &moments)
                 self.sizes[k] = effective_size(moments, ess, source.unit)
                 self.jobs[k].findings[0] = findings_of(&survey, ess, source.unit)
+                self.jobs[k].findings[0] |= find_counts(
+                    self.plan, &source, &survey, self.sizes[k].n
+                )
                 self.jobs[k].size[0] = self.sizes[k].n
         return 0
 

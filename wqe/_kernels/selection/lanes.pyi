@@ -25,4 +25,15 @@ def reduce_segments(
     findings: NDArray[np.uint8],
     sizes: NDArray[np.float64],
 ) -> None: ...
-def reduce_short(plan: Plan, x: object, weights: object) -> np.float64 | None: ...
+def quantiles_of_segments(
+    selector: Selector,
+    rows: NDArray[np.float64],
+    bounds: NDArray[np.intp],
+    start: int,
+    stop: int,
+    levels: NDArray[np.float64],
+    out: NDArray[np.float64],
+) -> None: ...
+def reduce_short(
+    plan: Plan, x: object, weights: object, silenced: int
+) -> np.float64 | None: ...

@@ -153,10 +153,11 @@ cdef bint as_short_vector(array, Strided* out, Py_ssize_t* n) except -1:
     return suits
 
 
-def reduce_short(Plan plan not None, x, weights):
+def reduce_short(Plan plan not None, x, weights, int silenced):
     """The one statistic of a short vector, omitting missing values.
 
-    It is None for any other input, and wherever an error or a warning is due.
+    It is None for any other input, and wherever an error or a warning is due. None is due
+    for the findings in `silenced`.
     """
     cdef Source source = plain_source(strided(NULL), Strided(<const char*>&ONE, 0, False), 0)
     cdef Py_ssize_t n_weights
@@ -173,7 +174,17 @@ def reduce_short(Plan plan not None, x, weights):
     with nogil:
         cohort.add(&job)
         cohort.finish()
-    return None if findings & ~MISSING else SCALAR(result)
+    return None if findings & ~(MISSING | silenced) else SCALAR(result)
+
+
+cdef inline Source segment(
+    const double[:, ::1] rows, Py_ssize_t start, Py_ssize_t stop
+) noexcept nogil:
+    """The source for the pairs (x, weight) in rows[start:stop]."""
+    cdef Strided x = Strided(NULL, 2 * sizeof(double), False), w = x
+    if stop > start:
+        x.data, w.data = <const char*>&rows[start, 0], <const char*>&rows[start, 1]
+    return plain_source(x, w, stop - start)
 
 
 def reduce_segments(
@@ -185,21 +196,38 @@ def reduce_segments(
 
     It also writes each n*, or NaN for rows that are unusable.
     """
-    cdef Py_ssize_t i, n
-    cdef Strided x = strided(NULL), w
+    cdef Py_ssize_t i
     cdef Cohort cohort = Cohort(selector, out.shape[1])
     cdef double nowhere
     cdef Job job
-    x.stride = 2 * sizeof(double)
-    w, job.out = x, &nowhere
+    job.out = &nowhere
     with nogil:
         for i in range(start, stop):
-            n = bounds[i + 1] - bounds[i]
-            if n:
-                x.data = <const char*>&rows[bounds[i], 0]
-                w.data = <const char*>&rows[bounds[i], 1]
-            job.source, job.findings, job.size = plain_source(x, w, n), &findings[i], &sizes[i]
+            job.source = segment(rows, bounds[i], bounds[i + 1])
+            job.findings, job.size = &findings[i], &sizes[i]
             if out.shape[0]:
                 job.out = &out[0, i]
             cohort.add(&job)
         cohort.finish()
+
+
+def quantiles_of_segments(
+    Selector selector not None, const double[:, ::1] rows, const Py_ssize_t[::1] bounds,
+    Py_ssize_t start, Py_ssize_t stop, const double[:, ::1] levels, double[:, ::1] out,
+):
+    """As `reduce_segments`, where segment i has its own levels[i], and writes out[i].
+
+    They ascend, and any NaN comes last and is skipped. The plan gives only the options, and
+    has a slot for each of them.
+    """
+    cdef Py_ssize_t i, n
+    cdef Source source
+    assert levels.shape[1] <= selector.plan.n_slots and not selector.plan.with_errors
+    with nogil:
+        for i in range(start, stop):
+            n = levels.shape[1]
+            while n and levels[i, n - 1] != levels[i, n - 1]:
+                n -= 1
+            if n:
+                source = segment(rows, bounds[i], bounds[i + 1])
+                selector.quantiles(&source, &levels[i, 0], n, &out[i, 0])

@@ -16,6 +16,7 @@ cpdef enum Finding:
     INVALID = 2  # a weight that is negative, infinite, or missing beside a value
     EMPTY = 4    # no usable row
     FRACTIONS = 8  # under ess="sum", several weights that sum to about 1 or less
+    COUNTS = 16  # whole weights, and a tail that Kish's n* is too small for
 
 
 cdef enum Intake:
@@ -65,4 +66,7 @@ cdef class Selector:
 
 
 cdef int findings_of(const Survey* survey, Ess ess, double unit) noexcept nogil
+cdef int find_counts(
+    Plan plan, const Source* source, const Survey* survey, double size
+) except -1 nogil
 cpdef bint looks_normalised(double count, double total) noexcept nogil

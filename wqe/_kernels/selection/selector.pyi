@@ -10,6 +10,7 @@ class Finding(IntEnum):
     INVALID = 2
     EMPTY = 4
     FRACTIONS = 8
+    COUNTS = 16
 
 def looks_normalised(count: float, total: float) -> bool: ...
 

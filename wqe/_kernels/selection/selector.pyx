@@ -4,7 +4,7 @@ from cpython.mem cimport PyMem_RawFree
 from libc.math cimport NAN, isfinite
 
 from ..formula.cdf cimport set_cdf
-from ..formula.coefficients cimport is_set_by_extremes
+from ..formula.coefficients cimport Error, is_set_by_extremes
 from ..formula.effective_size cimport SUM, effective_size
 from ..formula.plan cimport never_fall
 from ..formula.tails cimport first_depth, needed_depth
@@ -12,7 +12,7 @@ from ..support.memory cimport release, resized
 from ..support.polling cimport SPECIAL_CALL, spend, spend_on_row
 from ..support.sums cimport Sum, rounded
 from .quickselect cimport Selection, extent_of, merge_extents, select, sort
-from .source cimport find_moments, gather
+from .source cimport find_moments, gather, has_whole_weights
 
 cdef enum:
     SIEVE_FROM = 16384  # rows
@@ -40,6 +40,15 @@ cdef int findings_of(const Survey* survey, Ess ess, double unit) noexcept nogil:
         | EMPTY * (survey.count == 0)
         | FRACTIONS * fractions
     )
+
+
+cdef int find_counts(
+    Plan plan, const Source* source, const Survey* survey, double size
+) except -1 nogil:
+    """COUNTS or 0, for a usable sample. The weights are read only if a tail is thin."""
+    if not plan.blurs_counts(survey.count, rounded(survey.total) * source.unit, size):
+        return 0
+    return COUNTS * has_whole_weights(source)
 
 
 cdef inline bint is_dense(const Source* source, const Targets* targets) noexcept nogil:
@@ -156,15 +165,16 @@ cdef class Selector:
         cdef double depth = targets.depth, total = rounded(self.survey.total)
         cdef Py_ssize_t i
         cdef Cdf* cdf = self.cdfs
+        cdef Error error
         for i in range(targets.n):
             if is_dense(source, targets):
                 set_cdf(cdf, targets.options, targets.levels[i], self.size, total, depth)
                 spend_on_row(i, SPECIAL_CALL)
             else:
                 cdf = self.cdfs + i
-            self.sample.estimate(
-                cdf, out + i, out + targets.n + i if self.plan.with_errors else NULL
-            )
+            self.sample.estimate(cdf, out + i, &error if self.plan.with_errors else NULL)
+            if self.plan.with_errors:
+                out[targets.n + i], out[2 * targets.n + i] = error.spread, error.heaviest
             depth = needed_depth(cdf, depth, self.survey.least, self.survey.greatest, out[i])
             if depth > targets.depth:
                 break
@@ -184,7 +194,7 @@ cdef class Selector:
             depth = self.estimate(source, &targets, out)
         never_fall(out, n)
         if self.plan.with_errors:
-            out[2 * n] = self.size.n
+            out[3 * n] = self.size.n
             for i in range(n if self.survey.count == 1 else 0):  # one row shows no spread
                 out[n + i] = NAN
         return True
@@ -199,6 +209,8 @@ cdef class Selector:
             self.estimates[i] = NAN
         cdef bint usable = self.quantiles(&source, levels, n, self.estimates)
         cdef int findings = findings_of(&self.survey, self.plan.options.ess, source.unit)
+        if usable:
+            findings |= find_counts(self.plan, &source, &self.survey, self.size.n)
         if usable and self.plan.n_deviations:
             source.centred, source.centre = True, self.estimates[self.plan.median_slot]
             if isfinite(source.centre):

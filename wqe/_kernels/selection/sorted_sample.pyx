@@ -10,7 +10,7 @@ from ..formula.tails cimport FULL_DEPTH
 from ..support.memory cimport Rows
 from ..support.sums cimport rounded
 from .lanes cimport single_source
-from .selector cimport Selector, findings_of
+from .selector cimport Selector, find_counts, findings_of
 from .source cimport Source
 
 
@@ -35,6 +35,8 @@ cdef class SortedSample:
             if selector.order(&source):
                 self.size = selector.size.n
         self.findings = findings_of(&selector.survey, plan.options.ess, source.unit)
+        if self.size:
+            self.findings |= find_counts(plan, &source, &selector.survey, self.size)
         self.unit = source.unit
         table = arrays = np.zeros((3, rows.n + 1))
         for i in range(rows.n):

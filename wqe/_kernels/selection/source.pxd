@@ -75,3 +75,4 @@ cdef int gather(Source* source, Ess ess, Rows* rows, Survey* survey) except -1 n
 cdef int find_moments(
     const Source* source, const Survey* survey, Ess ess, Moments* moments
 ) except -1 nogil
+cdef int has_whole_weights(const Source* source) except -1 nogil

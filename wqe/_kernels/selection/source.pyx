@@ -1,6 +1,7 @@
 """Reads the caller's arrays a block at a time: converts, validates and totals them."""
 
 from libc.math cimport INFINITY, fabs, ilogb, ldexp
+from libc.stdint cimport int64_t
 from libc.string cimport memcpy
 
 from ..formula.effective_size cimport KISH, NEAR_ENTROPY, POWER, SUM, merged, moments_of
@@ -8,11 +9,12 @@ from ..simd.dispatch cimport loops
 from ..simd.loop_types cimport Totals
 from ..support.arithmetic cimport count_blocks
 from ..support.memory cimport reserve
-from ..support.polling cimport spend
+from ..support.polling cimport spend, spend_on_row
 from ..support.sums cimport add, rounded
 
 # With the heaviest weight between these, the squares that matter are normal numbers.
 cdef double LEAST_UNSCALED = 1e-30, GREATEST_UNSCALED = 1e100
+cdef double ALWAYS_WHOLE = ldexp(1, 53)  # so a weight this large is no sign of a count
 
 
 cdef Survey empty_survey() noexcept nogil:
@@ -198,3 +200,15 @@ cdef int find_moments(
     elif ess.kind == SUM or not is_dominated(moments[0]):
         return 0
     return merge_blocks(source, ess, moments)
+
+
+cdef int has_whole_weights(const Source* source) except -1 nogil:
+    """Whether the caller's weights, which are valid, could be counts."""
+    cdef Py_ssize_t i
+    cdef double w
+    for i in range(source.n if source.w.stride else min(source.n, 1)):
+        w = item(source.w, i)
+        if w >= ALWAYS_WHOLE or (w > 0 and w != <int64_t>w):
+            return False
+        spend_on_row(i, 1)
+    return True

@@ -184,9 +184,12 @@ TARGET WQE_INLINE wqe_mean NAME(mean)(const wqe_nodes *nodes, const wqe_window *
                            head * (first - centre) + tail * (last - centre)};
         if (!NAME(sum_leaves)(nodes, ends[0].leaf, ends[1].leaf, &range))
             range = NAME(sum_node)(nodes, nodes->root, nodes->height, INFINITY, range);
-        if (range.weight > 0)
-            return (wqe_mean){
-                centre, wqe_clamp(range.moment / range.weight, first - centre, last - centre)};
+        if (range.weight > 0) {
+            double offset =
+                wqe_clamp(range.moment / range.weight, first - centre, last - centre);
+            double inside = wqe_clamp(centre + offset, first, last); /* a sum can round past */
+            return inside == centre + offset ? (wqe_mean){centre, offset} : (wqe_mean){inside, 0};
+        }
     }
     return (wqe_mean){first / 2 + last / 2, 0};
 }

@@ -45,7 +45,11 @@ cdef class History:
     cdef double total(self) noexcept nogil
     cdef Size size(self, double ahead) noexcept nogil
     cdef inline double natural_unit(self, double ahead) noexcept nogil
+    cdef int take(self, const Feed* feed, Py_ssize_t i, const Rows* held) except -1 nogil
     cdef int observe(self, double x, double weight, const Rows* held) except -1 nogil
+    cdef int observe_earlier(
+        self, double x, double weight, double lateness, const Rows* held
+    ) except -1 nogil
     cdef Py_ssize_t admit(
         self, Burst* burst, Feed feed, Py_ssize_t start, Growths* known
     ) except -1 nogil

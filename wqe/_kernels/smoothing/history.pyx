@@ -6,7 +6,7 @@ Now and then a rebuild starts a new frame, and forgets the rows that no longer m
 cimport cython
 from cpython.mem cimport PyMem_RawFree
 from libc.float cimport DBL_MAX, DBL_MAX_EXP
-from libc.math cimport floor, frexp, isinf, ldexp, log2
+from libc.math cimport INFINITY, floor, frexp, isinf, ldexp, log2
 from libc.string cimport memcpy
 
 from ..formula.cdf cimport HF
@@ -22,8 +22,9 @@ from ..formula.plan cimport Plan
 from ..support.arithmetic cimport clamp
 from ..support.memory cimport append, release, reserve, resized
 from ..support.polling cimport SCATTERED_ROW, spend_on_row
-from ..support.sums cimport rounded
+from ..support.sums cimport add, rounded
 from .bursts cimport fill_burst, known_growths
+from .feed cimport Arrival, aged, arrival, entry
 from .forgetting cimport find_allowance, floors_of, forget_under_beta, limit_under_uniform
 from .frames cimport LONGEST_FRAME, decayed, fits_frame, growth, later
 from .ordered_rows cimport insert_in_order, keep_heavier, merge_rows, total_weight
@@ -32,6 +33,7 @@ cdef enum:
     LEAST_ROOM = 64  # rows between rebuilds, however few are settled
     UNIFORM_LEAF = 8  # rows in a fresh leaf, which leaves room for those
     BETA_LEAF = 11
+    FAINT = 500  # half-lives, after which a late row's weight is too near to underflow
 
 cdef double EXACT_COUNTS = ldexp(1, 53)  # beyond this, whole numbers have rounded sums
 
@@ -89,11 +91,38 @@ cdef class History:
     cdef double total(self) noexcept nogil:
         return self.settled_total + self.recent_total
 
-    cdef int observe(self, double x, double weight, const Rows* held) except -1 nogil:
-        """Add a row with a value and a positive, finite weight. True if that took a rebuild.
+    cdef int take(self, const Feed* feed, Py_ssize_t i, const Rows* held) except -1 nogil:
+        """Let the time before row i pass, and add that row. True if that took a rebuild.
 
         `held` are the rows so far in order, among any without weight, or else NULL.
         """
+        cdef Arrival row = arrival(feed, i, self.half_life)
+        self.advance(row.step)
+        if not row.weight > 0:
+            return False
+        if -row.step > FAINT * self.half_life:
+            # Its weight may have underflowed, and yet count beside rows that are as old.
+            if self.settled.n == 0 or LONGEST_FRAME < self.age() < INFINITY:
+                return self.observe_earlier(row.x, entry(feed.weights, i), -row.step, held)
+        return self.observe(row.x, row.weight, held)
+
+    cdef int observe_earlier(
+        self, double x, double weight, double lateness, const Rows* held
+    ) except -1 nogil:
+        """Start a frame at a late row's own time, or as near to it as this frame reaches."""
+        cdef double back = min(lateness, rounded(self.elapsed)) if self.settled.n else lateness
+        if back < rounded(self.elapsed):
+            add(&self.elapsed, -back)
+        else:
+            self.elapsed = Sum(0, 0)
+        if back < lateness:
+            weight = aged(weight, lateness - back, self.half_life)
+        self.rebuild(x, weight, True, held)
+        self.advance(back)
+        return True
+
+    cdef int observe(self, double x, double weight, const Rows* held) except -1 nogil:
+        """As `take`, for a row of the present with a value and a positive, finite weight."""
         cdef double w = weight / self.unit * growth(self.elapsed, self.half_life)
         cdef bint new_frame = not fits_frame(w) or self.settled.n == 0
         if new_frame or self.room() <= 0:

@@ -3,6 +3,7 @@
 cimport cython
 from cpython.mem cimport PyMem_RawFree
 from libc.math cimport NAN
+from libc.string cimport memcpy
 
 from ..formula.effective_size cimport SUM
 from ..formula.plan cimport Plan, never_fall
@@ -41,6 +42,7 @@ cdef class Smoother:
     cdef bint include_current
     cdef double min_periods
     cdef double* statistics
+    cdef double* earlier  # the estimates from before a series' last time
     cdef Feed feed
     # The sweeper, for the plans that suit it, takes the feed a burst ahead.
     cdef Sweeper sweeper
@@ -58,10 +60,12 @@ cdef class Smoother:
             self.queries = Queries(plan)
         self.include_current, self.min_periods = include_current, min_periods
         self.statistics = <double*>resized(NULL, plan.n_statistics, sizeof(double))
+        self.earlier = <double*>resized(NULL, plan.n_slots, sizeof(double))
         self.attach(Series(plan, half_life))
 
     def __dealloc__(self):
         PyMem_RawFree(self.statistics)
+        PyMem_RawFree(self.earlier)
 
     cdef inline int attach(self, Series series) except -1:
         assert series.n_slots == self.plan.n_slots
@@ -100,11 +104,9 @@ cdef class Smoother:
 
     cdef int enter_alone(self, Py_ssize_t i) except -1 nogil:
         cdef Arrival row = arrival(&self.feed, i, self.history.half_life)
-        self.history.advance(row.step)
+        self.history.take(&self.feed, i, NULL)
         self.note_ageing(row.step > 0)
-        if row.weight > 0:
-            self.history.observe(row.x, row.weight, NULL)
-            self.series.status.stale = True
+        self.series.status.stale |= row.weight > 0
         return spend_on_row(i, SEARCH_WORK)
 
     cdef inline void note_ageing(self, bint aged) noexcept nogil:
@@ -156,13 +158,16 @@ cdef class Smoother:
         else:
             self.plan.combine(self.series.estimates, out, stride)
 
-    cdef inline Py_ssize_t skim(self, Py_ssize_t i, double[:, :] out) noexcept nogil:
-        """Report the burst's rows from i whose result is just their mean, but not the last,
-        which sets the status. Returns the next row to take.
+    cdef inline Py_ssize_t skim(
+        self, Py_ssize_t i, Py_ssize_t stop, double[:, :] out
+    ) noexcept nogil:
+        """Report the burst's rows from i to `stop` whose result is just their mean, but not
+        the last, which sets the status. Returns the next row to take.
         """
         cdef Py_ssize_t row
+        stop = min(stop, self.burst_stop)
         if not (
-            i < self.burst_stop
+            i < stop
             and self.include_current
             and self.plan.is_one_quantile
             and self.n_entered
@@ -171,9 +176,37 @@ cdef class Smoother:
             return i
         cdef const double* means = self.sweeper.means
         cdef const Py_ssize_t* held = self.sweeper.burst.held
-        for row in range(i, self.burst_stop - 1):
+        for row in range(i, stop - 1):
             out[0, row] = means[held[row - self.burst_start]]
-        return self.burst_stop - 1
+        return stop - 1
+
+    cdef int take_range(self, Py_ssize_t i, Py_ssize_t stop, double[:, :] out) except -1 nogil:
+        cdef Py_ssize_t stride = out.strides[0] // <Py_ssize_t>sizeof(double)
+        while i < stop:
+            self.take(i, &out[0, i], stride)
+            i = self.skim(i + 1, stop, out)
+        return 0
+
+    cdef int take_and_hold(
+        self, Py_ssize_t start, Py_ssize_t stop, double[:, :] out
+    ) except -1 nogil:
+        """As `take_range`, but leave the series with the estimates from before its last time.
+
+        A later call that leaves out the current time needs those, and any other refreshes.
+        """
+        cdef Py_ssize_t last = stop - 1, size = self.plan.n_slots * sizeof(double)
+        while last > start and not entry(self.feed.steps, last) > 0:
+            last -= 1
+        self.take_range(start, last, out)
+        if entry(self.feed.steps, last) > 0:
+            self.note_ageing(True)
+            self.refresh(entry(self.feed.steps, last))
+        cdef double estimated_from = self.series.status.estimated_from
+        memcpy(self.earlier, self.series.estimates, size)
+        self.take_range(last, stop, out)
+        memcpy(self.series.estimates, self.earlier, size)
+        self.series.status = Status(estimated_from, True)
+        return 0
 
     def take_rows(
         self, const double[:] x, const double[:] weights, const double[:] steps,
@@ -183,16 +216,15 @@ cdef class Smoother:
 
         They continue `all_series`, unless that is None. No step is negative.
         """
-        cdef Py_ssize_t stride = out.strides[0] // <Py_ssize_t>sizeof(double)
-        cdef Py_ssize_t series, i
+        cdef Py_ssize_t series
         self.feed = Feed(column(x), column(weights), column(steps), 0)
         with nogil:
             for series in range(bounds.shape[0] - 1):
                 self.start(all_series, series, bounds[series + 1])
-                i = bounds[series]
-                while i < bounds[series + 1]:
-                    self.take(i, &out[0, i], stride)
-                    i = self.skim(i + 1, out)
+                if all_series is not None and self.include_current:
+                    self.take_and_hold(bounds[series], bounds[series + 1], out)
+                else:
+                    self.take_range(bounds[series], bounds[series + 1], out)
                 if all_series is not None:
                     self.history.rest()
 

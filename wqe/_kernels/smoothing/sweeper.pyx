@@ -122,10 +122,8 @@ cdef class Sweeper:
 
     cdef int take_alone(self, const Feed* feed, Py_ssize_t row) except -1 nogil:
         """Take a row that needs a rebuild, or is too light to be held."""
-        cdef Arrival new = arrival(feed, row, self.history.half_life)
         cdef Py_ssize_t slot
-        self.history.advance(new.step)
-        if self.history.observe(new.x, new.weight, &self.lineup.rows if self.covered else NULL):
+        if self.history.take(feed, row, &self.lineup.rows if self.covered else NULL):
             return self.restart(feed, row + 1)
         self.lineup.n_arrived += 1
         self.burst.n_held = self.burst.held[0] = 1
