@@ -3,6 +3,7 @@
 import operator
 import pickle
 import sys
+import warnings
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -190,6 +191,14 @@ def labelled():
         ]
     )
     yield slower("`summarize`, 3 columns in 10,000 groups", ours, "`grouped`", theirs)
+
+    survey = frame[:200_000].assign(few=frame.k % 10, c=lambda f: rng.integers(0, 2000, len(f)))
+    design = {"weights": "w", "clusters": "c", "confidence": 0.95}
+    warnings.filterwarnings("ignore", "too few rows")  # in the smallest groups
+    many, few = race(
+        [partial(wqe.summarize, survey, "a", by=k, **design) for k in ("k", "few")]
+    )
+    yield slower("Survey intervals, 200,000 rows in 10,000 groups", many, "10 groups", few)
 
 
 def hostile_cases(n):

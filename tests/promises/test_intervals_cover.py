@@ -2,25 +2,19 @@
 
 import dask.array as da
 import numpy as np
-import pandas as pd
 import pytest
 
 import wqe
 from tests.promises.awkward import (
     KINDS,
     draw,
-    draw_clustered,
     each_kind,
     overlapping_errors,
     told,
 )
+from tests.promises.simulations import domain_coverage, predicted, share_covered
 
 TRIALS = 1000  # so a coverage near 95% has a standard error of 0.7 points
-
-
-def share_covered(low, high, truth):
-    """A limit that lies beyond the sample leaves that side open."""
-    return np.mean(~((low > truth) | (truth > high)))
 
 
 @each_kind
@@ -60,24 +54,7 @@ def test_short_samples_cover_or_warn(kind, method, interval, n, q):
 @each_kind
 @pytest.mark.parametrize("n_clusters", [2, 3, 10])
 def test_a_domain_of_few_clusters_is_covered(kind, n_clusters):
-    clusters = np.arange(25 * n_clusters) % n_clusters
-    frame = pd.DataFrame(
-        {
-            "x": draw_clustered(kind, TRIALS, clusters).ravel(),
-            "domain": np.repeat(np.arange(TRIALS), len(clusters)),
-            "cluster": (np.arange(TRIALS)[:, None] * n_clusters + clusters).ravel(),
-        }
-    )
-    with told():  # clusters that happen to agree
-        found = wqe.summarize(frame, "x", by="domain", clusters="cluster", confidence=0.95)
-    assert share_covered(found["x_q0.5_low"], found["x_q0.5_high"], KINDS[kind](0.5)) > 0.88
-
-
-def predicted(y, forecast, **arguments):
-    """The limits for each row of a table of series."""
-    by = np.repeat(np.arange(len(y)), y.shape[1])
-    limits = wqe.prediction_interval(y.ravel(), forecast.ravel(), by=by, **arguments)
-    return np.reshape(limits, (2, *y.shape))
+    assert domain_coverage(kind, n_clusters, TRIALS) > 0.88
 
 
 @pytest.mark.parametrize("kind", ["float32", "counts", "heavy ties"])

@@ -55,8 +55,11 @@ def _allow_for_overlap(
     reach = np.maximum(np.abs(low), np.abs(high))
     pull = np.minimum(_SYMMETRIC_HORIZONS * (horizons - 1) / sizes, 1)
     low, high = low + pull * (-reach - low), high + pull * (reach - high)
-    wide, narrow = student_t(np.add([sizes / horizons, sizes], _EXTRA_FREEDOM), tail)
-    more = (wide / narrow - 1) * (high - low) / 2
+    # Each row has its own degrees of freedom, and log t is nearly linear in their inverse.
+    inverses = np.linspace(1e-9, 1 / _EXTRA_FREEDOM, 200)
+    wanted = 1 / np.add([sizes / horizons, sizes], _EXTRA_FREEDOM)
+    wide, narrow = np.interp(wanted, inverses, np.log(student_t(1 / inverses, tail)))
+    more = np.expm1(wide - narrow) * (high - low) / 2
     return np.array([low - more, high + more])
 
 
