@@ -1,11 +1,13 @@
 """Prediction intervals on real series. Peers are tuned on the first half, and all are scored on
 the second. With the argument "tuning", it uses the series that wqe's defaults were chosen on.
+Given CSV files, it uses the column "value" of each.
 """
 
 import bisect
 import sys
 
 import numpy as np
+import pandas as pd
 from scipy.special import ndtri
 
 import wqe
@@ -25,6 +27,12 @@ def forecast_errors(x):
 
 def ours(errors, alpha):
     yield wqe.prediction_interval(errors, 0 * errors, confidence=1 - alpha)
+
+
+def blended(errors, alpha):
+    yield wqe.prediction_interval(
+        errors, 0 * errors, confidence=1 - alpha, scale_half_life=[1, 10, 200]
+    )
 
 
 def rolling(errors, alpha):
@@ -78,6 +86,7 @@ def score_and_coverage(method, errors, alpha):
 
 METHODS = {
     "`prediction_interval`, defaults": ours,
+    "The same, `scale_half_life=[1, 10, 200]`": blended,
     "Rolling quantiles, tuned": rolling,
     "Normal band, tuned": normal,
     "Split conformal": split_conformal,
@@ -106,9 +115,9 @@ def rows(all_errors, alpha):
 
 
 if __name__ == "__main__":
-    all_errors = [
-        forecast_errors(x) for _, x in load(TUNING if "tuning" in sys.argv else REPORTED)
-    ]
+    series = [pd.read_csv(path).value for path in sys.argv if path.endswith(".csv")]
+    series = series or [x for _, x in load(TUNING if "tuning" in sys.argv else REPORTED)]
+    all_errors = list(map(forecast_errors, series))
     print_table(
         ["Level", "Method", "Coverage", "Points off", "wqe's score over its", "wqe wins"],
         (row for alpha in (0.1, 0.02) for row in rows(all_errors, alpha)),

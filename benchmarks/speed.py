@@ -3,8 +3,8 @@
 import operator
 import pickle
 import sys
-import warnings
 import tracemalloc
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
@@ -105,6 +105,30 @@ def transformers():
     yield faster("`WeightedQuantileTransformer.fit`", ours, "`QuantileTransformer`", theirs)
     ours, theirs = race([lambda: mine.transform(X), lambda: peer.transform(X)], 3)
     yield faster("Its `transform`", ours, "`QuantileTransformer`", theirs)
+
+
+def within_groups():
+    x, w = sample(1_000_000)
+    keys = np.random.default_rng(1).integers(0, 100_000, len(x))
+    frame = pd.DataFrame({"k": keys, "x": x * (1 + keys % 7)})
+    peer = partial(wqe.grouped, frame.x, frame.k, ["median", "iqr"], w)
+    for smooth in 0, "auto":
+        scaler = WeightedRobustScaler(group_column="k", smooth=smooth)
+        ours, theirs = race([partial(scaler.fit, frame, sample_weight=w), peer], 9)
+        yield slower(f"`fit`, `smooth={smooth!r}`".replace("'", '"'), ours, "`grouped`", theirs)
+
+    def in_pandas():
+        column = frame.groupby("k").x
+        low, middle, high = (column.transform("quantile", q) for q in (0.25, 0.5, 0.75))
+        return (frame.x - middle) / (high - low).replace(0, 1)
+
+    own = partial(WeightedRobustScaler(group_column="k", smooth=0).fit_transform, frame)
+    assert_close(own()[:, 0], in_pandas(), rtol=1e-9, atol=1e-12)
+    ours, theirs = race([own, in_pandas])
+    yield faster("`fit_transform`, `smooth=0`, no weights", ours, "pandas", theirs)
+    few = WeightedRobustScaler(group_column="k").fit(frame.assign(k=keys % 10))
+    many, few = race([partial(s.transform, frame[:1]) for s in (scaler, few)], 200)
+    yield slower("`transform` of one row", many, "10 groups", few)
 
 
 def serving():
@@ -239,6 +263,7 @@ TABLES = {
     labelled: HEADER,
     hostile: [*HEADER, "Growth"],
     transformers: HEADER,
+    within_groups: HEADER,
     live_rows: HEADER,
     medians: ["Series", "Half-life", "wqe", "pandas", "Bottleneck", "Polars"],
     smoothers: HEADER,

@@ -41,7 +41,7 @@ def stateful_objects():
     for value, time, _ in PAST:
         running.update(value, time)
     transformers = [
-        preprocessing.WeightedRobustScaler(),
+        preprocessing.WeightedRobustScaler(group_column=2, time_column=1, half_life=50),
         preprocessing.WeightedQuantileTransformer(n_quantiles=20),
         preprocessing.WeightedWinsorizer(),
         preprocessing.WeightedQuantileDiscretizer(2, encode="ordinal"),
@@ -146,7 +146,7 @@ def test_state_is_plain_and_misshapen_arrays_are_refused(name):
         assert isinstance(value, plain)
         if isinstance(value, np.ndarray):
             for broken in value.T if path[-1] == "head" else value[1:], None:
-                if broken is not None or name != "WeightedRobustScaler":
+                if broken is not None or path[0] not in ("center_", "scale_"):
                     with pytest.raises(ValueError, match="corrupt"):
                         restore(thing, replaced(state, path, broken))
 

@@ -19,7 +19,10 @@ def covered(y, limits):
 
 
 @pytest.mark.parametrize("lag", [0, 1])
-def test_one_step_ahead_equals_the_definition(lag):
+@pytest.mark.parametrize(
+    ("given", "shares"), [(3, {3: 0.7, 60: 0.3}), ([40, 1, 5], {1: 1 / 3, 5: 1 / 3, 40: 1 / 3})]
+)
+def test_one_step_ahead_equals_the_definition(lag, given, shares):
     rng = np.random.default_rng(0)
     errors, w = rng.uniform(0.5, 2, 150) * rng.choice([-1, 1], 150), rng.random(150)
     times, forecast = rng.integers(0, 3, 150).cumsum(), rng.normal(size=150)
@@ -31,15 +34,15 @@ def test_one_step_ahead_equals_the_definition(lag):
         if past.any():
             means = [
                 np.average(abs(errors[past]), weights=w[past] * 2 ** (times[past] / h))
-                for h in (3, 60)
+                for h in shares
             ]
-            scales[i] = 0.7 * means[0] + 0.3 * means[1]
+            scales[i] = np.dot(means, list(shares.values()))
     found = wqe.prediction_interval(
         forecast + errors,
         forecast,
         confidence=0.8,
         half_life=30,
-        scale_half_life=3,
+        scale_half_life=given,
         lag=lag,
         times=times,
         weights=w,
@@ -128,6 +131,20 @@ def test_errors_over_a_scale_of_zero_do_not_widen_later_intervals(zeros, argumen
     assert widest < 5 * unhindered
 
 
+def test_a_blend_covers_bursts_that_follow_quiet_spells():
+    rng = np.random.default_rng(6)
+    y = rng.normal(size=30_000) * np.where(np.arange(30_000) % 100 < 8, 100, 1)
+    blend, default = (
+        around_zero(y, confidence=0.98, scale_half_life=h) for h in ([1, 10, 200], None)
+    )
+    assert abs(covered(y, blend) - 0.98) < 0.005
+    scores = [
+        np.nanmean(high - low + 100 * (np.maximum(low - y, 0) + np.maximum(y - high, 0)))
+        for low, high in (blend, default)
+    ]
+    assert scores[0] < scores[1]
+
+
 def test_too_short_a_memory_gives_no_interval():
     y, times = np.random.default_rng(5).normal(size=2000), np.r_[:1000, 6000:7000]
     known = ~np.isnan(around_zero(y, times=times, half_life=200)[0])
@@ -150,6 +167,8 @@ def test_a_perfect_forecast_has_no_width():
         ({"forecast": pd.Series([1, 2], [1, 0])}, "different indexes"),
         ({"confidence": 90}, "confidence"),
         ({"scale_half_life": 0}, "scale_half_life must be"),
+        ({"scale_half_life": []}, "scale_half_life must list"),
+        ({"scale_half_life": [1, "1h"]}, "is a duration"),
         ({"half_life": "1h"}, "is a duration"),
         ({"lag": -1}, "lag must be"),
         ({"weights": [1, -1]}, "negative"),

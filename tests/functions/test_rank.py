@@ -65,7 +65,8 @@ def test_a_frame_is_pooled_with_a_warning():
     frame = pd.DataFrame({"age": [20, 30, 40], "pay": [3000, 1000, 2000]})
     with pytest.warns(UserWarning, match="columns are pooled"):
         found = wqe.rank(frame)
-    assert_array_equal(found, wqe.rank(np.asarray(frame)))
+    assert_array_equal(found, wqe.rank(frame, axis=(0, 1)))
+    assert_array_equal(6 * wqe.rank(frame, axis=0), [[1, 5], [3, 1], [5, 3]])
 
 
 def test_categories_that_are_ordered_against_their_values_warn():
@@ -75,3 +76,31 @@ def test_categories_that_are_ordered_against_their_values_warn():
             assert_array_equal(function(grades), function([1, 2, 3, 3]))
     assert wqe.rank(grades.codes).tolist() == [0.875, 0.625, 0.25, 0.25]
     assert wqe.median(grades.reorder_categories([1, 2, 3])) == wqe.median(grades.as_unordered())
+
+
+@pytest.mark.parametrize("axis", [0, 1, -1, (0, 2), (2, 0)])
+def test_each_slice_along_the_axes_is_ranked_on_its_own(axis):
+    rng = np.random.default_rng(0)
+    x, w = rng.integers(0, 5, (4, 5, 6)) * 1.0, rng.random((4, 5, 6))
+    x[1, 2, 3] = np.nan
+    found, axes = wqe.rank(x, w, axis=axis), np.array(axis).ravel() % 3
+    for index in np.ndindex(x.shape):
+        lane = tuple(slice(None) if k in axes else i for k, i in enumerate(index))
+        assert_array_equal(found[lane], wqe.rank(x[lane], w[lane]))
+
+
+def test_a_table_is_ranked_by_column_within_groups_and_for_new_rows():
+    rng = np.random.default_rng(0)
+    table, new = (pd.DataFrame(rng.normal(size=(n, 2)), columns=["a", "b"]) for n in (30, 4))
+    w, by = rng.random(30), rng.choice(["x", "y", "z", None], 30)
+    for arguments in {}, {"by": by}:
+        columns = [wqe.rank(table[k], w, **arguments) for k in table]
+        assert_array_equal(wqe.rank(table, w, axis=0, **arguments), np.stack(columns, -1))
+        for at in new, new.iloc[0], {"a": 0.5, "b": 0.5}:
+            columns = [wqe.rank(table[k], w, at=at[k], **arguments) for k in table]
+            points = 0.5 if isinstance(at, dict) else at
+            found = wqe.rank(table, w, at=points, axis=0, **arguments)
+            assert_array_equal(found, np.stack(columns, -1), strict=True)
+    for at, message in (new[["b", "a"]], "different orders"), ([1, 2, 3], "must broadcast"):
+        with pytest.raises(ValueError, match=message):
+            wqe.rank(table, at=at, axis=0)

@@ -287,3 +287,41 @@ def test_an_attribute_that_cannot_be_pickled_is_named_and_the_rest_is_kept():
     with pytest.warns(UserWarning, match="'callback' is left out"):
         restored = pickle.loads(pickle.dumps(running))
     assert (restored.label, restored.estimate) == ("api", 3)
+
+
+@pytest.mark.parametrize("ess", ["kish", "sum", 1])
+@pytest.mark.parametrize("statistics", ["median", "mad"])
+def test_the_effective_size_is_that_of_the_decayed_weights(ess, statistics):
+    rng = np.random.default_rng(0)
+    x, w, times = rng.normal(size=500), 1 + rng.random(500), rng.random(500).cumsum()
+    running = wqe.RunningQuantile(statistics, half_life=20, ess=ess)
+    assert (running.effective_size, running.last_time) == (0, None)
+    running.update(None, -1)
+    assert (running.effective_size, running.last_time) == (0, -1)
+    running.extend(x, times, w)
+    running.update(None, times[-1] + 5)
+    expected = float(reference.effective_size(w * 2 ** ((times - times[-1] - 5) / 20), ess))
+    for each in running, pickle.loads(pickle.dumps(running)):
+        assert each.effective_size == pytest.approx(expected, rel=1e-11, abs=0)
+    running.update(900, 3600)
+    assert running.effective_size == pytest.approx(1, rel=1e-11, abs=0)
+
+
+@pytest.mark.parametrize(
+    "time",
+    [
+        datetime.datetime(2024, 5, 1, 12, 0, 0, 7),
+        datetime.datetime(2999, 1, 1),
+        pd.Timestamp("2024-05-01 12:00", tz="Asia/Tokyo"),
+        pd.Timestamp("2024-05-01 12:00:00.000000001"),
+        pd.Timestamp("2024-05-01 12:00:00.000000001", tz="Asia/Tokyo"),
+        pd.Timedelta(seconds=5),
+        pd.Timedelta(5),
+    ],
+)
+def test_the_last_time_is_the_latest_and_can_be_given_again(time):
+    running = wqe.RunningQuantile(half_life="1h", late="accept")
+    running.extend([1, 2], [time, time - datetime.timedelta(seconds=1)])
+    assert time == running.last_time
+    running.update(3, running.last_time)
+    assert time == running.last_time

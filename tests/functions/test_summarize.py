@@ -138,3 +138,35 @@ def test_a_polars_name_is_no_pattern(name):
     frame = pl.DataFrame({name: ["b", "a", "b"], "x": [1.0, 5, 3]})
     assert wqe.summarize(frame, "x", by=name).rows() == [("a", 5), ("b", 2)]
     assert wqe.grouped(frame["x"], frame.drop("x")).values.tolist() == [5, 2]
+
+
+@pytest.mark.parametrize("container", [pd.DataFrame, pl.DataFrame, pa.table])
+@pytest.mark.parametrize(("ess", "size"), [("kish", 1.6), ("sum", 4)])
+@pytest.mark.parametrize("method", ["hf", "inverted_cdf"])
+def test_sizes_count_the_usable_rows(container, ess, size, method):
+    columns = {
+        "k": [0, 0, 0, 0, 1, None],
+        "w": [1, 3, 0, 5, 2, 9],
+        "x": [1, 2, 3, None, None, 4],
+    }
+    with pytest.warns(RuntimeWarning, match="no usable value"):
+        found = wqe.summarize(
+            container(columns), "x", weights="w", by="k", sizes=True, ess=ess, method=method
+        )
+    table = pl.DataFrame(found)
+    assert table.columns == ["k", "x_q0.5", "x_count", "x_weight", "x_ess"]
+    assert table[:, 2:].rows() == [(2, 4, pytest.approx(size, rel=1e-15, abs=0)), (0, 0, 0)]
+    assert table["x_count"].dtype == pl.Int64
+
+
+def test_sizes_follow_each_columns_limits_and_are_no_durations():
+    found = wqe.summarize(FRAME, ["wait", "x"], confidence=0.9, sizes=True)
+    assert list(found)[2:7] == [
+        "wait_q0.5_high",
+        "wait_count",
+        "wait_weight",
+        "wait_ess",
+        "x_q0.5",
+    ]
+    assert found.iloc[0, 3:6].tolist() == [200] * 3
+    assert found.iloc[0, -3:].tolist() == [FRAME.x.count()] * 3

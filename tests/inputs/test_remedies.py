@@ -194,6 +194,12 @@ REMEDIES = {
         lambda: wqe.decay_weights(DAYS, "P1M"),
         lambda: wqe.decay_weights(DAYS, "1.5h") + wqe.decay_weights(DAYS, "30D"),
     ),
+    "give datetimes, which a transformer finds in its time_column, or a number": (
+        lambda: pre.WeightedRobustScaler(half_life="1D").fit([[1]]),
+        lambda: pre.WeightedRobustScaler(half_life="1D", time_column=0).fit_transform(
+            [[DAYS[0], 1]]
+        ),
+    ),
     "give datetimes, or a number": (
         lambda: wqe.decay_weights([1], "1D"),
         lambda: wqe.decay_weights(DAYS, "1D") + wqe.decay_weights([1], 1),

@@ -82,6 +82,13 @@ def expected_failures(estimator):
         failures["check_sample_weight_equivalence_on_sparse_data"] = (
             "this release runs the check although the tags refuse sparse input"
         )
+    if getattr(estimator, "time_column", None) is not None and estimator.half_life:
+        refused = ["check_dtype_object"]
+        takes_nan = estimator.__sklearn_tags__().input_tags.allow_nan
+        refused += ["check_estimators_pickle" if takes_nan else "check_estimators_nan_inf"]
+        failures = dict.fromkeys(refused, "the check spoils a time, which has its own error")
+        if isinstance(estimator, WeightedQuantileTransformer):
+            reason = "decayed counts do not limit the number of knots as their rows do"
     if reason:
         takes_sparse = isinstance(estimator, WeightedRobustScaler | WeightedQuantileTransformer)
         for form in ["dense", "sparse"][: 1 + takes_sparse]:
@@ -99,6 +106,15 @@ def expected_failures(estimator):
             WeightedQuantileDiscretizer(),
         ]
         for options in [{}, {"ess": "sum"}, {"ess": "sum", "method": "thd"}]
+    ]
+    + [
+        clone(transformer).set_params(ess="sum", **options)
+        for transformer in ORDERLESS
+        for options in [
+            {"group_column": 0},
+            {"time_column": 0, "half_life": 5},
+        ]
+        if set(options) <= set(transformer.get_params())
     ],
     expected_failed_checks=expected_failures,
 )
@@ -247,7 +263,7 @@ def test_bad_options_fail_at_fit(transformer, parameters, message, data):
         (WeightedQuantileEncoder(smooth=-1), "'auto' or a number"),
         (WeightedQuantileEncoder(cv=1), "at least 2"),
         (QuantileSmoother(time_column="when"), "a position below 2"),
-        (QuantileSmoother(time_column=0, group_column=1), "no column to smooth"),
+        (QuantileSmoother(time_column=0, group_column=1), "no column of values"),
         (QuantileSmoother(half_life="1h"), "is a duration"),
     ],
 )

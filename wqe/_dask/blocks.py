@@ -12,6 +12,7 @@ import numpy as np
 from wqe._inputs.arrays import Numbers
 from wqe._inputs.containers.reader import read
 from wqe._inputs.labels import Pairing
+from wqe._inputs.layout import Layout
 from wqe._inputs.libraries import is_dask, is_frame, library_of, refuse_lazy
 from wqe._inputs.numbers import as_numbers
 from wqe._inputs.values import as_values
@@ -245,10 +246,11 @@ def check_weight_shape(weights: Blocks | None, x: Blocks, flat: bool) -> None:
 
 
 def read_pair(
-    x: Any, weights: Any, name: str, are_durations: bool = False
+    x: Any, weights: Any, name: str, are_durations: bool = False, layout: Layout | None = None
 ) -> tuple[Numbers, Numbers | None]:
     """A block of values, and its weights as an array that broadcasts to it."""
-    values = as_values(x, "x")[0] if are_durations else as_numbers(x, "x")
+    data = x if layout is None else layout.values_of(read(x, "X"))
+    values = as_values(data, "x")[0] if are_durations else as_numbers(data, "x")
     if weights is None:
         return values, None
     if isinstance(weights, OneRow):

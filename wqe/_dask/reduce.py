@@ -22,7 +22,6 @@ from wqe._dask.blocks import (
     check_weight_shape,
     constant,
     fold,
-    measure,
     read_pair,
     shape_of,
     split_together,
@@ -36,13 +35,14 @@ from wqe._dask.finish import (
     finish_ranges,
     plan_ranges,
 )
+from wqe._dask.recency import Recency, by_rows, by_times
 from wqe._dask.survey import Column, Survey, lanes, merge_surveys, survey_block
-from wqe._engine.decay import with_recency
 from wqe._engine.findings import Findings, NanPolicy, missing_value_error
 from wqe._engine.options import refuse_own_cdf
 from wqe._engine.requests import Levels, Request
 from wqe._inputs.arguments import check_axes
 from wqe._inputs.arrays import Floats, Numbers
+from wqe._inputs.layout import Layout
 from wqe._inputs.weights import all_zero_error, bad_weight_error
 from wqe._kernels.selection.chunks import Cdfs, Reader
 from wqe._kernels.selection.selector import Finding, looks_normalised
@@ -60,14 +60,18 @@ class Reading(NamedTuple):
 
 
 def _read(
-    x: Any, weights: Any, name: str, recency: Any, prepare: Any, are_durations: bool
+    x: Any,
+    weights: Any,
+    name: str,
+    layout: Layout | None,
+    recency: Recency | None,
+    prepare: Any,
+    are_durations: bool,
 ) -> tuple[Numbers, Numbers | None]:
-    values, w = read_pair(x, weights, name, are_durations)
+    values, w = read_pair(x, weights, name, are_durations, layout)
     if prepare is not None:
         values = prepare(values)
-    if recency is not None:
-        w = with_recency(w, len(values), *recency)
-    return values, w
+    return values, w if recency is None else recency.apply(w, x, layout)
 
 
 def _weigh_block(
@@ -92,7 +96,7 @@ class ChunkedColumns:
     """The columns of a collection, surveyed once for any requests with the same `ess`.
 
     If `flat`, all the values are one column. `half_life` multiplies in recency weights,
-    and `prepare` changes the values of each block.
+    by the times of a `layout` if there is one. `prepare` changes the values of each block.
     """
 
     def __init__(
@@ -102,7 +106,8 @@ class ChunkedColumns:
         weights: Any,
         *,
         flat: bool,
-        half_life: float | None = None,
+        half_life: Any = None,
+        layout: Layout | None = None,
         name: str = "weights",
         are_durations: bool = False,
         prepare: Callable[[Numbers], Numbers] | None = None,
@@ -113,18 +118,18 @@ class ChunkedColumns:
         check_weight_shape(w, self.x, flat)
         self._known: dict[tuple[int, float | None], Buckets] = {}
         recency: list[Any] = [None] * len(self.x.blocks)
-        if half_life is not None:
-            measure(self.x, *filter(None, [w]))
-            later = np.cumsum([0, *(self.x.lengths or [])[:0:-1]])[::-1]
-            recency = [(half_life, int(n)) for n in later]
+        if half_life is not None and layout is None:
+            recency = by_rows(half_life, self.x, w)
 
         for hopeful in True, False:
             (aligned,) = align(self.x, [w], hopeful=hopeful)
-            self.pairs = [
-                task(_read, block, own, name, age, prepare, are_durations)
-                for block, own, age in zip(self.x.blocks, aligned, recency, strict=True)
-            ]
             try:
+                if half_life is not None and layout is not None:
+                    recency = by_times(half_life, self.x, aligned, name, layout)
+                self.pairs = [
+                    task(_read, block, own, name, layout, age, prepare, are_durations)
+                    for block, own, age in zip(self.x.blocks, aligned, recency, strict=True)
+                ]
                 self.survey = self._survey(request)
                 break
             except Misaligned:

@@ -10,12 +10,13 @@ import numpy as np
 import scipy.sparse
 
 from wqe._dask.blocks import Blocks, constant, is_dask_frame, shape_of, task
+from wqe._inputs.columns import columns_of
 from wqe._inputs.containers.reader import read
 from wqe._inputs.numbers import precision_of
 
 
 def stand_in(collection: Any) -> Any:
-    """One row of zeros in memory, with the collection's columns and precision."""
+    """One row of zeros in memory, with the collection's columns and their precisions."""
     shape = shape_of(collection, "X")
     if len(shape) != 2:
         raise ValueError(f"X must be 2-D, but this Dask collection is {len(shape)}-D")
@@ -23,8 +24,9 @@ def stand_in(collection: Any) -> Any:
         return np.zeros((1, shape[1]), collection.dtype)
     import pandas
 
-    row = np.zeros((1, shape[1]), precision_of([read(collection._meta, "X")]))
-    return pandas.DataFrame(row, columns=collection.columns)
+    columns = columns_of(read(collection._meta, "X"))
+    zeros = {k: np.zeros(1, precision_of([column])) for k, column in enumerate(columns)}
+    return pandas.DataFrame(zeros).set_axis(collection.columns, axis=1)
 
 
 def constant_weights(collection: Any, weight: float) -> Any:

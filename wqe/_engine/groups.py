@@ -56,13 +56,15 @@ def reduce_columns_by_group(
     weights: Sequence[Numbers | None],
     groups: Groups,
     threads: Threads,
-) -> tuple[Floats, Findings]:
-    """out[statistic, group, column], and the findings by group and column."""
+) -> tuple[Floats, Findings, Floats]:
+    """out[statistic, group, column], and the findings and n* by group and column."""
     bounds, shape = groups.bounds(), (len(groups.keys), len(columns))
     out, findings = np.empty((len(request.formulas), *shape)), np.empty(shape, np.uint8)
+    sizes = np.empty(shape)
     for k, (x, w) in enumerate(zip(columns, weights, strict=True)):
-        out[..., k], findings[:, k], _ = reduce_groups(request, x, w, groups, threads, bounds)
-    return out, findings
+        found = reduce_groups(request, x, w, groups, threads, bounds)
+        out[..., k], findings[:, k], sizes[:, k] = found
+    return out, findings, sizes
 
 
 def quantiles_by_group(

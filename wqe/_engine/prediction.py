@@ -1,6 +1,6 @@
 """Limits for a forecast's outcome, from quantiles of its past errors over their scales."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,13 +18,29 @@ from wqe._kernels.columns.scales import recent_scales, recent_sizes
 from wqe._kernels.columns.ties import reach_ties
 
 HALF_LIFE, SCALE_HALF_LIFE = 200, 10  # rows, unless the caller gives one
-SLOW_SCALE = 20  # times the scale's half-life: that of the part that remembers longer
-FAST_PART = 0.7
+_SLOW_SCALE = 20  # times the scale's half-life: that of the part that remembers longer
+_FAST_PART = 0.7
 _SYMMETRIC_HORIZONS = 3  # of errors, up to which the limits are symmetric
 # Less than a horizon of errors is still nearly one draw. It is fitted to random walks.
 _EXTRA_FREEDOM = 0.75
 _LARGEST_RATIO = 100  # beyond it the error was wild or the scale void, and it is left out
 _LARGEST_ERROR = 1e300  # so that an infinite one leaves everything finite
+
+
+class _Blend(NamedTuple):
+    """The settings of `recent_scales`."""
+
+    half_lives: list[float]
+    shares: list[float]
+    far: float  # scales, for which one error counts at most
+    restarts: bool  # after errors that far below the scale
+
+    @classmethod
+    def of(cls, given: float | list[float]) -> "_Blend":
+        if isinstance(given, list):  # for bursts, which it believes and keeps in mind
+            return cls(sorted(given), [1 / len(given)] * len(given), far=200, restarts=False)
+        shares = [_FAST_PART, 1 - _FAST_PART]
+        return cls([given, _SLOW_SCALE * given], shares, far=20, restarts=True)
 
 
 def _count_overlaps(times: NDArray[Any] | None, due: Indices) -> Indices:
@@ -70,7 +86,7 @@ def prediction_limits(
     timeline: Timeline,
     confidence: float,
     half_life: float | None,
-    scale_half_life: float | None,
+    scale_half_life: float | list[float] | None,
     lag: float,
 ) -> Floats:
     """The lower and the upper limit for each place. The arrays are by place too."""
@@ -86,14 +102,12 @@ def prediction_limits(
         return np.where(too_early, np.nan, after[..., due - 1])
 
     steps = (in_rows if scale_half_life is None else in_time).steps()
-    fast = scale_half_life or SCALE_HALF_LIFE
+    blend = _Blend.of(scale_half_life or SCALE_HALF_LIFE)
     heaviest = np.repeat(np.fmax.reduceat(weights, bounds[:-1]), np.diff(bounds))
     with np.errstate(all="ignore"):
         errors = np.clip(outcomes - forecasts, -_LARGEST_ERROR, _LARGEST_ERROR)
         scaled = weights / heaviest
-        scales = as_known(
-            recent_scales(errors, scaled, steps, bounds, fast, SLOW_SCALE * fast, FAST_PART)
-        )
+        scales = as_known(recent_scales(errors, scaled, steps, bounds, *blend))
         ratios = errors / scales
     ratios[np.abs(ratios) > _LARGEST_RATIO] = np.nan
     ratios[(errors == 0) & (scales == 0)] = 0

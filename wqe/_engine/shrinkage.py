@@ -1,20 +1,33 @@
 """How far a group's statistic is to be trusted over that of all the rows."""
 
+from typing import Any
+
 import numpy as np
 
+from wqe._inputs.arguments import check_choice, is_number
 from wqe._inputs.arrays import Floats, Indices
+from wqe._kernels.columns.ranks import moments_by_group
+
+_SHOWS_SPREAD = 5  # rows
+
+
+def check_smooth(smooth: Any) -> float | None:
+    """The prior size that was given, or None for "auto"."""
+    if is_number(smooth) and 0 <= float(smooth) <= np.inf:
+        return float(smooth)
+    check_choice("smooth", smooth, ["auto"], "a number >= 0")
+    return None
 
 
 def prior_size(ranks: Floats, weights: Floats, codes: Indices, sizes: Floats) -> float:
     """The variance within groups over that between them, or inf if they do not differ.
 
     This is Buhlmann's credibility constant, from a one-way analysis of variance with
-    each group's n* as its size. Ranks keep outliers from setting it.
+    each group's n* as its size. Ranks keep outliers from setting it. A row whose code is
+    negative is in no group.
     """
     present = ~np.isnan(sizes)
-    totals = np.maximum(np.bincount(codes, weights, len(sizes)), np.finfo(float).tiny)
-    means = np.bincount(codes, weights * ranks, len(sizes)) / totals
-    variances = np.bincount(codes, weights * (ranks - means[codes]) ** 2, len(sizes)) / totals
+    means, variances = moments_by_group(ranks, weights, codes, len(sizes))
     n, means, variances = sizes[present], means[present], variances[present]
     fractions = n / n.sum()
     freedom = n.sum() - len(n)
@@ -25,9 +38,18 @@ def prior_size(ranks: Floats, weights: Floats, codes: Indices, sizes: Floats) ->
     return float(within * (n @ (1 - fractions)) / excess) if excess > 1e-15 else np.inf
 
 
-def shrink(estimates: Floats, overall: Floats, sizes: Floats, prior: float) -> Floats:
-    """Move estimates[statistic, group] towards `overall` by prior / (n* + prior)."""
-    trust = np.nan_to_num(sizes / (sizes + prior))
+def trust_in(sizes: Floats, prior: float | Floats) -> Floats:
+    """What a group's own statistic counts for: n* / (n* + prior), and 0 if it is empty."""
+    return np.nan_to_num(sizes / (sizes + prior))
+
+
+def trust_in_spread(sizes: Floats) -> Floats:
+    """A factor on that trust, for a spread. It rises from 0 at one row to 1 at five."""
+    return np.nan_to_num(np.clip((sizes - 1) / (_SHOWS_SPREAD - 1), 0, 1))
+
+
+def shrink(estimates: Floats, overall: Floats, trust: Floats) -> Floats:
+    """Move estimates[k, group] towards overall[k] by what is lacking of the trust."""
     with np.errstate(invalid="ignore"):
         blend = trust * estimates + (1 - trust) * overall[:, None]
     exact = (trust == 1) | (estimates == overall[:, None])

@@ -15,7 +15,7 @@ from wqe._inputs.arguments import check_choice, is_number
 from wqe._inputs.arrays import Floats, Mask
 from wqe._inputs.durations import check_half_life
 from wqe._inputs.messages import warn
-from wqe._inputs.times import KINDS, ROWS, Times, as_times, check_same_kind, elapsed
+from wqe._inputs.times import KINDS, ROWS, Times, as_object, as_times, check_same_kind, elapsed
 from wqe._kernels.smoothing.series import Changes, Series
 
 _TOO_LATE = 20  # half-lives, which leave an event a millionth of its weight
@@ -66,6 +66,14 @@ class Stream:
     def estimates(self) -> list[float]:
         with self._lock:
             return self._engine.last(self._series)
+
+    def effective_size(self) -> float:
+        with self._lock:
+            return self._series.effective_size()
+
+    def last_time(self) -> Any:
+        with self._lock:
+            return None if self._time is None else as_object(self._time, self._kind)
 
     def update(
         self, value: float, weight: float, now: Any, kind: str, given: Any

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from wqe._engine.ordering import stable_order
 from wqe._inputs.arrays import Floats, Indices
 from wqe._inputs.keys import Groups, labels
 from wqe._inputs.times import Times, check_one_time_each, elapsed
@@ -40,7 +41,7 @@ class Timeline(NamedTuple):
         if times is not None:
             check_one_time_each(times, n)
             if (times.ticks[1:] < times.ticks[:-1]).any():
-                order = np.argsort(times.ticks, kind="stable")
+                order = stable_order(times.ticks)
         if groups is not None:
             bounds = groups.bounds()
             by_group = group_order(

@@ -78,8 +78,19 @@ subsample, random_state : optional
 copy : bool, default True
     If False, transform in place where that is possible.""",
     "half_life": """\
-half_life : float, optional
-    Multiply in weights that halve every so many rows back from the last.""",
+half_life : float or duration, optional
+    Multiply in weights that halve every so many rows back from the last. With
+    `time_column` it is in the unit of the times, or a duration such as "30D".
+time_column : str or int, optional
+    The name or position of the times, which are not in the output. Rows may then
+    come in any order, and ages count from the latest.""",
+    "groups": """\
+group_column : str, int or list of them, optional
+    The names or positions of keys, which are not in the output. Each group gets
+    its own statistics. An unseen or missing key gets the overall ones.
+smooth : "auto" or float, default "auto"
+    A group's own statistics count for ``n_eff / (n_eff + smooth)``, and the overall
+    ones for the rest. "auto" is small where the groups differ much.""",
     "history": """\
 lag : float or duration, default 0
     A row's result uses only rows at least this much older, in the unit of

@@ -88,7 +88,7 @@ def grouped(
         if w is None
         else list(np.atleast_2d(np.broadcast_to(w, values.shape).T))
     )
-    out, findings = reduce_columns_by_group(request, columns, own, groups, threads)
+    out, findings, _ = reduce_columns_by_group(request, columns, own, groups, threads)
     if nan_policy == "raise":
         keyed = np.where(groups.codes >= 0, values.T, 0).T
         raise_for_findings(findings, keyed, w, nan_policy)

@@ -1,5 +1,6 @@
 """Prediction intervals around any forecast."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from wqe._engine.timeline import Timeline
 from wqe._functions.public import public
 from wqe._inputs.arguments import check_confidence
 from wqe._inputs.arrays import Floats
+from wqe._inputs.containers.lists import is_nested
 from wqe._inputs.durations import HalfLife, check_half_life, check_lag
 from wqe._inputs.labels import Pairing
 from wqe._inputs.numbers import as_numbers
@@ -22,6 +24,14 @@ class PredictionInterval(NamedTuple):
     high: Floats
 
 
+def _check_scale_half_life(given: Any, kind: str | None) -> float | list[float] | None:
+    if not is_nested(given):
+        return None if given is None else check_half_life(given, kind, "scale_half_life")
+    if not len(given):
+        raise ValueError("scale_half_life must list at least one half-life")
+    return [check_half_life(each, kind, "scale_half_life") for each in given]
+
+
 @public
 def prediction_interval(
     y: ArrayLike,
@@ -29,7 +39,7 @@ def prediction_interval(
     *,
     confidence: float = 0.9,
     half_life: HalfLife | None = None,
-    scale_half_life: HalfLife | None = None,
+    scale_half_life: HalfLife | Sequence[HalfLife] | None = None,
     lag: HalfLife = 0,
     times: ArrayLike | None = None,
     by: Any = None,
@@ -52,8 +62,9 @@ def prediction_interval(
     half_life : float or duration, optional
         Of the quantiles, in rows or in the unit of `times`. The default is 200 rows of
         a series, with or without times.
-    scale_half_life : float or duration, optional
-        Of the size of the errors, likewise. The default is 10 rows.
+    scale_half_life : float, duration or list of them, optional
+        Of the size of the errors, likewise. The default is 10 rows. A list blends the
+        sizes at those half-lives equally: ``[1, 10, 200]`` suits bursty series.
     lag : float or duration, default 0
         The forecast's horizon: only errors at least this much older are used. Such
         errors overlap, so the first intervals are wider.
@@ -88,10 +99,8 @@ def prediction_interval(
     n = len(outcomes)
     clock = None if times is None else as_times(pairing.rows(times, "times"))
     kind = ROWS if clock is None else clock.kind if n else None
-    slow, fast = (
-        None if given is None else check_half_life(given, kind, name)
-        for name, given in (("half_life", half_life), ("scale_half_life", scale_half_life))
-    )
+    slow = None if half_life is None else check_half_life(half_life, kind)
+    fast = _check_scale_half_life(scale_half_life, kind)
     horizon = check_lag(lag, kind)
     timeline = Timeline.of(n, clock, None if by is None else pairing.groups(by, n))
     w = np.ones(n)

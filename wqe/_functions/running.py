@@ -80,6 +80,22 @@ class RunningQuantile:
         """The estimate as of the last event. Reading it changes nothing."""
         return self.__result(self.__stream.estimates())
 
+    @computed
+    def effective_size(self) -> float:
+        """How many equally weighted observations stand behind `estimate`; 0 before the first.
+
+        After a long pause one new event has nearly all the weight, and this is near 1.
+        """
+        return self.__stream.effective_size()
+
+    @computed
+    def last_time(self) -> Any:
+        """The latest time of any event, even one with no value, or None if there is none.
+
+        It is a number, a datetime or a timedelta, as the times are. A zone becomes UTC.
+        """
+        return self.__stream.last_time()
+
     def update(self, value: float | None, time: Any = None, weight: float = 1.0) -> Result:
         """Take one observation. If it is refused, nothing has changed.
 

@@ -2,7 +2,8 @@
 
 import collections
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, Unpack
+from itertools import chain
+from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 
 import numpy as np
 
@@ -21,8 +22,8 @@ from wqe._engine.statistics import Definition, Statistics, define_all
 from wqe._engine.threads import Threads
 from wqe._engine.woodruff import warn_if_doubtful, woodruff_limits
 from wqe._functions.public import public
-from wqe._inputs.arguments import check_confidence
-from wqe._inputs.arrays import Mask
+from wqe._inputs.arguments import check_confidence, check_flag
+from wqe._inputs.arrays import Floats, Mask, Numbers
 from wqe._inputs.keys import Groups, as_groups, one_group
 from wqe._inputs.messages import describe_column
 from wqe._inputs.numbers import as_column_of_numbers
@@ -33,19 +34,34 @@ if TYPE_CHECKING:
     from wqe._inputs.containers.named import Frame
 
 
+class _Column(NamedTuple):
+    name: Any
+    values: Numbers
+    are_durations: bool
+
+
 def _as_list(names: Any) -> list[Any]:
     """A tuple is one name, as in a pandas frame with levels of columns."""
     is_list = isinstance(names, list | np.ndarray) or type(names).__name__.endswith("Index")
     return list(names) if is_list else [names]
 
 
-def _check_are_quantiles(definitions: Sequence[Definition]) -> None:
+def _check_interval(
+    confidence: Any, definitions: Sequence[Definition], strata: Any, clusters: Any
+) -> float | None:
+    if confidence is None:
+        if not (strata is None and clusters is None):
+            raise ValueError(
+                "strata and clusters are for intervals; give confidence too, such as 0.95"
+            )
+        return None
     for definition in definitions:
         if definition.is_spread or len(definition.levels) > 1:
             raise ValueError(
                 f"confidence is for quantiles, and {definition.name} is none; ask for it in "
                 "another call"
             )
+    return check_confidence(confidence)
 
 
 def _read_design(table: "Frame", present: Mask, strata: Any, clusters: Any) -> Design:
@@ -60,6 +76,55 @@ def _read_design(table: "Frame", present: Mask, strata: Any, clusters: Any) -> D
     return Design.of(present[None], groups(strata, "strata"), groups(clusters, "clusters"))
 
 
+def _read_columns(
+    table: "Frame", names: list[Any], weights: Any
+) -> tuple[list[_Column], Numbers | None]:
+    if not names:
+        raise ValueError(f"columns is empty; name at least one of {table.names}")
+    w = None
+    if weights is not None:
+        w = as_column_of_numbers(table.column(weights, "weights"), "weights")
+        w = read_weights(w, "weights")
+    columns = []
+    for name in names:
+        described = describe_column("frame", name)
+        x, are_durations = as_values(table.column(name, "columns"), described)
+        if x.ndim > 1:
+            raise TypeError(f"{described} must hold one number a row")
+        if w is not None:
+            check_weights(x, w)
+        columns.append(_Column(name, x, are_durations))
+    return columns, w
+
+
+def _name_results(
+    names: list[Any],
+    keys: list[Any],
+    definitions: Sequence[Definition],
+    limits: bool,
+    sizes: bool,
+) -> list[str]:
+    ends = ["", "_low", "_high"] if limits else [""]
+    suffixes = [f"{definition.name}{end}" for definition in definitions for end in ends]
+    suffixes += ["count", "weight", "ess"] if sizes else []
+    labels = [f"{name}_{suffix}" for name in names for suffix in suffixes]
+    if repeated := [name for name, n in collections.Counter(keys + labels).items() if n > 1]:
+        raise ValueError(f"the result would have two columns named {repeated[0]!r}")
+    return labels
+
+
+def _count(x: Numbers, w: Numbers, groups: Groups, sizes: Floats) -> list[Any]:
+    """The usable rows of each group, their weight, and their n*."""
+    usable = ~np.isnan(x) & (w > 0) & (groups.codes >= 0)
+    codes, n = groups.codes[usable], len(groups.keys)
+    totals = np.bincount(codes, w[usable], n).astype(np.float64)
+    return [
+        np.bincount(codes, minlength=n).astype(np.int64),
+        totals,
+        np.nan_to_num(sizes, posinf=np.inf),
+    ]
+
+
 @public
 def summarize(
     frame: Any,
@@ -71,6 +136,7 @@ def summarize(
     confidence: float | None = None,
     strata: Any = None,
     clusters: Any = None,
+    sizes: bool = False,
     nan_policy: NanPolicy = "omit",
     n_jobs: int | None = None,
     **options: Unpack[MethodOptions],
@@ -93,6 +159,10 @@ def summarize(
         is a domain of the whole design, and each row is one draw whatever `ess` is.
     strata, clusters : name or list of names, optional
         The columns of that design. Of several stages of sampling, give only the first.
+    sizes : bool, default False
+        Follow each column's statistics with ``<column>_count``, the rows that have a
+        value and a positive weight; ``<column>_weight``, their total weight; and
+        ``<column>_ess``, their effective sample size. All are 0 for an empty group.
     {nan_policy}
     {n_jobs}
     {method_options}
@@ -117,63 +187,36 @@ def summarize(
     definitions, _ = define_all(statistics)
     request = request_statistics(definitions, check_options(**options))
     check_nan_policy(nan_policy)
+    check_flag("sizes", sizes)
+    confidence = _check_interval(confidence, definitions, strata, clusters)
     table, threads = Frame(frame), Threads(n_jobs)
     names, keys = _as_list(columns), [] if by is None else _as_list(by)
-    if not names:
-        raise ValueError(f"columns is empty; name at least one of {table.names}")
-    data = [table.column(name, "columns") for name in names]
-    key_data = [table.column(key, "by") for key in keys]
-    ends = [""]
-    if confidence is not None:
-        confidence, ends = check_confidence(confidence), ["", "_low", "_high"]
-        _check_are_quantiles(definitions)
-    elif not (strata is None and clusters is None):
-        raise ValueError(
-            "strata and clusters are for intervals; give confidence too, such as 0.95"
-        )
-    labels = [f"{name}_{d.name}{end}" for name in names for d in definitions for end in ends]
-    if repeated := [name for name, n in collections.Counter(keys + labels).items() if n > 1]:
-        raise ValueError(f"the result would have two columns named {repeated[0]!r}")
-
+    data, w = _read_columns(table, names, weights)
     n = len(table.native)
-    groups = as_groups(key_data, n) if keys else one_group(n)
-    w = None
-    if weights is not None:
-        w = as_column_of_numbers(table.column(weights, "weights"), "weights")
-        w = read_weights(w, "weights")
-    values, are_durations = zip(
-        *(
-            as_values(c, describe_column("frame", name))
-            for c, name in zip(data, names, strict=True)
-        ),
-        strict=True,
+    groups = as_groups([table.column(key, "by") for key in keys], n) if keys else one_group(n)
+    labels = _name_results(names, keys, definitions, confidence is not None, sizes)
+
+    out, findings, effective = reduce_columns_by_group(
+        request, [column.values for column in data], [w] * len(data), groups, threads
     )
-    for name, x in zip(names, values, strict=True):
-        if x.ndim > 1:
-            raise TypeError(f"{describe_column('frame', name)} must hold one number a row")
-        if w is not None:
-            check_weights(x, w)
-    out, findings = reduce_columns_by_group(request, values, [w] * len(names), groups, threads)
-    for k, name in enumerate(names if nan_policy == "raise" else []):
-        keyed = np.where(groups.codes >= 0, values[k], 0)
+    for k, (name, x, _) in enumerate(data if nan_policy == "raise" else []):
+        keyed = np.where(groups.codes >= 0, x, 0)
         raise_for_findings(findings[:, k], keyed, w, nan_policy, describe_column("frame", name))
     report_findings(out, findings, nan_policy, silenced_by(options))
 
-    blocks = out[:, None]
+    w = np.broadcast_to(1.0, n) if w is None else w
     if confidence is not None:
-        w = np.ones(n) if w is None else w
         design = _read_design(table, w != 0, strata, clusters)
         levels = np.array([definition.levels[0] for definition in definitions])
-        blocks = np.repeat(blocks, len(ends), axis=1)
-        for k, x in enumerate(values):
+    results: list[Any] = []
+    for k, (_, x, are_durations) in enumerate(data):
+        estimates = list(out[..., k])
+        if confidence is not None:
             limits = woodruff_limits(
                 x, w, groups, design, levels, out[..., k], confidence, request.options, threads
             )
             warn_if_doubtful(limits, levels, confidence)
-            blocks[:, 1, :, k], blocks[:, 2, :, k] = limits.low, limits.high
-    results = [
-        as_durations(column) if are_durations[k] else column.copy()
-        for k in range(len(names))
-        for column in blocks[..., k].reshape(len(definitions) * len(ends), len(groups.keys))
-    ]
+            estimates = list(chain(*zip(estimates, limits.low, limits.high, strict=True)))
+        results += map(as_durations if are_durations else np.copy, estimates)
+        results += _count(x, w, groups, effective[:, k]) if sizes else []
     return table.with_rows(keys, groups.examples(), dict(zip(labels, results, strict=True)))

@@ -2,12 +2,12 @@
 
 import os
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse
 
-from wqe._engine.decay import with_recency
+from wqe._engine.decay import with_half_life
 from wqe._engine.findings import Findings, report_findings
 from wqe._engine.lanes import reduce_array
 from wqe._engine.options import Options
@@ -15,21 +15,31 @@ from wqe._engine.requests import Request, request_statistics
 from wqe._engine.sparse import reduce_sparse_columns
 from wqe._engine.statistics import Definition, define
 from wqe._engine.threads import Threads
+from wqe._functions.group_training import GroupTraining
 from wqe._inputs.arguments import is_number
-from wqe._inputs.arrays import Floats
+from wqe._inputs.arrays import Floats, Mask
 from wqe._inputs.durations import check_half_life
+from wqe._inputs.keys import as_groups
 from wqe._inputs.labels import Pairing
+from wqe._inputs.layout import Layout
 from wqe._inputs.libraries import is_dask
 from wqe._inputs.sparse import as_canonical_csc
-from wqe._inputs.times import ROWS
 from wqe._inputs.weights import read_sample_weight
 from wqe._kernels.selection.selector import Finding
 
 _BYTES_PER_LEVEL = 1000  # of bookkeeping, beside the results
 
 
+class Table(NamedTuple):
+    """A valid X."""
+
+    values: Any  # a matrix of floats
+    layout: Layout | None = None  # unless all the columns are values
+    whole: Any = None  # what the layout applies to
+
+
 class Training:
-    """`read` validates data in memory, and returns it as a matrix of floats.
+    """`read` validates data in memory.
 
     `prepare` then changes each matrix or block, such as to mark what is missing.
     """
@@ -40,7 +50,7 @@ class Training:
         self,
         X: Any,
         sample_weight: Any,
-        read: Callable[[Any], Any],
+        read: Callable[[Any], Table],
         prepare: Callable[[Any], Any] | None,
         options: Options,
         half_life: Any,
@@ -48,26 +58,29 @@ class Training:
     ) -> None:
         self.options, self._threads = options, threads
         if half_life is not None:
-            half_life = check_half_life(half_life, ROWS)
+            check_half_life(half_life, None)
         self._chunked, self.is_sparse = None, False
         if is_dask(X):
             from wqe._dask.reduce import ChunkedColumns
             from wqe._dask.transform import constant_weights, stand_in
 
-            self.n_columns = read(stand_in(X)).shape[1]
+            self._table = read(stand_in(X))
+            self.n_columns = self._table.values.shape[1]
             if is_number(sample_weight):
                 sample_weight = constant_weights(X, sample_weight)
             self._chunked = ChunkedColumns(
                 *(request_statistics([], self.options), X, sample_weight),
                 flat=False,
                 half_life=half_life,
+                layout=self._table.layout,
                 name="sample_weight",
                 prepare=prepare,
             )
             if not self._chunked.survey.n_rows:
                 raise ValueError("X has no rows; at least one is required")
             return
-        self._X = read(X)
+        self._table = read(X)
+        self._X, layout, whole = self._table
         self.is_sparse = scipy.sparse.issparse(self._X)
         if self.is_sparse:
             self._X = as_canonical_csc(self._X)
@@ -79,7 +92,16 @@ class Training:
         )
         self._weights = read_sample_weight(sample_weight, self._X)
         if half_life is not None:
-            self._weights = with_recency(self._weights, n, half_life)
+            times = layout and layout.times_of(whole)
+            self._weights = with_half_life(self._weights, n, times, half_life)
+
+    def by_group(self, prior: float | None) -> GroupTraining | None:
+        """The same rows in the groups of their keys, if they have any."""
+        _, layout, whole = self._table
+        if layout is None or not layout.keys:
+            return None
+        groups = as_groups(layout.keys_of(whole), len(self._X), "group_column")
+        return GroupTraining(self._X, self._weights, groups, self.options, self._threads, prior)
 
     def count_rows(self) -> float:
         """How many rows there are: absent ones left out, and counts repeated."""
@@ -118,6 +140,13 @@ class Training:
             request, self._X, self._weights, self.with_zeros, self._threads
         )
 
+    def infinity_error(self, columns: Mask) -> ValueError:
+        layout, first = self._table.layout, int(np.argmax(columns))
+        return ValueError(
+            f"column {layout.values[first] if layout else first} of X holds infinity or values "
+            "so large that its statistics are not finite; replace them with NaN, or clip them"
+        )
+
     def extremes(self) -> Floats:
         """The least and the greatest usable value of each column, which may be infinite."""
         options = self.options._replace(method="inverted_cdf")
@@ -136,9 +165,6 @@ class Training:
         out, self.findings = self._reduce(request_statistics(definitions, self.options))
         infinite = ~np.isfinite(out).all(axis=0) & (self.findings & Finding.EMPTY == 0)
         if infinite.any():
-            raise ValueError(
-                f"column {np.argmax(infinite)} of X holds infinity or values so large "
-                "that its statistics are not finite; replace them with NaN, or clip them"
-            )
+            raise self.infinity_error(infinite)
         report_findings(out, self.findings, "omit", silenced | Finding.COUNTS)
         return out

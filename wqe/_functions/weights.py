@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wqe._engine.decay import decay
+from wqe._engine.decay import decay, row_ages
 from wqe._engine.options import Ess
 from wqe._engine.requests import request_errors
 from wqe._functions.public import public
@@ -67,7 +67,7 @@ def decay_weights(n_or_times: int | ArrayLike, half_life: HalfLife) -> Floats:
     """
     if np.isscalar(n_or_times):
         n = check_count("n_or_times", n_or_times, 0)
-        return decay(np.arange(n - 1.0, -1, -1), check_half_life(half_life, ROWS))
+        return decay(row_ages(n), check_half_life(half_life, ROWS))
     times = as_times(n_or_times, "n_or_times")
     if not len(times.ticks):
         check_half_life(half_life, None)

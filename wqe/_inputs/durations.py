@@ -57,9 +57,10 @@ def _check_unit(given: Any, name: str, is_duration: bool, kind: str | None) -> N
     if kind is None or is_duration == (kind not in (ROWS, NUMBERS)):
         return
     if is_duration:
+        where = ", which a transformer finds in its time_column" if kind == ROWS else ""
         raise ValueError(
-            f"{name}={given!r} is a duration, but the times are {kind}; give datetimes, or "
-            f"a number for {name}"
+            f"{name}={given!r} is a duration, but the times are {kind}; give datetimes{where}, "
+            f"or a number for {name}"
         )
     raise ValueError(
         f"{name}={given!r} has no unit, but the times are {kind}; give a duration such as "

@@ -78,6 +78,8 @@ def _own_labels(items: list[Any]) -> bool:
 def labels(keys: NDArray[Any]) -> list[Any]:
     """The `label` of each key."""
     items = list(keys) if keys.dtype.kind in "mM" else keys.tolist()
+    if keys.dtype.kind in "biuSU":
+        return items
     if _own_labels(items):
         return [key if key == key else None for key in items]
     return list(map(label, items))

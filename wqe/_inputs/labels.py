@@ -54,14 +54,14 @@ def _check(first: _Labels, other: _Labels) -> None:
     raise ValueError(f"{first.name} and {other.name} have different indexes; {advice}")
 
 
-def _check_column_names(x: Any, weights: Any) -> None:
+def check_same_columns(x: Any, other: Any, name: str) -> None:
     """Frames without an index still name their columns."""
-    if is_frame(x) and is_frame(weights):
-        wanted, own = column_names(x), column_names(weights)
+    if is_frame(x) and is_frame(other):
+        wanted, own = column_names(x), column_names(other)
         if wanted != own and set(wanted) == set(own):
-            code = f".select({wanted})" if library_of(weights) == "pyarrow" else f"[{wanted}]"
+            code = f".select({wanted})" if library_of(other) == "pyarrow" else f"[{wanted}]"
             raise ValueError(
-                f"x and weights have the same columns in different orders; pass weights{code}"
+                f"x and {name} have the same columns in different orders; pass {name}{code}"
             )
 
 
@@ -96,12 +96,14 @@ class Pairing:
         self._note(other, name, [axis])
         return other
 
-    def groups(self, by: Any, n: int, name: str = "by", axis: int = 0) -> Groups:
+    def keys(self, by: Any, name: str = "by", axis: int = 0) -> Any:
+        """As `rows`, for one column of keys or a list of them."""
         if not is_list_of_columns(by):
-            return as_groups(self.rows(by, name, axis), n, name)
-        return as_groups(
-            [self.rows(part, f"{name}[{k}]", axis) for k, part in enumerate(by)], n, name
-        )
+            return self.rows(by, name, axis)
+        return [self.rows(part, f"{name}[{k}]", axis) for k, part in enumerate(by)]
+
+    def groups(self, by: Any, n: int, name: str = "by", axis: int = 0) -> Groups:
+        return as_groups(self.keys(by, name, axis), n, name)
 
     def weights(
         self, weights: Any, shape: tuple[int, ...], axes: tuple[int, ...], name: str = "weights"
@@ -114,5 +116,5 @@ class Pairing:
             return as_weights(weights, shape, tuple(sorted(axes)), name)
         numbers = as_numbers(weights, name)
         self._note(weights, name, weight_axes(numbers.shape, shape, axes, name))
-        _check_column_names(self._data, weights)
+        check_same_columns(self._data, weights, "weights")
         return as_weights(numbers, shape, axes, name)

@@ -3,6 +3,7 @@
 import datetime
 import decimal
 import math
+import sys
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -100,6 +101,19 @@ def as_time(time: Any, name: str) -> tuple[float, str]:
         )
     microseconds = (span.days * 86400 + span.seconds) * 10**6 + span.microseconds
     return microseconds * 1000 + getattr(span, "nanoseconds", 0), kind
+
+
+def as_object(time: Any, kind: str | None) -> Any:
+    """The reverse of `as_time`. A time with a zone is in UTC."""
+    if kind == NUMBERS:
+        return time
+    microseconds, rest = divmod(round(time), 1000)
+    if rest and kind != ZONED:  # Python's own types have no nanoseconds
+        return np.array(round(time), "M8[ns]" if kind == NAIVE else "m8[ns]")[()]
+    if rest and "pandas" in sys.modules:
+        return sys.modules["pandas"].Timestamp(round(time), tz="UTC")
+    span = datetime.timedelta(microseconds=microseconds)
+    return span if kind == DURATIONS else (_EPOCH if kind == NAIVE else _UTC_EPOCH) + span
 
 
 def as_times(times: Any, name: str = "times") -> Times:

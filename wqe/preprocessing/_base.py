@@ -1,6 +1,6 @@
 """What every transformer shares: options, weights, input checks and pickling."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -16,13 +16,15 @@ from wqe._engine.stored import FORMAT_VERSION, opening, require
 from wqe._inputs.arguments import is_integer
 from wqe._inputs.columns import Column, Plain
 from wqe._inputs.containers.reader import read
+from wqe._inputs.layout import Layout, find_layout
 from wqe._inputs.libraries import is_frame
 from wqe.preprocessing._feature_names import with_visible_names
+from wqe.preprocessing._later import later, left_to_subclass, with_later_defaults
 
 
 class WeightedTransformer(TransformerMixin, BaseEstimator):
-    """A parameter that came after a release also has its default on the class, for the
-    pickles and the subclasses from before it.
+    """A parameter that came with format 2 has its default on the class, for the pickles and
+    the subclasses from before it. Those that came since go through `_later`.
     """
 
     method: Method
@@ -31,10 +33,16 @@ class WeightedTransformer(TransformerMixin, BaseEstimator):
     ess: Ess
     n_jobs: int | None
     n_features_in_: int
+    _column_roles: dict[str, Any] | None = None  # a `Layout`, unless all are values
 
     def _store(self, parameters: dict[str, Any]) -> None:
         """Keep a constructor's arguments, given its `locals()`, as they are."""
         self.__dict__.update({k: v for k, v in parameters.items() if k != "self"})
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """Return the parameters by name."""
+        left = left_to_subclass(self)
+        return {k: v for k, v in super().get_params(deep).items() if k not in left}
 
     def _options(self) -> Options:
         return check_options(self.method, self.type, self.width, self.ess)
@@ -52,7 +60,31 @@ class WeightedTransformer(TransformerMixin, BaseEstimator):
             raise
 
     def _input_names(self, input_features: Any) -> NDArray[np.object_]:
-        return OneToOneFeatureMixin.get_feature_names_out(self, input_features)
+        """Those of the columns of values."""
+        names = OneToOneFeatureMixin.get_feature_names_out(self, input_features)
+        return names[self._value_positions()]
+
+    def _value_positions(self) -> Sequence[int]:
+        roles = self._column_roles
+        return range(self.n_features_in_) if roles is None else roles["values"]
+
+    def _has_roles(self, reset: bool | None) -> bool:
+        """Whether X has a column of times or keys. If `reset` is None, X is an output."""
+        if reset:
+            return any(later(self, n) is not None for n in ("time_column", "group_column"))
+        return reset is not None and self._column_roles is not None
+
+    def _read_layout(self, reset: bool | None) -> Layout | None:
+        """That of an X whose features have been checked, or None if all are values."""
+        if reset and self._has_roles(reset):
+            names = getattr(self, "feature_names_in_", [])
+            columns = later(self, "time_column"), later(self, "group_column")
+            self._column_roles = find_layout(names, self.n_features_in_, *columns)._asdict()
+        elif reset:
+            self.__dict__.pop("_column_roles", None)
+        return (
+            Layout(**self._column_roles) if self._column_roles and reset is not None else None
+        )
 
     def _check_features(self, X: Any, table: Any, reset: bool | None) -> None:
         """Note or check the names and the number of features. `table` was read from X."""
@@ -99,8 +131,14 @@ class WeightedTransformer(TransformerMixin, BaseEstimator):
     def __setstate__(self, state: dict[str, Any]) -> None:
         with self._all_or_nothing(), opening(self, state):
             attributes = {k: v for k, v in state.items() if k != "format_version"}
+            if state["format_version"] < 3:
+                attributes = with_later_defaults(self, attributes)
             super().__setstate__(self._opened(attributes, state["format_version"]))
             self.get_params(deep=False)
             if any(name.endswith("_") for name in state):
                 require(is_integer(self.n_features_in_), "n_features_in_")
+                if self._column_roles is not None:
+                    layout = Layout(**self._column_roles)
+                    found = find_layout([], self.n_features_in_, layout.time, layout.keys)
+                    require(layout == found, "roles of the columns")
                 self._require_fitted_state()

@@ -19,8 +19,9 @@ from wqe._engine.errstate import with_default_errstate
 from wqe._engine.stored import require, require_array
 from wqe._engine.threads import Threads
 from wqe._functions.lazy import transform_lazily
-from wqe._functions.training import Training
+from wqe._functions.training import Table, Training
 from wqe._inputs.arguments import check_count
+from wqe._inputs.durations import HalfLife
 from wqe._inputs.levels import from_percent_range
 from wqe._inputs.libraries import is_dask
 from wqe._inputs.messages import warn
@@ -92,14 +93,14 @@ def _lazy_on_dask(cls: _Class) -> _Class:
 
 @_lazy_on_dask
 class ColumnwiseTransformer(WeightedTransformer):
-    half_life: float | None
+    half_life: HalfLife | None
+    time_column: str | int | None
     _takes_nan = True
+    # Each takes a valid matrix, and writes to it only if `copy` is off.
+    _transform: Callable[..., Any]
+    _inverse_transform: Callable[..., Any]
 
     def _fit(self, training: Training) -> None:
-        raise NotImplementedError
-
-    def _transform(self, X: Any) -> Any:
-        """Transform a valid matrix, without writing to it."""
         raise NotImplementedError
 
     def _check_parameters(self) -> object:
@@ -110,6 +111,12 @@ class ColumnwiseTransformer(WeightedTransformer):
         """What to do to a matrix or block before `fit` learns from it."""
         return None
 
+    def _transform_table(self, table: Table) -> Any:
+        return self._transform(table.values)
+
+    def _check_container(self, X: Any, reset: bool | None) -> None:
+        """Raise for a kind of X that the parameters rule out."""
+
     def _takes_sparse(self, inverse: bool) -> bool:
         return False
 
@@ -117,20 +124,25 @@ class ColumnwiseTransformer(WeightedTransformer):
         """Whether X is a frame that is to be read as a sparse matrix."""
         return False
 
-    def _read(self, X: Any, *, reset: bool | None) -> Any:
-        """X as a matrix of floats. If `reset` is None, X is this transformer's output."""
-        if self._wants_matrix(X) or (
+    def _read(self, X: Any, *, reset: bool | None) -> Table:
+        """If `reset` is None, X is this transformer's output."""
+        is_sparse = self._wants_matrix(X) or (
             scipy.sparse.issparse(X) and self._takes_sparse(reset is None)
-        ):
-            data = check_array(
+        )
+        if is_sparse:
+            whole = check_array(
                 X, ("csr", "csc"), dtype=FLOATS, ensure_all_finite=False, estimator=self
             )
-            self._check_features(X, data, reset)
+            self._check_features(X, whole, reset)
         else:
-            data = as_numbers(self._table(X, reset=reset, as_values=True), "X")
+            whole = self._table(X, reset=reset, as_values=not self._has_roles(reset))
+        layout = self._read_layout(reset)
+        data = whole if layout is None else layout.values_of(whole)
+        if not is_sparse:
+            data = as_numbers(data, "X")
         if not self._takes_nan:
             assert_all_finite(data, estimator_name=type(self).__name__, input_name="X")
-        return data
+        return Table(data, layout, whole)
 
     def fit(self, X: Any, y: Any = None, sample_weight: ArrayLike | None = None) -> Self:
         """Learn the statistics of each column.
@@ -138,7 +150,7 @@ class ColumnwiseTransformer(WeightedTransformer):
         Parameters
         ----------
         X : array_like, or Dask array or frame, of shape (n_samples, n_features)
-            The rows, oldest first if `half_life` is set.
+            The rows. With `half_life` and no `time_column`, the oldest comes first.
         y : None
             Ignored.
         sample_weight : array_like of shape (n_samples,), optional
@@ -151,6 +163,7 @@ class ColumnwiseTransformer(WeightedTransformer):
         """
         options, threads = self._options(), Threads(self.n_jobs)
         self._check_parameters()
+        self._check_container(X, True)
         with self._all_or_nothing():
             read = functools.partial(self._read, reset=True)
             self._fit(
@@ -179,7 +192,7 @@ class ColumnwiseTransformer(WeightedTransformer):
         array_like of shape (n_samples, n_features_out)
             float32 if X is. For Dask input it is lazy.
         """
-        return self._apply("_transform", X, False)
+        return self._apply("_transform_table", X, False)
 
     def fit_transform(
         self, X: Any, y: Any = None, sample_weight: ArrayLike | None = None, **keywords: Any
@@ -195,15 +208,18 @@ class ColumnwiseTransformer(WeightedTransformer):
     @with_default_errstate
     def _apply(self, method: str, X: Any, inverse: bool) -> Any:
         check_is_fitted(self)
+        reset = None if inverse else False
+        self._check_container(X, reset)
         if not is_dask(X):
-            return getattr(self, method)(self._read(X, reset=None if inverse else False))
+            table = self._read(X, reset=reset)
+            return getattr(self, method)(table.values if inverse else table)
         names = self._input_names(None) if inverse else self.get_feature_names_out()
         # A later fit must not change what the graph computes, nor may it write to a block.
         frozen = object.__new__(type(self))
         frozen.__dict__.update(vars(self), copy=True)
         function = functools.partial(frozen._apply, method, inverse=inverse)
         # Zeros are valid input, but not always valid output.
-        probe = frozen._transform(np.zeros((1, self.n_features_in_))) if inverse else None
+        probe = frozen._transform_table(Table(np.zeros((1, len(names))))) if inverse else None
         return transform_lazily(function, X, names, probe)
 
     def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
@@ -216,23 +232,22 @@ class ColumnwiseTransformer(WeightedTransformer):
         tags.input_tags.sparse = self._takes_sparse(False)
         return tags
 
-    def _require_columns(self, *names: str) -> None:
-        for name in names:
-            require_array(getattr(self, name), (self.n_features_in_,), name)
-            require(not np.isinf(getattr(self, name)).any(), name)
-
-
-class InvertibleTransformer(ColumnwiseTransformer):
-    def _inverse_transform(self, X: Any) -> Any:
-        raise NotImplementedError
-
-    def _check_width(self, X: Any, expected: int) -> None:
+    def _check_width(self, X: Any, expected: int | None = None) -> None:
+        """Of an output, which by default has a column for each column of values."""
+        expected = len(self._value_positions()) if expected is None else expected
         if X.shape[1] != expected:
             raise ValueError(
                 f"X has {X.shape[1]} features, but {type(self).__name__} is expecting "
                 f"{expected} features as input"
             )
 
+    def _require_columns(self, *names: str) -> None:
+        for name in names:
+            require_array(getattr(self, name), (len(self._value_positions()),), name)
+            require(not np.isinf(getattr(self, name)).any(), name)
+
+
+class InvertibleTransformer(ColumnwiseTransformer):
     def inverse_transform(self, X: Any) -> Any:
         """Map transformed rows back to the original scale.
 

@@ -14,11 +14,13 @@ from wqe._functions.docs import documented
 from wqe._functions.training import Training
 from wqe._inputs.arguments import check_choice, check_count, is_number
 from wqe._inputs.arrays import Floats
+from wqe._inputs.durations import HalfLife
 from wqe._inputs.levels import even_levels
 from wqe._inputs.messages import warn
 from wqe._kernels.selection.selector import Finding
 from wqe.preprocessing._columnwise import FLOATS, InvertibleTransformer, check_subsampling
 from wqe.preprocessing._feature_names import describe_features
+from wqe.preprocessing._later import with_later
 
 # A bin this narrow is there by rounding: scikit-learn's bound, and for small edges a share.
 _NARROWEST, _NARROWEST_FRACTION = 1e-8, 1e-12
@@ -93,6 +95,7 @@ class WeightedQuantileDiscretizer(InvertibleTransformer):
     random_state: Any = None
     _takes_nan = False
 
+    @with_later("time_column")
     def __init__(
         self,
         n_bins: int | ArrayLike = 5,
@@ -103,7 +106,8 @@ class WeightedQuantileDiscretizer(InvertibleTransformer):
         dtype: Any = None,
         subsample: int | None = None,
         random_state: Any = None,
-        half_life: float | None = None,
+        half_life: HalfLife | None = None,
+        time_column: str | int | None = None,
         method: Method = "hf",
         type: int = 7,
         width: float | None = None,
@@ -193,8 +197,8 @@ class WeightedQuantileDiscretizer(InvertibleTransformer):
 
     def _inverse_transform(self, X: Any) -> Any:
         offsets, ordinal = self._offsets(), self.encode == "ordinal"
-        self._check_width(X, self.n_features_in_ if ordinal else offsets[-1])
-        out = np.empty((X.shape[0], self.n_features_in_), X.dtype)
+        self._check_width(X, None if ordinal else offsets[-1])
+        out = np.empty((X.shape[0], len(self.n_bins_)), X.dtype)
         for k, edges in enumerate(self.bin_edges_):
             numbers = np.arange(len(edges) - 1)
             if ordinal:
@@ -228,7 +232,7 @@ class WeightedQuantileDiscretizer(InvertibleTransformer):
 
     def _require_fitted_state(self) -> None:
         self._require_columns("_lowest_edges")
-        require(len(self.bin_edges_) == self.n_features_in_, "bin_edges_")
+        require(len(self.bin_edges_) == len(self._value_positions()), "bin_edges_")
         for edges, count in zip(self.bin_edges_, self.n_bins_, strict=True):
             require_array(edges, (count + 1,), "bin_edges_")
             rising = count >= 1 and (edges[1:-1] > edges[:-2]).all() and edges[-1] >= edges[-2]

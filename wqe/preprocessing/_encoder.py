@@ -1,6 +1,5 @@
 """Encodes categories by weighted statistics of the target."""
 
-import math
 from collections.abc import Iterable
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -10,7 +9,7 @@ from sklearn.model_selection import KFold, check_cv
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 
-from wqe._engine.decay import with_recency
+from wqe._engine.decay import with_half_life
 from wqe._engine.errstate import with_default_errstate
 from wqe._engine.findings import report_findings
 from wqe._engine.groups import reduce_groups
@@ -18,20 +17,19 @@ from wqe._engine.lanes import reduce_array
 from wqe._engine.options import Ess, Method
 from wqe._engine.ranks import ascending, weighted_ranks
 from wqe._engine.requests import request_statistics
-from wqe._engine.shrinkage import prior_size, shrink
+from wqe._engine.shrinkage import check_smooth, prior_size, shrink, trust_in
 from wqe._engine.statistics import Statistics, define_all
 from wqe._engine.stored import require, require_array
 from wqe._engine.threads import Threads
 from wqe._functions.docs import documented
-from wqe._inputs.arguments import check_choice, check_count, check_flag, is_number
+from wqe._inputs.arguments import check_count, check_flag
 from wqe._inputs.arrays import Floats, Indices, Mask
-from wqe._inputs.columns import columns_of
-from wqe._inputs.durations import check_half_life
+from wqe._inputs.columns import Column, columns_of
+from wqe._inputs.durations import HalfLife
 from wqe._inputs.keys import Groups, as_groups
 from wqe._inputs.labels import Pairing
 from wqe._inputs.messages import warn
 from wqe._inputs.numbers import as_numbers, precision_of
-from wqe._inputs.times import ROWS
 from wqe._inputs.weights import read_sample_weight
 from wqe._kernels.selection.selector import Finding
 from wqe.preprocessing._base import WeightedTransformer
@@ -43,6 +41,7 @@ from wqe.preprocessing._categories import (
 )
 from wqe.preprocessing._feature_names import describe_features
 from wqe.preprocessing._flattening import are_encodings_flat
+from wqe.preprocessing._later import with_later
 
 
 class _Rows(NamedTuple):
@@ -156,9 +155,11 @@ class WeightedQuantileEncoder(WeightedTransformer):
     cv: Any
     shuffle: bool = True
     random_state: Any
-    half_life: float | None = None
+    half_life: HalfLife | None = None
+    time_column: str | int | None
     __metadata_request__fit: ClassVar[dict[str, Any]] = {"groups": False}
 
+    @with_later("time_column")
     def __init__(
         self,
         statistics: Statistics = "median",
@@ -169,7 +170,8 @@ class WeightedQuantileEncoder(WeightedTransformer):
         cv: Any = 5,
         shuffle: bool = True,
         random_state: Any = None,
-        half_life: float | None = None,
+        half_life: HalfLife | None = None,
+        time_column: str | int | None = None,
         method: Method = "hf",
         type: int = 7,
         width: float | None = None,
@@ -209,9 +211,9 @@ class WeightedQuantileEncoder(WeightedTransformer):
             if ranks is None:
                 prior = float(self.smooth)
             else:
-                known = groups.codes >= 0 if groups.codes.min() < 0 else slice(None)
-                prior = prior_size(ranks[known], scaled[known], groups.codes[known], sizes)
-            tables.append(np.hstack([shrink(estimates, overall[:, 0], sizes, prior), overall]))
+                prior = prior_size(ranks, scaled, groups.codes, sizes)
+            shrunk = shrink(estimates, overall[:, 0], trust_in(sizes, prior))
+            tables.append(np.hstack([shrunk, overall]))
             own.append(estimates)
         if not all(np.isfinite(table).all() for table in tables):
             raise ValueError(
@@ -242,9 +244,11 @@ class WeightedQuantileEncoder(WeightedTransformer):
                 UserWarning,
             )
 
+    def __categorical(self, table: Column) -> list[Column]:
+        return list(map(columns_of(table).__getitem__, self._value_positions()))
+
     def _read(self, X: Any, y: Any, sample_weight: Any) -> _Rows:
-        if not (is_number(self.smooth) and 0 <= float(self.smooth) <= math.inf):
-            check_choice("smooth", self.smooth, ["auto"], "a number >= 0")
+        check_smooth(self.smooth)
         if self.target_type not in ("auto", "continuous"):
             raise ValueError(
                 f"target_type must be 'auto' or 'continuous', not {self.target_type!r}; for "
@@ -254,7 +258,8 @@ class WeightedQuantileEncoder(WeightedTransformer):
             raise ValueError(
                 f"{type(self).__name__} requires y to be passed, but the target y is None"
             )
-        raw = columns_of(self._table(X, reset=True))
+        table, layout = self._table(X, reset=True), self._read_layout(True)
+        raw = self.__categorical(table)
         pairing = Pairing(X, "X", ignore_default=True)
         n, target = raw[0].shape[0], as_numbers(pairing.rows(y, "y"), "y").astype(np.float64)
         if target.shape not in ((n,), (n, 1)):
@@ -264,7 +269,7 @@ class WeightedQuantileEncoder(WeightedTransformer):
         sample_weight = pairing.rows(sample_weight, "sample_weight")
         w = read_sample_weight(sample_weight, target.reshape(n, 1))
         if self.half_life is not None:
-            w = with_recency(w, n, check_half_life(self.half_life, ROWS))
+            w = with_half_life(w, n, layout and layout.times_of(table), self.half_life)
         weights, target = (
             np.ones(n) if w is None else w[:, 0].astype(np.float64),
             target.ravel(),
@@ -368,7 +373,7 @@ class WeightedQuantileEncoder(WeightedTransformer):
     def transform(self, X: Any) -> Any:
         """Encode new rows, as an array of shape (n_samples, n_features * n_statistics)."""
         check_is_fitted(self)
-        raw, n_statistics = columns_of(self._table(X, reset=False)), len(self._suffixes)
+        raw, n_statistics = self.__categorical(self._table(X, reset=False)), len(self._suffixes)
         out = np.empty((raw[0].shape[0], len(self.encodings_)), precision_of(raw))
         for k, (column, index) in enumerate(zip(raw, self._indexes, strict=True)):
             places = look_up(column, index, describe_features(self, [k]))
@@ -405,8 +410,8 @@ class WeightedQuantileEncoder(WeightedTransformer):
     def _require_fitted_state(self) -> None:
         n_statistics = len(self._suffixes)
         require_array(self.target_statistics_, (n_statistics,), "target_statistics_")
-        require(len(self.categories_) == self.n_features_in_, "categories_")
-        require(len(self.encodings_) == self.n_features_in_ * n_statistics, "encodings_")
+        require(len(self.categories_) == len(self._value_positions()), "categories_")
+        require(len(self.encodings_) == len(self.categories_) * n_statistics, "encodings_")
         for index, values in enumerate(self.encodings_):
             require_array(values, self.categories_[index // n_statistics].shape, "encodings_")
 

@@ -42,8 +42,9 @@ def with_visible_names(frame: Any) -> Any:
 
 
 def describe_features(transformer: Any, columns: Iterable[Any]) -> str:
-    """Columns of X for a message: by name if they have one, and only the first few."""
+    """Columns of values for a message: by name if they have one, and only the first few."""
     names = getattr(transformer, "feature_names_in_", None)
-    listed = [str(k) if names is None else repr(names[k]) for k in columns]
+    positions = map(transformer._value_positions().__getitem__, columns)
+    listed = [str(k) if names is None else repr(names[k]) for k in positions]
     more = f" and {len(listed) - _MOST_NAMED} more" if len(listed) > _MOST_NAMED else ""
     return f"feature{'s' * (len(listed) > 1)} {', '.join(listed[:_MOST_NAMED])}{more}"

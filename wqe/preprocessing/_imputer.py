@@ -12,17 +12,22 @@ from sklearn.impute import MissingIndicator
 
 from wqe._engine.attributes import computed
 from wqe._engine.options import Ess, Method
+from wqe._engine.shrinkage import shrink
 from wqe._engine.statistics import Definition, Statistic, define
 from wqe._engine.stored import require
 from wqe._functions.docs import documented
+from wqe._functions.group_training import GroupTraining
 from wqe._functions.training import Training
 from wqe._inputs.arguments import check_flag
-from wqe._inputs.arrays import Mask, Numbers
+from wqe._inputs.arrays import Floats, Mask, Numbers
+from wqe._inputs.durations import HalfLife
 from wqe._inputs.messages import warn
 from wqe._inputs.scalars import as_number, is_missing
 from wqe._inputs.sparse import as_canonical_csc
 from wqe._kernels.selection.selector import Finding
-from wqe.preprocessing._columnwise import InvertibleTransformer, writable
+from wqe.preprocessing._columnwise import writable
+from wqe.preprocessing._groupwise import GroupwiseTransformer
+from wqe.preprocessing._later import with_later
 
 
 def _find_missing(values: Numbers, marker: float) -> Mask:
@@ -56,7 +61,7 @@ def _with_nan(X: Any, marker: float) -> Any:
 
 
 @documented
-class WeightedQuantileImputer(InvertibleTransformer):
+class WeightedQuantileImputer(GroupwiseTransformer):
     """Replace missing values in each column with a weighted statistic of that column.
 
     Without weights and with the default options it equals scikit-learn's
@@ -79,6 +84,7 @@ class WeightedQuantileImputer(InvertibleTransformer):
         `inverse_transform` needs them.
     keep_empty_features : bool, default False
         Fill a column that had no value in `fit` with 0, instead of dropping it.
+    {groups}
     {half_life}
     {method_options}
     {n_jobs}
@@ -86,7 +92,7 @@ class WeightedQuantileImputer(InvertibleTransformer):
     Attributes
     ----------
     statistics_ : ndarray of shape (n_features,)
-        The fill values. NaN marks a column that is dropped.
+        The fill values of all the rows. NaN marks a column that is dropped.
     indicator_ : MissingIndicator or None
         One that gives the appended columns, if `add_indicator` is set.
 
@@ -104,7 +110,9 @@ class WeightedQuantileImputer(InvertibleTransformer):
     copy: bool = True
     add_indicator: bool
     keep_empty_features: bool
+    _statistic_names = ("statistics_",)
 
+    @with_later("group_column", "smooth", "time_column")
     def __init__(
         self,
         *,
@@ -115,7 +123,10 @@ class WeightedQuantileImputer(InvertibleTransformer):
         copy: bool = True,
         add_indicator: bool = False,
         keep_empty_features: bool = False,
-        half_life: float | None = None,
+        group_column: str | int | list[str | int] | None = None,
+        smooth: float | str = "auto",
+        half_life: HalfLife | None = None,
+        time_column: str | int | None = None,
         method: Method = "hf",
         type: int = 7,
         width: float | None = None,
@@ -146,10 +157,14 @@ class WeightedQuantileImputer(InvertibleTransformer):
         marker = self._marker()
         return None if math.isnan(marker) else functools.partial(_with_nan, marker=marker)
 
-    def _fit(self, training: Training) -> None:
+    def _fit_overall(self, training: Training) -> None:
         (found,) = training.estimate([self._check_parameters()], silenced=Finding.EMPTY)
         self.statistics_ = np.nan_to_num(found) if self.keep_empty_features else found
         self._indicated = (training.findings & Finding.MISSING > 0) & bool(self.add_indicator)
+
+    def _fit_groups(self, groups: GroupTraining) -> list[Floats | None]:
+        (own,) = groups.estimate([self._check_parameters()])
+        return [shrink(own, self.statistics_, groups.trusts(of_spread=False)[0])]
 
     @computed
     def indicator_(self) -> Any:
@@ -161,28 +176,29 @@ class WeightedQuantileImputer(InvertibleTransformer):
         example = np.where(self._indicated, marker, float(marker == 0))[None]
         indicator = MissingIndicator(missing_values=marker, error_on_new=False).fit(example)
         if hasattr(self, "feature_names_in_"):
-            indicator.feature_names_in_ = self.feature_names_in_
+            indicator.feature_names_in_ = self._input_names(None)
         return indicator
 
-    def _fill(self, X: Any) -> tuple[Any, Any]:
+    def _fill(self, X: Any, statistics: Floats) -> tuple[Any, Any]:
         """X filled in, and where it was missing."""
         marker = self._marker()
         if not scipy.sparse.issparse(X):
             X, missing = writable(X, self.copy), _find_missing(X, marker)
-            np.copyto(X, self.statistics_, "same_kind", missing)
+            np.copyto(X, statistics, "same_kind", missing)
             return X, missing
         _refuse_sparse_zeros(marker)
         X = writable(as_canonical_csc(X), self.copy)
         gaps = _find_missing(X.data, marker)
-        X.data[gaps] = np.repeat(self.statistics_, np.diff(X.indptr))[gaps]
+        X.data[gaps] = np.repeat(statistics, np.diff(X.indptr))[gaps]
         missing = type(X)((gaps, X.indices, X.indptr), X.shape, copy=True)
         missing.eliminate_zeros()
         return X, missing
 
-    def _transform(self, X: Any) -> Any:
-        (filled, missing), kept = self._fill(X), ~np.isnan(self.statistics_)
+    def _transform(self, X: Any, statistics: Floats) -> Any:
+        (filled, missing), kept = self._fill(X, statistics), ~np.isnan(self.statistics_)
         if not kept.all():
-            names = getattr(self, "feature_names_in_", np.arange(len(kept)))[~kept]
+            names = getattr(self, "feature_names_in_", np.arange(self.n_features_in_))
+            names = names[self._value_positions()][~kept]
             warn(
                 f"Skipping features without any observed values: {names}; "
                 "keep_empty_features=True keeps them",
@@ -207,6 +223,23 @@ class WeightedQuantileImputer(InvertibleTransformer):
         out[:, self._indicated] = np.where(X[:, kept.sum() :], marker, out[:, self._indicated])
         return out
 
+    def inverse_transform(self, X: Any, by: Any = None) -> Any:
+        """Put back the missing values, which the indicators mark.
+
+        Parameters
+        ----------
+        X : array_like of shape (n_samples, n_features_out)
+            Output of `transform`.
+        by : optional
+            Accepted as in the scaler. The indicators say all that is needed.
+
+        Returns
+        -------
+        array_like of shape (n_samples, n_value_columns)
+            For Dask input it is lazy.
+        """
+        return self._apply("_inverse_transform", X, True)
+
     def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
         """Name the output columns. Indicators are ``missingindicator_<column>``."""
         names = self._input_names(input_features)
@@ -214,7 +247,7 @@ class WeightedQuantileImputer(InvertibleTransformer):
         return np.array([*names[~np.isnan(self.statistics_)], *indicators], object)
 
     def _require_fitted_state(self) -> None:
-        self._require_columns("statistics_")
+        self._require_statistics()
         indicated = self._indicated
         require(
             indicated.dtype == bool and indicated.shape == self.statistics_.shape,

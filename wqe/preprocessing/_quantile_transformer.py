@@ -15,6 +15,7 @@ from wqe._functions.docs import documented
 from wqe._functions.training import Training
 from wqe._inputs.arguments import check_choice, check_count, check_flag
 from wqe._inputs.arrays import Floats, Numbers
+from wqe._inputs.durations import HalfLife
 from wqe._inputs.levels import even_levels
 from wqe._inputs.messages import warn
 from wqe._inputs.sparse import as_canonical_csc, is_sparse_frame
@@ -22,6 +23,7 @@ from wqe._kernels.columns.knots import interpolate, interpolate_stored
 from wqe._kernels.selection.selector import Finding
 from wqe.preprocessing._columnwise import InvertibleTransformer, check_subsampling, writable
 from wqe.preprocessing._feature_names import describe_features
+from wqe.preprocessing._later import with_later
 
 # Normal output is clipped where scikit-learn clips it, at about 5.2.
 _NORMAL_LIMIT = -float(ndtri(1e-7 - np.spacing(1)))
@@ -83,6 +85,7 @@ class WeightedQuantileTransformer(InvertibleTransformer):
     random_state: Any = None
     copy: bool = True
 
+    @with_later("time_column")
     def __init__(
         self,
         *,
@@ -92,7 +95,8 @@ class WeightedQuantileTransformer(InvertibleTransformer):
         subsample: int | None = None,
         random_state: Any = None,
         copy: bool = True,
-        half_life: float | None = None,
+        half_life: HalfLife | None = None,
+        time_column: str | int | None = None,
         method: Method = "hf",
         type: int = 7,
         width: float | None = None,
@@ -154,10 +158,13 @@ class WeightedQuantileTransformer(InvertibleTransformer):
                 UserWarning,
             )
 
+    def __shape(self) -> tuple[int, int]:
+        return self.n_quantiles_, len(self._value_positions())
+
     def _map(self, kernel: Callable[..., None], x: Numbers, out: Numbers) -> None:
         """Write the output for x, given a kernel that takes it, the knots and its ranks."""
         require_array(self.references_, (self.n_quantiles_,), "references_")
-        require_array(self.quantiles_, (self.n_quantiles_, self.n_features_in_), "quantiles_")
+        require_array(self.quantiles_, self.__shape(), "quantiles_")
         knots = np.ascontiguousarray(self.quantiles_.T), np.ascontiguousarray(self.references_)
         if self.output_distribution == "uniform":
             kernel(x, *knots, out)
@@ -185,7 +192,7 @@ class WeightedQuantileTransformer(InvertibleTransformer):
         return out
 
     def _inverse_transform(self, X: Any) -> Any:
-        self._check_width(X, self.n_features_in_)
+        self._check_width(X)
         if scipy.sparse.issparse(X):
             X = self._stored(X)
             columns = np.split(X.data, X.indptr[1:-1])
@@ -209,7 +216,7 @@ class WeightedQuantileTransformer(InvertibleTransformer):
 
     def _require_fitted_state(self) -> None:
         require_array(self.references_, (self.n_quantiles_,), "references_")
-        require_array(self.quantiles_, (self.n_quantiles_, self.n_features_in_), "quantiles_")
+        require_array(self.quantiles_, self.__shape(), "quantiles_")
         require(self.n_quantiles_ and (np.diff(self.references_) > 0).all(), "references_")
         knots = self.quantiles_[:, ~np.isnan(self.quantiles_).all(axis=0)]
         require(np.isfinite(knots).all() and (knots[1:] >= knots[:-1]).all(), "quantiles_")

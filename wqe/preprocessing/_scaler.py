@@ -8,24 +8,28 @@ import scipy.sparse
 from sklearn.utils.sparsefuncs import inplace_column_scale
 
 from wqe._engine.options import Ess, Method
+from wqe._engine.shrinkage import shrink
 from wqe._engine.statistics import Definition, QuantileRange, Statistic, define
 from wqe._functions.docs import documented
+from wqe._functions.group_training import GroupTraining
 from wqe._functions.training import Training
 from wqe._inputs.arguments import check_flag
-from wqe._inputs.arrays import Floats
+from wqe._inputs.arrays import Floats, Mask
+from wqe._inputs.durations import HalfLife
 from wqe.preprocessing._columnwise import (
-    InvertibleTransformer,
     check_percent_range,
     warn_if_fractions,
     writable,
 )
+from wqe.preprocessing._groupwise import GroupwiseTransformer
+from wqe.preprocessing._later import with_later
 
 # scikit-learn's bound, under which a scale is only the rounding error of a constant.
 _NO_SCALE = 10 * np.finfo(np.float64).eps
 
 
 @documented
-class WeightedRobustScaler(InvertibleTransformer):
+class WeightedRobustScaler(GroupwiseTransformer):
     """Subtract a weighted robust centre from each column, and divide by a scale.
 
     Without weights and with the default options it equals scikit-learn's
@@ -45,6 +49,7 @@ class WeightedRobustScaler(InvertibleTransformer):
         A probability, a name such as "trimean", or a `wqe.Midsummary`.
     scale : statistic, default "iqr"
         A name such as "mad", or a `wqe.QuantileRange` or `wqe.QAD`.
+    {groups}
     {half_life}
     {method_options}
     {n_jobs}
@@ -52,7 +57,7 @@ class WeightedRobustScaler(InvertibleTransformer):
     Attributes
     ----------
     center_, scale_ : ndarray of shape (n_features,) or None
-        None if that step is turned off.
+        Those of all the rows, or None if that step is turned off.
 
     Examples
     --------
@@ -70,7 +75,9 @@ class WeightedRobustScaler(InvertibleTransformer):
     scale: Statistic
     center_: Floats | None
     scale_: Floats | None
+    _statistic_names = "center_", "scale_"
 
+    @with_later("group_column", "smooth", "time_column")
     def __init__(
         self,
         *,
@@ -81,7 +88,10 @@ class WeightedRobustScaler(InvertibleTransformer):
         unit_variance: bool = False,
         center: Statistic = "median",
         scale: Statistic = "iqr",
-        half_life: float | None = None,
+        group_column: str | int | list[str | int] | None = None,
+        smooth: float | str = "auto",
+        half_life: HalfLife | None = None,
+        time_column: str | int | None = None,
         method: Method = "hf",
         type: int = 7,
         width: float | None = None,
@@ -113,56 +123,91 @@ class WeightedRobustScaler(InvertibleTransformer):
                 "cannot centre a sparse matrix; use with_centering=False, or X.toarray()"
             )
 
-    def _fit(self, training: Training) -> None:
+    def __estimate(self, rows: Training | GroupTraining) -> tuple[Floats, Floats, Mask]:
+        """The centres, the scales, and where those are zero. One step must be on."""
         center, scale = self._check_parameters()
+        wanted = [center] * bool(self.with_centering) + [scale] * bool(self.with_scaling)
+        found = rows.estimate(wanted)
+        is_zero = np.abs(found[-1]) < _NO_SCALE
+        if self.with_scaling and rows.options[:2] != ("hf", 7):
+            is_zero |= np.abs(rows.estimate_by_type_7([scale])[0]) < _NO_SCALE
+        return found[0], found[-1], is_zero
+
+    def __normal_scale(self) -> float:
+        scale = self._check_parameters()[1]
+        return scale.normal_value / scale.divisor if self.unit_variance else 1
+
+    def _fit_overall(self, training: Training) -> None:
         self._refuse_to_centre(training.is_sparse, self.with_centering)
+        self.center_ = self.scale_ = None
+        if not (self.with_centering or self.with_scaling):
+            return
         if self.with_scaling and self.scale == "iqr":
             warn_if_fractions(self.quantile_range)
-        found = training.estimate(
-            [center] * bool(self.with_centering) + [scale] * bool(self.with_scaling)
-        )
-        self.center_ = found[0] if self.with_centering else None
-        self.scale_ = None
-        if not self.with_scaling:
-            return
-        constant = np.abs(found[-1]) < _NO_SCALE
-        if training.options[:2] != ("hf", 7):
-            (plain,) = training.estimate_by_type_7([scale])
-            constant |= np.abs(plain) < _NO_SCALE
-        self.scale_ = np.where(constant, 1.0, found[-1])
-        if self.unit_variance:
-            self.scale_ /= scale.normal_value / scale.divisor
+        centers, scales, is_zero = self.__estimate(training)
+        if self.with_centering:
+            self.center_ = centers
+        if self.with_scaling:
+            self.scale_ = np.where(is_zero, 1.0, scales) / self.__normal_scale()
+
+    def _fit_groups(self, groups: GroupTraining) -> list[Floats | None]:
+        if self.center_ is None and self.scale_ is None:
+            return [None, None]
+        centers, scales, is_zero = self.__estimate(groups)
+        center_trust, trust = groups.trusts(of_spread=self.with_scaling)
+        center = None if self.center_ is None else shrink(centers, self.center_, center_trust)
+        if self.scale_ is None:
+            return [center, None]
+        trust *= groups.spread_shown(is_zero)
+        own = np.where(is_zero, trust == 1, scales) / self.__normal_scale()
+        return [center, shrink(own, self.scale_, trust)]
 
     def _writable(self, X: Any) -> Any:
         self._refuse_to_centre(scipy.sparse.issparse(X), self.center_ is not None)
         return writable(X, self.copy)
 
-    def _transform(self, X: Any) -> Any:
+    def _transform(self, X: Any, center: Floats | None, scale: Floats | None) -> Any:
         X = self._writable(X)
-        if self.center_ is not None:
-            X -= self.center_
-        if self.scale_ is not None and scipy.sparse.issparse(X):
-            inplace_column_scale(X, 1 / self.scale_)
-        elif self.scale_ is not None:
-            X /= self.scale_
+        if center is not None:
+            X -= center
+        if scale is not None and scipy.sparse.issparse(X):
+            inplace_column_scale(X, 1 / scale)
+        elif scale is not None:
+            X /= scale
         return X
 
-    def _inverse_transform(self, X: Any) -> Any:
-        self._check_width(X, self.n_features_in_)
+    def _inverse_transform(self, X: Any, center: Floats | None, scale: Floats | None) -> Any:
+        self._check_width(X)
         X = self._writable(X)
-        if self.scale_ is not None and scipy.sparse.issparse(X):
-            inplace_column_scale(X, self.scale_)
-        elif self.scale_ is not None:
-            X *= self.scale_
-        if self.center_ is not None:
-            X += self.center_
+        if scale is not None and scipy.sparse.issparse(X):
+            inplace_column_scale(X, scale)
+        elif scale is not None:
+            X *= scale
+        if center is not None:
+            X += center
         return X
+
+    def inverse_transform(self, X: Any, by: Any = None) -> Any:
+        """Map transformed rows back to the original scale.
+
+        Parameters
+        ----------
+        X : array_like of shape (n_samples, n_features_out)
+            Output of `transform`.
+        by : array_like of shape (n_samples,), or several such columns, optional
+            The rows' keys, if the scaler has a `group_column`.
+
+        Returns
+        -------
+        array_like of shape (n_samples, n_features_out)
+            The columns of values. For Dask input it is lazy.
+        """
+        return self._inverse_by(X, by)
 
     def _require_fitted_state(self) -> None:
-        names = "center_", "scale_"
-        self._require_columns(*(name for name in names if getattr(self, name) is not None))
+        self._require_statistics()
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.input_tags.sparse = not self.with_centering
+        tags.input_tags.sparse &= not self.with_centering
         return tags

@@ -3,7 +3,7 @@
 import copy
 import itertools
 from collections.abc import Sequence
-from typing import Any, Literal, NamedTuple, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -23,25 +23,18 @@ from wqe._inputs.arrays import Floats
 from wqe._inputs.columns import columns_of
 from wqe._inputs.containers.lists import is_nested
 from wqe._inputs.durations import HalfLife, check_half_life, describe_half_life
-from wqe._inputs.keys import as_groups, by_field_name
+from wqe._inputs.keys import as_groups
 from wqe._inputs.labels import Pairing
+from wqe._inputs.layout import Layout, find_layout
 from wqe._inputs.messages import describe_column, warn
 from wqe._inputs.numbers import as_column_of_numbers, as_numbers, precision_of
-from wqe._inputs.times import KINDS, ROWS, as_times, check_same_kind
+from wqe._inputs.times import KINDS, ROWS, check_same_kind
 from wqe._inputs.weights import read_sample_weight
 from wqe.preprocessing._base import WeightedTransformer
 from wqe.preprocessing._feature_names import describe_features
 from wqe.preprocessing._flattening import is_smoothed_flat
 from wqe.preprocessing._past import FORMAT_1_NAMES, Batch, Past, lock_of, past_from_format_1
 from wqe.preprocessing._replay import require_record
-
-
-class _Layout(NamedTuple):
-    """The positions of the columns of X."""
-
-    values: list[int]
-    time: int | None
-    keys: list[int]
 
 
 def _holds_target(x: Floats, y: Any) -> bool:
@@ -167,40 +160,21 @@ class QuantileSmoother(WeightedTransformer):
             *(settings["include_current"], settings["min_periods"], settings["lag"]),
         )
 
-    def _position(self, name: str, column: Any) -> int:
-        names, n = list(getattr(self, "feature_names_in_", [])), self.n_features_in_
-        if isinstance(column, str) and column in names:
-            return names.index(column)
-        if is_integer(column) and -n <= column < n:
-            return int(column) % n
-        among = f"one of the names {names} or " if names else ""
-        raise ValueError(f"{name} must be {among}a position below {n}, not {column!r}")
-
-    def _layout(self) -> _Layout:
-        time, group = self._settings["time_column"], self._settings["group_column"]
-        keys = [] if group is None else group if isinstance(group, list | tuple) else [group]
-        times = [] if time is None else [self._position("time_column", time)]
-        keys = [self._position("group_column", key) for key in keys]
-        if len({*times, *keys}) < len(times + keys):
-            raise ValueError("time_column and group_column must be different columns")
-        values = [k for k in range(self.n_features_in_) if k not in times + keys]
-        if not values:
-            raise ValueError("X has no column to smooth beside time_column and group_column")
-        return _Layout(values, times[0] if times else None, keys)
+    def _layout(self) -> Layout:
+        columns = self._settings["time_column"], self._settings["group_column"]
+        names = getattr(self, "feature_names_in_", [])
+        return find_layout(names, self.n_features_in_, *columns)
 
     def _read(self, X: Any, sample_weight: Any, *, reset: bool) -> Batch:
-        columns, layout = columns_of(self._table(X, reset=reset)), self._layout()
+        table, layout = self._table(X, reset=reset), self._layout()
+        columns = columns_of(table)
         n, names = columns[0].shape[0], getattr(self, "feature_names_in_", None)
         x = np.empty((n, len(layout.values)), order="F")
         for place, k in enumerate(layout.values):
             name = f"X[:, {k}]" if names is None else describe_column("X", names[k])
             x[:, place] = as_column_of_numbers(columns[k], name)
-        times = None if layout.time is None else as_times(columns[layout.time], "time_column")
-        groups = None
-        if layout.keys:
-            groups = as_groups(
-                [by_field_name(columns[k]) for k in layout.keys], n, "group_column"
-            )
+        times = layout.times_of(table)
+        groups = as_groups(layout.keys_of(table), n, "group_column") if layout.keys else None
         kind = ROWS if times is None else times.kind
         if reset:
             self._time_kind = kind

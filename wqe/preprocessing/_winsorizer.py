@@ -7,24 +7,28 @@ from typing import Any
 import numpy as np
 
 from wqe._engine.options import Ess, Method
+from wqe._engine.shrinkage import shrink
 from wqe._engine.statistics import NAMED, Definition, define
 from wqe._engine.stored import require
 from wqe._functions.docs import documented
+from wqe._functions.group_training import GroupTraining
 from wqe._functions.training import Training
 from wqe._inputs.arguments import check_choice, is_number
-from wqe._inputs.arrays import Floats
+from wqe._inputs.arrays import Floats, Mask
+from wqe._inputs.durations import HalfLife
 from wqe._inputs.messages import warn
 from wqe.preprocessing._columnwise import (
-    ColumnwiseTransformer,
     check_percent_range,
     warn_if_fractions,
 )
 from wqe.preprocessing._feature_names import describe_features
 from wqe.preprocessing._flattening import TRACE
+from wqe.preprocessing._groupwise import GroupwiseTransformer
+from wqe.preprocessing._later import with_later
 
 
 @documented
-class WeightedWinsorizer(ColumnwiseTransformer):
+class WeightedWinsorizer(GroupwiseTransformer):
     """Clip each column at limits found from its weighted quantiles.
 
     Parameters
@@ -37,6 +41,7 @@ class WeightedWinsorizer(ColumnwiseTransformer):
         Where that spread is zero, the two limits coincide, and `fit` warns.
     fold : float, optional
         Non-negative. The default is 1.5 for "iqr" and 3 for "mad".
+    {groups}
     {half_life}
     {method_options}
     {n_jobs}
@@ -44,7 +49,7 @@ class WeightedWinsorizer(ColumnwiseTransformer):
     Attributes
     ----------
     lower_, upper_ : ndarray of shape (n_features,)
-        The limits.
+        The limits of all the rows.
 
     Examples
     --------
@@ -55,14 +60,19 @@ class WeightedWinsorizer(ColumnwiseTransformer):
     quantile_range: tuple[float, float]
     rule: str
     fold: float | None
+    _statistic_names = "lower_", "upper_"
 
+    @with_later("group_column", "smooth", "time_column")
     def __init__(
         self,
         *,
         quantile_range: tuple[float, float] = (5.0, 95.0),
         rule: str = "quantiles",
         fold: float | None = None,
-        half_life: float | None = None,
+        group_column: str | int | list[str | int] | None = None,
+        smooth: float | str = "auto",
+        half_life: HalfLife | None = None,
+        time_column: str | int | None = None,
         method: Method = "hf",
         type: int = 7,
         width: float | None = None,
@@ -86,19 +96,28 @@ class WeightedWinsorizer(ColumnwiseTransformer):
             fold, statistics = 3, [define(0.5), define(0.5), NAMED["mad"].scaled("normal")]
         low, high, spread = estimate(statistics)
         largest = np.finfo(np.float64).max
-        with np.errstate(over="ignore"):
+        with np.errstate(over="ignore", invalid="ignore"):
             reach = spread * float(fold if self.fold is None else self.fold)
             return np.clip([low - reach, high + reach], -largest, largest)
 
+    def __are_closed(
+        self, rows: Training | GroupTraining, lower: Floats, upper: Floats
+    ) -> Mask:
+        closed: Mask = lower == upper
+        if rows.options.method == "hd":  # its limits never quite meet
+            closed |= np.equal(*self.__limits(rows.estimate_by_type_7))
+        return closed
+
     def __warn_if_flattened(self, training: Training) -> None:
-        closed = self.lower_ == self.upper_
-        if training.options.method == "hd":  # its limits never quite meet
-            closed |= np.equal(*self.__limits(training.estimate_by_type_7))
+        lower, upper = self.lower_, self.upper_
+        closed = self.__are_closed(training, lower, upper)
         if not closed.any():
             return
+        if self._group_places is not None:
+            lower, upper = np.min(self._group_tables[0], 0), np.max(self._group_tables[1], 0)  # type: ignore[arg-type]
         least, greatest = training.extremes()
         with np.errstate(over="ignore", invalid="ignore"):
-            closed &= self.upper_ - self.lower_ < TRACE * (greatest - least)
+            closed &= upper - lower < TRACE * (greatest - least)
         if closed.any():
             warn(
                 f"ties make the limits of {describe_features(self, np.flatnonzero(closed))} "
@@ -108,14 +127,31 @@ class WeightedWinsorizer(ColumnwiseTransformer):
             )
 
     def _fit(self, training: Training) -> None:
+        super()._fit(training)
+        self.__warn_if_flattened(training)
+
+    def _fit_overall(self, training: Training) -> None:
         if self.rule == "quantiles":
             warn_if_fractions(self.quantile_range)
         self.lower_, self.upper_ = self.__limits(training.estimate)
-        self.__warn_if_flattened(training)
 
-    def _transform(self, X: Any) -> Any:
-        return np.clip(X, self.lower_, self.upper_, out=np.empty_like(X))
+    def _fit_groups(self, groups: GroupTraining) -> list[Floats | None]:
+        own_lower, own_upper = self.__limits(groups.estimate)
+        shown = groups.spread_shown(self.__are_closed(groups, own_lower, own_upper))
+        _, trust = groups.trusts(of_spread=True)
+        lower, upper = (
+            shrink(own_lower, self.lower_, trust),
+            shrink(own_upper, self.upper_, trust),
+        )
+        # A group that shows no spread keeps its middle, and borrows the overall width.
+        with np.errstate(invalid="ignore", over="ignore"):
+            lacking = (self.upper_ / 2 - self.lower_ / 2)[:, None] - (upper / 2 - lower / 2)
+            more = np.fmax(lacking * (1 - shown), 0)
+            return [lower - more, upper + more]
+
+    def _transform(self, X: Any, lower: Floats, upper: Floats) -> Any:
+        return np.clip(X, lower, upper, out=np.empty_like(X))
 
     def _require_fitted_state(self) -> None:
-        self._require_columns("lower_", "upper_")
+        self._require_statistics()
         require(not (self.lower_ > self.upper_).any(), "order of the limits")

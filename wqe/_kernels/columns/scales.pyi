@@ -1,3 +1,5 @@
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -6,9 +8,10 @@ def recent_scales(
     weights: NDArray[np.float64],
     steps: NDArray[np.float64],
     bounds: NDArray[np.intp],
-    fast_life: float,
-    slow_life: float,
-    fast_part: float,
+    half_lives: Sequence[float],
+    shares: Sequence[float],
+    far: float,
+    restarts: bool,
 ) -> NDArray[np.float64]: ...
 def recent_sizes(
     weights: NDArray[np.float64],

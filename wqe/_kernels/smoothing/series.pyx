@@ -32,6 +32,10 @@ cdef class Series:
             self.estimates[i] = self.latest[i] = self.cursors[i] = NAN
             self.below[i] = 0
 
+    def effective_size(self):
+        """n* as of the last row, or 0 before the first observation."""
+        return self.history.size(0).n if self.history.moments.count else 0.0
+
     cdef int require_idle(self) except -1:
         """A lock keeps other threads out, but not this thread's own signal handlers."""
         if self.history.tree.journal.open:

@@ -1,0 +1,139 @@
+"""Recency by a column of times, in each transformer whose `half_life` fades the rows."""
+
+import pickle
+
+import dask.array as da
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+import scipy.sparse
+from numpy.testing import assert_array_equal
+from sklearn.base import clone
+
+from tests.assertions import assert_close
+from tests.preprocessing.test_common import COLUMNWISE, ORDERLESS, each
+from wqe.preprocessing import WeightedQuantileImputer, WeightedRobustScaler
+
+RNG = np.random.default_rng(0)
+DAYS = RNG.integers(0, 90, 200)
+VALUES = pd.DataFrame({"a": RNG.normal(DAYS / 30), "b": RNG.integers(0, 30, 200) * 1.0})
+FRAME = VALUES.assign(when=pd.Timestamp("2024") + pd.to_timedelta(DAYS, "D"))[
+    ["a", "when", "b"]
+]
+Y, WEIGHTS = RNG.normal(DAYS / 30), 1 + RNG.random(200)
+DECAYED = WEIGHTS * 2 ** ((DAYS - DAYS.max()) / 30)
+
+
+def timed(transformer, **parameters):
+    return clone(transformer).set_params(
+        **{"half_life": "30D", "time_column": "when"} | parameters
+    )
+
+
+@each(ORDERLESS)
+@pytest.mark.parametrize("ess", ["kish", "sum"])
+@pytest.mark.parametrize(
+    ("X", "parameters"),
+    [
+        (FRAME, {}),
+        (
+            pl.from_pandas(FRAME.assign(when=FRAME.when.dt.date)),
+            {"half_life": pd.Timedelta("30D")},
+        ),
+        (FRAME.assign(when=FRAME.when.dt.tz_localize("Asia/Tokyo")), {}),
+        (FRAME.assign(when=2**62 + DAYS), {"half_life": 30}),
+        (FRAME.assign(when=DAYS / 2).to_numpy(), {"half_life": 15, "time_column": 1}),
+    ],
+)
+def test_ages_count_from_the_latest_time(transformer, ess, X, parameters):
+    fitted, plain = (
+        timed(transformer, ess=ess, **parameters),
+        clone(transformer).set_params(ess=ess),
+    )
+    found, expected = (
+        fitted.fit_transform(X, Y, WEIGHTS),
+        plain.fit_transform(VALUES, Y, DECAYED),
+    )
+    assert_close(found, expected, rtol=1e-11, atol=1e-13)
+    fitted = pickle.loads(pickle.dumps(fitted))
+    assert_close(fitted.transform(X), plain.transform(VALUES), rtol=1e-11, atol=1e-13)
+    assert_array_equal(fitted.get_feature_names_out(list(FRAME)), plain.get_feature_names_out())
+
+
+@each(ORDERLESS)
+def test_times_are_only_dropped_in_transform_and_without_a_half_life(transformer):
+    unknown = FRAME.assign(when=pd.NaT)
+    found = timed(transformer, half_life=None).fit(unknown, Y).transform(unknown)
+    assert_array_equal(found, clone(transformer).fit(VALUES, Y).transform(VALUES))
+
+
+@each([t for t in COLUMNWISE if hasattr(t, "inverse_transform")][:3])
+def test_the_inverse_gives_the_columns_of_values(transformer):
+    fitted, plain = (
+        timed(transformer).fit(FRAME, Y, WEIGHTS),
+        clone(transformer).fit(VALUES, Y, DECAYED),
+    )
+    out = fitted.transform(FRAME)
+    expected = plain.inverse_transform(out)
+    assert_close(fitted.inverse_transform(out), expected, rtol=1e-11, atol=1e-13)
+    assert_close(
+        fitted.inverse_transform(da.from_array(out, 70)).compute(),
+        expected,
+        rtol=1e-11,
+        atol=1e-13,
+    )
+
+
+@pytest.mark.parametrize("container", [pd.DataFrame, lambda X: dd.from_pandas(X, 3)])
+def test_an_absent_row_does_not_set_the_latest_time(container):
+    later = pd.concat([FRAME, FRAME[:1].assign(when=pd.Timestamp("2250"))], ignore_index=True)
+    scaler = timed(WeightedRobustScaler(), ess="sum")
+    expected = clone(scaler).fit(FRAME, sample_weight=WEIGHTS).scale_
+    found = scaler.fit(container(later), sample_weight=np.r_[WEIGHTS, 0]).scale_
+    assert_close(found, expected, rtol=1e-12, atol=0)
+
+
+@each(COLUMNWISE)
+@pytest.mark.parametrize("weights", [None, WEIGHTS, da.from_array(WEIGHTS, 33)])
+def test_dask_equals_memory(transformer, weights):
+    single = FRAME.astype({"a": "f4", "b": "f4"})
+    numbers = FRAME.assign(when=DAYS).to_numpy()
+    for X, lazy, parameters in [
+        (single, dd.from_pandas(single, 4), {}),
+        (numbers, da.from_array(numbers, (70, 2)), {"half_life": 30, "time_column": 1}),
+    ]:
+        found = timed(transformer, **parameters).fit_transform(lazy, sample_weight=weights)
+        w = None if weights is None else WEIGHTS
+        expected = timed(transformer, **parameters).fit_transform(X, sample_weight=w)
+        assert found.values.dtype == expected.dtype if X is single else found.dtype == float
+        assert_close(found.compute(), expected, rtol=1e-9, atol=1e-12)
+
+
+def test_sparse_input_and_groups():
+    X = FRAME.assign(when=DAYS).to_numpy()
+    scaler = WeightedRobustScaler(with_centering=False, half_life=30, time_column=1)
+    found = scaler.fit_transform(scipy.sparse.csr_array(X)).toarray()
+    assert_close(found, scaler.fit_transform(X), rtol=1e-13, atol=0)
+    gaps = FRAME.assign(a=FRAME.a.mask(DAYS % 3 == 0), b=FRAME.b % 3)
+    imputer = WeightedQuantileImputer(group_column="b")
+    expected = imputer.fit_transform(gaps[["a", "b"]], sample_weight=DECAYED)
+    found = timed(imputer).fit_transform(gaps, sample_weight=WEIGHTS)
+    assert_close(found, expected, rtol=1e-12, atol=0)
+
+
+@each(ORDERLESS)
+@pytest.mark.parametrize(
+    ("X", "parameters", "message"),
+    [
+        (FRAME, {"half_life": 30}, "has no unit"),
+        (FRAME.assign(when=DAYS), {}, "is a duration"),
+        (VALUES, {"time_column": None}, "in its time_column"),
+        (FRAME, {"time_column": "day"}, "time_column must be one of"),
+        (FRAME.assign(when=FRAME.when.mask(FRAME.index == 4)), {}, "time_column .* position 4"),
+    ],
+)
+def test_bad_times(transformer, X, parameters, message):
+    with pytest.raises(ValueError, match=message):
+        timed(transformer, **parameters).fit(X, Y)

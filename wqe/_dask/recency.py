@@ -1,0 +1,62 @@
+"""The recency weights of each block, by its place among the rows or by its times."""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from wqe._dask.blocks import Blocks, fold, measure, read_pair, task
+from wqe._engine.decay import latest_time, row_ages, time_ages, with_recency
+from wqe._inputs.arrays import Numbers
+from wqe._inputs.containers.reader import read
+from wqe._inputs.durations import check_half_life
+from wqe._inputs.layout import Layout
+from wqe._inputs.times import ROWS, Times, check_same_kind
+
+_NAME = "time_column, within one of its chunks,"
+_End = tuple[float, str] | None  # the latest time and its kind, if there is one
+
+
+def _times(block: Any, layout: Layout | None) -> Times | None:
+    return layout and layout.times_of(read(block, "X"), _NAME)
+
+
+class Recency(NamedTuple):
+    half_life: float
+    end: float  # the latest time of all or, without times, the rows after this block
+
+    def apply(self, weights: Numbers | None, block: Any, layout: Layout | None) -> Numbers:
+        times = _times(block, layout)
+        ages = time_ages(times, self.end) if times else row_ages(len(block), int(self.end))
+        return with_recency(weights, ages, self.half_life)
+
+
+def by_rows(half_life: Any, x: Blocks, weights: Blocks | None) -> list[Recency]:
+    half_life = check_half_life(half_life, ROWS)
+    measure(x, *filter(None, [weights]))
+    later = np.cumsum([0, *(x.lengths or [])[:0:-1]])[::-1]
+    return [Recency(half_life, int(n)) for n in later]
+
+
+def _end_of(block: Any, weights: Any, name: str, layout: Layout) -> _End:
+    times = _times(block, layout)
+    assert times is not None
+    w = None if weights is None else read_pair(block, weights, name, layout=layout)[1]
+    latest = latest_time(times, w)
+    return None if latest is None else (latest, times.kind)
+
+
+def _last(ends: Iterable[_End]) -> _End:
+    found = [end for end in ends if end is not None]
+    for _, kind in found:
+        check_same_kind(found[0][1], kind, "time_column")
+    return max(found, default=None)
+
+
+def by_times(
+    half_life: Any, x: Blocks, weights: list[Any], name: str, layout: Layout
+) -> list[Recency]:
+    """It takes a pass to find the latest time. `weights` has a block for each of x."""
+    pairs = zip(x.blocks, weights, strict=True)
+    latest, kind = fold(_last, [task(_end_of, *p, name, layout) for p in pairs]) or (0, None)
+    return [Recency(check_half_life(half_life, kind), latest)] * len(x.blocks)

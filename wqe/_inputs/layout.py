@@ -1,0 +1,70 @@
+"""Which columns of a table are values, and which hold its times and its keys."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import scipy.sparse
+
+from wqe._inputs.arguments import is_integer
+from wqe._inputs.columns import Column, Struct
+from wqe._inputs.keys import by_field_name
+from wqe._inputs.times import Times, as_times
+
+
+def _column(table: Any, k: int) -> Any:
+    if isinstance(table, Struct):
+        return table.fields[k]
+    return table[:, [k]].toarray()[:, 0] if scipy.sparse.issparse(table) else table[:, k]
+
+
+class Layout(NamedTuple):
+    """Positions. A table is a `Column` with two axes, or a sparse matrix."""
+
+    values: list[int]
+    time: int | None
+    keys: list[int]
+
+    def values_of(self, table: Any) -> Any:
+        if not isinstance(table, Struct):
+            return table[:, self.values]
+        fields, names = ([part[k] for k in self.values] for part in (table.fields, table.names))
+        return Struct(fields, names, table.n_rows, is_frame=True)
+
+    def times_of(self, table: Any, name: str = "time_column") -> Times | None:
+        return None if self.time is None else as_times(_column(table, self.time), name)
+
+    def keys_of(self, table: Column) -> Column:
+        """One column of the keys, with a part for each if there are several."""
+        return join_keys([_column(table, k) for k in self.keys])
+
+
+def join_keys(parts: list[Column]) -> Column:
+    """Keys that are kept between calls, so the fields of any struct match by name."""
+    parts = list(map(by_field_name, parts))
+    return parts[0] if len(parts) == 1 else Struct(parts, range(len(parts)), parts[0].shape[0])
+
+
+def find_layout(names: Sequence[Any], n: int, time_column: Any, group_column: Any) -> Layout:
+    """The layout of n columns with these names, if they have any."""
+    names = list(names)
+
+    def position(argument: str, column: Any) -> int:
+        if isinstance(column, str) and column in names:
+            return names.index(column)
+        if is_integer(column) and -n <= column < n:
+            return int(column) % n
+        among = f"one of the names {names} or " if names else ""
+        raise ValueError(f"{argument} must be {among}a position below {n}, not {column!r}")
+
+    times = [] if time_column is None else [position("time_column", time_column)]
+    if not isinstance(group_column, list | tuple):
+        group_column = [] if group_column is None else [group_column]
+    keys = [position("group_column", key) for key in group_column]
+    others = {*times, *keys}
+    if len(others) < len(times + keys):
+        raise ValueError("time_column and group_column must be different columns")
+    if len(others) == n:
+        raise ValueError(
+            f"X has no column of values beside time_column and group_column (n_features={n})"
+        )
+    return Layout([k for k in range(n) if k not in others], times[0] if times else None, keys)
