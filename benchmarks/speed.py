@@ -22,6 +22,7 @@ from sklearn.preprocessing import (
 from threadpoolctl import threadpool_limits
 
 import wqe
+from benchmarks.neighbours import neighbours
 from benchmarks.peers import check_quantile, fastest_weighted, sample
 from benchmarks.report import faster, print_machine, print_table, race, slower
 from benchmarks.shapes import shapes
@@ -260,6 +261,7 @@ TABLES = {
     batch: HEADER,
     memory: ["Input", '`"hf"`', '`"hd"`', '`"thd"`'],
     shapes: HEADER,
+    neighbours: HEADER,
     labelled: HEADER,
     hostile: [*HEADER, "Growth"],
     transformers: HEADER,

@@ -88,7 +88,8 @@ def quantile(x, q, weights=None, **options):
             return np.nan
         W = sorted_coefficients(w, q, **options)
         with np.errstate(invalid="ignore"):
-            return float(np.sum(W[W > 0].astype(np.longdouble) * x[W > 0]))
+            mean = float(np.sum(W[W > 0].astype(np.longdouble) * x[W > 0]))
+        return np.clip(mean, *x[W > 0][[0, -1]])
 
     return np.array([estimate(p) for p in q]) if np.ndim(q) else estimate(q)
 

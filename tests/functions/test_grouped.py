@@ -97,3 +97,14 @@ def test_bad_keys(by, error, message):
 def test_large_integer_keys_in_a_list_stay_apart(other):
     keys, _ = wqe.grouped([1, 2, 3], [2**63 + 1, 2**63 + 2, other])
     assert keys.tolist()[-2:] == [2**63 + 1, 2**63 + 2]
+
+
+@pytest.mark.parametrize("shared", [True, False])
+def test_a_wide_table_equals_its_columns(shared):
+    rng = np.random.default_rng(0)
+    x, by = rng.normal(size=(200, 700)), rng.choice([0, 1, 2, np.nan], 200)
+    w = rng.random(200 if shared else x.shape)
+    found = wqe.grouped(x, by, ["median", "mad"], w).values
+    for k in 0, 326, 327, 699:
+        alone = wqe.grouped(x[:, k], by, ["median", "mad"], w if shared else w[:, k]).values
+        assert_close(found[..., k], alone, rtol=0, atol=0)

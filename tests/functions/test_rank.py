@@ -6,6 +6,7 @@ from numpy.testing import assert_array_equal
 
 import wqe
 from tests.assertions import assert_close
+from tests.catalogue import VALUES, WEIGHTS
 
 
 def definition(x, w, at):
@@ -104,3 +105,16 @@ def test_a_table_is_ranked_by_column_within_groups_and_for_new_rows():
     for at, message in (new[["b", "a"]], "different orders"), ([1, 2, 3], "must broadcast"):
         with pytest.raises(ValueError, match=message):
             wqe.rank(table, at=at, axis=0)
+
+
+@pytest.mark.parametrize("values", ["lognormal", "few values", "missing"])
+@pytest.mark.parametrize("weights", ["none", "equal", "sparse", "decayed", "huge"])
+def test_a_few_points_in_a_long_sample_are_ranked_as_many_are(values, weights):
+    rng = np.random.default_rng(1)
+    x = np.r_[np.inf, -np.inf, VALUES[values](rng, 3000)].astype(np.float32)
+    w = 1e307 * rng.random(len(x)) if weights == "huge" else WEIGHTS[weights](rng, len(x))
+    few = [*x[:9], 1, 1, 0.1, -0.0, np.nan, 1.7976931348623157e308]
+    expected = wqe.rank(x, w, at=[*few, *x])[: len(few)]
+    assert_close(wqe.rank(x, w, at=few), expected, rtol=1e-14, atol=0)
+    table = wqe.rank(np.c_[x, x], w, at=np.c_[few], axis=0)
+    assert_close(table, np.c_[expected, expected], rtol=1e-14, atol=0)

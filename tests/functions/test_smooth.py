@@ -313,3 +313,18 @@ def test_the_error_of_a_long_memory_is_within_its_bound(half_life):
         exact = float(Decimal("0.5") + size * (1 / (1 + r) - Decimal("0.5")))
     found = wqe.smooth(np.arange(n) % 2, half_life=half_life)[-1]
     assert abs(found - exact) <= max(1e-9, 1e-18 * float(size) ** 2)
+
+
+@pytest.mark.parametrize("lag", [0, 3])
+def test_short_columns_equal_each_alone(lag):
+    rng = np.random.default_rng(0)
+    x, w = rng.random((2, 30, 5))
+    arguments = {
+        "times": rng.integers(0, 20, 30),
+        "by": rng.choice([0, 1, np.nan], 30),
+        "lag": lag,
+    }
+    found = wqe.smooth(x, [0.3, "mad"], half_life=4, weights=w, **arguments)
+    for k in range(5):
+        alone = wqe.smooth(x[:, k], [0.3, "mad"], half_life=4, weights=w[:, k], **arguments)
+        assert_array_equal(found[..., k], alone)

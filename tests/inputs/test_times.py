@@ -87,3 +87,16 @@ def test_stored_state_keeps_the_half_life_that_it_was_made_with():
 def test_floats_held_as_objects_are_due_when_plain_floats_are():
     for times in [0.4, 0.7], np.array([0.4, 0.7], object):
         assert_array_equal(wqe.smooth([1, 2], half_life=1, times=times, lag=0.3), [np.nan, 1])
+
+
+@pytest.mark.parametrize("zone", [None, "Europe/Paris"])
+@pytest.mark.parametrize("convert", [list, lambda t: list(t.to_pydatetime())])
+def test_objects_give_what_their_array_does_over_a_repeated_hour(zone, convert):
+    times = pd.date_range("2024-10-27", periods=9, freq="30min", tz=zone)
+    expected = wqe.decay_weights(times, "1h")
+    assert_array_equal(wqe.decay_weights(convert(times), "1h"), expected)
+    assert_array_equal(wqe.decay_weights((times - times[0]).to_pytimedelta(), "1h"), expected)
+    mixed = convert(times.tz_localize(None)) + convert(DAYS.tz_localize("UTC"))
+    for each in mixed, mixed[::-1]:
+        with pytest.raises(ValueError, match="mixes"):
+            wqe.decay_weights(each, "1h")

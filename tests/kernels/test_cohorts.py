@@ -1,7 +1,9 @@
 """Short samples, which are sorted several at a time."""
 
+import functools
 import warnings
 
+import mpmath
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
@@ -13,6 +15,13 @@ from tests.catalogue import NAMES, VALUES, WEIGHTS
 
 LONGEST = 64
 OPTIONS = [{}, {"type": 4}, {"type": 6, "ess": "sum"}, {"type": 8, "ess": 1}, {"ess": 3}]
+BETAS = [
+    {"method": "hd"},
+    {"method": "thd"},
+    {"method": "hd", "ess": "sum"},
+    {"method": "thd", "width": 0.3, "ess": 1},
+    {"method": "thd", "width": 0.01},
+]
 STEPS = [{"method": "inverted_cdf"}, {"method": "averaged_inverted_cdf"}]
 
 
@@ -39,10 +48,11 @@ def test_every_network_sorts(instruction_set):
 
 @pytest.mark.parametrize("values", VALUES)
 @pytest.mark.parametrize("weights", WEIGHTS)
-def test_equals_the_definition(instruction_set, values, weights):
+@pytest.mark.parametrize("choices", [OPTIONS, BETAS], ids=["hf", "beta"])
+def test_equals_the_definition(instruction_set, values, weights, choices):
     rng = np.random.default_rng(1)
     samples, statistics = ragged(rng, VALUES[values], WEIGHTS[weights]), [0, 0.31, 1, "mad"]
-    options = OPTIONS[(list(VALUES).index(values) + list(WEIGHTS).index(weights)) % 5]
+    options = choices[(list(VALUES).index(values) + list(WEIGHTS).index(weights)) % 5]
     for (x, w), found in zip(samples, as_groups(samples, statistics, **options).T, strict=True):
         expected = [reference.statistic(x, name, w, **options) for name in statistics]
         assert_near(found, expected, x, 1e-12)
@@ -61,7 +71,7 @@ def test_steps_equal_the_selector(instruction_set, values, options):
         assert_array_equal(found, selected[: len(statistics)])
 
 
-@pytest.mark.parametrize("options", OPTIONS + STEPS, ids=str)
+@pytest.mark.parametrize("options", OPTIONS + STEPS + BETAS, ids=str)
 def test_a_sample_does_not_depend_on_its_neighbours(instruction_set, options):
     def values(rng, n):
         odd = rng.choice([np.nan, np.inf, -np.inf, 1.7e308, -1.7e308, 0, -0.0], n)
@@ -107,3 +117,40 @@ def test_findings_belong_to_their_lane(instruction_set, lane):
         w[lane, 4] = bad
         with pytest.raises(ValueError, match=rf"\({lane}, 4\)"):
             wqe.median(x, w, axis=1)
+
+
+@functools.cache
+def exact_tails(n, q, total):
+    """Weights of that total, and the Beta's mass under and over each cut, in 60 digits."""
+    w = np.random.default_rng(n).lognormal(size=n)
+    w *= total / w.sum()
+    with mpmath.workdps(60):
+        cuts = np.cumsum(list(map(mpmath.mpf, w)))
+        a, b = (cuts[-1] + 1) * q, (cuts[-1] + 1) * (1 - mpmath.mpf(q))
+        under = [mpmath.betainc(a, b, 0, t / cuts[-1], regularized=True) for t in cuts[:-1]]
+        over = [mpmath.betainc(b, a, 0, 1 - t / cuts[-1], regularized=True) for t in cuts[:-1]]
+    return w, np.array(under, float), np.array(over, float)
+
+
+@pytest.mark.parametrize("q", [0.002, 0.01, 0.1, 0.37, 0.5, 0.9, 0.99, 0.998])
+@pytest.mark.parametrize(("n", "total"), [(2, 1.2), (5, 4.5), (12, 9), (30, 64), (64, 198.5)])
+def test_both_beta_tails_keep_their_digits(instruction_set, n, total, q):
+    """A step from 0 to 1 at a cut gives the mass over it, and one from -1 to 0 that under."""
+    w, under, over = exact_tails(n, q, total)
+    steps = np.arange(n) > np.arange(n - 1)[:, None]
+    for sign, expected in (1, over), (-1, under):
+        x = steps - float(sign < 0)
+        found = sign * wqe.quantile(x, q, w, axis=1, method="hd", ess="sum")
+        assert_close(found, expected, rtol=2e-13, atol=1e-290)
+
+
+@pytest.mark.parametrize("values", ["lognormal", "few values", "missing"])
+def test_standard_errors_equal_the_definition(instruction_set, values):
+    rng = np.random.default_rng(5)
+    for n in 3, 12, 64:
+        x, w = VALUES[values](rng, 11 * n).reshape(11, n), rng.lognormal(size=(11, n))
+        found = wqe.standard_error(x, [0.5, 0.9], w, axis=1)
+        expected = [
+            [reference.standard_error(x[k], q, w[k]) for k in range(11)] for q in (0.5, 0.9)
+        ]
+        assert_close(found, expected, rtol=1e-11, atol=1e-15)

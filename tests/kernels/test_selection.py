@@ -8,7 +8,7 @@ from numpy.testing import assert_array_equal
 
 import wqe
 from tests import reference
-from tests.assertions import assert_close
+from tests.assertions import assert_close, assert_near
 from tests.catalogue import METHODS, VALUES, WEIGHTS, each_method, each_option
 from wqe._kernels.selection import quickselect
 from wqe._kernels.selection.selector import SIEVE_THRESHOLD
@@ -187,3 +187,27 @@ def test_a_short_vector_takes_no_other_value_than_a_lane(options):
         assert found == wqe.mad(values, weights, axis=0, **options)
     with pytest.raises(ValueError, match="must have the shape"):
         wqe.mad(x, w[1:], **options)
+
+
+@pytest.mark.parametrize("values", [*VALUES, "with infinities", "offset"])
+@pytest.mark.parametrize("sigma", [0.3, 5])
+def test_buckets_of_ties_and_buckets_inside_a_window(instruction_set, values, sigma):
+    """Deciles take the histogram. With sigma 5, each window holds many of its buckets."""
+    rng, q = np.random.default_rng(7), np.arange(1, 10) / 10
+    x = VALUES.get(values, VALUES["lognormal"])(rng, 60_000) + 1e9 * (values == "offset")
+    w = rng.lognormal(sigma=sigma, size=len(x))
+    if values == "with infinities":
+        x[np.argsort(w)[:20]] = np.tile([np.inf, -np.inf], 10)
+    assert_near(wqe.quantile(x, q, w), reference.quantile(x, q, w), x, 1e-11)
+
+
+@pytest.mark.parametrize("tie", [0, 1.5])
+def test_a_heavy_tie_is_weighed_and_not_copied(tie):
+    rng = np.random.default_rng(8)
+    x, w = np.where(rng.random(10**6) < 0.8, tie, rng.lognormal(size=10**6)), rng.random(10**6)
+    tracemalloc.start()
+    found = wqe.quantile(x, np.arange(1, 10) / 10, w)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert (found[2:7] == tie).all()
+    assert peak < 0.25 * (x.nbytes + w.nbytes)

@@ -1,8 +1,10 @@
 """Statistics of each group of a column."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from wqe._engine.findings import Findings
 from wqe._engine.options import Options
@@ -10,11 +12,34 @@ from wqe._engine.own_cdf import own_statistics
 from wqe._engine.requests import Quantiles, Request, request_statistics
 from wqe._engine.threads import Threads, split
 from wqe._inputs.arrays import Floats, Indices, Numbers
-from wqe._inputs.keys import Groups
+from wqe._inputs.keys import Groups, side_by_side
 from wqe._inputs.levels import even_levels
-from wqe._kernels.columns.keys import group_rows
+from wqe._kernels.columns.keys import group_order, group_rows
 from wqe._kernels.selection.lanes import quantiles_of_segments, reduce_segments
 from wqe._kernels.selection.selector import Selector
+
+_BATCH = 1 << 16  # values, beside which the cost of a call is small
+
+
+class GroupedRows:
+    """The usable rows, group after group, with their weights as shares of their group's."""
+
+    def __init__(self, x: Numbers, weights: Numbers, groups: Groups) -> None:
+        usable = Groups(groups.keys, np.where(~np.isnan(x) & (weights > 0), groups.codes, -1))
+        self.bounds = usable.bounds()
+        self.order = group_order(usable.codes, self.bounds)
+        self.pairs = np.empty((len(self.order), 2))
+        self.pairs[:, 0], self.pairs[:, 1] = x[self.order], weights[self.order]
+        self.x, w = self.pairs.T
+        self.codes = usable.codes[self.order]
+        scaled = w / self.reduce(np.maximum, w)[self.codes]
+        self.shares = scaled / self.reduce(np.add, scaled)[self.codes]
+
+    def reduce(self, function: np.ufunc, values: NDArray[Any]) -> Floats:
+        """The reduction of each group's values, or NaN if it has none."""
+        filled, out = np.diff(self.bounds) > 0, np.full(len(self.bounds) - 1, np.nan)
+        out[filled] = function.reduceat(values, self.bounds[:-1][filled], dtype=np.float64)
+        return out
 
 
 def reduce_groups(
@@ -52,19 +77,32 @@ def reduce_groups(
 
 def reduce_columns_by_group(
     request: Request,
-    columns: Sequence[Numbers],
-    weights: Sequence[Numbers | None],
+    columns: Sequence[Numbers] | Numbers,
+    weights: Numbers | None,
     groups: Groups,
     threads: Threads,
 ) -> tuple[Floats, Findings, Floats]:
-    """out[statistic, group, column], and the findings and n* by group and column."""
-    bounds, shape = groups.bounds(), (len(groups.keys), len(columns))
-    out, findings = np.empty((len(request.formulas), *shape)), np.empty(shape, np.uint8)
-    sizes = np.empty(shape)
-    for k, (x, w) in enumerate(zip(columns, weights, strict=True)):
-        found = reduce_groups(request, x, w, groups, threads, bounds)
-        out[..., k], findings[:, k], sizes[:, k] = found
-    return out, findings, sizes
+    """out[statistic, group, column], and the findings and n* by group and column.
+
+    The weights broadcast to [column, row]. Short columns go to the kernel end to end, each
+    with groups of its own.
+    """
+    n_columns, n_groups, n = len(columns), len(groups.keys), len(groups.codes)
+    w = np.broadcast_to(1.0 if weights is None else weights, (n_columns, n))
+    out = np.empty((len(request.formulas), n_columns, n_groups))
+    findings, sizes = np.empty(out.shape[1:], np.uint8), np.empty(out.shape[1:])
+    width = max(min(_BATCH // max(n, 1), n_columns), 1)
+    batch = side_by_side(groups, width)
+    bounds = batch.bounds()
+    for start in range(0, n_columns, width):
+        own, count = slice(start, start + width), min(width, n_columns - start)
+        if count < width:
+            batch, bounds = side_by_side(groups, count), bounds[: count * n_groups + 1]
+        x = columns[start] if count == 1 else np.ravel(columns[own])
+        found: Any = reduce_groups(request, x, w[own].reshape(-1), batch, threads, bounds)
+        for whole, part in zip((out, findings, sizes), found, strict=True):
+            whole[..., own, :] = part.reshape((*part.shape[:-1], count, n_groups))
+    return np.ascontiguousarray(out.transpose(0, 2, 1)), findings.T, sizes.T
 
 
 def quantiles_by_group(

@@ -1,12 +1,19 @@
 """Weighted ranks, of one column or within groups."""
 
+import math
+
 import numpy as np
 
-from wqe._engine.ordering import stable_order
 from wqe._inputs.arrays import Floats, Indices, Numbers
-from wqe._inputs.keys import Groups, one_group
+from wqe._inputs.keys import Groups, one_group, side_by_side
+from wqe._inputs.ordering import stable_order
 from wqe._kernels.columns.keys import group_order
 from wqe._kernels.columns.ranks import rank_sorted
+from wqe._kernels.selection.chunks import Reader
+
+# A lane with more rows than these is faster counted into buckets than sorted.
+_LONG, _ROWS_PER_POINT = 1000, 20
+_HEAVIEST = 1e100  # weight that needs no scaling to keep sums finite
 
 
 def ranks_in_order(x: Numbers, weights: Floats) -> Floats:
@@ -22,9 +29,9 @@ def weighted_ranks(
     if groups is not None:
         own = Groups(groups.keys, groups.codes[order])
         bounds = own.bounds()
-        order = order[group_order(own.codes, bounds)]
+        order = order.take(group_order(own.codes, bounds))
     ranks = np.full(len(x), np.nan)
-    ranks[order] = rank_sorted(x[order], weights[order], bounds)
+    ranks[order] = rank_sorted(x.take(order), weights.take(order), bounds)
     return ranks
 
 
@@ -35,17 +42,33 @@ def ascending(x: Numbers) -> Indices:
 
 def rank_lanes(x: Numbers, weights: Numbers, groups: Groups | None) -> Floats:
     """The ranks of x[lane, row] within each lane and each group of rows."""
-    n_lanes, n = x.shape
     flat, w = (np.ascontiguousarray(array, np.float64).ravel() for array in (x, weights))
-    if n_lanes > 1:
-        keys, codes = groups or one_group(n)
-        codes = np.where(codes < 0, -1, len(keys) * np.arange(n_lanes)[:, None] + codes)
-        groups = Groups(np.empty(n_lanes * len(keys), bool), codes.ravel())
+    if len(x) > 1:
+        groups = side_by_side(groups or one_group(x.shape[1]), len(x))
     return weighted_ranks(flat, w, ascending(flat), groups).reshape(x.shape)
+
+
+def _condense(x: Numbers, weights: Numbers, edges: Floats) -> Floats:
+    """A value and the total weight of each bucket of a lane, in one pass."""
+    own = weights[:1] if weights.strides == (0,) else weights
+    lightest, heaviest = np.fmin.reduce(own), float(np.fmax.reduce(own))
+    unit = 1.0
+    if lightest == heaviest > 0:  # ones have exact sums
+        weights = np.broadcast_to(1.0, len(x))
+    elif heaviest > _HEAVIEST:
+        unit = math.ldexp(0.5, math.frexp(heaviest)[1])
+    totals, _, least, _ = Reader(x[None], weights[None], unit, None).histogram(edges).T
+    return np.array([least, totals])
 
 
 def rank_points(x: Numbers, weights: Numbers, groups: Groups | None, points: Numbers) -> Floats:
     """out[group, lane, k] for points[lane, k], which are rows of no weight in every group."""
+    is_long = x.shape[1] > _LONG + _ROWS_PER_POINT * points.shape[1]
+    if groups is None and points.size and is_long:  # each point gets a bucket of its own
+        edges = np.where(np.isnan(points), 0, points).astype(np.float64)
+        with np.errstate(over="ignore"):
+            edges = np.sort(np.hstack([edges, np.nextafter(edges, np.inf)]))
+        x, weights = np.stack(list(map(_condense, x, weights, edges)), axis=1)
     n_groups, n = 1 if groups is None else len(groups.keys), x.shape[1]
     if groups is not None:
         codes = np.repeat(np.arange(n_groups), points.shape[1])

@@ -19,6 +19,8 @@ from wqe._kernels.selection.selector import looks_normalised
 from wqe._kernels.smoothing.series import Series
 from wqe._kernels.smoothing.smoother import Smoother
 
+_SHORT = 1000  # rows; shorter columns go to the kernel end to end, as series of one column
+
 
 class Smoothing(NamedTuple):
     """The validated settings of a smoother."""
@@ -113,6 +115,16 @@ def smooth_columns(
     w = np.broadcast_to(np.asarray(w, np.float64), values.shape)
     out = np.empty((len(smoothing.request.formulas), n_half_lives, *values.shape))
     if not timeline.n_series:
+        return out, []
+    if checkpoints is None and n_columns > 1 and len(values) < _SHORT:
+        long, _ = smooth_columns(
+            smoothing,
+            values.T.reshape(-1, 1),
+            w.T.reshape(-1, 1),
+            timeline.tiled(n_columns),
+            threads,
+        )
+        out[:] = long.reshape(*out.shape[:2], n_columns, -1).swapaxes(2, 3)
         return out, []
     series = None if checkpoints is None else _series_for(smoothing, n_columns, checkpoints)
 

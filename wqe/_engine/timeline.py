@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from wqe._engine.ordering import stable_order
 from wqe._inputs.arrays import Floats, Indices
 from wqe._inputs.keys import Groups, labels
+from wqe._inputs.ordering import stable_order
 from wqe._inputs.times import Times, check_one_time_each, elapsed
 from wqe._kernels.columns.keys import group_order
 
@@ -76,6 +76,11 @@ class Timeline(NamedTuple):
         if self.times is None:
             return [None] * len(places)
         return [tick * self.times.tick for tick in self.times.ticks[places].tolist()]
+
+    def tiled(self, count: int) -> "Timeline":
+        """That of so many arranged columns, laid end to end."""
+        times = self.times and self.times._replace(ticks=np.tile(self.times.ticks, count))
+        return Timeline(None, bounds_of(np.tile(np.diff(self.bounds), count)), times, None)
 
     def part(self, starts: Indices, stops: Indices) -> "Timeline":
         """The places of each series from its start to its stop. Empty series are left out."""

@@ -10,13 +10,12 @@ import numpy as np
 
 from wqe._engine.confidence import student_t, warn_if_thin
 from wqe._engine.design import Design, Domains
-from wqe._engine.groups import quantiles_by_group
+from wqe._engine.groups import GroupedRows, quantiles_by_group
 from wqe._engine.options import Options
 from wqe._engine.threads import Threads
 from wqe._inputs.arrays import Floats, Mask, Numbers
 from wqe._inputs.keys import Groups
 from wqe._inputs.messages import warn
-from wqe._kernels.columns.keys import group_order
 
 _FEWEST_TIED = 3  # rows. Fewer are no coarser than one heavy row
 _NO_MARGIN = 1e-12  # of a share: it is zero but for rounding
@@ -33,30 +32,16 @@ class Limits(NamedTuple):
     unvarying: Mask  # the clusters happen to agree, so the share shows no variance
 
 
-class _Shares:
-    """The usable rows by domain, with their weights as shares of the domain's."""
+class _Shares(GroupedRows):
+    """The usable rows by domain, with their place in the design."""
 
     def __init__(self, x: Numbers, weights: Numbers, groups: Groups, design: Design) -> None:
-        usable = Groups(groups.keys, np.where(~np.isnan(x) & (weights > 0), groups.codes, -1))
-        self.bounds = usable.bounds()
-        order = group_order(usable.codes, self.bounds)
-        self.pairs = np.empty((len(order), 2))
-        self.pairs[:, 0], self.pairs[:, 1] = x[order], weights[order]
-        self.x, w = self.pairs.T
-        self.codes = usable.codes[order]
-        self.domains = Domains(design, order, self.codes, len(groups.keys))
-        scaled = w / self.by_domain(np.maximum, w)[self.codes]
-        self.shares = scaled / self.by_domain(np.add, scaled)[self.codes]
-
-    def by_domain(self, function: np.ufunc, values: Numbers) -> Floats:
-        """The reduction of each domain's values, or NaN if it has none."""
-        filled, out = np.diff(self.bounds) > 0, np.full(len(self.bounds) - 1, np.nan)
-        out[filled] = function.reduceat(values, self.bounds[:-1][filled], dtype=np.float64)
-        return out
+        super().__init__(x, weights, groups)
+        self.domains = Domains(design, self.order, self.codes, len(groups.keys))
 
     def of(self, chosen: Mask) -> tuple[Floats, Floats]:
         """The share of the chosen rows in each domain, and its standard error."""
-        own, rest = (self.by_domain(np.add, self.shares * rows) for rows in (chosen, ~chosen))
+        own, rest = (self.reduce(np.add, self.shares * rows) for rows in (chosen, ~chosen))
         share = own / (own + rest)  # so that all of the weight is exactly 1
         return share, np.sqrt(
             self.domains.variances(self.shares * (chosen - share[self.codes]))
@@ -73,8 +58,8 @@ def _find_levels(shares: _Shares, q: float, estimates: Floats, t: Floats) -> Flo
     share, error = shares.of(shares.x <= own)
     low, high = share - t * error, share + t * error
     tied = shares.x == own
-    is_heavy = shares.by_domain(np.add, shares.shares * tied) > t * error / 2
-    is_heavy &= shares.by_domain(np.add, tied) >= _FEWEST_TIED
+    is_heavy = shares.reduce(np.add, shares.shares * tied) > t * error / 2
+    is_heavy &= shares.reduce(np.add, tied) >= _FEWEST_TIED
     under_tie = np.full(len(t), np.nan)
     if is_heavy.any():
         below, error = shares.of(shares.x < own)
@@ -114,7 +99,7 @@ def woodruff_limits(
         # The Beta methods blur a tie, which can leave the limits beside their estimate.
         blind_to_ties = ((low > estimates) | (high < estimates)) & (options.method != "hf")
     unvarying = (wanted[1] - wanted[0] < _NO_MARGIN) & (wanted[0] > 0) & (wanted[1] < 1)
-    sizes = 1 / shares.by_domain(np.add, shares.shares**2)
+    sizes = 1 / shares.reduce(np.add, shares.shares**2)
     return Limits(low, high, t, sizes, blind_to_ties & ~unvarying, unvarying)
 
 

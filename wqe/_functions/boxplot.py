@@ -1,31 +1,39 @@
 """Weighted box plots, as Matplotlib draws them."""
 
-from typing import Any, TypeAlias, Unpack
+import itertools
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 
 from wqe._engine.findings import report_findings, silenced_by
-from wqe._engine.groups import reduce_groups
+from wqe._engine.groups import GroupedRows, reduce_groups
 from wqe._engine.options import MethodOptions, check_options
 from wqe._engine.requests import define_quantiles, request_statistics
 from wqe._engine.threads import Threads
 from wqe._functions.public import public
 from wqe._inputs.arguments import is_number
-from wqe._inputs.arrays import Floats, Numbers
+from wqe._inputs.arrays import Floats, Indices
 from wqe._inputs.columns import Plain
 from wqe._inputs.containers.lists import is_nested
-from wqe._inputs.keys import one_group
+from wqe._inputs.keys import Groups
 from wqe._inputs.labels import Pairing
 from wqe._inputs.levels import from_percent_range
 from wqe._inputs.libraries import column_names, is_frame, library_of
 from wqe._inputs.numbers import as_numbers
 from wqe._inputs.scalars import unboxed
 from wqe._inputs.weights import check_weights
-from wqe._kernels.columns.keys import group_order
+from wqe._kernels.columns.keys import group_bounds, group_order
 
 _NOTCH = 1.57  # IQRs over sqrt(n*): McGill, Tukey and Larsen's 95% interval for a median
 
-_Sample: TypeAlias = tuple[Any, Numbers, Numbers]  # a label or None, values and weights
+
+class _Samples(NamedTuple):
+    """The rows of all the boxes."""
+
+    labels: list[Any]  # of each box, or None
+    x: Floats
+    w: Floats
+    codes: Indices  # each row's box, or -1
 
 
 def _check_whiskers(whis: Any) -> list[float]:
@@ -51,60 +59,68 @@ def _as_list_of_samples(data: Any) -> list[Any] | None:
     return list(data) if is_list and len(data) and is_nested(data[0]) else None
 
 
-def _samples(x: Any, weights: Any, by: Any) -> list[_Sample]:
-    if by is None and (samples := _as_list_of_samples(x)):
-        own = [None] * len(samples) if weights is None else Pairing(x).rows(weights, "weights")
-        own = _as_list_of_samples(own) or own
-        if not (isinstance(own, list | tuple) and len(own) == len(samples)):
-            raise ValueError(f"x is a list of {len(x)} samples, so weights must be one too")
-        pairs = zip(samples, own, strict=True)
-        return [sample for pair in pairs for sample in _samples(*pair, None)]
+def _read_list(samples: list[Any], weights: Any) -> _Samples:
+    own = [None] * len(samples) if weights is None else _as_list_of_samples(weights) or weights
+    if not (isinstance(own, list | tuple) and len(own) == len(samples)):
+        raise ValueError(f"x is a list of {len(samples)} samples, so weights must be one too")
+    parts = [_read(*pair, None) for pair in zip(samples, own, strict=True)]
+    starts = np.cumsum([0, *(len(part.labels) for part in parts)])
+    return _Samples(
+        [label for part in parts for label in part.labels],
+        np.concatenate([part.x for part in parts]),
+        np.concatenate([part.w for part in parts]),
+        np.concatenate([part.codes + k for part, k in zip(parts, starts, strict=False)]),
+    )
 
-    values, pairing = as_numbers(x, "x").astype(np.float64, copy=False), Pairing(x)
+
+def _read(x: Any, weights: Any, by: Any) -> _Samples:
+    pairing = Pairing(x)
+    if by is None and (samples := _as_list_of_samples(x)):
+        return _read_list(samples, pairing.rows(weights, "weights"))
+    values = as_numbers(x, "x").astype(np.float64, copy=False)
     if values.ndim not in ((1, 2) if by is None else (1,)):
         raise ValueError(f"x must be 1-D, or without by 2-D, not of the shape {values.shape}")
     w = np.ones(values.shape)
     if weights is not None:
-        w = np.broadcast_to(pairing.weights(weights, values.shape, (0,)), values.shape).astype(
-            np.float64
-        )
+        w[...] = pairing.weights(weights, values.shape, (0,))
         check_weights(values, w)
     if by is not None:
-        groups = pairing.groups(by, len(values))
-        bounds = groups.bounds()
-        parts = np.split(group_order(groups.codes, bounds), bounds[1:-1])
-        keys = Plain(groups.keys).objects()
-        return [(key, values[rows], w[rows]) for key, rows in zip(keys, parts, strict=False)]
-    if values.ndim == 1:
-        return [(None, values, w)]
-    names = column_names(x) if is_frame(x) else [None] * values.shape[1]
-    return list(zip(names, values.T, w.T, strict=True))
+        keys, codes = pairing.groups(by, len(values))
+        return _Samples(list(Plain(keys).objects()), values, w, codes)
+    names = column_names(x) if is_frame(x) else [None] * len(np.atleast_2d(values.T))
+    codes = np.repeat(np.arange(len(names), dtype=np.intp), len(values))
+    return _Samples(names, values.T.ravel(), w.T.ravel(), codes)
 
 
-def _box(x: Numbers, w: Numbers, estimates: Floats, size: float, whis: Any) -> dict[str, Any]:
-    q1, median, q3, *ends = estimates
-    usable = ~np.isnan(x) & (w > 0)
-    x, w = x[usable], w[usable]
-    with np.errstate(invalid="ignore", over="ignore"):
-        iqr = q3 - q1
-        low, high = ends or (q1 - whis * iqr, q3 + whis * iqr)
-        if ends:  # Q(0) and Q(1) need not be the extremes, but these whiskers are
-            low, high = -np.inf if whis[0] == 0 else low, np.inf if whis[1] == 1 else high
-        mean = np.average(x, weights=w / w.max()) if len(x) else np.nan
-        notch = _NOTCH * iqr / np.sqrt(size)
-        whislo, whishi = np.min(x[x >= low], initial=q1), np.max(x[x <= high], initial=q3)
-        return {
-            "mean": mean,
-            "iqr": iqr,
-            "cilo": median - notch,
-            "cihi": median + notch,
-            "whishi": whishi,
-            "whislo": whislo,
-            "fliers": np.concatenate([x[x < whislo], x[x > whishi]]),
-            "q1": q1,
-            "med": median,
-            "q3": q3,
-        }
+def _find_boxes(
+    rows: GroupedRows, estimates: Floats, sizes: Floats, whis: Any
+) -> dict[str, Floats | list[Floats]]:
+    """Each of Matplotlib's keys, for all the boxes. `whis` is a number, or two levels."""
+    (q1, median, q3, *ends), x, codes = estimates, rows.x, rows.codes
+    iqr = q3 - q1
+    low, high = ends or (q1 - whis * iqr, q3 + whis * iqr)
+    if ends:  # Q(0) and Q(1) need not be the extremes, but these whiskers are
+        low, high = np.where(whis[0] == 0, -np.inf, low), np.where(whis[1] == 1, np.inf, high)
+    lowest = np.minimum(rows.reduce(np.minimum, np.where(x >= low[codes], x, np.inf)), q1)
+    highest = np.maximum(rows.reduce(np.maximum, np.where(x <= high[codes], x, -np.inf)), q3)
+    notch = _NOTCH * iqr / np.sqrt(sizes)
+    outside = np.concatenate(
+        [np.flatnonzero(x < lowest[codes]), np.flatnonzero(x > highest[codes])]
+    )
+    bounds = group_bounds(codes[outside], len(q1))
+    fliers = x[outside[group_order(codes[outside], bounds)]]
+    return {
+        "mean": rows.reduce(np.add, x * rows.shares),
+        "iqr": iqr,
+        "cilo": median - notch,
+        "cihi": median + notch,
+        "whishi": highest,
+        "whislo": lowest,
+        "fliers": [fliers[start:stop] for start, stop in itertools.pairwise(bounds.tolist())],
+        "q1": q1,
+        "med": median,
+        "q3": q3,
+    }
 
 
 @public
@@ -147,14 +163,12 @@ def boxplot_stats(
     """
     levels = [0.25, 0.5, 0.75, *_check_whiskers(whis)]
     request = request_statistics(define_quantiles(levels)[0], check_options(**options))
-    boxes = []
-    all_findings: list[int] = []
-    for label, values, w in _samples(x, weights, by):
-        out, findings, sizes = reduce_groups(
-            request, values, w, one_group(len(values)), Threads(None)
-        )
-        all_findings.extend(findings)
-        box = _box(values, w, out[:, 0], sizes[0], levels[3:] or whis)
-        boxes.append(box if label is None else {"label": label} | box)
-    report_findings(np.empty(0), np.array(all_findings, np.uint8), "omit", silenced_by(options))
-    return boxes
+    labels, values, w, codes = _read(x, weights, by)
+    groups = Groups(np.empty(len(labels)), codes)
+    out, findings, sizes = reduce_groups(request, values, w, groups, Threads(None))
+    report_findings(out, findings, "omit", silenced_by(options))
+    with np.errstate(invalid="ignore", over="ignore"):
+        found = _find_boxes(GroupedRows(values, w, groups), out, sizes, levels[3:] or whis)
+    boxes = [dict(zip(found, box, strict=True)) for box in zip(*found.values(), strict=True)]
+    pairs = zip(labels, boxes, strict=True)
+    return [box if label is None else {"label": label} | box for label, box in pairs]

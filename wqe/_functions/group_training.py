@@ -27,14 +27,14 @@ class GroupTraining:
         threads: Threads,
         prior: float | None,
     ) -> None:
-        self._columns, self._threads = list(X.T), threads
+        self._columns, self._threads = X.T, threads
         self._weights = None if weights is None else weights[:, 0]
         self.groups, self.options, self.prior = groups, options, prior
 
     def _reduce(self, definitions: Sequence[Definition], options: Options) -> Floats:
         request, weights = request_statistics(definitions, options), self._weights
         out, _, sizes = reduce_columns_by_group(
-            request, self._columns, [weights] * len(self._columns), self.groups, self._threads
+            request, self._columns, weights, self.groups, self._threads
         )
         self._sizes = sizes.T
         return out.transpose(0, 2, 1)

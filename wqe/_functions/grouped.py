@@ -82,12 +82,7 @@ def grouped(
         w = pairing.weights(weights, values.shape, (0,))
         check_weights(values, w)
 
-    columns = list(np.atleast_2d(values.T))
-    own = (
-        [None] * len(columns)
-        if w is None
-        else list(np.atleast_2d(np.broadcast_to(w, values.shape).T))
-    )
+    columns, own = np.atleast_2d(values.T), None if w is None else w.T
     out, findings, _ = reduce_columns_by_group(request, columns, own, groups, threads)
     if nan_policy == "raise":
         keyed = np.where(groups.codes >= 0, values.T, 0).T

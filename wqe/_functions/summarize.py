@@ -197,7 +197,7 @@ def summarize(
     labels = _name_results(names, keys, definitions, confidence is not None, sizes)
 
     out, findings, effective = reduce_columns_by_group(
-        request, [column.values for column in data], [w] * len(data), groups, threads
+        request, [column.values for column in data], w, groups, threads
     )
     for k, (name, x, _) in enumerate(data if nan_policy == "raise" else []):
         keyed = np.where(groups.codes >= 0, x, 0)

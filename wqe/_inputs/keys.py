@@ -2,6 +2,7 @@
 
 import dataclasses
 import datetime
+import itertools
 from collections.abc import Collection, Iterable
 from numbers import Number
 from typing import Any, NamedTuple
@@ -23,6 +24,7 @@ from wqe._inputs.columns import (
 from wqe._inputs.containers.lists import is_nested, read_items
 from wqe._inputs.containers.reader import read
 from wqe._inputs.messages import warn
+from wqe._inputs.ordering import stable_order
 from wqe._inputs.scalars import DATES, SPANS, is_missing, unboxed
 from wqe._inputs.times import DURATIONS, as_time
 from wqe._kernels.columns.keys import (
@@ -140,7 +142,7 @@ def _number_fixed(array: NDArray[Any]) -> tuple[Indices, Indices]:
     codes, firsts = factorize_bytes(array.view(np.uint8).reshape(len(array), array.itemsize))
     distinct = array[firsts]
     present = np.flatnonzero(distinct == distinct)
-    order = present[np.argsort(distinct[present], kind="stable")]
+    order = present[stable_order(distinct[present])]
     return _renumbered(codes, order, len(firsts)), firsts[order]
 
 
@@ -206,7 +208,35 @@ def _sorted(places: list[int], names: list[Any], name: str) -> list[int]:
         ) from None
 
 
+def _could_merge(items: list[Any]) -> bool:
+    """Whether Python might take two of these keys for equal, where their labels differ.
+
+    It does so with the two times of a repeated hour, and with a NumPy time and a number.
+    """
+    kinds = set(map(type, items))
+    if any(issubclass(kind, tuple) for kind in kinds):
+        tuples = items if kinds == {tuple} else [i for i in items if isinstance(i, tuple)]
+        if _could_merge(list(itertools.chain.from_iterable(tuples))):
+            return True
+    folds = map(getattr, items, itertools.repeat("fold"), itertools.repeat(0))
+    if any(issubclass(kind, datetime.datetime) for kind in kinds) and any(folds):
+        return True
+    return len(kinds) > 1 and not kinds.isdisjoint({np.datetime64, np.timedelta64})
+
+
 def _group_objects(items: list[Any], name: str) -> Groups:
+    """Labels take Python's time, so they are found for the distinct keys where that is safe."""
+    if _could_merge(items):
+        return _group_by_label(items, name)
+    try:
+        codes, firsts = factorize_objects(items)
+    except (TypeError, ValueError):  # a dict, or a key that has an error of its own
+        return _group_by_label(items, name)
+    keys, own = _group_by_label([items[row] for row in firsts.tolist()], name)
+    return Groups(keys, own[codes])
+
+
+def _group_by_label(items: list[Any], name: str) -> Groups:
     names = items
     if not _own_labels(items):
         items = _as_tuples([unboxed(item, name) for item in items])
@@ -322,3 +352,12 @@ def as_groups(by: Any, n: int, name: str = "by") -> Groups:
 
 def one_group(n: int) -> Groups:
     return Groups(np.array([None]), np.zeros(n, np.intp))
+
+
+def side_by_side(groups: Groups, count: int) -> Groups:
+    """The groups of so many columns laid end to end, of which each has its own."""
+    if count == 1:
+        return groups
+    keys, codes = groups
+    own = np.where(codes < 0, -1, len(keys) * np.arange(count, dtype=np.intp)[:, None] + codes)
+    return Groups(np.empty(count * len(keys), bool), own.ravel())

@@ -4,6 +4,9 @@ import datetime
 import decimal
 import math
 import sys
+from collections.abc import Iterable
+from itertools import repeat
+from operator import attrgetter, floordiv, sub
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -116,12 +119,43 @@ def as_object(time: Any, kind: str | None) -> Any:
     return span if kind == DURATIONS else (_EPOCH if kind == NAIVE else _UTC_EPOCH) + span
 
 
+def _count_in_bulk(items: list[Any]) -> Times | None:
+    """Objects of one of the usual types, with no Python for each. None for any others."""
+    kinds = set(map(type, items))
+    kind, first = kinds.pop() if len(kinds) == 1 else type(None), items[0] if items else None
+    zone = getattr(first, "tzinfo", None)
+    counts: Iterable[int]
+    if kind is datetime.date:
+        counts = map(sub, map(kind.toordinal, items), repeat(_EPOCH.toordinal()))
+        unit, time_kind = "D", NAIVE
+    elif kind is datetime.datetime:
+        spans = map(sub, items, repeat(_EPOCH if zone is None else _UTC_EPOCH))
+        counts = map(floordiv, spans, repeat(datetime.timedelta.resolution))
+        unit, time_kind = "us", NAIVE if zone is None else ZONED
+    elif kind is datetime.timedelta:
+        counts, unit, time_kind = map(floordiv, items, repeat(kind.resolution)), "us", DURATIONS
+    elif kind.__name__ == "Timestamp" and len({item.tzinfo is None for item in items}) == 1:
+        counts, unit = map(attrgetter("value"), items), "ns"
+        time_kind = NAIVE if zone is None else ZONED
+    else:
+        return None
+    try:
+        return Times(
+            np.fromiter(counts, np.int64, len(items)), NANOSECONDS[unit], time_kind, zone
+        )
+    except (TypeError, OverflowError):  # only some have a zone, or one is too far away
+        return None
+
+
 def as_times(times: Any, name: str = "times") -> Times:
     column = as_plain(read(times, name))
     array = column.data
     if array.ndim != 1:
         raise ValueError(f"{name} must be 1-D, not of the shape {array.shape}")
 
+    is_objects = array.dtype == object and column.masked is None
+    if is_objects and (counted := _count_in_bulk(array.tolist())):
+        return counted
     if array.dtype.kind in "iuf":
         missing = ~np.isfinite(array)
     elif array.dtype.kind in "mM":

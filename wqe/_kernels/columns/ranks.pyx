@@ -5,7 +5,7 @@ import numpy as np
 from libc.float cimport DBL_EPSILON, DBL_MIN
 from libc.math cimport INFINITY, NAN, fabs, ilogb, ldexp
 
-from ..support.polling cimport SCATTERED_ROW, spend_on_row
+from ..support.polling cimport SCATTERED_ROW, spend, spend_on_row
 from ..support.sums cimport Sum, add, rounded
 
 cdef double EDGES = 3000  # a multiple of the usual numbers of bins: 3, 4, 5, 10, 100 and 1,000
@@ -41,7 +41,7 @@ cdef int rank_group(
     total = rounded(below)
     for i in range(n):
         out[i] = on_edge(out[i] / total) if total else NAN
-    return 0
+    return spend(4 * n)
 
 
 def rank_sorted(const double[::1] x, const double[::1] w, const Py_ssize_t[::1] bounds):

@@ -95,6 +95,14 @@ cdef inline int side_of_step(Cut cut, double q) noexcept nogil:
     return (t > q + slack) - (t < q - slack)
 
 
+cdef inline double beta_parameter(double share, Size size) noexcept nogil:
+    """Both Beta methods have a = (n* + 1) q and b = (n* + 1)(1 - q)."""
+    return (size.n + 1) * share
+
+
+cdef Window trimmed_harrell_davis(
+    const Options* options, double q, Size size, double total
+) noexcept nogil
 cdef void set_cdf(
     Cdf* cdf, const Options* options, double q, Size size, double total, double depth
 ) noexcept nogil

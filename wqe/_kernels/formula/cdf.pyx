@@ -19,7 +19,7 @@ cdef inline Window harrell_davis(double a, double b, double total, double depth)
     )
 
 
-cdef inline Window trimmed_harrell_davis(
+cdef Window trimmed_harrell_davis(
     const Options* options, double q, Size size, double total
 ) noexcept nogil:
     """The Beta's highest density interval, by default of the width 1 / sqrt(n*)."""
@@ -40,15 +40,11 @@ cdef inline Window trimmed_harrell_davis(
 cdef void set_cdf(
     Cdf* cdf, const Options* options, double q, Size size, double total, double depth
 ) noexcept nogil:
-    """Set F for a sample of weight `total`. Only Harrell-Davis has a use for `depth`.
-
-    Both Beta methods have a = (n* + 1) q and b = (n* + 1)(1 - q).
-    """
+    """Set F for a sample of weight `total`. Only Harrell-Davis has a use for `depth`."""
     cdef Cut at = Cut(q * total, (1 - q) * total)
     cdef bint is_step = options.method == INVERTED or options.method == AVERAGED
     cdf.q = q
-    cdf.a = (size.n + 1) * q
-    cdf.b = (size.n + 1) * (1 - q)
+    cdf.a, cdf.b = beta_parameter(q, size), beta_parameter(1 - q, size)
     if options.method == HF or (min(cdf.a, cdf.b) > POINT_PARAMETER and not is_step):
         cdf.shape, cdf.window = UNIFORM, hyndman_fan(options, q, size, total)
     elif q == 0 or q == 1:

@@ -34,7 +34,13 @@ cdef class Cohort:
     cdef int do_alone(self, const Job* job) except -1 nogil
     cdef void load(self) noexcept nogil
     cdef int find_sizes(self) except -1 nogil
-    cdef void estimate(self, Py_ssize_t first_slot, Py_ssize_t n) noexcept nogil
+    cdef int estimate(self, Py_ssize_t first_slot, Py_ssize_t n) except -1 nogil
     cdef inline void find_means(self, double q, double* means) noexcept nogil
+    cdef void find_beta_means(
+        self, double q, double* means, double (*coefficients)[COHORT]
+    ) noexcept nogil
+    cdef void find_error(
+        self, int k, Py_ssize_t slot, double estimate, double (*coefficients)[COHORT]
+    ) noexcept nogil
     cdef inline double find_step(self, double q, int k) noexcept nogil
     cdef void centre(self) noexcept nogil

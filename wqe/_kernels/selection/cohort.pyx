@@ -1,4 +1,4 @@
-"""Statistics of short samples, several at a time, under all but the Beta methods.
+"""Statistics of short samples, several at a time.
 
 One short sample is bound by branches and by set-up. A *cohort* of them shares both: each
 takes a lane of the vectors, and a network sorts them all. A sample's result does not depend
@@ -10,14 +10,26 @@ from cpython.mem cimport PyMem_RawFree
 from libc.math cimport NAN, fabs, isfinite
 from libc.string cimport memset
 
-from ..formula.cdf cimport AVERAGED, HD, HF, THD, Options, hyndman_fan, side_of_step
+from ..formula.cdf cimport (
+    AVERAGED,
+    HD,
+    HF,
+    INVERTED,
+    THD,
+    Method,
+    Options,
+    beta_parameter,
+    hyndman_fan,
+    side_of_step,
+    trimmed_harrell_davis,
+)
 from ..formula.effective_size cimport Ess, Moments, effective_size
 from ..formula.plan cimport never_fall
-from ..formula.weighted_sums cimport weighted_sum
+from ..formula.weighted_sums cimport heaviest_value, weighted_spread, weighted_sum
 from ..simd.dispatch cimport loops
-from ..simd.loop_types cimport LINE, CohortWindows, Cut, Window
+from ..simd.loop_types cimport COHORT_ROWS, LINE, CohortWindows, Cut, Window
 from ..support.memory cimport aligned, resized
-from ..support.polling cimport spend
+from ..support.polling cimport SPECIAL_CALL, spend
 from ..support.sums cimport Sum
 from .networks cimport Network, network_for
 from .selector cimport EMPTY, INVALID, find_counts, findings_of
@@ -26,6 +38,8 @@ from .source cimport Strided, Survey, better_unit, find_moments, in_unit, item
 cdef enum:
     MOST_SLOTS = 16  # each costs a pass over the rows, where the selector searches
 
+# The range of Beta parameters in which the continued fraction is tested.
+cdef double LEAST_PARAMETER = 0.01, MOST_PARAMETERS = 200  # one, and their sum
 cdef double SURELY_BEFORE = 1 - 1e-9  # of a step's position: no rounding reaches so far
 
 
@@ -43,6 +57,12 @@ cdef inline void copy_lane(Strided array, Py_ssize_t n, double* out) noexcept no
         out[i * COHORT] = item(array, i)
 
 
+cdef inline void set_window(CohortWindows* windows, int k, Window window) noexcept nogil:
+    windows.low_below[k], windows.low_above[k] = window.low.below, window.low.above
+    windows.high_below[k], windows.high_above[k] = window.high.below, window.high.above
+    windows.low_slack[k], windows.high_slack[k] = window.low_slack, window.high_slack
+
+
 @cython.final
 cdef class Cohort:
     """Takes jobs of any length, whose statistics are written `stride` apart.
@@ -52,7 +72,9 @@ cdef class Cohort:
 
     def __cinit__(self, Selector selector not None, Py_ssize_t stride):
         self.selector, self.plan, self.stride = selector, selector.plan, stride
-        if self.plan.options.method not in (HD, THD) and self.plan.n_slots <= MOST_SLOTS:
+        if self.plan.options.method in (HD, THD):
+            self.longest = COHORT_ROWS  # any number of slots: the selector calls betainc
+        elif self.plan.n_slots <= MOST_SLOTS:
             self.longest = loops().networked
 
     def __dealloc__(self):
@@ -145,40 +167,94 @@ cdef class Cohort:
                 self.jobs[k].size[0] = self.sizes[k].n
         return 0
 
-    cdef void estimate(self, Py_ssize_t first_slot, Py_ssize_t n) noexcept nogil:
+    cdef int estimate(self, Py_ssize_t first_slot, Py_ssize_t n) except -1 nogil:
         """Order the rows, and fill n slots."""
         cdef Network network = network_for(self.rows.n_rows)
         cdef Py_ssize_t slot, n_slots = self.plan.n_slots
+        cdef Method method = self.plan.options.method
         cdef double found[COHORT]
+        cdef double coefficients[COHORT_ROWS][COHORT]
+        cdef double q
         cdef int k
         loops().order_cohort(self.rows, network.pairs, network.end)
         for slot in range(first_slot, first_slot + n):
-            if self.plan.options.method == HF:
-                self.find_means(self.plan.levels[slot], found)
-            else:
+            q = self.plan.levels[slot]
+            if method == HF:
+                self.find_means(q, found)
+            elif method in (INVERTED, AVERAGED) or (q in (0, 1) and not self.plan.with_errors):
                 for k in range(self.n_jobs):
-                    found[k] = self.find_step(self.plan.levels[slot], k)
+                    found[k] = self.find_step(q, k)
+            elif self.plan.with_errors:
+                self.find_beta_means(q, found, coefficients)
+                for k in range(self.n_jobs):
+                    self.find_error(k, slot, found[k], coefficients)
+            else:
+                self.find_beta_means(q, found, NULL)
+            if method in (HD, THD):
+                spend(self.rows.n_rows * SPECIAL_CALL)
             for k in range(self.n_jobs):
                 self.estimates[k * n_slots + slot] = found[k]
                 self.declined |= <unsigned>(not isfinite(found[k])) << k
         for k in range(self.n_jobs):
             never_fall(self.estimates + k * n_slots + first_slot, n)
+            if self.plan.with_errors:
+                self.estimates[k * n_slots + 3 * n] = self.sizes[k].n
+        return 0
 
     cdef inline void find_means(self, double q, double* means) noexcept nogil:
         cdef Options options = self.plan.options
         cdef CohortWindows windows
-        cdef Window window
         cdef int k
         memset(&windows, 0, sizeof(windows))
         for k in range(self.n_jobs):
-            window = hyndman_fan(&options, q, self.sizes[k], self.survey.total[k])
-            windows.low_below[k], windows.low_above[k] = window.low.below, window.low.above
-            windows.high_below[k], windows.high_above[k] = window.high.below, window.high.above
-            windows.low_slack[k], windows.high_slack[k] = window.low_slack, window.high_slack
+            set_window(
+                &windows, k, hyndman_fan(&options, q, self.sizes[k], self.survey.total[k])
+            )
         loops().cohort_means(self.rows, &windows, means)
 
+    cdef void find_beta_means(
+        self, double q, double* means, double (*coefficients)[COHORT]
+    ) noexcept nogil:
+        cdef CohortWindows windows
+        cdef Window window
+        cdef Size size
+        cdef double a, b, total, excess_before = NAN, total_before = NAN
+        cdef int k
+        memset(&windows, 0, sizeof(windows))
+        for k in range(COHORT):
+            windows.a[k] = windows.b[k] = 1  # a lane with no window gives NaN
+        for k in range(self.n_jobs):
+            size, total = self.sizes[k], self.survey.total[k]
+            a, b = beta_parameter(q, size), beta_parameter(1 - q, size)
+            if self.declined >> k & 1 or min(a, b) < LEAST_PARAMETER or a + b > MOST_PARAMETERS:
+                continue
+            if self.plan.options.method == HD:
+                window = Window(Cut(0, total), Cut(total, 0), 0, 0)
+            elif size.excess != excess_before or total != total_before:  # or the same window
+                window = trimmed_harrell_davis(&self.plan.options, q, size, total)
+                excess_before, total_before = size.excess, total
+            windows.a[k], windows.b[k] = a, b
+            set_window(&windows, k, window)
+        loops().beta_means(self.rows, &windows, means, coefficients)
+
+    cdef void find_error(
+        self, int k, Py_ssize_t slot, double estimate, double (*coefficients)[COHORT]
+    ) noexcept nogil:
+        """Fill the slots that `Selector.quantiles` does after the estimate of sample k."""
+        cdef double* out = self.estimates + k * self.plan.n_slots
+        cdef Py_ssize_t i, n = self.plan.n_quantiles, count = <Py_ssize_t>self.survey.count[k]
+        cdef double x[COHORT_ROWS]
+        cdef double W[COHORT_ROWS]
+        for i in range(count):
+            x[i], W[i] = self.rows.x[i][k], coefficients[i][k]
+        out[n + slot] = weighted_spread(x, W, count, estimate) if count > 1 else NAN
+        out[2 * n + slot] = heaviest_value(x, W, count)
+
     cdef inline double find_step(self, double q, int k) noexcept nogil:
-        """The estimate of sample k under a step method. A cut between ties does not count."""
+        """The estimate of sample k under a step method, or of a Beta method at an end.
+
+        A cut between ties does not count.
+        """
         cdef const CohortRows* rows = self.rows
         cdef double before = SURELY_BEFORE * q * self.survey.total[k]
         cdef int i, side, row = 0, last = max(<int>self.survey.count[k] - 1, 0)

@@ -2,6 +2,9 @@
 
 The first weighs buckets of value, and the second keeps the rows of the buckets that
 windows reach. The choice of buckets affects speed alone.
+
+With very uneven weights a window holds many buckets. Under Hyndman-Fan, each of those that
+lies wholly inside stands as one row, of its mean value.
 """
 
 from cpython.mem cimport PyMem_RawFree
@@ -13,7 +16,7 @@ from libc.string cimport memcpy, memset
 from ..simd.dispatch cimport loops
 from ..simd.loop_types cimport BLOCK, OVERRUN, prefetch
 from ..support.arithmetic cimport clamp, count_blocks
-from ..support.memory cimport release, reserve, resized
+from ..support.memory cimport append, release, reserve, resized
 from ..support.polling cimport spend
 from ..support.sums cimport add, rounded
 from .quickselect cimport emit, is_wanted, select
@@ -39,6 +42,8 @@ cdef enum:
     # Parts of the pilot:
     EVEN_PART = 16     # where buckets are evenly spaced
     OUTER_PART = 1000  # at each end, which shares one bucket, so that outliers waste none
+
+cdef double LEAST_AVERAGED = 1e-290  # weight of a bucket, whose inverse is then finite
 
 
 cdef Grid grid_around(const Rows* pilot, Py_ssize_t middle, Py_ssize_t at) noexcept nogil:
@@ -131,6 +136,9 @@ cdef inline Py_ssize_t choose_rows(
 
 cdef class Histogram:
     def __dealloc__(self):
+        cdef Py_ssize_t k
+        for k in range(MOST_TIES):
+            release(self.beside_ties + k)
         PyMem_RawFree(self.buckets)
         PyMem_RawFree(self.weights)
         PyMem_RawFree(self.shelves)
@@ -141,12 +149,12 @@ cdef class Histogram:
     cdef int lay_out(
         self, const Rows* pilot, Py_ssize_t n, Py_ssize_t n_levels
     ) except -1 nogil:
-        """Choose the buckets for n rows, from some of their distinct values in order.
+        """Choose the buckets for n rows, from some distinct values in order, with counts.
 
         Skewed data is densest at an end, so both ends are tried beside the middle.
         """
         cdef Py_ssize_t k, middle = <Py_ssize_t>clamp(PER_LEVEL * n_levels, FEWEST, MOST)
-        cdef double crowding, least = INFINITY
+        cdef double crowding, least = INFINITY, drawn = 0
         cdef Py_ssize_t outer = pilot.n // OUTER_PART
         cdef Grid grid
         middle = min(middle, n // ROWS_PER_BUCKET + 1)
@@ -159,6 +167,13 @@ cdef class Histogram:
         self.weights = <Sum*>resized(self.weights, 2 * middle, sizeof(Sum))
         self.shelves = <Shelf*>resized(self.shelves, 2 * middle, sizeof(Shelf))
         self.wanted = <unsigned char*>resized(self.wanted, 2 * middle, 1)
+        self.n_ties = 0
+        for k in range(pilot.n):
+            drawn += pilot.w[k]
+        for k in range(pilot.n):
+            if pilot.w[k] > max(drawn / MOST_TIES, 1):
+                self.ties[self.n_ties] = pilot.x[k]
+                self.n_ties += 1
         return 0
 
     cdef double crowding(self, Grid grid, const Rows* pilot) noexcept nogil:
@@ -179,17 +194,53 @@ cdef class Histogram:
         """As `read_scaled`, weighing and counting the rows of each bucket."""
         return read_scaled(source, ess, weigh_once, <void*>self, survey)
 
-    cdef int choose_buckets(self, Selection trial) except -1 nogil:
-        """Find the buckets that the extents reach, and make room for their rows."""
-        cdef Py_ssize_t k, kept = 0
+    cdef int choose_buckets(self, Selection trial, Selection edges) except -1 nogil:
+        """Find the buckets that the extents reach, and make room for what is kept of them.
+
+        The outermost ones can hold infinities, which have no mean.
+        """
+        cdef Py_ssize_t found[MOST_TIES + OVERRUN]
+        cdef Py_ssize_t k, kept = 0, n = 2 * self.grid.middle
         cdef double weight
-        for k in range(2 * self.grid.middle):
-            weight = rounded(self.weights[k])
+        cdef Shelf* shelf
+        cdef double infinities[2]
+        cdef Py_ssize_t outermost[OVERRUN]
+        infinities[0], infinities[1] = -INFINITY, INFINITY
+        loops().find_buckets(&self.grid, infinities, 2, outermost)
+        for k in range(n):
+            shelf, weight = self.shelves + k, rounded(self.weights[k])
             self.wanted[k] = is_wanted(&trial, weight)
+            if self.wanted[k]:
+                shelf[0] = Shelf(ROWS, 0, 0, Sum(0, 0), 1 / weight, INFINITY, -INFINITY)
+                if not is_wanted(&edges, weight) and outermost[0] < k < outermost[1]:
+                    shelf.keeping = MEAN if weight > LEAST_AVERAGED else ROWS
             add(&trial.position, weight)
-            self.shelves[k] = Shelf(kept, kept + self.buckets[k].count * self.wanted[k])
-            kept = self.shelves[k].stop
+            edges.position = trial.position
+        loops().find_buckets(&self.grid, self.ties, self.n_ties, found)
+        for k in range(self.n_ties):
+            shelf, self.beside_ties[k].n = self.shelves + found[k], 0
+            if self.wanted[found[k]] and shelf.keeping == ROWS:
+                shelf.keeping, shelf.next = ROWS_BUT_TIE, k
+        for k in range(n):
+            shelf = self.shelves + k
+            if self.wanted[k] and shelf.keeping == ROWS:
+                shelf.next, shelf.stop = kept, kept + self.buckets[k].count
+                kept = shelf.stop
         return reserve(&self.rows, kept + 1)
+
+    cdef inline int keep(self, Shelf* shelf, double x, double weight) except -1 nogil:
+        if shelf.keeping == ROWS:
+            if shelf.next < shelf.stop:  # as it is, unless another thread has changed the data
+                self.rows.x[shelf.next], self.rows.w[shelf.next] = x, weight
+                shelf.next += 1
+        elif shelf.keeping == MEAN:
+            add(&shelf.sum, weight * shelf.per_weight * (x / 2))
+            shelf.least, shelf.greatest = min(shelf.least, x), max(shelf.greatest, x)
+        elif x == self.ties[shelf.next]:
+            add(&shelf.sum, weight)
+        else:
+            append(self.beside_ties + shelf.next, x, weight)
+        return 0
 
     cdef int collect(self, const Source* source) except -1 nogil:
         """Shelve the rows of the wanted buckets. Only their weights are read."""
@@ -199,7 +250,6 @@ cdef class Histogram:
         cdef const double* x
         cdef Py_ssize_t i, k, n, row
         cdef double weight
-        cdef Shelf* shelf
         for k in range(count_blocks(source.n, BLOCK)):
             n = min(source.n - k * BLOCK, <Py_ssize_t>BLOCK)
             x = read_values(source, k * BLOCK, n, buffer)
@@ -209,21 +259,38 @@ cdef class Histogram:
                 prefetch_row(source.w, k * BLOCK + chosen[i])
             for i in range(n):
                 row = chosen[i]
-                shelf, weight = self.shelves + found[row], item(source.w, k * BLOCK + row)
-                # A shelf has room, unless another thread has changed the data.
-                if x[row] == x[row] and weight > 0 and shelf.next < shelf.stop:
-                    self.rows.x[shelf.next] = x[row]
-                    self.rows.w[shelf.next] = in_unit(weight, source.unit)
-                    shelf.next += 1
+                weight = item(source.w, k * BLOCK + row)
+                if x[row] == x[row] and weight > 0:
+                    self.keep(self.shelves + found[row], x[row], in_unit(weight, source.unit))
             spend(BLOCK)
         return 0
 
-    cdef int emit_all(self, const Source* source, Selection* selection) except -1 nogil:
-        """Read the source again, and emit the whole sample."""
-        cdef Py_ssize_t k, n, start
+    cdef int emit_bucket(self, Py_ssize_t k, Selection* selection) except -1 nogil:
+        cdef const Shelf* shelf = self.shelves + k
+        cdef double weight = rounded(self.weights[k]), summed = rounded(shelf.sum)
+        cdef Py_ssize_t start = shelf.stop - self.buckets[k].count
+        cdef Rows kept
+        if shelf.keeping == MEAN:
+            return emit(selection, clamp(2 * summed, shelf.least, shelf.greatest), weight)
+        if shelf.keeping == ROWS:
+            kept = Rows(self.rows.x + start, self.rows.w + start, shelf.next - start, 0)
+        else:
+            if summed > 0:
+                append(self.beside_ties + shelf.next, self.ties[shelf.next], summed)
+            kept = self.beside_ties[shelf.next]
+        select(selection, &kept, weight, &self.spare)
+        return spend(kept.n)
+
+    cdef int emit_all(
+        self, const Source* source, Selection* selection, Selection edges
+    ) except -1 nogil:
+        """Read the source again, and emit the whole sample.
+
+        Outside the extents of `edges`, each F is a straight line.
+        """
+        cdef Py_ssize_t k
         cdef Sum lump = Sum(0, 0)
-        cdef Rows shelved
-        self.choose_buckets(selection[0])
+        self.choose_buckets(selection[0], edges)
         self.collect(source)
         for k in range(2 * self.grid.middle):
             if not self.wanted[k]:
@@ -231,9 +298,5 @@ cdef class Histogram:
             elif self.buckets[k].count:
                 emit(selection, NAN, rounded(lump))
                 lump = Sum(0, 0)
-                start = self.shelves[k].stop - self.buckets[k].count
-                n = self.shelves[k].next - start
-                shelved = Rows(self.rows.x + start, self.rows.w + start, n, n)
-                select(selection, &shelved, rounded(self.weights[k]), &self.spare)
-                spend(n)
+                self.emit_bucket(k, selection)
         return emit(selection, NAN, rounded(lump))

@@ -5,7 +5,7 @@ from ..formula.plan cimport Plan
 from ..support.memory cimport Rows
 from .histogram cimport Histogram
 from .pilot cimport Pilot, Targets
-from .quickselect cimport Extent
+from .quickselect cimport Extent, Selection
 from .sieve cimport Sieve
 from .source cimport Source, Survey
 
@@ -44,11 +44,12 @@ cdef class Selector:
     cdef Size size
     cdef bint size_is_given  # by the caller, whose rows stand for several each
     cdef Cdf* cdfs
-    cdef Extent* extents
+    cdef Extent* extents  # one for each slot, and then two for its edges
     cdef double* estimates
 
     cdef int read(self, Source* source, Intake intake) except -1 nogil
     cdef Py_ssize_t set_cdfs(self, const Targets* targets) except -1 nogil
+    cdef Selection find_edges(self, const Targets* targets) noexcept nogil
     cdef int attempt(
         self, Source* source, const Targets* targets, Intake intake
     ) except -1 nogil

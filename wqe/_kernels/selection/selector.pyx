@@ -3,15 +3,16 @@
 from cpython.mem cimport PyMem_RawFree
 from libc.math cimport NAN, isfinite
 
-from ..formula.cdf cimport set_cdf
+from ..formula.cdf cimport UNIFORM, set_cdf
 from ..formula.coefficients cimport Error, is_set_by_extremes
 from ..formula.effective_size cimport SUM, effective_size
 from ..formula.plan cimport never_fall
 from ..formula.tails cimport first_depth, needed_depth
+from ..simd.loop_types cimport Window
 from ..support.memory cimport release, resized
 from ..support.polling cimport SPECIAL_CALL, spend, spend_on_row
 from ..support.sums cimport Sum, rounded
-from .quickselect cimport Selection, extent_of, merge_extents, select, sort
+from .quickselect cimport extent_of, merge_extents, select, sort
 from .source cimport find_moments, gather, has_whole_weights
 
 cdef enum:
@@ -66,7 +67,7 @@ cdef class Selector:
         self.sieve = Sieve(self.pilot, run, n_threads)
         self.histogram = Histogram()
         self.cdfs = <Cdf*>resized(NULL, plan.n_slots, sizeof(Cdf))
-        self.extents = <Extent*>resized(NULL, plan.n_slots, sizeof(Extent))
+        self.extents = <Extent*>resized(NULL, 3 * plan.n_slots, sizeof(Extent))
         self.estimates = <double*>resized(NULL, plan.n_slots, sizeof(double))
 
     def __dealloc__(self):
@@ -109,6 +110,22 @@ cdef class Selector:
             spend_on_row(i, SPECIAL_CALL)
         return merge_extents(self.extents, n_extents)
 
+    cdef Selection find_edges(self, const Targets* targets) noexcept nogil:
+        """Where the slope of any F changes: at both ends of a uniform one, or all over."""
+        cdef Extent* edges = self.extents + self.plan.n_slots
+        cdef Window window
+        cdef Py_ssize_t i
+        for i in range(targets.n):
+            window = self.cdfs[i].window
+            if self.cdfs[i].shape == UNIFORM:
+                window.high = window.low
+            edges[2 * i] = extent_of(&window)
+            window.low = window.high = self.cdfs[i].window.high
+            edges[2 * i + 1] = extent_of(&window)
+        return Selection(
+            NULL, edges, edges + merge_extents(edges, 2 * targets.n), Sum(0, 0), NULL
+        )
+
     cdef int attempt(
         self, Source* source, const Targets* targets, Intake intake
     ) except -1 nogil:
@@ -123,7 +140,7 @@ cdef class Selector:
         if intake == GATHER:
             select(&selection, &self.rows, rounded(self.survey.total), &self.spare)
         elif intake == WEIGH:
-            self.histogram.emit_all(source, &selection)
+            self.histogram.emit_all(source, &selection, self.find_edges(targets))
         elif not self.sieve.emit_all(&selection):
             return MISSED
         self.sample.accumulate()

@@ -14,6 +14,8 @@ from ..support.sums cimport add, rounded
 
 # With the heaviest weight between these, the squares that matter are normal numbers.
 cdef double LEAST_UNSCALED = 1e-30, GREATEST_UNSCALED = 1e100
+# The vector loop for powers takes normal ratios, and orders that do not magnify their rounding.
+cdef double LEAST_RATIO = 1e-270, HIGHEST_ORDER = 100
 cdef double ALWAYS_WHOLE = ldexp(1, 53)  # so a weight this large is no sign of a count
 
 
@@ -162,12 +164,15 @@ cdef inline bint is_dominated(Moments surveyed) noexcept nogil:
 
 cdef Moments block_moments(const Block* block, const Survey* survey, Ess ess) noexcept nogil:
     cdef Moments moments = surveyed_moments(survey)
+    cdef bint has_powers = ess.kind in (POWER, NEAR_ENTROPY) and ess.order < HIGHEST_ORDER
     cdef Py_ssize_t i
     if not is_dominated(moments) and moments.largest > LEAST_UNSCALED:
-        if ess.kind == NEAR_ENTROPY and ess.order == 1:
-            moments.power = loops().sum_entropy(block.w, block.n, moments.largest)
-            return moments
         if ess.kind == KISH:
+            return moments
+        if has_powers and survey.lightest > LEAST_RATIO * survey.heaviest:
+            moments.power = loops().sum_powers(
+                block.w, block.n, moments.largest, ess.order, ess.kind == NEAR_ENTROPY
+            ) - (ess.kind == POWER)
             return moments
     moments = Moments(0, 0, 0, 0, 0)
     for i in range(block.n):

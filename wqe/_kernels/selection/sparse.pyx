@@ -18,27 +18,33 @@ from ..formula.effective_size cimport (
     moments_of_ones,
 )
 from ..formula.plan cimport Plan
-from ..support.memory cimport Rows, append, release, resized
+from ..support.memory cimport Rows, append, release, reserve, resized
 from ..support.polling cimport SCATTERED_ROW, SPECIAL_CALL, spend_on_row
 from ..support.sums cimport Sum, add, rounded
 from .lanes cimport single_source
 from .selector cimport FRACTIONS, Selector, looks_normalised
 from .source cimport Source, Survey, gather, in_unit, item, plain_source, strided
 
+cdef double LIGHT_ZEROS = 1e-6  # of the weight; a compensated difference is exact above it
+
 
 cdef class RowWeights:
     """The n valid weights that all columns share, or None for equal ones.
 
-    A binary tree of moments gives those of any range of rows without a subtraction.
+    A binary tree of moments gives those of any range of rows without a subtraction, such
+    as between two missing values.
     """
 
     cdef Py_ssize_t n
     cdef Ess ess
     cdef double unit
+    cdef Sum total
+    cdef double* rows  # in that unit
     cdef Moments* nodes  # node k joins 2 k and 2 k + 1, and row i is node n + i
 
     def __cinit__(self, Plan plan not None, Py_ssize_t n, weights):
         self.n, self.ess, self.unit = n, plan.options.ess, 1
+        self.total = Sum(n, 0)
         if weights is None:
             return
         values = np.broadcast_to(0.0, (1, n))
@@ -47,11 +53,13 @@ cdef class RowWeights:
         cdef Py_ssize_t i
         cdef double w
         self.nodes = <Moments*>resized(NULL, 2 * n, sizeof(Moments))
+        self.rows = <double*>resized(NULL, n, sizeof(double))
         with nogil:
             gather(&source, self.ess, NULL, &survey)
-            self.unit = source.unit
+            self.unit, self.total = source.unit, Sum(0, 0)
             for i in range(n):
-                w = in_unit(item(source.w, i), self.unit)
+                w = self.rows[i] = in_unit(item(source.w, i), self.unit)
+                add(&self.total, w)
                 self.nodes[n + i] = moments_of(w) if w else Moments(0, 0, 0, 0, 0)
             for i in range(n - 1, 0, -1):
                 self.nodes[i] = merged(self.nodes[2 * i], self.nodes[2 * i + 1], self.ess)
@@ -59,6 +67,7 @@ cdef class RowWeights:
 
     def __dealloc__(self):
         PyMem_RawFree(self.nodes)
+        PyMem_RawFree(self.rows)
 
     cdef Moments of_rows(self, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
         cdef Moments moments = Moments(0, 0, 0, 0, 0)
@@ -74,27 +83,47 @@ cdef class RowWeights:
         return moments
 
 
+cdef double weigh_zeros(
+    RowWeights weights, const Py_ssize_t* places, const Rows* stored
+) except -1 nogil:
+    """The weight of the rows that a column does not store."""
+    cdef Sum rest = weights.total
+    cdef Py_ssize_t k, stop, start = 0
+    for k in range(stored.n):
+        add(&rest, -stored.w[k])
+    if stored.n == weights.n:
+        return 0
+    if rounded(rest) > LIGHT_ZEROS * weights.total.value:
+        return rounded(rest)
+    rest = Sum(0, 0)
+    for k in range(stored.n + 1):
+        stop = places[k] if k < stored.n else weights.n
+        add(&rest, weights.of_rows(start, stop).total)
+        start = stop + 1
+        spend_on_row(k, SPECIAL_CALL)
+    return rounded(rest)
+
+
 cdef int read_column(
     RowWeights weights, const double* x, const Py_ssize_t* places, Py_ssize_t n,
     bint with_zeros, Rows* rows, Moments* usable,
 ) except -1 nogil:
     """Replace `rows` with the n stored ones and the zeros, and find the usable moments."""
-    cdef Moments part, zeros = Moments(0, 0, 0, 0, 0)
-    cdef Sum zeros_total = Sum(0, 0)
-    cdef Py_ssize_t k
-    rows.n, usable[0] = 0, zeros
+    cdef Py_ssize_t k, start = 0
+    reserve(rows, n + 1)
+    rows.n, usable[0] = n, Moments(0, 0, 0, 0, 0)
     for k in range(n):
-        part = weights.of_rows(places[k], places[k] + 1)
-        append(rows, x[k], part.total)
-        if x[k] == x[k]:
-            usable[0] = merged(usable[0], part, weights.ess)
-    for k in range(n + 1 if with_zeros else 0):
-        part = weights.of_rows(places[k - 1] + 1 if k else 0, places[k] if k < n else weights.n)
-        zeros = merged(zeros, part, weights.ess)
-        add(&zeros_total, part.total)
-        spend_on_row(k, SPECIAL_CALL)
-    usable[0] = merged(usable[0], zeros, weights.ess)
-    return append(rows, 0, rounded(zeros_total))
+        rows.x[k], rows.w[k] = x[k], weights.rows[places[k]] if weights.rows else 1
+        if with_zeros and x[k] != x[k]:
+            usable[0] = merged(usable[0], weights.of_rows(start, places[k]), weights.ess)
+            start = places[k] + 1
+        elif not with_zeros and x[k] == x[k] and rows.w[k]:
+            usable[0] = merged(usable[0], moments_of(rows.w[k]), weights.ess)
+        spend_on_row(k, SCATTERED_ROW)
+    if not with_zeros:
+        return 0
+    usable[0] = merged(usable[0], weights.of_rows(start, weights.n), weights.ess)
+    return append(rows, 0, weigh_zeros(weights, places, rows))
 
 
 def reduce_sparse(

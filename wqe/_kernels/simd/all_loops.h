@@ -19,8 +19,10 @@ TARGET static inline double NAME(least)(VECTOR v) {
     return lane[0];
 }
 
+#include "elementary.h"
 #include "row_loops.h"
 #include "cohort_loops.h"
+#include "beta_loops.h"
 #include "polynomial_loops.h"
 #include "tree_loops.h"
 #include "sweep_loops.h"
@@ -28,13 +30,14 @@ TARGET static inline double NAME(least)(VECTOR v) {
 static const wqe_loops NAME(loops) = {
     TITLE, RANKED, NETWORKED,
     NAME(widen), NAME(total), NAME(compact), NAME(bracket), NAME(partition), NAME(rank),
-    NAME(find_buckets), NAME(keep_heavier), NAME(sum_entropy),
-    NAME(survey_cohort), NAME(order_cohort), NAME(cohort_means),
+    NAME(find_buckets), NAME(keep_heavier), NAME(sum_powers),
+    NAME(survey_cohort), NAME(order_cohort), NAME(cohort_means), NAME(beta_means),
     NAME(evaluate_polynomial), NAME(sum_panels), NAME(sum_panels_in_tree),
     NAME(child_of), NAME(insert), NAME(locate), NAME(mean), NAME(nearest_stretch),
     NAME(copy_leaves), NAME(enter), NAME(sweep),
 };
 
+#undef EACH_SAMPLES
 #undef EVERY_LANE
 #undef READ
 #undef NAME

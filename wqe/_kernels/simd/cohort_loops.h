@@ -2,7 +2,7 @@
  *
  * A lane's results depend on its own rows alone: a place without weight adds exact zeros. */
 
-#define EACH_VECTOR(k) for (int k = 0; k < cohort->n_samples; k += LANES)
+#define EACH_SAMPLES(k) for (int k = 0; k < cohort->n_samples; k += LANES)
 
 typedef struct { VECTOR value, error; } NAME(sum);
 
@@ -25,7 +25,7 @@ TARGET WQE_INLINE VECTOR NAME(distance)(VECTOR start_below, VECTOR start_above,
 TARGET static void NAME(survey_cohort)(wqe_cohort *cohort, wqe_cohort_survey *out) {
     const VECTOR zero = SPLAT(0.0), one = SPLAT(1.0), infinity = SPLAT(INFINITY);
     out->missing = out->invalid = 0;
-    EACH_VECTOR(k) {
+    EACH_SAMPLES(k) {
         VECTOR count = zero, total = zero, squares = zero, heaviest = zero, lightest = infinity;
         NAME(sum) sum = {zero, zero};
         unsigned complete = EVERY_LANE, valid = EVERY_LANE;
@@ -71,7 +71,7 @@ TARGET static void NAME(order_cohort)(wqe_cohort *cohort, const uint8_t *pairs,
             STORE(cohort->w[j] + k, CHOOSE(swap, w, next_w));
         }
     }
-    EACH_VECTOR(k) {
+    EACH_SAMPLES(k) {
         NAME(sum) below = {SPLAT(0.0), SPLAT(0.0)}, above = below;
         STORE(cohort->below[0] + k, below.value);
         STORE(cohort->above[n] + k, above.value);
@@ -82,19 +82,39 @@ TARGET static void NAME(order_cohort)(wqe_cohort *cohort, const uint8_t *pairs,
     }
 }
 
+/* As in formula/weighted_sums.pyx, for the rows whose parts are positive. It scales those to a
+ * sum of 1. The mean is NaN if there is none, or an infinity among them. */
+TARGET WQE_INLINE VECTOR NAME(mean_of_parts)(const VECTOR *values, VECTOR *parts, int n) {
+    const VECTOR zero = SPLAT(0.0), infinity = SPLAT(INFINITY);
+    VECTOR least = infinity, greatest = -infinity, total = zero, offset = zero;
+    NAME(sum) weight = {zero, zero}, moment = weight;
+    for (int i = 0; i < n; i++) {
+        MASK within = LESS(zero, parts[i]);
+        total = NAME(add)(&weight, parts[i]);
+        least = LEAST(least, CHOOSE(within, values[i], infinity));
+        greatest = GREATEST(greatest, CHOOSE(within, values[i], -infinity));
+    }
+    const VECTOR centre = LEAST(GREATEST(zero, least), greatest);
+    for (int i = 0; i < n; i++) {
+        MASK within = LESS(zero, parts[i]);
+        parts[i] = parts[i] / total;
+        offset = NAME(add)(&moment, CHOOSE(within, parts[i] * (values[i] - centre), zero));
+    }
+    MASK found = BOTH(LESS(zero, total), EQUAL(offset, offset));
+    return CHOOSE(found, LEAST(GREATEST(centre + offset, least), greatest), SPLAT(NAN));
+}
+
 /* Writes the mean value within each ordered sample's window. It is NaN if the window holds
  * an infinity, or is too narrow to hold any weight. */
 TARGET static void NAME(cohort_means)(const wqe_cohort *cohort,
                                       const wqe_cohort_windows *windows, double *means) {
-    const VECTOR zero = SPLAT(0.0), infinity = SPLAT(INFINITY);
-    EACH_VECTOR(k) {
+    const VECTOR zero = SPLAT(0.0);
+    EACH_SAMPLES(k) {
         const VECTOR low_below = LOAD(windows->low_below + k);
         const VECTOR low_above = LOAD(windows->low_above + k);
         const VECTOR high_below = LOAD(windows->high_below + k);
         const VECTOR high_above = LOAD(windows->high_above + k);
         VECTOR parts[WQE_COHORT_ROWS], values[WQE_COHORT_ROWS];
-        VECTOR least = infinity, greatest = -infinity, total = zero, offset = zero;
-        NAME(sum) weight = {zero, zero}, moment = weight;
         int n = 0; /* rows that are within any of the windows */
         for (int i = 0; i < cohort->n_rows; i++) {
             VECTOR head = NAME(distance)(low_below, low_above, LOAD(cohort->below[i + 1] + k),
@@ -107,20 +127,6 @@ TARGET static void NAME(cohort_means)(const wqe_cohort *cohort,
             values[n] = LOAD(cohort->x[i] + k);
             n += BITS(within) != 0;
         }
-        for (int i = 0; i < n; i++) {
-            MASK within = LESS(zero, parts[i]);
-            total = NAME(add)(&weight, parts[i]);
-            least = LEAST(least, CHOOSE(within, values[i], infinity));
-            greatest = GREATEST(greatest, CHOOSE(within, values[i], -infinity));
-        }
-        const VECTOR centre = LEAST(GREATEST(zero, least), greatest);
-        for (int i = 0; i < n; i++)
-            offset = NAME(add)(&moment, CHOOSE(LESS(zero, parts[i]),
-                                               parts[i] / total * (values[i] - centre), zero));
-        MASK found = BOTH(LESS(zero, total), EQUAL(offset, offset));
-        STORE(means + k,
-              CHOOSE(found, LEAST(GREATEST(centre + offset, least), greatest), SPLAT(NAN)));
+        STORE(means + k, NAME(mean_of_parts)(values, parts, n));
     }
 }
-
-#undef EACH_VECTOR

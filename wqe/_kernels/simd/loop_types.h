@@ -11,6 +11,7 @@
 #define WQE_MAX_RANKED 32
 #define WQE_COHORT 8      /* short samples that are sorted together, */
 #define WQE_COHORT_ROWS 64 /* and the most rows in each */
+#define WQE_LEAST_HELD 0.05 /* of a Beta's mass in a window; less is a difference that cancels */
 #define WQE_TERMS 20      /* of a polynomial for the Beta density */
 #define WQE_FAN 16        /* places in a node of the tree */
 #define WQE_MAX_HEIGHT 24 /* nodes are half full, so no memory holds a taller tree */
@@ -107,6 +108,7 @@ typedef struct {
 typedef struct {
     double low_below[WQE_COHORT], low_above[WQE_COHORT], low_slack[WQE_COHORT];
     double high_below[WQE_COHORT], high_above[WQE_COHORT], high_slack[WQE_COHORT];
+    double a[WQE_COHORT], b[WQE_COHORT]; /* of a Beta */
 } wqe_cohort_windows;
 
 /* Up to `end`, F(t) = at_centre + s (terms[0] + terms[1] s + ...), with s = (t - centre)
@@ -160,10 +162,12 @@ typedef struct {
     void (*find_buckets)(const wqe_grid *, const double *, Py_ssize_t, Py_ssize_t *);
     Py_ssize_t (*keep_heavier)(const double *, const double *, Py_ssize_t, double, double,
                                double *, double *);
-    double (*sum_entropy)(const double *, Py_ssize_t, double);
+    double (*sum_powers)(const double *, Py_ssize_t, double, double, int);
     void (*survey_cohort)(wqe_cohort *, wqe_cohort_survey *);
     void (*order_cohort)(wqe_cohort *, const uint8_t *, const uint8_t *);
     void (*cohort_means)(const wqe_cohort *, const wqe_cohort_windows *, double *);
+    void (*beta_means)(const wqe_cohort *, const wqe_cohort_windows *, double *,
+                       double (*)[WQE_COHORT]);
     void (*evaluate_polynomial)(const double *, double *, Py_ssize_t);
     double (*sum_panels)(const wqe_panel *, double, double, const double *, const double *,
                          Py_ssize_t, double *);

@@ -93,6 +93,8 @@ cdef extern from "loop_types.h" nogil:
         double high_below[COHORT]
         double high_above[COHORT]
         double high_slack[COHORT]
+        double a[COHORT]
+        double b[COHORT]
 
     ctypedef struct Panel "wqe_panel":
         double centre, per_reach, end, at_centre
@@ -143,10 +145,13 @@ cdef extern from "loop_types.h" nogil:
         Py_ssize_t (*keep_heavier)(
             const double*, const double*, Py_ssize_t, double, double, double*, double*
         ) noexcept nogil
-        double (*sum_entropy)(const double*, Py_ssize_t, double) noexcept nogil
+        double (*sum_powers)(const double*, Py_ssize_t, double, double, int) noexcept nogil
         void (*survey_cohort)(CohortRows*, CohortSurvey*) noexcept nogil
         void (*order_cohort)(CohortRows*, const uint8_t*, const uint8_t*) noexcept nogil
         void (*cohort_means)(const CohortRows*, const CohortWindows*, double*) noexcept nogil
+        void (*beta_means)(
+            const CohortRows*, const CohortWindows*, double*, double (*)[COHORT]
+        ) noexcept nogil
         void (*evaluate_polynomial)(const double*, double*, Py_ssize_t) noexcept nogil
         double (*sum_panels)(
             const Panel*, double, double, const double*, const double*, Py_ssize_t, double*

@@ -196,31 +196,26 @@ TARGET static Py_ssize_t NAME(keep_heavier)(const double *x, const double *w, Py
     return kept;
 }
 
-/* The logarithm of a positive, normal number, to two units in the last place. Such a
- * number is m 2^e with m within a factor sqrt(2) of 1, and log(m) = 2 atanh(s). */
-TARGET WQE_INLINE VECTOR NAME(log)(VECTOR v) {
-    const double whole = 4503599627370496.0, log_2 = 0.6931471805599453; /* 2^52, log(2) */
-    const uint64_t least = wqe_bits_of(0.7071067811865476);
-    WORDS bits = AS_WORDS(v) + (wqe_bits_of(1) - least);
-    VECTOR e = FROM_WORDS(bits >> 52 | wqe_bits_of(whole)) - SPLAT(whole + 1023);
-    VECTOR m = FROM_WORDS((bits << 12 >> 12) + least);
-    VECTOR s = (m - SPLAT(1.0)) / (m + SPLAT(1.0)), square = s * s;
-    VECTOR even = SPLAT(2.0 / 17), odd = SPLAT(2.0 / 19); /* two short chains, not one long */
-    for (int k = 13; k > 0; k -= 4) {
-        even = MUL_ADD(even, square * square, SPLAT(2.0 / k));
-        odd = MUL_ADD(odd, square * square, SPLAT(2.0 / (k + 2)));
-    }
-    return MUL_ADD(e, SPLAT(log_2), s * MUL_ADD(odd, square, even));
-}
-
-/* Sums r log(r) over r = w / largest, which is a normal number. Smaller ratios than the
- * least such number add nothing that shows. */
-TARGET static double NAME(sum_entropy)(const double *w, Py_ssize_t n, double largest) {
+/* Sums over r = w / largest of r^order or, if `near_one`, of r (r^e - 1) / e with e = order - 1,
+ * whose limit is r log(r). Every r is a normal number. */
+TARGET static double NAME(sum_powers)(const double *w, Py_ssize_t n, double largest,
+                                      double order, int near_one) {
+    const VECTOR per_largest = SPLAT(1 / largest);
     VECTOR total = SPLAT(0.0);
+    double logs[WQE_BLOCK + WQE_OVERRUN]; /* two short loops overlap better than a long one */
     for (Py_ssize_t i = 0; i < n; i += LANES) {
-        VECTOR ratio = READ(w, i, 0.0) * SPLAT(1 / largest);
         wqe_prefetch(w + i, WQE_BLOCK * sizeof *w);
-        total = total + ratio * NAME(log)(GREATEST(ratio, SPLAT(DBL_MIN)));
+        STORE(logs + i, NAME(log)(READ(w, i, largest) * per_largest));
     }
-    return SUM_LANES(total);
+    for (Py_ssize_t i = 0; i < n; i += LANES) {
+        VECTOR ratio = READ(w, i, 0.0) * per_largest, term = LOAD(logs + i);
+        if (!near_one)
+            term = KEEP(LESS(SPLAT(0.0), ratio), NAME(exp)(SPLAT(order) * term));
+        else if (order == 1)
+            term = ratio * term;
+        else
+            term = ratio * NAME(expm1)(SPLAT(order - 1) * term);
+        total = total + term;
+    }
+    return SUM_LANES(total) / (near_one && order != 1 ? order - 1 : 1);
 }

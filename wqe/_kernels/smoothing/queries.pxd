@@ -26,7 +26,9 @@ cdef class Queries:
     cdef void choose_depth(self) noexcept nogil
     cdef int choose_cdf(self, Cdf* cdf, Py_ssize_t slot, double depth) except -1 nogil
     cdef int quantile(self, Py_ssize_t slot, double* out) except -1 nogil
-    cdef int add_outliers(self, Py_ssize_t slot, double* out) except -1 nogil
+    cdef int add_excess(
+        self, Py_ssize_t slot, double least, double greatest, double* out
+    ) except -1 nogil
     cdef int deviation(self, Py_ssize_t slot, double centre, double* out) except -1 nogil
     cdef int from_window(
         self, const Cdf* cdf, Py_ssize_t slot, bint tabulated, double* out

@@ -123,35 +123,52 @@ cdef class Queries:
         for i in range(1, rows.n if clips else 0):
             rows.x[i] = clamp(rows.x[i], low, high)
         self.from_window(&cdf, slot, tabulated, out)
-        return self.add_outliers(slot, out) if clips else 0
+        if clips:
+            copy_outliers(nodes, self.centre, self.radius, &self.spare, rows)
+            self.add_excess(slot, nodes.least, nodes.greatest, out)
+        return 0
 
-    cdef int add_outliers(self, Py_ssize_t slot, double* out) except -1 nogil:
-        cdef const Nodes* nodes = &self.tree.nodes
+    cdef int add_excess(
+        self, Py_ssize_t slot, double least, double greatest, double* out
+    ) except -1 nogil:
+        """Add the estimate for `sample`, which holds what was clipped off each value."""
         cdef double excess
         cdef Cdf cdf
         self.choose_cdf(&cdf, slot, self.depth)
-        copy_outliers(nodes, self.centre, self.radius, &self.spare, &self.sample.rows)
         self.sample.accumulate()
         self.sample.estimate_span(&cdf, self.sample.locate(&cdf), &excess, NULL)
-        out[0] = clamp(out[0] + excess, nodes.least, nodes.greatest)
+        out[0] = clamp(out[0] + excess, least, greatest)
         return 0
 
     cdef int deviation(self, Py_ssize_t slot, double centre, double* out) except -1 nogil:
-        """A quantile of abs(x - centre), for a finite centre."""
-        cdef Cdf cdf
-        cdef bint tabulated = self.choose_cdf(&cdf, slot, self.depth)
+        """A quantile of abs(x - centre), for a finite centre. It clips as `quantile` does."""
         cdef const Nodes* nodes = &self.tree.nodes
-        cdef Route route = choose_route(nodes, &cdf)
+        cdef Rows* rows = &self.sample.rows
         cdef double farthest = max(nodes.greatest - centre, centre - nodes.least)
+        cdef Py_ssize_t i
+        cdef Cdf cdf
+        cdef bint tabulated = self.choose_cdf(&cdf, slot, SHALLOW_DEPTH)
+        cdef Route route = choose_route(nodes, &cdf)
+        cdef bint clips = tabulated and self.depth != SHALLOW_DEPTH
+        if clips and not (route == ROWS_OF_PIECES and isfinite(farthest)):
+            clips = tabulated = self.choose_cdf(&cdf, slot, self.depth)
+            route = choose_route(nodes, &cdf)
         if cdf.shape == GREATEST or (cdf.unbounded and not isfinite(farthest)):
             out[0] = farthest
         elif route == MEAN_OF_PIECES:
             out[0] = mean_of_pieces(nodes, &cdf.window, centre)
         elif route == ROWS_OF_PIECES:
-            self.sample.rows.n = 0
-            append(&self.sample.rows, NAN, cdf.window.low.below)
-            append_pieces(self.tree, &cdf.window, centre, &self.spare, &self.sample.rows)
+            rows.n = 0
+            append(rows, NAN, cdf.window.low.below)
+            append_pieces(self.tree, &cdf.window, centre, &self.spare, rows)
+            for i in range(1, rows.n if clips else 0):
+                rows.x[i] = min(rows.x[i], self.radius)
             self.from_window(&cdf, slot, tabulated, out)
+            if clips:
+                copy_ring(nodes, Ring(centre, self.radius, INFINITY), &self.spare, rows)
+                for i in range(rows.n):
+                    rows.x[i] = rows.x[i] - self.radius if rows.x[i] > self.radius else 0
+                self.add_excess(slot, 0, farthest, out)
         elif route == ALL_ROWS or not self.from_ring(
             &cdf, ring_around(nodes, &cdf.window, centre), out
         ):

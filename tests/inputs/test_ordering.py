@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from tests.catalogue import VALUES
-from wqe._engine import ordering
+from wqe._inputs import ordering
 
 ODD = [0.0, -0.0, np.nan, -np.nan, np.inf, -np.inf, 5e-324, -5e-324, 1e308, -1e308]
 ARRAYS = VALUES | {
