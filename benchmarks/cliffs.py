@@ -45,7 +45,7 @@ class Case:
     """The plain case is four tall columns in 10 groups, with numbers for keys and times."""
 
     size: int
-    is_wide: bool = False  # 20 rows
+    n_rows: int | None = None
     has_many_groups: bool = False  # of 10 rows
     key: str = "integer"
     time: str = "number"
@@ -55,7 +55,8 @@ class Case:
     @cached_property
     def X(self):
         rng = np.random.default_rng(0)
-        X = rng.lognormal(size=(20, self.size // 20) if self.is_wide else (self.size // 4, 4))
+        n = self.n_rows or self.size // 4
+        X = rng.lognormal(size=(n, self.size // n))
         return X * (rng.random(X.shape) > 0.8 * self.is_tied)
 
     @cached_property
@@ -86,13 +87,14 @@ class Case:
         return {"half_life": self.half_life, "time_column": "t"}
 
 
-WIDE, TIES = {"wide": {"is_wide": True}}, {"ties": {"is_tied": True}}
+WIDE, TIES = {"wide": {"n_rows": 20}}, {"ties": {"is_tied": True}}
 METHODS = {name: {"method": name} for name in ("hd", "thd")}
 STEPS = {"inverted_cdf": {"method": "inverted_cdf"}}
 GROUPS = {"many groups": {"has_many_groups": True}}
 GROUPS |= {f"{key} keys": {"key": key} for key in list(KEYS)[1:]}
 CLOCKS = {f"{time} times": {"time": time} for time in list(TIMES)[1:]}
 ARRAYS = WIDE | TIES | METHODS | STEPS
+ARRAYS |= {f"hd on {n} rows": {"method": "hd", "n_rows": n} for n in (20, 100)}
 
 
 def along_columns(function, *arguments, **keywords):
@@ -131,7 +133,6 @@ def calls():
         yield name, along_columns(getattr(wqe, name)), ARRAYS
     yield "quantile", along_columns(wqe.quantile, [0.1, 0.5, 0.9]), ARRAYS
     yield "midsummary", along_columns(wqe.midsummary, 0.1), ARRAYS
-    yield "quantile_range", along_columns(wqe.quantile_range, 0.1, 0.8), ARRAYS
     yield "standard_error", along_columns(wqe.standard_error, 0.5), WIDE | TIES
     yield "confidence_interval", along_columns(wqe.confidence_interval, 0.5), WIDE | TIES
     woodruff = along_columns(wqe.confidence_interval, 0.5, interval="woodruff")

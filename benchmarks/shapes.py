@@ -3,6 +3,7 @@
 from functools import partial
 
 import dask.array as da
+import numbagg
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -62,10 +63,13 @@ def small_samples():
         observed = np.quantile(values, 0.5, axis, **STEP)
         assert_close(wqe.median(values, axis=axis, **STEP), observed, rtol=0, atol=0)
         median = partial(wqe.median, values, weights, axis=axis)
-        ours, step, theirs = race(
-            [median, partial(median, **STEP), partial(np.median, values, axis)]
+        compiled = partial(numbagg.nanquantile, values, 0.5, axis=axis)
+        assert_close(compiled(), expected, rtol=1e-14, atol=0)
+        ours, step, theirs, other = race(
+            [median, partial(median, **STEP), partial(np.median, values, axis), compiled]
         )
         yield faster(case, ours, "`np.median`", theirs)
+        yield faster("", ours, "numbagg", other)
         yield slower('The same, `"inverted_cdf"`', step, '`"hf"`', ours)
 
 

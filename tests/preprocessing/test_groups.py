@@ -259,3 +259,22 @@ def test_an_infinite_statistic_of_one_group_is_refused(transformer, frame):
 def test_keys_that_change_type_warn(transformer, frame):
     with pytest.warns(UserWarning, match="keys in group_column changed type"):
         grouped(transformer).fit(frame).transform(frame.assign(shop=3))
+
+
+@each(GROUPWISE[3:])
+@pytest.mark.parametrize("container", [pd.DataFrame, pl.DataFrame, pa.table])
+def test_a_wide_frame_equals_its_columns(transformer, container):
+    rng = np.random.default_rng(0)
+    keys, w = rng.integers(0, 6, 3000), rng.random(3000)
+    X = rng.normal(size=(30, 3000)) + keys * np.arange(30)[:, None] / 99
+    X[:, ::7] = np.nan
+    columns = {f"x{k}": x for k, x in enumerate(X)} | {
+        "shop": 2**60 + keys,
+        "n": keys**2 + (w > 0.5),
+    }
+    found = grouped(transformer, n_jobs=2).fit_transform(container(columns), sample_weight=w)
+    for k in 0, 20, 21, 29:
+        alone = grouped(transformer, group_column=0).fit_transform(
+            np.c_[keys, X[k]], sample_weight=w
+        )
+        assert_close(found[:, k], alone[:, 0], rtol=1e-13, atol=1e-14)

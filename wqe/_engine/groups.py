@@ -75,6 +75,11 @@ def reduce_groups(
     return out, findings, sizes
 
 
+def batch_width(n_columns: int, n_rows: int) -> int:
+    """How many columns to lay end to end for one call."""
+    return max(min(_BATCH // max(n_rows, 1), n_columns), 1)
+
+
 def reduce_columns_by_group(
     request: Request,
     columns: Sequence[Numbers] | Numbers,
@@ -91,7 +96,7 @@ def reduce_columns_by_group(
     w = np.broadcast_to(1.0 if weights is None else weights, (n_columns, n))
     out = np.empty((len(request.formulas), n_columns, n_groups))
     findings, sizes = np.empty(out.shape[1:], np.uint8), np.empty(out.shape[1:])
-    width = max(min(_BATCH // max(n, 1), n_columns), 1)
+    width = batch_width(n_columns, n)
     batch = side_by_side(groups, width)
     bounds = batch.bounds()
     for start in range(0, n_columns, width):

@@ -16,20 +16,20 @@ _LONG, _ROWS_PER_POINT = 1000, 20
 _HEAVIEST = 1e100  # weight that needs no scaling to keep sums finite
 
 
-def ranks_in_order(x: Numbers, weights: Floats) -> Floats:
-    """Of values that ascend."""
-    return rank_sorted(np.asarray(x, np.float64), weights, np.array([0, len(x)], np.intp))
+def by_group(order: Indices, groups: Groups | None) -> tuple[Indices, Indices]:
+    """These rows, group after group and otherwise as they come, and the groups' bounds."""
+    if groups is None:
+        return order, np.array([0, len(order)], np.intp)
+    own = Groups(groups.keys, groups.codes.take(order))
+    bounds = own.bounds()
+    return order.take(group_order(own.codes, bounds)), bounds
 
 
 def weighted_ranks(
     x: Floats, weights: Floats, order: Indices, groups: Groups | None = None
 ) -> Floats:
     """The ranks of the rows in `order`, which ascend in x. Any other row gets NaN."""
-    bounds = np.array([0, len(order)], np.intp)
-    if groups is not None:
-        own = Groups(groups.keys, groups.codes[order])
-        bounds = own.bounds()
-        order = order.take(group_order(own.codes, bounds))
+    order, bounds = by_group(order, groups)
     ranks = np.full(len(x), np.nan)
     ranks[order] = rank_sorted(x.take(order), weights.take(order), bounds)
     return ranks

@@ -19,23 +19,25 @@ def check_smooth(smooth: Any) -> float | None:
     return None
 
 
-def prior_size(ranks: Floats, weights: Floats, codes: Indices, sizes: Floats) -> float:
+def prior_size(ranks: Floats, weights: Floats, codes: Indices, sizes: Floats) -> Floats:
     """The variance within groups over that between them, or inf if they do not differ.
 
     This is Buhlmann's credibility constant, from a one-way analysis of variance with
-    each group's n* as its size. Ranks keep outliers from setting it. A row whose code is
-    negative is in no group.
+    each group's n* as its size. Ranks keep outliers from setting it. There is one for each
+    column of sizes[..., group], in which the codes are flat positions, or -1 for none.
     """
-    present = ~np.isnan(sizes)
-    means, variances = moments_by_group(ranks, weights, codes, len(sizes))
-    n, means, variances = sizes[present], means[present], variances[present]
-    fractions = n / n.sum()
-    freedom = n.sum() - len(n)
-    if len(n) < 2 or freedom < 1e-9:
-        return np.inf
-    within = n @ variances / freedom
-    excess = n @ (means - fractions @ means) ** 2 - (len(n) - 1) * within
-    return float(within * (n @ (1 - fractions)) / excess) if excess > 1e-15 else np.inf
+    means, variances = np.reshape(
+        moments_by_group(ranks, weights, codes, sizes.size), (2, *sizes.shape)
+    )
+    n, n_groups = np.where(np.isnan(sizes), 0, sizes), np.sum(~np.isnan(sizes), axis=-1)
+    freedom = n.sum(axis=-1) - n_groups
+    with np.errstate(divide="ignore", invalid="ignore"):
+        fractions = n / n.sum(axis=-1, keepdims=True)
+        within = np.sum(n * variances, axis=-1) / freedom
+        offsets = means - np.sum(fractions * means, axis=-1, keepdims=True)
+        excess = np.sum(n * offsets**2, axis=-1) - (n_groups - 1) * within
+        prior = within * np.sum(n * (1 - fractions), axis=-1) / excess
+    return np.where((n_groups > 1) & (freedom >= 1e-9) & (excess > 1e-15), prior, np.inf)
 
 
 def trust_in(sizes: Floats, prior: float | Floats) -> Floats:

@@ -17,6 +17,7 @@ from wqe._inputs.dimensions import check_free_for_levels
 from wqe._inputs.labels import Pairing
 from wqe._inputs.libraries import refuse_lazy
 from wqe._inputs.numbers import as_numbers
+from wqe._inputs.ordering import stable_order
 from wqe._inputs.weights import check_weights, one_weight_each
 from wqe._kernels.selection.sorted_sample import SortedSample
 
@@ -104,7 +105,9 @@ def coefficients(
     report_findings(out, findings, "omit", silenced_by(options))
     if sample.size:
         usable = ~np.isnan(values) & (w > 0)
-        rows = np.searchsorted(sample.values, values[usable])
+        kept = values[usable]
+        order, rows = stable_order(kept), np.empty(len(kept), np.intp)
+        rows[order] = np.searchsorted(sample.values, kept[order])  # in order, to stay in cache
         scaled = np.maximum(w[usable] / sample.unit, 5e-324)  # as the kernel does
         share_of_tie = scaled / sample.weights[rows]
         method = request.options.method

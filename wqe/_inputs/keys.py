@@ -1,5 +1,6 @@
 """Group keys: sorts the distinct ones, and gives each row the number of its key."""
 
+import contextlib
 import dataclasses
 import datetime
 import itertools
@@ -119,7 +120,7 @@ def _renumbered(codes: Indices, order: Indices, size: int) -> Indices:
     """Codes below `size`, where order[k] becomes k and any other is missing."""
     ranks = np.full(size + 1, -1, np.intp)
     ranks[order] = np.arange(len(order))
-    return ranks[codes]
+    return ranks.take(codes)
 
 
 def _used(groups: Groups) -> Groups:
@@ -140,10 +141,10 @@ def _number_fixed(array: NDArray[Any]) -> tuple[Indices, Indices]:
             return factorize_range(np.ascontiguousarray(array, np.int64), least, greatest)
     array = np.ascontiguousarray(array + 0 if array.dtype.kind in "fc" else array)  # no -0.0
     codes, firsts = factorize_bytes(array.view(np.uint8).reshape(len(array), array.itemsize))
-    distinct = array[firsts]
+    distinct = array.take(firsts)
     present = np.flatnonzero(distinct == distinct)
-    order = present[stable_order(distinct[present])]
-    return _renumbered(codes, order, len(firsts)), firsts[order]
+    order = present.take(stable_order(distinct.take(present)))
+    return _renumbered(codes, order, len(firsts)), firsts.take(order)
 
 
 def _count_zones(key: Any) -> int:
@@ -224,16 +225,24 @@ def _could_merge(items: list[Any]) -> bool:
     return len(kinds) > 1 and not kinds.isdisjoint({np.datetime64, np.timedelta64})
 
 
+def without_repeats(items: list[Any]) -> tuple[list[Any], Indices]:
+    """Fewer keys, where it is safe to drop repeats, and the place of each item among them.
+
+    Labels take Python's time, so it pays to find them for these alone.
+    """
+    if not _could_merge(items):
+        with contextlib.suppress(
+            TypeError, ValueError
+        ):  # a dict, or a key that is refused later
+            codes, firsts = factorize_objects(items)
+            return [items[row] for row in firsts.tolist()], codes
+    return items, np.arange(len(items), dtype=np.intp)
+
+
 def _group_objects(items: list[Any], name: str) -> Groups:
-    """Labels take Python's time, so they are found for the distinct keys where that is safe."""
-    if _could_merge(items):
-        return _group_by_label(items, name)
-    try:
-        codes, firsts = factorize_objects(items)
-    except (TypeError, ValueError):  # a dict, or a key that has an error of its own
-        return _group_by_label(items, name)
-    keys, own = _group_by_label([items[row] for row in firsts.tolist()], name)
-    return Groups(keys, own[codes])
+    fewer, places = without_repeats(items)
+    keys, codes = _group_by_label(fewer, name)
+    return Groups(keys, codes[places])
 
 
 def _group_by_label(items: list[Any], name: str) -> Groups:
@@ -268,7 +277,7 @@ def _group_plain(column: Plain, name: str) -> Groups:
     if array.dtype.kind in "OTV" or array.dtype in (np.longdouble, np.clongdouble):
         return _group_objects(array.tolist(), name)
     codes, firsts = _number_fixed(array)
-    return Groups(array[firsts] if column.boxed is None else column[firsts].objects(), codes)
+    return Groups(array.take(firsts) if column.boxed is None else column[firsts].objects(), codes)
 
 
 def _group_dictionary(column: Dictionary, name: str) -> Groups:

@@ -6,25 +6,45 @@ from typing import Any, NamedTuple
 import scipy.sparse
 
 from wqe._inputs.arguments import is_integer
-from wqe._inputs.columns import Column, Struct
+from wqe._inputs.columns import Column, Struct, columns_of
+from wqe._inputs.containers.reader import read
 from wqe._inputs.keys import by_field_name
+from wqe._inputs.libraries import is_frame, library_of
 from wqe._inputs.times import Times, as_times
 
 
+def is_selectable(X: Any) -> bool:
+    """Whether X is a frame whose columns can be chosen before they are read."""
+    return library_of(X) in ("pandas", "polars", "pyarrow") and is_frame(X)
+
+
+def _select(frame: Any, positions: list[int], as_values: bool = False) -> Column:
+    if library_of(frame) == "polars":
+        columns = frame.get_columns()
+        chosen = type(frame)([columns[k] for k in positions])
+    else:
+        chosen = frame.iloc[:, positions] if hasattr(frame, "iloc") else frame.select(positions)
+    return read(chosen, "X", as_values=as_values)
+
+
 def _column(table: Any, k: int) -> Any:
+    if is_selectable(table):
+        return columns_of(_select(table, [k]))[0]
     if isinstance(table, Struct):
         return table.fields[k]
     return table[:, [k]].toarray()[:, 0] if scipy.sparse.issparse(table) else table[:, k]
 
 
 class Layout(NamedTuple):
-    """Positions. A table is a `Column` with two axes, or a sparse matrix."""
+    """Positions. A table is a selectable frame, a `Column` with two axes, or sparse."""
 
     values: list[int]
     time: int | None
     keys: list[int]
 
     def values_of(self, table: Any) -> Any:
+        if is_selectable(table):
+            return _select(table, self.values, as_values=True)
         if not isinstance(table, Struct):
             return table[:, self.values]
         fields, names = ([part[k] for k in self.values] for part in (table.fields, table.names))
@@ -33,7 +53,7 @@ class Layout(NamedTuple):
     def times_of(self, table: Any, name: str = "time_column") -> Times | None:
         return None if self.time is None else as_times(_column(table, self.time), name)
 
-    def keys_of(self, table: Column) -> Column:
+    def keys_of(self, table: Any) -> Column:
         """One column of the keys, with a part for each if there are several."""
         return join_keys([_column(table, k) for k in self.keys])
 

@@ -16,10 +16,12 @@ from wqe._engine.stored import FORMAT_VERSION, opening, require
 from wqe._inputs.arguments import is_integer
 from wqe._inputs.columns import Column, Plain
 from wqe._inputs.containers.reader import read
-from wqe._inputs.layout import Layout, find_layout
+from wqe._inputs.layout import Layout, find_layout, is_selectable
 from wqe._inputs.libraries import is_frame
 from wqe.preprocessing._feature_names import with_visible_names
 from wqe.preprocessing._later import later, left_to_subclass, with_later_defaults
+
+_WIDE = 10  # columns
 
 
 class WeightedTransformer(TransformerMixin, BaseEstimator):
@@ -110,6 +112,13 @@ class WeightedTransformer(TransformerMixin, BaseEstimator):
             check_array(np.broadcast_to(0.0, table.shape), estimator=self)
         self._check_features(X, table, reset)
         return table
+
+    def _whole(self, X: Any, *, reset: bool | None) -> Any:
+        """As `_table`, for a `Layout`. It reads a wide frame far faster than `_table` would."""
+        if not is_selectable(X) or X.shape[1] < _WIDE or not X.shape[0]:
+            return self._table(X, reset=reset)
+        self._check_features(X, X, reset)
+        return X
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -8,10 +8,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wqe._inputs.arrays import Indices
-from wqe._inputs.columns import Column, Plain, as_plain
+from wqe._inputs.columns import Column, Plain, as_objects, as_plain
 from wqe._inputs.containers.lists import is_nested, read_items
 from wqe._inputs.containers.reader import read
-from wqe._inputs.keys import Groups, as_groups, by_field_name, labels, warn_if_retyped
+from wqe._inputs.keys import (
+    Groups,
+    as_groups,
+    by_field_name,
+    labels,
+    warn_if_retyped,
+    without_repeats,
+)
 
 _FEW_ROWS = 16  # that are looked up sooner one by one than grouped
 
@@ -62,7 +69,7 @@ def index_categories(keys: NDArray[Any]) -> dict[Any, int]:
 
 
 def _goes_one_by_one(column: Plain) -> bool:
-    """Objects gain nothing from grouping, and need not be of one type without it."""
+    """Objects need not be of one type if they are not grouped."""
     is_bare = column.masked is None and column.boxed is None and column.data.ndim == 1
     return is_bare and (len(column.data) <= _FEW_ROWS or column.data.dtype == object)
 
@@ -79,6 +86,9 @@ def look_up(column: Column, index: dict[Any, int], feature: str) -> Indices:
     """As `places_in`, for each row's category."""
     if isinstance(column, Plain) and _goes_one_by_one(column):
         with contextlib.suppress(TypeError):  # grouping says what is wrong with a key
-            return places_in(index, labels(column.data), feature)
+            if len(column.data) <= _FEW_ROWS:
+                return places_in(index, labels(column.data), feature)
+            fewer, rows = without_repeats(column.data.tolist())
+            return places_in(index, labels(as_objects(fewer)), feature)[rows]
     keys, codes = find_categories(column)
     return places_in(index, labels(keys), feature)[codes]

@@ -134,8 +134,10 @@ class ColumnwiseTransformer(WeightedTransformer):
                 X, ("csr", "csc"), dtype=FLOATS, ensure_all_finite=False, estimator=self
             )
             self._check_features(X, whole, reset)
+        elif self._has_roles(reset):
+            whole = self._whole(X, reset=reset)
         else:
-            whole = self._table(X, reset=reset, as_values=not self._has_roles(reset))
+            whole = self._table(X, reset=reset, as_values=True)
         layout = self._read_layout(reset)
         data = whole if layout is None else layout.values_of(whole)
         if not is_sparse:

@@ -26,9 +26,13 @@ from wqe.preprocessing._later import with_later
 _NARROWEST, _NARROWEST_FRACTION = 1e-8, 1e-12
 
 
+def _least_widths(edges: Floats) -> Floats:
+    return np.minimum(_NARROWEST_FRACTION * np.abs(edges), _NARROWEST)
+
+
 def _without_empty_bins(edges: Floats, feature: str) -> Floats:
     """The last bin holds its upper edge, so it needs no width."""
-    least = np.minimum(_NARROWEST_FRACTION * np.abs(edges), _NARROWEST)
+    least = _least_widths(edges)
     if edges[-1] - least[-1] <= edges[0]:
         warn(
             f"{feature} is constant, and will be replaced with 0; leave it out of this step",
@@ -159,15 +163,22 @@ class WeightedQuantileDiscretizer(InvertibleTransformer):
                 f"{len(counts)}"
             )
         training.check_room("n_bins", sum(set(counts)))
-        grids = {count: even_levels(count + 1) for count in counts}
+        grids = {count: even_levels(count + 1) for count in set(counts)}
         levels = np.unique(np.concatenate(list(grids.values())))
         found = training.estimate(define_quantiles(levels)[0], silenced=Finding.EMPTY)
         if (training.findings & (Finding.MISSING | Finding.EMPTY)).any():
             raise ValueError("Input X contains NaN, which has no bin; impute it first")
         self.bin_edges_ = np.empty(n, object)
-        for k, count in enumerate(counts):
-            edges = found[np.searchsorted(levels, grids[count]), k]
-            self.bin_edges_[k] = _without_empty_bins(edges, describe_features(self, [k]))
+        for count, grid in grids.items():
+            columns = np.flatnonzero(np.equal(counts, count))
+            table = found[np.searchsorted(levels, grid)].T[columns]
+            are_wide: Any = ((table - _least_widths(table))[:, 1:] > table[:, :-1]).all(axis=1)
+            for k, edges, is_wide in zip(columns.tolist(), table, are_wide, strict=True):
+                self.bin_edges_[k] = (
+                    edges
+                    if is_wide
+                    else _without_empty_bins(edges, describe_features(self, [k]))
+                )
         self._lowest_edges = found[0].copy()
         self.n_bins_ = np.array([len(edges) - 1 for edges in self.bin_edges_])
 

@@ -211,7 +211,7 @@ class WeightedQuantileEncoder(WeightedTransformer):
             if ranks is None:
                 prior = float(self.smooth)
             else:
-                prior = prior_size(ranks, scaled, groups.codes, sizes)
+                prior = float(prior_size(ranks, scaled, groups.codes, sizes))
             shrunk = shrink(estimates, overall[:, 0], trust_in(sizes, prior))
             tables.append(np.hstack([shrunk, overall]))
             own.append(estimates)

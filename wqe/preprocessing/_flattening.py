@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from wqe._inputs.arrays import Floats, Numbers
+from wqe._inputs.arrays import Floats, Mask, Numbers
 
 # Harrell-Davis gives every row a coefficient, so it leaves a tie by a trace of this size.
 TRACE = 1e-6
@@ -13,6 +13,12 @@ _LEAST_ROWS = 5  # of a smoothed column; fewer can be equal for want of history
 
 def _probe(values: Floats) -> Floats:
     return values[:: max(len(values) // _PROBED, 1)]
+
+
+def may_tie(columns: Floats) -> Mask:
+    """For each column, whether `_commonest` could find a value."""
+    probed = np.sort(_probe(columns), axis=0)
+    return np.any(probed[1:] == probed[:-1], axis=0)
 
 
 def _trace_of(values: Floats, tie: float) -> float:

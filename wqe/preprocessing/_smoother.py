@@ -20,19 +20,18 @@ from wqe._engine.timeline import Timeline
 from wqe._functions.docs import documented
 from wqe._inputs.arguments import check_choice, is_integer
 from wqe._inputs.arrays import Floats
-from wqe._inputs.columns import columns_of
 from wqe._inputs.containers.lists import is_nested
 from wqe._inputs.durations import HalfLife, check_half_life, describe_half_life
 from wqe._inputs.keys import as_groups
 from wqe._inputs.labels import Pairing
 from wqe._inputs.layout import Layout, find_layout
-from wqe._inputs.messages import describe_column, warn
-from wqe._inputs.numbers import as_column_of_numbers, as_numbers, precision_of
+from wqe._inputs.messages import warn
+from wqe._inputs.numbers import as_numbers, precision_of
 from wqe._inputs.times import KINDS, ROWS, check_same_kind
 from wqe._inputs.weights import read_sample_weight
 from wqe.preprocessing._base import WeightedTransformer
 from wqe.preprocessing._feature_names import describe_features
-from wqe.preprocessing._flattening import is_smoothed_flat
+from wqe.preprocessing._flattening import is_smoothed_flat, may_tie
 from wqe.preprocessing._past import FORMAT_1_NAMES, Batch, Past, lock_of, past_from_format_1
 from wqe.preprocessing._replay import require_record
 
@@ -166,13 +165,9 @@ class QuantileSmoother(WeightedTransformer):
         return find_layout(names, self.n_features_in_, *columns)
 
     def _read(self, X: Any, sample_weight: Any, *, reset: bool) -> Batch:
-        table, layout = self._table(X, reset=reset), self._layout()
-        columns = columns_of(table)
-        n, names = columns[0].shape[0], getattr(self, "feature_names_in_", None)
-        x = np.empty((n, len(layout.values)), order="F")
-        for place, k in enumerate(layout.values):
-            name = f"X[:, {k}]" if names is None else describe_column("X", names[k])
-            x[:, place] = as_column_of_numbers(columns[k], name)
+        table, layout = self._whole(X, reset=reset), self._layout()
+        values = layout.values_of(table)
+        x, n = np.asfortranarray(as_numbers(values, "X"), np.float64), values.shape[0]
         times = layout.times_of(table)
         groups = as_groups(layout.keys_of(table), n, "group_column") if layout.keys else None
         kind = ROWS if times is None else times.kind
@@ -183,7 +178,7 @@ class QuantileSmoother(WeightedTransformer):
             sample_weight, "sample_weight"
         )
         weights = read_sample_weight(sample_weight, x, allow_all_zero=not reset)
-        dtype = precision_of(columns[k] for k in layout.values)
+        dtype = precision_of([values])
         return Batch(x, weights, times, groups, Timeline.of(n, times, groups), dtype)
 
     def _append(self, X: Any, y: Any, sample_weight: Any, *, reset: bool) -> Any:
@@ -212,10 +207,10 @@ class QuantileSmoother(WeightedTransformer):
 
     def __warn_if_flattened(self, batch: Batch, out: Floats) -> None:
         x = batch.x if batch.weights is None else np.where(batch.weights > 0, batch.x, np.nan)
-        outputs = out.reshape(-1, *x.shape)
+        outputs, positions = out.reshape(-1, *x.shape), self._layout().values
         flat = [
-            column
-            for k, column in enumerate(self._layout().values)
+            positions[k]
+            for k in np.flatnonzero(may_tie(x))
             if is_smoothed_flat(x[:, k], outputs[:, :, k])
         ]
         if flat:
