@@ -1,9 +1,11 @@
 """Build the Cython kernels. The metadata is in pyproject.toml.
 
 WQE_BUILD=checked turns on Cython's bounds checks and assertions, and
-WQE_BUILD=sanitized adds AddressSanitizer and UBSan to that.
+WQE_BUILD=sanitized adds AddressSanitizer and UBSan to that. On Windows, WQE_COMPILER=mingw32
+builds the vector loops, which MSVC cannot compile.
 """
 
+import multiprocessing
 import os
 import sys
 from pathlib import Path
@@ -16,10 +18,19 @@ MODE = os.environ.get("WQE_BUILD", "release")
 if MODE not in ("release", "checked", "sanitized"):
     sys.exit(f"WQE_BUILD must be release, checked or sanitized, not {MODE!r}")
 CHECKED = MODE != "release"
+COMPILER = os.environ.get("WQE_COMPILER")
+BUILD = Path(f"build/cython-{MODE}")
+# Cython generates this module for the code that all memoryviews need, which is most of the C.
+SHARED = "wqe._kernels.support._cyutility"
 
 # Fused multiply-adds would make the last bits depend on the compiler.
-compile_args = [] if sys.platform == "win32" else ["-O3", "-g0", "-ffp-contract=off"]
-link_args = []
+compile_args, link_args = ["-O3", "-g0", "-ffp-contract=off"], []
+if COMPILER == "mingw32":
+    # Windows aligns its stack to 16 bytes, and GCC spills wider vectors as if it had more.
+    compile_args += ["-DMS_WIN64", "-Wa,-muse-unaligned-vector-move"]
+    link_args = ["-static"]
+elif sys.platform == "win32":
+    compile_args = []
 if MODE == "sanitized":
     link_args = [
         "-fsanitize=address,undefined,float-cast-overflow",
@@ -28,9 +39,14 @@ if MODE == "sanitized":
     compile_args += [*link_args, "-O1", "-g", "-fno-wrapv"]
 
 headers = sorted(KERNELS.rglob("*.h"))
+sources = {
+    ".".join(source.with_suffix("").parts): source for source in sorted(KERNELS.rglob("*.pyx"))
+}
+sources[SHARED] = BUILD / "wqe/_kernels/support/_cyutility.c"
+sources[SHARED].parent.mkdir(parents=True, exist_ok=True)
 extensions = [
     Extension(
-        ".".join(source.with_suffix("").parts),
+        name,
         [source.as_posix()],
         include_dirs=sorted({str(header.parent) for header in headers}),
         depends=list(map(str, headers)),
@@ -38,13 +54,16 @@ extensions = [
         extra_compile_args=compile_args,
         extra_link_args=link_args,
     )
-    for source in sorted(KERNELS.rglob("*.pyx"))
+    for name, source in sources.items()
 ]
 
 setup(
     ext_modules=cythonize(
         extensions,
-        build_dir=f"build/cython-{MODE}",
+        build_dir=str(BUILD),
+        # A process that is not forked would run this file again.
+        nthreads=os.cpu_count() if multiprocessing.get_start_method() == "fork" else 0,
+        shared_utility_qualified_name=SHARED,
         compiler_directives={
             "language_level": 3,
             "boundscheck": CHECKED,
@@ -56,6 +75,7 @@ setup(
     ),
     options={
         "build": {"build_base": f"build/{MODE}"},
-        "build_ext": {"parallel": os.cpu_count()},
+        "build_ext": {"parallel": os.cpu_count()}
+        | ({"compiler": COMPILER} if COMPILER else {}),
     },
 )

@@ -1,8 +1,24 @@
+import collections
 import sys
+import zlib
 
 import pytest
 
 from wqe._kernels.simd import dispatch
+
+QUICK_CASES = 6  # of each test at least, or one in so many
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Mark most repetitions of a test with many cases as long. The choice never varies."""
+    tests = collections.defaultdict(list)
+    for item in items:
+        tests[item.nodeid.partition("[")[0]].append(item)
+    for cases in tests.values():
+        cases.sort(key=lambda item: zlib.crc32(item.name.encode()))
+        for item in cases[max(QUICK_CASES, len(cases) // QUICK_CASES) :]:
+            item.add_marker(pytest.mark.long)
 
 
 @pytest.fixture(params=dispatch.instruction_sets())

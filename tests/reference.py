@@ -1,22 +1,74 @@
-"""The estimators straight from their definitions: slow, obvious, and the oracle."""
+"""The estimators straight from their definitions: slow, obvious, and the oracle.
 
+Sums of weights carry a second float for their rounding error, and scalars are fractions. So
+the precision is the same on every platform, which that of `np.longdouble` is not.
+"""
+
+import math
+from fractions import Fraction
+
+import mpmath
 import numpy as np
 from scipy.optimize import brentq
 from scipy.special import betainc
 
 
+def running_sums(terms):
+    """The sums before each term and after the last, as floats and what those lack."""
+    sums = np.append(0.0, np.cumsum(terms))
+    taken = sums[1:] - sums[:-1]
+    errors = (sums[:-1] - (sums[1:] - taken)) + (terms - taken)
+    return sums, np.append(0.0, np.cumsum(errors))
+
+
+def exact_sum(terms):
+    return sum(Fraction(part[-1]) for part in running_sums(terms))
+
+
+def scaled(w):
+    """The positive weights over a power of two that brings the largest near 1, and that."""
+    w = np.asarray(w, float)
+    exponent = math.frexp(w[w > 0].max())[1]
+    return np.ldexp(w[w > 0], -exponent), Fraction(2) ** exponent
+
+
 def effective_size(w, ess="kish"):
-    w = np.asarray(w, np.longdouble)
-    w = w[w > 0]
-    share = w / w.sum()
-    order = 2 if ess == "kish" else ess
+    """n*, as a fraction."""
+    (w, unit), order = scaled(w), 2 if ess == "kish" else ess
+    total = exact_sum(w)
     if ess == "sum":
-        return max(w.sum(), 1)
-    if order == 1:
-        return np.exp(-np.sum(share * np.log(share)))
+        return max(total * unit, Fraction(1))
+    if order == 0 or w.min() == w.max():
+        return Fraction(len(w))
     if order == np.inf:
-        return 1 / share.max()
-    return max(np.sum(share**order) ** (1 / np.longdouble(1 - order)), 1)
+        return total / Fraction(w.max())
+    if order == 2:  # the products of these halves are exact
+        high = w * (2**27 + 1) - (w * (2**27 + 1) - w)
+        low = w - high
+        return total**2 / sum(map(exact_sum, (high**2, 2 * high * low, low**2)))
+    ratios = w[w > 0] / w.max()
+    with mpmath.workdps(40):
+        whole = mpmath.mpf(1) * exact_sum(ratios)
+        if order == 1:
+            size = whole * mpmath.exp(-exact_sum(ratios * np.log(ratios)) / whole)
+        else:
+            powers = exact_sum(ratios**order) / whole**order
+            size = powers ** (1 / (1 - mpmath.mpf(order)))
+        return max(Fraction(str(size)), Fraction(1))
+
+
+def uniform_coefficients(w, start, stop):
+    """The part of each row that lies between two shares of the weight, given as fractions."""
+    sums, errors = running_sums(w)
+    total = Fraction(sums[-1]) + Fraction(errors[-1])
+
+    def beyond(share):
+        position = float(share * total)
+        return (sums - position) + (errors - float(share * total - Fraction(position)))
+
+    width = float((stop - start) * total)
+    parts = np.minimum(np.minimum(beyond(start)[1:], -beyond(stop)[:-1]), np.minimum(w, width))
+    return np.maximum(parts, 0) / width
 
 
 def highest_density_interval(a, b, width):
@@ -37,32 +89,29 @@ def highest_density_interval(a, b, width):
 
 def sorted_coefficients(w, q, method="hf", type=7, width=None, ess="kish"):
     """W for the positive weights of a sorted sample."""
-    n = effective_size(w, ess)
-    w = np.asarray(w, np.longdouble)
-    t = np.append(0, np.cumsum(w)) / w.sum()
+    n, given, w = effective_size(w, ess), w, scaled(w)[0]
     if method == "hf":
-        third = 1 / np.longdouble(3)
+        p = Fraction(float(q))
         h = {
-            4: n * q,
-            5: n * q + 1 / 2,
-            6: (n + 1) * q,
-            7: (n - 1) * q + 1,
-            8: (n + third) * q + third,
-            9: (n + 1 / 4) * q + 3 / 8,
+            4: n * p,
+            5: n * p + Fraction(1, 2),
+            6: (n + 1) * p,
+            7: (n - 1) * p + 1,
+            8: (n + Fraction(1, 3)) * p + Fraction(1, 3),
+            9: (n + Fraction(1, 4)) * p + Fraction(3, 8),
         }[type]
-        return np.diff(np.clip(t * n - np.clip(h, 1, n) + 1, 0, 1)).astype(float)
+        h = min(max(h, 1), n)
+        return uniform_coefficients(w, (h - 1) / n, h / n)
     if q in (0, 1):
         return 1.0 * (np.arange(len(w)) == q * (len(w) - 1))
     if q > 0.5:
-        return sorted_coefficients(w[::-1], 1 - q, method, type, width, ess)[::-1]
+        return sorted_coefficients(given[::-1], 1 - q, method, type, width, ess)[::-1]
 
     a, b = float((n + 1) * q), float((n + 1) * (1 - q))
-    t, u = (
-        t.astype(float),
-        (np.append(np.cumsum(w[::-1])[::-1], 0) / w.sum()).astype(float),
-    )
+    t, u = sum(running_sums(w)), sum(running_sums(w[::-1]))[::-1]
+    t, u = t / t[-1], u / t[-1]
     if method == "thd":
-        width = float(1 / np.sqrt(n)) if width is None else width
+        width = 1 / math.sqrt(n) if width is None else width
         left = highest_density_interval(a, b, width)
         t = np.clip(t, left, left + width)
         u = np.clip(u, max(1 - left - width, 0), 1 - left)
@@ -88,7 +137,7 @@ def quantile(x, q, weights=None, **options):
             return np.nan
         W = sorted_coefficients(w, q, **options)
         with np.errstate(invalid="ignore"):
-            mean = float(np.sum(W[W > 0].astype(np.longdouble) * x[W > 0]))
+            mean = np.sum(W[W > 0] * x[W > 0])
         return np.clip(mean, *x[W > 0][[0, -1]])
 
     return np.array([estimate(p) for p in q]) if np.ndim(q) else estimate(q)

@@ -1,5 +1,6 @@
 """Importing the package."""
 
+import ast
 import shutil
 import subprocess
 import sys
@@ -38,3 +39,19 @@ def test_a_subclass_can_assign_every_name_that_the_package_defines(kind):
     for name in names:
         setattr(instance, name, 7)
         assert getattr(instance, name) == 7
+
+
+def test_no_range_or_running_sum_leaves_its_width_to_the_platform():
+    """NumPy 1.26 on Windows would make them of 32 bits."""
+    calls = [
+        (path.name, node)
+        for path in Path(wqe.__file__).parent.rglob("*.py")
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        if isinstance(node, ast.Call) and ast.unparse(node.func) in ("np.arange", "np.cumsum")
+    ]
+    assert calls
+    assert not [
+        (name, call.lineno)
+        for name, call in calls
+        if "dtype" not in [k.arg for k in call.keywords]
+    ]

@@ -105,3 +105,10 @@ def test_rounding_of_the_times_skips_no_row(steps):
     x = np.arange(500.0)
     found = wqe.smooth(x, 1, half_life=np.inf, times=x / 10, lag=steps / 10)
     assert_array_equal(found[steps:], x[:-steps])
+
+
+def test_more_groups_times_distinct_times_than_32_bits_hold():
+    n = 80_000
+    x, by = np.arange(n), np.arange(n) // 2
+    found = wqe.smooth(x, half_life=1, times=x, by=by, lag=1)
+    assert_array_equal(found, np.where(x % 2, x - 1, np.nan))

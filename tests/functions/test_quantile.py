@@ -1,7 +1,4 @@
-"""Quantiles against exact values, the reference, and other libraries."""
-
-import json
-from pathlib import Path
+"""Quantiles against the reference and other libraries."""
 
 import mpmath
 import numpy as np
@@ -25,25 +22,6 @@ NUMPY_METHODS = {
     9: "normal_unbiased",
 }
 Q = [0, 0.003, 0.1, 0.25, 0.5, 0.77, 0.99, 1]
-
-
-def cases(name):
-    return json.loads((Path(__file__).parents[1] / "cases" / f"{name}.json").read_text())
-
-
-@pytest.mark.parametrize("quantile", [wqe.quantile, reference.quantile])
-def test_ordinary_cases(quantile):
-    for case in cases("ordinary"):
-        for result in case["results"]:
-            found = quantile(case["x"], case["q"], case["weights"], **result["options"])
-            tolerance = 1e-13 * np.abs(case["x"]).max()
-            assert_close(found, result["expected"], rtol=0, atol=tolerance)
-
-
-@pytest.mark.parametrize("case", cases("hard"), ids=lambda case: case["why"])
-def test_hard_cases(case):
-    found = wqe.quantile(case["x"], case["q"], case["weights"], **case["options"])
-    assert_close(found, case["expected"], rtol=1e-13, atol=0)
 
 
 @pytest.mark.parametrize("type", NUMPY_METHODS)

@@ -9,8 +9,8 @@ from numpy.testing import assert_array_equal
 
 import wqe
 from tests.assertions import assert_close
+from tests.cases import cases
 from tests.catalogue import each_method
-from tests.functions.test_quantile import cases
 
 SURVEY = cases("survey")
 FRAME = pd.DataFrame({name: SURVEY[name] for name in ("x", "weights", "strata", "clusters")})

@@ -19,7 +19,7 @@ each_beta = pytest.mark.parametrize("options", BETAS, ids=str)
 
 @each_beta
 @pytest.mark.parametrize("count", [1.01, 1.5, 2, 3.3, 9, 28.9, 300, 5000])
-def test_the_table_has_twelve_digits(instruction_set, options, count):
+def test_the_table_has_twelve_digits(options, count):
     """A step in the values reads F at its place, and counts set n*."""
     w = np.random.default_rng(0).random(400) + 0.1
     w, ramp = w * count / w.sum(), np.linspace(0, 0.1, 400)
@@ -34,7 +34,7 @@ def test_the_table_has_twelve_digits(instruction_set, options, count):
 
 @each_beta
 @pytest.mark.parametrize("q", [0.03, 0.5, 0.99])
-def test_a_new_effective_size_on_every_row(instruction_set, options, q):
+def test_a_new_effective_size_on_every_row(options, q):
     rng = np.random.default_rng(1)
     x, w = rng.lognormal(size=(2, 1200))
     arguments = {"weights": w, "times": (rng.exponential(size=1200) ** 2).cumsum(), **options}
@@ -45,7 +45,7 @@ def test_a_new_effective_size_on_every_row(instruction_set, options, q):
 
 @pytest.mark.parametrize("q", [0.02, 0.5, 0.99])
 @pytest.mark.parametrize("spike", [1e3, 1e6, -1e12, 1e200])
-def test_spikes_count_to_their_own_last_digits(instruction_set, q, spike):
+def test_spikes_count_to_their_own_last_digits(q, spike):
     x = 5 + np.random.default_rng(2).normal(size=1300)
     x[100::170] = spike * (1 + np.arange(8))
     rows = range(99, 1300, 29)

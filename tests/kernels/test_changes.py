@@ -16,7 +16,7 @@ from wqe.preprocessing import QuantileSmoother
 @pytest.mark.parametrize("statistics", [["median"], [0.1, "mad"]])
 @pytest.mark.parametrize("values", ["lognormal", "sorted", "mostly tied"])
 @pytest.mark.parametrize("half_life", [8, 300, np.inf])
-def test_trials_between_appends_leave_no_trace(instruction_set, statistics, values, half_life):
+def test_trials_between_appends_leave_no_trace(statistics, values, half_life):
     rng = np.random.default_rng(0)
     X = VALUES[values](rng, 9000)[:, None]
     whole = wqe.smooth(X[:, 0], statistics, half_life=half_life).T

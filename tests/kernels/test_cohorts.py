@@ -26,7 +26,7 @@ STEPS = [{"method": "inverted_cdf"}, {"method": "averaged_inverted_cdf"}]
 
 
 def ragged(rng, values, weights):
-    sizes = rng.permutation(np.r_[1 : LONGEST + 3, 200])
+    sizes = rng.permutation(np.r_[1 : LONGEST + 3, 97, 127:130, 200])
     samples = [(values(rng, n), weights(rng, n)) for n in sizes]
     return [(x, np.ones(len(x)) if w is None else w) for x, w in samples]
 
@@ -37,7 +37,7 @@ def as_groups(samples, statistics, **options):
     return wqe.grouped(x, by, statistics, w, **options).values
 
 
-def test_every_network_sorts(instruction_set):
+def test_every_network_sorts():
     rng = np.random.default_rng(0)
     for n in range(1, LONGEST + 2):
         x = rng.permuted(np.tile(np.arange(n), (300, 1)), axis=1)
@@ -46,10 +46,18 @@ def test_every_network_sorts(instruction_set):
             assert_close(found.T, np.tile(ranks, (300, 1)), rtol=0, atol=1e-13)
 
 
+def test_the_longer_networks_of_the_beta_methods_sort():
+    rng = np.random.default_rng(0)
+    for n in range(LONGEST + 1, 2 * LONGEST + 1):
+        x = rng.permuted(np.tile(np.arange(n), (40, 1)), axis=1)
+        found = wqe.quantile(x, [0.05, 0.3, 0.5, 0.7, 0.95], axis=1, method="hd")
+        assert_array_equal(found, np.tile(found[:, :1], 40))
+
+
 @pytest.mark.parametrize("values", VALUES)
 @pytest.mark.parametrize("weights", WEIGHTS)
 @pytest.mark.parametrize("choices", [OPTIONS, BETAS], ids=["hf", "beta"])
-def test_equals_the_definition(instruction_set, values, weights, choices):
+def test_equals_the_definition(values, weights, choices):
     rng = np.random.default_rng(1)
     samples, statistics = ragged(rng, VALUES[values], WEIGHTS[weights]), [0, 0.31, 1, "mad"]
     options = choices[(list(VALUES).index(values) + list(WEIGHTS).index(weights)) % 5]
@@ -60,7 +68,7 @@ def test_equals_the_definition(instruction_set, values, weights, choices):
 
 @pytest.mark.parametrize("options", STEPS, ids=str)
 @pytest.mark.parametrize("values", VALUES)
-def test_steps_equal_the_selector(instruction_set, values, options):
+def test_steps_equal_the_selector(values, options):
     """With more than 16 levels in a call, the selector takes every sample."""
     rng, statistics = np.random.default_rng(4), [0, 1e-300, 0.07, 1 / 3, 0.5, 0.6, 1, "mad"]
     for weights in *WEIGHTS.values(), lambda rng, n: rng.integers(1, 4, n) / 10:
@@ -72,7 +80,7 @@ def test_steps_equal_the_selector(instruction_set, values, options):
 
 
 @pytest.mark.parametrize("options", OPTIONS + STEPS + BETAS, ids=str)
-def test_a_sample_does_not_depend_on_its_neighbours(instruction_set, options):
+def test_a_sample_does_not_depend_on_its_neighbours(options):
     def values(rng, n):
         odd = rng.choice([np.nan, np.inf, -np.inf, 1.7e308, -1.7e308, 0, -0.0], n)
         return np.where(rng.random(n) < rng.choice([0, 0.1, 0.9]), odd, rng.integers(1, 9, n))
@@ -91,13 +99,13 @@ def test_a_sample_does_not_depend_on_its_neighbours(instruction_set, options):
     assert_array_equal(together.T, alone)
 
 
-def test_a_light_outlier_at_the_end_keeps_its_coefficient(instruction_set):
+def test_a_light_outlier_at_the_end_keeps_its_coefficient():
     x, w = np.array([[0, 0, 1e300], [-1e300, 0, 0]]), np.array([[1, 1, 1e-200], [1e-200, 1, 1]])
     found = wqe.quantile(x, [0, 1], w, axis=1)
     assert_close(found, [[0, -1e100], [1e100, 0]], rtol=1e-15, atol=0)
 
 
-def test_rounding_lets_in_no_neighbour(instruction_set):
+def test_rounding_lets_in_no_neighbour():
     x = np.tile([-1e300, -1e300, 3, 1e300, 1e300], (50, 1))
     w = np.outer(np.random.default_rng(3).random(50), np.ones(5))
     assert (wqe.median(x, w, axis=1) == 3).all()
@@ -106,7 +114,7 @@ def test_rounding_lets_in_no_neighbour(instruction_set):
 
 
 @pytest.mark.parametrize("lane", [0, 5, 19])
-def test_findings_belong_to_their_lane(instruction_set, lane):
+def test_findings_belong_to_their_lane(lane):
     x, w = np.tile(np.arange(7.0), (20, 1)), np.full((20, 7), 0.5)
     x[lane, 2] = np.nan
     found = wqe.median(x, w, axis=1, nan_policy="propagate")
@@ -133,8 +141,10 @@ def exact_tails(n, q, total):
 
 
 @pytest.mark.parametrize("q", [0.002, 0.01, 0.1, 0.37, 0.5, 0.9, 0.99, 0.998])
-@pytest.mark.parametrize(("n", "total"), [(2, 1.2), (5, 4.5), (12, 9), (30, 64), (64, 198.5)])
-def test_both_beta_tails_keep_their_digits(instruction_set, n, total, q):
+@pytest.mark.parametrize(
+    ("n", "total"), [(2, 1.2), (5, 4.5), (12, 9), (30, 64), (64, 198.5), (128, 99)]
+)
+def test_both_beta_tails_keep_their_digits(n, total, q):
     """A step from 0 to 1 at a cut gives the mass over it, and one from -1 to 0 that under."""
     w, under, over = exact_tails(n, q, total)
     steps = np.arange(n) > np.arange(n - 1)[:, None]
@@ -145,7 +155,7 @@ def test_both_beta_tails_keep_their_digits(instruction_set, n, total, q):
 
 
 @pytest.mark.parametrize("values", ["lognormal", "few values", "missing"])
-def test_standard_errors_equal_the_definition(instruction_set, values):
+def test_standard_errors_equal_the_definition(values):
     rng = np.random.default_rng(5)
     for n in 3, 12, 64:
         x, w = VALUES[values](rng, 11 * n).reshape(11, n), rng.lognormal(size=(11, n))

@@ -27,7 +27,7 @@ def test_the_greatest_deviation_beside_a_huge_count():
 
 @pytest.mark.parametrize("heavy", [1e7, 1e10, 1e13])
 @pytest.mark.parametrize("decimals", [1, 9])
-def test_small_counts_among_huge_ones(instruction_set, heavy, decimals):
+def test_small_counts_among_huge_ones(heavy, decimals):
     rng = np.random.default_rng(0)
     x = rng.normal(size=400).round(decimals)
     w = np.where(np.arange(400) % 100 < 2, heavy, rng.integers(1, 4, 400))

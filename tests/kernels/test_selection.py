@@ -21,7 +21,7 @@ def assert_matches(x, q, w, **options):
 
 @pytest.mark.parametrize("values", VALUES)
 @pytest.mark.parametrize("weights", WEIGHTS)
-def test_hostile_data(instruction_set, values, weights):
+def test_hostile_data(values, weights):
     rng = np.random.default_rng(0)
     n = SIEVE_THRESHOLD + 1
     x, w = VALUES[values](rng, n), WEIGHTS[weights](rng, n)
@@ -41,7 +41,7 @@ def test_several_brackets_and_many_quantiles(options, weights):
 
 @pytest.mark.parametrize("values", VALUES)
 @pytest.mark.parametrize("weights", WEIGHTS)
-def test_a_histogram_of_hostile_data(instruction_set, values, weights):
+def test_a_histogram_of_hostile_data(values, weights):
     rng = np.random.default_rng(11)
     x, w = VALUES[values](rng, 3 * SIEVE_THRESHOLD), WEIGHTS[weights](rng, 3 * SIEVE_THRESHOLD)
     assert_matches(x, np.arange(1, 10) / 10, w)
@@ -51,7 +51,7 @@ def test_a_histogram_of_hostile_data(instruction_set, values, weights):
     "odd", [[np.inf, -np.inf], [1.7e308, -1.7e308], [0, -0.0, 5e-324], [np.nan]], ids=str
 )
 @pytest.mark.parametrize("scale", [1e-310, 1, 1e300])
-def test_a_histogram_of_extreme_values(instruction_set, odd, scale):
+def test_a_histogram_of_extreme_values(odd, scale):
     rng = np.random.default_rng(12)
     x, w = scale * rng.normal(size=40_003), rng.integers(0, 3, 40_003) * 1e-200
     x[::3] = rng.choice(odd, len(x[::3]))
@@ -90,23 +90,33 @@ def test_a_step_at_every_row(method):
 
 @pytest.mark.parametrize("sigma", [1e-9, 1, 3, 100])
 @pytest.mark.parametrize("n", [3, 511, 20_001])
-def test_the_entropy_of_weights(instruction_set, sigma, n):
+def test_the_entropy_of_weights(sigma, n):
     w = np.random.default_rng(16).lognormal(sigma=sigma, size=n)
-    shares = w.astype(np.longdouble) / w.sum(dtype=np.longdouble)
-    expected = float(np.exp(-(shares * np.log(shares)).sum()))
+    expected = float(reference.effective_size(w, 1))
     assert_close(wqe.effective_sample_size(w, ess=1), expected, rtol=1e-14, atol=0)
 
 
 @each_method
-def test_sizes_around_each_switch(instruction_set, options):
+def test_sizes_around_each_switch(options):
     rng = np.random.default_rng(2)
-    for n in [*range(1, 70), 511, 512, 513, 1025, SIEVE_THRESHOLD - 1, SIEVE_THRESHOLD]:
+    for n in [
+        *range(1, 70),
+        127,
+        128,
+        129,
+        511,
+        512,
+        513,
+        1025,
+        SIEVE_THRESHOLD - 1,
+        SIEVE_THRESHOLD,
+    ]:
         assert_matches(rng.normal(size=n), [0.1, 0.5], rng.random(n), **options)
 
 
 @pytest.mark.parametrize("n", [5, 600, 40_001])
 @pytest.mark.parametrize("bad", [-1, np.inf, np.nan, -np.inf])
-def test_a_bad_weight_is_found_anywhere(instruction_set, n, bad):
+def test_a_bad_weight_is_found_anywhere(n, bad):
     for position in 0, n // 2, n - 1:
         w = np.ones(n)
         w[position] = bad
@@ -130,7 +140,7 @@ def test_extreme_weights(scale, n):
     assert_close(wqe.median(x, w * scale), wqe.median(x, w), rtol=0, atol=1e-13)
 
 
-def test_infinities_as_pivots(instruction_set):
+def test_infinities_as_pivots():
     x = np.random.default_rng(5).choice([-np.inf, 1, np.inf], 50_000)
     found = [wqe.quantile(x, q) for q in (0.1, 0.5, 0.9)]
     assert found == [-np.inf, 1, np.inf]
@@ -191,7 +201,7 @@ def test_a_short_vector_takes_no_other_value_than_a_lane(options):
 
 @pytest.mark.parametrize("values", [*VALUES, "with infinities", "offset"])
 @pytest.mark.parametrize("sigma", [0.3, 5])
-def test_buckets_of_ties_and_buckets_inside_a_window(instruction_set, values, sigma):
+def test_buckets_of_ties_and_buckets_inside_a_window(values, sigma):
     """Deciles take the histogram. With sigma 5, each window holds many of its buckets."""
     rng, q = np.random.default_rng(7), np.arange(1, 10) / 10
     x = VALUES.get(values, VALUES["lognormal"])(rng, 60_000) + 1e9 * (values == "offset")

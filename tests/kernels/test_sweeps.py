@@ -45,7 +45,7 @@ def in_pieces(x, w, times, sizes, statistics, half_life):
 
 @pytest.mark.parametrize("values", VALUES)
 @pytest.mark.parametrize(("half_life", "type"), [(0.7, 7), (10, 6), (150, 4), (np.inf, 7)])
-def test_equals_the_definition(instruction_set, values, half_life, type):
+def test_equals_the_definition(values, half_life, type):
     x, rows = VALUES[values](np.random.default_rng(0), 5000), range(2, 5000, 457)
     if half_life < 10:  # or the reference underflows
         x, rows = x[:600], range(2, 600, 37)
@@ -67,7 +67,7 @@ def test_every_row_equals_the_search_in_the_tree(values, weights):
 
 @pytest.mark.parametrize("values", SERIES)
 @pytest.mark.parametrize("weights", WEIGHTS)
-def test_no_split_into_calls_changes_a_bit(instruction_set, values, weights):
+def test_no_split_into_calls_changes_a_bit(values, weights):
     rng = np.random.default_rng(2)
     x, w = SERIES[values](rng, 3000), WEIGHTS[weights](rng, 3000)
     sizes = rng.choice([1, 1, 2, 7, 8, 9, 70, 400], 90)
@@ -78,7 +78,7 @@ def test_no_split_into_calls_changes_a_bit(instruction_set, values, weights):
         assert_array_equal(found, whole[..., rows])
 
 
-def test_a_cursor_rests_where_windows_span_too_many_rows(instruction_set):
+def test_a_cursor_rests_where_windows_span_too_many_rows():
     rng = np.random.default_rng(3)
     humps = rng.normal(size=3000) + 99 * (-1) ** np.arange(3000)
     x = np.r_[rng.normal(size=6000), humps, rng.normal(size=3000)]

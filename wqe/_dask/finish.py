@@ -59,7 +59,7 @@ def plan_ranges(
     room = 0
     for column, mask in reached.items():
         whole = buckets[column]
-        batch_of = np.cumsum(whole.rows * mask) // task_rows
+        batch_of = np.cumsum(whole.rows * mask, dtype=np.float64) // task_rows
         breaks = np.diff(batch_of) > 0
         if request.options.method in STEP_METHODS:
             # Two tasks could round a cut on a step differently, and both or neither take it.

@@ -19,7 +19,7 @@ def decay(ages: Floats, half_life: float) -> Floats:
 
 def row_ages(n: int, later: int = 0) -> Floats:
     """Of n rows, oldest first, which `later` rows follow."""
-    return np.arange(later + n - 1.0, later - 1, -1)
+    return np.arange(later + n - 1.0, later - 1, -1, dtype=np.float64)
 
 
 def latest_time(times: Times, weights: Numbers | None = None) -> float | None:

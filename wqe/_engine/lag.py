@@ -47,8 +47,12 @@ def count_due(
     if times.dtype.kind == "f":  # 0.7 - 0.3 is just under 0.4
         latest += 2 * np.spacing(np.maximum(np.abs(distinct), lag))
     older = np.searchsorted(distinct, latest, "right")
-    older = np.minimum(older, np.arange(len(distinct)))  # the lag can be 0, or rounded away
-    offsets = np.repeat(np.arange(len(bounds) - 1) * len(distinct), np.diff(bounds))
+    older = np.minimum(
+        older, np.arange(len(distinct), dtype=np.intp)
+    )  # the lag can be 0, or rounded away
+    offsets = np.repeat(
+        np.arange(len(bounds) - 1, dtype=np.intp) * len(distinct), np.diff(bounds)
+    )
     return np.searchsorted(offsets + ranks, (offsets + older[ranks])[asked])
 
 
@@ -122,7 +126,7 @@ class Queue:
             self.times = joined([rows.times for rows in held], timeline.times.in_units())
         self.due = count_due(self.times, self.bounds, new, lag)
         warn_if_clock_moved(timeline.times, self.times, new, self.due, lag)
-        times = np.arange(len(self.x)) if self.times is None else self.times
+        times = np.arange(len(self.x), dtype=np.intp) if self.times is None else self.times
         self.steps = np.append(0, elapsed(times[:-1], times[1:], 1))
         self.steps[self.starts] = 0
         # Where no row is due, there is no estimate for this to matter to.

@@ -45,9 +45,9 @@ class _Blend(NamedTuple):
 
 def _count_overlaps(times: NDArray[Any] | None, due: Indices) -> Indices:
     """For each place, the horizon as a number of times: those that are not due, and its own."""
-    ticks = np.arange(len(due))
+    ticks = np.arange(len(due), dtype=np.intp)
     if times is not None:
-        ticks = np.append(0, np.cumsum(times[1:] != times[:-1]))
+        ticks = np.append(0, np.cumsum(times[1:] != times[:-1], dtype=np.intp))
     return ticks - ticks[due] + 1
 
 
@@ -91,7 +91,7 @@ def prediction_limits(
 ) -> Floats:
     """The lower and the upper limit for each place. The arrays are by place too."""
     bounds, in_rows = timeline.bounds, timeline._replace(order=None, times=None)
-    in_time, places = timeline._replace(order=None), np.arange(len(outcomes))
+    in_time, places = timeline._replace(order=None), np.arange(len(outcomes), dtype=np.intp)
     times = None if timeline.times is None else timeline.times.in_units()
     due = count_due(times, bounds, places, lag)
     warn_if_clock_moved(timeline.times, times, places, due, lag)

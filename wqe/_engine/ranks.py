@@ -71,7 +71,7 @@ def rank_points(x: Numbers, weights: Numbers, groups: Groups | None, points: Num
         x, weights = np.stack(list(map(_condense, x, weights, edges)), axis=1)
     n_groups, n = 1 if groups is None else len(groups.keys), x.shape[1]
     if groups is not None:
-        codes = np.repeat(np.arange(n_groups), points.shape[1])
+        codes = np.repeat(np.arange(n_groups, dtype=np.intp), points.shape[1])
         groups = Groups(groups.keys, np.append(groups.codes, codes))
     added = np.tile(points, n_groups)
     ranks = rank_lanes(

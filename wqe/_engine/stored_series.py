@@ -60,7 +60,7 @@ def _require_series(state: dict[str, Any], n: int, n_slots: int) -> None:
     x, w = state["rows"]
     require(not np.isnan(x).any(), "values")
     require(((w > 0) & (w < _HEAVIEST)).all(), "weights")
-    part = np.repeat(np.arange(2 * n), counts.ravel())  # even for settled rows
+    part = np.repeat(np.arange(2 * n, dtype=np.intp), counts.ravel())  # even for settled rows
     require(((x[1:] > x[:-1]) | (part[1:] != part[:-1]) | (part[1:] % 2 == 1)).all(), "order")
     settled, recent = np.bincount(part, w, 2 * n).reshape(n, 2).T
     require(np.where(counts[:, 0], settled > 0.1, recent == 0).all(), "total weight")

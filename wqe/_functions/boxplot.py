@@ -64,7 +64,7 @@ def _read_list(samples: list[Any], weights: Any) -> _Samples:
     if not (isinstance(own, list | tuple) and len(own) == len(samples)):
         raise ValueError(f"x is a list of {len(samples)} samples, so weights must be one too")
     parts = [_read(*pair, None) for pair in zip(samples, own, strict=True)]
-    starts = np.cumsum([0, *(len(part.labels) for part in parts)])
+    starts = np.cumsum([0, *(len(part.labels) for part in parts)], dtype=np.intp)
     return _Samples(
         [label for part in parts for label in part.labels],
         np.concatenate([part.x for part in parts]),

@@ -50,7 +50,7 @@ class Groups(NamedTuple):
     def examples(self) -> Indices:
         """A row of each group, or -1 for a group that has none."""
         rows = np.full(len(self.keys) + 1, -1, np.intp)
-        rows[self.codes] = np.arange(len(self.codes))
+        rows[self.codes] = np.arange(len(self.codes), dtype=np.intp)
         return rows[:-1]
 
 
@@ -119,7 +119,7 @@ def warn_if_retyped(unknown: Iterable[Any], fitted: Collection[Any], name: str) 
 def _renumbered(codes: Indices, order: Indices, size: int) -> Indices:
     """Codes below `size`, where order[k] becomes k and any other is missing."""
     ranks = np.full(size + 1, -1, np.intp)
-    ranks[order] = np.arange(len(order))
+    ranks[order] = np.arange(len(order), dtype=np.intp)
     return ranks.take(codes)
 
 
@@ -277,7 +277,9 @@ def _group_plain(column: Plain, name: str) -> Groups:
     if array.dtype.kind in "OTV" or array.dtype in (np.longdouble, np.clongdouble):
         return _group_objects(array.tolist(), name)
     codes, firsts = _number_fixed(array)
-    return Groups(array.take(firsts) if column.boxed is None else column[firsts].objects(), codes)
+    return Groups(
+        array.take(firsts) if column.boxed is None else column[firsts].objects(), codes
+    )
 
 
 def _group_dictionary(column: Dictionary, name: str) -> Groups:

@@ -36,7 +36,7 @@ def complement(p: float) -> float:
 
 def even_levels(count: int) -> Floats:
     """Levels from 0 to 1, or 0 alone."""
-    return np.arange(count) / max(count - 1, 1)
+    return np.arange(count, dtype=np.float64) / max(count - 1, 1)
 
 
 def from_percent_range(percents: Any) -> tuple[float, float] | None:

@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -74,15 +75,15 @@ def _goes_one_by_one(column: Plain) -> bool:
     return is_bare and (len(column.data) <= _FEW_ROWS or column.data.dtype == object)
 
 
-def places_in(index: dict[Any, int], names: list[Any], feature: str) -> Indices:
-    """The place of each label, or -1 for one that is unknown."""
+def places_in(index: dict[Any, int], names: list[Any], feature: Callable[[], str]) -> Indices:
+    """The place of each label, or -1 for one that is unknown. `feature` names the column."""
     places = [index.get(name, -1) for name in names]
     if -1 in places:
-        warn_if_retyped((name for name in names if name not in index), index, feature)
+        warn_if_retyped((name for name in names if name not in index), index, feature())
     return np.array(places, np.intp)
 
 
-def look_up(column: Column, index: dict[Any, int], feature: str) -> Indices:
+def look_up(column: Column, index: dict[Any, int], feature: Callable[[], str]) -> Indices:
     """As `places_in`, for each row's category."""
     if isinstance(column, Plain) and _goes_one_by_one(column):
         with contextlib.suppress(TypeError):  # grouping says what is wrong with a key

@@ -183,7 +183,7 @@ class WeightedQuantileDiscretizer(InvertibleTransformer):
         self.n_bins_ = np.array([len(edges) - 1 for edges in self.bin_edges_])
 
     def _offsets(self) -> NDArray[np.intp]:
-        return np.append(0, np.cumsum(self.n_bins_))
+        return np.append(0, np.cumsum(self.n_bins_, dtype=np.intp))
 
     def _transform(self, X: Any) -> Any:
         bins = np.empty(X.shape, np.intp)
@@ -211,7 +211,7 @@ class WeightedQuantileDiscretizer(InvertibleTransformer):
         self._check_width(X, None if ordinal else offsets[-1])
         out = np.empty((X.shape[0], len(self.n_bins_)), X.dtype)
         for k, edges in enumerate(self.bin_edges_):
-            numbers = np.arange(len(edges) - 1)
+            numbers = np.arange(len(edges) - 1, dtype=np.intp)
             if ordinal:
                 bins, valid = X[:, k], True
             else:

@@ -1,6 +1,7 @@
 """Encodes categories by weighted statistics of the target."""
 
 from collections.abc import Iterable
+from functools import partial
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -75,7 +76,7 @@ def _read_groups(groups: Any, n: int) -> NDArray[Any]:
 
 
 def _checked_folds(splits: Iterable[Any], n: int) -> list[tuple[Indices, Indices]]:
-    rows, fold_of = np.arange(n), np.full(n, -1)
+    rows, fold_of = np.arange(n, dtype=np.intp), np.full(n, -1)
     folds = [(rows[train], rows[test]) for train, test in splits]
     for k, (_, test) in enumerate(folds):
         fold_of[test] = k
@@ -280,7 +281,10 @@ class WeightedQuantileEncoder(WeightedTransformer):
         else:
             columns = [
                 Groups(
-                    keys, look_up(raw[k], index_categories(keys), describe_features(self, [k]))
+                    keys,
+                    look_up(
+                        raw[k], index_categories(keys), partial(describe_features, self, [k])
+                    ),
                 )
                 for k, keys in enumerate(given)
             ]
@@ -291,14 +295,14 @@ class WeightedQuantileEncoder(WeightedTransformer):
     def _fit(self, X: Any, y: Any, sample_weight: Any) -> _Rows:
         definitions, leading = define_all(self.statistics)
         rows = self._read(X, y, sample_weight)
-        learned = self._learn(rows, np.arange(len(rows.y)))
+        learned = self._learn(rows, np.arange(len(rows.y), dtype=np.intp))
         self.target_statistics_, tables = learned.overall, learned.tables
         self.__warn_if_flattened(rows, learned)
         self._suffixes = [f"_{d.name}" for d in definitions] if leading else [""]
         self.categories_: list[NDArray[Any]] = []
         self.encodings_: list[Floats] = []
         for (keys, codes), table in zip(rows.columns, tables, strict=True):
-            kept = np.arange(len(keys))
+            kept = np.arange(len(keys), dtype=np.intp)
             if isinstance(self.categories, str):
                 kept = np.flatnonzero(np.bincount(codes[rows.usable]))
             self.categories_.append(keys[kept])
@@ -376,7 +380,7 @@ class WeightedQuantileEncoder(WeightedTransformer):
         raw, n_statistics = self.__categorical(self._table(X, reset=False)), len(self._suffixes)
         out = np.empty((raw[0].shape[0], len(self.encodings_)), precision_of(raw))
         for k, (column, index) in enumerate(zip(raw, self._indexes, strict=True)):
-            places = look_up(column, index, describe_features(self, [k]))
+            places = look_up(column, index, partial(describe_features, self, [k]))
             for j, overall in enumerate(self.target_statistics_, k * n_statistics):
                 out[:, j] = (
                     np.where(places < 0, overall, self.encodings_[j][places])

@@ -78,7 +78,7 @@ class GroupwiseTransformer(ColumnwiseTransformer):
             )
 
     def __statistics_for(self, keys: Column, name: str) -> list[Floats | None]:
-        places = look_up(keys, self._group_places or {}, name)
+        places = look_up(keys, self._group_places or {}, lambda: name)
         return [None if table is None else table[places] for table in self._group_tables]
 
     def _transform_table(self, table: Table) -> Any:

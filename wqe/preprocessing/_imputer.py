@@ -197,7 +197,9 @@ class WeightedQuantileImputer(GroupwiseTransformer):
     def _transform(self, X: Any, statistics: Floats) -> Any:
         (filled, missing), kept = self._fill(X, statistics), ~np.isnan(self.statistics_)
         if not kept.all():
-            names = getattr(self, "feature_names_in_", np.arange(self.n_features_in_))
+            names = getattr(
+                self, "feature_names_in_", np.arange(self.n_features_in_, dtype=np.intp)
+            )
             names = names[self._value_positions()][~kept]
             warn(
                 f"Skipping features without any observed values: {names}; "

@@ -46,7 +46,9 @@ def as_table(x: Floats, times: Times | None, groups: Groups | None) -> Floats:
 
 
 def _digest(table: Floats, position: int) -> int:
-    return int(hash_rows(table, np.arange(position, position + len(table))).sum())
+    return int(
+        hash_rows(table, np.arange(position, position + len(table), dtype=np.intp)).sum()
+    )
 
 
 def _match(rows: Floats, head: Floats, like: Floats) -> Any:
@@ -61,7 +63,7 @@ def _match(rows: Floats, head: Floats, like: Floats) -> Any:
 
 
 def _telling(table: Floats, head: Floats) -> int:
-    starts = np.arange(1, len(table))
+    starts = np.arange(1, len(table), dtype=np.intp)
     for length, row in enumerate(head, 1):
         starts = starts[starts + length <= len(table)]
         starts = starts[_match(table[starts + length - 1], head, row)]

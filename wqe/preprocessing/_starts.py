@@ -60,7 +60,7 @@ class Arrivals:
         positions = (
             0 * places if offsets is None else places + np.repeat(offsets - starts, lengths)
         )
-        sums = np.cumsum(hash_rows(self._table[places], positions))
+        sums = np.cumsum(hash_rows(self._table[places], positions), dtype=np.uint64)
         return np.diff(np.concatenate([np.zeros(1, np.uint64), sums])[bounds_of(lengths)])
 
     def places_of(self, times: list[Any]) -> tuple[Indices, Indices]:

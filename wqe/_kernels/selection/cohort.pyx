@@ -37,6 +37,7 @@ from .source cimport Strided, Survey, better_unit, find_moments, in_unit, item
 
 cdef enum:
     MOST_SLOTS = 16  # each costs a pass over the rows, where the selector searches
+    FEWEST_BETA_ROWS = 24  # that a cohort takes under a Beta method, even with no vectors
 
 # The range of Beta parameters in which the continued fraction is tested.
 cdef double LEAST_PARAMETER = 0.01, MOST_PARAMETERS = 200  # one, and their sum
@@ -73,7 +74,8 @@ cdef class Cohort:
     def __cinit__(self, Selector selector not None, Py_ssize_t stride):
         self.selector, self.plan, self.stride = selector, selector.plan, stride
         if self.plan.options.method in (HD, THD):
-            self.longest = COHORT_ROWS  # any number of slots: the selector calls betainc
+            # The selector would call betainc, so more rows and any number of slots pay.
+            self.longest = min(max(2 * loops().networked, FEWEST_BETA_ROWS), <int>COHORT_ROWS)
         elif self.plan.n_slots <= MOST_SLOTS:
             self.longest = loops().networked
 

@@ -69,8 +69,8 @@ cdef inline Strided lane_of(Matrix matrix, Py_ssize_t lane) noexcept nogil:
 
 cdef inline bint is_interleaved(Matrix matrix) noexcept nogil:
     """Whether reading one lane alone would use little of each cache line it fetches."""
-    cdef double span = matrix.n * fabs(matrix.first.stride)
-    return 0 < fabs(matrix.step) <= sizeof(double) and span > CACHED_BYTES
+    cdef double span = matrix.n * fabs(<double>matrix.first.stride)
+    return 0 < fabs(<double>matrix.step) <= sizeof(double) and span > CACHED_BYTES
 
 
 cdef int copy_bundle(

@@ -3,7 +3,7 @@
 from ..simd.loop_types cimport COHORT_ROWS
 
 cdef enum:
-    MOST_PAIRS = 543  # for 64 rows
+    MOST_PAIRS = 1471  # for 128 rows
 
 cdef uint8_t pairs[(COHORT_ROWS + 1) * 2 * MOST_PAIRS]
 cdef Network networks[COHORT_ROWS + 1]

@@ -4,7 +4,7 @@
 cdef extern from "instruction_sets.h":
     int wqe_find_loops(const Loops**)
 
-cdef const Loops* found[3]
+cdef const Loops* found[4]
 cdef int n_found = wqe_find_loops(found)
 chosen = found[n_found - 1]
 

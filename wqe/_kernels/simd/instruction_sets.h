@@ -1,4 +1,4 @@
-/* The loops that touch every row, in AVX-512, AVX2 and portable C.
+/* The loops that touch every row, in AVX-512, AVX2, SSE2 or NEON, and portable C.
  *
  * Each loop is written once, in a *_loops.h, and compiled here for each instruction set
  * after the few operations that differ between them. SPLIT puts the lanes in a mask
@@ -101,6 +101,11 @@ static const double wqe_steps[2 * WQE_FAN] = {
 #define ADD_ONE_IF(words, m) ((words) + (m))
 #include "all_loops.h"
 
+#if defined(__GNUC__) && (defined(__x86_64__) || defined(__aarch64__))
+#define WQE_TWO_LANES
+#include "two_lanes.h"
+#endif
+
 #if defined(__x86_64__) && defined(__GNUC__)
 #include <immintrin.h>
 
@@ -149,7 +154,7 @@ typedef uint64_t wqe_words8 __attribute__((vector_size(64)));
 #define TARGET WQE_AVX2
 #define LANES 4
 #define RANKED 32
-#define NETWORKED WQE_COHORT_ROWS
+#define NETWORKED 64
 #define VECTOR __m256d
 #define MASK __m256d
 #define LOAD _mm256_loadu_pd
@@ -185,7 +190,7 @@ typedef uint64_t wqe_words8 __attribute__((vector_size(64)));
 #define TARGET WQE_AVX512
 #define LANES 8
 #define RANKED 32
-#define NETWORKED WQE_COHORT_ROWS
+#define NETWORKED 64
 #define VECTOR __m512d
 #define MASK __mmask8
 #define LOAD _mm512_loadu_pd
@@ -220,9 +225,12 @@ typedef uint64_t wqe_words8 __attribute__((vector_size(64)));
 #endif
 
 /* Lists the loops this processor can run, the fastest last, and returns their number. */
-static int wqe_find_loops(const wqe_loops *found[3]) {
+static int wqe_find_loops(const wqe_loops *found[4]) {
     int count = 0;
     found[count++] = &wqe_portable_loops;
+#ifdef WQE_TWO_LANES
+    found[count++] = &wqe_two_lanes_loops;
+#endif
 #if defined(__x86_64__) && defined(__GNUC__)
     for (unsigned bits = 0; bits < 256; bits++) wqe_order_lanes(bits, 8, wqe_split8[bits]);
     for (unsigned bits = 0; bits < 16; bits++) {

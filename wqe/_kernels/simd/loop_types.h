@@ -10,7 +10,7 @@
 #define WQE_SPARE 17     /* how far past its rows a sum over panels may read */
 #define WQE_MAX_RANKED 32
 #define WQE_COHORT 8      /* short samples that are sorted together, */
-#define WQE_COHORT_ROWS 64 /* and the most rows in each */
+#define WQE_COHORT_ROWS 128/* and the most rows in each */
 #define WQE_LEAST_HELD 0.05 /* of a Beta's mass in a window; less is a difference that cancels */
 #define WQE_TERMS 20      /* of a polynomial for the Beta density */
 #define WQE_FAN 16        /* places in a node of the tree */

@@ -12,28 +12,40 @@ TARGET static void NAME(widen)(const float *values, Py_ssize_t n, double *out) {
 /* Totals n >= 1 rows. True if every row is usable: otherwise the totals mean nothing. */
 TARGET static int NAME(total)(const double *x, const double *w, Py_ssize_t n,
                               wqe_totals *out) {
-    VECTOR total = SPLAT(0.0), squares = total;
+    /* Four sums at least: one long sum would lose digits, and wait for each addition. */
+    enum { CHAINS = LANES < 4 ? 4 / LANES : 1 };
+    VECTOR total[CHAINS], squares[CHAINS];
     VECTOR lightest = SPLAT(w[0]), heaviest = lightest;
     VECTOR least = SPLAT(x[0]), greatest = least;
-    unsigned present = EVERY_LANE;
-    for (Py_ssize_t i = 0; i < n; i += LANES) {
-        VECTOR value = READ(x, i, x[0]), weight = READ(w, i, w[0]), term = READ(w, i, 0.0);
-        wqe_prefetch(x + i, WQE_BLOCK * sizeof *x);
-        total = total + term;
-        squares = squares + term * term;
-        lightest = LEAST(lightest, weight);
-        heaviest = GREATEST(heaviest, weight);
-        least = LEAST(least, value);
-        greatest = GREATEST(greatest, value);
-        present &= BITS(EQUAL(value, value));
+    MASK present = EQUAL(least, least);
+    for (int k = 0; k < CHAINS; k++) total[k] = squares[k] = SPLAT(0.0);
+    for (Py_ssize_t start = 0; start < n; start += CHAINS * LANES) {
+        wqe_prefetch(x + start, WQE_BLOCK * sizeof *x);
+        for (int k = 0; k < CHAINS; k++) {
+            const Py_ssize_t i = start + k * LANES;
+            if (k && i >= n) break;
+            VECTOR value = READ(x, i, x[0]), weight = READ(w, i, w[0]), term = READ(w, i, 0.0);
+            total[k] = total[k] + term;
+            squares[k] = squares[k] + term * term;
+            lightest = LEAST(lightest, weight);
+            heaviest = GREATEST(heaviest, weight);
+            least = LEAST(least, value);
+            greatest = GREATEST(greatest, value);
+            present = BOTH(present, EQUAL(value, value));
+        }
     }
-    out->total = SUM_LANES(total);
-    out->squares = SUM_LANES(squares);
+    for (int half = CHAINS / 2; half; half /= 2)
+        for (int k = 0; k < half; k++) {
+            total[k] = total[k] + total[k + half];
+            squares[k] = squares[k] + squares[k + half];
+        }
+    out->total = SUM_LANES(total[0]);
+    out->squares = SUM_LANES(squares[0]);
     out->lightest = NAME(least)(lightest);
     out->heaviest = -NAME(least)(-heaviest);
     out->least = NAME(least)(least);
     out->greatest = -NAME(least)(-greatest);
-    return present == EVERY_LANE && out->lightest > 0 && out->total < INFINITY;
+    return BITS(present) == EVERY_LANE && out->lightest > 0 && out->total < INFINITY;
 }
 
 /* Copies out the rows with a value and a positive weight, and returns their number.

@@ -9,6 +9,10 @@ TARGET WQE_INLINE int NAME(count_at_most)(const double *entries, double x) {
     int j = 4 * ((entries[4] <= x) + (entries[8] <= x) + (entries[12] <= x));
     return j + (entries[j] <= x) + (entries[j + 1] <= x) + (entries[j + 2] <= x) +
            (entries[j + 3] <= x);
+#elif LANES == 2
+    WORDS count = {0, 0};
+    EACH_VECTOR(k) count = ADD_ONE_IF(count, AT_MOST(LOAD(entries + k), SPLAT(x)));
+    return (int)(count[0] + count[1]);
 #else
     unsigned bits = 0;
     EACH_VECTOR(k) bits |= BITS(AT_MOST(LOAD(entries + k), SPLAT(x))) << k;

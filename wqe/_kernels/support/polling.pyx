@@ -56,7 +56,8 @@ cdef int spend(Py_ssize_t work) except -1 nogil:
     if pace.work < WORK_PER_CLOCK or pace.paused:
         return 0
     pace.work, now = 0, <double>clock() / CLOCKS_PER_SEC
-    if 0 <= now - pace.polled < SECONDS_PER_POLL:  # the clock can wrap round
+    # The clock can wrap round. Under MSVC it stays at -1 after 24 days.
+    if 0 < now - pace.polled < SECONDS_PER_POLL:
         return 0
     pace.polled = now
     return poll()
