@@ -3,12 +3,13 @@ PYTHON ?= python3
 BIN := .venv/bin
 KERNELS := $(wildcard $(addprefix wqe/_kernels/*/*.,pyx pxd h))
 
-.PHONY: demo test lint docs bench bench-dask evidence packages sanitize clean
+.PHONY: demo test test-long lint docs bench bench-dask evidence packages arm sanitize clean
 .PRECIOUS: .venv/with-%
 .NOTPARALLEL:
 
 .venv/built: setup.py pyproject.toml $(KERNELS)
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	@echo "Compiling the kernels. This takes a minute or two, and only happens once."
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
@@ -22,7 +23,10 @@ demo: .venv/with-examples
 	$(BIN)/python docs/examples/weighted_search.py
 
 test: .venv/with-test
-	$(BIN)/python -m pytest -q -n auto --maxprocesses 4
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 -m "not long"
+
+test-long: .venv/with-test
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 -m long
 
 lint: .venv/with-test .venv/with-lint
 	$(BIN)/ruff check
@@ -31,6 +35,7 @@ lint: .venv/with-test .venv/with-lint
 	$(BIN)/lint-imports --no-cache
 	bash .ci/cimports
 	$(BIN)/mypy
+	$(BIN)/check-jsonschema --builtin-schema vendor.github-workflows .github/workflows/*.yml
 
 docs: .venv/with-docs
 	$(BIN)/python docs/examples/run_all.py docs/_plots
@@ -54,6 +59,9 @@ evidence: .venv/with-bench
 
 packages:
 	PYTHON=$(PYTHON) bash .ci/packages wheel oldest git checked
+
+arm:
+	bash .ci/arm
 
 sanitize:
 	PYTHON=$(PYTHON) bash .ci/packages sanitized

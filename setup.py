@@ -19,7 +19,6 @@ if MODE not in ("release", "checked", "sanitized"):
     sys.exit(f"WQE_BUILD must be release, checked or sanitized, not {MODE!r}")
 CHECKED = MODE != "release"
 COMPILER = os.environ.get("WQE_COMPILER")
-BUILD = Path(f"build/cython-{MODE}")
 # Cython generates this module for the code that all memoryviews need, which is most of the C.
 SHARED = "wqe._kernels.support._cyutility"
 
@@ -42,8 +41,7 @@ headers = sorted(KERNELS.rglob("*.h"))
 sources = {
     ".".join(source.with_suffix("").parts): source for source in sorted(KERNELS.rglob("*.pyx"))
 }
-sources[SHARED] = BUILD / "wqe/_kernels/support/_cyutility.c"
-sources[SHARED].parent.mkdir(parents=True, exist_ok=True)
+sources[SHARED] = KERNELS / "support/_cyutility.c"
 extensions = [
     Extension(
         name,
@@ -60,7 +58,7 @@ extensions = [
 setup(
     ext_modules=cythonize(
         extensions,
-        build_dir=str(BUILD),
+        build_dir=f"build/cython-{MODE}",
         # A process that is not forked would run this file again.
         nthreads=os.cpu_count() if multiprocessing.get_start_method() == "fork" else 0,
         shared_utility_qualified_name=SHARED,

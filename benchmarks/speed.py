@@ -25,7 +25,7 @@ from threadpoolctl import threadpool_limits
 import wqe
 from benchmarks.neighbours import neighbours
 from benchmarks.peers import check_quantile, fastest_weighted, sample
-from benchmarks.report import faster, print_machine, print_table, race, slower
+from benchmarks.report import duration, faster, print_machine, print_table, race, slower
 from benchmarks.shapes import shapes
 from benchmarks.smoothing import expanding, medians, smoothers
 from tests.assertions import assert_close
@@ -64,11 +64,25 @@ def batch():
     yield slower('`"hd"`', ours[1], '`"hf"`', ours[0])
     yield slower('`"thd"`', ours[2], '`"hf"`', ours[0])
     yield faster('`"hf"`, `n_jobs=2`', threaded, "one thread", ours[0])
-    *others, best = dispatch.instruction_sets()
-    for loops in others:
-        dispatch.use_instruction_set(loops)
-        yield faster(f'`"hf"`, {loops} loops', race(calls[:1], 9)[0], name, peer)
-    dispatch.use_instruction_set(best)
+
+
+def instruction_sets():
+    x, w = sample(N)
+    lanes = x[: N // 10].reshape(-1, 10)
+
+    def with_loops(name, call):
+        dispatch.use_instruction_set(name)
+        call()
+
+    for case, call in {
+        "Median of 10 million": partial(wqe.median, x, w),
+        "100,000 lanes of 10": partial(wqe.median, lanes, w[:10], axis=1),
+        "Smoothed median of 1 million": partial(wqe.smooth, x[: N // 10], half_life=10),
+    }.items():
+        times = race(
+            [partial(with_loops, name, call) for name in dispatch.instruction_sets()], 9
+        )
+        yield case, *(f"{duration(time)}, {times[0] / time:.2f}x" for time in times)
 
 
 def memory():
@@ -261,6 +275,7 @@ METHODS = ['`"hf"`', '`"thd"`', '`"hd"`']
 TABLES = {
     batch: HEADER,
     memory: ["Input", '`"hf"`', '`"hd"`', '`"thd"`'],
+    instruction_sets: ["Case", *dispatch.instruction_sets()],
     shapes: HEADER,
     neighbours: HEADER,
     labelled: HEADER,

@@ -7,6 +7,7 @@ import pytest
 from wqe._kernels.simd import dispatch
 
 QUICK_CASES = 6  # of each test at least, or one in so many
+ALWAYS_WHOLE = {"test_exact_cases.py", "test_stored.py"}
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -14,7 +15,8 @@ def pytest_collection_modifyitems(items):
     """Mark most repetitions of a test with many cases as long. The choice never varies."""
     tests = collections.defaultdict(list)
     for item in items:
-        tests[item.nodeid.partition("[")[0]].append(item)
+        if item.path.name not in ALWAYS_WHOLE:
+            tests[item.nodeid.partition("[")[0]].append(item)
     for cases in tests.values():
         cases.sort(key=lambda item: zlib.crc32(item.name.encode()))
         for item in cases[max(QUICK_CASES, len(cases) // QUICK_CASES) :]:

@@ -104,7 +104,7 @@ def test_a_quantile_of_quantiles_is_labelled_or_refused_as_in_xarray():
         with pytest.raises(ValueError, match="named 'quantile' already"):
             wqe.quantile(wqe.quantile(grid, [0.1, 0.9], dim="t"), q, dim="lat")
         found = wqe.quantile(wqe.quantile(grid, 0.1, dim="t"), q, dim="lat")
-        expected = grid.quantile(0.1, "t").quantile(q, "lat")
+        expected = grid.quantile(0.1, "t", skipna=False).quantile(q, "lat", skipna=False)
         xr.testing.assert_allclose(found, expected, rtol=1e-14, atol=0)
 
 
@@ -113,4 +113,4 @@ def test_a_dataset_and_a_group_by_are_told_to_use_map():
     for parts in grid.to_dataset(name="x"), grid.groupby("k"):
         with pytest.raises(TypeError, match=r"x\.map\(wqe.median, dim=dim\)"):
             wqe.median(parts, dim="t")
-        xr.testing.assert_equal(parts.map(wqe.median, dim="t"), parts.median("t"))
+        xr.testing.assert_equal(parts.map(wqe.median, dim="t"), parts.median("t", skipna=False))

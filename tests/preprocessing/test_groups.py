@@ -14,6 +14,7 @@ import sklearn
 from numpy.testing import assert_array_equal
 from sklearn.base import clone
 from sklearn.linear_model import Ridge
+from sklearn.metrics import make_scorer, r2_score
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 
@@ -197,11 +198,10 @@ def test_a_search_with_routed_weights_finds_that_groups_help(frame):
         imputer = WeightedQuantileImputer(group_column="shop").set_fit_request(
             sample_weight=True
         )
-        model = (
-            Ridge().set_fit_request(sample_weight=True).set_score_request(sample_weight=True)
-        )
+        model = Ridge().set_fit_request(sample_weight=True)
+        scorer = make_scorer(r2_score).set_score_request(sample_weight=True)
         grid = {"weightedquantileimputer__smooth": [np.inf, "auto"]}
-        search = GridSearchCV(make_pipeline(imputer, model), grid)
+        search = GridSearchCV(make_pipeline(imputer, model), grid, scoring=scorer)
         search.fit(frame, y, sample_weight=1 + frame.index.to_numpy() % 3)
         assert search.best_index_ == 1
         scaler = WeightedRobustScaler(group_column="shop").set_inverse_transform_request(
