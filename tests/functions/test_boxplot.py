@@ -86,3 +86,7 @@ def test_a_column_of_lists_is_a_list_of_samples(container):
         wqe.boxplot_stats(container(samples), container(weights)),
         wqe.boxplot_stats(samples, weights),
     )
+
+
+def test_the_mean_of_whole_numbers_is_rounded_once():
+    assert wqe.boxplot_stats([1, 2, 3, 4, 50, -40])[0]["mean"] == 20 / 6

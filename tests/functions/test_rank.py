@@ -118,3 +118,7 @@ def test_a_few_points_in_a_long_sample_are_ranked_as_many_are(values, weights):
     assert_close(wqe.rank(x, w, at=few), expected, rtol=1e-14, atol=0)
     table = wqe.rank(np.c_[x, x], w, at=np.c_[few], axis=0)
     assert_close(table, np.c_[expected, expected], rtol=1e-14, atol=0)
+
+
+def test_one_number_is_a_sample():
+    assert (wqe.rank(5), wqe.rank(5, at=[1, 9]).tolist()) == (0.5, [0, 1])

@@ -32,8 +32,12 @@ class GroupedRows:
         self.pairs[:, 0], self.pairs[:, 1] = x[self.order], weights[self.order]
         self.x, w = self.pairs.T
         self.codes = usable.codes[self.order]
-        scaled = w / self.reduce(np.maximum, w)[self.codes]
-        self.shares = scaled / self.reduce(np.add, scaled)[self.codes]
+        self._scaled = w / self.reduce(np.maximum, w)[self.codes]
+        self._totals = self.reduce(np.add, self._scaled)
+        self.shares = self._scaled / self._totals[self.codes]
+
+    def means(self) -> Floats:
+        return self.reduce(np.add, self.x * self._scaled) / self._totals
 
     def reduce(self, function: np.ufunc, values: NDArray[Any]) -> Floats:
         """The reduction of each group's values, or NaN if it has none."""

@@ -110,7 +110,7 @@ def _find_boxes(
     bounds = group_bounds(codes[outside], len(q1))
     fliers = x[outside[group_order(codes[outside], bounds)]]
     return {
-        "mean": rows.reduce(np.add, x * rows.shares),
+        "mean": rows.means(),
         "iqr": iqr,
         "cilo": median - notch,
         "cihi": median + notch,

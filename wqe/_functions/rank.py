@@ -122,7 +122,8 @@ def rank(
             raise TypeError("x and at must both hold durations, or both numbers")
         if len(axes) < values.ndim:
             check_same_columns(x, at, "at")
-        points, shape = _beside(points, values.shape, axes)
+        axes = axes if values.ndim else (0,)
+        points, shape = _beside(points, values.shape or (1,), axes)
         wanted = as_lanes(points, axes)
         ranks, ranked = rank_points(lanes, lane_weights, groups, wanted), ~np.isnan(wanted)
         leading = () if groups is None else (len(groups.keys),)

@@ -64,7 +64,7 @@ class GroupwiseTransformer(ColumnwiseTransformer):
     def _check_container(self, X: Any, reset: bool | None) -> None:
         has_groups = self._group_places is not None
         if reset:
-            has_groups = later(self, "group_column") not in (None, [], ())
+            has_groups = later(self, "group_column") is not None
         if has_groups and scipy.sparse.issparse(X):
             raise TypeError(
                 "sparse input is not supported with group_column; pass X.toarray(), or leave "
