@@ -78,6 +78,8 @@ def expected_failures(estimator):
         pass  # the check has no gap to fill, and encodes only categories of one value
     elif estimator.ess == "kish":
         reason = "Kish's size of integer weights is not the number of repeated rows"
+    elif getattr(estimator, "group_column", None) is not None:
+        pass  # every release accepts its refusal of sparse input
     elif getattr(estimator, "with_centering", False) and sklearn.__version__ == "1.6.0":
         failures["check_sample_weight_equivalence_on_sparse_data"] = (
             "this release runs the check although the tags refuse sparse input"
@@ -86,7 +88,7 @@ def expected_failures(estimator):
         refused = ["check_dtype_object"]
         takes_nan = estimator.__sklearn_tags__().input_tags.allow_nan
         refused += ["check_estimators_pickle" if takes_nan else "check_estimators_nan_inf"]
-        failures = dict.fromkeys(refused, "the check spoils a time, which has its own error")
+        failures |= dict.fromkeys(refused, "the check spoils a time, which has its own error")
         if isinstance(estimator, WeightedQuantileTransformer):
             reason = "decayed counts do not limit the number of knots as their rows do"
     if reason:
