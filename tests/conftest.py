@@ -1,4 +1,5 @@
 import collections
+import os
 import sys
 import zlib
 
@@ -6,7 +7,8 @@ import pytest
 
 from wqe._kernels.simd import dispatch
 
-QUICK_CASES = 6  # of each test at least, or one in so many
+# A quick run has this many cases of each test at least, and a tenth of any more.
+QUICK_CASES = int(os.environ.get("WQE_QUICK_CASES", "2"))
 ALWAYS_WHOLE = {"test_exact_cases.py", "test_stored.py"}
 
 
@@ -19,7 +21,7 @@ def pytest_collection_modifyitems(items):
             tests[item.nodeid.partition("[")[0]].append(item)
     for cases in tests.values():
         cases.sort(key=lambda item: zlib.crc32(item.name.encode()))
-        for item in cases[max(QUICK_CASES, len(cases) // QUICK_CASES) :]:
+        for item in cases[max(QUICK_CASES, len(cases) // 10) :]:
             item.add_marker(pytest.mark.long)
 
 
