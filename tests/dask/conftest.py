@@ -11,6 +11,6 @@ def _synchronous():
 @pytest.fixture
 def small_tasks(monkeypatch):
     """Make small data take the paths that billions of rows take."""
-    monkeypatch.setattr("wqe._dask.reduce.SAMPLE_SIZE", 16)
-    monkeypatch.setattr("wqe._dask.reduce.EDGE_BUDGET", 64)
-    monkeypatch.setattr("wqe._dask.reduce.TASK_ROWS", 300)
+    monkeypatch.setattr("wqe._dask.passes.SAMPLE_SIZE", 16)
+    monkeypatch.setattr("wqe._dask.passes.EDGE_BUDGET", 64)
+    monkeypatch.setattr("wqe._dask.passes.TASK_ROWS", 300)

@@ -227,7 +227,7 @@ def test_missing_values():
 
 @each_method
 def test_at_most_four_passes_for_all_columns_and_probabilities(monkeypatch, options):
-    monkeypatch.setattr("wqe._dask.reduce.TASK_ROWS", 5000)
+    monkeypatch.setattr("wqe._dask.passes.TASK_ROWS", 5000)
     reads = collections.Counter()
 
     def load(block_id):

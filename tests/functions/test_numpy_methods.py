@@ -66,8 +66,8 @@ def test_steps_equal_scikit_learn(method):
 @pytest.mark.parametrize("method", STEPS)
 @pytest.mark.parametrize("scale", [1, 0.1])
 def test_steps_on_dask(method, scale, monkeypatch):
-    monkeypatch.setattr("wqe._dask.reduce.TASK_ROWS", 7)
-    monkeypatch.setattr("wqe._dask.reduce.SAMPLE_SIZE", 64)
+    monkeypatch.setattr("wqe._dask.passes.TASK_ROWS", 7)
+    monkeypatch.setattr("wqe._dask.passes.SAMPLE_SIZE", 64)
     x = np.random.default_rng(2).permutation(400).astype(float)
     w, q = (1 + x % 2) * scale, np.arange(101) / 100
     found = wqe.quantile(da.from_array(x, 150), q, w, method=method)

@@ -84,13 +84,9 @@ def expected_failures(estimator):
         failures["check_sample_weight_equivalence_on_sparse_data"] = (
             "this release runs the check although the tags refuse sparse input"
         )
-    if getattr(estimator, "time_column", None) is not None and estimator.half_life:
-        refused = ["check_dtype_object"]
-        takes_nan = estimator.__sklearn_tags__().input_tags.allow_nan
-        refused += ["check_estimators_pickle" if takes_nan else "check_estimators_nan_inf"]
-        failures |= dict.fromkeys(refused, "the check spoils a time, which has its own error")
-        if isinstance(estimator, WeightedQuantileTransformer):
-            reason = "decayed counts do not limit the number of knots as their rows do"
+    is_dated = getattr(estimator, "time_column", None) is not None and estimator.half_life
+    if is_dated and estimator.__sklearn_tags__().input_tags.allow_nan:
+        failures["check_estimators_pickle"] = "it puts NaN among the times, which is an error"
     if reason:
         takes_sparse = isinstance(estimator, WeightedRobustScaler | WeightedQuantileTransformer)
         for form in ["dense", "sparse"][: 1 + takes_sparse]:

@@ -21,6 +21,8 @@ from sklearn.pipeline import make_pipeline
 from tests.assertions import assert_close
 from tests.catalogue import each_option
 from tests.preprocessing.test_common import each
+from wqe._engine import shrinkage
+from wqe._inputs.keys import Groups
 from wqe.preprocessing import (
     WeightedQuantileEncoder,
     WeightedQuantileImputer,
@@ -112,6 +114,42 @@ def test_a_group_that_shows_no_spread_borrows_one(method, own):
     for rule in "quantiles", "iqr", "mad":
         clip = WeightedWinsorizer(group_column=0, rule=rule, method=method).fit(X)
         assert clip.transform([[99, 480], [99, 520]]).ravel().tolist() == [480, 520]
+
+
+@pytest.mark.parametrize("smooth", [1e-9, 1, 50])
+def test_a_large_tied_group_never_gets_a_scale_near_zero(smooth):
+    X = np.c_[np.arange(4000) // 1000, np.r_[np.arange(3000.0), [7] * 1000]]
+    scaler = WeightedRobustScaler(group_column=0, smooth=smooth).fit(X)
+    step = np.diff(scaler.transform([[3, 7], [3, 8]])[:, 0])
+    assert_close(1 / step, scaler.scale_, rtol=1e-9, atol=0)
+
+
+@pytest.mark.parametrize(
+    "kind", ["continuous", "counts", "mostly zeros", "gaps and infinities"]
+)
+@pytest.mark.parametrize("n_groups", [20, 20_000])
+def test_a_long_column_gets_nearly_the_shrinkage_of_its_exact_ranks(
+    kind, n_groups, monkeypatch
+):
+    rng = np.random.default_rng(0)
+    keys, w = rng.integers(-1, n_groups, 80_000), rng.lognormal(size=80_000) * 1e300
+    x = rng.lognormal(rng.normal(size=n_groups)[keys] / 2, 1 + keys % 2)
+    if kind == "gaps and infinities":
+        x[::9], x[1::99], w[::18], w[2::7] = np.nan, np.inf, np.nan, 0
+    elif kind != "continuous":
+        x = x.round() * (kind == "counts" or x > 4)
+    groups = Groups(np.empty(n_groups), keys)
+    sizes = np.bincount(keys + 1, ~np.isnan(x) & (w > 0))[None, 1:]
+    sizes[sizes == 0] = np.nan
+    coarse = shrinkage.column_priors(x[None], w, groups, sizes)
+    order = rng.permutation(80_000)
+    shuffled = Groups(groups.keys, keys[order])
+    again = shrinkage.column_priors(x[None, order], w[order], shuffled, sizes)
+    monkeypatch.setattr(shrinkage, "COARSE_FROM", 10**9)
+    exact = shrinkage.column_priors(x[None], w, groups, sizes)
+    assert np.isfinite(exact).all() and (coarse != exact).all()
+    assert_close(coarse, exact, rtol=0.01, atol=0)
+    assert_close(again, coarse, rtol=1e-11, atol=0)
 
 
 def test_groups_that_differ_only_in_spread_get_their_own():

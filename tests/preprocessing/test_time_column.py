@@ -14,7 +14,11 @@ from sklearn.base import clone
 
 from tests.assertions import assert_close
 from tests.preprocessing.test_common import COLUMNWISE, ORDERLESS, each
-from wqe.preprocessing import WeightedQuantileImputer, WeightedRobustScaler
+from wqe.preprocessing import (
+    WeightedQuantileImputer,
+    WeightedQuantileTransformer,
+    WeightedRobustScaler,
+)
 
 RNG = np.random.default_rng(0)
 DAYS = RNG.integers(0, 90, 200)
@@ -48,14 +52,14 @@ def timed(transformer, **parameters):
     ],
 )
 def test_ages_count_from_the_latest_time(transformer, ess, X, parameters):
-    fitted, plain = (
-        timed(transformer, ess=ess, **parameters),
-        clone(transformer).set_params(ess=ess),
-    )
-    found, expected = (
-        fitted.fit_transform(X, Y, WEIGHTS),
-        plain.fit_transform(VALUES, Y, DECAYED),
-    )
+    plain = clone(transformer).set_params(ess=ess)
+    if hasattr(
+        plain, "n_quantiles"
+    ):  # as counts, the two weights would allow different numbers
+        plain.set_params(n_quantiles=200)
+    fitted = timed(plain, **parameters)
+    found = fitted.fit_transform(X, Y, WEIGHTS)
+    expected = plain.fit_transform(VALUES, Y, DECAYED)
     assert_close(found, expected, rtol=1e-11, atol=1e-13)
     fitted = pickle.loads(pickle.dumps(fitted))
     assert_close(fitted.transform(X), plain.transform(VALUES), rtol=1e-11, atol=1e-13)
@@ -109,6 +113,16 @@ def test_dask_equals_memory(transformer, weights):
         expected = timed(transformer, **parameters).fit_transform(X, sample_weight=w)
         assert found.values.dtype == expected.dtype if X is single else found.dtype == float
         assert_close(found.compute(), expected, rtol=1e-9, atol=1e-12)
+
+
+@pytest.mark.parametrize("container", [pd.DataFrame, lambda X: dd.from_pandas(X, 3)])
+def test_dated_counts_equal_repeated_rows(container):
+    counts = np.arange(200) % 4
+    counted = timed(WeightedQuantileTransformer(ess="sum"))
+    repeated = clone(counted).fit(FRAME.loc[FRAME.index.repeat(counts)])
+    counted.fit(container(FRAME), sample_weight=counts)
+    assert counted.n_quantiles_ == repeated.n_quantiles_ == 300
+    assert_close(counted.quantiles_, repeated.quantiles_, rtol=1e-9, atol=1e-12)
 
 
 def test_sparse_input_and_groups():

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wqe._dask.buckets import Buckets
-from wqe._dask.survey import lanes
+from wqe._dask.census import lanes
 from wqe._engine.options import STEP_METHODS
 from wqe._engine.requests import Request
 from wqe._inputs.arrays import Floats

@@ -12,9 +12,9 @@ from wqe._inputs.containers.reader import read
 from wqe._inputs.durations import check_half_life
 from wqe._inputs.layout import Layout
 from wqe._inputs.times import ROWS, Times, check_same_kind
+from wqe._inputs.weights import total_weight
 
 _NAME = "time_column, within one of its chunks,"
-_End = tuple[float, str] | None  # the latest time and its kind, if there is one
 
 
 def _times(block: Any, layout: Layout | None) -> Times | None:
@@ -38,25 +38,42 @@ def by_rows(half_life: Any, x: Blocks, weights: Blocks | None) -> list[Recency]:
     return [Recency(half_life, int(n)) for n in later]
 
 
-def _end_of(block: Any, weights: Any, name: str, layout: Layout) -> _End:
+class _Span(NamedTuple):
+    """What is known of some blocks before they are weighed."""
+
+    latest: float
+    kind: str
+    total: float  # of their weights, if they have any
+
+
+def _span_of(block: Any, weights: Any, name: str, layout: Layout) -> _Span | None:
     times = _times(block, layout)
     assert times is not None
     w = None if weights is None else read_pair(block, weights, name, layout=layout)[1]
     latest = latest_time(times, w)
-    return None if latest is None else (latest, times.kind)
+    if latest is None:
+        return None
+    return _Span(latest, times.kind, 0 if w is None else total_weight(w))
 
 
-def _last(ends: Iterable[_End]) -> _End:
-    found = [end for end in ends if end is not None]
-    for _, kind in found:
-        check_same_kind(found[0][1], kind, "time_column")
-    return max(found, default=None)
+def _join(spans: Iterable[_Span | None]) -> _Span | None:
+    found = [span for span in spans if span is not None]
+    if not found:
+        return None
+    for span in found:
+        check_same_kind(found[0].kind, span.kind, "time_column")
+    latest = max(span.latest for span in found)
+    return _Span(latest, found[0].kind, sum(span.total for span in found))
 
 
 def by_times(
     half_life: Any, x: Blocks, weights: list[Any], name: str, layout: Layout
-) -> list[Recency]:
-    """It takes a pass to find the latest time. `weights` has a block for each of x."""
+) -> tuple[list[Recency], float]:
+    """The recency of each block, and the total of any weights before they decay.
+
+    It takes a pass to find the latest time. `weights` has a block for each of x.
+    """
     pairs = zip(x.blocks, weights, strict=True)
-    latest, kind = fold(_last, [task(_end_of, *p, name, layout) for p in pairs]) or (0, None)
-    return [Recency(check_half_life(half_life, kind), latest)] * len(x.blocks)
+    span = fold(_join, [task(_span_of, block, own, name, layout) for block, own in pairs])
+    latest, kind, total = span or (0, None, 0)
+    return [Recency(check_half_life(half_life, kind), latest)] * len(x.blocks), total

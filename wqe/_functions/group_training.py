@@ -7,14 +7,12 @@ import numpy as np
 
 from wqe._engine.groups import batch_width, reduce_columns_by_group
 from wqe._engine.options import Options
-from wqe._engine.ranks import ascending, by_group
 from wqe._engine.requests import request_statistics
-from wqe._engine.shrinkage import prior_size, trust_in, trust_in_spread
+from wqe._engine.shrinkage import column_priors, trust_in, trust_in_spread
 from wqe._engine.statistics import Definition
 from wqe._engine.threads import Threads
 from wqe._inputs.arrays import Floats, Mask, Numbers
-from wqe._inputs.keys import Groups, one_group, side_by_side
-from wqe._kernels.columns.ranks import rank_sorted
+from wqe._inputs.keys import Groups
 
 
 class GroupTraining:
@@ -49,42 +47,23 @@ class GroupTraining:
         """As `estimate` under the default method, which keeps ties exact."""
         return self._reduce(definitions, self.options._replace(method="hf", type=7))
 
-    def _priors(self, columns: slice, of_spread: bool) -> Floats:
-        """What "auto" means in some columns: a row for their centres, and one for spreads.
-
-        Groups that share a centre can still differ in how far their ranks lie from the middle.
-        """
-        x, sizes = self._columns[columns].astype(np.float64).ravel(), self._sizes[columns]
-        count, n = len(sizes), self._columns.shape[1]
-        rows, bounds = by_group(
-            ascending(x), side_by_side(one_group(n), count) if count > 1 else None
-        )
-        w = np.ones(len(rows))
-        if self._weights is not None:
-            w = np.tile(self._weights, count).take(rows).astype(np.float64)
-            w /= w.max(initial=0) or 1
-        ranks, codes = (
-            rank_sorted(x.take(rows), w, bounds),
-            side_by_side(self.groups, count).codes.take(rows),
-        )
-        centre = prior_size(ranks, w, codes, sizes)
-        spread = prior_size(np.abs(ranks - 0.5), w, codes, sizes) if of_spread else np.inf
-        return np.array([centre, np.minimum(centre, spread)])
-
-    def trusts(self, of_spread: bool) -> tuple[Floats, Floats]:
+    def trusts(self) -> tuple[Floats, Floats]:
         """After an estimate: what a group's own centre counts for, and its own spread."""
-        priors = np.full((2, len(self._columns)), self.prior or 0.0)
-        width = batch_width(*self._columns.shape)
+        n_columns, n_rows = self._columns.shape
+        priors = np.full((2, n_columns), self.prior or 0.0)
+        width = batch_width(n_columns, n_rows)
+        weights = np.broadcast_to(1.0, n_rows) if self._weights is None else self._weights
 
         def task(index: int) -> None:
-            columns = slice(index * width, (index + 1) * width)
-            priors[:, columns] = self._priors(columns, of_spread)
+            own = slice(index * width, (index + 1) * width)
+            priors[:, own] = column_priors(
+                self._columns[own], weights, self.groups, self._sizes[own]
+            )
 
         if self.prior is None:
-            self._threads.run(task, math.ceil(len(self._columns) / width))
-        return trust_in(self._sizes, priors[0, :, None]), trust_in(
-            self._sizes, priors[1, :, None]
-        )
+            self._threads.run(task, math.ceil(n_columns / width))
+        for_centre, for_spread = priors[0, :, None], priors.min(axis=0)[:, None]
+        return trust_in(self._sizes, for_centre), trust_in(self._sizes, for_spread)
 
     def spread_shown(self, is_zero: Mask) -> Floats:
         """A factor on the trust in a spread. Under "auto", few rows or ties show none."""

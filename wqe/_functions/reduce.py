@@ -97,7 +97,7 @@ def _reduce(
     request, nan_policy = reduction.request, reduction.nan_policy
     threads = Threads(reduction.n_jobs)
     if is_dask(x):
-        from wqe._dask.reduce import reduce_collection
+        from wqe._dask.passes import reduce_collection
 
         are_durations = not request.with_errors and holds_durations(x)
         out, findings, shape, axes = reduce_collection(

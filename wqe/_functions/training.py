@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 import scipy.sparse
@@ -24,8 +24,11 @@ from wqe._inputs.labels import Pairing
 from wqe._inputs.layout import Layout
 from wqe._inputs.libraries import is_dask
 from wqe._inputs.sparse import as_canonical_csc
-from wqe._inputs.weights import read_sample_weight
+from wqe._inputs.weights import read_sample_weight, total_weight
 from wqe._kernels.selection.selector import Finding
+
+if TYPE_CHECKING:
+    from wqe._dask.passes import ChunkedColumns
 
 _BYTES_PER_LEVEL = 1000  # of bookkeeping, beside the results
 
@@ -36,6 +39,10 @@ class Table(NamedTuple):
     values: Any  # a matrix of floats
     layout: Layout | None = None  # unless all the columns are values
     whole: Any = None  # what the layout applies to
+
+
+_Read: TypeAlias = Callable[[Any], Table]
+_Prepare: TypeAlias = Callable[[Any], Any] | None
 
 
 class Training:
@@ -50,8 +57,8 @@ class Training:
         self,
         X: Any,
         sample_weight: Any,
-        read: Callable[[Any], Table],
-        prepare: Callable[[Any], Any] | None,
+        read: _Read,
+        prepare: _Prepare,
         options: Options,
         half_life: Any,
         threads: Threads,
@@ -59,26 +66,39 @@ class Training:
         self.options, self._threads = options, threads
         if half_life is not None:
             check_half_life(half_life, None)
-        self._chunked, self.is_sparse = None, False
+        self._chunked: ChunkedColumns | None = None
+        self.is_sparse = False
         if is_dask(X):
-            from wqe._dask.reduce import ChunkedColumns
-            from wqe._dask.transform import constant_weights, stand_in
+            self._read_chunks(X, sample_weight, read, prepare, half_life)
+        else:
+            self._read_whole(X, sample_weight, read, prepare, half_life)
 
-            self._table = read(stand_in(X))
-            self.n_columns = self._table.values.shape[1]
-            if is_number(sample_weight):
-                sample_weight = constant_weights(X, sample_weight)
-            self._chunked = ChunkedColumns(
-                *(request_statistics([], self.options), X, sample_weight),
-                flat=False,
-                half_life=half_life,
-                layout=self._table.layout,
-                name="sample_weight",
-                prepare=prepare,
-            )
-            if not self._chunked.survey.n_rows:
-                raise ValueError("X has no rows; at least one is required")
-            return
+    def _read_chunks(
+        self, X: Any, sample_weight: Any, read: _Read, prepare: _Prepare, half_life: Any
+    ) -> None:
+        from wqe._dask.passes import ChunkedColumns
+        from wqe._dask.transform import constant_weights, stand_in
+
+        self._table = read(stand_in(X))
+        self.n_columns = self._table.values.shape[1]
+        if is_number(sample_weight):
+            sample_weight = constant_weights(X, sample_weight)
+        self._chunked = ChunkedColumns(
+            request_statistics([], self.options),
+            X,
+            sample_weight,
+            flat=False,
+            half_life=half_life,
+            layout=self._table.layout,
+            name="sample_weight",
+            prepare=prepare,
+        )
+        if not self._chunked.census.n_rows:
+            raise ValueError("X has no rows; at least one is required")
+
+    def _read_whole(
+        self, X: Any, sample_weight: Any, read: _Read, prepare: _Prepare, half_life: Any
+    ) -> None:
         self._table = read(X)
         self._X, layout, whole = self._table
         self.is_sparse = scipy.sparse.issparse(self._X)
@@ -87,13 +107,13 @@ class Training:
         if prepare is not None:
             self._X = prepare(self._X)
         n, self.n_columns = self._X.shape
-        sample_weight = Pairing(X, "X", ignore_default=True).rows(
-            sample_weight, "sample_weight"
-        )
-        self._weights = read_sample_weight(sample_weight, self._X)
+        pairing = Pairing(X, "X", ignore_default=True)
+        given = read_sample_weight(pairing.rows(sample_weight, "sample_weight"), self._X)
+        self._weights, self._dated_counts = given, None
         if half_life is not None:
             times = layout and layout.times_of(whole)
-            self._weights = with_half_life(self._weights, n, times, half_life)
+            self._weights = with_half_life(given, n, times, half_life)
+            self._dated_counts = None if times is None else given
 
     def by_group(self, prior: float | None) -> GroupTraining | None:
         """The same rows in the groups of their keys, if they have any."""
@@ -104,18 +124,19 @@ class Training:
         return GroupTraining(self._X, self._weights, groups, self.options, self._threads, prior)
 
     def count_rows(self) -> float:
-        """How many rows there are: absent ones left out, and counts repeated."""
+        """How many rows there are: absent ones left out, and counts repeated.
+
+        Repeats of a row would share its time, so decay by time does not lower their number.
+        """
         if self._chunked:
-            count, total = (
-                self._chunked.survey.n_weighted,
-                self._chunked.survey.row_total,
-            )
+            census = self._chunked.census
+            count, total = census.n_weighted, max(census.row_total, self._chunked.dated_total)
         elif self._weights is None:
             return self._X.shape[0]
         else:
-            positive = self._weights[self._weights > 0]
-            with np.errstate(over="ignore"):
-                count, total = len(positive), positive.sum(dtype=np.float64)
+            count = int(np.count_nonzero(self._weights > 0))
+            counts = self._weights if self._dated_counts is None else self._dated_counts
+            total = total_weight(counts)
         return max(count, total) if self.options.ess == "sum" else count
 
     def check_room(self, name: str, n_levels: int) -> None:

@@ -100,6 +100,12 @@ def find_bad_weight(x: Any, weights: Numbers) -> tuple[str, tuple[int, ...]] | N
     return cause, position
 
 
+def total_weight(weights: Numbers) -> float:
+    """That of the positive ones, which may be infinite."""
+    with np.errstate(over="ignore"):
+        return float(weights[weights > 0].sum(dtype=np.float64))
+
+
 def bad_weight_error(name: str, cause: str, position: tuple[int, ...]) -> ValueError:
     return ValueError(
         f"{name} must be finite and non-negative, but the one at "

@@ -164,7 +164,7 @@ class WeightedQuantileImputer(GroupwiseTransformer):
 
     def _fit_groups(self, groups: GroupTraining) -> list[Floats | None]:
         (own,) = groups.estimate([self._check_parameters()])
-        return [shrink(own, self.statistics_, groups.trusts(of_spread=False)[0])]
+        return [shrink(own, self.statistics_, groups.trusts()[0])]
 
     @computed
     def indicator_(self) -> Any:

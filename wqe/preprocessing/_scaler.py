@@ -154,12 +154,14 @@ class WeightedRobustScaler(GroupwiseTransformer):
         if self.center_ is None and self.scale_ is None:
             return [None, None]
         centers, scales, is_zero = self.__estimate(groups)
-        center_trust, trust = groups.trusts(of_spread=self.with_scaling)
+        center_trust, trust = groups.trusts()
         center = None if self.center_ is None else shrink(centers, self.center_, center_trust)
         if self.scale_ is None:
             return [center, None]
         trust *= groups.spread_shown(is_zero)
-        own = np.where(is_zero, trust == 1, scales) / self.__normal_scale()
+        if groups.prior != 0:  # a blend with a scale of zero could come near to zero
+            trust[is_zero] = 0
+        own = np.where(is_zero, 1.0, scales) / self.__normal_scale()
         return [center, shrink(own, self.scale_, trust)]
 
     def _writable(self, X: Any) -> Any:

@@ -138,7 +138,7 @@ class WeightedWinsorizer(GroupwiseTransformer):
     def _fit_groups(self, groups: GroupTraining) -> list[Floats | None]:
         own_lower, own_upper = self.__limits(groups.estimate)
         shown = groups.spread_shown(self.__are_closed(groups, own_lower, own_upper))
-        _, trust = groups.trusts(of_spread=True)
+        _, trust = groups.trusts()
         lower, upper = (
             shrink(own_lower, self.lower_, trust),
             shrink(own_upper, self.upper_, trust),

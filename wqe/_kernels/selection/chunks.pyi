@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 
 from wqe._kernels.formula.plan import Plan
 
-def survey_chunk(
+def count_chunk(
     plan: Plan, x: NDArray[Any], weights: NDArray[Any] | None, size: int
 ) -> tuple[int, dict[str, float], NDArray[np.float64]]: ...
 def merge_moments(

@@ -28,8 +28,8 @@ from .selector cimport COUNTS, findings_of
 from .source cimport (
     Block,
     Source,
-    Survey,
-    empty_survey,
+    Census,
+    empty_census,
     find_moments,
     has_whole_weights,
     read_block,
@@ -40,14 +40,14 @@ cdef enum:
     DRAWS_PER_ROW = 4  # at most, so that a short chunk's heavy rows still repeat
 
 
-cdef int note_totals(const Source* source, void* totals, Survey* survey) except -1 nogil:
+cdef int note_totals(const Source* source, void* totals, Census* census) except -1 nogil:
     """A `Pass` that writes the weight up to the end of each block."""
     cdef Block block
     cdef Py_ssize_t k
-    survey[0] = empty_survey()
+    census[0] = empty_census()
     for k in range(count_blocks(source.n, BLOCK)):
-        read_block(source, k * BLOCK, &block, survey)
-        (<double*>totals)[k] = survey.total.value
+        read_block(source, k * BLOCK, &block, census)
+        (<double*>totals)[k] = census.total.value
     return 0
 
 
@@ -56,7 +56,7 @@ cdef int draw_by_weight(
 ) except -1 nogil:
     """Fill `out` with a systematic sample, reading only the blocks that it falls in."""
     cdef Py_ssize_t k, i = 0, index = 0, loaded = -1, last = count_blocks(source.n, BLOCK) - 1
-    cdef Survey ignored = empty_survey()
+    cdef Census ignored = empty_census()
     cdef Block block
     cdef double point, passed = 0
     for k in range(out.shape[0]):
@@ -75,7 +75,7 @@ cdef int draw_by_weight(
     return 0
 
 
-def survey_chunk(Plan plan not None, x, weights, Py_ssize_t size):
+def count_chunk(Plan plan not None, x, weights, Py_ssize_t size):
     """The findings of a chunk, the `Moments` of its usable weights as a dict, and at most
     `size` of its values, drawn with chances in proportion to weight.
 
@@ -85,15 +85,15 @@ def survey_chunk(Plan plan not None, x, weights, Py_ssize_t size):
     cdef double[::1] totals = np.empty(count_blocks(source.n, BLOCK) + 1), sample = np.empty(0)
     cdef Ess ess = plan.options.ess
     cdef Moments moments = Moments(0, 0, 0, 0, 0)
-    cdef Survey survey
+    cdef Census census
     with nogil:
-        if read_scaled(&source, ess, note_totals, &totals[0], &survey):
-            find_moments(&source, &survey, ess, &moments)
+        if read_scaled(&source, ess, note_totals, &totals[0], &census):
+            find_moments(&source, &census, ess, &moments)
             with gil:
-                sample = np.empty(min(size, DRAWS_PER_ROW * survey.count))
+                sample = np.empty(min(size, DRAWS_PER_ROW * census.count))
             draw_by_weight(&source, totals, sample)
-    findings = findings_of(&survey, ess, source.unit)
-    if plan.least_tail < 1 and not survey.invalid and has_whole_weights(&source):
+    findings = findings_of(&census, ess, source.unit)
+    if plan.least_tail < 1 and not census.invalid and has_whole_weights(&source):
         findings |= COUNTS
     return findings, scaled_moments(moments, source.unit), sample.base
 
@@ -162,7 +162,7 @@ cdef class Reader:
 
         The others go to the first and last of `tallies`, unless that is NULL.
         """
-        cdef Survey ignored = empty_survey()
+        cdef Census ignored = empty_census()
         cdef Block* block = &self.block
         cdef double x[SEARCHES]
         cdef Py_ssize_t i, k, n, n_edges = edges.shape[0]

@@ -2,7 +2,7 @@ cimport cython
 
 from ..formula.effective_size cimport Size
 from ..formula.plan cimport Plan
-from ..simd.loop_types cimport COHORT, CohortRows, CohortSurvey
+from ..simd.loop_types cimport COHORT, CohortRows, CohortCensus
 from .selector cimport Selector
 from .source cimport Source
 
@@ -24,7 +24,7 @@ cdef class Cohort:
     cdef int n_jobs
     cdef void* memory
     cdef CohortRows* rows
-    cdef CohortSurvey survey
+    cdef CohortCensus census
     cdef Size sizes[COHORT]
     cdef double* estimates  # the plan's slots, for one sample after another
     cdef unsigned declined  # a bit for each sample that is left to the selector

@@ -33,7 +33,7 @@ from ..support.polling cimport SPECIAL_CALL, spend
 from ..support.sums cimport Sum
 from .networks cimport Network, network_for
 from .selector cimport EMPTY, INVALID, find_counts, findings_of
-from .source cimport Strided, Survey, better_unit, find_moments, in_unit, item
+from .source cimport Strided, Census, better_unit, find_moments, in_unit, item
 
 cdef enum:
     MOST_SLOTS = 16  # each costs a pass over the rows, where the selector searches
@@ -44,9 +44,9 @@ cdef double LEAST_PARAMETER = 0.01, MOST_PARAMETERS = 200  # one, and their sum
 cdef double SURELY_BEFORE = 1 - 1e-9  # of a step's position: no rounding reaches so far
 
 
-cdef inline Survey survey_of(const CohortSurvey* all, int k) noexcept nogil:
+cdef inline Census census_of(const CohortCensus* all, int k) noexcept nogil:
     """That of one sample, without its extremes."""
-    return Survey(
+    return Census(
         <Py_ssize_t>all.count[k], Sum(all.total[k], 0), Sum(all.squares[k], 0),
         all.lightest[k], all.heaviest[k], NAN, NAN, all.missing >> k & 1, False,
     )
@@ -135,36 +135,36 @@ cdef class Cohort:
             copy_lane(source.w, source.n, &rows.w[0][k])
 
     cdef int find_sizes(self) except -1 nogil:
-        """Survey the samples, in a better unit of weight where there is one, and find n*."""
+        """Count the samples, in a better unit of weight where there is one, and find n*."""
         cdef Ess ess = self.plan.options.ess
         cdef bint rescaled = False
         cdef Source source
-        cdef Survey survey
+        cdef Census census
         cdef Moments moments
         cdef double units[COHORT]
         cdef int i, k
-        loops().survey_cohort(self.rows, &self.survey)
-        cdef unsigned missing = self.survey.missing
-        self.declined = self.survey.invalid
+        loops().count_cohort(self.rows, &self.census)
+        cdef unsigned missing = self.census.missing
+        self.declined = self.census.invalid
         for k in range(self.n_jobs):
-            survey = survey_of(&self.survey, k)
-            self.declined |= <unsigned>(survey.count == 0) << k
-            units[k] = 1 if self.declined >> k & 1 else better_unit(&survey, ess)
+            census = census_of(&self.census, k)
+            self.declined |= <unsigned>(census.count == 0) << k
+            units[k] = 1 if self.declined >> k & 1 else better_unit(&census, ess)
             for i in range(self.rows.n_rows if units[k] != 1 else 0):
                 self.rows.w[i][k], rescaled = in_unit(self.rows.w[i][k], units[k]), True
         if rescaled:
-            loops().survey_cohort(self.rows, &self.survey)
-            self.survey.missing = missing
+            loops().count_cohort(self.rows, &self.census)
+            self.census.missing = missing
         for k in range(self.n_jobs):
             self.sizes[k] = Size(1, 0)
             if not self.declined >> k & 1:
-                source, survey = self.jobs[k].source, survey_of(&self.survey, k)
+                source, census = self.jobs[k].source, census_of(&self.census, k)
                 source.unit = units[k]
-                find_moments(&source, &survey, ess, &moments)
+                find_moments(&source, &census, ess, &moments)
                 self.sizes[k] = effective_size(moments, ess, source.unit)
-                self.jobs[k].findings[0] = findings_of(&survey, ess, source.unit)
+                self.jobs[k].findings[0] = findings_of(&census, ess, source.unit)
                 self.jobs[k].findings[0] |= find_counts(
-                    self.plan, &source, &survey, self.sizes[k].n
+                    self.plan, &source, &census, self.sizes[k].n
                 )
                 self.jobs[k].size[0] = self.sizes[k].n
         return 0
@@ -210,7 +210,7 @@ cdef class Cohort:
         memset(&windows, 0, sizeof(windows))
         for k in range(self.n_jobs):
             set_window(
-                &windows, k, hyndman_fan(&options, q, self.sizes[k], self.survey.total[k])
+                &windows, k, hyndman_fan(&options, q, self.sizes[k], self.census.total[k])
             )
         loops().cohort_means(self.rows, &windows, means)
 
@@ -226,7 +226,7 @@ cdef class Cohort:
         for k in range(COHORT):
             windows.a[k] = windows.b[k] = 1  # a lane with no window gives NaN
         for k in range(self.n_jobs):
-            size, total = self.sizes[k], self.survey.total[k]
+            size, total = self.sizes[k], self.census.total[k]
             a, b = beta_parameter(q, size), beta_parameter(1 - q, size)
             if self.declined >> k & 1 or min(a, b) < LEAST_PARAMETER or a + b > MOST_PARAMETERS:
                 continue
@@ -244,7 +244,7 @@ cdef class Cohort:
     ) noexcept nogil:
         """Fill the slots that `Selector.quantiles` does after the estimate of sample k."""
         cdef double* out = self.estimates + k * self.plan.n_slots
-        cdef Py_ssize_t i, n = self.plan.n_quantiles, count = <Py_ssize_t>self.survey.count[k]
+        cdef Py_ssize_t i, n = self.plan.n_quantiles, count = <Py_ssize_t>self.census.count[k]
         cdef double x[COHORT_ROWS]
         cdef double W[COHORT_ROWS]
         for i in range(count):
@@ -258,8 +258,8 @@ cdef class Cohort:
         A cut between ties does not count.
         """
         cdef const CohortRows* rows = self.rows
-        cdef double before = SURELY_BEFORE * q * self.survey.total[k]
-        cdef int i, side, row = 0, last = max(<int>self.survey.count[k] - 1, 0)
+        cdef double before = SURELY_BEFORE * q * self.census.total[k]
+        cdef int i, side, row = 0, last = max(<int>self.census.count[k] - 1, 0)
         cdef double pair[2]
         cdef double halves[2]
         if q == 0 or q == 1:

@@ -23,7 +23,7 @@ from .quickselect cimport emit, is_wanted, select
 from .source cimport (
     Block,
     Strided,
-    empty_survey,
+    empty_census,
     in_unit,
     item,
     read_block,
@@ -86,7 +86,7 @@ cdef inline void drop_in(
             bucket.recent = 0
 
 
-cdef int weigh_once(const Source* source, void* histogram, Survey* survey) except -1 nogil:
+cdef int weigh_once(const Source* source, void* histogram, Census* census) except -1 nogil:
     """The `Pass` of `Histogram.weigh`."""
     cdef const Grid* grid = &(<Histogram>histogram).grid
     cdef Bucket* buckets = (<Histogram>histogram).buckets
@@ -95,11 +95,11 @@ cdef int weigh_once(const Source* source, void* histogram, Survey* survey) excep
     cdef Py_ssize_t found[BLOCK + OVERRUN]
     cdef Py_ssize_t i, k
     cdef Block block
-    survey[0] = empty_survey()
+    census[0] = empty_census()
     memset(buckets, 0, 2 * grid.middle * sizeof(Bucket))
     memset(weights, 0, 2 * grid.middle * sizeof(Sum))
     for k in range(count_blocks(source.n, BLOCK)):
-        read_block(source, k * BLOCK, &block, survey)
+        read_block(source, k * BLOCK, &block, census)
         loops().find_buckets(grid, block.x, block.n, found)
         i = 0
         while i + GULP <= block.n:
@@ -190,9 +190,9 @@ cdef class Histogram:
                 previous = found[i]
         return pairs
 
-    cdef int weigh(self, Source* source, Ess ess, Survey* survey) except -1 nogil:
+    cdef int weigh(self, Source* source, Ess ess, Census* census) except -1 nogil:
         """As `read_scaled`, weighing and counting the rows of each bucket."""
-        return read_scaled(source, ess, weigh_once, <void*>self, survey)
+        return read_scaled(source, ess, weigh_once, <void*>self, census)
 
     cdef int choose_buckets(self, Selection trial, Selection edges) except -1 nogil:
         """Find the buckets that the extents reach, and make room for what is kept of them.

@@ -14,7 +14,7 @@ from ..support.memory cimport release, reserve, resized
 from ..support.polling cimport SPECIAL_CALL, spend_on_row
 from ..support.sums cimport rounded
 from .quickselect cimport merge_extents, sort
-from .source cimport Strided, Survey, find_moments, gather, item, strided
+from .source cimport Strided, Census, find_moments, gather, item, strided
 
 cdef enum:
     UNEVEN = 16   # weights are uneven from so many rows for each of their Kish size
@@ -77,22 +77,22 @@ cdef class Pilot:
         """Choose brackets from evenly drawn rows. False if a sieve would not pay."""
         cdef Ess ess = targets.options.ess
         cdef Source drawn
-        cdef Survey survey
+        cdef Census census
         cdef Moments moments
         self.draw(source, stratum_rows(source.n), &drawn)
-        cdef bint usable = gather(&drawn, ess, &self.rows, &survey)
-        self.sparse = SPARSEST * survey.count <= drawn.n
+        cdef bint usable = gather(&drawn, ess, &self.rows, &census)
+        self.sparse = SPARSEST * census.count <= drawn.n
         if not usable:
             return False
 
         # The pilot's own n*, scaled up, stands in for that of all the rows.
-        cdef double total = rounded(survey.total), growth = <double>source.n / drawn.n
-        cdef double precision = total * total / rounded(survey.squares)
-        find_moments(&drawn, &survey, ess, &moments)
+        cdef double total = rounded(census.total), growth = <double>source.n / drawn.n
+        cdef double precision = total * total / rounded(census.squares)
+        find_moments(&drawn, &census, ess, &moments)
         cdef Size size = effective_size(moments, ess, drawn.unit * growth)
         if ess.kind != SUM:
             size = Size(size.n * growth, size.n * growth - 1)
-        if UNEVEN * precision < survey.count and precision < LEAST_PRECISION:
+        if UNEVEN * precision < census.count and precision < LEAST_PRECISION:
             return False
         return self.choose_brackets(targets, size, total, precision)
 
@@ -100,10 +100,10 @@ cdef class Pilot:
         """Leave distinct, ascending values of the source in `drawn`. False if none is found."""
         cdef double one = 1
         cdef Source drawn
-        cdef Survey survey
+        cdef Census census
         self.draw(source, max(stratum_rows(source.n), source.n // MOST_VALUES), &drawn)
         drawn.w, drawn.unit = Strided(<const char*>&one, 0, False), 1
-        gather(&drawn, Ess(SUM, 0), &self.rows, &survey)
+        gather(&drawn, Ess(SUM, 0), &self.rows, &census)
         sort(&self.rows, &self.spare, &self.drawn)
         return self.drawn.n > 0
 

@@ -7,7 +7,7 @@ from .histogram cimport Histogram
 from .pilot cimport Pilot, Targets
 from .quickselect cimport Extent, Selection
 from .sieve cimport Sieve
-from .source cimport Source, Survey
+from .source cimport Source, Census
 
 
 cpdef enum Finding:
@@ -39,7 +39,7 @@ cdef class Selector:
     cdef Sieve sieve
     cdef Histogram histogram
     cdef Rows rows, spare
-    cdef Survey survey
+    cdef Census census
     cdef Moments moments
     cdef Size size
     cdef bint size_is_given  # by the caller, whose rows stand for several each
@@ -66,8 +66,8 @@ cdef class Selector:
     ) except -1 nogil
 
 
-cdef int findings_of(const Survey* survey, Ess ess, double unit) noexcept nogil
+cdef int findings_of(const Census* census, Ess ess, double unit) noexcept nogil
 cdef int find_counts(
-    Plan plan, const Source* source, const Survey* survey, double size
+    Plan plan, const Source* source, const Census* census, double size
 ) except -1 nogil
 cpdef bint looks_normalised(double count, double total) noexcept nogil

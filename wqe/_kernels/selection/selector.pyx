@@ -31,23 +31,23 @@ cpdef bint looks_normalised(double count, double total) noexcept nogil:
     return count > 1 and total < NORMALISED_TOTAL
 
 
-cdef int findings_of(const Survey* survey, Ess ess, double unit) noexcept nogil:
+cdef int findings_of(const Census* census, Ess ess, double unit) noexcept nogil:
     cdef bint fractions = ess.kind == SUM and looks_normalised(
-        survey.count, rounded(survey.total) * unit
+        census.count, rounded(census.total) * unit
     )
     return (
-        MISSING * survey.missing
-        | INVALID * survey.invalid
-        | EMPTY * (survey.count == 0)
+        MISSING * census.missing
+        | INVALID * census.invalid
+        | EMPTY * (census.count == 0)
         | FRACTIONS * fractions
     )
 
 
 cdef int find_counts(
-    Plan plan, const Source* source, const Survey* survey, double size
+    Plan plan, const Source* source, const Census* census, double size
 ) except -1 nogil:
     """COUNTS or 0, for a usable sample. The weights are read only if a tail is thin."""
-    if not plan.blurs_counts(survey.count, rounded(survey.total) * source.unit, size):
+    if not plan.blurs_counts(census.count, rounded(census.total) * source.unit, size):
         return 0
     return COUNTS * has_whole_weights(source)
 
@@ -78,33 +78,33 @@ cdef class Selector:
         PyMem_RawFree(self.estimates)
 
     cdef int read(self, Source* source, Intake intake) except -1 nogil:
-        """Survey the rows, keep those of the intake, and find n*. False if unusable."""
+        """Count the rows, keep those of the intake, and find n*. False if unusable."""
         cdef Ess ess = self.plan.options.ess
         cdef bint usable
         if intake == SIFT:
-            usable = self.sieve.sift(source, ess, &self.survey)
+            usable = self.sieve.sift(source, ess, &self.census)
         elif intake == WEIGH:
-            usable = self.histogram.weigh(source, ess, &self.survey)
+            usable = self.histogram.weigh(source, ess, &self.census)
         else:
-            usable = gather(source, ess, &self.rows, &self.survey)
+            usable = gather(source, ess, &self.rows, &self.census)
         if not usable:
             return False
         if not self.size_is_given:
-            find_moments(source, &self.survey, ess, &self.moments)
+            find_moments(source, &self.census, ess, &self.moments)
             self.size = effective_size(self.moments, ess, source.unit)
-        self.sample.least = self.survey.least
-        self.sample.greatest = self.survey.greatest
+        self.sample.least = self.census.least
+        self.sample.greatest = self.census.greatest
         return True
 
     cdef Py_ssize_t set_cdfs(self, const Targets* targets) except -1 nogil:
         """Set each target's F, and the extents that need rows. Returns their number."""
-        cdef double ignored, total = rounded(self.survey.total)
+        cdef double ignored, total = rounded(self.census.total)
         cdef Py_ssize_t i, n_extents = 0
         cdef Cdf* cdf
         for i in range(targets.n):
             cdf = self.cdfs + i
             set_cdf(cdf, targets.options, targets.levels[i], self.size, total, targets.depth)
-            if not is_set_by_extremes(cdf, self.survey.least, self.survey.greatest, &ignored):
+            if not is_set_by_extremes(cdf, self.census.least, self.census.greatest, &ignored):
                 self.extents[n_extents] = extent_of(&cdf.window)
                 n_extents += 1
             spend_on_row(i, SPECIAL_CALL)
@@ -138,7 +138,7 @@ cdef class Selector:
         )
         self.sample.rows.n = 0
         if intake == GATHER:
-            select(&selection, &self.rows, rounded(self.survey.total), &self.spare)
+            select(&selection, &self.rows, rounded(self.census.total), &self.spare)
         elif intake == WEIGH:
             self.histogram.emit_all(source, &selection, self.find_edges(targets))
         elif not self.sieve.emit_all(&selection):
@@ -179,7 +179,7 @@ cdef class Selector:
 
         It stops at the first that needs more than the targets have.
         """
-        cdef double depth = targets.depth, total = rounded(self.survey.total)
+        cdef double depth = targets.depth, total = rounded(self.census.total)
         cdef Py_ssize_t i
         cdef Cdf* cdf = self.cdfs
         cdef Error error
@@ -192,7 +192,7 @@ cdef class Selector:
             self.sample.estimate(cdf, out + i, &error if self.plan.with_errors else NULL)
             if self.plan.with_errors:
                 out[targets.n + i], out[2 * targets.n + i] = error.spread, error.heaviest
-            depth = needed_depth(cdf, depth, self.survey.least, self.survey.greatest, out[i])
+            depth = needed_depth(cdf, depth, self.census.least, self.census.greatest, out[i])
             if depth > targets.depth:
                 break
         return depth
@@ -212,7 +212,7 @@ cdef class Selector:
         never_fall(out, n)
         if self.plan.with_errors:
             out[3 * n] = self.size.n
-            for i in range(n if self.survey.count == 1 else 0):  # one row shows no spread
+            for i in range(n if self.census.count == 1 else 0):  # one row shows no spread
                 out[n + i] = NAN
         return True
 
@@ -225,9 +225,9 @@ cdef class Selector:
         for i in range(self.plan.n_slots):
             self.estimates[i] = NAN
         cdef bint usable = self.quantiles(&source, levels, n, self.estimates)
-        cdef int findings = findings_of(&self.survey, self.plan.options.ess, source.unit)
+        cdef int findings = findings_of(&self.census, self.plan.options.ess, source.unit)
         if usable:
-            findings |= find_counts(self.plan, &source, &self.survey, self.size.n)
+            findings |= find_counts(self.plan, &source, &self.census, self.size.n)
         if usable and self.plan.n_deviations:
             source.centred, source.centre = True, self.estimates[self.plan.median_slot]
             if isfinite(source.centre):

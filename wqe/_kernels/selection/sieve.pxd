@@ -3,12 +3,12 @@ from ..simd.loop_types cimport Zones
 from ..support.memory cimport Rows
 from .pilot cimport MAX_BRACKETS, Pilot
 from .quickselect cimport Selection
-from .source cimport Source, Survey
+from .source cimport Source, Census
 
 
 cdef struct Tally:
     # What a pass learns of one section of rows.
-    Survey survey
+    Census census
     Zones zones[MAX_BRACKETS]
 
 
@@ -22,8 +22,8 @@ cdef class Sieve:
     cdef Rows* candidates  # MAX_BRACKETS for each thread
     cdef Rows spare
 
-    cdef int sift(self, Source* source, Ess ess, Survey* survey) except -1 nogil
+    cdef int sift(self, Source* source, Ess ess, Census* census) except -1 nogil
     cdef int make_room(self) except -1 nogil
     cdef int sift_part(self, Py_ssize_t thread) except -1 nogil
-    cdef int join_parts(self, Survey* survey) except -1 nogil
+    cdef int join_parts(self, Census* census) except -1 nogil
     cdef int emit_all(self, Selection* selection) except -1 nogil

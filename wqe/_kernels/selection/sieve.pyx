@@ -13,7 +13,7 @@ from ..support.arithmetic cimport count_blocks
 from ..support.memory cimport release, reserve, resized
 from ..support.sums cimport Sum, add, rounded
 from .quickselect cimport emit, is_wanted, select
-from .source cimport Block, empty_survey, merge_surveys, read_block, read_scaled
+from .source cimport Block, empty_census, merge_censuses, read_block, read_scaled
 
 cdef enum:
     # Sums are merged section by section, so the number of threads changes no bit of them.
@@ -42,7 +42,7 @@ cdef inline double held(const Zones* zones) noexcept nogil:
     return zones.at_low + zones.inside + zones.at_high
 
 
-cdef int sift_once(const Source* source, void* sieve, Survey* survey) except -1 nogil:
+cdef int sift_once(const Source* source, void* sieve, Census* census) except -1 nogil:
     """The `Pass` of `Sieve.sift`."""
     (<Sieve>sieve).source = source
     (<Sieve>sieve).make_room()
@@ -51,7 +51,7 @@ cdef int sift_once(const Source* source, void* sieve, Survey* survey) except -1 
     else:
         with gil:
             (<Sieve>sieve).run((<Sieve>sieve)._sift_part, (<Sieve>sieve).n_threads)
-    return (<Sieve>sieve).join_parts(survey)
+    return (<Sieve>sieve).join_parts(census)
 
 
 cdef class Sieve:
@@ -71,9 +71,9 @@ cdef class Sieve:
         PyMem_RawFree(self.tallies)
         release(&self.spare)
 
-    cdef int sift(self, Source* source, Ess ess, Survey* survey) except -1 nogil:
+    cdef int sift(self, Source* source, Ess ess, Census* census) except -1 nogil:
         """As `read_scaled`, keeping the rows inside the pilot's brackets."""
-        return read_scaled(source, ess, sift_once, <void*>self, survey)
+        return read_scaled(source, ess, sift_once, <void*>self, census)
 
     cdef int make_room(self) except -1 nogil:
         cdef Py_ssize_t k, thread, n
@@ -104,11 +104,11 @@ cdef class Sieve:
             n_sections * (thread + 1) // self.n_threads,
         ):
             tally = self.tallies + section
-            tally.survey = empty_survey()
+            tally.census = empty_census()
             memset(sums, 0, sizeof(sums))
             start = section * SECTION
             while start < min((section + 1) * SECTION, self.source.n):
-                read_block(self.source, start, &block, &tally.survey)
+                read_block(self.source, start, &block, &tally.census)
                 start += BLOCK
                 for k in range(self.pilot.n_brackets):
                     kept = self.candidates + thread * MAX_BRACKETS + k
@@ -127,15 +127,15 @@ cdef class Sieve:
         with nogil:
             self.sift_part(thread)
 
-    cdef int join_parts(self, Survey* survey) except -1 nogil:
+    cdef int join_parts(self, Census* census) except -1 nogil:
         """Merge the tallies in order, and move all candidates to the first thread's."""
         cdef Py_ssize_t i, k, n_sections = count_blocks(self.source.n, SECTION)
         cdef Sum sums[ZONES]
         cdef Rows* kept
         cdef Rows* more
-        survey[0] = empty_survey()
+        census[0] = empty_census()
         for i in range(n_sections):
-            merge_surveys(survey, &self.tallies[i].survey)
+            merge_censuses(census, &self.tallies[i].census)
         for k in range(self.pilot.n_brackets):
             memset(sums, 0, sizeof(sums))
             for i in range(n_sections):

@@ -34,9 +34,9 @@ cdef class SortedSample:
         with nogil:
             if selector.order(&source):
                 self.size = selector.size.n
-        self.findings = findings_of(&selector.survey, plan.options.ess, source.unit)
+        self.findings = findings_of(&selector.census, plan.options.ess, source.unit)
         if self.size:
-            self.findings |= find_counts(plan, &source, &selector.survey, self.size)
+            self.findings |= find_counts(plan, &source, &selector.census, self.size)
         self.unit = source.unit
         table = arrays = np.zeros((3, rows.n + 1))
         for i in range(rows.n):
@@ -57,7 +57,7 @@ cdef class SortedSample:
         with nogil:
             set_cdf(
                 &cdf, &selector.plan.options, q, selector.size,
-                rounded(selector.survey.total), FULL_DEPTH,
+                rounded(selector.census.total), FULL_DEPTH,
             )
             span = selector.sample.locate(&cdf)
             selector.sample.set_coefficients(&cdf, span)

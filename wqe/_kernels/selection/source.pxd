@@ -38,7 +38,7 @@ cdef inline Source plain_source(Strided x, Strided w, Py_ssize_t n) noexcept nog
     return Source(x, w, n, 1, False, 0)
 
 
-cdef struct Survey:
+cdef struct Census:
     # What a pass learns of the usable rows.
     Py_ssize_t count
     Sum total, squares
@@ -55,24 +55,24 @@ cdef struct Block:
     double compacted[2][BLOCK + OVERRUN]
 
 
-# One pass over a source, which writes its survey and keeps what it wants in `kept`.
-ctypedef int (*Pass)(const Source* source, void* kept, Survey* survey) except -1 nogil
+# One pass over a source, which writes its census and keeps what it wants in `kept`.
+ctypedef int (*Pass)(const Source* source, void* kept, Census* census) except -1 nogil
 
 
-cdef Survey empty_survey() noexcept nogil
-cdef void merge_surveys(Survey* survey, const Survey* other) noexcept nogil
+cdef Census empty_census() noexcept nogil
+cdef void merge_censuses(Census* census, const Census* other) noexcept nogil
 cdef const double* read_values(
     const Source* source, Py_ssize_t start, Py_ssize_t n, double* buffer
 ) noexcept nogil
 cdef int read_block(
-    const Source* source, Py_ssize_t start, Block* block, Survey* survey
+    const Source* source, Py_ssize_t start, Block* block, Census* census
 ) except -1 nogil
-cdef double better_unit(const Survey* survey, Ess ess) noexcept nogil
+cdef double better_unit(const Census* census, Ess ess) noexcept nogil
 cdef int read_scaled(
-    Source* source, Ess ess, Pass read, void* kept, Survey* survey
+    Source* source, Ess ess, Pass read, void* kept, Census* census
 ) except -1 nogil
-cdef int gather(Source* source, Ess ess, Rows* rows, Survey* survey) except -1 nogil
+cdef int gather(Source* source, Ess ess, Rows* rows, Census* census) except -1 nogil
 cdef int find_moments(
-    const Source* source, const Survey* survey, Ess ess, Moments* moments
+    const Source* source, const Census* census, Ess ess, Moments* moments
 ) except -1 nogil
 cdef int has_whole_weights(const Source* source) except -1 nogil

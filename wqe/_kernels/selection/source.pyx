@@ -19,20 +19,20 @@ cdef double LEAST_RATIO = 1e-270, HIGHEST_ORDER = 100
 cdef double ALWAYS_WHOLE = ldexp(1, 53)  # so a weight this large is no sign of a count
 
 
-cdef Survey empty_survey() noexcept nogil:
-    return Survey(0, Sum(0, 0), Sum(0, 0), INFINITY, 0, INFINITY, -INFINITY, 0, 0)
+cdef Census empty_census() noexcept nogil:
+    return Census(0, Sum(0, 0), Sum(0, 0), INFINITY, 0, INFINITY, -INFINITY, 0, 0)
 
 
-cdef void merge_surveys(Survey* survey, const Survey* other) noexcept nogil:
-    survey.count += other.count
-    add(&survey.total, rounded(other.total))
-    add(&survey.squares, rounded(other.squares))
-    survey.lightest = min(survey.lightest, other.lightest)
-    survey.heaviest = max(survey.heaviest, other.heaviest)
-    survey.least = min(survey.least, other.least)
-    survey.greatest = max(survey.greatest, other.greatest)
-    survey.missing |= other.missing
-    survey.invalid |= other.invalid
+cdef void merge_censuses(Census* census, const Census* other) noexcept nogil:
+    census.count += other.count
+    add(&census.total, rounded(other.total))
+    add(&census.squares, rounded(other.squares))
+    census.lightest = min(census.lightest, other.lightest)
+    census.heaviest = max(census.heaviest, other.heaviest)
+    census.least = min(census.least, other.least)
+    census.greatest = max(census.greatest, other.greatest)
+    census.missing |= other.missing
+    census.invalid |= other.invalid
 
 
 cdef inline const double* load(
@@ -70,15 +70,15 @@ cdef const double* read_values(
 
 
 cdef int read_block(
-    const Source* source, Py_ssize_t start, Block* block, Survey* survey
+    const Source* source, Py_ssize_t start, Block* block, Census* census
 ) except -1 nogil:
-    """Read the usable rows among the BLOCK from `start`, and add them to the survey."""
+    """Read the usable rows among the BLOCK from `start`, and add them to the census."""
     cdef Py_ssize_t i, n = min(<Py_ssize_t>BLOCK, source.n - start)
     cdef const double* x = read_values(source, start, n, block.loaded[0])
     cdef const double* w = load(source.w, start, n, block.loaded[1])
     cdef double unit = source.unit
     cdef Totals totals
-    cdef Survey found
+    cdef Census found
     if unit != 1:
         for i in range(n):
             block.loaded[1][i] = in_unit(w[i], unit)
@@ -87,32 +87,32 @@ cdef int read_block(
     if not loops().total(x, w, n, &totals):
         n = loops().compact(
             x, w, n, block.compacted[0], block.compacted[1],
-            &survey.missing, &survey.invalid,
+            &census.missing, &census.invalid,
         )
         x, w = block.compacted[0], block.compacted[1]
         if n:
             loops().total(x, w, n, &totals)
     block.x, block.w, block.n = x, w, n
     if n:
-        found = Survey(
+        found = Census(
             n, Sum(totals.total, 0), Sum(totals.squares, 0), totals.lightest,
             totals.heaviest, totals.least, totals.greatest, 0, 0,
         )
-        merge_surveys(survey, &found)
+        merge_censuses(census, &found)
     return spend(BLOCK)
 
 
-cdef int copy_usable(const Source* source, void* kept, Survey* survey) except -1 nogil:
+cdef int copy_usable(const Source* source, void* kept, Census* census) except -1 nogil:
     """The `Pass` of `gather`."""
     cdef Rows* rows = <Rows*>kept
     cdef Block block
     cdef Py_ssize_t k
-    survey[0] = empty_survey()
+    census[0] = empty_census()
     if rows != NULL:
         reserve(rows, source.n)
         rows.n = 0
     for k in range(count_blocks(source.n, BLOCK)):
-        read_block(source, k * BLOCK, &block, survey)
+        read_block(source, k * BLOCK, &block, census)
         if rows != NULL:
             memcpy(rows.x + rows.n, block.x, block.n * sizeof(double))
             memcpy(rows.w + rows.n, block.w, block.n * sizeof(double))
@@ -120,56 +120,56 @@ cdef int copy_usable(const Source* source, void* kept, Survey* survey) except -1
     return 0
 
 
-cdef double better_unit(const Survey* survey, Ess ess) noexcept nogil:
+cdef double better_unit(const Census* census, Ess ess) noexcept nogil:
     """Equal weights become ones, whose sums are exact. Extreme ones are scaled by a
     power of two, so that their squares neither overflow nor vanish.
     """
-    if survey.lightest == survey.heaviest and ess.kind != SUM:
-        return survey.heaviest
-    if LEAST_UNSCALED < survey.heaviest < GREATEST_UNSCALED:
+    if census.lightest == census.heaviest and ess.kind != SUM:
+        return census.heaviest
+    if LEAST_UNSCALED < census.heaviest < GREATEST_UNSCALED:
         return 1
-    return ldexp(1, ilogb(survey.heaviest))
+    return ldexp(1, ilogb(census.heaviest))
 
 
 cdef int read_scaled(
-    Source* source, Ess ess, Pass read, void* kept, Survey* survey
+    Source* source, Ess ess, Pass read, void* kept, Census* census
 ) except -1 nogil:
     """Make a pass, and again if it shows a better unit of weight. False if unusable."""
-    read(source, kept, survey)
-    if source.unit == 1 and survey.count and not survey.invalid:
-        source.unit = better_unit(survey, ess)
+    read(source, kept, census)
+    if source.unit == 1 and census.count and not census.invalid:
+        source.unit = better_unit(census, ess)
         if source.unit != 1:
-            read(source, kept, survey)
-    return survey.count and not survey.invalid
+            read(source, kept, census)
+    return census.count and not census.invalid
 
 
-cdef int gather(Source* source, Ess ess, Rows* rows, Survey* survey) except -1 nogil:
+cdef int gather(Source* source, Ess ess, Rows* rows, Census* census) except -1 nogil:
     """As `read_scaled`, replacing `rows` with the usable ones unless it is NULL."""
-    return read_scaled(source, ess, copy_usable, rows, survey)
+    return read_scaled(source, ess, copy_usable, rows, census)
 
 
-cdef inline Moments surveyed_moments(const Survey* survey) noexcept nogil:
+cdef inline Moments counted_moments(const Census* census) noexcept nogil:
     """The moments for Kish's n*. They hold unless `is_dominated`."""
-    cdef double total = rounded(survey.total), largest = survey.heaviest
+    cdef double total = rounded(census.total), largest = census.heaviest
     return Moments(
-        survey.count, total, largest,
-        total / largest - 1, rounded(survey.squares) / (largest * largest) - 1,
+        census.count, total, largest,
+        total / largest - 1, rounded(census.squares) / (largest * largest) - 1,
     )
 
 
-cdef inline bint is_dominated(Moments surveyed) noexcept nogil:
+cdef inline bint is_dominated(Moments counted) noexcept nogil:
     """Whether one row has so much of the weight that subtracting it cancels."""
-    return not surveyed.rest >= 1
+    return not counted.rest >= 1
 
 
-cdef Moments block_moments(const Block* block, const Survey* survey, Ess ess) noexcept nogil:
-    cdef Moments moments = surveyed_moments(survey)
+cdef Moments block_moments(const Block* block, const Census* census, Ess ess) noexcept nogil:
+    cdef Moments moments = counted_moments(census)
     cdef bint has_powers = ess.kind in (POWER, NEAR_ENTROPY) and ess.order < HIGHEST_ORDER
     cdef Py_ssize_t i
     if not is_dominated(moments) and moments.largest > LEAST_UNSCALED:
         if ess.kind == KISH:
             return moments
-        if has_powers and survey.lightest > LEAST_RATIO * survey.heaviest:
+        if has_powers and census.lightest > LEAST_RATIO * census.heaviest:
             moments.power = loops().sum_powers(
                 block.w, block.n, moments.largest, ess.order, ess.kind == NEAR_ENTROPY
             ) - (ess.kind == POWER)
@@ -182,24 +182,24 @@ cdef Moments block_moments(const Block* block, const Survey* survey, Ess ess) no
 
 cdef int merge_blocks(const Source* source, Ess ess, Moments* moments) except -1 nogil:
     cdef Block block
-    cdef Survey survey
+    cdef Census census
     cdef Py_ssize_t k
     moments[0] = Moments(0, 0, 0, 0, 0)
     for k in range(count_blocks(source.n, BLOCK)):
-        survey = empty_survey()
-        read_block(source, k * BLOCK, &block, &survey)
+        census = empty_census()
+        read_block(source, k * BLOCK, &block, &census)
         if block.n:
-            moments[0] = merged(moments[0], block_moments(&block, &survey, ess), ess)
+            moments[0] = merged(moments[0], block_moments(&block, &census, ess), ess)
     return 0
 
 
 cdef int find_moments(
-    const Source* source, const Survey* survey, Ess ess, Moments* moments
+    const Source* source, const Census* census, Ess ess, Moments* moments
 ) except -1 nogil:
-    """The moments of the surveyed weights. Reads them again if the survey cannot tell."""
-    moments[0] = surveyed_moments(survey)
+    """The moments of the counted weights. Reads them again if the census cannot tell."""
+    moments[0] = counted_moments(census)
     if ess.kind == POWER or ess.kind == NEAR_ENTROPY:
-        if survey.lightest == survey.heaviest:
+        if census.lightest == census.heaviest:
             moments.power = moments.rest if ess.kind == POWER else 0
             return 0
     elif ess.kind == SUM or not is_dominated(moments[0]):

@@ -23,7 +23,7 @@ from ..support.polling cimport SCATTERED_ROW, SPECIAL_CALL, spend_on_row
 from ..support.sums cimport Sum, add, rounded
 from .lanes cimport single_source
 from .selector cimport FRACTIONS, Selector, looks_normalised
-from .source cimport Source, Survey, gather, in_unit, item, plain_source, strided
+from .source cimport Source, Census, gather, in_unit, item, plain_source, strided
 
 cdef double LIGHT_ZEROS = 1e-6  # of the weight; a compensated difference is exact above it
 
@@ -49,13 +49,13 @@ cdef class RowWeights:
             return
         values = np.broadcast_to(0.0, (1, n))
         cdef Source source = single_source(values, weights)
-        cdef Survey survey
+        cdef Census census
         cdef Py_ssize_t i
         cdef double w
         self.nodes = <Moments*>resized(NULL, 2 * n, sizeof(Moments))
         self.rows = <double*>resized(NULL, n, sizeof(double))
         with nogil:
-            gather(&source, self.ess, NULL, &survey)
+            gather(&source, self.ess, NULL, &census)
             self.unit, self.total = source.unit, Sum(0, 0)
             for i in range(n):
                 w = self.rows[i] = in_unit(item(source.w, i), self.unit)

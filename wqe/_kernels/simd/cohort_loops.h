@@ -22,7 +22,7 @@ TARGET WQE_INLINE VECTOR NAME(distance)(VECTOR start_below, VECTOR start_above,
 }
 
 /* Totals each sample's usable rows, and makes its other rows infinite and weightless. */
-TARGET static void NAME(survey_cohort)(wqe_cohort *cohort, wqe_cohort_survey *out) {
+TARGET static void NAME(count_cohort)(wqe_cohort *cohort, wqe_cohort_census *out) {
     const VECTOR zero = SPLAT(0.0), one = SPLAT(1.0), infinity = SPLAT(INFINITY);
     out->missing = out->invalid = 0;
     EACH_SAMPLES(k) {

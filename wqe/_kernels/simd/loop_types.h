@@ -103,7 +103,7 @@ typedef struct {
     double count[WQE_COHORT], total[WQE_COHORT], squares[WQE_COHORT];
     double lightest[WQE_COHORT], heaviest[WQE_COHORT];
     unsigned missing, invalid;
-} wqe_cohort_survey;
+} wqe_cohort_census;
 
 typedef struct {
     double low_below[WQE_COHORT], low_above[WQE_COHORT], low_slack[WQE_COHORT];
@@ -163,7 +163,7 @@ typedef struct {
     Py_ssize_t (*keep_heavier)(const double *, const double *, Py_ssize_t, double, double,
                                double *, double *);
     double (*sum_powers)(const double *, Py_ssize_t, double, double, int);
-    void (*survey_cohort)(wqe_cohort *, wqe_cohort_survey *);
+    void (*count_cohort)(wqe_cohort *, wqe_cohort_census *);
     void (*order_cohort)(wqe_cohort *, const uint8_t *, const uint8_t *);
     void (*cohort_means)(const wqe_cohort *, const wqe_cohort_windows *, double *);
     void (*beta_means)(const wqe_cohort *, const wqe_cohort_windows *, double *,

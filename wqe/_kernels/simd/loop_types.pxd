@@ -78,7 +78,7 @@ cdef extern from "loop_types.h" nogil:
         double above[COHORT_ROWS + 1][COHORT]
         int n_samples, n_rows
 
-    ctypedef struct CohortSurvey "wqe_cohort_survey":
+    ctypedef struct CohortCensus "wqe_cohort_census":
         double count[COHORT]
         double total[COHORT]
         double squares[COHORT]
@@ -146,7 +146,7 @@ cdef extern from "loop_types.h" nogil:
             const double*, const double*, Py_ssize_t, double, double, double*, double*
         ) noexcept nogil
         double (*sum_powers)(const double*, Py_ssize_t, double, double, int) noexcept nogil
-        void (*survey_cohort)(CohortRows*, CohortSurvey*) noexcept nogil
+        void (*count_cohort)(CohortRows*, CohortCensus*) noexcept nogil
         void (*order_cohort)(CohortRows*, const uint8_t*, const uint8_t*) noexcept nogil
         void (*cohort_means)(const CohortRows*, const CohortWindows*, double*) noexcept nogil
         void (*beta_means)(

@@ -1,6 +1,6 @@
 """Exact quantiles of chunked data in a few passes.
 
-1. Survey the chunks, and sample values as edges of buckets.
+1. Take a census of the chunks, and sample values as edges of buckets.
 2. Weigh the buckets near the windows, which shows the few that they reach.
 3. If those hold many rows, split them and weigh again.
 4. Send their rows to tasks that each finish a range of values.
@@ -28,6 +28,7 @@ from wqe._dask.blocks import (
     task,
 )
 from wqe._dask.buckets import Buckets, first_edges, merge_histograms
+from wqe._dask.census import Census, Tally, count_block, lanes, merge_censuses
 from wqe._dask.finish import (
     Range,
     changed_error,
@@ -36,7 +37,6 @@ from wqe._dask.finish import (
     plan_ranges,
 )
 from wqe._dask.recency import Recency, by_rows, by_times
-from wqe._dask.survey import Column, Survey, lanes, merge_surveys, survey_block
 from wqe._engine.findings import Findings, NanPolicy, missing_value_error
 from wqe._engine.options import refuse_own_cdf
 from wqe._engine.requests import Levels, Request
@@ -84,7 +84,7 @@ def _weigh_block(
     }
 
 
-def _unit(column: Column, request: Request) -> float:
+def _unit(column: Tally, request: Request) -> float:
     """Equal weights become ones. Others are scaled, exactly, so that sums stay finite."""
     moments = column.moments
     if moments["rest"] == moments["count"] - 1 and request.options.ess != "sum":
@@ -93,7 +93,7 @@ def _unit(column: Column, request: Request) -> float:
 
 
 class ChunkedColumns:
-    """The columns of a collection, surveyed once for any requests with the same `ess`.
+    """The columns of a collection, counted once for any requests with the same `ess`.
 
     If `flat`, all the values are one column. `half_life` multiplies in recency weights,
     by the times of a `layout` if there is one. `prepare` changes the values of each block.
@@ -114,6 +114,7 @@ class ChunkedColumns:
     ) -> None:
         refuse_own_cdf(request.options, "for Dask input")
         self.flat = flat
+        self.dated_total = 0.0  # of the weights before they decay, if that is by time
         self.x, (w,) = split_together(x, **{name: weights})
         check_weight_shape(w, self.x, flat)
         self._known: dict[tuple[int, float | None], Buckets] = {}
@@ -125,26 +126,28 @@ class ChunkedColumns:
             (aligned,) = align(self.x, [w], hopeful=hopeful)
             try:
                 if half_life is not None and layout is not None:
-                    recency = by_times(half_life, self.x, aligned, name, layout)
+                    recency, self.dated_total = by_times(
+                        half_life, self.x, aligned, name, layout
+                    )
                 self.pairs = [
                     task(_read, block, own, name, layout, age, prepare, are_durations)
                     for block, own, age in zip(self.x.blocks, aligned, recency, strict=True)
                 ]
-                self.survey = self._survey(request)
+                self.census = self._take_census(request)
                 break
             except Misaligned:
                 if not hopeful:
                     raise
-        if self.survey.bad_weight:
-            raise bad_weight_error(name, *self.survey.bad_weight)
-        if w and self.survey.all_zero and self.survey.n_rows:
+        if self.census.bad_weight:
+            raise bad_weight_error(name, *self.census.bad_weight)
+        if w and self.census.all_zero and self.census.n_rows:
             raise all_zero_error(name)
 
-    def _survey(self, request: Request) -> Survey:
+    def _take_census(self, request: Request) -> Census:
         shared = constant(request)
         size = max(min(4 * SAMPLE_SIZE // len(self.pairs), SAMPLE_SIZE), 256)
-        parts = [task(survey_block, pair, shared, self.flat, size) for pair in self.pairs]
-        return fold(merge_surveys, parts, shared, SAMPLE_SIZE)
+        parts = [task(count_block, pair, shared, self.flat, size) for pair in self.pairs]
+        return fold(merge_censuses, parts, shared, SAMPLE_SIZE)
 
     def _weigh(self, jobs: dict[int, tuple[Reading, Floats]]) -> dict[int, Floats]:
         shared = constant(jobs)
@@ -155,7 +158,7 @@ class ChunkedColumns:
         self, request: Request, levels: Levels, readings: dict[int, Reading]
     ) -> dict[int, Buckets]:
         """Weigh between the sample's values near the levels, unless an earlier request has."""
-        columns, jobs = self.survey.columns, {}
+        columns, jobs = self.census.columns, {}
         for k, reading in readings.items():
             sample = columns[k].sample
             if reading.centre is not None:
@@ -219,7 +222,7 @@ class ChunkedColumns:
         centres: dict[int, float | None],
     ) -> dict[int, Floats]:
         """For the columns in `centres`: the quantiles, then their errors, then n*."""
-        columns = self.survey.columns
+        columns = self.census.columns
         readings = {k: Reading(_unit(columns[k], request), c) for k, c in centres.items()}
         buckets = self._first_buckets(request, levels, readings)
 
@@ -250,7 +253,7 @@ class ChunkedColumns:
 
     def estimate(self, request: Request) -> tuple[Floats, Findings]:
         """The statistics and findings of each column."""
-        plan, columns, n = request.plan(), self.survey.columns, len(request.quantiles)
+        plan, columns, n = request.plan(), self.census.columns, len(request.quantiles)
         slots = np.full((len(columns), plan.n_slots), np.nan)
         usable = [k for k, column in enumerate(columns) if column.moments["count"]]
         found = self._quantiles(request, request.quantiles, dict.fromkeys(usable))
@@ -297,7 +300,7 @@ def reduce_collection(
     columns = ChunkedColumns(
         request, x, weights, flat=len(axes) == len(shape), are_durations=are_durations
     )
-    if nan_policy == "raise" and columns.survey.missing_value:
-        raise missing_value_error(columns.survey.missing_value)
+    if nan_policy == "raise" and columns.census.missing_value:
+        raise missing_value_error(columns.census.missing_value)
     out, findings = columns.estimate(request)
     return out, findings, shape, axes

@@ -9,8 +9,8 @@ import numpy as np
 from wqe._engine.requests import Request
 from wqe._inputs.arrays import Floats, Numbers
 from wqe._inputs.messages import first_position
-from wqe._inputs.weights import find_bad_weight
-from wqe._kernels.selection.chunks import merge_moments, survey_chunk
+from wqe._inputs.weights import find_bad_weight, total_weight
+from wqe._kernels.selection.chunks import count_chunk, merge_moments
 from wqe._kernels.selection.selector import Finding
 
 Position = tuple[int, ...]
@@ -19,7 +19,7 @@ _INCOMPLETE = Finding.MISSING | Finding.EMPTY
 
 
 @dataclass
-class Column:
+class Tally:
     findings: int
     moments: dict[str, float]
     # Ascending values that stand for equal shares of the weight.
@@ -27,7 +27,7 @@ class Column:
 
 
 @dataclass
-class Survey:
+class Census:
     """What is known of successive rows. Positions count from the first of them."""
 
     n_rows: int
@@ -36,7 +36,7 @@ class Survey:
     all_zero: bool
     bad_weight: tuple[str, Position] | None
     missing_value: Position | None
-    columns: list[Column]
+    columns: list[Tally]
 
 
 def lanes(pair: tuple[Numbers, Numbers | None], flat: bool) -> list[tuple[Any, Any]]:
@@ -48,39 +48,37 @@ def lanes(pair: tuple[Numbers, Numbers | None], flat: bool) -> list[tuple[Any, A
     return [(values[k : k + 1], w[0][k : k + 1] if w else None) for k in range(shape[1])]
 
 
-def _survey_weights(survey: Survey, x: Numbers, weights: Numbers) -> None:
+def _count_weights(census: Census, x: Numbers, weights: Numbers) -> None:
     """Describe the weights. They are read again only if no column's findings can tell."""
-    complete = [column for column in survey.columns if not column.findings & _INCOMPLETE]
-    if complete and not any(column.findings & Finding.INVALID for column in survey.columns):
-        survey.n_weighted = int(complete[0].moments["count"])
-        survey.row_total = complete[0].moments["total"]
+    complete = [column for column in census.columns if not column.findings & _INCOMPLETE]
+    if complete and not any(column.findings & Finding.INVALID for column in census.columns):
+        census.n_weighted = int(complete[0].moments["count"])
+        census.row_total = complete[0].moments["total"]
         return
-    survey.bad_weight = find_bad_weight(x, weights)
-    positive = weights > 0
-    survey.n_weighted = int(np.count_nonzero(positive))
-    with np.errstate(over="ignore"):
-        survey.row_total = float(weights.sum(where=positive, dtype=np.float64))
-    survey.all_zero = not weights.any()
+    census.bad_weight = find_bad_weight(x, weights)
+    census.n_weighted = int(np.count_nonzero(weights > 0))
+    census.row_total = total_weight(weights)
+    census.all_zero = not weights.any()
 
 
-def survey_block(
+def count_block(
     pair: tuple[Numbers, Numbers | None], request: Request, flat: bool, size: int
-) -> Survey:
+) -> Census:
     x, weights = pair
-    survey = Survey(len(x), len(x), len(x), False, None, None, [])
+    census = Census(len(x), len(x), len(x), False, None, None, [])
     plan = request.plan()
     for values, w in lanes(pair, flat):
-        findings, moments, sample = survey_chunk(plan, values, w, size)
-        survey.columns.append(Column(findings, moments, np.sort(sample)))
+        findings, moments, sample = count_chunk(plan, values, w, size)
+        census.columns.append(Tally(findings, moments, np.sort(sample)))
     if weights is not None:
-        _survey_weights(survey, x, weights)
-    if any(column.findings & Finding.MISSING for column in survey.columns):
+        _count_weights(census, x, weights)
+    if any(column.findings & Finding.MISSING for column in census.columns):
         absent = False if weights is None else weights == 0
-        survey.missing_value = first_position(np.isnan(x) & ~np.asarray(absent))
-    return survey
+        census.missing_value = first_position(np.isnan(x) & ~np.asarray(absent))
+    return census
 
 
-def _merge_columns(columns: tuple[Column, ...], request: Request, size: int) -> Column:
+def _merge_columns(columns: tuple[Tally, ...], request: Request, size: int) -> Tally:
     merge = functools.partial(merge_moments, request.plan())
     moments = functools.reduce(merge, [column.moments for column in columns])
     findings = int(np.bitwise_or.reduce([column.findings for column in columns]))
@@ -100,13 +98,13 @@ def _merge_columns(columns: tuple[Column, ...], request: Request, size: int) -> 
         )  # fmt: skip
         order = np.argsort(sample, kind="stable")[None]
         size = min(size, len(sample))
-        *_, sample = survey_chunk(request.plan(), sample[order], chances[order], size)
-    return Column(findings, moments, sample)
+        *_, sample = count_chunk(request.plan(), sample[order], chances[order], size)
+    return Tally(findings, moments, sample)
 
 
-def merge_surveys(surveys: list[Survey], request: Request, size: int) -> Survey:
-    whole = Survey(0, 0, 0, True, None, None, [])
-    for part in surveys:
+def merge_censuses(censuses: list[Census], request: Request, size: int) -> Census:
+    whole = Census(0, 0, 0, True, None, None, [])
+    for part in censuses:
         if part.bad_weight and not whole.bad_weight:
             cause, (row, *rest) = part.bad_weight
             whole.bad_weight = cause, (whole.n_rows + row, *rest)
@@ -117,6 +115,6 @@ def merge_surveys(surveys: list[Survey], request: Request, size: int) -> Survey:
         whole.n_weighted += part.n_weighted
         whole.row_total += part.row_total
         whole.all_zero &= part.all_zero
-    by_column = zip(*[part.columns for part in surveys], strict=True)
+    by_column = zip(*[part.columns for part in censuses], strict=True)
     whole.columns = [_merge_columns(columns, request, size) for columns in by_column]
     return whole
