@@ -35,6 +35,7 @@ lint: .venv/with-test .venv/with-lint
 	$(BIN)/lint-imports --no-cache
 	bash .ci/cimports
 	$(BIN)/mypy
+	$(BIN)/mypy --config-file= --strict --follow-imports=silent tests/user_script.py
 	$(BIN)/check-jsonschema --builtin-schema vendor.github-workflows .github/workflows/*.yml
 
 docs: .venv/with-docs

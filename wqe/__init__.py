@@ -15,22 +15,13 @@ if _find_spec("wqe._kernels.selection.lanes") is None:
 from wqe._engine.statistics import QAD, Midsummary, QuantileRange
 from wqe._functions.boxplot import boxplot_stats
 from wqe._functions.grouped import grouped
+from wqe._functions.location import gastwirth, median, midhinge, midsummary, trimean
 from wqe._functions.prediction import prediction_interval
 from wqe._functions.quantile import coefficients, mixture_quantile, quantile
 from wqe._functions.rank import rank
 from wqe._functions.running import RunningQuantile
 from wqe._functions.smooth import smooth
-from wqe._functions.summaries import (
-    gastwirth,
-    idr,
-    iqr,
-    mad,
-    median,
-    midhinge,
-    midsummary,
-    qad,
-    trimean,
-)
+from wqe._functions.spread import idr, iqr, mad, qad
 from wqe._functions.summarize import summarize
 from wqe._functions.uncertainty import confidence_interval, standard_error
 from wqe._functions.weights import decay_weights, effective_sample_size
@@ -65,8 +56,3 @@ __all__ = [
     "summarize",
     "trimean",
 ]
-
-
-# Pickles then name this module, so that files are free to move.
-for _class in QAD, Midsummary, QuantileRange, RunningQuantile:
-    _class.__module__ = __name__

@@ -6,7 +6,7 @@ never rewritten once it is released.
 
 import copy
 import pickle
-import re
+import pickletools
 import warnings
 from pathlib import Path
 
@@ -90,9 +90,16 @@ each_class = pytest.mark.parametrize("name", ["RunningQuantile", *preprocessing.
 
 
 @each_class
-def test_pickles_name_only_public_modules(name):
-    stored = pickle.dumps(stateful_objects()[name])
-    assert set(re.findall(rb"wqe[\w.]*", stored)) <= {b"wqe", b"wqe.preprocessing"}
+def test_pickles_name_only_the_modules_that_the_sample_keeps_importable(name):
+    def modules(stored):
+        return {
+            text for _, text, _ in pickletools.genops(stored) if str(text).startswith("wqe")
+        }
+
+    sample = pickle.loads((FOLDER / f"format{FORMAT_VERSION}.pickle").read_bytes())
+    assert (
+        modules(pickle.dumps(stateful_objects()[name], 4)) == modules(sample[name][0]) != set()
+    )
 
 
 def restore(thing, state):

@@ -56,6 +56,12 @@ def test_the_subclass_keeps_its_names(copy):
         assert_array_equal(scaler.transform(X), expected)
 
 
+def test_a_subclass_can_fix_a_parameter_with_a_property():
+    fixed = type("Fixed", (WeightedRobustScaler,), {"method": property(lambda self: "hd")})
+    expected = WeightedRobustScaler(method="hd").fit_transform(X)
+    assert_array_equal(fixed().fit_transform(X), expected)
+
+
 def test_a_parameter_that_is_passed_on_inherited_or_set_on_an_old_pickle_works():
     expected = WeightedRobustScaler(group_column=0).fit_transform(X)
     heir = type("Heir", (WeightedRobustScaler,), {})

@@ -1,7 +1,7 @@
 """The first pass: validates the chunks, totals their weights and samples their values."""
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,8 @@ _INCOMPLETE = Finding.MISSING | Finding.EMPTY
 
 @dataclass
 class Tally:
+    """The census of one column."""
+
     findings: int
     moments: dict[str, float]
     # Ascending values that stand for equal shares of the weight.
@@ -34,9 +36,9 @@ class Census:
     n_weighted: int  # rows of positive weight
     row_total: float  # of their weights
     all_zero: bool
-    bad_weight: tuple[str, Position] | None
-    missing_value: Position | None
-    columns: list[Tally]
+    bad_weight: tuple[str, Position] | None = None
+    missing_value: Position | None = None
+    columns: list[Tally] = field(default_factory=list)
 
 
 def lanes(pair: tuple[Numbers, Numbers | None], flat: bool) -> list[tuple[Any, Any]]:
@@ -65,7 +67,7 @@ def count_block(
     pair: tuple[Numbers, Numbers | None], request: Request, flat: bool, size: int
 ) -> Census:
     x, weights = pair
-    census = Census(len(x), len(x), len(x), False, None, None, [])
+    census = Census(n_rows=len(x), n_weighted=len(x), row_total=len(x), all_zero=False)
     plan = request.plan()
     for values, w in lanes(pair, flat):
         findings, moments, sample = count_chunk(plan, values, w, size)
@@ -103,7 +105,7 @@ def _merge_columns(columns: tuple[Tally, ...], request: Request, size: int) -> T
 
 
 def merge_censuses(censuses: list[Census], request: Request, size: int) -> Census:
-    whole = Census(0, 0, 0, True, None, None, [])
+    whole = Census(n_rows=0, n_weighted=0, row_total=0, all_zero=True)
     for part in censuses:
         if part.bad_weight and not whole.bad_weight:
             cause, (row, *rest) = part.bad_weight

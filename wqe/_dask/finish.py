@@ -13,17 +13,39 @@ from numpy.typing import NDArray
 from wqe._dask.buckets import Buckets
 from wqe._dask.census import lanes
 from wqe._engine.options import STEP_METHODS
-from wqe._engine.requests import Request
+from wqe._engine.requests import Levels, Request
 from wqe._inputs.arrays import Floats
 from wqe._kernels.selection.chunks import Cdfs, Reader
+
+
+class CdfArguments(NamedTuple):
+    """What makes a column's `Cdfs` in any process. The kernel's object cannot be pickled."""
+
+    request: Request
+    levels: Levels
+    moments: dict[str, float]
+    total: float
+    least: float
+    greatest: float
+    depth: float | None
+
+    def cdfs(self) -> Cdfs:
+        return Cdfs(
+            self.request.plan(),
+            self.levels,
+            self.moments,
+            total=self.total,
+            least=self.least,
+            greatest=self.greatest,
+            depth=self.depth,
+        )
 
 
 class Range(NamedTuple):
     """Successive buckets of one column."""
 
     column: int
-    request: Request
-    arguments: tuple[Any, ...]  # of its `Cdfs`, after the plan
+    arguments: CdfArguments
     edges: Floats  # of the rows to collect
     n_rows: int
     outside: tuple[float, float]  # the weight below and above
@@ -47,8 +69,7 @@ def _join_lumps(buckets: Buckets, kept: NDArray[np.bool_], moved: NDArray[np.boo
 
 
 def plan_ranges(
-    request: Request,
-    arguments: dict[int, tuple[Any, ...]],
+    arguments: dict[int, CdfArguments],
     buckets: dict[int, Buckets],
     reached: dict[int, NDArray[np.bool_]],
     extents: dict[int, Floats],
@@ -61,31 +82,28 @@ def plan_ranges(
         whole = buckets[column]
         batch_of = np.cumsum(whole.rows * mask, dtype=np.float64) // task_rows
         breaks = np.diff(batch_of) > 0
-        if request.options.method in STEP_METHODS:
+        if arguments[column].request.options.method in STEP_METHODS:
             # Two tasks could round a cut on a step differently, and both or neither take it.
             breaks &= ~whole.cuts_within(extents[column])
         starts = [0, *(np.flatnonzero(breaks) + 1)]
         for start, stop in zip(starts, [*starts[1:], len(mask)], strict=True):
-            part, moved = (
-                Buckets(*(field[start:stop] for field in whole)),
-                mask[start:stop],
-            )
+            part = Buckets._make(field[start:stop] for field in whole)
+            moved = mask[start:stop]
             n_rows = int(part.rows[moved].sum())
             if n_rows > room or not batches:
                 batches.append([])
                 room = task_rows
             room -= n_rows
+            values, weights = _join_lumps(part, moved | (part.least == part.greatest), moved)
             batches[-1].append(
                 Range(
-                    *(
-                        column,
-                        request,
-                        arguments[column],
-                        part.stretch_edges(moved),
-                        n_rows,
-                    ),
-                    (whole.weight[:start].sum(), whole.weight[stop:].sum()),
-                    *_join_lumps(part, moved | (part.least == part.greatest), moved),
+                    column,
+                    arguments[column],
+                    edges=part.stretch_edges(moved),
+                    n_rows=n_rows,
+                    outside=(whole.weight[:start].sum(), whole.weight[stop:].sum()),
+                    values=values,
+                    weights=weights,
                 )
             )
     return batches
@@ -125,7 +143,7 @@ def finish_ranges(pieces: list[list[Floats]], batch: list[Range]) -> list[tuple[
         below, above = ([weight] if weight else [] for weight in part.outside)
         start = len(below)
         values = np.concatenate([below, x, above])  # a lump's value is never read
-        cdfs = Cdfs(part.request.plan(), *part.arguments)
+        cdfs = part.arguments.cdfs()
         weights = np.concatenate([below, w, above])
         results.append((part.column, cdfs.partial(values, weights, start, start + len(x))))
     return results

@@ -61,7 +61,12 @@ def reduce_lazily(
     kept = [k for k in indexes if k not in axes]
     dtype = "m8[ns]" if x.dtype.kind == "m" else np.float64
     return da.blockwise(
-        *(function, (-1, *kept), x, indexes, weights, None if weights is None else indexes),
+        function,
+        (-1, *kept),
+        x,
+        indexes,
+        weights,
+        None if weights is None else indexes,
         new_axes={-1: len(request.formulas)},
         concatenate=True,
         meta=np.empty((0,) * (1 + len(kept)), dtype),

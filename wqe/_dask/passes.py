@@ -30,6 +30,7 @@ from wqe._dask.blocks import (
 from wqe._dask.buckets import Buckets, first_edges, merge_histograms
 from wqe._dask.census import Census, Tally, count_block, lanes, merge_censuses
 from wqe._dask.finish import (
+    CdfArguments,
     Range,
     changed_error,
     collect_block,
@@ -165,7 +166,15 @@ class ChunkedColumns:
                 with np.errstate(over="ignore"):
                     sample = np.sort(np.abs(sample - reading.centre))
             if (k, reading.centre) not in self._known:
-                cdfs = Cdfs(request.plan(), levels, columns[k].moments, 1, 0, 0, None)
+                cdfs = Cdfs(
+                    request.plan(),
+                    levels,
+                    columns[k].moments,
+                    total=1,
+                    least=0,
+                    greatest=0,
+                    depth=None,
+                )
                 jobs[k] = reading, first_edges(sample, cdfs.extents())
         for k, histogram in self._weigh(jobs).items():
             found = self._known[k, readings[k].centre] = Buckets.of(histogram)
@@ -230,16 +239,21 @@ class ChunkedColumns:
         depths: dict[int, float | None] = dict.fromkeys(buckets)
         while depths:  # twice at most
             arguments = {
-                k: (
-                    *(levels, columns[k].moments, math.fsum(buckets[k].weight)),
-                    *(buckets[k].least[0], buckets[k].greatest[-1], depth),
+                k: CdfArguments(
+                    request,
+                    levels,
+                    columns[k].moments,
+                    total=math.fsum(buckets[k].weight),
+                    least=buckets[k].least[0],
+                    greatest=buckets[k].greatest[-1],
+                    depth=depth,
                 )
                 for k, depth in depths.items()
             }
-            cdfs = {k: Cdfs(request.plan(), *arguments[k]) for k in arguments}
+            cdfs = {k: arguments[k].cdfs() for k in arguments}
             reached = self._narrow(readings, buckets, cdfs)
             extents = {k: cdfs[k].extents() for k in cdfs}
-            ranges = plan_ranges(request, arguments, buckets, reached, extents, TASK_ROWS)
+            ranges = plan_ranges(arguments, buckets, reached, extents, TASK_ROWS)
             parts: dict[int, list[Floats]] = {k: [] for k in cdfs}
             for k, found in self._finish(ranges, readings):
                 parts[k].append(found)

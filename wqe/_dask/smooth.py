@@ -33,6 +33,13 @@ _OUT_OF_ORDER = (
 )
 
 
+class _Settings(NamedTuple):
+    smoothing: Smoothing
+    # As they were given, to be held against the kind of times that a block turns out to have.
+    half_life: Any
+    lag: Any
+
+
 class _Past(NamedTuple):
     n_rows: int
     all_zero: bool
@@ -42,14 +49,21 @@ class _Past(NamedTuple):
 
 @with_default_errstate
 def _smooth_block(
-    past: _Past, settings: tuple[Smoothing, Any], is_last: bool, x: Any, *others: Any
+    past: _Past,
+    settings: _Settings,
+    is_last: bool,
+    x: Any,
+    weights: Any,
+    times: Any,
+    *keys: Any,
 ) -> tuple[Floats, _Past]:
-    (smoothing, (half_life, lag)), (weights, times, *keys) = settings, others
+    smoothing = settings.smoothing
     values, w = read_pair(x, weights, "weights")
     pairing = Pairing(x)
-    for name, block in ("times", times), *(("by", column) for column in keys):
-        if block is not None:
-            check_length(values, pairing.rows(block, name), name)
+    if times is not None:
+        check_length(values, pairing.rows(times, "times"), "times")
+    for column in keys:
+        check_length(values, pairing.rows(column, "by"), "by")
     n, kind = len(values), past.kind
     all_zero = past.all_zero and w is not None and not w.any()
     if w is not None:
@@ -62,8 +76,9 @@ def _smooth_block(
     clock = None if times is None else as_times(times)
     if clock is not None and n:
         check_same_kind(kind, clock.kind, "times")
-        check_half_life(half_life, kind := clock.kind)
-        check_lag(lag, kind)
+        kind = clock.kind
+        check_half_life(settings.half_life, kind)
+        check_lag(settings.lag, kind)
 
     columns = values.reshape(n, math.prod(values.shape[1:]))
     timeline = Timeline.of(n, clock, as_groups(keys, n) if keys else None)
@@ -87,21 +102,16 @@ def _key_arguments(by: Any) -> list[Any]:
 
 
 def smooth_collection(
-    smoothing: Smoothing, spans: tuple[Any, Any], x: Any, weights: Any, times: Any, by: Any
+    smoothing: Smoothing, x: Any, weights: Any, times: Any, by: Any, *, half_life: Any, lag: Any
 ) -> Any:
-    """A lazy array with an axis for the statistics, then those of x.
-
-    `spans` are the half-life and the lag as given, to be held against the kind of times.
-    """
+    """A lazy array with an axis for the statistics, then those of x."""
     keys = _key_arguments(by)
     named = {"by": keys[0]} if len(keys) == 1 else {f"by[{k}]": c for k, c in enumerate(keys)}
     blocks, others = split_together(x, weights=weights, times=times, **named)
     check_weight_shape(others[0], blocks, False)
     aligned = align(blocks, others, hopeful=False)
-    settings, past = (
-        constant((smoothing, spans)),
-        constant(_Past(0, True, None, store(smoothing, {}))),
-    )
+    settings = constant(_Settings(smoothing, half_life, lag))
+    past = constant(_Past(n_rows=0, all_zero=True, kind=None, stored=store(smoothing, {})))
     lengths: Any = blocks.lengths or [math.nan] * len(blocks.blocks)
     parts = []
     for k, arguments in enumerate(zip(blocks.blocks, *aligned, strict=True)):

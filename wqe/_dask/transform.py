@@ -61,10 +61,8 @@ def transform_collection(function: Callable[[Any], Any], X: Any, names: Any, pro
     if is_dask_frame(X) and not scipy.sparse.issparse(example):
         apply = partial(_apply_to_frame, function=function, empty=empty, names=names)
         return X.map_partitions(apply, meta=apply(row[:0]))
-    blocks, shared = (
-        Blocks(X, "X"),
-        constant(partial(_apply, function=function, empty=empty)),
-    )
+    blocks = Blocks(X, "X")
+    shared = constant(partial(_apply, function=function, empty=empty))
     lengths: Any = blocks.lengths or [np.nan] * len(blocks.blocks)
     return da.concatenate(
         [

@@ -73,9 +73,10 @@ def reduce_groups(
         ),
         len(parts),
     )
-    for k in range(n_groups if callable(request.options.method) else 0):
-        pair = rows[bounds[k] : bounds[k + 1]].T
-        out[:, k], _ = own_statistics(request, pair[:1], pair[1:])
+    if callable(request.options.method):
+        for k in range(n_groups):
+            pair = rows[bounds[k] : bounds[k + 1]].T
+            out[:, k], _ = own_statistics(request, pair[:1], pair[1:])
     return out, findings, sizes
 
 

@@ -37,9 +37,10 @@ def count_due(
         first = bounds[np.searchsorted(bounds, asked, "right") - 1]
         return np.maximum(asked + 1 - min(max(math.ceil(lag), 1), int(bounds[-1])), first)
     distinct, ranks = np.unique(times, return_inverse=True)
-    if times.dtype.kind != "f" and all(
-        map(is_integer, distinct if times.dtype == object else [])
-    ):
+    are_whole = (
+        all(map(is_integer, distinct)) if times.dtype == object else times.dtype.kind != "f"
+    )
+    if are_whole:
         lag = math.ceil(lag)
         if lag >= 2**63 or int(distinct[0]) - lag < -(2**63):
             distinct = distinct.astype(object)
@@ -47,9 +48,8 @@ def count_due(
     if times.dtype.kind == "f":  # 0.7 - 0.3 is just under 0.4
         latest += 2 * np.spacing(np.maximum(np.abs(distinct), lag))
     older = np.searchsorted(distinct, latest, "right")
-    older = np.minimum(
-        older, np.arange(len(distinct), dtype=np.intp)
-    )  # the lag can be 0, or rounded away
+    # The lag can be 0, or rounded away.
+    older = np.minimum(older, np.arange(len(distinct), dtype=np.intp))
     offsets = np.repeat(
         np.arange(len(bounds) - 1, dtype=np.intp) * len(distinct), np.diff(bounds)
     )
@@ -106,10 +106,8 @@ class Queue:
         counts = np.array([0 if rows is None else len(rows.x) for rows in waiting], np.intp)
         self.bounds = timeline.bounds + bounds_of(counts)
         self.starts = self.bounds[:-1]
-        old, new = (
-            ranges(self.starts, self.starts + counts),
-            ranges(self.starts + counts, self.bounds[1:]),
-        )
+        old = ranges(self.starts, self.starts + counts)
+        new = ranges(self.starts + counts, self.bounds[1:])
 
         def joined(earlier: list[Any], later: NDArray[Any]) -> NDArray[Any]:
             if not held:

@@ -1,7 +1,7 @@
 """The four options that choose an estimator."""
 
-from collections.abc import Callable
-from typing import Literal, NamedTuple, TypeAlias, TypedDict
+from collections.abc import Callable, Mapping
+from typing import Any, Literal, NamedTuple, TypeAlias, TypedDict
 
 from numpy.typing import ArrayLike
 
@@ -57,6 +57,14 @@ class Options(NamedTuple):
     width: float | None
     ess: Ess
 
+    @property
+    def is_type_7(self) -> bool:
+        """Whether it is the default method, which keeps ties exact."""
+        return self.method == "hf" and self.type == 7
+
+    def as_type_7(self) -> "Options":
+        return self._replace(method="hf", type=7)
+
 
 def check_options(
     method: Method = "hf", type: int = 7, width: float | None = None, ess: Ess = "kish"
@@ -83,6 +91,16 @@ def check_options(
     if isinstance(method, str) and method in _TYPES:
         method, type = "hf", _TYPES[method]
     return Options(method, int(type), width, ess)
+
+
+DEFAULT_OPTIONS = check_options()
+
+
+def options_among(arguments: Mapping[str, Any]) -> Options:
+    """Validate those of the four that are among some other arguments."""
+    return check_options(
+        **{name: arguments[name] for name in Options._fields if name in arguments}
+    )
 
 
 def refuse_own_cdf(options: Options, where: str) -> None:

@@ -59,6 +59,10 @@ def _mean_so_far(counts: Indices, counted: Mask, bounds: Indices) -> Floats:
     return np.maximum(total, 1) / np.maximum(n, 1)
 
 
+def _longest_series(counted: Mask, bounds: Indices) -> int:
+    return int(np.add.reduceat(counted, bounds[:-1], dtype=np.intp).max())
+
+
 def _allow_for_overlap(
     quantiles: Floats, sizes: Floats, horizons: Floats, tail: float
 ) -> Floats:
@@ -107,7 +111,7 @@ def prediction_limits(
     with np.errstate(all="ignore"):
         errors = np.clip(outcomes - forecasts, -_LARGEST_ERROR, _LARGEST_ERROR)
         scaled = weights / heaviest
-        scales = as_known(recent_scales(errors, scaled, steps, bounds, *blend))
+        scales = as_known(recent_scales(errors, scaled, steps, bounds, **blend._asdict()))
         ratios = errors / scales
     ratios[np.abs(ratios) > _LARGEST_RATIO] = np.nan
     ratios[(errors == 0) & (scales == 0)] = 0
@@ -125,10 +129,7 @@ def prediction_limits(
     needed = 0.5 / tail
     sizes = recent_sizes(counted, clock.steps(), bounds, slow)
     enough = sizes > needed - 0.5
-    if (
-        not enough.any()
-        and (np.add.reduceat(counted > 0, bounds[:-1], dtype=int) > 2 * needed).any()
-    ):
+    if not enough.any() and _longest_series(counted > 0, bounds) > 2 * needed:
         warn(
             f"no row has an interval, since confidence={confidence:g} needs an effective "
             f"{needed:.0f} errors; raise half_life, or lower confidence",

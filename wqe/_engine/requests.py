@@ -41,7 +41,7 @@ class Request(NamedTuple):
         if callable(options.method):  # Python applies it; the plan gives the rest
             options = options._replace(method="hf")
         make: Callable[..., Plan] = _cached_plan if len(self.formulas) <= _FEW else Plan
-        return make(*options, *self[1:])
+        return make(*options, self.quantiles, self.deviations, self.formulas, self.with_errors)
 
 
 _cached_plan = functools.lru_cache(maxsize=128)(Plan)
@@ -132,6 +132,7 @@ def define_quantiles(q: Any) -> tuple[Sequence[Definition], tuple[int, ...]]:
         return [Definition("", (check_probability("q", q),))], ()
     levels = as_numbers(q, "q")
     flat = levels.astype(np.float64).ravel()
-    for level in flat[~((flat >= 0) & (flat <= 1))][:1].tolist():
-        check_probability("q", level)
+    is_valid = (flat >= 0) & (flat <= 1)
+    if not is_valid.all():
+        check_probability("q", flat[~is_valid].item(0))  # raises
     return Quantiles(flat, levels.dtype == np.float32), levels.shape

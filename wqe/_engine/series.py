@@ -38,6 +38,7 @@ class Smoothing(NamedTuple):
 def check_smoothing(
     definitions: Sequence[Definition],
     options: Options,
+    *,
     half_lives: Sequence[Any],
     kind: str | None,
     include_current: Any = True,
@@ -147,23 +148,35 @@ def smooth_columns(
         own, (start, stop) = index // len(parts), parts[index % len(parts)]
         column, k = divmod(own, n_half_lives)
         engine = smoothing.engine(smoothing.half_lives[k])
-        rows = values[:, column], w[:, column], steps
         continued = None if series is None else [each[own] for each in series[start:stop]]
-        results = bounds[start : stop + 1], out[:, k, :, column], continued
         if queue is None:
-            engine.take_rows(*rows, *results)
+            engine.take_rows(
+                x=values[:, column],
+                weights=w[:, column],
+                steps=steps,
+                bounds=bounds[start : stop + 1],
+                out=out[:, k, :, column],
+                all_series=continued,
+            )
         else:
             engine.take_lagged(
-                *rows, queue.starts[start:stop], queue.due, queue.ahead, *results
+                x=values[:, column],
+                weights=w[:, column],
+                steps=steps,
+                starts=queue.starts[start:stop],
+                due=queue.due,
+                ahead=queue.ahead,
+                bounds=bounds[start : stop + 1],
+                out=out[:, k, :, column],
+                all_series=continued,
             )
 
     threads.run(task, n_columns * n_half_lives * len(parts))
     if series is None:
         return out, []
     ends = timeline.times_at(bounds[1:] - 1)
-    return out, list(
-        map(Checkpoint, ends, series, queue.waiting() if queue else [None] * len(ends))
-    )
+    still_waiting = queue.waiting() if queue else [None] * len(ends)
+    return out, list(map(Checkpoint, ends, series, still_waiting))
 
 
 def by_row(arranged: Floats, timeline: Timeline, n_rows: int) -> Floats:
@@ -179,9 +192,7 @@ def warn_if_normalised(weights: Numbers | None, options: Options, timeline: Time
     """Warn if the weights of a whole series, read as counts, come to about 1 or less."""
     if weights is not None and options.ess == "sum" and timeline.n_series:
         capped = np.clip(np.nan_to_num(timeline.arrange(weights)), 0, 2).astype(np.float64)
-        counts, totals = (
-            np.add.reduceat(array, timeline.bounds[:-1]).ravel()
-            for array in (np.sign(capped), capped)
-        )
+        counts = np.add.reduceat(np.sign(capped), timeline.bounds[:-1]).ravel()
+        totals = np.add.reduceat(capped, timeline.bounds[:-1]).ravel()
         if any(map(looks_normalised, counts, totals)):
             warn_normalised()

@@ -117,11 +117,8 @@ def from_format_1(tails: Mapping[Any, Any], n_slots: int) -> dict[str, Any]:
     tails = {label(key): tail for key, tail in tails.items()}
     columns = []
     for column in (column for tail in tails.values() for column in tail["columns"]):
-        settled, recent, (passed, error) = (
-            column["settled"],
-            column["recent"],
-            column["elapsed"],
-        )
+        settled, recent = column["settled"], column["recent"]
+        passed, error = column["elapsed"]
         counts = {"n_settled": settled.shape[1], "n_recent": recent.shape[1]}
         columns.append(column | counts | {"elapsed": passed, "elapsed_error": error})
 

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from wqe._engine.options import check_options
+from wqe._engine.options import options_among
 from wqe._engine.series import Checkpoint, check_smoothing
 from wqe._engine.statistics import define_all
 from wqe._engine.stored import FORMAT_VERSION, require, with_clear_half_life
@@ -37,13 +37,13 @@ class Stream:
     """
 
     def __init__(self, parameters: dict[str, Any]) -> None:
-        options = check_options(
-            parameters["method"], parameters["type"], parameters["width"], parameters["ess"]
-        )
+        options = options_among(parameters)
         definitions, self.leading = define_all(parameters["statistics"])
         check_choice("late", parameters["late"], ("raise", "accept"))
         self.parameters = parameters | options._asdict()
-        self.smoothing = check_smoothing(definitions, options, [parameters["half_life"]], None)
+        self.smoothing = check_smoothing(
+            definitions, options, half_lives=[parameters["half_life"]], kind=None
+        )
         (self._half_life,) = self.smoothing.half_lives
         self._engine = self.smoothing.engine(self._half_life)
         self._series = Series(self.smoothing.request.plan(), self._half_life)

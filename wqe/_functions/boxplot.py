@@ -148,7 +148,8 @@ def boxplot_stats(
     whis : float or (float, float), default 1.5
         The whiskers end at the farthest values within this many IQRs of the box, or
         within these two percentiles. (0, 100) puts them at the extremes.
-    {method_options}
+    method, type, width, ess
+        As in `wqe.quantile`. If the weights are counts, pass ``ess="sum"``.
 
     Returns
     -------

@@ -44,8 +44,8 @@ class GroupTraining:
         return self._reduce(definitions, self.options)
 
     def estimate_by_type_7(self, definitions: Sequence[Definition]) -> Floats:
-        """As `estimate` under the default method, which keeps ties exact."""
-        return self._reduce(definitions, self.options._replace(method="hf", type=7))
+        """As `estimate` under the default method."""
+        return self._reduce(definitions, self.options.as_type_7())
 
     def trusts(self) -> tuple[Floats, Floats]:
         """After an estimate: what a group's own centre counts for, and its own spread."""

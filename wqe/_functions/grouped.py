@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple, Unpack
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from wqe._engine.findings import (
     NanPolicy,
@@ -18,6 +18,7 @@ from wqe._engine.requests import request_statistics
 from wqe._engine.statistics import Statistics, define_all
 from wqe._engine.threads import Threads
 from wqe._functions.public import public
+from wqe._inputs.arrays import Data
 from wqe._inputs.labels import Pairing
 from wqe._inputs.values import as_durations, as_values
 from wqe._inputs.weights import check_weights
@@ -30,10 +31,10 @@ class Grouped(NamedTuple):
 
 @public
 def grouped(
-    x: ArrayLike,
+    x: Data,
     by: Any,
     statistics: Statistics = 0.5,
-    weights: ArrayLike | None = None,
+    weights: Data | None = None,
     *,
     nan_policy: NanPolicy = "omit",
     n_jobs: int | None = None,
@@ -48,11 +49,17 @@ def grouped(
     by : array_like of shape (n,), or several such columns
         The key of each row, of any scalar type. Several columns are a frame, a
         MultiIndex or a list. Rows with any part of their key missing are left out.
-    {statistics}
-    {weights}
-    {nan_policy}
-    {n_jobs}
-    {method_options}
+    statistics : statistic or list of statistics
+        A probability, a name such as "median", "iqr" or "mad", or a `wqe.Midsummary`,
+        `wqe.QuantileRange` or `wqe.QAD`.
+    weights : array_like, optional
+        A non-negative weight for each value. `wqe.quantile` lists the other shapes.
+    nan_policy : {"omit", "propagate", "raise"}, default "omit"
+        Whether a missing value is dropped with its weight, gives NaN, or is an error.
+    n_jobs : int, optional
+        The number of threads; -1 is one for each processor. It changes no result.
+    method, type, width, ess
+        As in `wqe.quantile`. If the weights are counts, pass ``ess="sum"``.
 
     Returns
     -------

@@ -4,13 +4,12 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from wqe._engine.prediction import prediction_limits
 from wqe._engine.timeline import Timeline
 from wqe._functions.public import public
 from wqe._inputs.arguments import check_confidence
-from wqe._inputs.arrays import Floats
+from wqe._inputs.arrays import Data, Floats
 from wqe._inputs.containers.lists import is_nested
 from wqe._inputs.durations import HalfLife, check_half_life, check_lag
 from wqe._inputs.labels import Pairing
@@ -34,16 +33,16 @@ def _check_scale_half_life(given: Any, kind: str | None) -> float | list[float] 
 
 @public
 def prediction_interval(
-    y: ArrayLike,
-    forecast: ArrayLike,
+    y: Data,
+    forecast: Data,
     *,
     confidence: float = 0.9,
     half_life: HalfLife | None = None,
     scale_half_life: HalfLife | Sequence[HalfLife] | None = None,
     lag: HalfLife = 0,
-    times: ArrayLike | None = None,
+    times: Data | None = None,
     by: Any = None,
-    weights: ArrayLike | None = None,
+    weights: Data | None = None,
 ) -> PredictionInterval:
     """Put an interval around each row's forecast, from the errors of earlier rows.
 
@@ -113,6 +112,13 @@ def prediction_interval(
     if timeline.n_series:
         rows = timeline.arrange(np.arange(n, dtype=np.intp))
         limits[:, rows] = prediction_limits(
-            outcomes[rows], forecasts[rows], w[rows], timeline, confidence, slow, fast, horizon
+            outcomes[rows],
+            forecasts[rows],
+            w[rows],
+            timeline,
+            confidence,
+            half_life=slow,
+            scale_half_life=fast,
+            lag=horizon,
         )
     return PredictionInterval(*limits)

@@ -7,31 +7,31 @@ from typing import Any, cast
 
 from wqe._engine.errstate import Function, with_default_errstate
 from wqe._engine.options import check_options
-from wqe._functions.docs import documented
-from wqe._functions.reduce import reduce
+from wqe._functions.slices import estimate_slices
 
 
-def _spell_out_options(function: Callable[..., Any]) -> inspect.Signature:
-    """The signature, with the names that type checkers see in place of ``**options``."""
-    signature = inspect.signature(function)
-    *own, last = signature.parameters.values()
-    if last.kind is not last.VAR_KEYWORD:
-        return signature
-    names = last.annotation.__args__[0].__annotations__
-    shared = [
-        p for f in (reduce, check_options) for p in inspect.signature(f).parameters.values()
-    ]
-    return signature.replace(
-        parameters=own + [p.replace(kind=p.KEYWORD_ONLY) for p in shared if p.name in names]
-    )
+def _signature_for_help(function: Callable[..., Any]) -> inspect.Signature:
+    """The signature with each name in ``**options`` spelled out, and without its types.
 
-
-def public_reduction(function: Function) -> Function:
-    """Expand the docstring, and refuse an unknown keyword in this function's name.
-
-    It is enough for a function that leaves all its arrays to `reduce`.
+    `help` would expand those to a page. The docstring gives them, and editors read the source.
     """
-    signature = _spell_out_options(documented(function))
+    *parameters, last = inspect.signature(function).parameters.values()
+    if last.kind is last.VAR_KEYWORD:
+        names = last.annotation.__args__[0].__annotations__
+        for owner in estimate_slices, check_options:  # which have the defaults
+            shared = inspect.signature(owner).parameters.values()
+            parameters += [p.replace(kind=p.KEYWORD_ONLY) for p in shared if p.name in names]
+    else:
+        parameters.append(last)
+    return inspect.Signature([p.replace(annotation=p.empty) for p in parameters])
+
+
+def public_statistic(function: Function) -> Function:
+    """Give it a readable signature, and refuse an unknown keyword in its own name.
+
+    That is enough for a function that leaves all its arrays to `estimate_slices`.
+    """
+    signature = _signature_for_help(function)
     known = frozenset(signature.parameters)
 
     @functools.wraps(function)
@@ -48,5 +48,5 @@ def public_reduction(function: Function) -> Function:
 
 
 def public(function: Function) -> Function:
-    """As `public_reduction`, for a function that computes with NumPy itself."""
-    return public_reduction(with_default_errstate(function))
+    """As `public_statistic`, for a function that computes with NumPy itself."""
+    return public_statistic(with_default_errstate(function))

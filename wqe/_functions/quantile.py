@@ -1,18 +1,24 @@
 """Weighted quantiles, their coefficients, and quantiles of mixtures."""
 
 from collections.abc import Iterable
-from typing import Unpack
+from typing import Any, Unpack, overload
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from wqe._engine.findings import raise_for_findings, report_findings, silenced_by
 from wqe._engine.options import MethodOptions, check_options
 from wqe._engine.own_cdf import own_coefficients
 from wqe._engine.requests import define_quantiles, request_statistics
-from wqe._functions.public import public, public_reduction
-from wqe._functions.reduce import DimensionOptions, Result, reduce
-from wqe._inputs.arrays import Floats
+from wqe._functions.public import public, public_statistic
+from wqe._functions.slices import (
+    AllOptions,
+    AxisOptions,
+    Labelled,
+    Result,
+    WholeOptions,
+    estimate_slices,
+)
+from wqe._inputs.arrays import Data, Floats
 from wqe._inputs.dimensions import check_free_for_levels
 from wqe._inputs.labels import Pairing
 from wqe._inputs.libraries import refuse_lazy
@@ -22,12 +28,29 @@ from wqe._inputs.weights import check_weights, one_weight_each
 from wqe._kernels.selection.sorted_sample import SortedSample
 
 
-@public_reduction
+@overload
 def quantile(
-    x: ArrayLike,
-    q: ArrayLike,
-    weights: ArrayLike | None = None,
-    **options: Unpack[DimensionOptions],
+    x: Data, q: float, weights: Data | None = ..., **options: Unpack[WholeOptions]
+) -> np.float64: ...
+@overload
+def quantile(
+    x: Data, q: Data, weights: Data | None = ..., **options: Unpack[AxisOptions]
+) -> Floats: ...
+@overload
+def quantile(
+    x: Labelled,
+    q: Data,
+    weights: Data | None = ...,
+    *,
+    dim: Any,
+    **options: Unpack[AxisOptions],
+) -> Labelled: ...
+@public_statistic
+def quantile(
+    x: Any,
+    q: Data,
+    weights: Data | None = None,
+    **options: Unpack[AllOptions],
 ) -> Result:
     """Estimate weighted quantiles.
 
@@ -37,13 +60,43 @@ def quantile(
 
     Parameters
     ----------
-    {x}
-    {q}
-    {weights}
-    {dim}
-    {options}
+    x : array_like
+        Real values or durations. NaN, None, ``pd.NA``, nulls and masked values are missing.
+    q : float or array_like
+        Probabilities in [0, 1]. Their axes come first in the result.
+    weights : array_like, optional
+        Non-negative, with the shape of `x`, or that of the axes in `axis`. An axis of
+        length 1 is repeated, as in broadcasting. A row of weight zero is absent.
+    axis : int or tuple of int, optional
+        The axes to reduce. The default is all of them.
+    dim : str, list of str or ..., optional
+        The dimensions of an xarray ``DataArray`` to reduce. The result is then one too,
+        and lazy if `x` is on Dask.
+    keepdims : bool, default False
+        Keep the reduced axes, with length 1.
+    nan_policy : {"omit", "propagate", "raise"}, default "omit"
+        Whether a missing value is dropped with its weight, gives NaN, or is an error.
+    n_jobs : int, optional
+        The number of threads; -1 is one for each processor. It changes no result.
+    method : {"hf", "hd", "thd"}, a NumPy method or callable, default "hf"
+        Hyndman-Fan, Harrell-Davis, trimmed Harrell-Davis, or your own
+        ``cdf(t, n_eff, q)``. NumPy's "linear" and the like are "hf" with that type.
+        Its "inverted_cdf" and "averaged_inverted_cdf" are the classical step functions.
+        Smoothing takes neither those nor a callable, and Dask input no callable.
+    type : int, default 7
+        The Hyndman-Fan type, from 4 to 9. Type 7 is NumPy's "linear".
+    width : float in (0, 1], optional
+        The trimming width of "thd". The default is ``1 / sqrt(n_eff)``.
+    ess : {"kish", "sum"} or float, default "kish"
+        What the weights mean, and so how the effective sample size ``n_eff`` is found.
+        "kish" reads them as importance, and "sum" as counts. A number is the order of
+        the Huggins-Roy formula, where 2 is Kish's.
 
-    {returns}
+    Returns
+    -------
+    numpy.float64 or ndarray
+        The estimate for each slice, or NaN and a RuntimeWarning if a slice has
+        nothing usable. Durations give timedelta64.
 
     Examples
     --------
@@ -53,7 +106,7 @@ def quantile(
     3.6667
     """
     definitions, leading = define_quantiles(q)
-    result = reduce(x, weights, definitions, leading, **options)
+    result = estimate_slices(x, weights, definitions, leading, **options)
     if options.get("dim") is None:
         return result
     if not leading:
@@ -64,20 +117,23 @@ def quantile(
 
 @public
 def coefficients(
-    x: ArrayLike,
-    q: ArrayLike,
-    weights: ArrayLike | None = None,
+    x: Data,
+    q: Data,
+    weights: Data | None = None,
     **options: Unpack[MethodOptions],
 ) -> Floats:
     """Find the coefficient that each value has in a weighted quantile.
 
     Parameters
     ----------
-    {x}
-    {q}
+    x : array_like
+        Real values. NaN, None, ``pd.NA``, nulls and masked values are missing.
+    q : float or array_like
+        Probabilities in [0, 1]. Their axes come first in the result.
     weights : array_like, optional
         Non-negative, with the shape of `x`.
-    {method_options}
+    method, type, width, ess
+        As in `wqe.quantile`. If the weights are counts, pass ``ess="sum"``.
 
     Returns
     -------
@@ -120,11 +176,19 @@ def coefficients(
     return out.reshape(leading + values.shape)
 
 
+@overload
+def mixture_quantile(
+    samples: Iterable[Data], q: float, proportions: Data, **options: Unpack[MethodOptions]
+) -> np.float64: ...
+@overload
+def mixture_quantile(
+    samples: Iterable[Data], q: Data, proportions: Data, **options: Unpack[MethodOptions]
+) -> Floats: ...
 @public
 def mixture_quantile(
-    samples: Iterable[ArrayLike],
-    q: ArrayLike,
-    proportions: ArrayLike,
+    samples: Iterable[Data],
+    q: Data,
+    proportions: Data,
     **options: Unpack[MethodOptions],
 ) -> Result:
     """Estimate quantiles of a mixture from a sample of each component.
@@ -135,10 +199,12 @@ def mixture_quantile(
     ----------
     samples : sequence of 1-D array_like
         They may differ in size. Missing values are dropped first.
-    {q}
+    q : float or array_like
+        Probabilities in [0, 1]. Their axes come first in the result.
     proportions : array_like of shape (len(samples),)
         Non-negative. They need not sum to 1.
-    {method_options}
+    method, type, width, ess
+        As in `wqe.quantile`. If the weights are counts, pass ``ess="sum"``.
 
     Returns
     -------

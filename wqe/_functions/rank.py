@@ -1,17 +1,16 @@
 """Weighted ranks."""
 
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from wqe._engine.findings import warn_empty
 from wqe._engine.lanes import as_lanes
 from wqe._engine.ranks import rank_lanes, rank_points
 from wqe._functions.public import public
-from wqe._functions.reduce import Axis, Result
+from wqe._functions.slices import Axis, Result
 from wqe._inputs.arguments import check_axes
-from wqe._inputs.arrays import Floats, Numbers
+from wqe._inputs.arrays import Data, Floats, Numbers
 from wqe._inputs.labels import Pairing, check_same_columns
 from wqe._inputs.libraries import is_frame
 from wqe._inputs.messages import warn
@@ -45,20 +44,32 @@ def _beside(points: Numbers, shape: _Shape, axes: _Shape) -> tuple[Numbers, _Sha
     return points, tuple(n for k, n in enumerate(points.shape) if k >= lacking or k not in axes)
 
 
+@overload
+def rank(x: Data, weights: Data | None = ..., *, at: float) -> np.float64: ...
+@overload
+def rank(
+    x: Data,
+    weights: Data | None = ...,
+    *,
+    by: Any = ...,
+    at: Data | None = ...,
+    axis: Axis = ...,
+) -> Floats: ...
 @public
 def rank(
-    x: ArrayLike,
-    weights: ArrayLike | None = None,
+    x: Data,
+    weights: Data | None = None,
     *,
     by: Any = None,
-    at: ArrayLike | None = None,
+    at: Data | None = None,
     axis: Axis = None,
 ) -> Result:
     """Find the share of the weight below each value, plus half the share tied with it.
 
     Parameters
     ----------
-    {x}
+    x : array_like
+        Real values. NaN, None, ``pd.NA``, nulls and masked values are missing.
     weights : array_like, optional
         Non-negative, with the shape of `x` or of the axes in `axis`. A row of weight
         zero is ranked among the others.

@@ -1,11 +1,12 @@
 """Quantile exponential smoothing, one observation at a time."""
 
+from __future__ import annotations  # so that `help` shows types by their names
+
 import copy
 import math
 from typing import Any, Literal, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from wqe._engine.attributes import computed, picklable
 from wqe._engine.errstate import with_default_errstate
@@ -13,8 +14,8 @@ from wqe._engine.options import Ess, Method
 from wqe._engine.statistics import Statistics
 from wqe._engine.stored import FORMAT_VERSION, opening
 from wqe._engine.stream import Stream
-from wqe._functions.docs import documented
-from wqe._functions.reduce import Result
+from wqe._functions.slices import Result
+from wqe._inputs.arrays import Data
 from wqe._inputs.durations import HalfLife
 from wqe._inputs.labels import Pairing
 from wqe._inputs.numbers import as_numbers
@@ -23,7 +24,6 @@ from wqe._inputs.times import ROWS, as_time, as_times, check_one_time_each
 from wqe._inputs.weights import check_weights
 
 
-@documented
 class RunningQuantile:
     """Exponentially weighted statistics of a live stream.
 
@@ -33,13 +33,16 @@ class RunningQuantile:
 
     Parameters
     ----------
-    {statistics}
+    statistics : statistic or list of statistics
+        A probability, a name such as "median", "iqr" or "mad", or a `wqe.Midsummary`,
+        `wqe.QuantileRange` or `wqe.QAD`.
     half_life : float or duration
         In updates, or in the unit of their times. With datetimes it is a duration.
     late : {"raise", "accept"}, default "raise"
         Whether an event from before the latest time is an error, or is taken with the
         weight that its age gives it. There is a warning if that is next to nothing.
-    {method_options}
+    method, type, width, ess
+        As in `wqe.quantile`. If the weights are counts, pass ``ess="sum"``.
 
     Examples
     --------
@@ -127,9 +130,9 @@ class RunningQuantile:
     @with_default_errstate
     def extend(
         self,
-        values: ArrayLike,
-        times: ArrayLike | None = None,
-        weights: ArrayLike | None = None,
+        values: Data,
+        times: Data | None = None,
+        weights: Data | None = None,
     ) -> Result:
         """Take observations as a loop of `update` would, many times faster.
 
@@ -145,10 +148,8 @@ class RunningQuantile:
         numpy.float64 or ndarray of shape (n_statistics,)
             The estimate after the last of them.
         """
-        x, pairing = (
-            np.asarray(as_numbers(values, "values"), np.float64),
-            Pairing(values, "values"),
-        )
+        x = np.asarray(as_numbers(values, "values"), np.float64)
+        pairing = Pairing(values, "values")
         if x.ndim != 1:
             raise ValueError(f"values must be 1-D, not of the shape {x.shape}")
         w = np.broadcast_to(1.0, len(x))
@@ -161,7 +162,7 @@ class RunningQuantile:
         stream = self.__stream
         return self.__result(stream.extend(x, w, clock) if len(x) else stream.estimates())
 
-    def merge(self, other: "RunningQuantile") -> Self:
+    def merge(self, other: RunningQuantile) -> Self:
         """Add the events of another stream with the same settings, which stays as it is.
 
         With times, the result is that of one stream that took the events of both. Without,

@@ -1,10 +1,9 @@
 """Quantile exponential smoothing of whole series."""
 
 import math
-from typing import Any, Unpack
+from typing import Any, Protocol, Unpack, overload
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from wqe._engine.findings import warn_empty
 from wqe._engine.options import MethodOptions, check_options
@@ -19,13 +18,18 @@ from wqe._engine.statistics import Statistics, define_all
 from wqe._engine.threads import Threads
 from wqe._engine.timeline import Timeline
 from wqe._functions.public import public
-from wqe._inputs.arrays import Numbers
+from wqe._inputs.arrays import Data, Floats, Numbers
 from wqe._inputs.durations import HalfLife
 from wqe._inputs.labels import Pairing
 from wqe._inputs.libraries import is_dask
 from wqe._inputs.numbers import as_numbers
 from wqe._inputs.times import ROWS, as_times
 from wqe._inputs.weights import check_weights
+
+
+class _DaskCollection(Protocol):
+    @property
+    def npartitions(self) -> Any: ...
 
 
 def _has_empty_series(x: Numbers, weights: Numbers | None, timeline: Timeline) -> bool:
@@ -36,14 +40,44 @@ def _has_empty_series(x: Numbers, weights: Numbers | None, timeline: Timeline) -
     return not np.logical_or.reduceat(timeline.arrange(usable), starts).all()
 
 
+@overload
+def smooth(
+    x: _DaskCollection,
+    statistics: Statistics = ...,
+    *,
+    half_life: HalfLife,
+    weights: Data | None = ...,
+    times: Data | None = ...,
+    by: Any = ...,
+    lag: HalfLife = ...,
+    include_current: bool = ...,
+    min_periods: int = ...,
+    n_jobs: int | None = ...,
+    **options: Unpack[MethodOptions],
+) -> Any: ...
+@overload
+def smooth(
+    x: Data,
+    statistics: Statistics = ...,
+    *,
+    half_life: HalfLife,
+    weights: Data | None = ...,
+    times: Data | None = ...,
+    by: Any = ...,
+    lag: HalfLife = ...,
+    include_current: bool = ...,
+    min_periods: int = ...,
+    n_jobs: int | None = ...,
+    **options: Unpack[MethodOptions],
+) -> Floats: ...
 @public
 def smooth(
-    x: ArrayLike,
+    x: Any,
     statistics: Statistics = 0.5,
     *,
     half_life: HalfLife,
-    weights: ArrayLike | None = None,
-    times: ArrayLike | None = None,
+    weights: Data | None = None,
+    times: Data | None = None,
     by: Any = None,
     lag: HalfLife = 0,
     include_current: bool = True,
@@ -61,7 +95,9 @@ def smooth(
     x : array_like of shape (n, ...)
         Real values, with time along axis 0. A missing value ages the history and
         repeats the estimate, except that under ``ess="sum"`` ageing lowers n_eff.
-    {statistics}
+    statistics : statistic or list of statistics
+        A probability, a name such as "median", "iqr" or "mad", or a `wqe.Midsummary`,
+        `wqe.QuantileRange` or `wqe.QAD`.
     half_life : float or duration
         In rows, or in the unit of `times`. With datetimes it is a duration: a
         timedelta, or a string such as "12h" if pandas is installed. inf gives the
@@ -73,9 +109,18 @@ def smooth(
         and returned in the order given.
     by : array_like of shape (n,), or several such columns, optional
         Keep one series for each key, as in `grouped`. A row with a missing key gets NaN.
-    {history}
-    {n_jobs}
-    {method_options}
+    lag : float or duration, default 0
+        A row's result uses only rows at least this much older, in the unit of
+        `half_life`. Ages still count from the row itself.
+    include_current : bool, default True
+        If False, a row's result uses only earlier rows; with times, only strictly
+        earlier times.
+    min_periods : int, default 1
+        The result is NaN until the series has had this many observations.
+    n_jobs : int, optional
+        The number of threads; -1 is one for each processor. It changes no result.
+    method, type, width, ess
+        As in `wqe.quantile`. If the weights are counts, pass ``ess="sum"``.
 
     Returns
     -------
@@ -95,14 +140,20 @@ def smooth(
 
     def settings(kind: str | None) -> Smoothing:
         return check_smoothing(
-            definitions, checked, [half_life], kind, include_current, min_periods, lag
+            definitions,
+            checked,
+            half_lives=[half_life],
+            kind=kind,
+            include_current=include_current,
+            min_periods=min_periods,
+            lag=lag,
         )
 
     if is_dask(x):
         from wqe._dask.smooth import smooth_collection
 
         smoothing = settings(ROWS if times is None else None)
-        lazy = smooth_collection(smoothing, (half_life, lag), x, weights, times, by)
+        lazy = smooth_collection(smoothing, x, weights, times, by, half_life=half_life, lag=lag)
         return lazy if leading else lazy[0]
 
     values = as_numbers(x, "x")

@@ -2,8 +2,7 @@
 
 import collections
 from collections.abc import Sequence
-from itertools import chain
-from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar, Unpack
 
 import numpy as np
 
@@ -16,8 +15,8 @@ from wqe._engine.findings import (
     silenced_by,
 )
 from wqe._engine.groups import reduce_columns_by_group
-from wqe._engine.options import MethodOptions, check_options
-from wqe._engine.requests import request_statistics
+from wqe._engine.options import MethodOptions, Options, check_options
+from wqe._engine.requests import Request, request_statistics
 from wqe._engine.statistics import Definition, Statistics, define_all
 from wqe._engine.threads import Threads
 from wqe._engine.woodruff import warn_if_doubtful, woodruff_limits
@@ -33,11 +32,26 @@ from wqe._inputs.weights import check_weights, read_weights
 if TYPE_CHECKING:
     from wqe._inputs.containers.named import Frame
 
+_Frame = TypeVar("_Frame")
+
 
 class _Column(NamedTuple):
     name: Any
     values: Numbers
     are_durations: bool
+
+
+class _Rows(NamedTuple):
+    """What was read from the frame."""
+
+    columns: list[_Column]
+    weights: Numbers | None
+    groups: Groups
+
+    @property
+    def all_weights(self) -> Numbers:
+        n = len(self.groups.codes)
+        return np.broadcast_to(1.0, n) if self.weights is None else self.weights
 
 
 def _as_list(names: Any) -> list[Any]:
@@ -76,9 +90,7 @@ def _read_design(table: "Frame", present: Mask, strata: Any, clusters: Any) -> D
     return Design.of(present[None], groups(strata, "strata"), groups(clusters, "clusters"))
 
 
-def _read_columns(
-    table: "Frame", names: list[Any], weights: Any
-) -> tuple[list[_Column], Numbers | None]:
+def _read_rows(table: "Frame", names: list[Any], keys: list[Any], weights: Any) -> _Rows:
     if not names:
         raise ValueError(f"columns is empty; name at least one of {table.names}")
     w = None
@@ -94,7 +106,9 @@ def _read_columns(
         if w is not None:
             check_weights(x, w)
         columns.append(_Column(name, x, are_durations))
-    return columns, w
+    n = len(table.native)
+    groups = as_groups([table.column(key, "by") for key in keys], n) if keys else one_group(n)
+    return _Rows(columns, w, groups)
 
 
 def _name_results(
@@ -113,6 +127,51 @@ def _name_results(
     return labels
 
 
+def _estimate(
+    rows: _Rows, request: Request, nan_policy: NanPolicy, silenced: int, threads: Threads
+) -> tuple[Floats, Floats]:
+    """values[statistic, group, column], and n* by [group, column]."""
+    values = [column.values for column in rows.columns]
+    out, findings, sizes = reduce_columns_by_group(
+        request, values, rows.weights, rows.groups, threads
+    )
+    if nan_policy == "raise":
+        for column, own in zip(rows.columns, findings.T, strict=True):
+            keyed = np.where(rows.groups.codes >= 0, column.values, 0)
+            name = describe_column("frame", column.name)
+            raise_for_findings(own, keyed, rows.weights, nan_policy, name)
+    report_findings(out, findings, nan_policy, silenced)
+    return out, sizes
+
+
+def _with_limits(
+    rows: _Rows,
+    quantiles: Floats,
+    levels: Floats,
+    design: Design,
+    confidence: float,
+    options: Options,
+    threads: Threads,
+) -> Floats:
+    """quantiles[quantile, group, column], with each one's low and high limit after it."""
+    out = np.repeat(quantiles, 3, axis=0)
+    for k, column in enumerate(rows.columns):
+        limits = woodruff_limits(
+            x=column.values,
+            weights=rows.all_weights,
+            groups=rows.groups,
+            design=design,
+            levels=levels,
+            estimates=quantiles[..., k],
+            confidence=confidence,
+            options=options,
+            threads=threads,
+        )
+        warn_if_doubtful(limits, levels, confidence)
+        out[1::3, :, k], out[2::3, :, k] = limits.low, limits.high
+    return out
+
+
 def _count(x: Numbers, w: Numbers, groups: Groups, sizes: Floats) -> list[Any]:
     """The usable rows of each group, their weight, and their n*."""
     usable = ~np.isnan(x) & (w > 0) & (groups.codes >= 0)
@@ -125,9 +184,19 @@ def _count(x: Numbers, w: Numbers, groups: Groups, sizes: Floats) -> list[Any]:
     ]
 
 
+def _lay_out(rows: _Rows, values: Floats, sizes: Floats | None) -> list[Any]:
+    """The columns of the result, in the order of `_name_results`."""
+    results: list[Any] = []
+    for k, column in enumerate(rows.columns):
+        results += map(as_durations if column.are_durations else np.copy, values[..., k])
+        if sizes is not None:
+            results += _count(column.values, rows.all_weights, rows.groups, sizes[:, k])
+    return results
+
+
 @public
 def summarize(
-    frame: Any,
+    frame: _Frame,
     columns: Any,
     statistics: Statistics = 0.5,
     *,
@@ -140,7 +209,7 @@ def summarize(
     nan_policy: NanPolicy = "omit",
     n_jobs: int | None = None,
     **options: Unpack[MethodOptions],
-) -> Any:
+) -> _Frame:
     """Estimate weighted statistics of a frame's columns, for each group of its rows.
 
     Parameters
@@ -149,7 +218,9 @@ def summarize(
         The data.
     columns : name or list of names
         Columns of real values or durations.
-    {statistics}
+    statistics : statistic or list of statistics
+        A probability, a name such as "median", "iqr" or "mad", or a `wqe.Midsummary`,
+        `wqe.QuantileRange` or `wqe.QAD`.
     weights : name, optional
         A column of non-negative weights.
     by : name or list of names, optional
@@ -163,9 +234,12 @@ def summarize(
         Follow each column's statistics with ``<column>_count``, the rows that have a
         value and a positive weight; ``<column>_weight``, their total weight; and
         ``<column>_ess``, their effective sample size. All are 0 for an empty group.
-    {nan_policy}
-    {n_jobs}
-    {method_options}
+    nan_policy : {"omit", "propagate", "raise"}, default "omit"
+        Whether a missing value is dropped with its weight, gives NaN, or is an error.
+    n_jobs : int, optional
+        The number of threads; -1 is one for each processor. It changes no result.
+    method, type, width, ess
+        As in `wqe.quantile`. If the weights are counts, pass ``ess="sum"``.
 
     Returns
     -------
@@ -189,34 +263,21 @@ def summarize(
     check_nan_policy(nan_policy)
     check_flag("sizes", sizes)
     confidence = _check_interval(confidence, definitions, strata, clusters)
+
     table, threads = Frame(frame), Threads(n_jobs)
     names, keys = _as_list(columns), [] if by is None else _as_list(by)
-    data, w = _read_columns(table, names, weights)
-    n = len(table.native)
-    groups = as_groups([table.column(key, "by") for key in keys], n) if keys else one_group(n)
-    labels = _name_results(names, keys, definitions, confidence is not None, sizes)
+    rows = _read_rows(table, names, keys, weights)
+    labels = _name_results(names, keys, definitions, limits=confidence is not None, sizes=sizes)
 
-    out, findings, effective = reduce_columns_by_group(
-        request, [column.values for column in data], w, groups, threads
-    )
-    for k, (name, x, _) in enumerate(data if nan_policy == "raise" else []):
-        keyed = np.where(groups.codes >= 0, x, 0)
-        raise_for_findings(findings[:, k], keyed, w, nan_policy, describe_column("frame", name))
-    report_findings(out, findings, nan_policy, silenced_by(options))
-
-    w = np.broadcast_to(1.0, n) if w is None else w
+    values, effective = _estimate(rows, request, nan_policy, silenced_by(options), threads)
     if confidence is not None:
-        design = _read_design(table, w != 0, strata, clusters)
+        design = _read_design(table, rows.all_weights != 0, strata, clusters)
         levels = np.array([definition.levels[0] for definition in definitions])
-    results: list[Any] = []
-    for k, (_, x, are_durations) in enumerate(data):
-        estimates = list(out[..., k])
-        if confidence is not None:
-            limits = woodruff_limits(
-                x, w, groups, design, levels, out[..., k], confidence, request.options, threads
-            )
-            warn_if_doubtful(limits, levels, confidence)
-            estimates = list(chain(*zip(estimates, limits.low, limits.high, strict=True)))
-        results += map(as_durations if are_durations else np.copy, estimates)
-        results += _count(x, w, groups, effective[:, k]) if sizes else []
-    return table.with_rows(keys, groups.examples(), dict(zip(labels, results, strict=True)))
+        values = _with_limits(
+            rows, values, levels, design, confidence, request.options, threads
+        )
+
+    results = _lay_out(rows, values, effective if sizes else None)
+    return table.with_rows(
+        keys, rows.groups.examples(), dict(zip(labels, results, strict=True))
+    )

@@ -174,9 +174,8 @@ class Training:
         return self._reduce(request_statistics([define(0), define(1)], options))[0]
 
     def estimate_by_type_7(self, definitions: Sequence[Definition]) -> Floats:
-        """As `estimate` under the default method, which keeps ties exact, and in silence."""
-        options = self.options._replace(method="hf", type=7)
-        return self._reduce(request_statistics(definitions, options))[0]
+        """As `estimate` under the default method, and in silence."""
+        return self._reduce(request_statistics(definitions, self.options.as_type_7()))[0]
 
     def estimate(self, definitions: Sequence[Definition], *, silenced: int = 0) -> Floats:
         """out[statistic, column]: finite, or NaN for a column with nothing usable.

@@ -1,22 +1,21 @@
 """Standard errors and confidence intervals of quantiles."""
 
 import math
-from typing import Any, Literal, NamedTuple, TypeAlias, Unpack
+from typing import Any, Literal, NamedTuple, TypeAlias, Unpack, overload
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from wqe._engine.confidence import student_t, warn_if_thin, warn_if_tied
 from wqe._engine.design import Design, warn_if_stages
 from wqe._engine.lanes import as_lanes
-from wqe._engine.options import Options, check_options
+from wqe._engine.options import options_among
 from wqe._engine.requests import define_quantiles, request_errors
 from wqe._engine.threads import Threads
 from wqe._engine.woodruff import Limits, warn_if_doubtful, woodruff_limits
 from wqe._functions.public import public
-from wqe._functions.reduce import ReduceOptions, Result, reduce
+from wqe._functions.slices import AxisOptions, Result, WholeOptions, estimate_slices
 from wqe._inputs.arguments import check_axes, check_choice, check_confidence
-from wqe._inputs.arrays import Floats
+from wqe._inputs.arrays import Data, Floats
 from wqe._inputs.keys import Groups
 from wqe._inputs.labels import Pairing
 from wqe._inputs.numbers import as_numbers
@@ -37,7 +36,7 @@ class _MaritzJarrett(NamedTuple):
 
 
 def _maritz_jarrett(
-    x: ArrayLike, q: ArrayLike, weights: ArrayLike | None, options: ReduceOptions
+    x: Data, q: Data, weights: Data | None, options: AxisOptions
 ) -> _MaritzJarrett:
     definitions, leading = define_quantiles(q)
     n = math.prod(leading)
@@ -46,12 +45,12 @@ def _maritz_jarrett(
             "method cannot be a callable here: the Maritz-Jarrett error always uses "
             "Harrell-Davis coefficients, so leave it out"
         )
-    out = reduce(x, weights, definitions, (3 * n + 1,), request_errors, **options)
+    out = estimate_slices(x, weights, definitions, (3 * n + 1,), request_errors, **options)
     estimate, error, heaviest = out[:-1].reshape(3, *leading, *out.shape[1:])
     return _MaritzJarrett(estimate, error, heaviest, out[-1])
 
 
-def _levels(q: ArrayLike) -> Floats:
+def _levels(q: Data) -> Floats:
     return as_numbers(q, "q").astype(np.float64)
 
 
@@ -64,12 +63,12 @@ def _is_woodruff(interval: Any, strata: Any, clusters: Any) -> bool:
 
 def _woodruff(
     x: Any,
-    q: ArrayLike,
+    q: Data,
     weights: Any,
     strata: Any,
     clusters: Any,
     confidence: float,
-    options: ReduceOptions,
+    options: AxisOptions,
 ) -> tuple[Limits, tuple[int, ...]]:
     """The limits with each slice as a domain, and the shape of the result."""
     values, pairing = as_numbers(x, "x"), Pairing(x)
@@ -77,43 +76,69 @@ def _woodruff(
     w = None if weights is None else pairing.weights(weights, values.shape, axes)
     definitions, leading = define_quantiles(q)
     axes = tuple(sorted(axes))
-    estimates = np.asarray(reduce(values, w, definitions, leading, **options | {"axis": axes}))
+    options = options | {"axis": axes}
+    estimates = np.asarray(estimate_slices(values, w, definitions, leading, **options))
     if len(axes) != 1 and not (strata is None and clusters is None):
         raise ValueError(
             "strata and clusters go along one axis, so x must be 1-D, or axis one integer"
         )
-    keys = [
-        None if given is None else pairing.groups(given, values.shape[axes[0]], name, axes[0])
-        for name, given in (("strata", strata), ("clusters", clusters))
-    ]
+
+    def groups(keys: Any, name: str) -> Groups | None:
+        return (
+            None if keys is None else pairing.groups(keys, values.shape[axes[0]], name, axes[0])
+        )
+
+    stratum_groups, cluster_groups = groups(strata, "strata"), groups(clusters, "clusters")
     warn_if_stages(clusters)
     lanes = as_lanes(values, axes)
     all_weights = as_lanes(np.broadcast_to(1.0 if w is None else w, values.shape), axes)
     numbers = np.arange(len(lanes), dtype=np.intp)
     limits = woodruff_limits(
-        lanes.ravel(),
-        all_weights.ravel(),
-        Groups(numbers, np.repeat(numbers, lanes.shape[1])),
-        Design.of(all_weights != 0, *keys),
-        _levels(q).ravel(),
-        estimates.reshape(len(definitions), len(lanes)),
-        confidence,
-        check_options(**{k: v for k, v in options.items() if k in Options._fields}),  # type: ignore[arg-type]
-        Threads(options.get("n_jobs")),
+        x=lanes.ravel(),
+        weights=all_weights.ravel(),
+        groups=Groups(numbers, np.repeat(numbers, lanes.shape[1])),
+        design=Design.of(all_weights != 0, stratum_groups, cluster_groups),
+        levels=_levels(q).ravel(),
+        estimates=estimates.reshape(len(definitions), len(lanes)),
+        confidence=confidence,
+        options=options_among(options),
+        threads=Threads(options.get("n_jobs")),
     )
     return limits, estimates.shape
 
 
+@overload
+def standard_error(
+    x: Data,
+    q: float,
+    weights: Data | None = ...,
+    *,
+    interval: Interval = ...,
+    strata: Any = ...,
+    clusters: Any = ...,
+    **options: Unpack[WholeOptions],
+) -> np.float64: ...
+@overload
+def standard_error(
+    x: Data,
+    q: Data,
+    weights: Data | None = ...,
+    *,
+    interval: Interval = ...,
+    strata: Any = ...,
+    clusters: Any = ...,
+    **options: Unpack[AxisOptions],
+) -> Floats: ...
 @public
 def standard_error(
-    x: ArrayLike,
-    q: ArrayLike,
-    weights: ArrayLike | None = None,
+    x: Data,
+    q: Data,
+    weights: Data | None = None,
     *,
     interval: Interval = "maritz-jarrett",
     strata: Any = None,
     clusters: Any = None,
-    **options: Unpack[ReduceOptions],
+    **options: Unpack[AxisOptions],
 ) -> Result:
     """Estimate the standard error of a weighted quantile.
 
@@ -123,13 +148,21 @@ def standard_error(
 
     Parameters
     ----------
-    {x}
-    {q}
-    {weights}
-    {design}
-    {options}
+    x : array_like
+        Real values. NaN, None, ``pd.NA``, nulls and masked values are missing.
+    q : float or array_like
+        Probabilities in [0, 1]. Their axes come first in the result.
+    weights : array_like, optional
+        A non-negative weight for each value. `wqe.quantile` lists the other shapes.
+    interval, strata, clusters
+        As in `wqe.confidence_interval`.
+    axis, keepdims, nan_policy, n_jobs, method, type, width, ess
+        As in `wqe.quantile`.
 
-    {returns}
+    Returns
+    -------
+    numpy.float64 or ndarray
+        The standard error for each slice.
 
     Examples
     --------
@@ -145,15 +178,15 @@ def standard_error(
 
 @public
 def confidence_interval(
-    x: ArrayLike,
-    q: ArrayLike,
-    weights: ArrayLike | None = None,
+    x: Data,
+    q: Data,
+    weights: Data | None = None,
     *,
     confidence: float = 0.95,
     interval: Interval = "maritz-jarrett",
     strata: Any = None,
     clusters: Any = None,
-    **options: Unpack[ReduceOptions],
+    **options: Unpack[AxisOptions],
 ) -> ConfidenceInterval:
     """Find a confidence interval for a quantile.
 
@@ -166,13 +199,21 @@ def confidence_interval(
 
     Parameters
     ----------
-    {x}
-    {q}
-    {weights}
+    x : array_like
+        Real values. NaN, None, ``pd.NA``, nulls and masked values are missing.
+    q : float or array_like
+        Probabilities in [0, 1]. Their axes come first in the result.
+    weights : array_like, optional
+        A non-negative weight for each value. `wqe.quantile` lists the other shapes.
     confidence : float in (0, 1), default 0.95
         The intended coverage.
-    {design}
-    {options}
+    interval : {"maritz-jarrett", "woodruff"}, default "maritz-jarrett"
+        Take "woodruff" if the weights depend on the values, or there is a design.
+    strata, clusters : array_like of shape (n,), optional
+        The keys of Woodruff's design, along the axis. By default there is one stratum,
+        and each row is a cluster.
+    axis, keepdims, nan_policy, n_jobs, method, type, width, ess
+        As in `wqe.quantile`.
 
     Returns
     -------

@@ -1,22 +1,21 @@
 """Functions of weights alone: the effective sample size, and exponential decay."""
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from wqe._engine.decay import decay, row_ages
 from wqe._engine.options import Ess
 from wqe._engine.requests import request_errors
 from wqe._functions.public import public
-from wqe._functions.reduce import reduce
+from wqe._functions.slices import estimate_slices
 from wqe._inputs.arguments import check_count
-from wqe._inputs.arrays import Floats
+from wqe._inputs.arrays import Data, Floats
 from wqe._inputs.durations import HalfLife, check_half_life
 from wqe._inputs.times import ROWS, as_times, elapsed
 from wqe._inputs.weights import read_weights
 
 
 @public
-def effective_sample_size(weights: ArrayLike, ess: Ess = "kish") -> np.float64:
+def effective_sample_size(weights: Data, ess: Ess = "kish") -> np.float64:
     """Find how many equally weighted rows these weights are worth.
 
     Parameters
@@ -39,11 +38,11 @@ def effective_sample_size(weights: ArrayLike, ess: Ess = "kish") -> np.float64:
     4.0909
     """
     w = read_weights(weights, "weights")
-    return reduce(np.broadcast_to(0.0, w.shape), w, [], (), request_errors, ess=ess)
+    return estimate_slices(np.broadcast_to(0.0, w.shape), w, [], (), request_errors, ess=ess)
 
 
 @public
-def decay_weights(n_or_times: int | ArrayLike, half_life: HalfLife) -> Floats:
+def decay_weights(n_or_times: int | Data, half_life: HalfLife) -> Floats:
     """Make weights that halve with every `half_life` of age.
 
     Parameters

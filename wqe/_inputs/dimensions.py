@@ -46,9 +46,8 @@ def matched(other: Any, name: str, x: Any, x_name: str, axis: int | None = None)
     Given an `axis`, its first dimension must be that one of x, and any others are its own.
     Otherwise it gets all of x's dimensions, with length 1 for those that it lacks.
     """
-    dims, allowed = (
-        (other.dims, x.dims) if axis is None else (other.dims[:1], x.dims[axis : axis + 1])
-    )
+    dims = other.dims if axis is None else other.dims[:1]
+    allowed = x.dims if axis is None else x.dims[axis : axis + 1]
     for dim in dims:
         if dim not in allowed:
             raise ValueError(
@@ -76,13 +75,12 @@ def axes_of(x: Any, dim: Any) -> tuple[int, ...]:
         raise TypeError(
             f"dim needs x to be an xarray DataArray, not a {type(x).__name__}; {advice}"
         )
-    names = (
-        x.dims
-        if dim is ...
-        else [dim]
-        if isinstance(dim, str) or not np.iterable(dim)
-        else list(dim)
-    )
+    if dim is ...:
+        names = list(x.dims)
+    elif isinstance(dim, str) or not np.iterable(dim):
+        names = [dim]
+    else:
+        names = list(dim)
     if any(name not in x.dims for name in names) or len(set(names)) < len(names):
         raise ValueError(f"dim must name different dimensions among {x.dims}, not {dim!r}")
     return tuple(map(x.dims.index, names))

@@ -231,9 +231,8 @@ def without_repeats(items: list[Any]) -> tuple[list[Any], Indices]:
     Labels take Python's time, so it pays to find them for these alone.
     """
     if not _could_merge(items):
-        with contextlib.suppress(
-            TypeError, ValueError
-        ):  # a dict, or a key that is refused later
+        # Hashing fails for a dict, and for a key that is refused later.
+        with contextlib.suppress(TypeError, ValueError):
             codes, firsts = factorize_objects(items)
             return [items[row] for row in firsts.tolist()], codes
     return items, np.arange(len(items), dtype=np.intp)

@@ -5,9 +5,9 @@ from typing import Any
 from wqe._inputs.libraries import library_of
 
 
-def as_canonical_csc(X: Any, *, copy: bool = False) -> Any:
+def as_canonical_csc(X: Any) -> Any:
     """X with sorted indices and no duplicates. X itself is never changed."""
-    columns = X.tocsc(copy=copy)
+    columns = X.tocsc()
     if not columns.has_canonical_format:
         columns = columns.copy() if columns is X else columns
         columns.sum_duplicates()

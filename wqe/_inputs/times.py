@@ -99,8 +99,8 @@ def as_time(time: Any, name: str) -> tuple[float, str]:
         span, kind = time - _EPOCH.date(), NAIVE
     else:
         raise TypeError(
-            f"the {name} argument must be datetimes (parse strings first, as with "
-            f"pandas.to_datetime) or numbers, not {type(time).__name__}"
+            f"the {name} argument must be numbers or datetimes, not {type(time).__name__}; "
+            "parse strings first, as with pandas.to_datetime, or convert them to numbers"
         )
     microseconds = (span.days * 86400 + span.seconds) * 10**6 + span.microseconds
     return microseconds * 1000 + getattr(span, "nanoseconds", 0), kind

@@ -24,9 +24,8 @@ def _nanoseconds(column: Plain, name: str) -> Floats | None:
     if column.data.dtype != object:
         return None
     items = (unboxed(item, name) for item in column.objects().flat)
-    if not isinstance(
-        next((i for i in items if is_nested(i) or not is_missing(i)), None), SPANS
-    ):
+    first_present = next((i for i in items if is_nested(i) or not is_missing(i)), None)
+    if not isinstance(first_present, SPANS):
         return None
     out = np.full(column.shape, np.nan)
     for place, item in np.ndenumerate(column.objects()):

@@ -17,8 +17,3 @@ __all__ = [
     "WeightedRobustScaler",
     "WeightedWinsorizer",
 ]
-
-
-# Pickles then name this module. Those of format 1 name the modules above.
-for _name in __all__:
-    globals()[_name].__module__ = __name__

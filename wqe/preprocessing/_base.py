@@ -37,10 +37,6 @@ class WeightedTransformer(TransformerMixin, BaseEstimator):
     n_features_in_: int
     _column_roles: dict[str, Any] | None = None  # a `Layout`, unless all are values
 
-    def _store(self, parameters: dict[str, Any]) -> None:
-        """Keep a constructor's arguments, given its `locals()`, as they are."""
-        self.__dict__.update({k: v for k, v in parameters.items() if k != "self"})
-
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """Return the parameters by name."""
         left = left_to_subclass(self)
@@ -80,13 +76,17 @@ class WeightedTransformer(TransformerMixin, BaseEstimator):
         """That of an X whose features have been checked, or None if all are values."""
         if reset and self._has_roles(reset):
             names = getattr(self, "feature_names_in_", [])
-            columns = later(self, "time_column"), later(self, "group_column")
-            self._column_roles = find_layout(names, self.n_features_in_, *columns)._asdict()
+            self._column_roles = find_layout(
+                names,
+                self.n_features_in_,
+                time_column=later(self, "time_column"),
+                group_column=later(self, "group_column"),
+            )._asdict()
         elif reset:
             self.__dict__.pop("_column_roles", None)
-        return (
-            Layout(**self._column_roles) if self._column_roles and reset is not None else None
-        )
+        if reset is None or self._column_roles is None:
+            return None
+        return Layout(**self._column_roles)
 
     def _check_features(self, X: Any, table: Any, reset: bool | None) -> None:
         """Note or check the names and the number of features. `table` was read from X."""

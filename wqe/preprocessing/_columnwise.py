@@ -7,7 +7,7 @@ from typing import Any, Self, TypeVar
 
 import numpy as np
 import scipy.sparse
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import (
     assert_all_finite,
@@ -21,6 +21,7 @@ from wqe._engine.threads import Threads
 from wqe._functions.lazy import transform_lazily
 from wqe._functions.training import Table, Training
 from wqe._inputs.arguments import check_count
+from wqe._inputs.arrays import Data
 from wqe._inputs.durations import HalfLife
 from wqe._inputs.levels import from_percent_range
 from wqe._inputs.libraries import is_dask
@@ -127,7 +128,7 @@ class ColumnwiseTransformer(WeightedTransformer):
     def _read(self, X: Any, *, reset: bool | None) -> Table:
         """If `reset` is None, X is this transformer's output."""
         is_sparse = self._wants_matrix(X) or (
-            scipy.sparse.issparse(X) and self._takes_sparse(reset is None)
+            scipy.sparse.issparse(X) and self._takes_sparse(inverse=reset is None)
         )
         if is_sparse:
             whole = check_array(
@@ -148,7 +149,7 @@ class ColumnwiseTransformer(WeightedTransformer):
                 layout.times_of(whole)  # its tags say that it refuses NaN in any column
         return Table(data, layout, whole)
 
-    def fit(self, X: Any, y: Any = None, sample_weight: ArrayLike | None = None) -> Self:
+    def fit(self, X: Any, y: Any = None, sample_weight: Data | None = None) -> Self:
         """Learn the statistics of each column.
 
         Parameters
@@ -167,20 +168,18 @@ class ColumnwiseTransformer(WeightedTransformer):
         """
         options, threads = self._options(), Threads(self.n_jobs)
         self._check_parameters()
-        self._check_container(X, True)
+        self._check_container(X, reset=True)
         with self._all_or_nothing():
-            read = functools.partial(self._read, reset=True)
-            self._fit(
-                Training(
-                    X,
-                    sample_weight,
-                    read,
-                    self._preparation(),
-                    options,
-                    self.half_life,
-                    threads,
-                )
+            training = Training(
+                X,
+                sample_weight,
+                read=functools.partial(self._read, reset=True),
+                prepare=self._preparation(),
+                options=options,
+                half_life=self.half_life,
+                threads=threads,
             )
+            self._fit(training)
         return self
 
     def transform(self, X: Any) -> Any:
@@ -196,10 +195,10 @@ class ColumnwiseTransformer(WeightedTransformer):
         array_like of shape (n_samples, n_features_out)
             float32 if X is. For Dask input it is lazy.
         """
-        return self._apply("_transform_table", X, False)
+        return self._apply("_transform_table", X, inverse=False)
 
     def fit_transform(
-        self, X: Any, y: Any = None, sample_weight: ArrayLike | None = None, **keywords: Any
+        self, X: Any, y: Any = None, sample_weight: Data | None = None, **keywords: Any
     ) -> Any:
         """Call `fit`, then `transform`. Any `keywords` are for the `fit` of a subclass."""
         arguments = [X, y]
@@ -210,7 +209,7 @@ class ColumnwiseTransformer(WeightedTransformer):
         return self.fit(*arguments, **keywords).transform(X)
 
     @with_default_errstate
-    def _apply(self, method: str, X: Any, inverse: bool) -> Any:
+    def _apply(self, method: str, X: Any, *, inverse: bool) -> Any:
         check_is_fitted(self)
         reset = None if inverse else False
         self._check_container(X, reset)
@@ -233,7 +232,7 @@ class ColumnwiseTransformer(WeightedTransformer):
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = self._takes_nan
-        tags.input_tags.sparse = self._takes_sparse(False)
+        tags.input_tags.sparse = self._takes_sparse(inverse=False)
         return tags
 
     def _check_width(self, X: Any, expected: int | None = None) -> None:
@@ -265,4 +264,4 @@ class InvertibleTransformer(ColumnwiseTransformer):
         array_like of shape (n_samples, n_features)
             For Dask input it is lazy.
         """
-        return self._apply("_inverse_transform", X, True)
+        return self._apply("_inverse_transform", X, inverse=True)

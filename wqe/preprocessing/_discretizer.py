@@ -1,26 +1,27 @@
 """Bins columns at weighted quantiles."""
 
+from __future__ import annotations  # so that `help` shows types by their names
+
 from typing import Any
 
 import numpy as np
 import scipy.sparse
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 from sklearn import get_config
 
 from wqe._engine.options import NUMPY_METHODS, Ess, Method, Options, check_options
 from wqe._engine.requests import define_quantiles
 from wqe._engine.stored import require, require_array
-from wqe._functions.docs import documented
 from wqe._functions.training import Training
 from wqe._inputs.arguments import check_choice, check_count, is_number
-from wqe._inputs.arrays import Floats
+from wqe._inputs.arrays import Data, Floats
 from wqe._inputs.durations import HalfLife
 from wqe._inputs.levels import even_levels
 from wqe._inputs.messages import warn
 from wqe._kernels.selection.selector import Finding
 from wqe.preprocessing._columnwise import FLOATS, InvertibleTransformer, check_subsampling
 from wqe.preprocessing._feature_names import describe_features
-from wqe.preprocessing._later import with_later
+from wqe.preprocessing._later import constructor
 
 # A bin this narrow is there by rounding: scikit-learn's bound, and for small edges a share.
 _NARROWEST, _NARROWEST_FRACTION = 1e-8, 1e-12
@@ -51,7 +52,6 @@ def _without_empty_bins(edges: Floats, feature: str) -> Floats:
     return np.append(kept, edges[-1])
 
 
-@documented
 class WeightedQuantileDiscretizer(InvertibleTransformer):
     """Cut each column into bins of equal weight.
 
@@ -71,10 +71,16 @@ class WeightedQuantileDiscretizer(InvertibleTransformer):
         scikit-learn's name for `method`: one of NumPy's. Give only one of the two.
     dtype : {numpy.float32, numpy.float64}, optional
         Of the output. The default is that of the input.
-    {subsampling}
-    {half_life}
-    {method_options}
-    {n_jobs}
+    subsample, random_state : optional
+        Accepted as in scikit-learn. They change nothing, since every row is used.
+    half_life : float or duration, optional
+        Halve the weights with each such age: rows or, with times, a span such as "30D".
+    time_column : str or int, optional
+        The name or position of the times. Ages count from the latest. It is not output.
+    method, type, width, ess
+        As in `wqe.quantile`. If the weights are counts, pass ``ess="sum"``.
+    n_jobs : int, optional
+        The number of threads; -1 is one for each processor. It changes no result.
 
     Attributes
     ----------
@@ -91,7 +97,6 @@ class WeightedQuantileDiscretizer(InvertibleTransformer):
     """
 
     n_bins: Any
-    encode: str
     strategy: str = "quantile"
     quantile_method: Method | None = None
     dtype: Any = None
@@ -99,10 +104,10 @@ class WeightedQuantileDiscretizer(InvertibleTransformer):
     random_state: Any = None
     _takes_nan = False
 
-    @with_later("time_column")
+    @constructor(later=["time_column"])
     def __init__(
         self,
-        n_bins: int | ArrayLike = 5,
+        n_bins: int | Data = 5,
         *,
         encode: str = "onehot",
         strategy: str = "quantile",
@@ -118,15 +123,28 @@ class WeightedQuantileDiscretizer(InvertibleTransformer):
         ess: Ess = "kish",
         n_jobs: int | None = None,
     ) -> None:
-        self._store(locals())
+        self.n_bins = n_bins
+        self.encode = encode
+        self.strategy = strategy
+        self.quantile_method = quantile_method
+        self.dtype = dtype
+        self.subsample = subsample
+        self.random_state = random_state
+        self.half_life = half_life
+        self.time_column = time_column
+        self.method = method
+        self.type = type
+        self.width = width
+        self.ess = ess
+        self.n_jobs = n_jobs
 
     def _options(self) -> Options:
         options = super()._options()
         if self.quantile_method is None:
             return options
         check_choice("quantile_method", self.quantile_method, NUMPY_METHODS)
-        named = check_options(self.quantile_method, *options[1:])
-        if options[:2] not in (("hf", 7), named[:2]):
+        named = check_options(self.quantile_method, options.type, options.width, options.ess)
+        if not (options.is_type_7 or options == named):
             raise ValueError(
                 f"quantile_method={self.quantile_method!r} contradicts method={self.method!r} "
                 f"with type={self.type}; give only one of them"
@@ -174,11 +192,9 @@ class WeightedQuantileDiscretizer(InvertibleTransformer):
             table = found[np.searchsorted(levels, grid)].T[columns]
             are_wide: Any = ((table - _least_widths(table))[:, 1:] > table[:, :-1]).all(axis=1)
             for k, edges, is_wide in zip(columns.tolist(), table, are_wide, strict=True):
-                self.bin_edges_[k] = (
-                    edges
-                    if is_wide
-                    else _without_empty_bins(edges, describe_features(self, [k]))
-                )
+                if not is_wide:
+                    edges = _without_empty_bins(edges, describe_features(self, [k]))
+                self.bin_edges_[k] = edges
         self._lowest_edges = found[0].copy()
         self.n_bins_ = np.array([len(edges) - 1 for edges in self.bin_edges_])
 
@@ -216,10 +232,8 @@ class WeightedQuantileDiscretizer(InvertibleTransformer):
                 bins, valid = X[:, k], True
             else:
                 block = X[:, offsets[k] : offsets[k + 1]]
-                bins, valid = (
-                    block @ numbers,
-                    (block @ np.ones(len(numbers)) == 1).all(),
-                )
+                bins = block @ numbers
+                valid = (block @ np.ones(len(numbers)) == 1).all()
             if not (valid and np.isin(bins, numbers).all()):
                 raise ValueError(f"X does not name exactly one bin of feature {k} in each row")
             if np.isfinite(edges[0]):

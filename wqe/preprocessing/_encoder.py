@@ -1,11 +1,13 @@
 """Encodes categories by weighted statistics of the target."""
 
+from __future__ import annotations  # so that `help` shows types by their names
+
 from collections.abc import Iterable
 from functools import partial
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 from sklearn.model_selection import KFold, check_cv
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
@@ -22,9 +24,8 @@ from wqe._engine.shrinkage import check_smooth, prior_size, shrink, trust_in
 from wqe._engine.statistics import Statistics, define_all
 from wqe._engine.stored import require, require_array
 from wqe._engine.threads import Threads
-from wqe._functions.docs import documented
 from wqe._inputs.arguments import check_count, check_flag
-from wqe._inputs.arrays import Floats, Indices, Mask
+from wqe._inputs.arrays import Data, Floats, Indices, Mask
 from wqe._inputs.columns import Column, columns_of
 from wqe._inputs.durations import HalfLife
 from wqe._inputs.keys import Groups, as_groups
@@ -42,7 +43,7 @@ from wqe.preprocessing._categories import (
 )
 from wqe.preprocessing._feature_names import describe_features
 from wqe.preprocessing._flattening import are_encodings_flat
-from wqe.preprocessing._later import with_later
+from wqe.preprocessing._later import constructor
 
 
 class _Rows(NamedTuple):
@@ -102,7 +103,6 @@ def _looks_binary(rows: _Rows) -> bool:
     return False
 
 
-@documented
 class WeightedQuantileEncoder(WeightedTransformer):
     """Replace each category with weighted statistics of the target within it.
 
@@ -112,7 +112,9 @@ class WeightedQuantileEncoder(WeightedTransformer):
 
     Parameters
     ----------
-    {statistics}
+    statistics : statistic or list of statistics
+        A probability, a name such as "median", "iqr" or "mad", or a `wqe.Midsummary`,
+        `wqe.QuantileRange` or `wqe.QAD`.
     categories : "auto" or list of array_like, default "auto"
         Those of each column. Any other is treated as unseen.
     target_type : {"auto", "continuous"}, default "auto"
@@ -128,9 +130,14 @@ class WeightedQuantileEncoder(WeightedTransformer):
         Whether a number of folds is shuffled.
     random_state : int or RandomState, optional
         Seeds the shuffle.
-    {half_life}
-    {method_options}
-    {n_jobs}
+    half_life : float or duration, optional
+        Halve the weights with each such age: rows or, with times, a span such as "30D".
+    time_column : str or int, optional
+        The name or position of the times. Ages count from the latest. It is not output.
+    method, type, width, ess
+        As in `wqe.quantile`. If the weights are counts, pass ``ess="sum"``.
+    n_jobs : int, optional
+        The number of threads; -1 is one for each processor. It changes no result.
 
     Attributes
     ----------
@@ -149,18 +156,13 @@ class WeightedQuantileEncoder(WeightedTransformer):
     array([2., 8., 7.])
     """
 
-    statistics: Statistics
     categories: Any = "auto"
     target_type: str = "auto"
-    smooth: float | str
-    cv: Any
     shuffle: bool = True
-    random_state: Any
     half_life: HalfLife | None = None
-    time_column: str | int | None
     __metadata_request__fit: ClassVar[dict[str, Any]] = {"groups": False}
 
-    @with_later("time_column")
+    @constructor(later=["time_column"])
     def __init__(
         self,
         statistics: Statistics = "median",
@@ -179,7 +181,20 @@ class WeightedQuantileEncoder(WeightedTransformer):
         ess: Ess = "kish",
         n_jobs: int | None = None,
     ) -> None:
-        self._store(locals())
+        self.statistics = statistics
+        self.categories = categories
+        self.target_type = target_type
+        self.smooth = smooth
+        self.cv = cv
+        self.shuffle = shuffle
+        self.random_state = random_state
+        self.half_life = half_life
+        self.time_column = time_column
+        self.method = method
+        self.type = type
+        self.width = width
+        self.ess = ess
+        self.n_jobs = n_jobs
 
     def _splitter(self) -> Any:
         if not isinstance(self.cv, str) and (hasattr(self.cv, "split") or np.iterable(self.cv)):
@@ -248,6 +263,19 @@ class WeightedQuantileEncoder(WeightedTransformer):
     def __categorical(self, table: Column) -> list[Column]:
         return list(map(columns_of(table).__getitem__, self._value_positions()))
 
+    def __group(self, raw: list[Column]) -> list[Groups]:
+        """The rows of each column by category."""
+        given = read_categories(self.categories, len(raw))
+        if given is None:
+            return list(map(find_categories, raw))
+        columns = []
+        for k, keys in enumerate(given):
+            codes = look_up(
+                raw[k], index_categories(keys), partial(describe_features, self, [k])
+            )
+            columns.append(Groups(keys, codes))
+        return columns
+
     def _read(self, X: Any, y: Any, sample_weight: Any) -> _Rows:
         check_smooth(self.smooth)
         if self.target_type not in ("auto", "continuous"):
@@ -259,7 +287,7 @@ class WeightedQuantileEncoder(WeightedTransformer):
             raise ValueError(
                 f"{type(self).__name__} requires y to be passed, but the target y is None"
             )
-        table, layout = self._table(X, reset=True), self._read_layout(True)
+        table, layout = self._table(X, reset=True), self._read_layout(reset=True)
         raw = self.__categorical(table)
         pairing = Pairing(X, "X", ignore_default=True)
         n, target = raw[0].shape[0], as_numbers(pairing.rows(y, "y"), "y").astype(np.float64)
@@ -271,23 +299,9 @@ class WeightedQuantileEncoder(WeightedTransformer):
         w = read_sample_weight(sample_weight, target.reshape(n, 1))
         if self.half_life is not None:
             w = with_half_life(w, n, layout and layout.times_of(table), self.half_life)
-        weights, target = (
-            np.ones(n) if w is None else w[:, 0].astype(np.float64),
-            target.ravel(),
-        )
-
-        if (given := read_categories(self.categories, len(raw))) is None:
-            columns = list(map(find_categories, raw))
-        else:
-            columns = [
-                Groups(
-                    keys,
-                    look_up(
-                        raw[k], index_categories(keys), partial(describe_features, self, [k])
-                    ),
-                )
-                for k, keys in enumerate(given)
-            ]
+        weights = np.ones(n) if w is None else w[:, 0].astype(np.float64)
+        target = target.ravel()
+        columns = self.__group(raw)
         usable = ~np.isnan(target) & (weights > 0)
         order = ascending(target) if self.smooth == "auto" else None
         return _Rows(columns, target, weights, usable, order, precision_of(raw), pairing)
@@ -314,9 +328,9 @@ class WeightedQuantileEncoder(WeightedTransformer):
         self,
         X: Any,
         y: Any = None,
-        sample_weight: ArrayLike | None = None,
+        sample_weight: Data | None = None,
         *,
-        groups: ArrayLike | None = None,
+        groups: Data | None = None,
     ) -> Self:
         """Learn the encodings from all the rows.
 
@@ -346,9 +360,9 @@ class WeightedQuantileEncoder(WeightedTransformer):
         self,
         X: Any,
         y: Any = None,
-        sample_weight: ArrayLike | None = None,
+        sample_weight: Data | None = None,
         *,
-        groups: ArrayLike | None = None,
+        groups: Data | None = None,
     ) -> Any:
         """Call `fit`, and encode each row from the folds that do not hold it.
 
@@ -382,11 +396,10 @@ class WeightedQuantileEncoder(WeightedTransformer):
         for k, (column, index) in enumerate(zip(raw, self._indexes, strict=True)):
             places = look_up(column, index, partial(describe_features, self, [k]))
             for j, overall in enumerate(self.target_statistics_, k * n_statistics):
-                out[:, j] = (
-                    np.where(places < 0, overall, self.encodings_[j][places])
-                    if index
-                    else overall
-                )
+                if index:
+                    out[:, j] = np.where(places < 0, overall, self.encodings_[j][places])
+                else:
+                    out[:, j] = overall
         return out
 
     def get_metadata_routing(self) -> Any:

@@ -96,13 +96,13 @@ class GroupwiseTransformer(ColumnwiseTransformer):
         if self._group_places is None or self._column_roles is None:
             if by is not None:
                 raise ValueError("by needs a transformer that was fitted with group_column")
-            return self._apply("_inverse_overall", X, True)
+            return self._apply("_inverse_overall", X, inverse=True)
         if by is None:
             raise ValueError(
                 "the output holds no group_column, so pass its keys, as in "
                 "inverse_transform(X, by=keys)"
             )
-        self._check_container(X, None)
+        self._check_container(X, reset=None)
         with default_errstate():
             values = self._read(X, reset=None).values
             parts = key_columns(Pairing(X, "X", ignore_default=True).keys(by))

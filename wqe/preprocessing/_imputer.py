@@ -1,5 +1,7 @@
 """Fills missing values with a weighted statistic."""
 
+from __future__ import annotations  # so that `help` shows types by their names
+
 import functools
 import math
 from collections.abc import Callable
@@ -15,7 +17,6 @@ from wqe._engine.options import Ess, Method
 from wqe._engine.shrinkage import shrink
 from wqe._engine.statistics import Definition, Statistic, define
 from wqe._engine.stored import require
-from wqe._functions.docs import documented
 from wqe._functions.group_training import GroupTraining
 from wqe._functions.training import Training
 from wqe._inputs.arguments import check_flag
@@ -27,7 +28,7 @@ from wqe._inputs.sparse import as_canonical_csc
 from wqe._kernels.selection.selector import Finding
 from wqe.preprocessing._columnwise import writable
 from wqe.preprocessing._groupwise import GroupwiseTransformer
-from wqe.preprocessing._later import with_later
+from wqe.preprocessing._later import constructor
 
 
 def _find_missing(values: Numbers, marker: float) -> Mask:
@@ -60,7 +61,6 @@ def _with_nan(X: Any, marker: float) -> Any:
     return X
 
 
-@documented
 class WeightedQuantileImputer(GroupwiseTransformer):
     """Replace missing values in each column with a weighted statistic of that column.
 
@@ -78,16 +78,25 @@ class WeightedQuantileImputer(GroupwiseTransformer):
         constant, use ``SimpleImputer``.
     fill_value : optional
         Ignored, as it is by ``SimpleImputer(strategy="median")``.
-    {copy}
+    copy : bool, default True
+        If False, transform in place where that is possible.
     add_indicator : bool, default False
         Append an indicator for each column that had missing values in `fit`.
         `inverse_transform` needs them.
     keep_empty_features : bool, default False
         Fill a column that had no value in `fit` with 0, instead of dropping it.
-    {groups}
-    {half_life}
-    {method_options}
-    {n_jobs}
+    group_column : str, int or list of them, optional
+        Learn statistics within the groups of these columns, which are not output.
+    smooth : "auto" or float, default "auto"
+        A group of this many rows is halfway between its own and the overall statistics.
+    half_life : float or duration, optional
+        Halve the weights with each such age: rows or, with times, a span such as "30D".
+    time_column : str or int, optional
+        The name or position of the times. Ages count from the latest. It is not output.
+    method, type, width, ess
+        As in `wqe.quantile`. If the weights are counts, pass ``ess="sum"``.
+    n_jobs : int, optional
+        The number of threads; -1 is one for each processor. It changes no result.
 
     Attributes
     ----------
@@ -103,16 +112,13 @@ class WeightedQuantileImputer(GroupwiseTransformer):
     array([1. , 2. , 9. , 1.5])
     """
 
-    statistic: Statistic
     missing_values: Any = np.nan
     strategy: str = "median"
     fill_value: Any = None
     copy: bool = True
-    add_indicator: bool
-    keep_empty_features: bool
     _statistic_names = ("statistics_",)
 
-    @with_later("group_column", "smooth", "time_column")
+    @constructor(later=["group_column", "smooth", "time_column"])
     def __init__(
         self,
         *,
@@ -133,7 +139,22 @@ class WeightedQuantileImputer(GroupwiseTransformer):
         ess: Ess = "kish",
         n_jobs: int | None = None,
     ) -> None:
-        self._store(locals())
+        self.statistic = statistic
+        self.missing_values = missing_values
+        self.strategy = strategy
+        self.fill_value = fill_value
+        self.copy = copy
+        self.add_indicator = add_indicator
+        self.keep_empty_features = keep_empty_features
+        self.group_column = group_column
+        self.smooth = smooth
+        self.half_life = half_life
+        self.time_column = time_column
+        self.method = method
+        self.type = type
+        self.width = width
+        self.ess = ess
+        self.n_jobs = n_jobs
 
     def _marker(self) -> float:
         return as_number(self.missing_values, "missing_values")
@@ -240,7 +261,7 @@ class WeightedQuantileImputer(GroupwiseTransformer):
         array_like of shape (n_samples, n_value_columns)
             For Dask input it is lazy.
         """
-        return self._apply("_inverse_transform", X, True)
+        return self._apply("_inverse_transform", X, inverse=True)
 
     def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
         """Name the output columns. Indicators are ``missingindicator_<column>``."""

@@ -5,14 +5,15 @@ pass it on. Otherwise the subclass keeps the name, and the transformer uses the 
 """
 
 import functools
-from collections.abc import Callable, Container
+from collections.abc import Callable, Container, Sequence
+from types import SimpleNamespace
 from typing import Any, TypeVar, cast
 
 _Init = TypeVar("_Init", bound=Callable[..., None])
 _DEFAULTS = {"group_column": None, "smooth": "auto", "time_column": None}
 
 
-def _listed(transformer: object) -> tuple[str, ...]:
+def _listed(transformer: object) -> Sequence[str]:
     """The later parameters of its constructor, if that is one of ours."""
     return getattr(type(transformer).__init__, "later_parameters", ())
 
@@ -22,21 +23,25 @@ def _unclaimed(transformer: object, attributes: Container[str] = ()) -> list[str
     return [n for n in _listed(transformer) if not (hasattr(kind, n) or n in attributes)]
 
 
-def with_later(*names: str) -> Callable[[_Init], _Init]:
-    """Make a constructor keep only those of these keyword parameters that are ours."""
+def constructor(later: Sequence[str] = ()) -> Callable[[_Init], _Init]:
+    """Mark an `__init__` that only assigns its parameters, of which some came `later`.
+
+    The assignments go to a blank object first. So a subclass may have a property of any of
+    these names, and the instance gets only those later parameters that are ours.
+    """
 
     def decorate(init: _Init) -> _Init:
         @functools.wraps(init)
         def __init__(self: Any, *args: Any, **keywords: Any) -> None:
-            ours = [name for name in names if name in keywords or name in _unclaimed(self)]
-            theirs = set(names).difference(ours)
-            before = {name: value for name, value in vars(self).items() if name in theirs}
-            init(self, *args, **keywords)
-            for name in theirs:
-                del vars(self)[name]
-            vars(self).update(before, _later_parameters=ours)
+            blank = SimpleNamespace()
+            init(blank, *args, **keywords)
+            ours = [name for name in later if name in keywords or name in _unclaimed(self)]
+            for name, value in vars(blank).items():
+                if name in ours or name not in later:
+                    vars(self)[name] = value
+            self._later_parameters = ours
 
-        vars(__init__)["later_parameters"] = names
+        vars(__init__)["later_parameters"] = later
         return cast(_Init, __init__)
 
     return decorate

@@ -24,8 +24,8 @@ from wqe._inputs.arrays import Floats
 from wqe._inputs.keys import Groups, label, warn_if_retyped
 from wqe._inputs.times import Times
 from wqe._kernels.smoothing.series import Changes
-from wqe.preprocessing._replay import Record, as_table, count_resembling, extended, is_replay
-from wqe.preprocessing._starts import Arrivals, Mark, Replay, choose_starts, extended_marks
+from wqe.preprocessing._replay import Record, as_table, compare, extended
+from wqe.preprocessing._starts import Arrivals, Mark, choose_starts, extended_marks
 
 FORMAT_1_NAMES = ("tails", "record", "mean_weight", "n_weighted")
 
@@ -106,7 +106,8 @@ class Past:
         marks = dict(
             zip(arrivals.names, extended_marks(self.marks, arrivals, starts), strict=True)
         )
-        summary = extended(self.record, batch.table()), *self._with_weights(weights)
+        record = extended(self.record, batch.table())
+        mean_weight, n_weighted = self._with_weights(weights)
         with Changes(all_series(starts)) as changes:
             out, ends = smooth_columns(smoothing, batch.x, weights, timeline, threads, starts)
             out = by_row(out, timeline, len(batch.x))
@@ -114,21 +115,18 @@ class Past:
             # No call comes between these, so Python handles no signal there.
             self.checkpoints |= checkpoints
             self.marks |= marks
-            self.record, self.mean_weight, self.n_weighted = summary
+            self.record, self.mean_weight, self.n_weighted = record, mean_weight, n_weighted
             changes.keep()
         return out
 
     def preview(
-        self, smoothing: Smoothing, batch: Batch, threads: Threads, seek_replay: bool
+        self, smoothing: Smoothing, batch: Batch, threads: Threads, *, seek_replay: bool
     ) -> Floats:
         """Smooth the rows, and remember nothing."""
         x, timeline, weights = batch.x, batch.timeline, self.weights_of(batch)
         arrivals = Arrivals(x, timeline)
         checkpoints = self._checkpoints_of(arrivals.names)
-        replay = None
-        if seek_replay and self.record:
-            table = batch.table()
-            replay = Replay(is_replay(self.record, table), count_resembling(self.record, table))
+        replay = compare(self.record, batch.table()) if seek_replay and self.record else None
         cold, warm = choose_starts(arrivals, checkpoints, self.marks, replay)
 
         shape = len(smoothing.request.formulas), len(smoothing.half_lives), *x.shape
@@ -136,14 +134,12 @@ class Past:
         later = timeline.part(warm, arrivals.ends)
         starts = list(itertools.compress(checkpoints, warm < arrivals.ends))
         with Changes(all_series(starts)):
-            out[:, :, later.order] = smooth_columns(
-                smoothing, x, weights, later, threads, starts
-            )[0]
+            smoothed, _ = smooth_columns(smoothing, x, weights, later, threads, starts)
+            out[:, :, later.order] = smoothed
         if (cold > arrivals.firsts).any():
             earlier = timeline.part(arrivals.firsts, cold)
-            out[:, :, earlier.order] = smooth_columns(smoothing, x, weights, earlier, threads)[
-                0
-            ]
+            smoothed, _ = smooth_columns(smoothing, x, weights, earlier, threads)
+            out[:, :, earlier.order] = smoothed
         return out
 
     def relabel(self) -> None:

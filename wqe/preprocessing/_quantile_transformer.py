@@ -1,5 +1,7 @@
 """Maps columns to a uniform or normal distribution through their weighted quantiles."""
 
+from __future__ import annotations  # so that `help` shows types by their names
+
 from collections.abc import Callable
 from typing import Any
 
@@ -11,7 +13,6 @@ from wqe._engine.options import STEP_METHODS, Ess, Method
 from wqe._engine.requests import define_quantiles
 from wqe._engine.stored import require, require_array
 from wqe._engine.threads import Threads, split
-from wqe._functions.docs import documented
 from wqe._functions.training import Training
 from wqe._inputs.arguments import check_choice, check_count, check_flag
 from wqe._inputs.arrays import Floats, Numbers
@@ -23,7 +24,7 @@ from wqe._kernels.columns.knots import interpolate, interpolate_stored
 from wqe._kernels.selection.selector import Finding
 from wqe.preprocessing._columnwise import InvertibleTransformer, check_subsampling, writable
 from wqe.preprocessing._feature_names import describe_features
-from wqe.preprocessing._later import with_later
+from wqe.preprocessing._later import constructor
 
 # Normal output is clipped where scikit-learn clips it, at about 5.2.
 _NORMAL_LIMIT = -float(ndtri(1e-7 - np.spacing(1)))
@@ -38,7 +39,6 @@ def _without_negatives(X: Any) -> Any:
     return X
 
 
-@documented
 class WeightedQuantileTransformer(InvertibleTransformer):
     """Map each column to its weighted rank, or to the normal score of that rank.
 
@@ -57,11 +57,18 @@ class WeightedQuantileTransformer(InvertibleTransformer):
     ignore_implicit_zeros : bool, default False
         Learn from the stored values of a sparse matrix alone. Otherwise none may be
         negative, so that the implicit zeros have the lowest rank.
-    {subsampling}
-    {copy}
-    {half_life}
-    {method_options}
-    {n_jobs}
+    subsample, random_state : optional
+        Accepted as in scikit-learn. They change nothing, since every row is used.
+    copy : bool, default True
+        If False, transform in place where that is possible.
+    half_life : float or duration, optional
+        Halve the weights with each such age: rows or, with times, a span such as "30D".
+    time_column : str or int, optional
+        The name or position of the times. Ages count from the latest. It is not output.
+    method, type, width, ess
+        As in `wqe.quantile`. If the weights are counts, pass ``ess="sum"``.
+    n_jobs : int, optional
+        The number of threads; -1 is one for each processor. It changes no result.
 
     Attributes
     ----------
@@ -78,14 +85,12 @@ class WeightedQuantileTransformer(InvertibleTransformer):
     array([0. , 0.5, 1. ])
     """
 
-    n_quantiles: int
-    output_distribution: str
     ignore_implicit_zeros: bool = False
     subsample: int | None = None
     random_state: Any = None
     copy: bool = True
 
-    @with_later("time_column")
+    @constructor(later=["time_column"])
     def __init__(
         self,
         *,
@@ -103,7 +108,19 @@ class WeightedQuantileTransformer(InvertibleTransformer):
         ess: Ess = "kish",
         n_jobs: int | None = None,
     ) -> None:
-        self._store(locals())
+        self.n_quantiles = n_quantiles
+        self.output_distribution = output_distribution
+        self.ignore_implicit_zeros = ignore_implicit_zeros
+        self.subsample = subsample
+        self.random_state = random_state
+        self.copy = copy
+        self.half_life = half_life
+        self.time_column = time_column
+        self.method = method
+        self.type = type
+        self.width = width
+        self.ess = ess
+        self.n_jobs = n_jobs
 
     def _check_parameters(self) -> None:
         check_count("n_quantiles", self.n_quantiles, 1)
@@ -138,7 +155,7 @@ class WeightedQuantileTransformer(InvertibleTransformer):
         training.check_room("n_quantiles", self.n_quantiles_)
         self.references_ = even_levels(self.n_quantiles_)
         levels = define_quantiles(self.references_)[0]
-        knots = training.estimate(levels, silenced=Finding.EMPTY * stored_only)
+        knots = training.estimate(levels, silenced=Finding.EMPTY if stored_only else 0)
         if stored_only:  # a column with no stored value is all zeros
             knots[:, training.findings & (Finding.EMPTY | Finding.MISSING) == Finding.EMPTY] = 0
         if stored_only and self.output_distribution == "uniform":
@@ -165,13 +182,14 @@ class WeightedQuantileTransformer(InvertibleTransformer):
         """Write the output for x, given a kernel that takes it, the knots and its ranks."""
         require_array(self.references_, (self.n_quantiles_,), "references_")
         require_array(self.quantiles_, self.__shape(), "quantiles_")
-        knots = np.ascontiguousarray(self.quantiles_.T), np.ascontiguousarray(self.references_)
+        knots = np.ascontiguousarray(self.quantiles_.T)
+        heights = np.ascontiguousarray(self.references_)
         if self.output_distribution == "uniform":
-            kernel(x, *knots, out)
+            kernel(x, knots, heights, out)
             return
         # Ranks near 1 need double precision if they are to become normal scores.
         ranks = x.astype(np.float64)
-        kernel(ranks, *knots, ranks)
+        kernel(ranks, knots, heights, ranks)
         np.clip(ndtri(ranks, out=ranks), -_NORMAL_LIMIT, _NORMAL_LIMIT, out)
 
     def _stored(self, X: Any) -> Any:

@@ -1,5 +1,7 @@
 """Centres and scales columns by weighted robust statistics."""
 
+from __future__ import annotations  # so that `help` shows types by their names
+
 import math
 from typing import Any
 
@@ -10,7 +12,6 @@ from sklearn.utils.sparsefuncs import inplace_column_scale
 from wqe._engine.options import Ess, Method
 from wqe._engine.shrinkage import shrink
 from wqe._engine.statistics import Definition, QuantileRange, Statistic, define
-from wqe._functions.docs import documented
 from wqe._functions.group_training import GroupTraining
 from wqe._functions.training import Training
 from wqe._inputs.arguments import check_flag
@@ -22,13 +23,13 @@ from wqe.preprocessing._columnwise import (
     writable,
 )
 from wqe.preprocessing._groupwise import GroupwiseTransformer
-from wqe.preprocessing._later import with_later
+from wqe.preprocessing._later import constructor
 
 # scikit-learn's bound, under which a scale is only the rounding error of a constant.
 _NO_SCALE = 10 * np.finfo(np.float64).eps
+_SPARSE_CENTRING = "cannot centre a sparse matrix; use with_centering=False, or X.toarray()"
 
 
-@documented
 class WeightedRobustScaler(GroupwiseTransformer):
     """Subtract a weighted robust centre from each column, and divide by a scale.
 
@@ -42,17 +43,26 @@ class WeightedRobustScaler(GroupwiseTransformer):
         Whether to subtract the centre, and whether to divide by the scale.
     quantile_range : (float, float), default (25.0, 75.0)
         The percentiles of the scale "iqr".
-    {copy}
+    copy : bool, default True
+        If False, transform in place where that is possible.
     unit_variance : bool, default False
         Divide the scale by its value for a standard normal distribution.
     center : statistic, default "median"
         A probability, a name such as "trimean", or a `wqe.Midsummary`.
     scale : statistic, default "iqr"
         A name such as "mad", or a `wqe.QuantileRange` or `wqe.QAD`.
-    {groups}
-    {half_life}
-    {method_options}
-    {n_jobs}
+    group_column : str, int or list of them, optional
+        Learn statistics within the groups of these columns, which are not output.
+    smooth : "auto" or float, default "auto"
+        A group of this many rows is halfway between its own and the overall statistics.
+    half_life : float or duration, optional
+        Halve the weights with each such age: rows or, with times, a span such as "30D".
+    time_column : str or int, optional
+        The name or position of the times. Ages count from the latest. It is not output.
+    method, type, width, ess
+        As in `wqe.quantile`. If the weights are counts, pass ``ess="sum"``.
+    n_jobs : int, optional
+        The number of threads; -1 is one for each processor. It changes no result.
 
     Attributes
     ----------
@@ -66,18 +76,11 @@ class WeightedRobustScaler(GroupwiseTransformer):
     (array([2.]), array([1.]))
     """
 
-    with_centering: bool
-    with_scaling: bool
-    quantile_range: tuple[float, float]
-    copy: bool
-    unit_variance: bool
-    center: Statistic
-    scale: Statistic
     center_: Floats | None
     scale_: Floats | None
     _statistic_names = "center_", "scale_"
 
-    @with_later("group_column", "smooth", "time_column")
+    @constructor(later=["group_column", "smooth", "time_column"])
     def __init__(
         self,
         *,
@@ -98,7 +101,22 @@ class WeightedRobustScaler(GroupwiseTransformer):
         ess: Ess = "kish",
         n_jobs: int | None = None,
     ) -> None:
-        self._store(locals())
+        self.with_centering = with_centering
+        self.with_scaling = with_scaling
+        self.quantile_range = quantile_range
+        self.copy = copy
+        self.unit_variance = unit_variance
+        self.center = center
+        self.scale = scale
+        self.group_column = group_column
+        self.smooth = smooth
+        self.half_life = half_life
+        self.time_column = time_column
+        self.method = method
+        self.type = type
+        self.width = width
+        self.ess = ess
+        self.n_jobs = n_jobs
 
     def _check_parameters(self) -> tuple[Definition, Definition]:
         for name in "with_centering", "with_scaling", "copy", "unit_variance":
@@ -117,19 +135,15 @@ class WeightedRobustScaler(GroupwiseTransformer):
     def _takes_sparse(self, inverse: bool) -> bool:
         return True
 
-    def _refuse_to_centre(self, is_sparse: bool, centring: bool) -> None:
-        if is_sparse and centring:
-            raise ValueError(
-                "cannot centre a sparse matrix; use with_centering=False, or X.toarray()"
-            )
-
     def __estimate(self, rows: Training | GroupTraining) -> tuple[Floats, Floats, Mask]:
         """The centres, the scales, and where those are zero. One step must be on."""
         center, scale = self._check_parameters()
-        wanted = [center] * bool(self.with_centering) + [scale] * bool(self.with_scaling)
+        wanted = [center] if self.with_centering else []
+        if self.with_scaling:
+            wanted.append(scale)
         found = rows.estimate(wanted)
         is_zero = np.abs(found[-1]) < _NO_SCALE
-        if self.with_scaling and rows.options[:2] != ("hf", 7):
+        if self.with_scaling and not rows.options.is_type_7:
             is_zero |= np.abs(rows.estimate_by_type_7([scale])[0]) < _NO_SCALE
         return found[0], found[-1], is_zero
 
@@ -138,7 +152,8 @@ class WeightedRobustScaler(GroupwiseTransformer):
         return scale.normal_value / scale.divisor if self.unit_variance else 1
 
     def _fit_overall(self, training: Training) -> None:
-        self._refuse_to_centre(training.is_sparse, self.with_centering)
+        if training.is_sparse and self.with_centering:
+            raise ValueError(_SPARSE_CENTRING)
         self.center_ = self.scale_ = None
         if not (self.with_centering or self.with_scaling):
             return
@@ -165,7 +180,8 @@ class WeightedRobustScaler(GroupwiseTransformer):
         return [center, shrink(own, self.scale_, trust)]
 
     def _writable(self, X: Any) -> Any:
-        self._refuse_to_centre(scipy.sparse.issparse(X), self.center_ is not None)
+        if scipy.sparse.issparse(X) and self.center_ is not None:
+            raise ValueError(_SPARSE_CENTRING)
         return writable(X, self.copy)
 
     def _transform(self, X: Any, center: Floats | None, scale: Floats | None) -> Any:

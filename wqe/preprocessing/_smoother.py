@@ -1,25 +1,26 @@
 """Quantile exponential smoothing as a step of a pipeline."""
 
+from __future__ import annotations  # so that `help` shows types by their names
+
 import copy
 import itertools
 from collections.abc import Sequence
 from typing import Any, Literal, Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 from sklearn.utils.validation import check_is_fitted
 
 from wqe._engine.errstate import with_default_errstate
 from wqe._engine.findings import warn_empty
-from wqe._engine.options import Ess, Method, check_options
+from wqe._engine.options import Ess, Method, options_among
 from wqe._engine.series import Smoothing, check_smoothing, warn_if_normalised
 from wqe._engine.statistics import Definition, Statistics, define_all
 from wqe._engine.stored import require, with_clear_half_life
 from wqe._engine.threads import Threads
 from wqe._engine.timeline import Timeline
-from wqe._functions.docs import documented
 from wqe._inputs.arguments import check_choice, is_integer
-from wqe._inputs.arrays import Floats
+from wqe._inputs.arrays import Data, Floats
 from wqe._inputs.containers.lists import is_nested
 from wqe._inputs.durations import HalfLife, check_half_life, describe_half_life
 from wqe._inputs.keys import as_groups
@@ -32,6 +33,7 @@ from wqe._inputs.weights import read_sample_weight
 from wqe.preprocessing._base import WeightedTransformer
 from wqe.preprocessing._feature_names import describe_features
 from wqe.preprocessing._flattening import is_smoothed_flat, may_tie
+from wqe.preprocessing._later import constructor
 from wqe.preprocessing._past import FORMAT_1_NAMES, Batch, Past, lock_of, past_from_format_1
 from wqe.preprocessing._replay import require_record
 
@@ -53,6 +55,16 @@ def _holds_target(x: Floats, y: Any) -> bool:
         )
 
 
+def _warn_if_leaking(smoothing: Smoothing, x: Floats, y: Any) -> None:
+    sees_itself = smoothing.include_current and not smoothing.lag
+    if sees_itself and y is not None and _holds_target(x, y):
+        warn(
+            "a smoothed column equals y and the current row is included, so each row's "
+            "features hold its own target; set include_current=False, or a lag",
+            UserWarning,
+        )
+
+
 def _with_weights_as_in_fit(routing: Any, before: Any) -> Any:
     """scikit-learn refuses to call fit_transform if the requests of its two parts differ.
 
@@ -65,7 +77,6 @@ def _with_weights_as_in_fit(routing: Any, before: Any) -> Any:
     return routing
 
 
-@documented
 class QuantileSmoother(WeightedTransformer):
     """Turn each column into exponentially weighted statistics of its past.
 
@@ -77,7 +88,9 @@ class QuantileSmoother(WeightedTransformer):
 
     Parameters
     ----------
-    {statistics}
+    statistics : statistic or list of statistics
+        A probability, a name such as "median", "iqr" or "mad", or a `wqe.Midsummary`,
+        `wqe.QuantileRange` or `wqe.QAD`.
     half_life : float, duration or list of them, default 10
         In rows of each series, or in the unit of the time column. With datetimes it is
         a duration. A list gives each statistic at each half-life.
@@ -85,12 +98,15 @@ class QuantileSmoother(WeightedTransformer):
         The name or position of the times, which are not in the output.
     group_column : str, int or list of them, optional
         Those of the keys that separate series, which are not in the output either.
-    {history}
+    lag, include_current, min_periods
+        As in `wqe.smooth`. For features made from the target, set `lag` to the horizon.
     carry_history : bool or "always", default True
         If False, `transform` always starts cold. "always" never looks for a replay of
         the fitted rows, and is the choice for serving.
-    {method_options}
-    {n_jobs}
+    method, type, width, ess
+        As in `wqe.quantile`. If the weights are counts, pass ``ess="sum"``.
+    n_jobs : int, optional
+        The number of threads; -1 is one for each processor. It changes no result.
 
     Attributes
     ----------
@@ -104,15 +120,9 @@ class QuantileSmoother(WeightedTransformer):
     (array([[10.]]), array(['delay_median'], dtype=object))
     """
 
-    statistics: Statistics
-    half_life: HalfLife | Sequence[HalfLife]
-    time_column: str | int | None
-    group_column: str | int | Sequence[str | int] | None
     lag: HalfLife = 0
-    include_current: bool
-    min_periods: int
-    carry_history: bool | Literal["always"]
 
+    @constructor()
     def __init__(
         self,
         statistics: Statistics = "median",
@@ -130,7 +140,19 @@ class QuantileSmoother(WeightedTransformer):
         ess: Ess = "kish",
         n_jobs: int | None = None,
     ) -> None:
-        self._store(locals())
+        self.statistics = statistics
+        self.half_life = half_life
+        self.time_column = time_column
+        self.group_column = group_column
+        self.lag = lag
+        self.include_current = include_current
+        self.min_periods = min_periods
+        self.carry_history = carry_history
+        self.method = method
+        self.type = type
+        self.width = width
+        self.ess = ess
+        self.n_jobs = n_jobs
 
     def _definitions(self) -> tuple[Definition, ...]:
         return define_all(self._settings["statistics"])[0]
@@ -154,15 +176,21 @@ class QuantileSmoother(WeightedTransformer):
         settings = self._settings
         return check_smoothing(
             self._definitions(),
-            check_options(*(settings[name] for name in ("method", "type", "width", "ess"))),
-            *(self._half_lives() or [settings["half_life"]], self._time_kind),
-            *(settings["include_current"], settings["min_periods"], settings["lag"]),
+            options_among(settings),
+            half_lives=self._half_lives() or [settings["half_life"]],
+            kind=self._time_kind,
+            include_current=settings["include_current"],
+            min_periods=settings["min_periods"],
+            lag=settings["lag"],
         )
 
     def _layout(self) -> Layout:
-        columns = self._settings["time_column"], self._settings["group_column"]
-        names = getattr(self, "feature_names_in_", [])
-        return find_layout(names, self.n_features_in_, *columns)
+        return find_layout(
+            getattr(self, "feature_names_in_", []),
+            self.n_features_in_,
+            time_column=self._settings["time_column"],
+            group_column=self._settings["group_column"],
+        )
 
     def _read(self, X: Any, sample_weight: Any, *, reset: bool) -> Batch:
         table, layout = self._whole(X, reset=reset), self._layout()
@@ -174,14 +202,13 @@ class QuantileSmoother(WeightedTransformer):
         if reset:
             self._time_kind = kind
         check_same_kind(self._time_kind, kind, "time_column")
-        sample_weight = Pairing(X, "X", ignore_default=True).rows(
-            sample_weight, "sample_weight"
-        )
+        pairing = Pairing(X, "X", ignore_default=True)
+        sample_weight = pairing.rows(sample_weight, "sample_weight")
         weights = read_sample_weight(sample_weight, x, allow_all_zero=not reset)
         dtype = precision_of([values])
         return Batch(x, weights, times, groups, Timeline.of(n, times, groups), dtype)
 
-    def _append(self, X: Any, y: Any, sample_weight: Any, *, reset: bool) -> Any:
+    def _append(self, X: Any, y: Any, sample_weight: Any, *, reset: bool) -> tuple[Floats, Any]:
         self._carries_history()
         with lock_of(self), self._all_or_nothing():
             if reset:
@@ -191,14 +218,7 @@ class QuantileSmoother(WeightedTransformer):
             batch, smoothing = self._read(X, sample_weight, reset=reset), self._smoothing()
             if reset:
                 warn_if_normalised(batch.weights, smoothing.request.options, batch.timeline)
-                sees_itself = smoothing.include_current and not smoothing.lag
-                if sees_itself and y is not None and _holds_target(batch.x, y):
-                    warn(
-                        "a smoothed column equals y and the current row is included, so each "
-                        "row's features hold its own target; set include_current=False, or "
-                        "a lag",
-                        UserWarning,
-                    )
+                _warn_if_leaking(smoothing, batch.x, y)
             self.n_samples_seen_ = self._past.n_rows + len(batch.x)
             out = self._past.append(smoothing, batch, Threads(self.n_jobs))
             if reset:
@@ -224,14 +244,14 @@ class QuantileSmoother(WeightedTransformer):
     def _continue(self, smoothing: Smoothing, batch: Batch) -> Floats:
         past = self._past if self._carries_history() else self._past.without_history()
         return past.preview(
-            smoothing, batch, Threads(self.n_jobs), self.carry_history != "always"
+            smoothing, batch, Threads(self.n_jobs), seek_replay=self.carry_history != "always"
         )
 
     @staticmethod
     def _as_features(out: Floats, dtype: Any) -> Any:
         return out.transpose(2, 3, 0, 1).reshape(out.shape[2], -1).astype(dtype, copy=False)
 
-    def fit(self, X: Any, y: Any = None, sample_weight: ArrayLike | None = None) -> Self:
+    def fit(self, X: Any, y: Any = None, sample_weight: Data | None = None) -> Self:
         """Start the history afresh from these rows.
 
         Parameters
@@ -251,21 +271,18 @@ class QuantileSmoother(WeightedTransformer):
         self._append(X, y, sample_weight, reset=True)
         return self
 
-    def partial_fit(
-        self, X: Any, y: Any = None, sample_weight: ArrayLike | None = None
-    ) -> Self:
+    def partial_fit(self, X: Any, y: Any = None, sample_weight: Data | None = None) -> Self:
         """Append rows to the history, as `fit` takes them. Rows given twice count twice."""
         with lock_of(self):
             self._append(X, y, sample_weight, reset=not hasattr(self, "n_samples_seen_"))
         return self
 
     @with_default_errstate
-    def fit_transform(
-        self, X: Any, y: Any = None, sample_weight: ArrayLike | None = None
-    ) -> Any:
+    def fit_transform(self, X: Any, y: Any = None, sample_weight: Data | None = None) -> Any:
         """Call `fit`, and return the smoothed rows from a cold start."""
         if type(self).transform is QuantileSmoother.transform:
-            return self._as_features(*self._append(X, y, sample_weight, reset=True))
+            out, dtype = self._append(X, y, sample_weight, reset=True)
+            return self._as_features(out, dtype)
         weights = {} if sample_weight is None else {"sample_weight": sample_weight}
         with lock_of(self):
             past = self.fit(X, y, **weights)._past
@@ -276,7 +293,7 @@ class QuantileSmoother(WeightedTransformer):
                 self._past = past
 
     @with_default_errstate
-    def transform(self, X: Any, sample_weight: ArrayLike | None = None) -> Any:
+    def transform(self, X: Any, sample_weight: Data | None = None) -> Any:
         """Smooth rows that continue the history.
 
         Parameters
@@ -297,7 +314,7 @@ class QuantileSmoother(WeightedTransformer):
             return self._as_features(self._continue(self._smoothing(), batch), batch.dtype)
 
     @with_default_errstate
-    def score(self, X: Any, y: Any = None, sample_weight: ArrayLike | None = None) -> float:
+    def score(self, X: Any, y: Any = None, sample_weight: Data | None = None) -> float:
         """Return minus the mean pinball loss of each quantile as a forecast of the next row.
 
         With a `lag`, it is a forecast that far ahead. Other locations, such as the trimean,

@@ -1,5 +1,7 @@
 """Clips columns at weighted robust limits."""
 
+from __future__ import annotations  # so that `help` shows types by their names
+
 import math
 from collections.abc import Callable
 from typing import Any
@@ -10,7 +12,6 @@ from wqe._engine.options import Ess, Method
 from wqe._engine.shrinkage import shrink
 from wqe._engine.statistics import NAMED, Definition, define
 from wqe._engine.stored import require
-from wqe._functions.docs import documented
 from wqe._functions.group_training import GroupTraining
 from wqe._functions.training import Training
 from wqe._inputs.arguments import check_choice, is_number
@@ -24,10 +25,9 @@ from wqe.preprocessing._columnwise import (
 from wqe.preprocessing._feature_names import describe_features
 from wqe.preprocessing._flattening import TRACE
 from wqe.preprocessing._groupwise import GroupwiseTransformer
-from wqe.preprocessing._later import with_later
+from wqe.preprocessing._later import constructor
 
 
-@documented
 class WeightedWinsorizer(GroupwiseTransformer):
     """Clip each column at limits found from its weighted quantiles.
 
@@ -41,10 +41,18 @@ class WeightedWinsorizer(GroupwiseTransformer):
         Where that spread is zero, the two limits coincide, and `fit` warns.
     fold : float, optional
         Non-negative. The default is 1.5 for "iqr" and 3 for "mad".
-    {groups}
-    {half_life}
-    {method_options}
-    {n_jobs}
+    group_column : str, int or list of them, optional
+        Learn statistics within the groups of these columns, which are not output.
+    smooth : "auto" or float, default "auto"
+        A group of this many rows is halfway between its own and the overall statistics.
+    half_life : float or duration, optional
+        Halve the weights with each such age: rows or, with times, a span such as "30D".
+    time_column : str or int, optional
+        The name or position of the times. Ages count from the latest. It is not output.
+    method, type, width, ess
+        As in `wqe.quantile`. If the weights are counts, pass ``ess="sum"``.
+    n_jobs : int, optional
+        The number of threads; -1 is one for each processor. It changes no result.
 
     Attributes
     ----------
@@ -57,12 +65,9 @@ class WeightedWinsorizer(GroupwiseTransformer):
     array([1., 2., 3., 4., 7.])
     """
 
-    quantile_range: tuple[float, float]
-    rule: str
-    fold: float | None
     _statistic_names = "lower_", "upper_"
 
-    @with_later("group_column", "smooth", "time_column")
+    @constructor(later=["group_column", "smooth", "time_column"])
     def __init__(
         self,
         *,
@@ -79,7 +84,18 @@ class WeightedWinsorizer(GroupwiseTransformer):
         ess: Ess = "kish",
         n_jobs: int | None = None,
     ) -> None:
-        self._store(locals())
+        self.quantile_range = quantile_range
+        self.rule = rule
+        self.fold = fold
+        self.group_column = group_column
+        self.smooth = smooth
+        self.half_life = half_life
+        self.time_column = time_column
+        self.method = method
+        self.type = type
+        self.width = width
+        self.ess = ess
+        self.n_jobs = n_jobs
 
     def _check_parameters(self) -> tuple[float, float]:
         check_choice("rule", self.rule, ("quantiles", "iqr", "mad"))
@@ -139,10 +155,8 @@ class WeightedWinsorizer(GroupwiseTransformer):
         own_lower, own_upper = self.__limits(groups.estimate)
         shown = groups.spread_shown(self.__are_closed(groups, own_lower, own_upper))
         _, trust = groups.trusts()
-        lower, upper = (
-            shrink(own_lower, self.lower_, trust),
-            shrink(own_upper, self.upper_, trust),
-        )
+        lower = shrink(own_lower, self.lower_, trust)
+        upper = shrink(own_upper, self.upper_, trust)
         # A group that shows no spread keeps its middle, and borrows the overall width.
         with np.errstate(invalid="ignore", over="ignore"):
             lacking = (self.upper_ / 2 - self.lower_ / 2)[:, None] - (upper / 2 - lower / 2)

@@ -1,10 +1,9 @@
-"""Reduces an array along axes, in memory or on Dask, for every array function."""
+"""Estimates statistics of each slice of an array, in memory or on Dask."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, TypeAlias, Unpack
+from typing import Any, NamedTuple, TypeAlias, TypeVar, Unpack
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from wqe._engine.errstate import with_default_errstate
 from wqe._engine.findings import (
@@ -15,11 +14,12 @@ from wqe._engine.findings import (
     silenced_by,
 )
 from wqe._engine.lanes import reduce_array
-from wqe._engine.options import MethodOptions, Options, check_options
+from wqe._engine.options import DEFAULT_OPTIONS, MethodOptions, Options, check_options
 from wqe._engine.requests import Request, request_statistics
 from wqe._engine.statistics import Definition
 from wqe._engine.threads import Threads
 from wqe._inputs.arguments import check_axes, check_flag
+from wqe._inputs.arrays import Data
 from wqe._inputs.dimensions import axes_of, labelled, matched
 from wqe._inputs.labels import Pairing
 from wqe._inputs.libraries import is_dask, library_of
@@ -29,18 +29,22 @@ from wqe._inputs.weights import along_axes, check_weights, read_weights, weight_
 from wqe._kernels.selection.lanes import reduce_short
 
 Axis: TypeAlias = int | tuple[int, ...] | None
-# np.float64 or an array of them, by the shapes of the arguments.
+# np.float64, an array or a DataArray. The overloads of a public function say which.
 Result: TypeAlias = Any
+Labelled = TypeVar("Labelled")  # a DataArray
 
 
-class ReduceOptions(MethodOptions, total=False):
-    axis: Axis
-    keepdims: bool
+class WholeOptions(MethodOptions, total=False):
     nan_policy: NanPolicy
     n_jobs: int | None
 
 
-class DimensionOptions(ReduceOptions, total=False):
+class AxisOptions(WholeOptions, total=False):
+    axis: Axis
+    keepdims: bool
+
+
+class AllOptions(AxisOptions, total=False):
     dim: Any
 
 
@@ -55,9 +59,9 @@ class Reduction(NamedTuple):
     silenced: int  # findings
 
 
-def reduce(
-    x: ArrayLike,
-    weights: ArrayLike | None,
+def estimate_slices(
+    x: Data,
+    weights: Data | None,
     definitions: Sequence[Definition],
     leading: tuple[int, ...] = (),
     make_request: Callable[[Sequence[Definition], Options], Request] = request_statistics,
@@ -71,9 +75,11 @@ def reduce(
     **options: Unpack[MethodOptions],
 ) -> Result:
     """The requested statistics, in an array with the `leading` axes first."""
-    request = make_request(definitions, check_options(**options))
+    # On a hundred rows, checks and the general way take several times as long as the estimate.
+    request = make_request(
+        definitions, check_options(**options) if options else DEFAULT_OPTIONS
+    )
     silenced = silenced_by(options)
-    # On a hundred rows, the general way takes several times as long as the estimate.
     is_whole = axis is None and dim is None and not leading
     defaults = keepdims is False and n_jobs is None and str(nan_policy) == "omit"
     if is_whole and defaults and not callable(request.options.method):
@@ -91,9 +97,7 @@ def reduce(
 
 
 @with_default_errstate
-def _reduce(
-    reduction: Reduction, x: ArrayLike, weights: ArrayLike | None, axis: Axis
-) -> Result:
+def _reduce(reduction: Reduction, x: Data, weights: Data | None, axis: Axis) -> Result:
     request, nan_policy = reduction.request, reduction.nan_policy
     threads = Threads(reduction.n_jobs)
     if is_dask(x):
@@ -105,9 +109,10 @@ def _reduce(
         )
         report_findings(out, findings, nan_policy, reduction.silenced)
     else:
-        values, are_durations = (
-            (as_numbers(x, "x"), False) if request.with_errors else as_values(x, "x")
-        )
+        if request.with_errors:
+            values, are_durations = as_numbers(x, "x"), False
+        else:
+            values, are_durations = as_values(x, "x")
         shape, axes = values.shape, check_axes(axis, values.ndim)
         w = None if weights is None else Pairing(x).weights(weights, shape, axes)
         out, findings = reduce_array(request, values, w, tuple(sorted(axes)), threads)
@@ -137,30 +142,29 @@ def _reduce_named(reduction: Reduction, x: Any, weights: Any, axes: tuple[int, .
 
     from wqe._dask.lanes import reduce_lazily
 
-    w: Any = None
-    if library_of(weights) == "xarray":
-        w = matched(weights, "weights", x, "x").data
-    elif weights is not None:
-        w = weights if is_dask(weights) else Pairing(x).weights(weights, x.shape, axes)
-    if is_dask(w):
-        w = along_axes(
-            w,
-            x.shape,
-            tuple(sorted(axes)) if library_of(weights) == "xarray" else axes,
-            "weights",
-        )
-    elif w is not None:
-        weight_axes(w.shape, x.shape, axes, "weights")
-        w = read_weights(w, "weights")
-        check_weights(np.nan, w)
+    w = None if weights is None else _weights_beside(x, weights, axes)
     out = reduce_lazily(
         reduction.request,
         x.data,
         w,
-        tuple(sorted(axes)),
-        reduction.nan_policy,
-        reduction.silenced,
+        axes=tuple(sorted(axes)),
+        nan_policy=reduction.nan_policy,
+        silenced=reduction.silenced,
     )
-    return labelled(
-        out.reshape((*leading, *_kept(x.shape, axes, keepdims))), x, axes, keepdims, leading
-    )
+    out = out.reshape((*leading, *_kept(x.shape, axes, keepdims)))
+    return labelled(out, x, axes, keepdims, leading)
+
+
+def _weights_beside(x: Any, weights: Any, axes: tuple[int, ...]) -> Any:
+    """Weights with the axes of a DataArray. Those that are in memory are checked now."""
+    if library_of(weights) == "xarray":
+        weights = matched(weights, "weights", x, "x").data
+        axes = tuple(sorted(axes))
+    elif not is_dask(weights):
+        weights = Pairing(x).weights(weights, x.shape, axes)
+    if is_dask(weights):
+        return along_axes(weights, x.shape, axes, "weights")
+    weight_axes(weights.shape, x.shape, axes, "weights")
+    weights = read_weights(weights, "weights")
+    check_weights(np.nan, weights)
+    return weights

@@ -1,0 +1,46 @@
+"""What `help`, an editor and a type checker show."""
+
+import ast
+import inspect
+import re
+import runpy
+import typing
+from pathlib import Path
+
+import wqe
+from wqe import preprocessing
+
+PUBLIC = [getattr(module, name) for module in (wqe, preprocessing) for name in module.__all__]
+
+
+def test_every_docstring_stands_in_the_source_and_names_every_parameter():
+    for thing in PUBLIC:
+        (definition,) = ast.parse(inspect.getsource(thing)).body
+        text = ast.get_docstring(definition)
+        assert text == inspect.getdoc(thing)
+        headings = re.findall(r"^(\w+(?:, \w+)*)(?: : .*)?\n    ", text, re.MULTILINE)
+        assert set(inspect.signature(thing).parameters) <= set(", ".join(headings).split(", "))
+
+
+def test_help_opens_with_a_short_signature():
+    for thing in PUBLIC:
+        signature = inspect.signature(thing)
+        assert len(str(signature)) < 200 + 30 * len(signature.parameters) * inspect.isclass(
+            thing
+        )
+    assert str(inspect.signature(wqe.quantile)) == (
+        "(x, q, weights=None, *, axis=None, dim=None, keepdims=False, nan_policy='omit', "
+        "n_jobs=None, method='hf', type=7, width=None, ess='kish')"
+    )
+
+
+def test_the_declared_types_are_those_returned(monkeypatch):
+    checked = []
+
+    def assert_type(value, declared):
+        checked.append(declared)
+        assert type(value) is (typing.get_origin(declared) or declared)
+
+    monkeypatch.setattr(typing, "assert_type", assert_type)
+    runpy.run_path(str(Path(__file__).with_name("user_script.py")))
+    assert checked

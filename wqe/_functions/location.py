@@ -1,0 +1,213 @@
+"""Robust estimators of location, as array functions."""
+
+from typing import Any, Unpack, overload
+
+import numpy as np
+
+from wqe._engine.statistics import NAMED, Midsummary, define
+from wqe._functions.public import public_statistic
+from wqe._functions.slices import (
+    AllOptions,
+    AxisOptions,
+    Labelled,
+    Result,
+    WholeOptions,
+    estimate_slices,
+)
+from wqe._inputs.arrays import Data, Floats
+
+
+@overload
+def median(
+    x: Data, weights: Data | None = ..., **options: Unpack[WholeOptions]
+) -> np.float64: ...
+@overload
+def median(x: Data, weights: Data | None = ..., **options: Unpack[AxisOptions]) -> Floats: ...
+@overload
+def median(
+    x: Labelled, weights: Data | None = ..., *, dim: Any, **options: Unpack[AxisOptions]
+) -> Labelled: ...
+@public_statistic
+def median(x: Any, weights: Data | None = None, **options: Unpack[AllOptions]) -> Result:
+    """Estimate the weighted median, Q(1/2).
+
+    Parameters
+    ----------
+    x : array_like
+        Real values. NaN, None, ``pd.NA``, nulls and masked values are missing.
+    weights : array_like, optional
+        A non-negative weight for each value. `wqe.quantile` lists the other shapes.
+    axis, dim, keepdims, nan_policy, n_jobs, method, type, width, ess
+        As in `wqe.quantile`. If the weights are counts, pass ``ess="sum"``.
+
+    Returns
+    -------
+    numpy.float64 or ndarray
+        The estimate for each slice, as in `wqe.quantile`.
+
+    Examples
+    --------
+    >>> print(wqe.median([1, 2, 3, 7, 50]))
+    3.0
+    """
+    return estimate_slices(x, weights, [NAMED["median"]], **options)
+
+
+@overload
+def trimean(
+    x: Data, weights: Data | None = ..., **options: Unpack[WholeOptions]
+) -> np.float64: ...
+@overload
+def trimean(x: Data, weights: Data | None = ..., **options: Unpack[AxisOptions]) -> Floats: ...
+@overload
+def trimean(
+    x: Labelled, weights: Data | None = ..., *, dim: Any, **options: Unpack[AxisOptions]
+) -> Labelled: ...
+@public_statistic
+def trimean(x: Any, weights: Data | None = None, **options: Unpack[AllOptions]) -> Result:
+    """Estimate Tukey's trimean, (Q(1/4) + 2 Q(1/2) + Q(3/4)) / 4.
+
+    Parameters
+    ----------
+    x : array_like
+        Real values. NaN, None, ``pd.NA``, nulls and masked values are missing.
+    weights : array_like, optional
+        A non-negative weight for each value. `wqe.quantile` lists the other shapes.
+    axis, dim, keepdims, nan_policy, n_jobs, method, type, width, ess
+        As in `wqe.quantile`. If the weights are counts, pass ``ess="sum"``.
+
+    Returns
+    -------
+    numpy.float64 or ndarray
+        The estimate for each slice, as in `wqe.quantile`.
+
+    Examples
+    --------
+    >>> print(wqe.trimean([1, 2, 3, 7, 50]))
+    3.75
+    """
+    return estimate_slices(x, weights, [NAMED["trimean"]], **options)
+
+
+@overload
+def midhinge(
+    x: Data, weights: Data | None = ..., **options: Unpack[WholeOptions]
+) -> np.float64: ...
+@overload
+def midhinge(x: Data, weights: Data | None = ..., **options: Unpack[AxisOptions]) -> Floats: ...
+@overload
+def midhinge(
+    x: Labelled, weights: Data | None = ..., *, dim: Any, **options: Unpack[AxisOptions]
+) -> Labelled: ...
+@public_statistic
+def midhinge(x: Any, weights: Data | None = None, **options: Unpack[AllOptions]) -> Result:
+    """Estimate the midhinge, (Q(1/4) + Q(3/4)) / 2.
+
+    Parameters
+    ----------
+    x : array_like
+        Real values. NaN, None, ``pd.NA``, nulls and masked values are missing.
+    weights : array_like, optional
+        A non-negative weight for each value. `wqe.quantile` lists the other shapes.
+    axis, dim, keepdims, nan_policy, n_jobs, method, type, width, ess
+        As in `wqe.quantile`. If the weights are counts, pass ``ess="sum"``.
+
+    Returns
+    -------
+    numpy.float64 or ndarray
+        The estimate for each slice, as in `wqe.quantile`.
+
+    Examples
+    --------
+    >>> print(wqe.midhinge([1, 2, 3, 7, 50]))
+    4.5
+    """
+    return estimate_slices(x, weights, [NAMED["midhinge"]], **options)
+
+
+@overload
+def gastwirth(
+    x: Data, weights: Data | None = ..., **options: Unpack[WholeOptions]
+) -> np.float64: ...
+@overload
+def gastwirth(
+    x: Data, weights: Data | None = ..., **options: Unpack[AxisOptions]
+) -> Floats: ...
+@overload
+def gastwirth(
+    x: Labelled, weights: Data | None = ..., *, dim: Any, **options: Unpack[AxisOptions]
+) -> Labelled: ...
+@public_statistic
+def gastwirth(x: Any, weights: Data | None = None, **options: Unpack[AllOptions]) -> Result:
+    """Estimate Gastwirth's location, 0.3 Q(1/3) + 0.4 Q(1/2) + 0.3 Q(2/3).
+
+    Parameters
+    ----------
+    x : array_like
+        Real values. NaN, None, ``pd.NA``, nulls and masked values are missing.
+    weights : array_like, optional
+        A non-negative weight for each value. `wqe.quantile` lists the other shapes.
+    axis, dim, keepdims, nan_policy, n_jobs, method, type, width, ess
+        As in `wqe.quantile`. If the weights are counts, pass ``ess="sum"``.
+
+    Returns
+    -------
+    numpy.float64 or ndarray
+        The estimate for each slice, as in `wqe.quantile`.
+
+    Examples
+    --------
+    >>> print(wqe.gastwirth([1, 2, 3, 7, 50]).round(3))
+    3.6
+    """
+    return estimate_slices(x, weights, [NAMED["gastwirth"]], **options)
+
+
+@overload
+def midsummary(
+    x: Data, p: float, weights: Data | None = ..., **options: Unpack[WholeOptions]
+) -> np.float64: ...
+@overload
+def midsummary(
+    x: Data, p: float, weights: Data | None = ..., **options: Unpack[AxisOptions]
+) -> Floats: ...
+@overload
+def midsummary(
+    x: Labelled,
+    p: float,
+    weights: Data | None = ...,
+    *,
+    dim: Any,
+    **options: Unpack[AxisOptions],
+) -> Labelled: ...
+@public_statistic
+def midsummary(
+    x: Any,
+    p: float,
+    weights: Data | None = None,
+    **options: Unpack[AllOptions],
+) -> Result:
+    """Estimate the midsummary, (Q(p) + Q(1 - p)) / 2.
+
+    Parameters
+    ----------
+    x : array_like
+        Real values. NaN, None, ``pd.NA``, nulls and masked values are missing.
+    p : float
+        A probability.
+    weights : array_like, optional
+        A non-negative weight for each value. `wqe.quantile` lists the other shapes.
+    axis, dim, keepdims, nan_policy, n_jobs, method, type, width, ess
+        As in `wqe.quantile`. If the weights are counts, pass ``ess="sum"``.
+
+    Returns
+    -------
+    numpy.float64 or ndarray
+        The estimate for each slice, as in `wqe.quantile`.
+
+    Examples
+    --------
+    >>> print(wqe.midsummary([1, 2, 3, 7, 50], 0))
+    25.5
+    """
+    return estimate_slices(x, weights, [define(Midsummary(p))], **options)
