@@ -293,6 +293,18 @@ def test_an_infinite_statistic_of_one_group_is_refused(transformer, frame):
         grouped(transformer, smooth=1).fit(frame)
 
 
+def test_text_in_an_array_is_blamed_on_its_column_and_not_on_the_keys():
+    with pytest.raises(ValueError, match=r"np.asanyarray\(X\[:, 2\], float\)"):
+        WeightedRobustScaler(group_column=0).fit([["a", 1, "2"]])
+
+
+def test_a_long_column_with_nothing_usable_or_no_spread():
+    keys = np.arange(shrinkage.COARSE_FROM) % 9
+    X = np.c_[keys, keys * np.nan, keys * 0, keys].astype(np.float32)
+    imputer = WeightedQuantileImputer(group_column=0, keep_empty_features=True).fit(X)
+    assert imputer.transform([[4, np.nan, np.nan, np.nan]]).round(5).tolist() == [[0, 0, 4]]
+
+
 @each(GROUPWISE)
 def test_keys_that_change_type_warn(transformer, frame):
     with pytest.warns(UserWarning, match="keys in group_column changed type"):

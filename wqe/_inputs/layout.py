@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 import scipy.sparse
 
 from wqe._inputs.arguments import is_integer
-from wqe._inputs.columns import Column, Struct, columns_of
+from wqe._inputs.columns import Column, Plain, Struct, columns_of
 from wqe._inputs.containers.reader import read
 from wqe._inputs.keys import by_field_name
 from wqe._inputs.libraries import is_frame, library_of
+from wqe._inputs.messages import ColumnOfArray
 from wqe._inputs.times import Times, as_times
 
 
@@ -45,6 +46,11 @@ class Layout(NamedTuple):
     def values_of(self, table: Any) -> Any:
         if is_selectable(table):
             return _select(table, self.values, as_values=True)
+        if isinstance(table, Plain) and table.data.dtype.kind not in "biuf":
+            # A column at a time, so that an error names the one at fault and not the keys.
+            columns: list[Column] = [table[:, k] for k in self.values]
+            places = list(map(ColumnOfArray, self.values))
+            return Struct(columns, places, table.shape[0], is_frame=True)
         if not isinstance(table, Struct):
             return table[:, self.values]
         fields, names = ([part[k] for k in self.values] for part in (table.fields, table.names))

@@ -28,5 +28,12 @@ def warn(message: str, category: type[Warning]) -> None:
     warnings.warn(message, category, stacklevel=level)
 
 
+class ColumnOfArray(int):
+    """A position that stands as the label of a column."""
+
+    def __repr__(self) -> str:
+        return f":, {int(self)}"
+
+
 def describe_column(name: str, label: object) -> str:
     return f"{name}[{label!r}]"

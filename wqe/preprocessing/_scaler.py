@@ -56,9 +56,9 @@ class WeightedRobustScaler(GroupwiseTransformer):
     smooth : "auto" or float, default "auto"
         A group of this many rows is halfway between its own and the overall statistics.
     half_life : float or duration, optional
-        Halve the weights with each such age: rows or, with times, a span such as "30D".
+        The age at which a weight has halved: in rows or, with times, a span such as "30D".
     time_column : str or int, optional
-        The name or position of the times. Ages count from the latest. It is not output.
+        The name or position of the times, which are not in the output.
     method, type, width, ess
         As in `wqe.quantile`. If the weights are counts, pass ``ess="sum"``.
     n_jobs : int, optional
