@@ -46,6 +46,7 @@ cdef class Histogram:
     cdef double crowding(self, Grid grid, const Rows* pilot) noexcept nogil
     cdef int weigh(self, Source* source, Ess ess, Census* census) except -1 nogil
     cdef int choose_buckets(self, Selection trial, Selection edges) except -1 nogil
+    cdef Shelf* most_tied(self) noexcept nogil
     cdef int collect(self, const Source* source) except -1 nogil
     cdef inline int keep(self, Shelf* shelf, double x, double weight) except -1 nogil
     cdef int emit_bucket(self, Py_ssize_t k, Selection* selection) except -1 nogil

@@ -242,6 +242,16 @@ cdef class Histogram:
             append(self.beside_ties + shelf.next, x, weight)
         return 0
 
+    cdef Shelf* most_tied(self) noexcept nogil:
+        """The shelf with the most rows among those that only weigh a tie, or NULL."""
+        cdef Shelf* found = NULL
+        cdef Py_ssize_t k, most = 0
+        for k in range(2 * self.grid.middle):
+            if self.wanted[k] and self.shelves[k].keeping == ROWS_BUT_TIE:
+                if self.buckets[k].count > most:
+                    found, most = self.shelves + k, self.buckets[k].count
+        return found
+
     cdef int collect(self, const Source* source) except -1 nogil:
         """Shelve the rows of the wanted buckets. Only their weights are read."""
         cdef double buffer[BLOCK]
@@ -249,20 +259,29 @@ cdef class Histogram:
         cdef Py_ssize_t chosen[BLOCK]
         cdef const double* x
         cdef Py_ssize_t i, k, n, row
-        cdef double weight
+        cdef double weight, unit = source.unit
+        cdef Strided w = source.w
+        # Most rows may be of one tie, so its sum stays in registers.
+        cdef Shelf* crowded = self.most_tied()
+        cdef double tie = self.ties[crowded.next] if crowded else NAN
+        cdef Sum tied = Sum(0, 0)
         for k in range(count_blocks(source.n, BLOCK)):
             n = min(source.n - k * BLOCK, <Py_ssize_t>BLOCK)
             x = read_values(source, k * BLOCK, n, buffer)
             loops().find_buckets(&self.grid, x, n, found)
             n = choose_rows(self.wanted, found, n, source.x, (k + 2) * BLOCK, chosen)
             for i in range(n):
-                prefetch_row(source.w, k * BLOCK + chosen[i])
+                prefetch_row(w, k * BLOCK + chosen[i])
             for i in range(n):
                 row = chosen[i]
-                weight = item(source.w, k * BLOCK + row)
-                if x[row] == x[row] and weight > 0:
-                    self.keep(self.shelves + found[row], x[row], in_unit(weight, source.unit))
+                weight = item(w, k * BLOCK + row)
+                if x[row] == tie and weight > 0:
+                    add(&tied, in_unit(weight, unit))
+                elif x[row] == x[row] and weight > 0:
+                    self.keep(self.shelves + found[row], x[row], in_unit(weight, unit))
             spend(BLOCK)
+        if crowded:
+            crowded.sum = tied
         return 0
 
     cdef int emit_bucket(self, Py_ssize_t k, Selection* selection) except -1 nogil:
