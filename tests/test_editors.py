@@ -7,6 +7,9 @@ import runpy
 import typing
 from pathlib import Path
 
+import numpy as np
+from numpy.typing import NDArray
+
 import wqe
 from wqe import preprocessing
 
@@ -39,7 +42,10 @@ def test_the_declared_types_are_those_returned(monkeypatch):
 
     def assert_type(value, declared):
         checked.append(declared)
-        assert type(value) is (typing.get_origin(declared) or declared)
+        if declared == NDArray[np.float64]:
+            assert type(value) is np.ndarray and value.dtype == np.float64
+        else:
+            assert type(value) is declared
 
     monkeypatch.setattr(typing, "assert_type", assert_type)
     runpy.run_path(str(Path(__file__).with_name("user_script.py")))
