@@ -275,7 +275,8 @@ cdef class Histogram:
             for i in range(n):
                 row = chosen[i]
                 weight = item(w, k * BLOCK + row)
-                if x[row] == tie and weight > 0:
+                # The two zeros are equal, and yet can be in different buckets.
+                if x[row] == tie and self.shelves + found[row] == crowded and weight > 0:
                     add(&tied, in_unit(weight, unit))
                 elif x[row] == x[row] and weight > 0:
                     self.keep(self.shelves + found[row], x[row], in_unit(weight, unit))
