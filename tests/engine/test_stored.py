@@ -178,6 +178,18 @@ def test_corrupt_series_never_reach_the_kernel(name):
                 restore(thing, replaced(state, path, fault))
 
 
+@pytest.mark.parametrize("option", ["method", "type", "width", "ess"])
+@pytest.mark.parametrize(
+    ("name", "key"), [("RunningQuantile", "parameters"), ("QuantileSmoother", "_settings")]
+)
+def test_a_lost_option_is_not_replaced_by_its_default(name, key, option):
+    thing = stateful_objects()[name]
+    state = copy.deepcopy(thing.__getstate__())
+    del state[key][option]
+    with pytest.raises(ValueError, match="corrupt"):
+        restore(thing, state)
+
+
 def test_the_stored_digest_of_tuple_keys_never_changes():
     X = pd.DataFrame({"g": [(1, "a"), (2, "a")], "v": [0.0, 1]})
     stored = preprocessing.QuantileSmoother(group_column="g").fit(X).__getstate__()

@@ -53,9 +53,8 @@ def timed(transformer, **parameters):
 )
 def test_ages_count_from_the_latest_time(transformer, ess, X, parameters):
     plain = clone(transformer).set_params(ess=ess)
-    if hasattr(
-        plain, "n_quantiles"
-    ):  # as counts, the two weights would allow different numbers
+    # As counts, the weights before and after decay would allow different numbers of knots.
+    if ess == "sum" and hasattr(plain, "n_quantiles"):
         plain.set_params(n_quantiles=200)
     fitted = timed(plain, **parameters)
     found = fitted.fit_transform(X, Y, WEIGHTS)

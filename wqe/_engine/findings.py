@@ -14,7 +14,6 @@ from wqe._kernels.selection.selector import Finding
 
 NanPolicy: TypeAlias = Literal["omit", "propagate", "raise"]
 Findings: TypeAlias = NDArray[np.uint8]
-_COUNTS = int(Finding.COUNTS)  # a short call would notice the enum
 
 
 def check_nan_policy(nan_policy: Any) -> None:
@@ -55,7 +54,7 @@ def warn_counts() -> None:
 
 def silenced_by(keywords: Container[str]) -> int:
     """The findings that need no warning: who gives `ess` has said what the weights mean."""
-    return _COUNTS if "ess" in keywords else 0
+    return Finding.COUNTS if "ess" in keywords else 0
 
 
 def raise_for_findings(

@@ -97,10 +97,8 @@ DEFAULT_OPTIONS = check_options()
 
 
 def options_among(arguments: Mapping[str, Any]) -> Options:
-    """Validate those of the four that are among some other arguments."""
-    return check_options(
-        **{name: arguments[name] for name in Options._fields if name in arguments}
-    )
+    """Validate the four, which must all be among these arguments."""
+    return check_options(**{name: arguments[name] for name in Options._fields})
 
 
 def refuse_own_cdf(options: Options, where: str) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 from wqe._engine.confidence import student_t, warn_if_thin, warn_if_tied
 from wqe._engine.design import Design, warn_if_stages
 from wqe._engine.lanes import as_lanes
-from wqe._engine.options import options_among
+from wqe._engine.options import DEFAULT_OPTIONS, options_among
 from wqe._engine.requests import define_quantiles, request_errors
 from wqe._engine.threads import Threads
 from wqe._engine.woodruff import Limits, warn_if_doubtful, woodruff_limits
@@ -101,7 +101,7 @@ def _woodruff(
         levels=_levels(q).ravel(),
         estimates=estimates.reshape(len(definitions), len(lanes)),
         confidence=confidence,
-        options=options_among(options),
+        options=options_among(DEFAULT_OPTIONS._asdict() | options),
         threads=Threads(options.get("n_jobs")),
     )
     return limits, estimates.shape
