@@ -1,5 +1,6 @@
 """The groups of the weighted columns that a transformer is fitted on."""
 
+import itertools
 import math
 from collections.abc import Sequence
 
@@ -12,29 +13,35 @@ from wqe._engine.shrinkage import column_priors, trust_in, trust_in_spread
 from wqe._engine.statistics import Definition
 from wqe._engine.threads import Threads
 from wqe._inputs.arrays import Floats, Mask, Numbers
-from wqe._inputs.keys import Groups
+from wqe._inputs.keys import Groups, subdivide
 
 
 class GroupTraining:
-    """`prior` is the size of `smooth`, or None for "auto". An array ends in [column, group]."""
+    """`parts` has the groups by each column of keys. An array ends in [column, group].
+
+    `prior` is the size of `smooth`, or None for "auto".
+    """
 
     def __init__(
         self,
         X: Numbers,
         weights: Numbers | None,
-        groups: Groups,
+        parts: Sequence[Groups],
         options: Options,
         threads: Threads,
         prior: float | None,
     ) -> None:
         self._columns, self._threads = X.T, threads
         self._weights = None if weights is None else weights[:, 0]
-        self.groups, self.options, self.prior = groups, options, prior
+        self.options, self.prior = options, prior
+        steps = list(itertools.accumulate(parts, subdivide))
+        self._groups = steps[-1]
+        self.keys, self.pairs = [part.keys for part in parts], [s.keys for s in steps[1:]]
 
     def _reduce(self, definitions: Sequence[Definition], options: Options) -> Floats:
         request, weights = request_statistics(definitions, options), self._weights
         out, _, sizes = reduce_columns_by_group(
-            request, self._columns, weights, self.groups, self._threads
+            request, self._columns, weights, self._groups, self._threads
         )
         self._sizes = sizes.T
         return out.transpose(0, 2, 1)
@@ -57,7 +64,7 @@ class GroupTraining:
         def task(index: int) -> None:
             own = slice(index * width, (index + 1) * width)
             priors[:, own] = column_priors(
-                self._columns[own], weights, self.groups, self._sizes[own]
+                self._columns[own], weights, self._groups, self._sizes[own]
             )
 
         if self.prior is None:

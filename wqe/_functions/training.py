@@ -120,8 +120,10 @@ class Training:
         _, layout, whole = self._table
         if layout is None or not layout.keys:
             return None
-        groups = as_groups(layout.keys_of(whole), len(self._X), "group_column")
-        return GroupTraining(self._X, self._weights, groups, self.options, self._threads, prior)
+        parts = [
+            as_groups(keys, len(self._X), "group_column") for keys in layout.keys_of(whole)
+        ]
+        return GroupTraining(self._X, self._weights, parts, self.options, self._threads, prior)
 
     def count_rows(self) -> float:
         """How many rows there are: absent ones left out, and counts repeated.

@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import datetime
+import functools
 import itertools
 from collections.abc import Collection, Iterable
 from numbers import Number
@@ -27,7 +28,7 @@ from wqe._inputs.containers.reader import read
 from wqe._inputs.messages import warn
 from wqe._inputs.ordering import stable_order
 from wqe._inputs.scalars import DATES, SPANS, is_missing, unboxed
-from wqe._inputs.times import DURATIONS, as_time
+from wqe._inputs.times import DURATIONS, Times, as_time, as_times, count_in_bulk
 from wqe._kernels.columns.keys import (
     factorize_bytes,
     factorize_objects,
@@ -54,6 +55,10 @@ class Groups(NamedTuple):
         return rows[:-1]
 
 
+def _word_for(kind: str) -> str:
+    return "duration" if kind == DURATIONS else "datetime"
+
+
 def label(key: Any) -> Any:
     """An object that is equal for equal keys and no others, or None for a missing key.
 
@@ -70,7 +75,7 @@ def label(key: Any) -> Any:
         key = datetime.datetime.combine(datetime.date.min, key) - datetime.datetime.min
     if isinstance(key, DATES + SPANS):
         time, kind = as_time(key, "a key")
-        return time, "duration" if kind == DURATIONS else "datetime"
+        return time, _word_for(kind)
     return key.item() if isinstance(key, np.generic) else key
 
 
@@ -78,14 +83,24 @@ def _own_labels(items: list[Any]) -> bool:
     return set(map(type, items)) <= _OWN_LABELS
 
 
+def _time_labels(times: Times) -> list[Any]:
+    return list(zip(times.in_units().tolist(), itertools.repeat(_word_for(times.kind))))
+
+
 def labels(keys: NDArray[Any]) -> list[Any]:
     """The `label` of each key."""
-    items = list(keys) if keys.dtype.kind in "mM" else keys.tolist()
+    if keys.dtype.kind in "mM":
+        present, names = ~np.isnat(keys), np.full(len(keys), None)
+        if present.any():
+            names[present] = as_objects(_time_labels(as_times(keys[present], "a key")))
+        return list(names)
+    items: list[Any] = keys.tolist()
     if keys.dtype.kind in "biuSU":
         return items
     if _own_labels(items):
         return [key if key == key else None for key in items]
-    return list(map(label, items))
+    times = count_in_bulk(items)
+    return _time_labels(times) if times else list(map(label, items))
 
 
 def _kind_of(name: Any) -> str:
@@ -298,12 +313,23 @@ def _group_dictionary(column: Dictionary, name: str) -> Groups:
     return _used(Groups(keys, np.append(own, -1)[column.codes]))
 
 
+def as_pairs(first: Indices, second: Indices, n_second: int) -> Plain:
+    """One number for each pair of codes, which is missing if either is -1."""
+    missing = (first < 0) | (second < 0)
+    return Plain(first * np.int64(n_second) + second, missing if missing.any() else None)
+
+
+def subdivide(groups: Groups, part: Groups) -> Groups:
+    """The groups by one more column. Their keys are from `as_pairs`.
+
+    Numbering them after each column keeps those products small.
+    """
+    return _group_plain(as_pairs(groups.codes, part.codes, len(part.keys)), "pairs")
+
+
 def _group_struct(column: Struct, name: str) -> Groups:
     parts = [_group(field, name) for field in column.fields]
-    whole = Groups(np.empty(1), np.zeros(column.n_rows, np.intp))
-    for keys, codes in parts:  # numbering at each step keeps the products small
-        pairs = whole.codes * len(keys) + codes
-        whole = _group_plain(Plain(pairs, (whole.codes < 0) | (codes < 0)), name)
+    whole = functools.reduce(subdivide, parts or [one_group(column.n_rows)])
     rows = whole.examples()
     items = [
         Plain(keys, zoned=getattr(decoded(field[:0]), "zoned", False)).objects()[codes[rows]]

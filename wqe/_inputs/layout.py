@@ -59,15 +59,9 @@ class Layout(NamedTuple):
     def times_of(self, table: Any, name: str = "time_column") -> Times | None:
         return None if self.time is None else as_times(_column(table, self.time), name)
 
-    def keys_of(self, table: Any) -> Column:
-        """One column of the keys, with a part for each if there are several."""
-        return join_keys([_column(table, k) for k in self.keys])
-
-
-def join_keys(parts: list[Column]) -> Column:
-    """Keys that are kept between calls, so the fields of any struct match by name."""
-    parts = list(map(by_field_name, parts))
-    return parts[0] if len(parts) == 1 else Struct(parts, range(len(parts)), parts[0].shape[0])
+    def keys_of(self, table: Any) -> list[Column]:
+        """Keys are kept between calls, so the fields of any struct go in order of name."""
+        return [by_field_name(_column(table, k)) for k in self.keys]
 
 
 def find_layout(names: Sequence[Any], n: int, time_column: Any, group_column: Any) -> Layout:

@@ -119,7 +119,7 @@ def as_object(time: Any, kind: str | None) -> Any:
     return span if kind == DURATIONS else (_EPOCH if kind == NAIVE else _UTC_EPOCH) + span
 
 
-def _count_in_bulk(items: list[Any]) -> Times | None:
+def count_in_bulk(items: list[Any]) -> Times | None:
     """Objects of one of the usual types, with no Python for each. None for any others."""
     kinds = set(map(type, items))
     kind, first = kinds.pop() if len(kinds) == 1 else type(None), items[0] if items else None
@@ -154,7 +154,7 @@ def as_times(times: Any, name: str = "times") -> Times:
         raise ValueError(f"{name} must be 1-D, not of the shape {array.shape}")
 
     is_objects = array.dtype == object and column.masked is None
-    if is_objects and (counted := _count_in_bulk(array.tolist())):
+    if is_objects and (counted := count_in_bulk(array.tolist())):
         return counted
     if array.dtype.kind in "iuf":
         missing = ~np.isfinite(array)

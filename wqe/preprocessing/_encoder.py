@@ -35,14 +35,10 @@ from wqe._inputs.numbers import as_numbers, precision_of
 from wqe._inputs.weights import read_sample_weight
 from wqe._kernels.selection.selector import Finding
 from wqe.preprocessing._base import WeightedTransformer
-from wqe.preprocessing._categories import (
-    find_categories,
-    index_categories,
-    look_up,
-    read_categories,
-)
+from wqe.preprocessing._categories import find_categories, read_categories
 from wqe.preprocessing._feature_names import describe_features
 from wqe.preprocessing._flattening import are_encodings_flat
+from wqe.preprocessing._key_index import KeyIndex
 from wqe.preprocessing._later import constructor
 
 
@@ -270,9 +266,7 @@ class WeightedQuantileEncoder(WeightedTransformer):
             return list(map(find_categories, raw))
         columns = []
         for k, keys in enumerate(given):
-            codes = look_up(
-                raw[k], index_categories(keys), partial(describe_features, self, [k])
-            )
+            codes = KeyIndex(keys).look_up(raw[k], partial(describe_features, self, [k]))
             columns.append(Groups(keys, codes))
         return columns
 
@@ -321,7 +315,7 @@ class WeightedQuantileEncoder(WeightedTransformer):
                 kept = np.flatnonzero(np.bincount(codes[rows.usable]))
             self.categories_.append(keys[kept])
             self.encodings_.extend(table[:, kept])
-        self._indexes = list(map(index_categories, self.categories_))
+        self._indexes = list(map(KeyIndex, self.categories_))
         return rows
 
     def fit(
@@ -394,7 +388,7 @@ class WeightedQuantileEncoder(WeightedTransformer):
         raw, n_statistics = self.__categorical(self._table(X, reset=False)), len(self._suffixes)
         out = np.empty((raw[0].shape[0], len(self.encodings_)), precision_of(raw))
         for k, (column, index) in enumerate(zip(raw, self._indexes, strict=True)):
-            places = look_up(column, index, partial(describe_features, self, [k]))
+            places = index.look_up(column, partial(describe_features, self, [k]))
             for j, overall in enumerate(self.target_statistics_, k * n_statistics):
                 if index:
                     out[:, j] = np.where(places < 0, overall, self.encodings_[j][places])
@@ -416,7 +410,7 @@ class WeightedQuantileEncoder(WeightedTransformer):
 
     def _opened(self, state: dict[str, Any], version: int) -> dict[str, Any]:
         if "categories_" in state:
-            state["_indexes"] = list(map(index_categories, state["categories_"]))
+            state["_indexes"] = list(map(KeyIndex, state["categories_"]))
         return state
 
     def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:

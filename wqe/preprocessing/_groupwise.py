@@ -13,12 +13,11 @@ from wqe._functions.group_training import GroupTraining
 from wqe._functions.training import Table, Training
 from wqe._inputs.arrays import Floats
 from wqe._inputs.columns import Column
-from wqe._inputs.keys import key_columns
+from wqe._inputs.keys import by_field_name, key_columns
 from wqe._inputs.labels import Pairing
-from wqe._inputs.layout import join_keys
 from wqe._inputs.libraries import is_dask
-from wqe.preprocessing._categories import index_categories, look_up
 from wqe.preprocessing._columnwise import ColumnwiseTransformer
+from wqe.preprocessing._key_index import GroupIndex
 from wqe.preprocessing._later import later
 
 
@@ -31,7 +30,7 @@ class GroupwiseTransformer(ColumnwiseTransformer):
     group_column: str | int | list[str | int] | None
     smooth: float | str
     _statistic_names: ClassVar[tuple[str, ...]]  # the attributes, each an array or None
-    _group_places: dict[Any, int] | None = None  # by label
+    _group_places: GroupIndex | None = None
     # Each statistic's [group, column], with a last row for the overall one.
     _group_tables: list[Floats | None]
 
@@ -52,7 +51,7 @@ class GroupwiseTransformer(ColumnwiseTransformer):
             self.__dict__.pop(name, None)
         if (groups := training.by_group(prior)) is None:
             return
-        self._group_places, self._group_tables = index_categories(groups.groups.keys), []
+        self._group_places, self._group_tables = GroupIndex(groups.keys, groups.pairs), []
         for own, overall in zip(self._fit_groups(groups), self.__overall(), strict=True):
             if own is None or overall is None:
                 self._group_tables.append(None)
@@ -77,9 +76,10 @@ class GroupwiseTransformer(ColumnwiseTransformer):
                 "X.map_partitions or X.map_blocks"
             )
 
-    def __statistics_for(self, keys: Column, name: str) -> list[Floats | None]:
-        places = look_up(keys, self._group_places or {}, lambda: name)
-        return [None if table is None else table[places] for table in self._group_tables]
+    def __statistics_for(self, keys: list[Column], name: str) -> list[Floats | None]:
+        assert self._group_places is not None
+        places = self._group_places.look_up(keys, name)
+        return [None if t is None else t.take(places, axis=0) for t in self._group_tables]
 
     def _transform_table(self, table: Table) -> Any:
         if table.layout is None or self._group_places is None:
@@ -112,18 +112,27 @@ class GroupwiseTransformer(ColumnwiseTransformer):
                     f"by must hold {n_parts} column(s) of {len(values)} keys, as group_column "
                     f"did, not {len(parts)} of the shape {parts[0].shape if parts else ()}"
                 )
-            return self._inverse_transform(
-                values, *self.__statistics_for(join_keys(parts), "by")
-            )
+            statistics = self.__statistics_for(list(map(by_field_name, parts)), "by")
+            return self._inverse_transform(values, *statistics)
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = super().__getstate__()
+        if self._group_places is not None:
+            state["_group_places"] = self._group_places.stored()
+        return state
+
+    def _opened(self, state: dict[str, Any], version: int) -> dict[str, Any]:
+        if "_group_places" in state:
+            state["_group_places"] = GroupIndex.opened(state["_group_places"])
+        return state
 
     def _require_statistics(self) -> None:
         overall, places = self.__overall(), self._group_places
         names = zip(self._statistic_names, overall, strict=True)
         self._require_columns(*(name for name, found in names if found is not None))
-        has_keys = self._column_roles is not None and self._column_roles["keys"]
-        require((places is not None) == bool(has_keys), "groups")
+        n_keys = 0 if self._column_roles is None else len(self._column_roles["keys"])
+        require(n_keys == (0 if places is None else len(places.columns)), "groups")
         if places is not None:
-            require(list(places.values()) == list(range(len(places))), "groups")
             for table, found in zip(self._group_tables, overall, strict=True):
                 if found is not None:
                     require_array(table, (len(places) + 1, len(found)), "statistics of groups")

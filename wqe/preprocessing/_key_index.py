@@ -1,0 +1,123 @@
+"""Finds the keys of new rows among those that `fit` saw."""
+
+import contextlib
+import functools
+import itertools
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wqe._engine.stored import require
+from wqe._inputs.arrays import Indices
+from wqe._inputs.columns import Column, Plain, as_objects
+from wqe._inputs.keys import (
+    as_groups,
+    as_pairs,
+    by_field_name,
+    labels,
+    warn_if_retyped,
+    without_repeats,
+)
+
+_FEW_ROWS = 16  # that are looked up sooner one by one than grouped
+Stored: TypeAlias = NDArray[Any] | dict[Any, int]
+
+
+def _ascend(keys: NDArray[Any]) -> bool:
+    """Whether these are numbers or times in strict order, and none is missing."""
+    if keys.dtype.kind not in "iufmM" or keys.ndim != 1 or not len(keys):
+        return False
+    return bool(keys[0] == keys[0] and (keys[:-1] < keys[1:]).all())
+
+
+def _by_label(keys: NDArray[Any]) -> dict[Any, int]:
+    return dict(zip(labels(keys), itertools.count()))
+
+
+def _goes_one_by_one(column: Plain) -> bool:
+    """Objects need not be of one type if they are not grouped."""
+    is_bare = column.masked is None and column.boxed is None and column.data.ndim == 1
+    return is_bare and (len(column.data) <= _FEW_ROWS or column.data.dtype == object)
+
+
+class KeyIndex:
+    """The place of each distinct key of one column. It takes the keys, or `stored`.
+
+    Ascending numbers and times are searched as they stand. They get a dict of labels, which
+    costs Python's time for each, only once keys of another dtype are looked up.
+    """
+
+    def __init__(self, keys: Stored) -> None:
+        self.stored = keys if isinstance(keys, dict) or _ascend(keys) else _by_label(keys)
+
+    def __len__(self) -> int:
+        return len(self.stored)
+
+    @functools.cached_property
+    def _places(self) -> dict[Any, int]:
+        return self.stored if isinstance(self.stored, dict) else _by_label(self.stored)
+
+    def _find(self, keys: NDArray[Any], feature: Callable[[], str]) -> Indices:
+        fitted = self.stored
+        if isinstance(fitted, np.ndarray) and fitted.dtype == keys.dtype:
+            nearest = fitted[:-1].searchsorted(keys)
+            return np.where(fitted[nearest] == keys, nearest, -1)
+        names, index = labels(keys), self._places
+        places = [index.get(name, -1) for name in names]
+        if -1 in places:
+            warn_if_retyped((name for name in names if name not in index), index, feature())
+        return np.array(places, np.intp)
+
+    def look_up(self, column: Column, feature: Callable[[], str]) -> Indices:
+        """The place of each row's key, or -1 if it is unknown. `feature` names the column."""
+        if isinstance(column, Plain) and _goes_one_by_one(column):
+            with contextlib.suppress(TypeError):  # grouping says what is wrong with a key
+                if len(column.data) <= _FEW_ROWS:
+                    return self._find(column.data, feature)
+                fewer, rows = without_repeats(column.data.tolist())
+                return self._find(as_objects(fewer), feature)[rows]
+        keys, codes = as_groups(by_field_name(column), column.shape[0], "X")
+        missing = self.stored.get(None, -1) if isinstance(self.stored, dict) else -1
+        return np.append(self._find(keys, feature), missing)[codes]
+
+
+class GroupIndex:
+    """The place of each combination of keys from one column or more.
+
+    `columns` has the keys of each column, and `pairs` those from `subdivide` for each
+    column after the first. So no group needs a tuple.
+    """
+
+    def __init__(self, columns: Sequence[Stored], pairs: Sequence[Stored]) -> None:
+        self.columns, self._pairs = list(map(KeyIndex, columns)), list(map(KeyIndex, pairs))
+
+    def __len__(self) -> int:
+        return len((self._pairs or self.columns)[-1])
+
+    def look_up(self, columns: Sequence[Column], name: str) -> Indices:
+        """The place of each row's group, or -1 if it is unknown."""
+        places, *later = (
+            index.look_up(column, lambda: name)
+            for index, column in zip(self.columns, columns, strict=True)
+        )
+        for own, index, pairs in zip(later, self.columns[1:], self._pairs, strict=True):
+            places = pairs.look_up(as_pairs(places, own, len(index)), lambda: name)
+        return places
+
+    def stored(self) -> dict[str, list[Stored]]:
+        return {
+            "columns": [index.stored for index in self.columns],
+            "pairs": [index.stored for index in self._pairs],
+        }
+
+    @classmethod
+    def opened(cls, stored: dict[str, list[Stored]]) -> "GroupIndex":
+        require(len(stored["pairs"]) == len(stored["columns"]) - 1, "groups")
+        for keys in *stored["columns"], *stored["pairs"]:
+            if isinstance(keys, dict):
+                require(list(keys.values()) == list(range(len(keys))), "groups")
+            else:
+                require(_ascend(keys), "groups")
+        return cls(**stored)
