@@ -7,11 +7,3 @@ def rank_sorted(
 def moments_by_group(
     x: NDArray[np.float64], w: NDArray[np.float64], codes: NDArray[np.intp], n_groups: int
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]: ...
-def coarse_moments_by_group(
-    x: NDArray[np.float64],
-    w: NDArray[np.float64],
-    unit: float,
-    codes: NDArray[np.intp],
-    n_groups: int,
-    knots: NDArray[np.float64],
-) -> NDArray[np.float64]: ...

@@ -5,13 +5,8 @@ import numpy as np
 from libc.float cimport DBL_EPSILON, DBL_MIN
 from libc.math cimport INFINITY, NAN, fabs, ilogb, ldexp
 
-from ..simd.loop_types cimport prefetch
 from ..support.polling cimport SCATTERED_ROW, spend, spend_on_row
-from ..support.search cimport SEARCHES, search_edges
 from ..support.sums cimport Sum, add, rounded
-
-cdef enum:
-    GULP = 8 * SEARCHES  # rows whose groups are fetched before any is added to
 
 cdef double EDGES = 3000  # a multiple of the usual numbers of bins: 3, 4, 5, 10, 100 and 1,000
 
@@ -87,45 +82,3 @@ def moments_by_group(
             spend_on_row(i, SCATTERED_ROW)
     totals, means, squares = sums.base.T
     return means, squares / totals
-
-
-def coarse_moments_by_group(
-    const double[:] x, const double[:] w, double unit, const Py_ssize_t[::1] codes,
-    Py_ssize_t n_groups, const double[::1] knots,
-):
-    """For each group, sum u, u d, u abs(d) and u d**2 over its rows that have a value.
-
-    u is a row's weight in `unit`, and d its rank among the ascending knots, less a half.
-    """
-    cdef Py_ssize_t i, k, size, count, start = 0, n = x.shape[0], n_knots = knots.shape[0]
-    cdef Py_ssize_t counts[GULP]
-    cdef double values[GULP]
-    cdef double d, u
-    cdef double* own
-    cdef double[:, ::1] sums = np.zeros((n_groups + 1, 4))  # the first for rows of no group
-    # By the count of knots at or below a value: the last of them, and d if it is above
-    # that one or on it.
-    cdef double[::1] last = np.append(NAN, knots)
-    above = np.arange(n_knots + 1)
-    on = (above + np.append(0, np.searchsorted(knots, knots))) / 2
-    cdef double[:, ::1] offsets = np.column_stack([above, on]) / n_knots - 0.5
-    with nogil:
-        while start < n:
-            size = min(<Py_ssize_t>GULP, n - start)
-            for k in range(GULP):
-                i = start + min(k, size - 1)
-                values[k] = x[i]
-                prefetch(&sums[0, 0], 4 * sizeof(double) * (codes[i] + 1))
-            for k in range(GULP // SEARCHES):
-                search_edges(&knots[0], n_knots, values + k * SEARCHES, counts + k * SEARCHES)
-            for k in range(size):
-                own = &sums[(codes[start + k] + 1) * (values[k] == values[k]), 0]
-                count = counts[k]
-                d, u = offsets[count, <int>(last[count] == values[k])], w[start + k] / unit
-                own[0] += u
-                own[1] += u * d
-                own[2] += u * fabs(d)
-                own[3] += u * d * d
-            start += size
-            spend(size * SCATTERED_ROW)
-    return sums.base[1:]
