@@ -127,11 +127,19 @@ def within_groups():
     x, w = sample(1_000_000)
     keys = np.random.default_rng(1).integers(0, 100_000, len(x))
     frame = pd.DataFrame({"k": keys, "x": x * (1 + keys % 7)})
-    peer = partial(wqe.grouped, frame.x, frame.k, ["median", "iqr"], w)
-    for smooth in 0, "auto":
-        scaler = WeightedRobustScaler(group_column="k", smooth=smooth)
-        ours, theirs = race([partial(scaler.fit, frame, sample_weight=w), peer], 9)
-        yield slower(f"`fit`, `smooth={smooth!r}`".replace("'", '"'), ours, "`grouped`", theirs)
+    shops = frame.assign(k=keys // 300, item=keys % 300)
+    hours = frame.assign(k=pd.to_datetime(keys, unit="h"))
+    for case, table, names, smooth in [
+        ("integer keys, `smooth=0`", frame, "k", 0),
+        ("integer keys", frame, "k", "auto"),
+        ("datetimes as keys", hours, "k", "auto"),
+        ("strings as keys", frame.astype({"k": str}), "k", "auto"),
+        ("two columns of keys", shops, ["k", "item"], "auto"),
+    ]:
+        fit = WeightedRobustScaler(group_column=names, smooth=smooth).fit
+        peer = partial(wqe.grouped, table.x, table[names], ["median", "iqr"], w)
+        ours, theirs = race([partial(fit, table, sample_weight=w), peer], 9)
+        yield slower(f"`fit`, {case}", ours, "`grouped`", theirs)
 
     def in_pandas():
         column = frame.groupby("k").x
@@ -142,8 +150,9 @@ def within_groups():
     assert_close(own()[:, 0], in_pandas(), rtol=1e-9, atol=1e-12)
     ours, theirs = race([own, in_pandas])
     yield faster("`fit_transform`, `smooth=0`, no weights", ours, "pandas", theirs)
-    few = WeightedRobustScaler(group_column="k").fit(frame.assign(k=keys % 10))
-    many, few = race([partial(s.transform, frame[:1]) for s in (scaler, few)], 200)
+    tables = frame, frame.assign(k=keys % 10)
+    scalers = [WeightedRobustScaler(group_column="k").fit(table) for table in tables]
+    many, few = race([partial(scaler.transform, frame[:1]) for scaler in scalers], 200)
     yield slower("`transform` of one row", many, "10 groups", few)
 
 

@@ -84,9 +84,6 @@ def expected_failures(estimator):
         failures["check_sample_weight_equivalence_on_sparse_data"] = (
             "this release runs the check although the tags refuse sparse input"
         )
-    is_dated = getattr(estimator, "time_column", None) is not None and estimator.half_life
-    if is_dated and estimator.__sklearn_tags__().input_tags.allow_nan:
-        failures["check_estimators_pickle"] = "it puts NaN among the times, which is an error"
     if reason:
         takes_sparse = isinstance(estimator, WeightedRobustScaler | WeightedQuantileTransformer)
         for form in ["dense", "sparse"][: 1 + takes_sparse]:
@@ -94,7 +91,9 @@ def expected_failures(estimator):
     return failures
 
 
-@pytest.mark.filterwarnings("ignore:.*(is constant|are removed|only two values|ties in)")
+@pytest.mark.filterwarnings(
+    "ignore:.*(is constant|are removed|only two values|ties in|leaves out)"
+)
 @checks.parametrize_with_checks(
     [
         clone(transformer).set_params(**options)

@@ -15,6 +15,7 @@ from sklearn.base import clone
 from tests.assertions import assert_close
 from tests.preprocessing.test_common import COLUMNWISE, ORDERLESS, each
 from wqe.preprocessing import (
+    WeightedQuantileDiscretizer,
     WeightedQuantileImputer,
     WeightedQuantileTransformer,
     WeightedRobustScaler,
@@ -26,6 +27,9 @@ VALUES = pd.DataFrame({"a": RNG.normal(DAYS / 30), "b": RNG.integers(0, 30, 200)
 FRAME = VALUES.assign(when=pd.Timestamp("2024") + pd.to_timedelta(DAYS, "D"))[
     ["a", "when", "b"]
 ]
+# The latest day is among those that are lost, and so is a whole chunk of Dask's.
+LOST = (np.arange(200) < 60) | (DAYS.max() == DAYS)
+GAPPY = FRAME.assign(when=FRAME.when.mask(LOST))
 Y, WEIGHTS = RNG.normal(DAYS / 30), 1 + RNG.random(200)
 DECAYED = WEIGHTS * 2 ** ((DAYS - DAYS.max()) / 30)
 
@@ -144,9 +148,76 @@ def test_sparse_input_and_groups():
         (FRAME.assign(when=DAYS), {}, "is a duration"),
         (VALUES, {"time_column": None}, "in its time_column"),
         (FRAME, {"time_column": "day"}, "time_column must be one of"),
-        (FRAME.assign(when=FRAME.when.mask(FRAME.index == 4)), {}, "time_column .* position 4"),
+        (FRAME.assign(when=pd.NaT), {}, "time_column is missing .* in every row"),
+        (FRAME.assign(when=np.r_[np.nan, np.inf, DAYS[2:]]), {}, "infinite, .* position 1"),
     ],
 )
 def test_bad_times(transformer, X, parameters, message):
     with pytest.raises(ValueError, match=message):
         timed(transformer, **parameters).fit(X, Y)
+
+
+def take_nan(transformers):
+    return [t for t in transformers if t.__sklearn_tags__().input_tags.allow_nan]
+
+
+def in_chunks(X):
+    return dd.from_pandas(X, 4)
+
+
+@each(take_nan(ORDERLESS))
+@pytest.mark.parametrize("weights", [None, WEIGHTS])
+@pytest.mark.parametrize(
+    ("X", "half_life"),
+    [
+        (GAPPY, "30D"),
+        (pl.from_pandas(GAPPY), "30D"),
+        (GAPPY.assign(when=GAPPY.when.dt.date), "30D"),
+        (GAPPY.assign(when=GAPPY.when.dt.tz_localize("Asia/Tokyo")), "30D"),
+        (GAPPY.assign(when=GAPPY.when.dt.to_period("D")), "30D"),
+        (FRAME.assign(when=pd.Series(2**62 + DAYS, dtype="Int64").mask(LOST)), 30),
+        (FRAME.assign(when=np.where(LOST, np.nan, DAYS)), 30),
+    ],
+)
+def test_rows_with_no_time_are_left_out_with_a_warning(transformer, X, half_life, weights):
+    fitted = timed(transformer, ess="sum", half_life=half_life)
+    with pytest.warns(UserWarning, match=f"in {LOST.sum()} rows, which fit leaves") as caught:
+        fitted.fit(X, Y, weights)
+    assert [warning.filename for warning in caught] == [__file__]
+    kept = None if weights is None else weights[~LOST]
+    expected = timed(transformer, ess="sum").fit(FRAME[~LOST], Y[~LOST], kept)
+    assert_close(fitted.transform(X), expected.transform(FRAME), rtol=1e-11, atol=1e-13)
+
+
+@each(take_nan(COLUMNWISE))
+@pytest.mark.parametrize("weights", [None, WEIGHTS])
+def test_dask_leaves_out_the_same_rows(transformer, weights):
+    lazy, whole = timed(transformer, ess="sum"), timed(transformer, ess="sum")
+    for fitted, X in (lazy, in_chunks(GAPPY)), (whole, GAPPY):
+        with pytest.warns(UserWarning, match=f"in {LOST.sum()} rows") as caught:
+            fitted.fit(X, sample_weight=weights)
+        assert len(caught) == 1
+    assert_close(lazy.transform(FRAME), whole.transform(FRAME), rtol=1e-9, atol=1e-12)
+
+
+@pytest.mark.parametrize("container", [pd.DataFrame, in_chunks])
+def test_a_row_that_needs_no_age_gives_no_warning(container):
+    scaler = timed(WeightedRobustScaler())
+    expected = clone(scaler).fit(FRAME[~LOST]).scale_
+    found = scaler.fit(container(GAPPY), sample_weight=1.0 - LOST).scale_
+    assert_close(found, expected, rtol=1e-12, atol=0)
+    for X in GAPPY, FRAME.assign(when=pd.NaT):
+        found = timed(scaler, half_life=np.inf).fit(container(X)).scale_
+        assert_close(found, WeightedRobustScaler().fit(VALUES).scale_, rtol=1e-12, atol=0)
+
+
+@pytest.mark.parametrize("container", [pd.DataFrame, in_chunks])
+def test_what_a_missing_time_does_not_excuse(container):
+    scaler = timed(WeightedRobustScaler())
+    with pytest.raises(ValueError, match=r"missing .* in every row of positive weight"):
+        scaler.fit(container(GAPPY), sample_weight=1.0 * LOST)
+    for fault in -1, np.inf, np.nan:
+        with pytest.raises(ValueError, match="sample_weight"):
+            scaler.fit(container(GAPPY), sample_weight=np.r_[fault, WEIGHTS[1:]])
+    with pytest.raises(ValueError, match=f"in {LOST.sum()} rows; drop"):
+        timed(WeightedQuantileDiscretizer()).fit(container(GAPPY))

@@ -116,6 +116,7 @@ class ChunkedColumns:
         refuse_own_cdf(request.options, "for Dask input")
         self.flat = flat
         self.dated_total = 0.0  # of the weights before they decay, if that is by time
+        self.n_undated = 0  # rows that are left out because their time is missing
         self.x, (w,) = split_together(x, **{name: weights})
         check_weight_shape(w, self.x, flat)
         self._known: dict[tuple[int, float | None], Buckets] = {}
@@ -127,7 +128,7 @@ class ChunkedColumns:
             (aligned,) = align(self.x, [w], hopeful=hopeful)
             try:
                 if half_life is not None and layout is not None:
-                    recency, self.dated_total = by_times(
+                    recency, self.dated_total, self.n_undated = by_times(
                         half_life, self.x, aligned, name, layout
                     )
                 self.pairs = [

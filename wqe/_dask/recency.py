@@ -1,12 +1,18 @@
 """The recency weights of each block, by its place among the rows or by its times."""
 
-from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from wqe._dask.blocks import Blocks, fold, measure, read_pair, task
-from wqe._engine.decay import latest_time, row_ages, time_ages, with_recency
+from wqe._engine.decay import (
+    dated_weights,
+    latest_time,
+    no_time_error,
+    row_ages,
+    time_ages,
+    with_recency,
+)
 from wqe._inputs.arrays import Numbers
 from wqe._inputs.containers.reader import read
 from wqe._inputs.durations import check_half_life
@@ -18,7 +24,7 @@ _NAME = "time_column, within one of its chunks,"
 
 
 def _times(block: Any, layout: Layout | None) -> Times | None:
-    return layout and layout.times_of(read(block, "X"), _NAME)
+    return layout and layout.times_of(read(block, "X"), _NAME, allow_missing=True)
 
 
 class Recency(NamedTuple):
@@ -27,8 +33,10 @@ class Recency(NamedTuple):
 
     def apply(self, weights: Numbers | None, block: Any, layout: Layout | None) -> Numbers:
         times = _times(block, layout)
-        ages = time_ages(times, self.end) if times else row_ages(len(block), int(self.end))
-        return with_recency(weights, ages, self.half_life)
+        if times is None:
+            return with_recency(weights, row_ages(len(block), int(self.end)), self.half_life)
+        dated, _ = dated_weights(weights, times, self.half_life)
+        return with_recency(dated, time_ages(times, self.end), self.half_life)
 
 
 def by_rows(half_life: Any, x: Blocks, weights: Blocks | None) -> list[Recency]:
@@ -41,39 +49,42 @@ def by_rows(half_life: Any, x: Blocks, weights: Blocks | None) -> list[Recency]:
 class _Span(NamedTuple):
     """What is known of some blocks before they are weighed."""
 
-    latest: float
+    latest: float | None  # unless no row has both a time and a weight
     kind: str
-    total: float  # of their weights, if they have any
+    total: float  # of the weights of the dated rows, if there are weights
+    n_undated: int
 
 
-def _span_of(block: Any, weights: Any, name: str, layout: Layout) -> _Span | None:
+def _span_of(block: Any, weights: Any, name: str, layout: Layout, half_life: float) -> _Span:
     times = _times(block, layout)
     assert times is not None
     w = None if weights is None else read_pair(block, weights, name, layout=layout)[1]
-    latest = latest_time(times, w)
-    if latest is None:
-        return None
-    return _Span(latest, times.kind, 0 if w is None else total_weight(w))
+    dated, n_undated = dated_weights(w, times, half_life)
+    total = 0 if w is None or dated is None else total_weight(dated)
+    return _Span(latest_time(times, dated), times.kind, total, n_undated)
 
 
-def _join(spans: Iterable[_Span | None]) -> _Span | None:
-    found = [span for span in spans if span is not None]
-    if not found:
-        return None
-    for span in found:
-        check_same_kind(found[0].kind, span.kind, "time_column")
-    latest = max(span.latest for span in found)
-    return _Span(latest, found[0].kind, sum(span.total for span in found))
+def _join(spans: list[_Span]) -> _Span:
+    dated = [span for span in spans if span.latest is not None]
+    for span in dated:
+        check_same_kind(dated[0].kind, span.kind, "time_column")
+    return max(dated or spans, key=lambda span: span.latest or 0)._replace(
+        total=sum(span.total for span in spans),
+        n_undated=sum(span.n_undated for span in spans),
+    )
 
 
 def by_times(
     half_life: Any, x: Blocks, weights: list[Any], name: str, layout: Layout
-) -> tuple[list[Recency], float]:
-    """The recency of each block, and the total of any weights before they decay.
+) -> tuple[list[Recency], float, int]:
+    """The recency of each block, and the `total` and `n_undated` of them all.
 
     It takes a pass to find the latest time. `weights` has a block for each of x.
     """
-    pairs = zip(x.blocks, weights, strict=True)
-    span = fold(_join, [task(_span_of, block, own, name, layout) for block, own in pairs])
-    latest, kind, total = span or (0, None, 0)
-    return [Recency(check_half_life(half_life, kind), latest)] * len(x.blocks), total
+    pairs, length = zip(x.blocks, weights, strict=True), check_half_life(half_life, None)
+    spans = [task(_span_of, block, own, name, layout, length) for block, own in pairs]
+    latest, kind, total, n_undated = fold(_join, spans)
+    if latest is None and n_undated:
+        raise no_time_error()
+    recency = Recency(check_half_life(half_life, None if latest is None else kind), latest or 0)
+    return [recency] * len(x.blocks), total, n_undated

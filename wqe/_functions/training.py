@@ -52,6 +52,7 @@ class Training:
     """
 
     with_zeros = True  # whether the implicit zeros of a sparse matrix are rows
+    n_undated = 0  # rows that are left out because their time is missing
 
     def __init__(
         self,
@@ -93,6 +94,7 @@ class Training:
             name="sample_weight",
             prepare=prepare,
         )
+        self.n_undated = self._chunked.n_undated
         if not self._chunked.census.n_rows:
             raise ValueError("X has no rows; at least one is required")
 
@@ -111,9 +113,8 @@ class Training:
         given = read_sample_weight(pairing.rows(sample_weight, "sample_weight"), self._X)
         self._weights, self._dated_counts = given, None
         if half_life is not None:
-            times = layout and layout.times_of(whole)
-            self._weights = with_half_life(given, n, times, half_life)
-            self._dated_counts = None if times is None else given
+            decayed = with_half_life(given, n, layout, whole, half_life)
+            self._weights, self._dated_counts, self.n_undated = decayed
 
     def by_group(self, prior: float | None) -> GroupTraining | None:
         """The same rows in the groups of their keys, if they have any."""

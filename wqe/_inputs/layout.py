@@ -56,8 +56,12 @@ class Layout(NamedTuple):
         fields, names = ([part[k] for k in self.values] for part in (table.fields, table.names))
         return Struct(fields, names, table.n_rows, is_frame=True)
 
-    def times_of(self, table: Any, name: str = "time_column") -> Times | None:
-        return None if self.time is None else as_times(_column(table, self.time), name)
+    def times_of(
+        self, table: Any, name: str = "time_column", *, allow_missing: bool = False
+    ) -> Times | None:
+        if self.time is None:
+            return None
+        return as_times(_column(table, self.time), name, allow_missing=allow_missing)
 
     def keys_of(self, table: Any) -> list[Column]:
         """Keys are kept between calls, so the fields of any struct go in order of name."""

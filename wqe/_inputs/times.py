@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wqe._inputs.arguments import is_integer, is_number
-from wqe._inputs.arrays import Floats
-from wqe._inputs.columns import as_plain
+from wqe._inputs.arrays import Floats, Mask
+from wqe._inputs.columns import Plain, as_plain
 from wqe._inputs.containers.lists import is_nested
 from wqe._inputs.containers.reader import read
 from wqe._inputs.scalars import is_missing, is_period, unboxed
@@ -43,6 +43,7 @@ NANOSECONDS = {
 }
 _EPOCH = datetime.datetime(1970, 1, 1)
 _UTC_EPOCH = _EPOCH.replace(tzinfo=datetime.UTC)
+_NEVER_MISSING = {datetime.date, datetime.datetime, datetime.timedelta}
 
 
 class Times(NamedTuple):
@@ -52,6 +53,7 @@ class Times(NamedTuple):
     tick: float
     kind: str
     zone: datetime.tzinfo | str | None = None
+    missing: Mask | None = None  # rows with no time, which have another row's tick
 
     def in_units(self) -> NDArray[Any]:
         """The times with a tick of 1, as Python's integers if int64 cannot hold them."""
@@ -147,7 +149,18 @@ def count_in_bulk(items: list[Any]) -> Times | None:
         return None
 
 
-def as_times(times: Any, name: str = "times") -> Times:
+def _find_missing(column: Plain, name: str) -> Mask:
+    array = column.data
+    if array.dtype.kind in "iufmM":
+        missing: Mask = array != array
+    else:
+        found = (type(t) not in _NEVER_MISSING and is_missing(unboxed(t, name)) for t in array)
+        missing = np.fromiter(found, bool, len(array))
+    return missing if column.masked is None else missing | column.masked
+
+
+def as_times(times: Any, name: str = "times", *, allow_missing: bool = False) -> Times:
+    """If all the times are missing, and that is allowed, their kind is `ROWS`."""
     column = as_plain(read(times, name))
     array = column.data
     if array.ndim != 1:
@@ -156,19 +169,18 @@ def as_times(times: Any, name: str = "times") -> Times:
     is_objects = array.dtype == object and column.masked is None
     if is_objects and (counted := count_in_bulk(array.tolist())):
         return counted
-    if array.dtype.kind in "iuf":
-        missing = ~np.isfinite(array)
-    elif array.dtype.kind in "mM":
-        missing = np.isnat(array)
-    else:
-        missing = np.array([is_missing(unboxed(time, name)) for time in array], bool)
-    if column.masked is not None:
-        missing |= column.masked
-    if missing.any():
+    missing = _find_missing(column, name)
+    infinite = np.isinf(array) if array.dtype.kind == "f" else np.zeros(len(array), bool)
+    if (refused := infinite & ~missing if allow_missing else infinite | missing).any():
         raise ValueError(
-            f"{name} must not be missing or infinite, but the one at position "
-            f"{np.argmax(missing)} is; drop that row or fill in its time"
+            f"{name} must not be {'' if allow_missing else 'missing or '}infinite, but the one "
+            f"at position {np.argmax(refused)} is; drop that row or fill in its time"
         )
+    if missing.any():
+        if missing.all():
+            return Times(np.zeros(len(array), np.int64), 1, ROWS, missing=missing)
+        rows = np.where(missing, np.argmin(missing), np.arange(len(array), dtype=np.intp))
+        return as_times(column[rows], name)._replace(missing=missing)
 
     if array.dtype.kind in "iuf":
         return Times(array.astype(f"{array.dtype.kind}8", copy=False), 1, NUMBERS)

@@ -15,6 +15,7 @@ from sklearn.utils.validation import (
     check_is_fitted,
 )
 
+from wqe._engine.decay import report_undated
 from wqe._engine.errstate import with_default_errstate
 from wqe._engine.stored import require, require_array
 from wqe._engine.threads import Threads
@@ -179,6 +180,7 @@ class ColumnwiseTransformer(WeightedTransformer):
                 half_life=self.half_life,
                 threads=threads,
             )
+            report_undated(training.n_undated, is_error=not self._takes_nan)
             self._fit(training)
         return self
 

@@ -12,7 +12,7 @@ from sklearn.model_selection import KFold, check_cv
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 
-from wqe._engine.decay import with_half_life
+from wqe._engine.decay import report_undated, with_half_life
 from wqe._engine.errstate import with_default_errstate
 from wqe._engine.findings import report_findings
 from wqe._engine.groups import reduce_groups
@@ -292,7 +292,8 @@ class WeightedQuantileEncoder(WeightedTransformer):
         sample_weight = pairing.rows(sample_weight, "sample_weight")
         w = read_sample_weight(sample_weight, target.reshape(n, 1))
         if self.half_life is not None:
-            w = with_half_life(w, n, layout and layout.times_of(table), self.half_life)
+            w, _, n_undated = with_half_life(w, n, layout, table, self.half_life)
+            report_undated(n_undated)
         weights = np.ones(n) if w is None else w[:, 0].astype(np.float64)
         target = target.ravel()
         columns = self.__group(raw)
