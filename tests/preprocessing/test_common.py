@@ -109,6 +109,7 @@ def expected_failures(estimator):
         for transformer in ORDERLESS
         for options in [
             {"group_column": 0},
+            {"time_column": 0},
             {"time_column": 0, "half_life": 5},
         ]
         if set(options) <= set(transformer.get_params())

@@ -34,6 +34,10 @@ Y, WEIGHTS = RNG.normal(DAYS / 30), 1 + RNG.random(200)
 DECAYED = WEIGHTS * 2 ** ((DAYS - DAYS.max()) / 30)
 
 
+def take_nan(transformers):
+    return [t for t in transformers if t.__sklearn_tags__().input_tags.allow_nan]
+
+
 def timed(transformer, **parameters):
     return clone(transformer).set_params(
         **{"half_life": "30D", "time_column": "when"} | parameters
@@ -71,9 +75,11 @@ def test_ages_count_from_the_latest_time(transformer, ess, X, parameters):
 
 @each(ORDERLESS)
 def test_times_are_only_dropped_in_transform_and_without_a_half_life(transformer):
-    unknown = FRAME.assign(when=pd.NaT)
+    unknown = FRAME.assign(when=pd.NaT) if take_nan([transformer]) else FRAME
     found = timed(transformer, half_life=None).fit(unknown, Y).transform(unknown)
     assert_array_equal(found, clone(transformer).fit(VALUES, Y).transform(VALUES))
+    with pytest.raises(TypeError, match="time_column argument must be numbers or datetimes"):
+        timed(transformer, half_life=None).fit(FRAME.assign(when="Monday"), Y)
 
 
 @each([t for t in COLUMNWISE if hasattr(t, "inverse_transform")][:3])
@@ -148,17 +154,13 @@ def test_sparse_input_and_groups():
         (FRAME.assign(when=DAYS), {}, "is a duration"),
         (VALUES, {"time_column": None}, "in its time_column"),
         (FRAME, {"time_column": "day"}, "time_column must be one of"),
-        (FRAME.assign(when=pd.NaT), {}, "time_column is missing .* in every row"),
-        (FRAME.assign(when=np.r_[np.nan, np.inf, DAYS[2:]]), {}, "infinite, .* position 1"),
+        (FRAME.assign(when=pd.NaT), {}, "time_column .* missing"),
+        (FRAME.assign(when=np.r_[0, np.inf, np.nan, DAYS[3:]]), {}, "infinite, .* position 1"),
     ],
 )
 def test_bad_times(transformer, X, parameters, message):
     with pytest.raises(ValueError, match=message):
         timed(transformer, **parameters).fit(X, Y)
-
-
-def take_nan(transformers):
-    return [t for t in transformers if t.__sklearn_tags__().input_tags.allow_nan]
 
 
 def in_chunks(X):
@@ -219,5 +221,5 @@ def test_what_a_missing_time_does_not_excuse(container):
     for fault in -1, np.inf, np.nan:
         with pytest.raises(ValueError, match="sample_weight"):
             scaler.fit(container(GAPPY), sample_weight=np.r_[fault, WEIGHTS[1:]])
-    with pytest.raises(ValueError, match=f"in {LOST.sum()} rows; drop"):
+    with pytest.raises(ValueError, match=r"time_column .*missing.*; drop"):
         timed(WeightedQuantileDiscretizer()).fit(container(GAPPY))

@@ -84,7 +84,7 @@ def with_recency(weights: Numbers | None, ages: Floats, half_life: float) -> Flo
 
 
 class Decayed(NamedTuple):
-    weights: Floats
+    weights: Numbers | None
     counts: Numbers | None = None  # the given weights of the rows with an age, if by times
     n_undated: int = 0  # rows that were left out
 
@@ -92,8 +92,13 @@ class Decayed(NamedTuple):
 def with_half_life(
     weights: Numbers | None, n: int, layout: Layout | None, table: Any, half_life: Any
 ) -> Decayed:
-    """`with_recency` for all the n rows of a table, whose weights are valid."""
+    """`with_recency` for all the n rows of a table, whose weights are valid.
+
+    Without a half-life, the times are only checked.
+    """
     times = layout and layout.times_of(table, allow_missing=True)
+    if half_life is None:
+        return Decayed(weights)
     if times is None:
         return Decayed(with_recency(weights, row_ages(n), check_half_life(half_life, ROWS)))
     dated, n_undated = dated_weights(weights, times, half_life)

@@ -111,10 +111,8 @@ class Training:
         n, self.n_columns = self._X.shape
         pairing = Pairing(X, "X", ignore_default=True)
         given = read_sample_weight(pairing.rows(sample_weight, "sample_weight"), self._X)
-        self._weights, self._dated_counts = given, None
-        if half_life is not None:
-            decayed = with_half_life(given, n, layout, whole, half_life)
-            self._weights, self._dated_counts, self.n_undated = decayed
+        decayed = with_half_life(given, n, layout, whole, half_life)
+        self._weights, self._dated_counts, self.n_undated = decayed
 
     def by_group(self, prior: float | None) -> GroupTraining | None:
         """The same rows in the groups of their keys, if they have any."""

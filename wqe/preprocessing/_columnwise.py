@@ -146,7 +146,7 @@ class ColumnwiseTransformer(WeightedTransformer):
             data = as_numbers(data, "X")
         if not self._takes_nan:
             assert_all_finite(data, estimator_name=type(self).__name__, input_name="X")
-            if layout is not None and self.half_life is not None and not reset:
+            if layout is not None:
                 layout.times_of(whole)  # its tags say that it refuses NaN in any column
         return Table(data, layout, whole)
 

@@ -291,9 +291,8 @@ class WeightedQuantileEncoder(WeightedTransformer):
             )
         sample_weight = pairing.rows(sample_weight, "sample_weight")
         w = read_sample_weight(sample_weight, target.reshape(n, 1))
-        if self.half_life is not None:
-            w, _, n_undated = with_half_life(w, n, layout, table, self.half_life)
-            report_undated(n_undated)
+        w, _, n_undated = with_half_life(w, n, layout, table, self.half_life)
+        report_undated(n_undated)
         weights = np.ones(n) if w is None else w[:, 0].astype(np.float64)
         target = target.ravel()
         columns = self.__group(raw)
