@@ -5,7 +5,7 @@ import pytest
 from scipy.stats import percentileofscore
 
 from tests.assertions import assert_close
-from wqe._kernels.columns.coarse_ranks import N_KNOTS, coarse_moments_by_group
+from wqe._kernels.columns.coarse_ranks import coarse_moments_by_group
 
 
 @pytest.mark.parametrize("n", [128, 129, 255, 1000])
@@ -14,7 +14,7 @@ def test_each_row_adds_its_rank_among_the_knots_to_its_group(n, digits):
     rng = np.random.default_rng(n)
     x, w, codes = rng.normal(size=n).round(digits), rng.random(n), rng.integers(-1, 5, n)
     x[:3], x[7::9], w[7::18] = [-np.inf, np.inf, 99], np.nan, np.nan
-    knots = np.sort(rng.choice(x[~np.isnan(x)], N_KNOTS))
+    knots = np.sort(rng.choice(x[~np.isnan(x)], 127))
     d = percentileofscore(knots, x, "mean") / 100 - 0.5
     terms = np.nan_to_num(w / 4 * np.array([d * 0 + 1, d, np.abs(d), d * d]))
     found = coarse_moments_by_group(x, w, 4, codes.astype(np.intp), 6, knots)

@@ -12,14 +12,12 @@ from wqe._engine.threads import Threads
 from wqe._inputs.arguments import check_choice, is_number
 from wqe._inputs.arrays import Floats, Indices, Numbers
 from wqe._inputs.keys import Groups, one_group, side_by_side
-from wqe._kernels.columns.coarse_ranks import N_KNOTS, coarse_moments_by_group
-from wqe._kernels.columns.ranks import (
-    moments_by_group,
-    rank_sorted,
-)
+from wqe._kernels.columns.coarse_ranks import coarse_moments_by_group
+from wqe._kernels.columns.ranks import moments_by_group, rank_sorted
 
 _SHOWS_SPREAD = 5  # rows
 COARSE_FROM = 1 << 16  # rows, whose exact ranks would cost more than all their statistics
+_KNOTS = 127  # among which so many are ranked instead
 
 
 def check_smooth(smooth: Any) -> float | None:
@@ -61,7 +59,7 @@ def prior_size(ranks: Floats, weights: Floats, codes: Indices, sizes: Floats) ->
 
 def _coarse_priors(x: Floats, weights: Floats, codes: Indices, sizes: Floats) -> Floats:
     """As `column_priors` for one column, whose ranks are those among its quantiles."""
-    levels = Quantiles((np.arange(N_KNOTS, dtype=np.float64) + 0.5) / N_KNOTS)
+    levels = Quantiles((np.arange(_KNOTS, dtype=np.float64) + 0.5) / _KNOTS)
     request = request_statistics(levels, check_options("inverted_cdf"))
     knots = reduce_array(request, x, weights, (0,), Threads(None))[0].ravel()
     sums = coarse_moments_by_group(

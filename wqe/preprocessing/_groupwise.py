@@ -13,7 +13,7 @@ from wqe._functions.group_training import GroupTraining
 from wqe._functions.training import Table, Training
 from wqe._inputs.arrays import Floats
 from wqe._inputs.columns import Column
-from wqe._inputs.keys import by_field_name, key_columns
+from wqe._inputs.keys import key_columns
 from wqe._inputs.labels import Pairing
 from wqe._inputs.libraries import is_dask
 from wqe.preprocessing._columnwise import ColumnwiseTransformer
@@ -112,8 +112,7 @@ class GroupwiseTransformer(ColumnwiseTransformer):
                     f"by must hold {n_parts} column(s) of {len(values)} keys, as group_column "
                     f"did, not {len(parts)} of the shape {parts[0].shape if parts else ()}"
                 )
-            statistics = self.__statistics_for(list(map(by_field_name, parts)), "by")
-            return self._inverse_transform(values, *statistics)
+            return self._inverse_transform(values, *self.__statistics_for(parts, "by"))
 
     def __getstate__(self) -> dict[str, Any]:
         state = super().__getstate__()

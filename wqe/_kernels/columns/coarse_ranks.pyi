@@ -1,8 +1,6 @@
 import numpy as np
 from numpy.typing import NDArray
 
-N_KNOTS: int
-
 def coarse_moments_by_group(
     x: NDArray[np.float64],
     w: NDArray[np.float64],
