@@ -8,7 +8,7 @@ import numpy as np
 
 from wqe._engine.errstate import with_default_errstate
 from wqe._engine.findings import NanPolicy, raise_for_findings, report_findings
-from wqe._engine.lanes import reduce_array
+from wqe._engine.reduction.lanes import reduce_array
 from wqe._engine.requests import Request
 from wqe._engine.threads import Threads
 from wqe._inputs.values import as_durations, as_values

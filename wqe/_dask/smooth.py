@@ -16,10 +16,10 @@ from wqe._dask.blocks import (
     task,
 )
 from wqe._engine.errstate import with_default_errstate
-from wqe._engine.series import Smoothing, by_row, goes_back, smooth_columns
-from wqe._engine.stored_series import open_stored, store
+from wqe._engine.series.checkpoints import open_stored, store
+from wqe._engine.series.smoothing import Smoothing, by_row, goes_back, smooth_columns
+from wqe._engine.series.timeline import Timeline
 from wqe._engine.threads import Threads
-from wqe._engine.timeline import Timeline
 from wqe._inputs.arrays import Floats
 from wqe._inputs.durations import check_half_life, check_lag
 from wqe._inputs.keys import as_groups, is_list_of_columns, key_columns

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from wqe._engine.lanes import reduce_array
 from wqe._engine.options import check_options
-from wqe._engine.ranks import ascending, by_group
+from wqe._engine.reduction.lanes import reduce_array
+from wqe._engine.reduction.ranks import ascending, by_group
 from wqe._engine.requests import Quantiles, request_statistics
 from wqe._engine.threads import Threads
 from wqe._inputs.arguments import check_choice, is_number

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple, Unpack
 import numpy as np
 
 from wqe._engine.findings import report_findings, silenced_by
-from wqe._engine.groups import GroupedRows, reduce_groups
 from wqe._engine.options import MethodOptions, check_options
+from wqe._engine.reduction.groups import GroupedRows, reduce_groups
 from wqe._engine.requests import define_quantiles, request_statistics
 from wqe._engine.threads import Threads
 from wqe._functions.public import public

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from wqe._engine.groups import batch_width, reduce_columns_by_group
 from wqe._engine.options import Options
+from wqe._engine.reduction.groups import batch_width, reduce_columns_by_group
 from wqe._engine.requests import request_statistics
 from wqe._engine.shrinkage import column_priors, trust_in, trust_in_spread
 from wqe._engine.statistics import Definition

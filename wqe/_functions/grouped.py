@@ -12,8 +12,8 @@ from wqe._engine.findings import (
     report_findings,
     silenced_by,
 )
-from wqe._engine.groups import reduce_columns_by_group
 from wqe._engine.options import MethodOptions, check_options
+from wqe._engine.reduction.groups import reduce_columns_by_group
 from wqe._engine.requests import request_statistics
 from wqe._engine.statistics import Statistics, define_all
 from wqe._engine.threads import Threads

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wqe._engine.prediction import prediction_limits
-from wqe._engine.timeline import Timeline
+from wqe._engine.intervals.prediction import prediction_limits
+from wqe._engine.series.timeline import Timeline
 from wqe._functions.public import public
 from wqe._inputs.arguments import check_confidence
 from wqe._inputs.arrays import Data, Floats

@@ -7,7 +7,7 @@ import numpy as np
 
 from wqe._engine.findings import raise_for_findings, report_findings, silenced_by
 from wqe._engine.options import MethodOptions, check_options
-from wqe._engine.own_cdf import own_coefficients
+from wqe._engine.reduction.own_cdf import own_coefficients
 from wqe._engine.requests import define_quantiles, request_statistics
 from wqe._functions.public import public, public_statistic
 from wqe._functions.slices import (

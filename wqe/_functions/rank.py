@@ -5,8 +5,8 @@ from typing import Any, overload
 import numpy as np
 
 from wqe._engine.findings import warn_empty
-from wqe._engine.lanes import as_lanes
-from wqe._engine.ranks import rank_lanes, rank_points
+from wqe._engine.reduction.lanes import as_lanes
+from wqe._engine.reduction.ranks import rank_lanes, rank_points
 from wqe._functions.public import public
 from wqe._functions.slices import Axis, Result
 from wqe._inputs.arguments import check_axes

@@ -11,9 +11,9 @@ import numpy as np
 from wqe._engine.attributes import computed, picklable
 from wqe._engine.errstate import with_default_errstate
 from wqe._engine.options import Ess, Method
+from wqe._engine.series.stream import Stream
 from wqe._engine.statistics import Statistics
 from wqe._engine.stored import FORMAT_VERSION, opening
-from wqe._engine.stream import Stream
 from wqe._functions.slices import Result
 from wqe._inputs.arrays import Data
 from wqe._inputs.durations import HalfLife
@@ -63,7 +63,7 @@ class RunningQuantile:
         ess: Ess = "kish",
     ) -> None:
         # The one attribute, under a name that no subclass has.
-        self.__stream = Stream(
+        self._smoothed_stream = Stream(
             {
                 "statistics": copy.copy(statistics),
                 "half_life": half_life,
@@ -75,13 +75,15 @@ class RunningQuantile:
             }
         )
 
-    def __result(self, estimates: list[float]) -> Result:
-        return np.array(estimates) if self.__stream.leading else np.float64(estimates[0])
+    def _as_estimates(self, estimates: list[float]) -> Result:
+        return (
+            np.array(estimates) if self._smoothed_stream.leading else np.float64(estimates[0])
+        )
 
     @computed
     def estimate(self) -> Result:
         """The estimate as of the last event. Reading it changes nothing."""
-        return self.__result(self.__stream.estimates())
+        return self._as_estimates(self._smoothed_stream.estimates())
 
     @computed
     def effective_size(self) -> float:
@@ -89,7 +91,7 @@ class RunningQuantile:
 
         After a long pause one new event has nearly all the weight, and this is near 1.
         """
-        return self.__stream.effective_size()
+        return self._smoothed_stream.effective_size()
 
     @computed
     def last_time(self) -> Any:
@@ -97,7 +99,7 @@ class RunningQuantile:
 
         It is a number, a datetime or a timedelta, as the times are. A zone becomes UTC.
         """
-        return self.__stream.last_time()
+        return self._smoothed_stream.last_time()
 
     def update(self, value: float | None, time: Any = None, weight: float = 1.0) -> Result:
         """Take one observation. If it is refused, nothing has changed.
@@ -125,7 +127,7 @@ class RunningQuantile:
             raise ValueError(f"weight must be finite and non-negative, not {weight}")
 
         now, kind = (None, ROWS) if time is None else as_time(time, "time")
-        return self.__result(self.__stream.update(value, weight, now, kind, time))
+        return self._as_estimates(self._smoothed_stream.update(value, weight, now, kind, time))
 
     @with_default_errstate
     def extend(
@@ -159,8 +161,8 @@ class RunningQuantile:
         clock = None if times is None else as_times(pairing.rows(times, "times"))
         if clock is not None:
             check_one_time_each(clock, len(x))
-        stream = self.__stream
-        return self.__result(stream.extend(x, w, clock) if len(x) else stream.estimates())
+        stream = self._smoothed_stream
+        return self._as_estimates(stream.extend(x, w, clock) if len(x) else stream.estimates())
 
     def merge(self, other: RunningQuantile) -> Self:
         """Add the events of another stream with the same settings, which stays as it is.
@@ -179,23 +181,23 @@ class RunningQuantile:
         """
         if not isinstance(other, RunningQuantile):
             raise TypeError(f"other must be a RunningQuantile, not a {type(other).__name__}")
-        if other.__stream.smoothing != self.__stream.smoothing:
+        if other._smoothed_stream.smoothing != self._smoothed_stream.smoothing:
             raise ValueError(
                 f"only streams with the same settings merge, not {self} and {other}"
             )
-        self.__stream.merge(other.__stream)
+        self._smoothed_stream.merge(other._smoothed_stream)
         return self
 
     def __repr__(self) -> str:
-        parameters = self.__stream.parameters.items()
+        parameters = self._smoothed_stream.parameters.items()
         listed = ", ".join(f"{key}={value!r}" for key, value in parameters)
         return f"{type(self).__name__}({listed})"
 
     def __getstate__(self) -> dict[str, Any]:
-        added = {k: v for k, v in vars(self).items() if v is not self.__stream}
+        added = {k: v for k, v in vars(self).items() if v is not self._smoothed_stream}
         return {
             "format_version": FORMAT_VERSION,
-            **self.__stream.store(),
+            **self._smoothed_stream.store(),
             "attributes": picklable(self, added),
         }
 
@@ -204,4 +206,4 @@ class RunningQuantile:
             version = state["format_version"]
             stream = Stream.open(state, version)
             vars(self).update(state["attributes"] if version >= 3 else {})
-        self.__stream = stream
+        self._smoothed_stream = stream

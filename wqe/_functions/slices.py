@@ -13,8 +13,8 @@ from wqe._engine.findings import (
     report_findings,
     silenced_by,
 )
-from wqe._engine.lanes import reduce_array
 from wqe._engine.options import DEFAULT_OPTIONS, MethodOptions, Options, check_options
+from wqe._engine.reduction.lanes import reduce_array
 from wqe._engine.requests import Request, request_statistics
 from wqe._engine.statistics import Definition
 from wqe._engine.threads import Threads

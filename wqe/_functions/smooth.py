@@ -7,16 +7,16 @@ import numpy as np
 
 from wqe._engine.findings import warn_empty
 from wqe._engine.options import MethodOptions, check_options
-from wqe._engine.series import (
+from wqe._engine.series.smoothing import (
     Smoothing,
     by_row,
     check_smoothing,
     smooth_columns,
     warn_if_normalised,
 )
+from wqe._engine.series.timeline import Timeline
 from wqe._engine.statistics import Statistics, define_all
 from wqe._engine.threads import Threads
-from wqe._engine.timeline import Timeline
 from wqe._functions.public import public
 from wqe._inputs.arrays import Data, Floats, Numbers
 from wqe._inputs.durations import HalfLife

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar, Unpack
 
 import numpy as np
 
-from wqe._engine.design import Design, warn_if_stages
 from wqe._engine.findings import (
     NanPolicy,
     check_nan_policy,
@@ -14,12 +13,13 @@ from wqe._engine.findings import (
     report_findings,
     silenced_by,
 )
-from wqe._engine.groups import reduce_columns_by_group
+from wqe._engine.intervals.design import Design, warn_if_stages
+from wqe._engine.intervals.woodruff import warn_if_doubtful, woodruff_limits
 from wqe._engine.options import MethodOptions, Options, check_options
+from wqe._engine.reduction.groups import reduce_columns_by_group
 from wqe._engine.requests import Request, request_statistics
 from wqe._engine.statistics import Definition, Statistics, define_all
 from wqe._engine.threads import Threads
-from wqe._engine.woodruff import warn_if_doubtful, woodruff_limits
 from wqe._functions.public import public
 from wqe._inputs.arguments import check_confidence, check_flag
 from wqe._inputs.arrays import Floats, Mask, Numbers

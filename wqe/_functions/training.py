@@ -9,10 +9,10 @@ import scipy.sparse
 
 from wqe._engine.decay import with_half_life
 from wqe._engine.findings import Findings, report_findings
-from wqe._engine.lanes import reduce_array
 from wqe._engine.options import Options
+from wqe._engine.reduction.lanes import reduce_array
+from wqe._engine.reduction.sparse import reduce_sparse_columns
 from wqe._engine.requests import Request, request_statistics
-from wqe._engine.sparse import reduce_sparse_columns
 from wqe._engine.statistics import Definition, define
 from wqe._engine.threads import Threads
 from wqe._functions.group_training import GroupTraining

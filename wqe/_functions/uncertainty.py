@@ -5,13 +5,13 @@ from typing import Any, Literal, NamedTuple, TypeAlias, Unpack, overload
 
 import numpy as np
 
-from wqe._engine.confidence import student_t, warn_if_thin, warn_if_tied
-from wqe._engine.design import Design, warn_if_stages
-from wqe._engine.lanes import as_lanes
+from wqe._engine.intervals.confidence import student_t, warn_if_thin, warn_if_tied
+from wqe._engine.intervals.design import Design, warn_if_stages
+from wqe._engine.intervals.woodruff import Limits, warn_if_doubtful, woodruff_limits
 from wqe._engine.options import DEFAULT_OPTIONS, options_among
+from wqe._engine.reduction.lanes import as_lanes
 from wqe._engine.requests import define_quantiles, request_errors
 from wqe._engine.threads import Threads
-from wqe._engine.woodruff import Limits, warn_if_doubtful, woodruff_limits
 from wqe._functions.public import public
 from wqe._functions.slices import AxisOptions, Result, WholeOptions, estimate_slices
 from wqe._inputs.arguments import check_axes, check_choice, check_confidence

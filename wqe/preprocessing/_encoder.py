@@ -15,10 +15,10 @@ from sklearn.utils.validation import check_is_fitted
 from wqe._engine.decay import report_undated, with_half_life
 from wqe._engine.errstate import with_default_errstate
 from wqe._engine.findings import report_findings
-from wqe._engine.groups import reduce_groups
-from wqe._engine.lanes import reduce_array
 from wqe._engine.options import Ess, Method
-from wqe._engine.ranks import ascending, weighted_ranks
+from wqe._engine.reduction.groups import reduce_groups
+from wqe._engine.reduction.lanes import reduce_array
+from wqe._engine.reduction.ranks import ascending, weighted_ranks
 from wqe._engine.requests import request_statistics
 from wqe._engine.shrinkage import check_smooth, prior_size, shrink, trust_in
 from wqe._engine.statistics import Statistics, define_all

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from wqe._engine.series import (
+from wqe._engine.series.checkpoints import from_format_1, open_stored, store
+from wqe._engine.series.smoothing import (
     Checkpoint,
     Smoothing,
     all_series,
@@ -15,10 +16,9 @@ from wqe._engine.series import (
     goes_back,
     smooth_columns,
 )
+from wqe._engine.series.timeline import Timeline
 from wqe._engine.stored import require, require_array
-from wqe._engine.stored_series import from_format_1, open_stored, store
 from wqe._engine.threads import Threads
-from wqe._engine.timeline import Timeline
 from wqe._inputs.arguments import is_integer
 from wqe._inputs.arrays import Floats
 from wqe._inputs.keys import Groups, label, warn_if_retyped

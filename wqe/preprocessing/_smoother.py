@@ -14,11 +14,11 @@ from sklearn.utils.validation import check_is_fitted
 from wqe._engine.errstate import with_default_errstate
 from wqe._engine.findings import warn_empty
 from wqe._engine.options import Ess, Method, options_among
-from wqe._engine.series import Smoothing, check_smoothing, warn_if_normalised
+from wqe._engine.series.smoothing import Smoothing, check_smoothing, warn_if_normalised
+from wqe._engine.series.timeline import Timeline
 from wqe._engine.statistics import Definition, Statistics, define_all
 from wqe._engine.stored import require, with_clear_half_life
 from wqe._engine.threads import Threads
-from wqe._engine.timeline import Timeline
 from wqe._inputs.arguments import check_choice, is_integer
 from wqe._inputs.arrays import Data, Floats
 from wqe._inputs.containers.lists import is_nested

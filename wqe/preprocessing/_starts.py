@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from wqe._engine.series import Checkpoint
-from wqe._engine.timeline import Timeline, bounds_of, ranges
+from wqe._engine.series.smoothing import Checkpoint
+from wqe._engine.series.timeline import Timeline, bounds_of, ranges
 from wqe._inputs.arrays import Floats, Indices, Mask
 from wqe._inputs.messages import warn
 from wqe._inputs.times import as_times

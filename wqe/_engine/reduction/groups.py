@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from wqe._engine.findings import Findings
 from wqe._engine.options import Options
-from wqe._engine.own_cdf import own_statistics
+from wqe._engine.reduction.own_cdf import own_statistics
 from wqe._engine.requests import Quantiles, Request, request_statistics
 from wqe._engine.threads import Threads, split
 from wqe._inputs.arrays import Floats, Indices, Numbers

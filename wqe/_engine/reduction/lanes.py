@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from wqe._engine.findings import Findings
-from wqe._engine.own_cdf import own_statistics
+from wqe._engine.reduction.own_cdf import own_statistics
 from wqe._engine.requests import Request
 from wqe._engine.threads import Threads, split
 from wqe._inputs.arrays import Floats, Numbers

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wqe._engine.findings import warn_normalised
-from wqe._engine.lag import Queue, Waiting
 from wqe._engine.options import STEP_METHODS, Options, refuse_own_cdf
 from wqe._engine.requests import Request, request_statistics
+from wqe._engine.series.lag import Queue, Waiting
+from wqe._engine.series.timeline import Timeline
 from wqe._engine.statistics import Definition
 from wqe._engine.threads import Threads, split
-from wqe._engine.timeline import Timeline
 from wqe._inputs.arguments import check_count, check_flag
 from wqe._inputs.arrays import Floats, Numbers
 from wqe._inputs.durations import check_half_life, check_lag

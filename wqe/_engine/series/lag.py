@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from wqe._engine.timeline import Timeline, bounds_of, ranges
+from wqe._engine.series.timeline import Timeline, bounds_of, ranges
 from wqe._inputs.arguments import is_integer
 from wqe._inputs.arrays import Floats, Indices
 from wqe._inputs.messages import warn

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wqe._engine.confidence import student_t, warn_if_thin
-from wqe._engine.design import Design, Domains
-from wqe._engine.groups import GroupedRows, quantiles_by_group
+from wqe._engine.intervals.confidence import student_t, warn_if_thin
+from wqe._engine.intervals.design import Design, Domains
 from wqe._engine.options import Options
+from wqe._engine.reduction.groups import GroupedRows, quantiles_by_group
 from wqe._engine.threads import Threads
 from wqe._inputs.arrays import Floats, Mask, Numbers
 from wqe._inputs.keys import Groups

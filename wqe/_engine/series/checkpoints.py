@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wqe._engine.errstate import default_errstate
-from wqe._engine.lag import Waiting
-from wqe._engine.series import Checkpoint, Smoothing, all_series
+from wqe._engine.series.lag import Waiting
+from wqe._engine.series.smoothing import Checkpoint, Smoothing, all_series
+from wqe._engine.series.timeline import bounds_of
 from wqe._engine.stored import require, require_array
-from wqe._engine.timeline import bounds_of
 from wqe._inputs.keys import label
 from wqe._inputs.times import ROWS
 from wqe._inputs.weights import find_bad_weight

@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from wqe._engine.confidence import student_t
-from wqe._engine.lag import count_due, warn_if_clock_moved
+from wqe._engine.intervals.confidence import student_t
 from wqe._engine.options import check_options
 from wqe._engine.requests import define_quantiles, request_statistics
-from wqe._engine.series import Smoothing, smooth_columns
+from wqe._engine.series.lag import count_due, warn_if_clock_moved
+from wqe._engine.series.smoothing import Smoothing, smooth_columns
+from wqe._engine.series.timeline import Timeline
 from wqe._engine.threads import Threads
-from wqe._engine.timeline import Timeline
 from wqe._inputs.arrays import Floats, Indices, Mask
 from wqe._inputs.messages import warn
 from wqe._kernels.columns.scales import recent_scales, recent_sizes

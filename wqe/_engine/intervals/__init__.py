@@ -1,0 +1,1 @@
+"""Confidence intervals, survey designs and prediction intervals."""

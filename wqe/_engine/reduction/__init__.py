@@ -1,0 +1,1 @@
+"""Statistics and ranks of unordered samples: lanes, sparse columns and groups."""
