@@ -71,14 +71,16 @@ def _coarse_priors(x: Floats, weights: Floats, codes: Indices, sizes: Floats) ->
     return _within_over_between(means, np.maximum(squares - means**2, 0), sizes)
 
 
-def column_priors(columns: Numbers, weights: Numbers, groups: Groups, sizes: Floats) -> Floats:
+def column_priors(
+    columns: Numbers, weights: Numbers, groups: Groups, sizes: Floats, exact: bool = False
+) -> Floats:
     """What "auto" means in columns[column, row]: a row for centres, and one for spreads.
 
     Groups that share a centre can still differ in how far their ranks lie from the middle.
     """
     (count, n), x = columns.shape, np.ascontiguousarray(columns, np.float64).ravel()
     weights = np.asarray(weights, np.float64)
-    if count == 1 and n >= COARSE_FROM:
+    if count == 1 and n >= COARSE_FROM and not exact:
         return _coarse_priors(x, weights, groups.codes, sizes[0])[:, None]
     rows, bounds = by_group(
         ascending(x), side_by_side(one_group(n), count) if count > 1 else None

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from wqe._fitting.key_index import KeyIndex
 from wqe._inputs.columns import Column, as_plain
 from wqe._inputs.containers.lists import is_nested, read_items
 from wqe._inputs.containers.reader import read
 from wqe._inputs.keys import Groups, as_groups, by_field_name
-from wqe.preprocessing._key_index import KeyIndex
 
 
 def find_categories(column: Column) -> Groups:

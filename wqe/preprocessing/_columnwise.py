@@ -3,34 +3,40 @@
 import functools
 import inspect
 from collections.abc import Callable
-from typing import Any, Self, TypeVar
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
 from sklearn.utils import check_random_state
-from sklearn.utils.validation import (
-    assert_all_finite,
-    check_array,
-    check_is_fitted,
-)
+from sklearn.utils.validation import assert_all_finite, check_array, check_is_fitted
 
 from wqe._engine.decay import report_undated
 from wqe._engine.errstate import with_default_errstate
 from wqe._engine.stored import require, require_array
-from wqe._engine.threads import Threads
-from wqe._functions.lazy import transform_lazily
-from wqe._functions.training import Table, Training
+from wqe._fitting.base import Settings
+from wqe._fitting.groups import GroupStatistics
+from wqe._fitting.rows import Preparation, Rows, read_rows
+from wqe._fitting.table import (
+    Table,
+    check_features,
+    fitted_layout,
+    has_roles,
+    note_layout,
+    read_for_layout,
+    read_table,
+    value_positions,
+)
 from wqe._inputs.arguments import check_count
-from wqe._inputs.arrays import Data
-from wqe._inputs.durations import HalfLife
+from wqe._inputs.arrays import Data, Floats
 from wqe._inputs.levels import from_percent_range
 from wqe._inputs.libraries import is_dask
 from wqe._inputs.messages import warn
 from wqe._inputs.numbers import as_numbers
+from wqe._inputs.sparse import is_sparse_frame
 from wqe.preprocessing._base import WeightedTransformer
+from wqe.preprocessing._later import later
 
-_Class = TypeVar("_Class", bound=type)
 FLOATS = (np.float64, np.float32)
 
 
@@ -77,74 +83,77 @@ def _takes_third_by_position(fit: Callable[..., Any]) -> bool:
     return True
 
 
-def _lazy_on_dask(cls: _Class) -> _Class:
-    """Let Dask input bypass the wrappers of `set_output`, which would gather it."""
-
-    def dispatching(in_memory: Callable[..., Any]) -> Callable[..., Any]:
-        @functools.wraps(in_memory)
-        def method(self: Any, X: Any, *args: Any, **kwargs: Any) -> Any:
-            chosen = in_memory.__wrapped__ if is_dask(X) else in_memory  # type: ignore[attr-defined]
-            return chosen(self, X, *args, **kwargs)
-
-        return method
-
-    for name in "transform", "fit_transform":
-        setattr(cls, name, dispatching(getattr(cls, name)))
-    return cls
+def check_groupable(X: Any) -> None:
+    if scipy.sparse.issparse(X):
+        raise TypeError(
+            "sparse input is not supported with group_column; pass X.toarray(), or leave "
+            "group_column out"
+        )
+    if is_dask(X):
+        raise TypeError(
+            "Dask input is not supported with group_column; fit on a sample in memory, "
+            "such as X.sample(frac=0.1).compute(), and then transform each chunk with "
+            "X.map_partitions or X.map_blocks"
+        )
 
 
-@_lazy_on_dask
+class Accepted(NamedTuple):
+    """What a transformer reads, beside a dense table of finite numbers."""
+
+    nan: bool = True  # and infinity
+    sparse: bool = False
+    sparse_output: bool = False  # in `inverse_transform`
+    sparse_frames: bool = False  # whether a frame of sparse columns is read as sparse
+    prepare: Preparation = None  # in `fit`
+
+
 class ColumnwiseTransformer(WeightedTransformer):
-    half_life: HalfLife | None
-    time_column: str | int | None
-    _takes_nan = True
-    # Each takes a valid matrix, and writes to it only if `copy` is off.
+    """A subclass estimates in `_fit`, and applies in `_transform` and `_inverse_transform`.
+
+    Those two take a valid matrix, and write to it only if `copy` is off. After it come the
+    `_statistic_names`: each as fitted or, with groups, with a row for each row of the matrix.
+    """
+
+    _statistic_names: ClassVar[tuple[str, ...]] = ()  # attributes, each an array or None
+    _group_statistics: GroupStatistics | None = None
     _transform: Callable[..., Any]
     _inverse_transform: Callable[..., Any]
-
-    def _fit(self, training: Training) -> None:
-        raise NotImplementedError
 
     def _check_parameters(self) -> object:
         """Raise for a bad parameter, before any data is read."""
         raise NotImplementedError
 
-    def _preparation(self) -> Callable[[Any], Any] | None:
-        """What to do to a matrix or block before `fit` learns from it."""
-        return None
+    def _fit(self, rows: Rows) -> None:
+        raise NotImplementedError
 
-    def _transform_table(self, table: Table) -> Any:
-        return self._transform(table.values)
+    def _accepted(self) -> Accepted:
+        return Accepted()
 
-    def _check_container(self, X: Any, reset: bool | None) -> None:
-        """Raise for a kind of X that the parameters rule out."""
+    def _overall(self) -> list[Floats | None]:
+        return [getattr(self, name) for name in self._statistic_names]
 
-    def _takes_sparse(self, inverse: bool) -> bool:
-        return False
-
-    def _wants_matrix(self, X: Any) -> bool:
-        """Whether X is a frame that is to be read as a sparse matrix."""
-        return False
-
-    def _read(self, X: Any, *, reset: bool | None) -> Table:
-        """If `reset` is None, X is this transformer's output."""
-        is_sparse = self._wants_matrix(X) or (
-            scipy.sparse.issparse(X) and self._takes_sparse(inverse=reset is None)
+    def _read(self, X: Any, settings: Settings | None = None, *, output: bool = False) -> Table:
+        """The X of a fit if there are settings, and otherwise a later input or an output."""
+        accepted, reset = self._accepted(), None if output else settings is not None
+        layout = None if output else fitted_layout(self)
+        is_sparse = (accepted.sparse_frames and is_sparse_frame(X)) or (
+            scipy.sparse.issparse(X) and (accepted.sparse_output if output else accepted.sparse)
         )
         if is_sparse:
             whole = check_array(
                 X, ("csr", "csc"), dtype=FLOATS, ensure_all_finite=False, estimator=self
             )
-            self._check_features(X, whole, reset)
-        elif self._has_roles(reset):
-            whole = self._whole(X, reset=reset)
+            check_features(self, X, whole, reset)
+        elif has_roles(settings) if settings else layout:
+            whole = read_for_layout(self, X, reset=reset)
         else:
-            whole = self._table(X, reset=reset, as_values=True)
-        layout = self._read_layout(reset)
+            whole = read_table(self, X, reset=reset, as_values=True)
+        if settings:
+            layout = note_layout(self, settings)
         data = whole if layout is None else layout.values_of(whole)
         if not is_sparse:
             data = as_numbers(data, "X")
-        if not self._takes_nan:
+        if not accepted.nan:
             assert_all_finite(data, estimator_name=type(self).__name__, input_name="X")
             if layout is not None:
                 layout.times_of(whole)  # its tags say that it refuses NaN in any column
@@ -167,21 +176,16 @@ class ColumnwiseTransformer(WeightedTransformer):
         self
             The fitted transformer. After an error it is as it was.
         """
-        options, threads = self._options(), Threads(self.n_jobs)
+        settings = self._fit_settings()
         self._check_parameters()
-        self._check_container(X, reset=True)
+        if settings.group_column is not None:
+            check_groupable(X)
         with self._all_or_nothing():
-            training = Training(
-                X,
-                sample_weight,
-                read=functools.partial(self._read, reset=True),
-                prepare=self._preparation(),
-                options=options,
-                half_life=self.half_life,
-                threads=threads,
-            )
-            report_undated(training.n_undated, is_error=not self._takes_nan)
-            self._fit(training)
+            self.__dict__.pop("_group_statistics", None)
+            accepted, read = self._accepted(), functools.partial(self._read, settings=settings)
+            rows = read_rows(X, sample_weight, settings, read, accepted.prepare)
+            report_undated(rows.n_undated, is_error=not accepted.nan)
+            self._fit(rows)
         return self
 
     def transform(self, X: Any) -> Any:
@@ -197,7 +201,7 @@ class ColumnwiseTransformer(WeightedTransformer):
         array_like of shape (n_samples, n_features_out)
             float32 if X is. For Dask input it is lazy.
         """
-        return self._apply("_transform_table", X, inverse=False)
+        return self._apply(X, inverse=False)
 
     def fit_transform(
         self, X: Any, y: Any = None, sample_weight: Data | None = None, **keywords: Any
@@ -211,21 +215,30 @@ class ColumnwiseTransformer(WeightedTransformer):
         return self.fit(*arguments, **keywords).transform(X)
 
     @with_default_errstate
-    def _apply(self, method: str, X: Any, *, inverse: bool) -> Any:
+    def _apply(self, X: Any, *, inverse: bool) -> Any:
         check_is_fitted(self)
-        reset = None if inverse else False
-        self._check_container(X, reset)
-        if not is_dask(X):
-            table = self._read(X, reset=reset)
-            return getattr(self, method)(table.values if inverse else table)
+        if self._group_statistics is not None:
+            check_groupable(X)
+        if is_dask(X):
+            return self._apply_lazily(X, inverse=inverse)
+        table, statistics = self._read(X, output=inverse), self._overall()
+        if self._group_statistics is not None and table.has_keys:
+            statistics = self._group_statistics.for_rows(table.read_keys(), "group_column")
+        apply = self._inverse_transform if inverse else self._transform
+        return apply(table.values, *statistics)
+
+    def _apply_lazily(self, X: Any, *, inverse: bool) -> Any:
+        from wqe._dask.transform import transform_collection
+
         names = self._input_names(None) if inverse else self.get_feature_names_out()
         # A later fit must not change what the graph computes, nor may it write to a block.
         frozen = object.__new__(type(self))
         frozen.__dict__.update(vars(self), copy=True)
-        function = functools.partial(frozen._apply, method, inverse=inverse)
+        function = functools.partial(frozen._apply, inverse=inverse)
         # Zeros are valid input, but not always valid output.
-        probe = frozen._transform_table(Table(np.zeros((1, len(names))))) if inverse else None
-        return transform_lazily(function, X, names, probe)
+        zeros = np.zeros((1, len(names)))
+        probe = frozen._transform(zeros, *self._overall()) if inverse else None
+        return transform_collection(function, X, names, probe)
 
     def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
         """Name the output columns, given the input's names or those seen in `fit`."""
@@ -233,13 +246,13 @@ class ColumnwiseTransformer(WeightedTransformer):
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = self._takes_nan
-        tags.input_tags.sparse = self._takes_sparse(inverse=False)
+        tags.input_tags.allow_nan = self._accepted().nan
+        tags.input_tags.sparse = self._accepted().sparse and later(self, "group_column") is None
         return tags
 
     def _check_width(self, X: Any, expected: int | None = None) -> None:
         """Of an output, which by default has a column for each column of values."""
-        expected = len(self._value_positions()) if expected is None else expected
+        expected = len(value_positions(self)) if expected is None else expected
         if X.shape[1] != expected:
             raise ValueError(
                 f"X has {X.shape[1]} features, but {type(self).__name__} is expecting "
@@ -248,22 +261,26 @@ class ColumnwiseTransformer(WeightedTransformer):
 
     def _require_columns(self, *names: str) -> None:
         for name in names:
-            require_array(getattr(self, name), (len(self._value_positions()),), name)
+            require_array(getattr(self, name), (len(value_positions(self)),), name)
             require(not np.isinf(getattr(self, name)).any(), name)
 
+    def __getstate__(self) -> dict[str, Any]:
+        state = super().__getstate__()
+        groups = state.pop("_group_statistics", None)
+        return state if groups is None else state | groups.stored()
 
-class InvertibleTransformer(ColumnwiseTransformer):
-    def inverse_transform(self, X: Any) -> Any:
-        """Map transformed rows back to the original scale.
+    def _opened(self, state: dict[str, Any], version: int) -> dict[str, Any]:
+        if "_group_places" in state:
+            state["_group_statistics"] = GroupStatistics.taken_from(state)
+        return super()._opened(state, version)
 
-        Parameters
-        ----------
-        X : array_like of shape (n_samples, n_features_out)
-            Output of `transform`.
-
-        Returns
-        -------
-        array_like of shape (n_samples, n_features)
-            For Dask input it is lazy.
-        """
-        return self._apply("_inverse_transform", X, inverse=True)
+    def _require_fitted_state(self) -> None:
+        super()._require_fitted_state()
+        names = self._statistic_names
+        self._require_columns(*(name for name in names if getattr(self, name) is not None))
+        layout = fitted_layout(self)
+        n_keys = len(layout.keys) if layout else 0
+        if self._group_statistics is None:
+            require(not n_keys, "groups")
+        else:
+            self._group_statistics.require_match(self._overall(), n_keys)

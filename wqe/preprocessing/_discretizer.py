@@ -12,15 +12,20 @@ from sklearn import get_config
 from wqe._engine.options import NUMPY_METHODS, Ess, Method, Options, check_options
 from wqe._engine.requests import define_quantiles
 from wqe._engine.stored import require, require_array
-from wqe._functions.training import Training
+from wqe._fitting.rows import Rows
+from wqe._fitting.table import describe_features, value_positions
 from wqe._inputs.arguments import check_choice, check_count, is_number
 from wqe._inputs.arrays import Data, Floats
 from wqe._inputs.durations import HalfLife
 from wqe._inputs.levels import even_levels
 from wqe._inputs.messages import warn
 from wqe._kernels.selection.selector import Finding
-from wqe.preprocessing._columnwise import FLOATS, InvertibleTransformer, check_subsampling
-from wqe.preprocessing._feature_names import describe_features
+from wqe.preprocessing._columnwise import (
+    FLOATS,
+    Accepted,
+    ColumnwiseTransformer,
+    check_subsampling,
+)
 from wqe.preprocessing._later import constructor
 
 # A bin this narrow is there by rounding: scikit-learn's bound, and for small edges a share.
@@ -52,7 +57,7 @@ def _without_empty_bins(edges: Floats, feature: str) -> Floats:
     return np.append(kept, edges[-1])
 
 
-class WeightedQuantileDiscretizer(InvertibleTransformer):
+class WeightedQuantileDiscretizer(ColumnwiseTransformer):
     """Cut each column into bins of equal weight.
 
     With the same `quantile_method` it equals scikit-learn 1.10's
@@ -102,7 +107,6 @@ class WeightedQuantileDiscretizer(InvertibleTransformer):
     dtype: Any = None
     subsample: int | None = None
     random_state: Any = None
-    _takes_nan = False
 
     @constructor(later=["time_column"])
     def __init__(
@@ -168,11 +172,11 @@ class WeightedQuantileDiscretizer(InvertibleTransformer):
             counts = [int(n) if is_number(n) and n % 1 == 0 else n for n in self.n_bins]
         return [check_count("n_bins", count, 2) for count in counts]
 
-    def _takes_sparse(self, inverse: bool) -> bool:
-        return inverse and self.encode != "ordinal"
+    def _accepted(self) -> Accepted:
+        return Accepted(nan=False, sparse_output=self.encode != "ordinal")
 
-    def _fit(self, training: Training) -> None:
-        counts, n = self._check_parameters(), training.n_columns
+    def _fit(self, rows: Rows) -> None:
+        counts, n = self._check_parameters(), rows.n_columns
         if not np.ndim(self.n_bins):
             counts *= n
         if len(counts) != n:
@@ -180,11 +184,11 @@ class WeightedQuantileDiscretizer(InvertibleTransformer):
                 f"n_bins must be one integer, or one for each of the {n} features, not "
                 f"{len(counts)}"
             )
-        training.check_room("n_bins", sum(set(counts)))
+        rows.check_room("n_bins", sum(set(counts)))
         grids = {count: even_levels(count + 1) for count in set(counts)}
         levels = np.unique(np.concatenate(list(grids.values())))
-        found = training.estimate(define_quantiles(levels)[0], silenced=Finding.EMPTY)
-        if (training.findings & (Finding.MISSING | Finding.EMPTY)).any():
+        found, findings = rows.estimate(define_quantiles(levels)[0], silenced=Finding.EMPTY)
+        if (findings & (Finding.MISSING | Finding.EMPTY)).any():
             raise ValueError("Input X contains NaN, which has no bin; impute it first")
         self.bin_edges_ = np.empty(n, object)
         for count, grid in grids.items():
@@ -242,6 +246,21 @@ class WeightedQuantileDiscretizer(InvertibleTransformer):
                 out[:, k] = self._lowest_edges[k]
         return out
 
+    def inverse_transform(self, X: Any) -> Any:
+        """Map each bin back to its middle.
+
+        Parameters
+        ----------
+        X : array_like of shape (n_samples, n_features_out)
+            Output of `transform`.
+
+        Returns
+        -------
+        array_like of shape (n_samples, n_features)
+            For Dask input it is lazy.
+        """
+        return self._apply(X, inverse=True)
+
     def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
         """Name the output columns. Indicators are ``<column>_<bin>``, as in scikit-learn."""
         names = self._input_names(input_features)
@@ -253,11 +272,12 @@ class WeightedQuantileDiscretizer(InvertibleTransformer):
     def _opened(self, state: dict[str, Any], version: int) -> dict[str, Any]:
         if version < 3 and "bin_edges_" in state:  # it did not keep a constant's value
             state["_lowest_edges"] = np.full(len(state["bin_edges_"]), np.nan)
-        return state
+        return super()._opened(state, version)
 
     def _require_fitted_state(self) -> None:
+        super()._require_fitted_state()
         self._require_columns("_lowest_edges")
-        require(len(self.bin_edges_) == len(self._value_positions()), "bin_edges_")
+        require(len(self.bin_edges_) == len(value_positions(self)), "bin_edges_")
         for edges, count in zip(self.bin_edges_, self.n_bins_, strict=True):
             require_array(edges, (count + 1,), "bin_edges_")
             rising = count >= 1 and (edges[1:-1] > edges[:-2]).all() and edges[-1] >= edges[-2]

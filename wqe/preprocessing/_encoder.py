@@ -4,7 +4,7 @@ from __future__ import annotations  # so that `help` shows types by their names
 
 from collections.abc import Iterable
 from functools import partial
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,54 +12,33 @@ from sklearn.model_selection import KFold, check_cv
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 
-from wqe._engine.decay import report_undated, with_half_life
+from wqe._engine.decay import report_undated
 from wqe._engine.errstate import with_default_errstate
-from wqe._engine.findings import report_findings
 from wqe._engine.options import Ess, Method
-from wqe._engine.reduction.groups import reduce_groups
-from wqe._engine.reduction.lanes import reduce_array
-from wqe._engine.reduction.ranks import ascending, weighted_ranks
-from wqe._engine.requests import request_statistics
-from wqe._engine.shrinkage import check_smooth, prior_size, shrink, trust_in
+from wqe._engine.shrinkage import check_smooth, shrink
 from wqe._engine.statistics import Statistics, define_all
 from wqe._engine.stored import require, require_array
-from wqe._engine.threads import Threads
+from wqe._fitting.groups import GroupedRows
+from wqe._fitting.key_index import KeyIndex
+from wqe._fitting.rows import Rows, read_target
+from wqe._fitting.table import (
+    Table,
+    describe_features,
+    note_layout,
+    read_table,
+    value_positions,
+)
 from wqe._inputs.arguments import check_count, check_flag
-from wqe._inputs.arrays import Data, Floats, Indices, Mask
+from wqe._inputs.arrays import Data, Floats, Indices
 from wqe._inputs.columns import Column, columns_of
 from wqe._inputs.durations import HalfLife
 from wqe._inputs.keys import Groups, as_groups
-from wqe._inputs.labels import Pairing
 from wqe._inputs.messages import warn
-from wqe._inputs.numbers import as_numbers, precision_of
-from wqe._inputs.weights import read_sample_weight
-from wqe._kernels.selection.selector import Finding
+from wqe._inputs.numbers import precision_of
 from wqe.preprocessing._base import WeightedTransformer
 from wqe.preprocessing._categories import find_categories, read_categories
-from wqe.preprocessing._feature_names import describe_features
 from wqe.preprocessing._flattening import are_encodings_flat
-from wqe.preprocessing._key_index import KeyIndex
 from wqe.preprocessing._later import constructor
-
-
-class _Rows(NamedTuple):
-    """What all the folds learn from."""
-
-    columns: list[Groups]
-    y: Floats
-    weights: Floats
-    usable: Mask
-    order: Indices | None  # of y, if ranks are needed
-    dtype: Any
-    pairing: Pairing
-
-
-class _Learned(NamedTuple):
-    """What some of the rows give. A table is [statistic, category]."""
-
-    overall: Floats
-    own: list[Floats]  # each column's table before shrinking
-    tables: list[Floats]  # and after, with a last entry for a category that is unknown
 
 
 def _read_groups(groups: Any, n: int) -> NDArray[Any]:
@@ -86,14 +65,13 @@ def _checked_folds(splits: Iterable[Any], n: int) -> list[tuple[Indices, Indices
     return folds
 
 
-def _looks_binary(rows: _Rows) -> bool:
+def _looks_binary(y: Floats, columns: list[Groups]) -> bool:
     """Whether y has two values, and a category holds both."""
-    y = rows.y[rows.usable]
     high = y == y.max()
     if high.all() or (y[~high] != y.min()).any():
         return False
-    for _, codes in rows.columns:
-        counts, highs = (np.bincount(codes[rows.usable] + 1, w)[1:] for w in (None, high))
+    for _, codes in columns:
+        counts, highs = (np.bincount(codes + 1, w)[1:] for w in (None, high))
         if np.count_nonzero(counts) > 1 and ((highs > 0) & (highs < counts)).any():
             return True
     return False
@@ -200,47 +178,35 @@ class WeightedQuantileEncoder(WeightedTransformer):
             return KFold(n_splits)
         return KFold(n_splits, shuffle=True, random_state=check_random_state(self.random_state))
 
-    def _learn(self, rows: _Rows, chosen: Indices) -> _Learned:
-        chosen = chosen[rows.usable[chosen]]
+    def _encode(
+        self, target: Rows, columns: list[GroupedRows], chosen: Indices
+    ) -> tuple[Floats, list[Floats], list[Floats]]:
+        """What some usable rows give: the overall statistics, and for each column the own
+        and the shrunk ones as [category, statistic]. The latter end with the overall ones.
+        """
         if not len(chosen):
             raise ValueError(
                 "y has no value of positive weight to learn from, overall or in a training fold"
             )
-        y, weights, threads = rows.y[chosen], rows.weights[chosen], Threads(self.n_jobs)
-        request = request_statistics(define_all(self.statistics)[0], self._options())
-        overall, findings = reduce_array(request, y, weights, (0,), threads)
-        report_findings(overall, findings, "omit", Finding.COUNTS)
-        scaled = weights / weights.max()
-        ranks = None
-        if rows.order is not None:
-            counted: Any = np.bincount(chosen, scaled, len(rows.y))
-            ranks = weighted_ranks(rows.y, counted, rows.order)[chosen]
+        wanted = define_all(self.statistics)[0]
+        overall = target.take(chosen).estimate(wanted).values
+        owns, tables = [], []
+        for column in columns:
+            groups = column.take(chosen)
+            own = groups.estimate(wanted).values[:, 0]
+            shrunk = shrink(own, overall[:, 0], groups.trusts(exact=True)[0])
+            owns.append(own)
+            tables.append(groups.tabulate(shrunk, overall[:, 0]))
+        return overall[:, 0], owns, tables
 
-        own, tables = [], []
-        for keys, codes in rows.columns:
-            groups = Groups(keys, codes[chosen])
-            estimates, _, sizes = reduce_groups(request, y, weights, groups, threads)
-            if ranks is None:
-                prior = float(self.smooth)
-            else:
-                prior = float(prior_size(ranks, scaled, groups.codes, sizes))
-            shrunk = shrink(estimates, overall[:, 0], trust_in(sizes, prior))
-            tables.append(np.hstack([shrunk, overall]))
-            own.append(estimates)
-        if not all(np.isfinite(table).all() for table in tables):
-            raise ValueError(
-                "y holds infinity or values so large that its statistics are not finite; "
-                "replace them with NaN, or clip them"
-            )
-        return _Learned(overall[:, 0], own, tables)
-
-    def __warn_if_flattened(self, rows: _Rows, learned: _Learned) -> None:
-        y, flat = rows.y[rows.usable], []
-        for k, ((keys, codes), own) in enumerate(zip(rows.columns, learned.own, strict=True)):
-            counts = np.bincount(codes[rows.usable] + 1, minlength=len(keys) + 1)[1:]
-            if are_encodings_flat(own, learned.overall, counts, y):
+    def _warn_if_flattened(self, y: Floats, columns: list[Groups], owns: list[Floats]) -> None:
+        """The rows are the usable ones."""
+        flat = []
+        for k, ((keys, codes), own) in enumerate(zip(columns, owns, strict=True)):
+            counts = np.bincount(codes + 1, minlength=len(keys) + 1)[1:]
+            if are_encodings_flat(own, self.target_statistics_, counts, y):
                 flat.append(k)
-        is_binary = _looks_binary(rows)
+        is_binary = _looks_binary(y, columns)
         if is_binary and self.target_type == "auto":
             warn(
                 "y has only two values, so a quantile of it says little or nothing about how "
@@ -256,10 +222,10 @@ class WeightedQuantileEncoder(WeightedTransformer):
                 UserWarning,
             )
 
-    def __categorical(self, table: Column) -> list[Column]:
-        return list(map(columns_of(table).__getitem__, self._value_positions()))
+    def _categorical(self, table: Column) -> list[Column]:
+        return list(map(columns_of(table).__getitem__, value_positions(self)))
 
-    def __group(self, raw: list[Column]) -> list[Groups]:
+    def _categorised(self, raw: list[Column]) -> list[Groups]:
         """The rows of each column by category."""
         given = read_categories(self.categories, len(raw))
         if given is None:
@@ -270,8 +236,10 @@ class WeightedQuantileEncoder(WeightedTransformer):
             columns.append(Groups(keys, codes))
         return columns
 
-    def _read(self, X: Any, y: Any, sample_weight: Any) -> _Rows:
-        check_smooth(self.smooth)
+    def _fit(self, X: Any, y: Any, sample_weight: Any) -> tuple[Rows, list[Groups]]:
+        """Returns the target, and each column's rows by category."""
+        definitions, leading = define_all(self.statistics)
+        settings = self._fit_settings()._replace(prior=check_smooth(self.smooth))
         if self.target_type not in ("auto", "continuous"):
             raise ValueError(
                 f"target_type must be 'auto' or 'continuous', not {self.target_type!r}; for "
@@ -281,42 +249,28 @@ class WeightedQuantileEncoder(WeightedTransformer):
             raise ValueError(
                 f"{type(self).__name__} requires y to be passed, but the target y is None"
             )
-        table, layout = self._table(X, reset=True), self._read_layout(reset=True)
-        raw = self.__categorical(table)
-        pairing = Pairing(X, "X", ignore_default=True)
-        n, target = raw[0].shape[0], as_numbers(pairing.rows(y, "y"), "y").astype(np.float64)
-        if target.shape not in ((n,), (n, 1)):
-            raise ValueError(
-                f"y must have the shape ({n},) of the rows of X, not {target.shape}"
-            )
-        sample_weight = pairing.rows(sample_weight, "sample_weight")
-        w = read_sample_weight(sample_weight, target.reshape(n, 1))
-        w, _, n_undated = with_half_life(w, n, layout, table, self.half_life)
-        report_undated(n_undated)
-        weights = np.ones(n) if w is None else w[:, 0].astype(np.float64)
-        target = target.ravel()
-        columns = self.__group(raw)
-        usable = ~np.isnan(target) & (weights > 0)
-        order = ascending(target) if self.smooth == "auto" else None
-        return _Rows(columns, target, weights, usable, order, precision_of(raw), pairing)
-
-    def _fit(self, X: Any, y: Any, sample_weight: Any) -> _Rows:
-        definitions, leading = define_all(self.statistics)
-        rows = self._read(X, y, sample_weight)
-        learned = self._learn(rows, np.arange(len(rows.y), dtype=np.intp))
-        self.target_statistics_, tables = learned.overall, learned.tables
-        self.__warn_if_flattened(rows, learned)
+        whole = read_table(self, X, reset=True)
+        table = Table(None, note_layout(self, settings), whole)
+        target = read_target(X, y, sample_weight, settings, table)
+        report_undated(target.n_undated)
+        columns = self._categorised(self._categorical(whole))
+        usable = np.flatnonzero(target.are_usable())
+        self.target_statistics_, owns, tables = self._encode(
+            target, [GroupedRows(target, column) for column in columns], usable
+        )
+        seen = [Groups(keys, codes[usable]) for keys, codes in columns]
+        self._warn_if_flattened(target.table.values[usable, 0], seen, owns)
         self._suffixes = [f"_{d.name}" for d in definitions] if leading else [""]
         self.categories_: list[NDArray[Any]] = []
         self.encodings_: list[Floats] = []
-        for (keys, codes), table in zip(rows.columns, tables, strict=True):
+        for (keys, codes), encodings in zip(seen, tables, strict=True):
             kept = np.arange(len(keys), dtype=np.intp)
             if isinstance(self.categories, str):
-                kept = np.flatnonzero(np.bincount(codes[rows.usable]))
+                kept = np.flatnonzero(np.bincount(codes))
             self.categories_.append(keys[kept])
-            self.encodings_.extend(table[:, kept])
+            self.encodings_.extend(encodings.T[:, kept])
         self._indexes = list(map(KeyIndex, self.categories_))
-        return rows
+        return target, columns
 
     def fit(
         self,
@@ -371,21 +325,27 @@ class WeightedQuantileEncoder(WeightedTransformer):
                 UserWarning,
             )
         with self._all_or_nothing():
-            rows = self._fit(X, y, sample_weight)
-            n = len(rows.y)
+            target, columns = self._fit(X, y, sample_weight)
+            values, usable = target.table.values[:, 0], target.are_usable()
+            n, dtype = len(values), precision_of(self._categorical(target.table.whole))
             if groups is not None:
-                groups = _read_groups(rows.pairing.rows(groups, "groups"), n)
-            out = np.empty((n, len(rows.columns), len(self._suffixes)), rows.dtype)
-            for train, test in _checked_folds(splitter.split(X, rows.y, groups), n):
-                for k, table in enumerate(self._learn(rows, train).tables):
-                    out[test, k] = table.T[rows.columns[k].codes[test]]
+                groups = _read_groups(target.pairing.rows(groups, "groups"), n)
+            grouped = [GroupedRows(target, column) for column in columns]
+            out = np.empty((n, len(columns), len(self._suffixes)), dtype)
+            for train, test in _checked_folds(splitter.split(X, values, groups), n):
+                _, _, tables = self._encode(target, grouped, train[usable[train]])
+                for k, table in enumerate(tables):
+                    out[test, k] = table[columns[k].codes[test]]
         return out.reshape(n, -1)
 
     @with_default_errstate
     def transform(self, X: Any) -> Any:
         """Encode new rows, as an array of shape (n_samples, n_features * n_statistics)."""
         check_is_fitted(self)
-        raw, n_statistics = self.__categorical(self._table(X, reset=False)), len(self._suffixes)
+        raw, n_statistics = (
+            self._categorical(read_table(self, X, reset=False)),
+            len(self._suffixes),
+        )
         out = np.empty((raw[0].shape[0], len(self.encodings_)), precision_of(raw))
         for k, (column, index) in enumerate(zip(raw, self._indexes, strict=True)):
             places = index.look_up(column, partial(describe_features, self, [k]))
@@ -411,7 +371,7 @@ class WeightedQuantileEncoder(WeightedTransformer):
     def _opened(self, state: dict[str, Any], version: int) -> dict[str, Any]:
         if "categories_" in state:
             state["_indexes"] = list(map(KeyIndex, state["categories_"]))
-        return state
+        return super()._opened(state, version)
 
     def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
         """Name the output columns: ``<column>_<statistic>`` for a sequence of statistics."""
@@ -419,9 +379,10 @@ class WeightedQuantileEncoder(WeightedTransformer):
         return np.array([f"{name}{end}" for name in names for end in self._suffixes], object)
 
     def _require_fitted_state(self) -> None:
+        super()._require_fitted_state()
         n_statistics = len(self._suffixes)
         require_array(self.target_statistics_, (n_statistics,), "target_statistics_")
-        require(len(self.categories_) == len(self._value_positions()), "categories_")
+        require(len(self.categories_) == len(value_positions(self)), "categories_")
         require(len(self.encodings_) == len(self.categories_) * n_statistics, "encodings_")
         for index, values in enumerate(self.encodings_):
             require_array(values, self.categories_[index // n_statistics].shape, "encodings_")

@@ -4,7 +4,6 @@ from __future__ import annotations  # so that `help` shows types by their names
 
 import functools
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -17,8 +16,9 @@ from wqe._engine.options import Ess, Method
 from wqe._engine.shrinkage import shrink
 from wqe._engine.statistics import Definition, Statistic, define
 from wqe._engine.stored import require
-from wqe._functions.group_training import GroupTraining
-from wqe._functions.training import Training
+from wqe._fitting.groups import KeyedRows
+from wqe._fitting.rows import Rows
+from wqe._fitting.table import value_positions
 from wqe._inputs.arguments import check_flag
 from wqe._inputs.arrays import Floats, Mask, Numbers
 from wqe._inputs.durations import HalfLife
@@ -26,8 +26,7 @@ from wqe._inputs.messages import warn
 from wqe._inputs.scalars import as_number, is_missing
 from wqe._inputs.sparse import as_canonical_csc
 from wqe._kernels.selection.selector import Finding
-from wqe.preprocessing._columnwise import writable
-from wqe.preprocessing._groupwise import GroupwiseTransformer
+from wqe.preprocessing._columnwise import Accepted, ColumnwiseTransformer, writable
 from wqe.preprocessing._later import constructor
 
 
@@ -51,8 +50,9 @@ def _refuse_sparse_zeros(marker: float) -> None:
         )
 
 
-def _with_nan(X: Any, marker: float) -> Any:
+def _with_nan(X: Any, marker: Any) -> Any:
     """X with NaN in place of the marker."""
+    marker = as_number(marker, "missing_values")
     if not scipy.sparse.issparse(X):
         return np.where(_find_missing(X, marker), X.dtype.type(np.nan), X)
     _refuse_sparse_zeros(marker)
@@ -61,7 +61,7 @@ def _with_nan(X: Any, marker: float) -> Any:
     return X
 
 
-class WeightedQuantileImputer(GroupwiseTransformer):
+class WeightedQuantileImputer(ColumnwiseTransformer):
     """Replace missing values in each column with a weighted statistic of that column.
 
     Without weights and with the default options it equals scikit-learn's
@@ -171,21 +171,23 @@ class WeightedQuantileImputer(GroupwiseTransformer):
         self._marker()
         return define(self.statistic, "statistic")
 
-    def _takes_sparse(self, inverse: bool) -> bool:
-        return not inverse
+    def _accepted(self) -> Accepted:
+        if is_missing(self.missing_values):
+            return Accepted(sparse=True)
+        return Accepted(
+            sparse=True, prepare=functools.partial(_with_nan, marker=self.missing_values)
+        )
 
-    def _preparation(self) -> Callable[[Any], Any] | None:
-        marker = self._marker()
-        return None if math.isnan(marker) else functools.partial(_with_nan, marker=marker)
-
-    def _fit_overall(self, training: Training) -> None:
-        (found,) = training.estimate([self._check_parameters()], silenced=Finding.EMPTY)
+    def _fit(self, rows: Rows) -> None:
+        wanted = [self._check_parameters()]
+        (found,), findings = rows.estimate(wanted, silenced=Finding.EMPTY)
         self.statistics_ = np.nan_to_num(found) if self.keep_empty_features else found
-        self._indicated = (training.findings & Finding.MISSING > 0) & bool(self.add_indicator)
-
-    def _fit_groups(self, groups: GroupTraining) -> list[Floats | None]:
-        (own,) = groups.estimate([self._check_parameters()])
-        return [shrink(own, self.statistics_, groups.trusts()[0])]
+        self._indicated = (findings & Finding.MISSING > 0) & bool(self.add_indicator)
+        if rows.table.has_keys:
+            groups = KeyedRows(rows)
+            (own,) = groups.estimate(wanted).values
+            fills = shrink(own, self.statistics_, groups.trusts()[0])
+            self._group_statistics = groups.keep([fills], self._overall())
 
     @computed
     def indicator_(self) -> Any:
@@ -221,7 +223,7 @@ class WeightedQuantileImputer(GroupwiseTransformer):
             names = getattr(
                 self, "feature_names_in_", np.arange(self.n_features_in_, dtype=np.intp)
             )
-            names = names[self._value_positions()][~kept]
+            names = names[value_positions(self)][~kept]
             warn(
                 f"Skipping features without any observed values: {names}; "
                 "keep_empty_features=True keeps them",
@@ -233,12 +235,12 @@ class WeightedQuantileImputer(GroupwiseTransformer):
         stack = scipy.sparse.hstack if scipy.sparse.issparse(X) else np.hstack
         return stack([filled, missing[:, np.flatnonzero(self._indicated)]])
 
-    def _inverse_transform(self, X: Any) -> Any:
+    def _inverse_transform(self, X: Any, statistics: Floats) -> Any:
         if not self.add_indicator:
             raise ValueError(
                 "inverse_transform needs add_indicator=True, to know what was missing"
             )
-        kept = ~np.isnan(self.statistics_)
+        kept = ~np.isnan(statistics)
         self._check_width(X, kept.sum() + self._indicated.sum())
         marker = self._marker()
         out = np.full((len(X), len(kept)), marker, X.dtype)
@@ -261,7 +263,7 @@ class WeightedQuantileImputer(GroupwiseTransformer):
         array_like of shape (n_samples, n_value_columns)
             For Dask input it is lazy.
         """
-        return self._apply("_inverse_transform", X, inverse=True)
+        return self._apply(X, inverse=True)
 
     def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
         """Name the output columns. Indicators are ``missingindicator_<column>``."""
@@ -270,7 +272,7 @@ class WeightedQuantileImputer(GroupwiseTransformer):
         return np.array([*names[~np.isnan(self.statistics_)], *indicators], object)
 
     def _require_fitted_state(self) -> None:
-        self._require_statistics()
+        super()._require_fitted_state()
         indicated = self._indicated
         require(
             indicated.dtype == bool and indicated.shape == self.statistics_.shape,

@@ -13,17 +13,22 @@ from wqe._engine.options import STEP_METHODS, Ess, Method
 from wqe._engine.requests import define_quantiles
 from wqe._engine.stored import require, require_array
 from wqe._engine.threads import Threads, split
-from wqe._functions.training import Training
+from wqe._fitting.rows import Rows
+from wqe._fitting.table import describe_features, value_positions
 from wqe._inputs.arguments import check_choice, check_count, check_flag
 from wqe._inputs.arrays import Floats, Numbers
 from wqe._inputs.durations import HalfLife
 from wqe._inputs.levels import even_levels
 from wqe._inputs.messages import warn
-from wqe._inputs.sparse import as_canonical_csc, is_sparse_frame
+from wqe._inputs.sparse import as_canonical_csc
 from wqe._kernels.columns.knots import interpolate, interpolate_stored
 from wqe._kernels.selection.selector import Finding
-from wqe.preprocessing._columnwise import InvertibleTransformer, check_subsampling, writable
-from wqe.preprocessing._feature_names import describe_features
+from wqe.preprocessing._columnwise import (
+    Accepted,
+    ColumnwiseTransformer,
+    check_subsampling,
+    writable,
+)
 from wqe.preprocessing._later import constructor
 
 # Normal output is clipped where scikit-learn clips it, at about 5.2.
@@ -39,7 +44,7 @@ def _without_negatives(X: Any) -> Any:
     return X
 
 
-class WeightedQuantileTransformer(InvertibleTransformer):
+class WeightedQuantileTransformer(ColumnwiseTransformer):
     """Map each column to its weighted rank, or to the normal score of that rank.
 
     With ``method="averaged_inverted_cdf"`` it equals scikit-learn 1.10's
@@ -129,45 +134,42 @@ class WeightedQuantileTransformer(InvertibleTransformer):
         check_flag("copy", self.copy)
         check_subsampling(self.subsample, self.random_state)
 
-    def _takes_sparse(self, inverse: bool) -> bool:
-        return True
+    def _accepted(self) -> Accepted:
+        # Only under these options do implicit zeros give other numbers than dense ones.
+        zeros_differ = self.ignore_implicit_zeros or self.output_distribution == "normal"
+        prepare = None if self.ignore_implicit_zeros else _without_negatives
+        return Accepted(
+            sparse=True, sparse_output=True, sparse_frames=zeros_differ, prepare=prepare
+        )
 
-    def _wants_matrix(self, X: Any) -> bool:
-        """Only under these options do implicit zeros give other numbers than dense ones."""
-        differs = self.ignore_implicit_zeros or self.output_distribution == "normal"
-        return differs and is_sparse_frame(X)
-
-    def _preparation(self) -> Callable[[Any], Any] | None:
-        return None if self.ignore_implicit_zeros else _without_negatives
-
-    def _fit(self, training: Training) -> None:
-        if self.ignore_implicit_zeros and not training.is_sparse:
+    def _fit(self, rows: Rows) -> None:
+        if self.ignore_implicit_zeros and not rows.is_sparse:
             warn(
                 "X is dense, so it has no implicit zeros for ignore_implicit_zeros, and its "
                 "zeros count; replace them with NaN to leave them out",
                 UserWarning,
             )
-        stored_only = training.is_sparse and self.ignore_implicit_zeros
-        training.with_zeros = not stored_only
+        stored_only = rows.is_sparse and self.ignore_implicit_zeros
+        rows.with_zeros = not stored_only
         self.n_quantiles_ = int(self.n_quantiles)
-        if training.options.method not in STEP_METHODS:  # steps can lie anywhere on the grid
-            self.n_quantiles_ = max(round(min(training.count_rows(), self.n_quantiles_)), 1)
-        training.check_room("n_quantiles", self.n_quantiles_)
+        if rows.settings.options.method not in STEP_METHODS:  # a step can lie at any level
+            self.n_quantiles_ = max(round(min(rows.count(), self.n_quantiles_)), 1)
+        rows.check_room("n_quantiles", self.n_quantiles_)
         self.references_ = even_levels(self.n_quantiles_)
         levels = define_quantiles(self.references_)[0]
-        knots = training.estimate(levels, silenced=Finding.EMPTY if stored_only else 0)
+        knots, findings = rows.estimate(levels, silenced=Finding.EMPTY if stored_only else 0)
         if stored_only:  # a column with no stored value is all zeros
-            knots[:, training.findings & (Finding.EMPTY | Finding.MISSING) == Finding.EMPTY] = 0
+            knots[:, findings & (Finding.EMPTY | Finding.MISSING) == Finding.EMPTY] = 0
         if stored_only and self.output_distribution == "uniform":
-            self.__warn_if_flattened(training, knots)
+            self._warn_if_flattened(rows, knots)
         self.quantiles_ = np.asfortranarray(knots)  # the kernel reads a column at a time
 
-    def __warn_if_flattened(self, training: Training, knots: Floats) -> None:
+    def _warn_if_flattened(self, rows: Rows, knots: Floats) -> None:
         """Stored values that are all equal map to 0, which the implicit zeros are too."""
         flat = (knots[0] == knots[-1]) & (knots[0] != 0)
         if flat.any():
-            training.with_zeros = True
-            flat &= np.less(*training.extremes())
+            rows.with_zeros = True
+            flat &= np.less(*rows.extremes())
         if flat.any():
             warn(
                 f"the stored values of {describe_features(self, np.flatnonzero(flat))} tie, "
@@ -175,13 +177,13 @@ class WeightedQuantileTransformer(InvertibleTransformer):
                 UserWarning,
             )
 
-    def __shape(self) -> tuple[int, int]:
-        return self.n_quantiles_, len(self._value_positions())
+    def _knots_shape(self) -> tuple[int, int]:
+        return self.n_quantiles_, len(value_positions(self))
 
     def _map(self, kernel: Callable[..., None], x: Numbers, out: Numbers) -> None:
         """Write the output for x, given a kernel that takes it, the knots and its ranks."""
         require_array(self.references_, (self.n_quantiles_,), "references_")
-        require_array(self.quantiles_, self.__shape(), "quantiles_")
+        require_array(self.quantiles_, self._knots_shape(), "quantiles_")
         knots = np.ascontiguousarray(self.quantiles_.T)
         heights = np.ascontiguousarray(self.references_)
         if self.output_distribution == "uniform":
@@ -227,14 +229,30 @@ class WeightedQuantileTransformer(InvertibleTransformer):
             )
         return X
 
+    def inverse_transform(self, X: Any) -> Any:
+        """Map ranks or normal scores back to the original scale.
+
+        Parameters
+        ----------
+        X : array_like of shape (n_samples, n_features_out)
+            Output of `transform`.
+
+        Returns
+        -------
+        array_like of shape (n_samples, n_features)
+            For Dask input it is lazy.
+        """
+        return self._apply(X, inverse=True)
+
     def _opened(self, state: dict[str, Any], version: int) -> dict[str, Any]:
         if "quantiles_" in state:
             state["quantiles_"] = np.asfortranarray(state["quantiles_"])
-        return state
+        return super()._opened(state, version)
 
     def _require_fitted_state(self) -> None:
+        super()._require_fitted_state()
         require_array(self.references_, (self.n_quantiles_,), "references_")
-        require_array(self.quantiles_, self.__shape(), "quantiles_")
+        require_array(self.quantiles_, self._knots_shape(), "quantiles_")
         require(self.n_quantiles_ and (np.diff(self.references_) > 0).all(), "references_")
         knots = self.quantiles_[:, ~np.isnan(self.quantiles_).all(axis=0)]
         require(np.isfinite(knots).all() and (knots[1:] >= knots[:-1]).all(), "quantiles_")

@@ -8,21 +8,27 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 from sklearn.utils.sparsefuncs import inplace_column_scale
+from sklearn.utils.validation import check_is_fitted
 
+from wqe._engine.errstate import default_errstate
 from wqe._engine.options import Ess, Method
 from wqe._engine.shrinkage import shrink
 from wqe._engine.statistics import Definition, QuantileRange, Statistic, define
-from wqe._functions.group_training import GroupTraining
-from wqe._functions.training import Training
+from wqe._fitting.groups import KeyedRows
+from wqe._fitting.rows import Rows
 from wqe._inputs.arguments import check_flag
 from wqe._inputs.arrays import Floats, Mask
 from wqe._inputs.durations import HalfLife
+from wqe._inputs.keys import key_columns
+from wqe._inputs.labels import Pairing
 from wqe.preprocessing._columnwise import (
+    Accepted,
+    ColumnwiseTransformer,
+    check_groupable,
     check_percent_range,
     warn_if_fractions,
     writable,
 )
-from wqe.preprocessing._groupwise import GroupwiseTransformer
 from wqe.preprocessing._later import constructor
 
 # scikit-learn's bound, under which a scale is only the rounding error of a constant.
@@ -30,7 +36,7 @@ _NO_SCALE = 10 * np.finfo(np.float64).eps
 _SPARSE_CENTRING = "cannot centre a sparse matrix; use with_centering=False, or X.toarray()"
 
 
-class WeightedRobustScaler(GroupwiseTransformer):
+class WeightedRobustScaler(ColumnwiseTransformer):
     """Subtract a weighted robust centre from each column, and divide by a scale.
 
     Without weights and with the default options it equals scikit-learn's
@@ -132,51 +138,53 @@ class WeightedRobustScaler(GroupwiseTransformer):
             )
         return center, scale
 
-    def _takes_sparse(self, inverse: bool) -> bool:
-        return True
+    def _accepted(self) -> Accepted:
+        return Accepted(sparse=True, sparse_output=True)
 
-    def __estimate(self, rows: Training | GroupTraining) -> tuple[Floats, Floats, Mask]:
+    def _estimate(self, rows: Rows | KeyedRows) -> tuple[Floats, Floats, Mask]:
         """The centres, the scales, and where those are zero. One step must be on."""
         center, scale = self._check_parameters()
         wanted = [center] if self.with_centering else []
         if self.with_scaling:
             wanted.append(scale)
-        found = rows.estimate(wanted)
+        found = rows.estimate(wanted).values
         is_zero = np.abs(found[-1]) < _NO_SCALE
-        if self.with_scaling and not rows.options.is_type_7:
+        if self.with_scaling and not rows.settings.options.is_type_7:
             is_zero |= np.abs(rows.estimate_by_type_7([scale])[0]) < _NO_SCALE
         return found[0], found[-1], is_zero
 
-    def __normal_scale(self) -> float:
+    def _normal_scale(self) -> float:
         scale = self._check_parameters()[1]
         return scale.normal_value / scale.divisor if self.unit_variance else 1
 
-    def _fit_overall(self, training: Training) -> None:
-        if training.is_sparse and self.with_centering:
+    def _fit(self, rows: Rows) -> None:
+        if rows.is_sparse and self.with_centering:
             raise ValueError(_SPARSE_CENTRING)
         self.center_ = self.scale_ = None
-        if not (self.with_centering or self.with_scaling):
-            return
         if self.with_scaling and self.scale == "iqr":
             warn_if_fractions(self.quantile_range)
-        centers, scales, is_zero = self.__estimate(training)
+        if self.with_centering or self.with_scaling:
+            centers, scales, is_zero = self._estimate(rows)
         if self.with_centering:
             self.center_ = centers
         if self.with_scaling:
-            self.scale_ = np.where(is_zero, 1.0, scales) / self.__normal_scale()
+            self.scale_ = np.where(is_zero, 1.0, scales) / self._normal_scale()
+        if rows.table.has_keys:
+            groups = KeyedRows(rows)
+            self._group_statistics = groups.keep(self._within(groups), self._overall())
 
-    def _fit_groups(self, groups: GroupTraining) -> list[Floats | None]:
+    def _within(self, groups: KeyedRows) -> list[Floats | None]:
         if self.center_ is None and self.scale_ is None:
             return [None, None]
-        centers, scales, is_zero = self.__estimate(groups)
+        centers, scales, is_zero = self._estimate(groups)
         center_trust, trust = groups.trusts()
         center = None if self.center_ is None else shrink(centers, self.center_, center_trust)
         if self.scale_ is None:
             return [center, None]
         trust *= groups.spread_shown(is_zero)
-        if groups.prior != 0:  # a blend with a scale of zero could come near to zero
+        if groups.settings.prior != 0:  # a blend with a scale of zero could come near to zero
             trust[is_zero] = 0
-        own = np.where(is_zero, 1.0, scales) / self.__normal_scale()
+        own = np.where(is_zero, 1.0, scales) / self._normal_scale()
         return [center, shrink(own, self.scale_, trust)]
 
     def _writable(self, X: Any) -> Any:
@@ -220,10 +228,28 @@ class WeightedRobustScaler(GroupwiseTransformer):
         array_like of shape (n_samples, n_features_out)
             The columns of values. For Dask input it is lazy.
         """
-        return self._inverse_by(X, by)
-
-    def _require_fitted_state(self) -> None:
-        self._require_statistics()
+        check_is_fitted(self)
+        if self._group_statistics is None:
+            if by is not None:
+                raise ValueError("by needs a transformer that was fitted with group_column")
+            return self._apply(X, inverse=True)
+        if by is None:
+            raise ValueError(
+                "the output holds no group_column, so pass its keys, as in "
+                "inverse_transform(X, by=keys)"
+            )
+        check_groupable(X)
+        with default_errstate():
+            values = self._read(X, output=True).values
+            parts = key_columns(Pairing(X, "X", ignore_default=True).keys(by))
+            n_parts = len(self._group_statistics.places.columns)
+            if [part.shape for part in parts] != [(len(values),)] * n_parts:
+                raise ValueError(
+                    f"by must hold {n_parts} column(s) of {len(values)} keys, as group_column "
+                    f"did, not {len(parts)} of the shape {parts[0].shape if parts else ()}"
+                )
+            statistics = self._group_statistics.for_rows(parts, "by")
+            return self._inverse_transform(values, *statistics)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -19,6 +19,7 @@ from wqe._engine.series.timeline import Timeline
 from wqe._engine.statistics import Definition, Statistics, define_all
 from wqe._engine.stored import require, with_clear_half_life
 from wqe._engine.threads import Threads
+from wqe._fitting.table import describe_features, read_for_layout
 from wqe._inputs.arguments import check_choice, is_integer
 from wqe._inputs.arrays import Data, Floats
 from wqe._inputs.containers.lists import is_nested
@@ -31,7 +32,6 @@ from wqe._inputs.numbers import as_numbers, precision_of
 from wqe._inputs.times import KINDS, ROWS, check_same_kind
 from wqe._inputs.weights import read_sample_weight
 from wqe.preprocessing._base import WeightedTransformer
-from wqe.preprocessing._feature_names import describe_features
 from wqe.preprocessing._flattening import is_smoothed_flat, may_tie
 from wqe.preprocessing._later import constructor
 from wqe.preprocessing._past import FORMAT_1_NAMES, Batch, Past, lock_of, past_from_format_1
@@ -193,7 +193,7 @@ class QuantileSmoother(WeightedTransformer):
         )
 
     def _read(self, X: Any, sample_weight: Any, *, reset: bool) -> Batch:
-        table, layout = self._whole(X, reset=reset), self._layout()
+        table, layout = read_for_layout(self, X, reset=reset), self._layout()
         values = layout.values_of(table)
         x, n = np.asfortranarray(as_numbers(values, "X"), np.float64), values.shape[0]
         times = layout.times_of(table)
@@ -222,10 +222,10 @@ class QuantileSmoother(WeightedTransformer):
             self.n_samples_seen_ = self._past.n_rows + len(batch.x)
             out = self._past.append(smoothing, batch, Threads(self.n_jobs))
             if reset:
-                self.__warn_if_flattened(batch, out)
+                self._warn_if_flattened(batch, out)
         return out, batch.dtype
 
-    def __warn_if_flattened(self, batch: Batch, out: Floats) -> None:
+    def _warn_if_flattened(self, batch: Batch, out: Floats) -> None:
         x = batch.x if batch.weights is None else np.where(batch.weights > 0, batch.x, np.nan)
         outputs, positions = out.reshape(-1, *x.shape), self._layout().values
         flat = [
@@ -371,6 +371,7 @@ class QuantileSmoother(WeightedTransformer):
             return state
 
     def _opened(self, state: dict[str, Any], version: int) -> dict[str, Any]:
+        state = super()._opened(state, version)
         if "_settings" not in state:
             return state
         settings = with_clear_half_life(
@@ -391,4 +392,5 @@ class QuantileSmoother(WeightedTransformer):
         return dict(vars(self))
 
     def _require_fitted_state(self) -> None:
+        super()._require_fitted_state()
         require(isinstance(self._past, Past) and is_integer(self.n_samples_seen_), "history")

@@ -12,23 +12,23 @@ from wqe._engine.options import Ess, Method
 from wqe._engine.shrinkage import shrink
 from wqe._engine.statistics import NAMED, Definition, define
 from wqe._engine.stored import require
-from wqe._functions.group_training import GroupTraining
-from wqe._functions.training import Training
+from wqe._fitting.groups import KeyedRows
+from wqe._fitting.rows import Rows
+from wqe._fitting.table import describe_features
 from wqe._inputs.arguments import check_choice, is_number
 from wqe._inputs.arrays import Floats, Mask
 from wqe._inputs.durations import HalfLife
 from wqe._inputs.messages import warn
 from wqe.preprocessing._columnwise import (
+    ColumnwiseTransformer,
     check_percent_range,
     warn_if_fractions,
 )
-from wqe.preprocessing._feature_names import describe_features
 from wqe.preprocessing._flattening import TRACE
-from wqe.preprocessing._groupwise import GroupwiseTransformer
 from wqe.preprocessing._later import constructor
 
 
-class WeightedWinsorizer(GroupwiseTransformer):
+class WeightedWinsorizer(ColumnwiseTransformer):
     """Clip each column at limits found from its weighted quantiles.
 
     Parameters
@@ -103,7 +103,7 @@ class WeightedWinsorizer(GroupwiseTransformer):
             raise ValueError(f"fold must be None or a finite number >= 0, not {self.fold!r}")
         return check_percent_range(self.quantile_range)
 
-    def __limits(self, estimate: Callable[[list[Definition]], Floats]) -> Floats:
+    def _limits(self, estimate: Callable[[list[Definition]], Floats]) -> Floats:
         if self.rule == "quantiles":
             return estimate(list(map(define, self._check_parameters())))
         if self.rule == "iqr":
@@ -116,22 +116,21 @@ class WeightedWinsorizer(GroupwiseTransformer):
             reach = spread * float(fold if self.fold is None else self.fold)
             return np.clip([low - reach, high + reach], -largest, largest)
 
-    def __are_closed(
-        self, rows: Training | GroupTraining, lower: Floats, upper: Floats
-    ) -> Mask:
+    def _are_closed(self, rows: Rows | KeyedRows, lower: Floats, upper: Floats) -> Mask:
         closed: Mask = lower == upper
-        if rows.options.method == "hd":  # its limits never quite meet
-            closed |= np.equal(*self.__limits(rows.estimate_by_type_7))
+        if rows.settings.options.method == "hd":  # its limits never quite meet
+            closed |= np.equal(*self._limits(rows.estimate_by_type_7))
         return closed
 
-    def __warn_if_flattened(self, training: Training) -> None:
+    def _warn_if_flattened(self, rows: Rows) -> None:
         lower, upper = self.lower_, self.upper_
-        closed = self.__are_closed(training, lower, upper)
+        closed = self._are_closed(rows, lower, upper)
         if not closed.any():
             return
-        if self._group_places is not None:
-            lower, upper = np.min(self._group_tables[0], 0), np.max(self._group_tables[1], 0)  # type: ignore[arg-type]
-        least, greatest = training.extremes()
+        if self._group_statistics is not None:
+            tables = np.array(self._group_statistics.tables)
+            lower, upper = tables[0].min(axis=0), tables[1].max(axis=0)
+        least, greatest = rows.extremes()
         with np.errstate(over="ignore", invalid="ignore"):
             closed &= upper - lower < TRACE * (greatest - least)
         if closed.any():
@@ -142,18 +141,18 @@ class WeightedWinsorizer(GroupwiseTransformer):
                 UserWarning,
             )
 
-    def _fit(self, training: Training) -> None:
-        super()._fit(training)
-        self.__warn_if_flattened(training)
-
-    def _fit_overall(self, training: Training) -> None:
+    def _fit(self, rows: Rows) -> None:
         if self.rule == "quantiles":
             warn_if_fractions(self.quantile_range)
-        self.lower_, self.upper_ = self.__limits(training.estimate)
+        self.lower_, self.upper_ = self._limits(lambda wanted: rows.estimate(wanted).values)
+        if rows.table.has_keys:
+            groups = KeyedRows(rows)
+            self._group_statistics = groups.keep(self._within(groups), self._overall())
+        self._warn_if_flattened(rows)
 
-    def _fit_groups(self, groups: GroupTraining) -> list[Floats | None]:
-        own_lower, own_upper = self.__limits(groups.estimate)
-        shown = groups.spread_shown(self.__are_closed(groups, own_lower, own_upper))
+    def _within(self, groups: KeyedRows) -> list[Floats | None]:
+        own_lower, own_upper = self._limits(lambda wanted: groups.estimate(wanted).values)
+        shown = groups.spread_shown(self._are_closed(groups, own_lower, own_upper))
         _, trust = groups.trusts()
         lower = shrink(own_lower, self.lower_, trust)
         upper = shrink(own_upper, self.upper_, trust)
@@ -167,5 +166,5 @@ class WeightedWinsorizer(GroupwiseTransformer):
         return np.clip(X, lower, upper, out=np.empty_like(X))
 
     def _require_fitted_state(self) -> None:
-        self._require_statistics()
+        super()._require_fitted_state()
         require(not (self.lower_ > self.upper_).any(), "order of the limits")

@@ -1,0 +1,1 @@
+"""How an estimator reads its rows, and learns statistics of columns and of groups."""

@@ -1,0 +1,201 @@
+"""The weighted columns that an estimator learns from: dense, sparse or on Dask."""
+
+import os
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+import scipy.sparse
+
+from wqe._engine.decay import with_half_life
+from wqe._engine.findings import Findings, report_findings
+from wqe._engine.reduction.lanes import reduce_array
+from wqe._engine.reduction.sparse import reduce_sparse_columns
+from wqe._engine.requests import Request, request_statistics
+from wqe._engine.statistics import Definition, define
+from wqe._fitting.base import Settings
+from wqe._fitting.table import Table
+from wqe._inputs.arguments import is_number
+from wqe._inputs.arrays import Floats, Indices, Mask, Numbers
+from wqe._inputs.durations import check_half_life
+from wqe._inputs.labels import Pairing
+from wqe._inputs.libraries import is_dask
+from wqe._inputs.numbers import as_numbers
+from wqe._inputs.sparse import as_canonical_csc
+from wqe._inputs.weights import read_sample_weight, total_weight
+from wqe._kernels.selection.selector import Finding
+
+_BYTES_PER_LEVEL = 1000  # of bookkeeping, beside the results
+# What to do to a matrix or block before learning from it, such as to mark what is missing.
+Preparation: TypeAlias = Callable[[Any], Any] | None
+
+
+class Estimates(NamedTuple):
+    values: Floats  # [statistic, column]: finite, or NaN for a column with nothing usable
+    findings: Findings  # what each column held
+
+
+class Rows:
+    """The values of `table` with their weights. `name` is the argument that they came from."""
+
+    pairing: Pairing  # the labels that any further argument must agree with
+    with_zeros = True  # whether the implicit zeros of a sparse matrix are rows
+    n_undated = 0  # rows that are left out because their time is missing
+
+    def __init__(
+        self, table: Table, weights: Numbers | None, settings: Settings, name: str = "X"
+    ) -> None:
+        self.table, self.weights, self.settings, self._name = table, weights, settings, name
+        self.n_columns: int = table.values.shape[1]
+        self.is_sparse = scipy.sparse.issparse(table.values)
+        self._counts = weights
+
+    def apply_decay(self) -> None:
+        values, layout, whole = self.table
+        self.weights, counts, self.n_undated = with_half_life(
+            self.weights, values.shape[0], layout, whole, self.settings.half_life
+        )
+        # Repeats of a row would share its time, so decay by time does not lower their number.
+        self._counts = self.weights if counts is None else counts
+
+    def are_usable(self) -> Mask:
+        """Which rows of a dense table have a positive weight and a value."""
+        usable: Mask = ~np.isnan(self.table.values).all(axis=1)
+        return usable if self.weights is None else usable & (self.weights[:, 0] > 0)
+
+    def take(self, chosen: Indices) -> "Rows":
+        """Some of the rows of a dense table, with the weights that they have here."""
+        weights = None if self.weights is None else self.weights[chosen]
+        return Rows(Table(self.table.values[chosen]), weights, self.settings, self._name)
+
+    def _count(self) -> tuple[int, float]:
+        """The number of rows of positive weight, and their total as counts."""
+        if self.weights is None or self._counts is None:
+            return self.table.values.shape[0], 0
+        return int(np.count_nonzero(self.weights > 0)), total_weight(self._counts)
+
+    def _reduce(self, request: Request) -> tuple[Floats, Findings]:
+        values, threads = self.table.values, self.settings.threads
+        if self.is_sparse:
+            return reduce_sparse_columns(
+                request, values, self.weights, self.with_zeros, threads
+            )
+        return reduce_array(request, values, self.weights, (0,), threads)
+
+    def count(self) -> float:
+        """How many rows there are: absent ones left out, and counts repeated."""
+        count, total = self._count()
+        return max(count, total) if self.settings.options.ess == "sum" else count
+
+    def check_room(self, name: str, n_levels: int) -> None:
+        """Refuse more quantiles than the machine's memory could hold."""
+        needed = n_levels * (_BYTES_PER_LEVEL + 32 * self.n_columns)
+        memory = 1 << 40
+        if hasattr(os, "sysconf"):
+            memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+        if needed > memory:
+            raise MemoryError(
+                f"{name} asks for {n_levels} quantiles of {self.n_columns} columns, which "
+                f"need about {needed >> 30} GiB of memory, and this machine has "
+                f"{memory >> 30}; lower {name}"
+            )
+
+    def refuse_infinite(self, columns: Mask) -> None:
+        """Raise if any of the columns is marked as having a statistic that is not finite."""
+        if columns.any():
+            layout, first = self.table.layout, int(np.argmax(columns))
+            where = f"column {layout.values[first] if layout else first} of X"
+            raise ValueError(
+                f"{where if self._name == 'X' else self._name} holds infinity or values so "
+                "large that its statistics are not finite; replace them with NaN, or clip them"
+            )
+
+    def extremes(self) -> Floats:
+        """The least and the greatest usable value of each column, which may be infinite."""
+        options = self.settings.options._replace(method="inverted_cdf")
+        return self._reduce(request_statistics([define(0), define(1)], options))[0]
+
+    def estimate_by_type_7(self, definitions: Sequence[Definition]) -> Floats:
+        """The values of `estimate` under the default method, in silence."""
+        options = self.settings.options.as_type_7()
+        return self._reduce(request_statistics(definitions, options))[0]
+
+    def estimate(self, definitions: Sequence[Definition], *, silenced: int = 0) -> Estimates:
+        """The findings in `silenced` give no warning."""
+        out, findings = self._reduce(request_statistics(definitions, self.settings.options))
+        self.refuse_infinite(~np.isfinite(out).all(axis=0) & (findings & Finding.EMPTY == 0))
+        report_findings(out, findings, "omit", silenced | Finding.COUNTS)
+        return Estimates(out, findings)
+
+
+class _ChunkedRows(Rows):
+    """Those of a Dask collection. `table` is a stand-in for it, of one row."""
+
+    def __init__(
+        self, X: Any, weights: Any, table: Table, settings: Settings, prepare: Preparation
+    ) -> None:
+        from wqe._dask.passes import ChunkedColumns
+        from wqe._dask.transform import constant_weights
+
+        super().__init__(table, None, settings)
+        self._chunks = ChunkedColumns(
+            request_statistics([], settings.options),
+            X,
+            constant_weights(X, weights) if is_number(weights) else weights,
+            flat=False,
+            half_life=settings.half_life,
+            layout=table.layout,
+            name="sample_weight",
+            prepare=prepare,
+        )
+        self.n_undated = self._chunks.n_undated
+        if not self._chunks.census.n_rows:
+            raise ValueError("X has no rows; at least one is required")
+
+    def _count(self) -> tuple[int, float]:
+        census = self._chunks.census
+        return census.n_weighted, max(census.row_total, self._chunks.dated_total)
+
+    def _reduce(self, request: Request) -> tuple[Floats, Findings]:
+        return self._chunks.estimate(request)
+
+
+def _weighted(
+    table: Table, sample_weight: Any, pairing: Pairing, settings: Settings, name: str
+) -> Rows:
+    given = read_sample_weight(pairing.rows(sample_weight, "sample_weight"), table.values)
+    rows = Rows(table, given, settings, name)
+    rows.pairing = pairing
+    rows.apply_decay()
+    return rows
+
+
+def read_rows(
+    X: Any,
+    sample_weight: Any,
+    settings: Settings,
+    read: Callable[[Any], Table],
+    prepare: Preparation,
+) -> Rows:
+    """The columns of values of X. `read` validates data in memory."""
+    if settings.half_life is not None:
+        check_half_life(settings.half_life, None)
+    if is_dask(X):
+        from wqe._dask.transform import stand_in
+
+        return _ChunkedRows(X, sample_weight, read(stand_in(X)), settings, prepare)
+    values, layout, whole = read(X)
+    if scipy.sparse.issparse(values):
+        values = as_canonical_csc(values)
+    table = Table(values if prepare is None else prepare(values), layout, whole)
+    return _weighted(table, sample_weight, Pairing(X, "X", ignore_default=True), settings, "X")
+
+
+def read_target(X: Any, y: Any, sample_weight: Any, settings: Settings, table: Table) -> Rows:
+    """The one column y. `table` was read from X, and gives the times."""
+    n, pairing = table.whole.shape[0], Pairing(X, "X", ignore_default=True)
+    target = as_numbers(pairing.rows(y, "y"), "y").astype(np.float64)
+    if target.shape not in ((n,), (n, 1)):
+        raise ValueError(f"y must have the shape ({n},) of the rows of X, not {target.shape}")
+    table = table._replace(values=target.reshape(n, 1))
+    return _weighted(table, sample_weight, pairing, settings, "y")
