@@ -34,8 +34,17 @@ DATES = [
 ]
 
 
+def python_key(item):
+    """Python compares its own numbers exactly. These dates are a day and some nanoseconds."""
+    if pd.isna(item):
+        return None
+    if isinstance(item, datetime.date):
+        return item.toordinal(), getattr(item, "nanosecond", 0)
+    return item
+
+
 def python_keys(keys):
-    return [label(key) for key in pd.Series(keys).astype(object)]
+    return list(map(python_key, pd.Series(keys).astype(object).tolist()))
 
 
 @pytest.mark.parametrize("repeats", [1, 20])

@@ -121,11 +121,7 @@ def test_subclasses_from_before_the_lag():
         __hash__ = None
 
         def __init__(self, half_life=10):
-            old = QuantileSmoother(half_life=half_life).get_params()
-            vars(self).update({name: old[name] for name in old.keys() - {"lag"}})
-
-        def get_params(self, deep=True):
-            return {k: v for k, v in vars(self).items() if k[0] != "_" and k[-1] != "_"}
+            super().__init__(half_life=half_life)
 
         def fit(self, X, y=None):
             return super().fit(X)
@@ -133,4 +129,5 @@ def test_subclasses_from_before_the_lag():
         def transform(self, X):
             return -super().transform(X)
 
-    assert Own().fit_transform([[1], [1]]).tolist() == [[-1], [-1]]
+    x = np.arange(9.0) ** 2
+    assert_array_equal(Own(2).fit_transform(x[:, None])[:, 0], -wqe.smooth(x, half_life=2))

@@ -20,7 +20,7 @@ from wqe._inputs.columns import Column
 from wqe._inputs.keys import Groups, as_groups, subdivide
 
 
-class GroupedRows:
+class GroupedColumns:
     """Dense rows in groups. An array of statistics ends in [column, group]."""
 
     def __init__(self, rows: Rows, groups: Groups) -> None:
@@ -28,9 +28,9 @@ class GroupedRows:
         self._columns = rows.table.values.T
         self._weights = None if rows.weights is None else rows.weights[:, 0]
 
-    def take(self, chosen: Indices) -> "GroupedRows":
+    def take(self, chosen: Indices) -> "GroupedColumns":
         keys, codes = self._groups
-        return GroupedRows(self._rows.take(chosen), Groups(keys, codes[chosen]))
+        return GroupedColumns(self._rows.take(chosen), Groups(keys, codes[chosen]))
 
     def _reduce(self, definitions: Sequence[Definition], options: Options) -> Estimates:
         request, weights = request_statistics(definitions, options), self._weights
@@ -78,7 +78,7 @@ class GroupedRows:
         return np.ascontiguousarray(np.vstack([found.T, overall]))
 
 
-class KeyedRows(GroupedRows):
+class KeyedColumns(GroupedColumns):
     """Rows in the groups of their table's columns of keys."""
 
     def __init__(self, rows: Rows) -> None:

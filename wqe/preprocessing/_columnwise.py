@@ -74,13 +74,17 @@ def writable(X: Any, copy: bool) -> Any:
     return X.copy("K") if copy or not X.flags.writeable else X
 
 
-def _takes_third_by_position(fit: Callable[..., Any]) -> bool:
-    """A subclass may give the weights another name, or take them only among its keywords."""
+def _takes_weights_third(fit: Callable[..., Any], keywords: dict[str, Any]) -> bool:
+    """Whether a subclass's `fit` has given the weights, after X and y, another name."""
+    signature = inspect.signature(fit)
     try:
-        inspect.signature(fit).bind_partial("self", "X", "y", "sample_weight")
+        *_, third = signature.bind_partial("X", "y", "weights").arguments
     except TypeError:
         return False
-    return True
+    if third in keywords or "sample_weight" in signature.parameters:
+        return third == "sample_weight"
+    takes_any_name = any(p.kind is p.VAR_KEYWORD for p in signature.parameters.values())
+    return not takes_any_name or "weight" in third or third == "w"
 
 
 def check_groupable(X: Any) -> None:
@@ -208,7 +212,7 @@ class ColumnwiseTransformer(WeightedTransformer):
     ) -> Any:
         """Call `fit`, then `transform`. Any `keywords` are for the `fit` of a subclass."""
         arguments = [X, y]
-        if _takes_third_by_position(type(self).fit):
+        if _takes_weights_third(self.fit, keywords):
             arguments.append(sample_weight)
         elif sample_weight is not None:
             keywords["sample_weight"] = sample_weight

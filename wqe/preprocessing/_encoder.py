@@ -18,7 +18,7 @@ from wqe._engine.options import Ess, Method
 from wqe._engine.shrinkage import check_smooth, shrink
 from wqe._engine.statistics import Statistics, define_all
 from wqe._engine.stored import require, require_array
-from wqe._fitting.groups import GroupedRows
+from wqe._fitting.groups import GroupedColumns
 from wqe._fitting.key_index import KeyIndex
 from wqe._fitting.rows import Rows, read_target
 from wqe._fitting.table import (
@@ -179,7 +179,7 @@ class WeightedQuantileEncoder(WeightedTransformer):
         return KFold(n_splits, shuffle=True, random_state=check_random_state(self.random_state))
 
     def _encode(
-        self, target: Rows, columns: list[GroupedRows], chosen: Indices
+        self, target: Rows, columns: list[GroupedColumns], chosen: Indices
     ) -> tuple[Floats, list[Floats], list[Floats]]:
         """What some usable rows give: the overall statistics, and for each column the own
         and the shrunk ones as [category, statistic]. The latter end with the overall ones.
@@ -256,7 +256,7 @@ class WeightedQuantileEncoder(WeightedTransformer):
         columns = self._categorised(self._categorical(whole))
         usable = np.flatnonzero(target.are_usable())
         self.target_statistics_, owns, tables = self._encode(
-            target, [GroupedRows(target, column) for column in columns], usable
+            target, [GroupedColumns(target, column) for column in columns], usable
         )
         seen = [Groups(keys, codes[usable]) for keys, codes in columns]
         self._warn_if_flattened(target.table.values[usable, 0], seen, owns)
@@ -330,7 +330,7 @@ class WeightedQuantileEncoder(WeightedTransformer):
             n, dtype = len(values), precision_of(self._categorical(target.table.whole))
             if groups is not None:
                 groups = _read_groups(target.pairing.rows(groups, "groups"), n)
-            grouped = [GroupedRows(target, column) for column in columns]
+            grouped = [GroupedColumns(target, column) for column in columns]
             out = np.empty((n, len(columns), len(self._suffixes)), dtype)
             for train, test in _checked_folds(splitter.split(X, values, groups), n):
                 _, _, tables = self._encode(target, grouped, train[usable[train]])

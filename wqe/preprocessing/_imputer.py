@@ -16,7 +16,7 @@ from wqe._engine.options import Ess, Method
 from wqe._engine.shrinkage import shrink
 from wqe._engine.statistics import Definition, Statistic, define
 from wqe._engine.stored import require
-from wqe._fitting.groups import KeyedRows
+from wqe._fitting.groups import KeyedColumns
 from wqe._fitting.rows import Rows
 from wqe._fitting.table import value_positions
 from wqe._inputs.arguments import check_flag
@@ -184,7 +184,7 @@ class WeightedQuantileImputer(ColumnwiseTransformer):
         self.statistics_ = np.nan_to_num(found) if self.keep_empty_features else found
         self._indicated = (findings & Finding.MISSING > 0) & bool(self.add_indicator)
         if rows.table.has_keys:
-            groups = KeyedRows(rows)
+            groups = KeyedColumns(rows)
             (own,) = groups.estimate(wanted).values
             fills = shrink(own, self.statistics_, groups.trusts()[0])
             self._group_statistics = groups.keep([fills], self._overall())

@@ -23,11 +23,20 @@ def _unclaimed(transformer: object, attributes: Container[str] = ()) -> list[str
     return [n for n in _listed(transformer) if not (hasattr(kind, n) or n in attributes)]
 
 
+def _assign(transformer: object, name: str, value: Any) -> None:
+    found = getattr(type(transformer), name, None)
+    if isinstance(found, property) and found.fset is None:
+        vars(transformer)[name] = value
+    else:
+        setattr(transformer, name, value)
+
+
 def constructor(later: Sequence[str] = ()) -> Callable[[_Init], _Init]:
     """Mark an `__init__` that only assigns its parameters, of which some came `later`.
 
-    The assignments go to a blank object first. So a subclass may have a property of any of
-    these names, and the instance gets only those later parameters that are ours.
+    The assignments go to a blank object first. So a subclass may fix any of these names with a
+    property that has no setter, and the instance gets only those later parameters
+    that are ours.
     """
 
     def decorate(init: _Init) -> _Init:
@@ -38,7 +47,7 @@ def constructor(later: Sequence[str] = ()) -> Callable[[_Init], _Init]:
             ours = [name for name in later if name in keywords or name in _unclaimed(self)]
             for name, value in vars(blank).items():
                 if name in ours or name not in later:
-                    vars(self)[name] = value
+                    _assign(self, name, value)
             self._later_parameters = ours
 
         vars(__init__)["later_parameters"] = later

@@ -14,7 +14,7 @@ from wqe._engine.errstate import default_errstate
 from wqe._engine.options import Ess, Method
 from wqe._engine.shrinkage import shrink
 from wqe._engine.statistics import Definition, QuantileRange, Statistic, define
-from wqe._fitting.groups import KeyedRows
+from wqe._fitting.groups import KeyedColumns
 from wqe._fitting.rows import Rows
 from wqe._inputs.arguments import check_flag
 from wqe._inputs.arrays import Floats, Mask
@@ -141,7 +141,7 @@ class WeightedRobustScaler(ColumnwiseTransformer):
     def _accepted(self) -> Accepted:
         return Accepted(sparse=True, sparse_output=True)
 
-    def _estimate(self, rows: Rows | KeyedRows) -> tuple[Floats, Floats, Mask]:
+    def _estimate(self, rows: Rows | KeyedColumns) -> tuple[Floats, Floats, Mask]:
         """The centres, the scales, and where those are zero. One step must be on."""
         center, scale = self._check_parameters()
         wanted = [center] if self.with_centering else []
@@ -170,10 +170,10 @@ class WeightedRobustScaler(ColumnwiseTransformer):
         if self.with_scaling:
             self.scale_ = np.where(is_zero, 1.0, scales) / self._normal_scale()
         if rows.table.has_keys:
-            groups = KeyedRows(rows)
+            groups = KeyedColumns(rows)
             self._group_statistics = groups.keep(self._within(groups), self._overall())
 
-    def _within(self, groups: KeyedRows) -> list[Floats | None]:
+    def _within(self, groups: KeyedColumns) -> list[Floats | None]:
         if self.center_ is None and self.scale_ is None:
             return [None, None]
         centers, scales, is_zero = self._estimate(groups)

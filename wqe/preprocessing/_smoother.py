@@ -3,6 +3,7 @@
 from __future__ import annotations  # so that `help` shows types by their names
 
 import copy
+import inspect
 import itertools
 from collections.abc import Sequence
 from typing import Any, Literal, Self
@@ -212,8 +213,9 @@ class QuantileSmoother(WeightedTransformer):
         self._carries_history()
         with lock_of(self), self._all_or_nothing():
             if reset:
-                self._settings = copy.deepcopy(self.get_params(deep=False))
-                self._settings.setdefault("lag", self.lag)  # a subclass may not list it
+                # A subclass's `get_params` may list fewer names, or others.
+                names = inspect.signature(QuantileSmoother).parameters
+                self._settings = copy.deepcopy({name: getattr(self, name) for name in names})
                 self._past = Past()
             batch, smoothing = self._read(X, sample_weight, reset=reset), self._smoothing()
             if reset:

@@ -12,7 +12,7 @@ from wqe._engine.options import Ess, Method
 from wqe._engine.shrinkage import shrink
 from wqe._engine.statistics import NAMED, Definition, define
 from wqe._engine.stored import require
-from wqe._fitting.groups import KeyedRows
+from wqe._fitting.groups import KeyedColumns
 from wqe._fitting.rows import Rows
 from wqe._fitting.table import describe_features
 from wqe._inputs.arguments import check_choice, is_number
@@ -116,7 +116,7 @@ class WeightedWinsorizer(ColumnwiseTransformer):
             reach = spread * float(fold if self.fold is None else self.fold)
             return np.clip([low - reach, high + reach], -largest, largest)
 
-    def _are_closed(self, rows: Rows | KeyedRows, lower: Floats, upper: Floats) -> Mask:
+    def _are_closed(self, rows: Rows | KeyedColumns, lower: Floats, upper: Floats) -> Mask:
         closed: Mask = lower == upper
         if rows.settings.options.method == "hd":  # its limits never quite meet
             closed |= np.equal(*self._limits(rows.estimate_by_type_7))
@@ -146,11 +146,11 @@ class WeightedWinsorizer(ColumnwiseTransformer):
             warn_if_fractions(self.quantile_range)
         self.lower_, self.upper_ = self._limits(lambda wanted: rows.estimate(wanted).values)
         if rows.table.has_keys:
-            groups = KeyedRows(rows)
+            groups = KeyedColumns(rows)
             self._group_statistics = groups.keep(self._within(groups), self._overall())
         self._warn_if_flattened(rows)
 
-    def _within(self, groups: KeyedRows) -> list[Floats | None]:
+    def _within(self, groups: KeyedColumns) -> list[Floats | None]:
         own_lower, own_upper = self._limits(lambda wanted: groups.estimate(wanted).values)
         shown = groups.spread_shown(self._are_closed(groups, own_lower, own_upper))
         _, trust = groups.trusts()
