@@ -35,20 +35,18 @@ def test_encodings_shrink_by_effective_size():
     assert encoder.get_feature_names_out().tolist() == [f"x0_{name}" for name in NAMES]
 
 
-def test_auto_trusts_categories_as_far_as_they_differ():
+@pytest.mark.parametrize("between", [0, 0.2, 0.4, 1, 5])
+def test_auto_comes_near_the_best_prior_size_for_the_truth(between):
     rng = np.random.default_rng(1)
-    by, noise = rng.integers(0, 300, 3000), rng.normal(size=3000)
+    by, truth = np.arange(10_000) % 1000, between * rng.normal(size=1000)
+    y = truth[by] + rng.normal(size=10_000)
 
-    def trust(y):
-        raw, auto = (
-            WeightedQuantileEncoder(smooth=smooth).fit(by[:, None], y).encodings_[0]
-            for smooth in (0, "auto")
-        )
-        return auto.std() / raw.std()
+    def error(smooth):
+        (found,) = WeightedQuantileEncoder(smooth=smooth).fit(by[:, None], y).encodings_
+        return np.mean((found - truth) ** 2)
 
-    assert trust(noise) < 0.2
-    # Equal variances within and between give 10 / (10 + 1).
-    assert 0.85 < trust(noise + rng.normal(size=300)[by]) < 0.95
+    best = min(map(error, [0, 0.5, 1, 2, 4, 8, 16, 32, 64, np.inf]))
+    assert error("auto") < best + 0.12 * error(0)
 
 
 def test_fit_transform_leaks_no_target():
@@ -134,14 +132,17 @@ def test_given_categories():
             WeightedQuantileEncoder(categories=categories).fit(X, y)
 
 
-def test_half_life_multiplies_in_recency():
+def test_half_life_counts_the_rows_of_each_category():
     rng = np.random.default_rng(4)
-    X, (y, w) = rng.integers(0, 3, (60, 1)), rng.random((2, 60))
-    found = WeightedQuantileEncoder(half_life=9, random_state=0).fit_transform(X, y, w)
-    expected = WeightedQuantileEncoder(random_state=0).fit_transform(
-        X, y, w * wqe.decay_weights(60, 9)
+    X, (y, w) = rng.integers(0, 3, (60, 2)), rng.random((2, 60))
+    found = WeightedQuantileEncoder(half_life=9, smooth=0, random_state=0).fit_transform(
+        X, y, w
     )
-    assert_array_equal(found, expected)
+    for k, column in enumerate(X.T):
+        ages = pd.Series(y).groupby(column).cumcount(ascending=False).to_numpy()
+        plain = WeightedQuantileEncoder(smooth=0, random_state=0)
+        expected = plain.fit_transform(column[:, None], y, w * 0.5 ** (ages / 9))
+        assert_close(found[:, [k]], expected, rtol=1e-13, atol=0)
 
 
 def test_a_binary_target_warns():

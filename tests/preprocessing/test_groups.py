@@ -21,8 +21,6 @@ from sklearn.pipeline import make_pipeline
 from tests.assertions import assert_close
 from tests.catalogue import each_option
 from tests.preprocessing.test_common import each
-from wqe._engine import shrinkage
-from wqe._inputs.keys import Groups
 from wqe.preprocessing import (
     WeightedQuantileEncoder,
     WeightedQuantileImputer,
@@ -109,11 +107,13 @@ def test_a_group_that_shows_no_spread_borrows_one(method, own):
     scaler = WeightedRobustScaler(group_column=0, method=method).fit(X)
     low, high = scaler.transform([[99, 500], [99, 501]])[:, 0]
     assert abs(low) < 0.1
-    assert 0.4 * scaler.scale_[0] < 1 / (high - low) < 1.01 * scaler.scale_[0]
+    assert 0.5 < 1 / (high - low) < 1.6  # the others' noise has an IQR of 1.35
     assert 0.5 < 1 / np.diff(scaler.transform([[3, 0], [3, 1]])[:, 0])[0] < 2
     for rule in "quantiles", "iqr", "mad":
         clip = WeightedWinsorizer(group_column=0, rule=rule, method=method).fit(X)
-        assert clip.transform([[99, 480], [99, 520]]).ravel().tolist() == [480, 520]
+        assert clip.transform([[99, 499.5], [99, 500.5]]).ravel().tolist() == [499.5, 500.5]
+        if len(own) > 2:
+            assert_close(clip.transform([[99, 0], [99, 999]]), 500, rtol=0, atol=4)
 
 
 @pytest.mark.parametrize("smooth", [1e-9, 1, 50])
@@ -122,34 +122,6 @@ def test_a_large_tied_group_never_gets_a_scale_near_zero(smooth):
     scaler = WeightedRobustScaler(group_column=0, smooth=smooth).fit(X)
     step = np.diff(scaler.transform([[3, 7], [3, 8]])[:, 0])
     assert_close(1 / step, scaler.scale_, rtol=1e-9, atol=0)
-
-
-@pytest.mark.parametrize(
-    "kind", ["continuous", "counts", "mostly zeros", "gaps and infinities"]
-)
-@pytest.mark.parametrize("n_groups", [20, 20_000])
-def test_a_long_column_gets_nearly_the_shrinkage_of_its_exact_ranks(
-    kind, n_groups, monkeypatch
-):
-    rng = np.random.default_rng(0)
-    keys, w = rng.integers(-1, n_groups, 80_000), rng.lognormal(size=80_000) * 1e300
-    x = rng.lognormal(rng.normal(size=n_groups)[keys] / 2, 1 + keys % 2)
-    if kind == "gaps and infinities":
-        x[::9], x[1::99], w[::18], w[2::7] = np.nan, np.inf, np.nan, 0
-    elif kind != "continuous":
-        x = x.round() * (kind == "counts" or x > 4)
-    groups = Groups(np.empty(n_groups), keys)
-    sizes = np.bincount(keys + 1, ~np.isnan(x) & (w > 0))[None, 1:]
-    sizes[sizes == 0] = np.nan
-    coarse = shrinkage.column_priors(x[None], w, groups, sizes)
-    order = rng.permutation(80_000)
-    shuffled = Groups(groups.keys, keys[order])
-    again = shrinkage.column_priors(x[None, order], w[order], shuffled, sizes)
-    monkeypatch.setattr(shrinkage, "COARSE_FROM", 10**9)
-    exact = shrinkage.column_priors(x[None], w, groups, sizes)
-    assert np.isfinite(exact).all() and (coarse != exact).all()
-    assert_close(coarse, exact, rtol=0.01, atol=0)
-    assert_close(again, coarse, rtol=1e-11, atol=0)
 
 
 def test_groups_that_differ_only_in_spread_get_their_own():
@@ -299,7 +271,7 @@ def test_text_in_an_array_is_blamed_on_its_column_and_not_on_the_keys():
 
 
 def test_a_long_column_with_nothing_usable_or_no_spread():
-    keys = np.arange(shrinkage.COARSE_FROM) % 9
+    keys = np.arange(70_000) % 9
     X = np.c_[keys, keys * np.nan, keys * 0, keys].astype(np.float32)
     imputer = WeightedQuantileImputer(group_column=0, keep_empty_features=True).fit(X)
     assert imputer.transform([[4, np.nan, np.nan, np.nan]]).round(5).tolist() == [[0, 0, 4]]

@@ -16,6 +16,7 @@ from tests.assertions import assert_close
 from tests.preprocessing.test_common import COLUMNWISE, ORDERLESS, each
 from wqe.preprocessing import (
     WeightedQuantileDiscretizer,
+    WeightedQuantileEncoder,
     WeightedQuantileImputer,
     WeightedQuantileTransformer,
     WeightedRobustScaler,
@@ -64,6 +65,8 @@ def test_ages_count_from_the_latest_time(transformer, ess, X, parameters):
     # As counts, the weights before and after decay would allow different numbers of knots.
     if ess == "sum" and hasattr(plain, "n_quantiles"):
         plain.set_params(n_quantiles=200)
+    if isinstance(plain, WeightedQuantileEncoder):  # its categories decay on their own
+        plain.set_params(smooth=np.inf)
     fitted = timed(plain, **parameters)
     found = fitted.fit_transform(X, Y, WEIGHTS)
     expected = plain.fit_transform(VALUES, Y, DECAYED)
@@ -140,8 +143,11 @@ def test_sparse_input_and_groups():
     found = scaler.fit_transform(scipy.sparse.csr_array(X)).toarray()
     assert_close(found, scaler.fit_transform(X), rtol=1e-13, atol=0)
     gaps = FRAME.assign(a=FRAME.a.mask(DAYS % 3 == 0), b=FRAME.b % 3)
-    imputer = WeightedQuantileImputer(group_column="b")
-    expected = imputer.fit_transform(gaps[["a", "b"]], sample_weight=DECAYED)
+    imputer = WeightedQuantileImputer(group_column="b", smooth=0)
+    ages = pd.Series(DAYS).groupby(gaps.b).transform("max").to_numpy() - DAYS
+    expected = imputer.fit_transform(
+        gaps[["a", "b"]], sample_weight=WEIGHTS * 2 ** (-ages / 30)
+    )
     found = timed(imputer).fit_transform(gaps, sample_weight=WEIGHTS)
     assert_close(found, expected, rtol=1e-12, atol=0)
 

@@ -8,6 +8,7 @@ import scipy.sparse
 from numpy.testing import assert_array_equal
 from sklearn.base import clone
 
+from tests.assertions import assert_close
 from tests.catalogue import each_method
 from tests.promises.awkward import draw, each_kind, told
 from wqe import preprocessing as pre
@@ -57,11 +58,14 @@ def test_categories_that_differ_keep_different_encodings_or_are_named(kind, opti
 
 
 def test_the_remedy_for_a_mostly_zero_target_works():
-    X, y = [[0]] * 5 + [[1]] * 5, [0, 0, 0, 0, 70, 0, 0, 0, 50, 90]
+    """The regions claim on 15%, 25% and 40% of days. Only `statistics` is changed."""
+    rng, region = np.random.default_rng(0), np.arange(3000) % 3
+    y = rng.exponential(100, 3000) * (rng.random(3000) < np.array([0.15, 0.25, 0.4])[region])
     with pytest.warns(UserWarning, match=r"feature 0 .*statistics=\['median', 0.9\]"):
-        assert not pre.WeightedQuantileEncoder().fit(X, y).encodings_[0].any()
-    encoder = pre.WeightedQuantileEncoder(["median", 0.9], smooth=0).fit(X, y)
-    assert encoder.encodings_[1].round().tolist() == [42, 74]
+        assert not pre.WeightedQuantileEncoder().fit(region[:, None], y).encodings_[0].any()
+    encoder = pre.WeightedQuantileEncoder(["median", 0.9]).fit(region[:, None], y)
+    own = pd.Series(y).groupby(region).quantile(0.9)
+    assert_close(encoder.encodings_[1], own, rtol=0.05, atol=0)
 
 
 @pytest.mark.parametrize("container", [np.asarray, lambda X: da.from_array(X, 30)])

@@ -1,14 +1,15 @@
 """Weights that halve with age."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from wqe._inputs.arrays import Floats, Numbers
 from wqe._inputs.durations import check_half_life
-from wqe._inputs.layout import Layout
+from wqe._inputs.keys import Groups
 from wqe._inputs.messages import warn
 from wqe._inputs.times import ROWS, Times, as_times, elapsed
+from wqe._kernels.columns.keys import group_order
 
 
 def decay(ages: Floats, half_life: float) -> Floats:
@@ -83,28 +84,47 @@ def with_recency(weights: Numbers | None, ages: Floats, half_life: float) -> Flo
     return np.multiply(weights, recency, out=weights.astype(np.float64), where=valid)
 
 
-class Decayed(NamedTuple):
-    weights: Numbers | None
-    counts: Numbers | None = None  # the given weights of the rows with an age, if by times
-    n_undated: int = 0  # rows that were left out
+def _row_ages_within(groups: Groups) -> Floats:
+    """Rows with no key keep their ages in the whole table."""
+    ages, bounds = row_ages(len(groups.codes)), groups.bounds()
+    order = group_order(groups.codes, bounds)
+    last = np.repeat(bounds[1:] - 1, np.diff(bounds))
+    ages[order] = last - np.arange(len(order), dtype=np.intp)
+    return ages
 
 
-def with_half_life(
-    weights: Numbers | None, n: int, layout: Layout | None, table: Any, half_life: Any
-) -> Decayed:
-    """`with_recency` for all the n rows of a table, whose weights are valid.
+def _time_ages_within(times: Times, weights: Numbers | None, groups: Groups) -> Floats:
+    """From each row to the latest one of positive weight with its key, or with none."""
+    ticks = times.in_units()
+    latest = np.full(len(groups.keys) + 1, ticks.min(), ticks.dtype)
+    present = slice(None) if weights is None else weights[:, 0] > 0
+    np.maximum.at(latest, groups.codes[present], ticks[present])
+    latest[-1] = latest.max()
+    ends = latest[groups.codes]
+    return elapsed(np.minimum(ticks, ends), ends, 1)
 
-    Without a half-life, the times are only checked.
-    """
-    times = layout and layout.times_of(table, allow_missing=True)
-    if half_life is None:
-        return Decayed(weights)
-    if times is None:
-        return Decayed(with_recency(weights, row_ages(n), check_half_life(half_life, ROWS)))
-    dated, n_undated = dated_weights(weights, times, half_life)
-    latest = latest_time(times, dated)
-    if latest is None and n_undated:
-        raise no_time_error()
-    ages, counts = time_ages(times, latest or 0), None if weights is None else dated
-    half_life = check_half_life(half_life, times.kind)
-    return Decayed(with_recency(dated, ages, half_life), counts, n_undated)
+
+class Decay:
+    """The decay of the n rows of a table, by their order or their times. Weights are valid."""
+
+    def __init__(
+        self, weights: Numbers | None, n: int, times: Times | None, half_life: Any
+    ) -> None:
+        self.given, self.n_undated = weights, 0  # the weights of the rows that have an age
+        self.times, self._n, self._latest = times, n, None
+        if times is not None:
+            self.given, self.n_undated = dated_weights(weights, times, half_life)
+            self._latest = latest_time(times, self.given)
+            if self._latest is None and self.n_undated:
+                raise no_time_error()
+        self._half_life = check_half_life(half_life, ROWS if times is None else times.kind)
+
+    def weights(self, groups: Groups | None = None) -> Floats:
+        """With ages that count back from the end of the table, or of each row's group."""
+        if self.times is None:
+            ages = row_ages(self._n) if groups is None else _row_ages_within(groups)
+        elif groups is None:
+            ages = time_ages(self.times, self._latest or 0)
+        else:
+            ages = _time_ages_within(self.times, self.given, groups)
+        return with_recency(self.given, ages, self._half_life)

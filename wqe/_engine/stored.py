@@ -13,7 +13,7 @@ from wqe._inputs.arguments import is_integer
 from wqe._inputs.durations import is_clear_duration, read_as_pandas_does
 from wqe._inputs.messages import warn
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 
 def require(condition: Any, what: str) -> None:

@@ -106,18 +106,29 @@ class GroupIndex:
             places = pairs.look_up(as_pairs(places, own, len(index)), lambda: name)
         return places
 
-    def stored(self) -> dict[str, list[Stored]]:
+    def _lengths(self) -> list[int]:
+        return list(map(len, [*self.columns, *self._pairs]))
+
+    def stored(self) -> dict[str, list[Any]]:
         return {
             "columns": [index.stored for index in self.columns],
             "pairs": [index.stored for index in self._pairs],
+            "lengths": self._lengths(),  # a key that went missing would shift all the pairs
         }
 
     @classmethod
-    def opened(cls, stored: dict[str, list[Stored]]) -> "GroupIndex":
-        require(len(stored["pairs"]) == len(stored["columns"]) - 1, "groups")
-        for keys in *stored["columns"], *stored["pairs"]:
+    def opened(cls, stored: dict[str, list[Any]], version: int) -> "GroupIndex":
+        columns, pairs = stored["columns"], stored["pairs"]
+        require(len(pairs) == len(columns) - 1, "groups")
+        for keys in *columns, *pairs:
             if isinstance(keys, dict):
                 require(list(keys.values()) == list(range(len(keys))), "groups")
             else:
                 require(_ascend(keys), "groups")
-        return cls(**stored)
+        for before, column, own in zip([columns[0], *pairs], columns[1:], pairs, strict=False):
+            require(
+                not len(own) or 0 <= own[0] <= own[-1] < len(before) * len(column), "groups"
+            )
+        index = cls(columns, pairs)
+        require(version < 4 or stored["lengths"] == index._lengths(), "groups")
+        return index

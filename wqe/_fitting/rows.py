@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 import scipy.sparse
 
-from wqe._engine.decay import with_half_life
+from wqe._engine.decay import Decay
 from wqe._engine.findings import Findings, report_findings
 from wqe._engine.reduction.lanes import reduce_array
 from wqe._engine.reduction.sparse import reduce_sparse_columns
@@ -48,15 +48,20 @@ class Rows:
         self.table, self.weights, self.settings, self._name = table, weights, settings, name
         self.n_columns: int = table.values.shape[1]
         self.is_sparse = scipy.sparse.issparse(table.values)
+        self.decay: Decay | None = None
         self._counts = weights
 
     def apply_decay(self) -> None:
+        """Without a half-life, the times are only checked."""
         values, layout, whole = self.table
-        self.weights, counts, self.n_undated = with_half_life(
-            self.weights, values.shape[0], layout, whole, self.settings.half_life
-        )
+        times = None if layout is None else layout.times_of(whole, allow_missing=True)
+        if self.settings.half_life is None:
+            return
+        self.decay = Decay(self.weights, values.shape[0], times, self.settings.half_life)
         # Repeats of a row would share its time, so decay by time does not lower their number.
-        self._counts = self.weights if counts is None else counts
+        are_dated_counts = times is not None and self.weights is not None
+        self.weights, self.n_undated = self.decay.weights(), self.decay.n_undated
+        self._counts = self.decay.given if are_dated_counts else self.weights
 
     def are_usable(self) -> Mask:
         """Which rows of a dense table have a positive weight and a value."""

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 
-from wqe._engine.shrinkage import check_smooth
 from wqe._engine.stored import require
 from wqe._engine.threads import Threads
 from wqe._fitting.base import Settings, WeightedEstimator
+from wqe._fitting.shrinkage import check_smooth
 from wqe._fitting.table import fitted_layout, value_positions
 from wqe._inputs.arguments import is_integer
 from wqe._inputs.layout import find_layout

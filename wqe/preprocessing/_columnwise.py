@@ -275,7 +275,7 @@ class ColumnwiseTransformer(WeightedTransformer):
 
     def _opened(self, state: dict[str, Any], version: int) -> dict[str, Any]:
         if "_group_places" in state:
-            state["_group_statistics"] = GroupStatistics.taken_from(state)
+            state["_group_statistics"] = GroupStatistics.taken_from(state, version)
         return super()._opened(state, version)
 
     def _require_fitted_state(self) -> None:

@@ -15,12 +15,12 @@ from sklearn.utils.validation import check_is_fitted
 from wqe._engine.decay import report_undated
 from wqe._engine.errstate import with_default_errstate
 from wqe._engine.options import Ess, Method
-from wqe._engine.shrinkage import check_smooth, shrink
 from wqe._engine.statistics import Statistics, define_all
 from wqe._engine.stored import require, require_array
 from wqe._fitting.groups import GroupedColumns
 from wqe._fitting.key_index import KeyIndex
 from wqe._fitting.rows import Rows, read_target
+from wqe._fitting.shrinkage import check_smooth
 from wqe._fitting.table import (
     Table,
     describe_features,
@@ -94,9 +94,9 @@ class WeightedQuantileEncoder(WeightedTransformer):
     target_type : {"auto", "continuous"}, default "auto"
         "auto" warns of a target that looks binary. For classes, use ``TargetEncoder``.
     smooth : "auto" or float, default "auto"
-        A category's own statistic counts for ``n_eff / (n_eff + smooth)``, and the
-        overall one for the rest. "auto" is the variance of the target's ranks within
-        categories over that between them.
+        How far a category moves towards the overall statistics. "auto" moves it as far as the
+        categories are alike and its own rows allow. With a number, its own statistic counts
+        for ``n_eff / (n_eff + smooth)``, which is not robust. 0 turns it off.
     cv : int, splitter or iterable of splits, default 5
         The folds of `fit_transform`. Each row must be in exactly one test fold. With
         metadata routing, a splitter gets the `groups` it requests.
@@ -106,6 +106,7 @@ class WeightedQuantileEncoder(WeightedTransformer):
         Seeds the shuffle.
     half_life : float or duration, optional
         The age at which a weight has halved: in rows or, with times, a span such as "30D".
+        Each category counts ages from its own last row.
     time_column : str or int, optional
         The name or position of the times, which are not in the output.
     method, type, width, ess
@@ -179,24 +180,22 @@ class WeightedQuantileEncoder(WeightedTransformer):
         return KFold(n_splits, shuffle=True, random_state=check_random_state(self.random_state))
 
     def _encode(
-        self, target: Rows, columns: list[GroupedColumns], chosen: Indices
+        self, target: Rows, columns: list[GroupedColumns]
     ) -> tuple[Floats, list[Floats], list[Floats]]:
-        """What some usable rows give: the overall statistics, and for each column the own
-        and the shrunk ones as [category, statistic]. The latter end with the overall ones.
+        """The overall statistics, and for each column the own ones as [statistic, category]
+        and the encodings as [category, statistic]. Those end with the overall ones.
         """
-        if not len(chosen):
+        if not target.are_usable().any():
             raise ValueError(
                 "y has no value of positive weight to learn from, overall or in a training fold"
             )
         wanted = define_all(self.statistics)[0]
-        overall = target.take(chosen).estimate(wanted).values
+        overall = target.estimate(wanted).values
         owns, tables = [], []
-        for column in columns:
-            groups = column.take(chosen)
-            own = groups.estimate(wanted).values[:, 0]
-            shrunk = shrink(own, overall[:, 0], groups.trusts(exact=True)[0])
-            owns.append(own)
-            tables.append(groups.tabulate(shrunk, overall[:, 0]))
+        for groups in columns:
+            found = groups.estimate(wanted, overall)
+            owns.append(found.own[:, 0])
+            tables.append(groups.tabulate(found.values[:, 0], found.sizes, overall[:, 0]))
         return overall[:, 0], owns, tables
 
     def _warn_if_flattened(self, y: Floats, columns: list[Groups], owns: list[Floats]) -> None:
@@ -236,7 +235,7 @@ class WeightedQuantileEncoder(WeightedTransformer):
             columns.append(Groups(keys, codes))
         return columns
 
-    def _fit(self, X: Any, y: Any, sample_weight: Any) -> tuple[Rows, list[Groups]]:
+    def _fit(self, X: Any, y: Any, sample_weight: Any) -> tuple[Rows, list[GroupedColumns]]:
         """Returns the target, and each column's rows by category."""
         definitions, leading = define_all(self.statistics)
         settings = self._fit_settings()._replace(prior=check_smooth(self.smooth))
@@ -253,20 +252,20 @@ class WeightedQuantileEncoder(WeightedTransformer):
         table = Table(None, note_layout(self, settings), whole)
         target = read_target(X, y, sample_weight, settings, table)
         report_undated(target.n_undated)
-        columns = self._categorised(self._categorical(whole))
-        usable = np.flatnonzero(target.are_usable())
-        self.target_statistics_, owns, tables = self._encode(
-            target, [GroupedColumns(target, column) for column in columns], usable
-        )
-        seen = [Groups(keys, codes[usable]) for keys, codes in columns]
+        by_category = self._categorised(self._categorical(whole))
+        columns = [GroupedColumns(target, groups) for groups in by_category]
+        self.target_statistics_, owns, tables = self._encode(target, columns)
+        usable = target.are_usable()
+        seen = [Groups(keys, codes[usable]) for keys, codes in by_category]
         self._warn_if_flattened(target.table.values[usable, 0], seen, owns)
         self._suffixes = [f"_{d.name}" for d in definitions] if leading else [""]
         self.categories_: list[NDArray[Any]] = []
         self.encodings_: list[Floats] = []
-        for (keys, codes), encodings in zip(seen, tables, strict=True):
+        for column, encodings in zip(columns, tables, strict=True):
+            keys, codes = column.groups
             kept = np.arange(len(keys), dtype=np.intp)
             if isinstance(self.categories, str):
-                kept = np.flatnonzero(np.bincount(codes))
+                kept = np.flatnonzero(np.bincount(codes[column.are_usable()]))
             self.categories_.append(keys[kept])
             self.encodings_.extend(encodings.T[:, kept])
         self._indexes = list(map(KeyIndex, self.categories_))
@@ -326,16 +325,17 @@ class WeightedQuantileEncoder(WeightedTransformer):
             )
         with self._all_or_nothing():
             target, columns = self._fit(X, y, sample_weight)
-            values, usable = target.table.values[:, 0], target.are_usable()
+            values = target.table.values[:, 0]
             n, dtype = len(values), precision_of(self._categorical(target.table.whole))
             if groups is not None:
                 groups = _read_groups(target.pairing.rows(groups, "groups"), n)
-            grouped = [GroupedColumns(target, column) for column in columns]
             out = np.empty((n, len(columns), len(self._suffixes)), dtype)
             for train, test in _checked_folds(splitter.split(X, values, groups), n):
-                _, _, tables = self._encode(target, grouped, train[usable[train]])
+                _, _, tables = self._encode(
+                    target.take(train), [c.take(train) for c in columns]
+                )
                 for k, table in enumerate(tables):
-                    out[test, k] = table[columns[k].codes[test]]
+                    out[test, k] = table[columns[k].groups.codes[test]]
         return out.reshape(n, -1)
 
     @with_default_errstate

@@ -13,7 +13,6 @@ from sklearn.impute import MissingIndicator
 
 from wqe._engine.attributes import computed
 from wqe._engine.options import Ess, Method
-from wqe._engine.shrinkage import shrink
 from wqe._engine.statistics import Definition, Statistic, define
 from wqe._engine.stored import require
 from wqe._fitting.groups import KeyedColumns
@@ -88,9 +87,12 @@ class WeightedQuantileImputer(ColumnwiseTransformer):
     group_column : str, int or list of them, optional
         Learn statistics within the groups of these columns, which are not output.
     smooth : "auto" or float, default "auto"
-        A group of this many rows is halfway between its own and the overall statistics.
+        How far a group moves towards the overall statistics. "auto" moves it as far as the
+        groups are alike and its own rows allow. With a number, a group of so many rows moves
+        halfway, however far that is, so a number is not robust. 0 turns it off.
     half_life : float or duration, optional
         The age at which a weight has halved: in rows or, with times, a span such as "30D".
+        Each group counts ages from its own last row.
     time_column : str or int, optional
         The name or position of the times, which are not in the output.
     method, type, width, ess
@@ -185,9 +187,10 @@ class WeightedQuantileImputer(ColumnwiseTransformer):
         self._indicated = (findings & Finding.MISSING > 0) & bool(self.add_indicator)
         if rows.table.has_keys:
             groups = KeyedColumns(rows)
-            (own,) = groups.estimate(wanted).values
-            fills = shrink(own, self.statistics_, groups.trusts()[0])
-            self._group_statistics = groups.keep([fills], self._overall())
+            fills = groups.estimate(wanted, self.statistics_[None])
+            self._group_statistics = groups.keep(
+                [fills.values[0]], fills.sizes, self._overall()
+            )
 
     @computed
     def indicator_(self) -> Any:

@@ -12,10 +12,10 @@ from sklearn.utils.validation import check_is_fitted
 
 from wqe._engine.errstate import default_errstate
 from wqe._engine.options import Ess, Method
-from wqe._engine.shrinkage import shrink
 from wqe._engine.statistics import Definition, QuantileRange, Statistic, define
 from wqe._fitting.groups import KeyedColumns
 from wqe._fitting.rows import Rows
+from wqe._fitting.shrinkage import Shrunk
 from wqe._inputs.arguments import check_flag
 from wqe._inputs.arrays import Floats, Mask
 from wqe._inputs.durations import HalfLife
@@ -34,6 +34,36 @@ from wqe.preprocessing._later import constructor
 # scikit-learn's bound, under which a scale is only the rounding error of a constant.
 _NO_SCALE = 10 * np.finfo(np.float64).eps
 _SPARSE_CENTRING = "cannot centre a sparse matrix; use with_centering=False, or X.toarray()"
+
+
+def _are_zero(scales: Floats, scale: Definition, rows: Rows | KeyedColumns) -> Mask:
+    """Other methods than type 7 can leave a tie by a trace."""
+    is_zero: Mask = np.abs(scales) < _NO_SCALE
+    if not rows.settings.options.is_type_7:
+        is_zero |= np.abs(rows.estimate_by_type_7([scale])[0]) < _NO_SCALE
+    return is_zero
+
+
+def _group_scales(
+    groups: KeyedColumns, found: Shrunk, scale: Definition, overall: Floats
+) -> Floats:
+    """The last statistic, where a group that has no scale of its own borrows one.
+
+    `overall` is the scale without groups, which is 1 in place of zero.
+    """
+    own, scales, borrowed = found.own[-1], found.values[-1], found.targets[-1][:, None]
+    is_zero, is_lacking = _are_zero(own, scale, groups), np.abs(borrowed) < _NO_SCALE
+    if groups.settings.prior == 0:
+        return np.where(is_zero, 1.0, own)
+    if is_lacking.any():
+        stand_in = overall[:, None]
+        if groups.settings.prior != np.inf:  # a 1 must not be blended with scales in a unit
+            departures = groups.usual_departures()
+            stand_in = np.where(np.isnan(departures), overall, departures)[:, None]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            scales = np.where(is_lacking, scales + (1 - scales / own) * stand_in, scales)
+        borrowed = np.where(is_lacking, stand_in, borrowed)
+    return np.where(is_zero | (np.abs(scales) < _NO_SCALE), borrowed, scales)
 
 
 class WeightedRobustScaler(ColumnwiseTransformer):
@@ -60,9 +90,12 @@ class WeightedRobustScaler(ColumnwiseTransformer):
     group_column : str, int or list of them, optional
         Learn statistics within the groups of these columns, which are not output.
     smooth : "auto" or float, default "auto"
-        A group of this many rows is halfway between its own and the overall statistics.
+        How far a group moves towards the overall statistics. "auto" moves it as far as the
+        groups are alike and its own rows allow. With a number, a group of so many rows moves
+        halfway, however far that is, so a number is not robust. 0 turns it off.
     half_life : float or duration, optional
         The age at which a weight has halved: in rows or, with times, a span such as "30D".
+        Each group counts ages from its own last row.
     time_column : str or int, optional
         The name or position of the times, which are not in the output.
     method, type, width, ess
@@ -141,51 +174,32 @@ class WeightedRobustScaler(ColumnwiseTransformer):
     def _accepted(self) -> Accepted:
         return Accepted(sparse=True, sparse_output=True)
 
-    def _estimate(self, rows: Rows | KeyedColumns) -> tuple[Floats, Floats, Mask]:
-        """The centres, the scales, and where those are zero. One step must be on."""
-        center, scale = self._check_parameters()
-        wanted = [center] if self.with_centering else []
-        if self.with_scaling:
-            wanted.append(scale)
-        found = rows.estimate(wanted).values
-        is_zero = np.abs(found[-1]) < _NO_SCALE
-        if self.with_scaling and not rows.settings.options.is_type_7:
-            is_zero |= np.abs(rows.estimate_by_type_7([scale])[0]) < _NO_SCALE
-        return found[0], found[-1], is_zero
-
-    def _normal_scale(self) -> float:
-        scale = self._check_parameters()[1]
-        return scale.normal_value / scale.divisor if self.unit_variance else 1
-
     def _fit(self, rows: Rows) -> None:
         if rows.is_sparse and self.with_centering:
             raise ValueError(_SPARSE_CENTRING)
-        self.center_ = self.scale_ = None
+        center, scale = self._check_parameters()
+        wanted = [center] * bool(self.with_centering) + [scale] * bool(self.with_scaling)
+        normal = scale.normal_value / scale.divisor if self.unit_variance else 1
         if self.with_scaling and self.scale == "iqr":
             warn_if_fractions(self.quantile_range)
-        if self.with_centering or self.with_scaling:
-            centers, scales, is_zero = self._estimate(rows)
-        if self.with_centering:
-            self.center_ = centers
+        overall = rows.estimate(wanted).values if wanted else np.empty((0, rows.n_columns))
+        self.center_ = overall[0] if self.with_centering else None
+        self.scale_ = None
         if self.with_scaling:
-            self.scale_ = np.where(is_zero, 1.0, scales) / self._normal_scale()
-        if rows.table.has_keys:
-            groups = KeyedColumns(rows)
-            self._group_statistics = groups.keep(self._within(groups), self._overall())
-
-    def _within(self, groups: KeyedColumns) -> list[Floats | None]:
-        if self.center_ is None and self.scale_ is None:
-            return [None, None]
-        centers, scales, is_zero = self._estimate(groups)
-        center_trust, trust = groups.trusts()
-        center = None if self.center_ is None else shrink(centers, self.center_, center_trust)
-        if self.scale_ is None:
-            return [center, None]
-        trust *= groups.spread_shown(is_zero)
-        if groups.settings.prior != 0:  # a blend with a scale of zero could come near to zero
-            trust[is_zero] = 0
-        own = np.where(is_zero, 1.0, scales) / self._normal_scale()
-        return [center, shrink(own, self.scale_, trust)]
+            overall[-1, _are_zero(overall[-1], scale, rows)] = 0
+            divisors = np.where(overall[-1] == 0, 1.0, overall[-1])
+            self.scale_ = divisors / normal
+        if not rows.table.has_keys:
+            return
+        groups = KeyedColumns(rows)
+        found = groups.estimate(wanted, overall)
+        centers = found.values[0] if self.with_centering else None
+        scales = (
+            _group_scales(groups, found, scale, divisors) / normal
+            if self.with_scaling
+            else None
+        )
+        self._group_statistics = groups.keep([centers, scales], found.sizes, self._overall())
 
     def _writable(self, X: Any) -> Any:
         if scipy.sparse.issparse(X) and self.center_ is not None:

@@ -3,17 +3,19 @@
 from __future__ import annotations  # so that `help` shows types by their names
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from wqe._engine.options import Ess, Method
-from wqe._engine.shrinkage import shrink
+from wqe._engine.options import DEFAULT_OPTIONS, Ess, Method
+from wqe._engine.reduction.lanes import reduce_array
+from wqe._engine.requests import request_statistics
 from wqe._engine.statistics import NAMED, Definition, define
 from wqe._engine.stored import require
+from wqe._engine.threads import Threads
 from wqe._fitting.groups import KeyedColumns
 from wqe._fitting.rows import Rows
+from wqe._fitting.shrinkage import spread_shown
 from wqe._fitting.table import describe_features
 from wqe._inputs.arguments import check_choice, is_number
 from wqe._inputs.arrays import Floats, Mask
@@ -26,6 +28,30 @@ from wqe.preprocessing._columnwise import (
 )
 from wqe.preprocessing._flattening import TRACE
 from wqe.preprocessing._later import constructor
+
+
+def _widened(
+    limits: Floats, own: Floats, overall: Floats, shown: Floats, shares: Floats
+) -> Floats:
+    """A group that shows no spread keeps its middle, and borrows the usual width of a group.
+
+    That is at most the overall width, which it comes to if no group shows a spread. A group
+    that was pulled a little also gets the room to reach back to its own rows.
+    """
+    if (shown == 1).all():
+        return limits
+    lower, upper = np.concatenate([limits, overall[..., None]], axis=2) / 2
+    halves, middles = upper - lower, upper + lower
+    weights = np.column_stack([shown * shares, np.full(len(shares), TRACE)])
+    request = request_statistics([NAMED["median"]], DEFAULT_OPTIONS)
+    usual = reduce_array(request, halves, weights, (1,), Threads(None))[0].T
+    with np.errstate(all="ignore"):
+        own_middles = own[0] / 2 + own[1] / 2
+        pulls = np.abs(middles[:, :-1] - own_middles)
+        way_back = np.fmax(pulls * (1 - pulls / np.abs(middles[:, -1:] - own_middles)), 0)
+        lacking = np.minimum(usual, halves[:, -1:]) + way_back - halves[:, :-1]
+        more = np.fmax(lacking * (1 - shown), 0)
+        return np.array([limits[0] - more, limits[1] + more])
 
 
 class WeightedWinsorizer(ColumnwiseTransformer):
@@ -44,9 +70,12 @@ class WeightedWinsorizer(ColumnwiseTransformer):
     group_column : str, int or list of them, optional
         Learn statistics within the groups of these columns, which are not output.
     smooth : "auto" or float, default "auto"
-        A group of this many rows is halfway between its own and the overall statistics.
+        How far a group moves towards the overall statistics. "auto" moves it as far as the
+        groups are alike and its own rows allow. With a number, a group of so many rows moves
+        halfway, however far that is, so a number is not robust. 0 turns it off.
     half_life : float or duration, optional
         The age at which a weight has halved: in rows or, with times, a span such as "30D".
+        Each group counts ages from its own last row.
     time_column : str or int, optional
         The name or position of the times, which are not in the output.
     method, type, width, ess
@@ -103,23 +132,28 @@ class WeightedWinsorizer(ColumnwiseTransformer):
             raise ValueError(f"fold must be None or a finite number >= 0, not {self.fold!r}")
         return check_percent_range(self.quantile_range)
 
-    def _limits(self, estimate: Callable[[list[Definition]], Floats]) -> Floats:
+    def _wanted(self) -> list[Definition]:
+        """The two limits, or two points and the spread by which the limits lie beyond them."""
         if self.rule == "quantiles":
-            return estimate(list(map(define, self._check_parameters())))
+            return list(map(define, self._check_parameters()))
         if self.rule == "iqr":
-            fold, statistics = 1.5, [define(0.25), define(0.75), NAMED["iqr"]]
-        else:
-            fold, statistics = 3, [define(0.5), define(0.5), NAMED["mad"].scaled("normal")]
-        low, high, spread = estimate(statistics)
+            return [define(0.25), define(0.75), NAMED["iqr"]]
+        return [NAMED["median"], NAMED["median"], NAMED["mad"].scaled("normal")]
+
+    def _limits(self, statistics: Floats) -> Floats:
+        if self.rule == "quantiles":
+            return statistics
+        low, high, spread = statistics
+        fold = (1.5 if self.rule == "iqr" else 3) if self.fold is None else self.fold
         largest = np.finfo(np.float64).max
         with np.errstate(over="ignore", invalid="ignore"):
-            reach = spread * float(fold if self.fold is None else self.fold)
+            reach = spread * float(fold)
             return np.clip([low - reach, high + reach], -largest, largest)
 
     def _are_closed(self, rows: Rows | KeyedColumns, lower: Floats, upper: Floats) -> Mask:
         closed: Mask = lower == upper
         if rows.settings.options.method == "hd":  # its limits never quite meet
-            closed |= np.equal(*self._limits(rows.estimate_by_type_7))
+            closed |= np.equal(*self._limits(rows.estimate_by_type_7(self._wanted())))
         return closed
 
     def _warn_if_flattened(self, rows: Rows) -> None:
@@ -144,23 +178,24 @@ class WeightedWinsorizer(ColumnwiseTransformer):
     def _fit(self, rows: Rows) -> None:
         if self.rule == "quantiles":
             warn_if_fractions(self.quantile_range)
-        self.lower_, self.upper_ = self._limits(lambda wanted: rows.estimate(wanted).values)
+        overall = rows.estimate(self._wanted()).values
+        self.lower_, self.upper_ = self._limits(overall)
         if rows.table.has_keys:
-            groups = KeyedColumns(rows)
-            self._group_statistics = groups.keep(self._within(groups), self._overall())
+            self._fit_groups(KeyedColumns(rows), overall)
         self._warn_if_flattened(rows)
 
-    def _within(self, groups: KeyedColumns) -> list[Floats | None]:
-        own_lower, own_upper = self._limits(lambda wanted: groups.estimate(wanted).values)
-        shown = groups.spread_shown(self._are_closed(groups, own_lower, own_upper))
-        _, trust = groups.trusts()
-        lower = shrink(own_lower, self.lower_, trust)
-        upper = shrink(own_upper, self.upper_, trust)
-        # A group that shows no spread keeps its middle, and borrows the overall width.
-        with np.errstate(invalid="ignore", over="ignore"):
-            lacking = (self.upper_ / 2 - self.lower_ / 2)[:, None] - (upper / 2 - lower / 2)
-            more = np.fmax(lacking * (1 - shown), 0)
-            return [lower - more, upper + more]
+    def _fit_groups(self, groups: KeyedColumns, overall: Floats) -> None:
+        if groups.settings.prior:  # such values are there to be clipped
+            groups.cap_infinities()
+        found = groups.estimate(self._wanted(), overall)
+        limits = self._limits(found.values)
+        if found.shares is not None:
+            whole = np.array([self.lower_, self.upper_])
+            limits = np.where(np.isfinite(found.values).all(axis=0), limits, whole[..., None])
+            own = self._limits(found.own)
+            shown = spread_shown(found.sizes) * ~self._are_closed(groups, *own)
+            limits = _widened(limits, own, whole, shown, found.shares)
+        self._group_statistics = groups.keep(list(limits), found.sizes, self._overall())
 
     def _transform(self, X: Any, lower: Floats, upper: Floats) -> Any:
         return np.clip(X, lower, upper, out=np.empty_like(X))

@@ -63,7 +63,14 @@ def reduce_groups(
     rows = group_rows(
         groups.codes, bounds, np.asarray(x, np.float64), np.asarray(w, np.float64)
     )
-    n_groups = len(groups.keys)
+    return reduce_pairs(request, rows, bounds, threads)
+
+
+def reduce_pairs(
+    request: Request, rows: Floats, bounds: Indices, threads: Threads
+) -> tuple[Floats, Findings, Floats]:
+    """As `reduce_groups`, where a group is the pairs (x, weight) between two bounds."""
+    n_groups = len(bounds) - 1
     out = np.empty((len(request.formulas), n_groups))
     findings, sizes = np.empty(n_groups, np.uint8), np.empty(n_groups)
     plan, parts = request.plan(), split(n_groups, threads.count)

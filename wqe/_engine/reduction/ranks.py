@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from wqe._inputs.arrays import Floats, Indices, Numbers
+from wqe._inputs.arrays import Floats, Numbers
 from wqe._inputs.keys import Groups, one_group, side_by_side
 from wqe._inputs.ordering import stable_order
 from wqe._kernels.columns.keys import group_order
@@ -16,36 +16,20 @@ _LONG, _ROWS_PER_POINT = 1000, 20
 _HEAVIEST = 1e100  # weight that needs no scaling to keep sums finite
 
 
-def by_group(order: Indices, groups: Groups | None) -> tuple[Indices, Indices]:
-    """These rows, group after group and otherwise as they come, and the groups' bounds."""
-    if groups is None:
-        return order, np.array([0, len(order)], np.intp)
-    own = Groups(groups.keys, groups.codes.take(order))
-    bounds = own.bounds()
-    return order.take(group_order(own.codes, bounds)), bounds
-
-
-def weighted_ranks(
-    x: Floats, weights: Floats, order: Indices, groups: Groups | None = None
-) -> Floats:
-    """The ranks of the rows in `order`, which ascend in x. Any other row gets NaN."""
-    order, bounds = by_group(order, groups)
-    ranks = np.full(len(x), np.nan)
-    ranks[order] = rank_sorted(x.take(order), weights.take(order), bounds)
-    return ranks
-
-
-def ascending(x: Numbers) -> Indices:
-    """The rows that have a value, in its order."""
-    return stable_order(x)[: len(x) - np.count_nonzero(np.isnan(x))]
-
-
 def rank_lanes(x: Numbers, weights: Numbers, groups: Groups | None) -> Floats:
     """The ranks of x[lane, row] within each lane and each group of rows."""
     flat, w = (np.ascontiguousarray(array, np.float64).ravel() for array in (x, weights))
     if len(x) > 1:
         groups = side_by_side(groups or one_group(x.shape[1]), len(x))
-    return weighted_ranks(flat, w, ascending(flat), groups).reshape(x.shape)
+    order = stable_order(flat)[: len(flat) - np.count_nonzero(np.isnan(flat))]
+    bounds = np.array([0, len(order)], np.intp)
+    if groups is not None:
+        own = Groups(groups.keys, groups.codes.take(order))
+        bounds = own.bounds()
+        order = order.take(group_order(own.codes, bounds))
+    ranks = np.full(len(flat), np.nan)
+    ranks[order] = rank_sorted(flat.take(order), w.take(order), bounds)
+    return ranks.reshape(x.shape)
 
 
 def _condense(x: Numbers, weights: Numbers, edges: Floats) -> Floats:

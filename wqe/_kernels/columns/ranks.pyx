@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from libc.float cimport DBL_EPSILON, DBL_MIN
+from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, NAN, fabs, ilogb, ldexp
 
-from ..support.polling cimport SCATTERED_ROW, spend, spend_on_row
+from ..support.polling cimport spend, spend_on_row
 from ..support.sums cimport Sum, add, rounded
 
 cdef double EDGES = 3000  # a multiple of the usual numbers of bins: 3, 4, 5, 10, 100 and 1,000
@@ -57,28 +57,3 @@ def rank_sorted(const double[::1] x, const double[::1] w, const Py_ssize_t[::1] 
             if bounds[k + 1] > start:
                 rank_group(&x[start], &w[start], bounds[k + 1] - start, &out[start])
     return out.base
-
-
-def moments_by_group(
-    const double[::1] x, const double[::1] w, const Py_ssize_t[::1] codes, Py_ssize_t n_groups
-):
-    """The weighted means and variances of x, or zeros. The code -1 is no group."""
-    cdef double[:, ::1] sums = np.zeros((n_groups, 3))  # of w, w x, and w (x - mean)**2
-    cdef Py_ssize_t i, k
-    with nogil:
-        for i in range(x.shape[0]):
-            k = codes[i]
-            if k >= 0:
-                sums[k, 0] += w[i]
-                sums[k, 1] += w[i] * x[i]
-            spend_on_row(i, SCATTERED_ROW)
-        for k in range(n_groups):
-            sums[k, 0] = max(sums[k, 0], DBL_MIN)
-            sums[k, 1] /= sums[k, 0]
-        for i in range(x.shape[0]):
-            k = codes[i]
-            if k >= 0:
-                sums[k, 2] += w[i] * ((x[i] - sums[k, 1]) * (x[i] - sums[k, 1]))
-            spend_on_row(i, SCATTERED_ROW)
-    totals, means, squares = sums.base.T
-    return means, squares / totals

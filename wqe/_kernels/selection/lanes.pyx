@@ -14,7 +14,7 @@ from ..support.memory cimport Rows, release, reserve
 from ..support.polling cimport spend_on_row
 from .cohort cimport Cohort, Job
 from .selector cimport MISSING, Selector
-from .source cimport Strided, item, plain_source, strided
+from .source cimport Strided, item, pairs_source, plain_source, strided
 
 cdef enum:
     BUNDLE = 8  # lanes that are copied together: the doubles in a cache line
@@ -181,10 +181,7 @@ cdef inline Source segment(
     const double[:, ::1] rows, Py_ssize_t start, Py_ssize_t stop
 ) noexcept nogil:
     """The source for the pairs (x, weight) in rows[start:stop]."""
-    cdef Strided x = Strided(NULL, 2 * sizeof(double), False), w = x
-    if stop > start:
-        x.data, w.data = <const char*>&rows[start, 0], <const char*>&rows[start, 1]
-    return plain_source(x, w, stop - start)
+    return pairs_source(&rows[start, 0] if stop > start else NULL, stop - start)
 
 
 def reduce_segments(

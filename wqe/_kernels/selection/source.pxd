@@ -38,6 +38,14 @@ cdef inline Source plain_source(Strided x, Strided w, Py_ssize_t n) noexcept nog
     return Source(x, w, n, 1, False, 0)
 
 
+cdef inline Source pairs_source(const double* pairs, Py_ssize_t n) noexcept nogil:
+    """For n pairs (x, weight)."""
+    cdef Strided x = Strided(<const char*>pairs, 2 * sizeof(double), False), w = x
+    if n:
+        w.data += sizeof(double)
+    return plain_source(x, w, n)
+
+
 cdef struct Census:
     # What a pass learns of the usable rows.
     Py_ssize_t count

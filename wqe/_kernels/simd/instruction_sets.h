@@ -30,23 +30,6 @@
 #define WQE_UNPREDICTABLE(condition) (condition)
 #endif
 
-static inline uint64_t wqe_bits_of(double value) {
-    uint64_t bits;
-    memcpy(&bits, &value, sizeof bits);
-    return bits;
-}
-
-static inline double wqe_from_bits(uint64_t bits) {
-    double value;
-    memcpy(&value, &bits, sizeof value);
-    return value;
-}
-
-/* `value` or zero, without a branch that random data would mispredict. */
-static inline double wqe_keep(int wanted, double value) {
-    return wqe_from_bits(wqe_bits_of(value) & -(uint64_t)wanted);
-}
-
 static inline double wqe_least(double a, double b) { return a < b ? a : b; }
 
 static inline double wqe_clamp(double value, double low, double high) {

@@ -4,11 +4,13 @@
 
 #include <Python.h>
 #include <stdint.h>
+#include <string.h>
 
 #define WQE_BLOCK 512    /* rows per call: they stay in L1, and plain sums stay accurate */
 #define WQE_OVERRUN 8    /* how far past its last row an output may be overwritten */
 #define WQE_SPARE 17     /* how far past its rows a sum over panels may read */
 #define WQE_MAX_RANKED 32
+#define WQE_KNOTS 7       /* quantiles among which rows are ranked for shrinkage */
 #define WQE_COHORT 8      /* short samples that are sorted together, */
 #define WQE_COHORT_ROWS 128/* and the most rows in each */
 #define WQE_LEAST_HELD 0.05 /* of a Beta's mass in a window; less is a difference that cancels */
@@ -160,6 +162,9 @@ typedef struct {
                       double *, wqe_sides *);
     void (*rank)(const double *, Py_ssize_t, Py_ssize_t *);
     void (*find_buckets)(const wqe_grid *, const double *, Py_ssize_t, Py_ssize_t *);
+    void (*weigh_knots)(const double *, const double *, Py_ssize_t, const double *, double *,
+                        Py_ssize_t *);
+    void (*weigh_pairs)(const double *, Py_ssize_t, double, double, wqe_sides *);
     Py_ssize_t (*keep_heavier)(const double *, const double *, Py_ssize_t, double, double,
                                double *, double *);
     double (*sum_powers)(const double *, Py_ssize_t, double, double, int);
@@ -184,6 +189,23 @@ typedef struct {
     int (*sweep)(const wqe_places *, const wqe_team *, wqe_cursor *, const wqe_windows *,
                  Py_ssize_t, int, wqe_footprint *, double *);
 } wqe_loops;
+
+static inline uint64_t wqe_bits_of(double value) {
+    uint64_t bits;
+    memcpy(&bits, &value, sizeof bits);
+    return bits;
+}
+
+static inline double wqe_from_bits(uint64_t bits) {
+    double value;
+    memcpy(&value, &bits, sizeof value);
+    return value;
+}
+
+/* `value` or zero, without a branch that random data would mispredict. */
+static inline double wqe_keep(int wanted, double value) {
+    return wqe_from_bits(wqe_bits_of(value) & -(uint64_t)wanted);
+}
 
 /* A hint to fetch the memory `bytes` past `p`. It may lie outside any array. */
 #ifdef __GNUC__

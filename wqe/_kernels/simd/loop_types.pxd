@@ -9,6 +9,7 @@ cdef extern from "loop_types.h" nogil:
         OVERRUN "WQE_OVERRUN"
         SPARE "WQE_SPARE"
         MAX_RANKED "WQE_MAX_RANKED"
+        KNOTS "WQE_KNOTS"
         COHORT "WQE_COHORT"
         COHORT_ROWS "WQE_COHORT_ROWS"
         TERMS "WQE_TERMS"
@@ -142,6 +143,10 @@ cdef extern from "loop_types.h" nogil:
         ) noexcept nogil
         void (*rank)(const double*, Py_ssize_t, Py_ssize_t*) noexcept nogil
         void (*find_buckets)(const Grid*, const double*, Py_ssize_t, Py_ssize_t*) noexcept nogil
+        void (*weigh_knots)(
+            const double*, const double*, Py_ssize_t, const double*, double*, Py_ssize_t*
+        ) noexcept nogil
+        void (*weigh_pairs)(const double*, Py_ssize_t, double, double, Sides*) noexcept nogil
         Py_ssize_t (*keep_heavier)(
             const double*, const double*, Py_ssize_t, double, double, double*, double*
         ) noexcept nogil
@@ -175,4 +180,5 @@ cdef extern from "loop_types.h" nogil:
             double*
         ) noexcept nogil
 
+    double kept_if "wqe_keep"(bint, double)
     void prefetch "wqe_prefetch"(const void*, Py_ssize_t)

@@ -187,6 +187,50 @@ TARGET static void NAME(find_buckets)(const wqe_grid *given, const double *x, Py
     }
 }
 
+/* Adds to cuts[2 k] the weight below knot k, to the next the weight at or below it, and to
+ * the last that of all the rows with a value. Writes how many cuts each row was added to. */
+TARGET static void NAME(weigh_knots)(const double *x, const double *w, Py_ssize_t n,
+                                     const double *knots, double *cuts, Py_ssize_t *counts) {
+    VECTOR sums[2 * WQE_KNOTS + 1], edges[WQE_KNOTS];
+    for (int k = 0; k <= 2 * WQE_KNOTS; k++) sums[k] = SPLAT(0.0);
+    for (int k = 0; k < WQE_KNOTS; k++) edges[k] = SPLAT(knots[k]);
+    for (Py_ssize_t i = 0; i < n; i += LANES) {
+        const VECTOR value = READ(x, i, NAN), weight = READ(w, i, 0.0);
+        wqe_prefetch(x + i, WQE_BLOCK * sizeof *x);
+        wqe_prefetch(w + i, WQE_BLOCK * sizeof *w);
+        WORDS count = ADD_ONE_IF(AS_WORDS(SPLAT(0.0)), EQUAL(value, value));
+        sums[2 * WQE_KNOTS] = ADD_IF(sums[2 * WQE_KNOTS], EQUAL(value, value), weight);
+        for (int k = 0; k < WQE_KNOTS; k++) {
+            const MASK below = LESS(value, edges[k]), at_most = AT_MOST(value, edges[k]);
+            sums[2 * k] = ADD_IF(sums[2 * k], below, weight);
+            sums[2 * k + 1] = ADD_IF(sums[2 * k + 1], at_most, weight);
+            count = ADD_ONE_IF(count, below);
+            count = ADD_ONE_IF(count, at_most);
+        }
+        NAME(store_words)(counts + i, count);
+    }
+    for (int k = 0; k <= 2 * WQE_KNOTS; k++) cuts[k] += SUM_LANES(sums[k]);
+}
+
+/* Of any number of pairs (x, weight), weighs those with x under the goal on the left, and
+ * those at it or over on the right, where x is first multiplied by `sign`. The weights are
+ * read one place after the values, so only the even lanes count. */
+TARGET static void NAME(weigh_pairs)(const double *pairs, Py_ssize_t n_pairs, double sign,
+                                     double goal, wqe_sides *sides) {
+    const Py_ssize_t n = 2 * n_pairs - 1;
+    VECTOR left = SPLAT(0.0), right = left;
+    double lanes[2][LANES];
+    for (Py_ssize_t i = 0; i < n; i += LANES > 1 ? LANES : 2) {
+        const VECTOR value = READ(pairs, i, NAN) * SPLAT(sign), weight = READ(pairs + 1, i, 0.0);
+        left = ADD_IF(left, LESS(value, SPLAT(goal)), weight);
+        right = ADD_IF(right, AT_MOST(SPLAT(goal), value), weight);
+    }
+    STORE(lanes[0], left);
+    STORE(lanes[1], right);
+    sides->left = sides->right = 0;
+    for (int k = 0; k < LANES; k += 2) sides->left += lanes[0][k], sides->right += lanes[1][k];
+}
+
 /* Multiplies the weights of any number of rows by `factor`, copies out the rows that are
  * then over `limit`, and returns their number. The output may be the input. */
 TARGET static Py_ssize_t NAME(keep_heavier)(const double *x, const double *w, Py_ssize_t n,

@@ -7,6 +7,10 @@ cdef inline double clamp(double value, double low, double high) noexcept nogil:
     return min(max(value, low), high)
 
 
+cdef inline double between_0_and_1(double value) noexcept nogil:
+    return clamp(value, 0, 1)
+
+
 cdef inline Py_ssize_t count_blocks(Py_ssize_t n, Py_ssize_t size) noexcept nogil:
     return (n + size - 1) // size
 

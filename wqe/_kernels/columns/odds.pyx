@@ -1,0 +1,304 @@
+"""The odds on each group's own statistic against a common one, from a score for each row.
+
+For a level, the score is a step function of the weighted rank, with a step at each knot. Rows
+that tie get its mean over the ranks that they share, so it is continuous in the weights.
+Residuals move with the weights, and their ranks would jump. So their score is a smooth one.
+"""
+
+import numpy as np
+
+from libc.float cimport DBL_MAX, DBL_MIN
+from libc.math cimport expm1, fabs, log, pow, sqrt
+from libc.stdint cimport uint8_t
+from libc.string cimport memset
+
+from ..selection.selector cimport Selector
+from ..selection.source cimport Source, plain_source, strided
+from ..simd.dispatch cimport loops
+from ..simd.loop_types cimport BLOCK, KNOTS, prefetch
+from ..support.arithmetic cimport between_0_and_1, clamp, count_blocks
+from ..support.memory cimport aligned
+from ..support.polling cimport SCATTERED_ROW, spend, spend_on_row
+
+cdef enum:
+    # Values lie between knots or on them. Buckets count from the top, and 0 is for no value.
+    BUCKETS = 2 * KNOTS + 1
+    TERMS = 4  # the doubles of a `Group`
+    AHEAD = 24  # rows, whose groups are prefetched
+
+cdef double LIGHT_ROW = 0.01  # of the usual weight; a group of lighter ones is less evidence
+cdef double SURE = 6  # standard errors by which nearly unique keys must be seen to differ
+cdef double SURPRISING = 3  # standard errors from which a group's own scores raise its odds
+cdef double HIDDEN = 1.5  # ranks hide how far apart distinct groups lie, so those get more odds
+# The least standard deviations of residuals' scores, for a mean below that of all and above it.
+# A few rare values in one group must be no surprise.
+cdef double LEAST_BELOW = 0.15, LEAST_ABOVE = 0.3
+cdef double ROUNDING = 1e-9  # a variance of scores that counts as none
+
+
+cdef struct Group:
+    # Weighted sums of its scores and their squares, which then become a mean and a variance.
+    double weight, mean, variance
+    double presence  # from 0 to 1, so that a group fades out with its weights
+
+
+cdef int find_buckets(
+    Selector selector, const double* x, const double* w, Py_ssize_t n, const double* edges,
+    uint8_t* buckets, double* ranks,
+) except -1 nogil:
+    """Write each row's bucket, and the ranks that bound the buckets. False if no row counts."""
+    cdef double knots[KNOTS]
+    cdef Py_ssize_t found[BLOCK]
+    cdef Py_ssize_t k, j, start, length
+    cdef Source source = plain_source(strided(x), strided(w), n)
+    if not selector.quantiles(&source, edges + 1, KNOTS, knots):
+        return False
+    for k in range(BUCKETS + 1):
+        ranks[k] = 0
+    for k in range(count_blocks(n, BLOCK)):
+        start, length = k * BLOCK, min(<Py_ssize_t>BLOCK, n - k * BLOCK)
+        loops().weigh_knots(x + start, w + start, length, knots, ranks + 1, found)
+        for j in range(length):
+            buckets[start + j] = <uint8_t>found[j]
+        spend(BLOCK)
+    for k in range(1, BUCKETS + 1):
+        ranks[k] /= ranks[BUCKETS]
+        j = k
+        while j and ranks[j] < ranks[j - 1]:  # the cuts of knots that tie come out of order
+            ranks[j], ranks[j - 1] = ranks[j - 1], ranks[j]
+            j -= 1
+    return True
+
+
+cdef double score_buckets(
+    const double* ranks, const double* edges, const double* steps, double (*terms)[TERMS]
+) noexcept nogil:
+    """Write what a unit of weight in each bucket adds to a `Group`. Returns the mean score."""
+    cdef Py_ssize_t k, j
+    cdef double overlap, width, area, score, mean = 0
+    terms[0][:] = [0, 0, 0, 0]
+    for k in range(BUCKETS):
+        width = area = 0
+        for j in range(KNOTS + 1):
+            overlap = max(min(ranks[k + 1], edges[j + 1]) - max(ranks[k], edges[j]), 0)
+            width += overlap
+            area += overlap * steps[j]
+        score = area / width if width > 0 else steps[(k + 1) // 2]
+        terms[BUCKETS - k][:] = [1, score, score * score, 0]
+        mean += area
+    return mean
+
+
+cdef int sum_scores(
+    const uint8_t* buckets, const double* w, const Py_ssize_t* codes, Py_ssize_t n,
+    const double (*terms)[TERMS], Group* groups,
+) except -1 nogil:
+    """A row with no key goes to a spare group, before the first."""
+    cdef Py_ssize_t i, k
+    cdef double weight
+    cdef double* sums
+    cdef double added[TERMS]  # loads come before stores, so that the compiler can use vectors
+    for i in range(n):
+        prefetch(groups, sizeof(Group) * codes[min(i + AHEAD, n - 1)])
+        sums, weight = <double*>(groups + codes[i]), max(0.0, w[i])  # NaN is beside no value
+        for k in range(TERMS):
+            added[k] = sums[k] + weight * terms[buckets[i]][k]
+        for k in range(TERMS):
+            sums[k] = added[k]
+        spend_on_row(i, SCATTERED_ROW)
+    return 0
+
+
+cdef double find_moments(Group* groups, const double* sizes, Py_ssize_t n) noexcept nogil:
+    """Turn the sums into moments and a presence. Returns the total weight."""
+    cdef Py_ssize_t k
+    cdef double total = 0, usual = 0
+    cdef Group* group
+    for k in range(n):
+        group = groups + k
+        if group.weight > 0:
+            group.mean /= group.weight
+            group.variance = max(group.variance / group.weight - group.mean * group.mean, 0)
+            group.presence = group.weight / sizes[k]
+            total += group.weight
+            usual += group.weight * group.presence
+    cdef double light = LIGHT_ROW * usual / total
+    for k in range(n):
+        if groups[k].weight > 0:
+            groups[k].presence = between_0_and_1(groups[k].presence / light)
+    return total
+
+
+cdef double odds_per_row(const Group* groups, const double* sizes, Py_ssize_t n) noexcept nogil:
+    """The variance between groups over that within them: 1 / Buhlmann's constant.
+
+    It is a one-way analysis of variance with each n* as a size, in which a single row has no
+    part. Among nearly unique keys a few repeats can agree by chance, so there the groups must
+    also pass Fisher's z test.
+    """
+    cdef Py_ssize_t k
+    cdef double part, rows, all_groups = 0, all_rows = 0, n_groups = 0, n_rows = 0, mean = 0
+    for k in range(n):
+        if groups[k].weight > 0:
+            all_groups += groups[k].presence
+            all_rows += groups[k].presence * sizes[k]
+            part = groups[k].presence * min(sizes[k] - 1, 1)
+            n_groups += part
+            n_rows += part * sizes[k]
+            mean += part * sizes[k] * groups[k].mean
+    cdef double freedom = n_rows - n_groups, within = 0, between = 0, spread_rows = 0
+    if not (n_groups > 1 and freedom > 0):
+        return 0
+    mean /= n_rows
+    for k in range(n):
+        if groups[k].weight > 0:
+            rows = groups[k].presence * min(sizes[k] - 1, 1) * sizes[k]
+            within += rows * groups[k].variance
+            between += rows * (groups[k].mean - mean) * (groups[k].mean - mean)
+            spread_rows += rows * (1 - rows / n_rows)
+    cdef double variance = within / freedom + ROUNDING
+    cdef double excess = (between - (n_groups - 1) * variance) / spread_rows
+    if not excess > 0:
+        return 0
+    # One more row of the total variance keeps exact repeats from deciding the test.
+    cdef double guarded = (within + (within + between) / (n_rows - 1)) / (freedom + 1)
+    cdef double z = log(between / (n_groups - 1) / guarded) * sqrt(freedom / 2)
+    cdef double needed = SURE * pow(all_groups / all_rows, 8)  # half of it at 1.1 rows a key
+    cdef double kept = between_0_and_1(4 * z / needed - 3) * min(n_groups - 1, 1)
+    cdef double share = kept * excess / (excess + variance)  # of the variance, between groups
+    return share / (1 - share) * (1 + HIDDEN * share)
+
+
+cdef inline double surprise(double size, double offset) noexcept nogil:
+    """A ratio of normal likelihoods for a mean score this far out, less 1. It stays finite."""
+    cdef double excess = (size * offset * offset - SURPRISING * SURPRISING) / 2
+    return expm1(min(excess, 50)) if excess > 0 else 0
+
+
+cdef int write_odds(
+    const Group* groups, const double* sizes, Py_ssize_t n, double mean, double below,
+    double above, double* odds,
+) except -1 nogil:
+    """For groups with their moments. All the scores have this mean and these deviations."""
+    cdef Py_ssize_t k
+    cdef double offset, per_row = odds_per_row(groups, sizes, n)
+    for k in range(n):
+        if groups[k].weight > 0:
+            offset = max((mean - groups[k].mean) / below, (groups[k].mean - mean) / above)
+            odds[k] = sizes[k] * per_row + surprise(sizes[k], offset)
+        spend_on_row(k, SCATTERED_ROW)
+    return 0
+
+
+def odds_by_ranks(
+    Selector selector not None, const double[:, ::1] x, const double[::1] w,
+    const Py_ssize_t[::1] codes, const double[:, ::1] sizes, const double[::1] edges,
+    const double[:, ::1] steps,
+):
+    """odds[score, column, group] from x[column, row], and each group's share of the weight.
+
+    The weights are moderate. steps[score] has a value between each two `edges`, with a variance
+    of about 1. The selector's plan is for the inverted CDF at the inner edges.
+    """
+    cdef Py_ssize_t n = x.shape[1], n_groups = sizes.shape[1], column, score, k
+    assert KNOTS == selector.plan.n_slots == edges.shape[0] - 2 == steps.shape[1] - 1
+    cdef double[:, :, ::1] odds = np.zeros((steps.shape[0], x.shape[0], n_groups))
+    cdef double[:, ::1] shares = np.zeros((x.shape[0], n_groups))
+    cdef double[:, ::1] space = np.empty((n_groups + 2, TERMS))
+    cdef uint8_t[::1] buckets = np.empty(n, np.uint8)
+    cdef Group* groups = <Group*>aligned(&space[0, 0], sizeof(Group)) + 1
+    cdef double ranks[BUCKETS + 1]
+    cdef double terms[BUCKETS + 1][TERMS]
+    cdef double mean, total = 0
+    with nogil:
+        for column in range(x.shape[0] if n and n_groups else 0):
+            if not find_buckets(
+                selector, &x[column, 0], &w[0], n, &edges[0], &buckets[0], ranks
+            ):
+                continue
+            for score in range(steps.shape[0]):
+                mean = score_buckets(ranks, &edges[0], &steps[score, 0], terms)
+                memset(groups - 1, 0, (n_groups + 1) * sizeof(Group))
+                sum_scores(&buckets[0], &w[0], &codes[0], n, terms, groups)
+                total = find_moments(groups, &sizes[column, 0], n_groups)
+                write_odds(
+                    groups, &sizes[column, 0], n_groups, mean, 1, 1, &odds[score, column, 0]
+                )
+            for k in range(n_groups if total else 0):
+                shares[column, k] = groups[k].weight / total
+    return odds.base, shares.base
+
+
+def find_residuals(
+    const double[:, ::1] rows, const Py_ssize_t[::1] bounds, const double[::1] centres,
+    const double[::1] leverages, double unit,
+):
+    """About how far each row would lie from its group's centre, had it been left out of that.
+
+    A group is the pairs (x, weight) between two bounds. Returns the residuals, and the weights
+    in this unit, which are less as a row's leverage on the centre is more.
+    """
+    cdef double[:, ::1] out = np.empty((2, rows.shape[0]))
+    cdef Py_ssize_t i, k
+    cdef double free, stretch, factor
+    with nogil:
+        for k in range(bounds.shape[0] - 1):
+            free = max(0.0, 1 - leverages[k])
+            stretch, factor = 1 / free if free else 0, free * free
+            for i in range(bounds[k], bounds[k + 1]):
+                out[0, i] = (rows[i, 0] - centres[k]) * stretch
+                out[1, i] = factor * (rows[i, 1] if unit == 1 else rows[i, 1] / unit)
+                spend_on_row(i, 2)
+    return out.base
+
+
+cdef inline Group sum_sizes(
+    const double* residuals, const double* w, Py_ssize_t n, double typical
+) noexcept nogil:
+    cdef Group sums = Group(0, 0, 0, 0)
+    cdef Py_ssize_t i
+    cdef double score
+    for i in range(n):
+        score = 1 - typical / (fabs(residuals[i]) + typical)
+        if score == score:
+            sums.weight += w[i]
+            sums.mean += w[i] * score
+            sums.variance += w[i] * score * score
+    return sums
+
+
+def odds_by_residuals(
+    const double[::1] residuals, const double[::1] w, const Py_ssize_t[::1] bounds,
+    const double[:, ::1] sizes, const double[::1] typical,
+):
+    """odds[column, group], where a residual of size r has the score r / (r + typical[column]).
+
+    The rows of each group lie between two bounds, one column after another.
+    """
+    cdef Py_ssize_t n_groups = sizes.shape[1], column, k
+    cdef double[:, ::1] odds = np.zeros((sizes.shape[0], n_groups))
+    cdef double[:, ::1] space = np.empty((n_groups + 1, TERMS))
+    cdef Group* groups = <Group*>&space[0, 0]
+    cdef const Py_ssize_t* own
+    cdef double total, mean, squares, deviation
+    with nogil:
+        for column in range(sizes.shape[0] if w.shape[0] else 0):
+            mean = squares = 0
+            for k in range(n_groups):
+                own = &bounds[column * n_groups + k]
+                groups[k] = sum_sizes(
+                    &residuals[0] + own[0], &w[0] + own[0], own[1] - own[0],
+                    clamp(typical[column], DBL_MIN, DBL_MAX),
+                )
+                mean += groups[k].mean
+                squares += groups[k].variance
+                spend_on_row(k, SCATTERED_ROW)
+            spend(w.shape[0] // sizes.shape[0])
+            total = find_moments(groups, &sizes[column, 0], n_groups)
+            mean /= total
+            deviation = sqrt(max(0.0, squares / total - mean * mean))
+            write_odds(
+                groups, &sizes[column, 0], n_groups, mean, max(deviation, LEAST_BELOW),
+                max(deviation, LEAST_ABOVE), &odds[column, 0],
+            )
+    return odds.base
