@@ -53,6 +53,7 @@ bench-dask: .venv/with-bench
 evidence: .venv/with-bench
 	$(BIN)/python -m benchmarks.forecasting
 	$(BIN)/python -m benchmarks.intervals
+	$(BIN)/python -m benchmarks.shrinkage
 	$(BIN)/python -m benchmarks.efficiency
 	$(BIN)/python -m benchmarks.coverage
 	$(BIN)/python docs/examples/run_all.py docs/_plots prediction_band
