@@ -100,6 +100,37 @@ def zeros():
         yield rate, *cells
 
 
+def thresholds():
+    x = np.random.default_rng(0).normal(size=2_000_000)
+    for q, half_life in (
+        (0.9, 10),
+        (0.99, 10),
+        (0.99, 34),
+        (0.99, 100),
+        (0.99, 1000),
+        (0.999, 350),
+    ):
+        limits = (
+            wqe.smooth(x, q, half_life=half_life, include_current=False, type=k) for k in (7, 6)
+        )
+        rates = (f"{100 * np.mean(x > limit):.2f}" for limit in limits)
+        yield q, f"{half_life:,}", f"{100 * (1 - q):.2f}", *rates
+
+
+def repeated_runs():
+    """Two sets of ten runs of 200 timings, where the runs hold a part of the variance."""
+    rng, runs = np.random.default_rng(0), np.arange(2000) // 200
+    for part in 0, 0.1, 0.5:
+        levels, noise = rng.normal(size=(2 * TRIALS, 10)), rng.normal(size=(2 * TRIALS, 2000))
+        x, cells = part**0.5 * levels[:, runs] + (1 - part) ** 0.5 * noise, []
+        for design in {}, {"interval": "woodruff", "clusters": runs}:
+            low, high = np.reshape(
+                wqe.confidence_interval(x, 0.5, axis=1, **design), (2, 2, -1)
+            )
+            cells.append(f"{100 * np.mean(low.max(axis=0) > high.min(axis=0)):.1f}")
+        yield f"{part:.0%}", *cells
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", UserWarning)  # of the intervals that do not cover
     columns = [f"n = {n}, q = {q}" for n, q in CASES]
@@ -109,3 +140,5 @@ if __name__ == "__main__":
     print_table(["Horizon", "Starts at row", *STAGES], horizons())
     sides = [f"{level}, {side}" for level in ("90%", "98%") for side in ("below", "above")]
     print_table(["Mean count", *sides], zeros())
+    print_table(["Variance between runs", "Default", "Runs as clusters"], repeated_runs())
+    print_table(["Level", "Half-life", "Should be", "Default type", "`type=6`"], thresholds())

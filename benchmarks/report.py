@@ -3,12 +3,15 @@
 import os
 import platform
 import time
+import warnings
 from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
 
 from wqe._kernels.simd import dispatch
+
+warnings.filterwarnings("ignore", "half_life is too short")  # such cases are timed too
 
 
 def race(calls, rounds=5):

@@ -3,6 +3,7 @@
 import contextlib
 import runpy
 import sys
+import warnings
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -12,6 +13,8 @@ folder = Path(sys.argv[1])
 folder.mkdir(parents=True, exist_ok=True)
 plt.switch_backend("agg")
 plt.show = lambda: None
+for category in UserWarning, RuntimeWarning:  # right use is quiet
+    warnings.simplefilter("error", category)
 
 for script in sorted(set(Path(__file__).parent.glob("*.py")) - {Path(__file__)}):
     if sys.argv[2:] and script.stem not in sys.argv[2:]:

@@ -1,7 +1,6 @@
 """On a real cluster of worker processes, on loopback."""
 
 import os
-import signal
 
 import dask
 import dask.array as da
@@ -68,7 +67,7 @@ def test_a_killed_worker_changes_nothing(client, sample, tmp_path):
             with log.open("a") as file:
                 file.write("read\n")
             if log.read_text().count("read") == 2:
-                os.kill(os.getpid(), signal.SIGKILL)
+                os._exit(1)  # at once, and with no goodbye
         return block
 
     chunked = da.from_array(x, 9000).map_blocks(die_in_the_second_pass, meta=x[:0])

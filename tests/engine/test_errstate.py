@@ -33,7 +33,7 @@ def test_functions(call):
     [
         lambda: wqe.mixture_quantile([X, X], 0.5, [1e-320, 1]),
         lambda: wqe.decay_weights([0, 1e-320, 2], 1e9),
-        lambda: wqe.effective_sample_size(np.array([1, "1e-4000"], np.longdouble)),
+        lambda: wqe.effective_sample_size(np.array([1, np.finfo(np.longdouble).tiny])),
         lambda: wqe.mad(da.from_array(X, 9), WEIGHTS),
         lambda: wqe.smooth(da.from_array(X, 9), times=np.sort(X), half_life=1).compute(
             scheduler="sync"

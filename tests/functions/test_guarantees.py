@@ -3,6 +3,7 @@
 import pickle
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
@@ -12,6 +13,8 @@ from tests import reference
 from tests.assertions import assert_near
 from tests.catalogue import VALUES, WEIGHTS
 from wqe._kernels.selection.selector import SIEVE_THRESHOLD
+
+pytestmark = pytest.mark.filterwarnings("ignore:half_life is too short")  # on purpose here
 
 seeds = st.integers(0, 2**32 - 1)
 # Multiples of 2 ** -20, so that 1 - q is exact.

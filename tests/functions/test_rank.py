@@ -122,3 +122,11 @@ def test_a_few_points_in_a_long_sample_are_ranked_as_many_are(values, weights):
 
 def test_one_number_is_a_sample():
     assert (wqe.rank(5), wqe.rank(5, at=[1, 9]).tolist()) == (0.5, [0, 1])
+
+
+@pytest.mark.parametrize("order", ["C", "F"])
+def test_new_rows_among_long_columns(order):
+    rng = np.random.default_rng(0)
+    x, at = (np.asarray(rng.normal(size=(n, 2)), order=order) for n in (3000, 4))
+    expected = (x < at[:, None]).mean(axis=1)
+    assert_close(wqe.rank(x, at=at, axis=0), expected, rtol=1e-14, atol=0)

@@ -15,6 +15,8 @@ from tests import reference
 from tests.assertions import assert_near
 from tests.catalogue import VALUES, each_method, each_option
 
+pytestmark = pytest.mark.filterwarnings("ignore:half_life is too short")  # on purpose here
+
 
 @each_option
 @pytest.mark.parametrize("irregular", [False, True])

@@ -15,6 +15,8 @@ from tests import reference
 from tests.assertions import assert_close, assert_near
 from tests.catalogue import NAMES, VALUES, each_method, each_option
 
+pytestmark = pytest.mark.filterwarnings("ignore:half_life is too short")  # on purpose here
+
 
 def assert_smooths(x, statistics, rows=None, **arguments):
     found = wqe.smooth(x, statistics, **arguments)

@@ -28,8 +28,10 @@ NUMBERS = [
     as_objects([decimal.Decimal(3), decimal.Decimal("0.1")]),
 ]
 DATES = [
-    (DAY + np.arange(3)).astype("M8[s]"),
-    np.array([DAY, DAY + np.timedelta64(1, "ns"), "NaT", DAY + 9], "M8[ns]"),
+    (DAY + np.arange(3).astype("m8[D]")).astype("M8[s]"),
+    np.array(
+        [DAY, DAY + np.timedelta64(1, "ns"), "NaT", DAY + np.timedelta64(9, "D")], "M8[ns]"
+    ),
     as_objects([datetime.date(2024, 3, 2), datetime.date(1, 1, 1)]),
 ]
 
@@ -100,7 +102,7 @@ def test_a_column_of_keys_that_are_all_missing_leaves_no_group():
             np.array([-5, 2**40, "NaT"], object).astype(t)
             for t in ["M8[M]", "M8[ps]", "m8[3D]"]
         ),
-        np.array(["NaT"], "M8"),
+        np.array(["NaT"], "M8[s]"),
         as_objects(list(TIMES)),
         as_objects([*TIMES, pd.NaT]),
         as_objects(list(TIMES.to_pydatetime())),

@@ -1,4 +1,4 @@
-"""A subclass keeps working, whatever it overrides and whichever names it uses."""
+"""A subclass keeps working, whatever it overrides, and whichever public names it uses."""
 
 import functools
 import pickle
@@ -121,7 +121,7 @@ def test_the_constructor_calls_the_setter_of_a_property(transformer):
         lambda X, y=None, groups=None, **keywords: keywords["sample_weight"],
         lambda X, y=None, *, sample_weight=None: sample_weight,
         lambda X, y=None, exposure=None: exposure,
-        lambda X, y=None, weights=None, **keywords: weights,
+        lambda X, y=None, sw=None, **keywords: sw,
         lambda *arguments: arguments[2],
     ],
 )

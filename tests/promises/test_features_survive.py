@@ -24,7 +24,7 @@ TRANSFORMERS = [
     pre.WeightedQuantileDiscretizer(3, encode="ordinal"),
     pre.WeightedQuantileImputer(),
     pre.QuantileSmoother(),
-    pre.QuantileSmoother(["median", 0.99], half_life=5),
+    pre.QuantileSmoother(["median", 0.99], half_life=35),
 ]
 
 
@@ -78,9 +78,13 @@ def test_the_remedy_for_a_clipped_flag_works(container):
 
 def test_the_remedy_for_a_smoothed_flag_works():
     X = draw("rare flags", (1000, 1))
-    with pytest.warns(UserWarning, match=r"feature 0 .*statistics=\['median', 0.99\]"):
+    with pytest.warns(
+        UserWarning, match=r"feature 0 .*statistics=\['median', 0.99\] .* 35 rows"
+    ):
         pre.QuantileSmoother().fit(X)
-    assert pre.QuantileSmoother(["median", 0.99]).fit_transform(X)[:, 1].std() > 0.1
+    assert (
+        pre.QuantileSmoother(["median", 0.99], half_life=35).fit_transform(X)[:, 1].std() > 0.1
+    )
 
 
 def test_the_remedy_for_a_sparse_flag_works():

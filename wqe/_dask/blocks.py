@@ -85,7 +85,7 @@ def shape_of(collection: Any, name: str) -> tuple[Any, ...]:
 def with_whole_rows(array: Any) -> Any:
     if max(array.numblocks[1:], default=1) == 1:
         return array
-    rows = {} if math.isnan(array.shape[0]) else {0: "auto"}
+    rows = {} if math.isnan(array.shape[0]) or array.dtype.hasobject else {0: "auto"}
     limit = None if not rows else max(math.prod(array.chunksize) * array.itemsize, 1 << 20)
     return array.rechunk(rows | dict.fromkeys(range(1, array.ndim), -1), block_size_limit=limit)
 

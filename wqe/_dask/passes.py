@@ -37,7 +37,7 @@ from wqe._dask.finish import (
     finish_ranges,
     plan_ranges,
 )
-from wqe._dask.recency import Recency, by_rows, by_times
+from wqe._dask.recency import Recency, block_times, by_rows, by_times
 from wqe._engine.findings import Findings, NanPolicy, missing_value_error
 from wqe._engine.options import refuse_own_cdf
 from wqe._engine.requests import Levels, Request
@@ -72,7 +72,10 @@ def _read(
     values, w = read_pair(x, weights, name, are_durations, layout)
     if prepare is not None:
         values = prepare(values)
-    return values, w if recency is None else recency.apply(w, x, layout)
+    if recency is None:
+        block_times(x, layout)  # they are only checked
+        return values, w
+    return values, recency.apply(w, x, layout)
 
 
 def _weigh_block(

@@ -13,6 +13,7 @@ from wqe._engine.decay import (
     time_ages,
     with_recency,
 )
+from wqe._engine.fading import LatestTimes
 from wqe._inputs.arrays import Numbers
 from wqe._inputs.containers.reader import read
 from wqe._inputs.durations import check_half_life
@@ -23,7 +24,7 @@ from wqe._inputs.weights import total_weight
 _NAME = "time_column, within one of its chunks,"
 
 
-def _times(block: Any, layout: Layout | None) -> Times | None:
+def block_times(block: Any, layout: Layout | None) -> Times | None:
     return layout and layout.times_of(read(block, "X"), _NAME, allow_missing=True)
 
 
@@ -32,7 +33,7 @@ class Recency(NamedTuple):
     end: float  # the latest time of all or, without times, the rows after this block
 
     def apply(self, weights: Numbers | None, block: Any, layout: Layout | None) -> Numbers:
-        times = _times(block, layout)
+        times = block_times(block, layout)
         if times is None:
             return with_recency(weights, row_ages(len(block), int(self.end)), self.half_life)
         dated, _ = dated_weights(weights, times, self.half_life)
@@ -53,15 +54,18 @@ class _Span(NamedTuple):
     kind: str
     total: float  # of the weights of the dated rows, if there are weights
     n_undated: int
+    times: LatestTimes
 
 
 def _span_of(block: Any, weights: Any, name: str, layout: Layout, half_life: float) -> _Span:
-    times = _times(block, layout)
+    times = block_times(block, layout)
     assert times is not None
     w = None if weights is None else read_pair(block, weights, name, layout=layout)[1]
     dated, n_undated = dated_weights(w, times, half_life)
     total = 0 if w is None or dated is None else total_weight(dated)
-    return _Span(latest_time(times, dated), times.kind, total, n_undated)
+    return _Span(
+        latest_time(times, dated), times.kind, total, n_undated, LatestTimes.of(times, dated)
+    )
 
 
 def _join(spans: list[_Span]) -> _Span:
@@ -71,6 +75,7 @@ def _join(spans: list[_Span]) -> _Span:
     return max(dated or spans, key=lambda span: span.latest or 0)._replace(
         total=sum(span.total for span in spans),
         n_undated=sum(span.n_undated for span in spans),
+        times=LatestTimes.joined([span.times for span in spans]),
     )
 
 
@@ -83,8 +88,9 @@ def by_times(
     """
     pairs, length = zip(x.blocks, weights, strict=True), check_half_life(half_life, None)
     spans = [task(_span_of, block, own, name, layout, length) for block, own in pairs]
-    latest, kind, total, n_undated = fold(_join, spans)
+    latest, kind, total, n_undated, times = fold(_join, spans)
     if latest is None and n_undated:
         raise no_time_error()
     recency = Recency(check_half_life(half_life, None if latest is None else kind), latest or 0)
+    times.warn_if_stray(recency.half_life, kind, "time_column")
     return [recency] * len(x.blocks), total, n_undated

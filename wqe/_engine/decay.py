@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from wqe._engine.fading import LatestTimes
 from wqe._inputs.arrays import Floats, Numbers
 from wqe._inputs.durations import check_half_life
 from wqe._inputs.keys import Groups
@@ -117,7 +118,10 @@ class Decay:
             self._latest = latest_time(times, self.given)
             if self._latest is None and self.n_undated:
                 raise no_time_error()
-        self._half_life = check_half_life(half_life, ROWS if times is None else times.kind)
+        self.half_life = check_half_life(half_life, ROWS if times is None else times.kind)
+        if times is not None:
+            latest = LatestTimes.of(times, self.given)
+            latest.warn_if_stray(self.half_life, times.kind, "time_column")
 
     def weights(self, groups: Groups | None = None) -> Floats:
         """With ages that count back from the end of the table, or of each row's group."""
@@ -127,4 +131,4 @@ class Decay:
             ages = time_ages(self.times, self._latest or 0)
         else:
             ages = _time_ages_within(self.times, self.given, groups)
-        return with_recency(self.given, ages, self._half_life)
+        return with_recency(self.given, ages, self.half_life)

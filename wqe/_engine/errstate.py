@@ -10,8 +10,10 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def default_errstate() -> Any:
-    """NumPy's own defaults. Weights underflow as a matter of course."""
-    return np.errstate(divide="warn", over="warn", invalid="warn", under="ignore")
+    """NumPy's own defaults, but for invalid operations: any at all on a signalling NaN is one,
+    and R's missing value is such a NaN. Weights underflow as a matter of course.
+    """
+    return np.errstate(divide="warn", over="warn", invalid="ignore", under="ignore")
 
 
 def with_default_errstate(function: Function) -> Function:

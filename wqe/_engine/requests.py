@@ -7,11 +7,12 @@ from typing import Any, NamedTuple, TypeAlias, overload
 import numpy as np
 
 from wqe._engine.options import STEP_METHODS, Options
-from wqe._engine.statistics import Definition
+from wqe._engine.statistics import NAMED, QAD, Definition, Midsummary, QuantileRange
 from wqe._inputs.arguments import check_probability
 from wqe._inputs.arrays import Floats, Indices
 from wqe._inputs.levels import meant_level
 from wqe._inputs.numbers import as_numbers
+from wqe._inputs.scalars import StringsError
 from wqe._kernels.formula.plan import Plan
 
 # Requests for up to this many statistics are cached, which matters on small samples.
@@ -126,10 +127,22 @@ def request_errors(definitions: Sequence[Definition], options: Options) -> Reque
     return request._replace(formulas=formulas, with_errors=True)
 
 
+def _refuse_statistics(q: Any) -> None:
+    for item in q[:_FEW] if isinstance(q, list | tuple) else [q]:
+        is_named = isinstance(item, str) and item in NAMED
+        if is_named or isinstance(item, Midsummary | QuantileRange | QAD):
+            advice = "for that statistic itself, use its own function or wqe.summarize"
+            raise StringsError(
+                f"q must hold probabilities, not {item!r}; "
+                + ("pass 0.5" if item == "median" else advice)
+            )
+
+
 def define_quantiles(q: Any) -> tuple[Sequence[Definition], tuple[int, ...]]:
     """A definition for each probability in q, and the axes they add."""
     if type(q) is float:
         return [Definition("", (check_probability("q", q),))], ()
+    _refuse_statistics(q)
     levels = as_numbers(q, "q")
     flat = levels.astype(np.float64).ravel()
     is_valid = (flat >= 0) & (flat <= 1)

@@ -14,6 +14,7 @@ from wqe._inputs.durations import is_clear_duration, read_as_pandas_does
 from wqe._inputs.messages import warn
 
 FORMAT_VERSION = 4
+REAL = "real"  # in place of a dtype, for a public attribute that a user may have cast
 
 
 def require(condition: Any, what: str) -> None:
@@ -58,7 +59,7 @@ def require_array(
     """Require an array of this shape, in which None is any length."""
     require(
         isinstance(array, np.ndarray)
-        and array.dtype == dtype
+        and (array.dtype.kind in "fiu" if dtype is REAL else array.dtype == dtype)
         and array.ndim == len(shape)
         and all(n in (None, found) for n, found in zip(shape, array.shape, strict=True)),
         what,

@@ -19,7 +19,7 @@ from wqe._fitting.rows import Rows
 from wqe._fitting.shrinkage import MEDIAN, Shrunk, blend, shrink_automatically
 from wqe._inputs.arrays import Floats, Indices, Mask, Numbers
 from wqe._inputs.columns import Column
-from wqe._inputs.keys import Groups, as_groups, subdivide
+from wqe._inputs.keys import Groups, as_groups, count_zones, subdivide
 from wqe._kernels.selection.selector import Finding
 
 _LEAST_SHARE = 1e-16  # of the given weight; under it "auto" fades a group into an absent one
@@ -160,12 +160,16 @@ class GroupedColumns:
 class KeyedColumns(GroupedColumns):
     """Rows in the groups of their table's columns of keys."""
 
-    def __init__(self, rows: Rows) -> None:
-        parts = [
-            as_groups(k, len(rows.table.values), "group_column") for k in rows.table.read_keys()
-        ]
+    def __init__(self, rows: Rows, labels: Sequence[Any]) -> None:
+        """`labels` are those of the columns of keys, for messages."""
+        keys, n = rows.table.read_keys(), len(rows.table.values)
+        parts = [as_groups(k, n, "X", [label]) for k, label in zip(keys, labels, strict=True)]
         depths = list(itertools.accumulate(parts, subdivide))
-        self._places = GroupIndex([p.keys for p in parts], [d.keys for d in depths[1:]])
+        self._places = GroupIndex(
+            [part.keys for part in parts],
+            [depth.keys for depth in depths[1:]],
+            list(map(count_zones, keys)),
+        )
         super().__init__(rows, depths[-1])
 
     def keep(

@@ -16,8 +16,10 @@ from wqe._inputs.keys import (
     as_groups,
     as_pairs,
     by_field_name,
+    describe_zone_change,
     labels,
     warn_if_retyped,
+    warn_retyped,
     without_repeats,
 )
 
@@ -49,7 +51,8 @@ class KeyIndex:
     costs Python's time for each, only once keys of another dtype are looked up.
     """
 
-    def __init__(self, keys: Stored) -> None:
+    def __init__(self, keys: Stored, zones: int | None = None) -> None:
+        self.zones = zones  # from `count_zones`
         self.stored = keys if isinstance(keys, dict) or _ascend(keys) else _by_label(keys)
 
     def __len__(self) -> int:
@@ -72,13 +75,16 @@ class KeyIndex:
 
     def look_up(self, column: Column, feature: Callable[[], str]) -> Indices:
         """The place of each row's key, or -1 if it is unknown. `feature` names the column."""
+        if change := describe_zone_change(self.zones, column):
+            warn_retyped(feature(), change)
+            return np.full(column.shape[0], -1, np.intp)
         if isinstance(column, Plain) and _goes_one_by_one(column):
             with contextlib.suppress(TypeError):  # grouping says what is wrong with a key
                 if len(column.data) <= _FEW_ROWS:
                     return self._find(column.data, feature)
                 fewer, rows = without_repeats(column.data.tolist())
                 return self._find(as_objects(fewer), feature)[rows]
-        keys, codes = as_groups(by_field_name(column), column.shape[0], "X")
+        keys, codes = as_groups(by_field_name(column), column.shape[0], feature())
         missing = self.stored.get(None, -1) if isinstance(self.stored, dict) else -1
         return np.append(self._find(keys, feature), missing)[codes]
 
@@ -90,8 +96,11 @@ class GroupIndex:
     column after the first. So no group needs a tuple.
     """
 
-    def __init__(self, columns: Sequence[Stored], pairs: Sequence[Stored]) -> None:
-        self.columns, self._pairs = list(map(KeyIndex, columns)), list(map(KeyIndex, pairs))
+    def __init__(
+        self, columns: Sequence[Stored], pairs: Sequence[Stored], zones: Sequence[int | None]
+    ) -> None:
+        self.columns = [KeyIndex(*each) for each in zip(columns, zones, strict=True)]
+        self._pairs = list(map(KeyIndex, pairs))
 
     def __len__(self) -> int:
         return len((self._pairs or self.columns)[-1])
@@ -113,6 +122,7 @@ class GroupIndex:
         return {
             "columns": [index.stored for index in self.columns],
             "pairs": [index.stored for index in self._pairs],
+            "zones": [index.zones for index in self.columns],
             "lengths": self._lengths(),  # a key that went missing would shift all the pairs
         }
 
@@ -129,6 +139,6 @@ class GroupIndex:
             require(
                 not len(own) or 0 <= own[0] <= own[-1] < len(before) * len(column), "groups"
             )
-        index = cls(columns, pairs)
+        index = cls(columns, pairs, stored["zones"] if version >= 4 else [None] * len(columns))
         require(version < 4 or stored["lengths"] == index._lengths(), "groups")
         return index

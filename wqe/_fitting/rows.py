@@ -2,19 +2,21 @@
 
 import os
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import scipy.sparse
 
 from wqe._engine.decay import Decay
+from wqe._engine.fading import warn_if_tail_is_empty
 from wqe._engine.findings import Findings, report_findings
 from wqe._engine.reduction.lanes import reduce_array
 from wqe._engine.reduction.sparse import reduce_sparse_columns
 from wqe._engine.requests import Request, request_statistics
 from wqe._engine.statistics import Definition, define
 from wqe._fitting.base import Settings
-from wqe._fitting.table import Table
+from wqe._fitting.table import Marked, Table
 from wqe._inputs.arguments import is_number
 from wqe._inputs.arrays import Floats, Indices, Mask, Numbers
 from wqe._inputs.durations import check_half_life
@@ -53,7 +55,7 @@ class Rows:
 
     def apply_decay(self) -> None:
         """Without a half-life, the times are only checked."""
-        values, layout, whole = self.table
+        values, layout, whole, _ = self.table
         times = None if layout is None else layout.times_of(whole, allow_missing=True)
         if self.settings.half_life is None:
             return
@@ -105,6 +107,12 @@ class Rows:
                 f"{memory >> 30}; lower {name}"
             )
 
+    def warn_if_tail_is_empty(self, statistics: Sequence[Definition]) -> None:
+        """Warn of a level for which the half-life is too short."""
+        if self.decay is not None:
+            request, decay = request_statistics(statistics, self.settings.options), self.decay
+            warn_if_tail_is_empty(request, decay.half_life, decay.given, decay.times)
+
     def refuse_infinite(self, columns: Mask) -> None:
         """Raise if any of the columns is marked as having a statistic that is not finite."""
         if columns.any():
@@ -133,6 +141,10 @@ class Rows:
         return Estimates(out, findings)
 
 
+def _prepared(marked: Marked | None, prepare: Callable[[Any], Any], block: Numbers) -> Any:
+    return prepare(block if marked is None else marked.restore(block))
+
+
 class _ChunkedRows(Rows):
     """Those of a Dask collection. `table` is a stand-in for it, of one row."""
 
@@ -151,7 +163,7 @@ class _ChunkedRows(Rows):
             half_life=settings.half_life,
             layout=table.layout,
             name="sample_weight",
-            prepare=prepare,
+            prepare=partial(_prepared, table.marked, prepare) if prepare else None,
         )
         self.n_undated = self._chunks.n_undated
         if not self._chunks.census.n_rows:
@@ -189,7 +201,7 @@ def read_rows(
         from wqe._dask.transform import stand_in
 
         return _ChunkedRows(X, sample_weight, read(stand_in(X)), settings, prepare)
-    values, layout, whole = read(X)
+    values, layout, whole, _ = read(X)
     if scipy.sparse.issparse(values):
         values = as_canonical_csc(values)
     table = Table(values if prepare is None else prepare(values), layout, whole)

@@ -10,13 +10,38 @@ from sklearn.preprocessing import FunctionTransformer
 from sklearn.utils.validation import check_array, validate_data
 
 from wqe._fitting.base import Settings
-from wqe._inputs.columns import Column, Plain
+from wqe._inputs.arguments import is_integer
+from wqe._inputs.arrays import Numbers
+from wqe._inputs.columns import Column, Plain, Struct
 from wqe._inputs.containers.reader import read
 from wqe._inputs.layout import Layout, find_layout, is_selectable
 from wqe._inputs.libraries import as_named, column_names, is_frame, library_of
+from wqe._inputs.messages import ColumnOfArray, warn
+from wqe._inputs.numbers import precision_of
 
 _MOST_NAMED = 5
 _WIDE = 10  # columns
+
+
+class Marked(NamedTuple):
+    """Columns that were float32, and were widened with a rounded marker of missing values."""
+
+    columns: list[int]
+    marker: float
+
+    @classmethod
+    def among(cls, table: Column, marker: float) -> "Marked | None":
+        fields = table.fields if isinstance(table, Struct) else []
+        singles = [k for k, field in enumerate(fields) if precision_of([field]) is np.float32]
+        return cls(singles, marker) if 0 < len(singles) < len(fields) else None
+
+    def restore(self, values: Numbers) -> Numbers:
+        """With the exact marker. The values are a copy, since they were widened."""
+        with np.errstate(over="ignore"):
+            rounded = float(np.float32(self.marker))
+        for k in self.columns if np.isfinite(rounded) and rounded else ():
+            values[values[:, k] == rounded, k] = self.marker
+        return values
 
 
 class Table(NamedTuple):
@@ -25,6 +50,7 @@ class Table(NamedTuple):
     values: Any  # a matrix of floats
     layout: Layout | None = None  # unless all the columns are values
     whole: Any = None  # what the layout applies to
+    marked: Marked | None = None
 
     @property
     def has_keys(self) -> bool:
@@ -107,7 +133,23 @@ def has_roles(settings: Settings) -> bool:
     return settings.time_column is not None or settings.group_column is not None
 
 
-def note_layout(estimator: Any, settings: Settings) -> Layout | None:
+def warn_if_labelled(X: Any, time_column: Any, group_column: Any) -> None:
+    """Warn if an integer, which is a position, is also the label of another column."""
+    if library_of(X) != "pandas":
+        return
+    names = column_names(X)
+    keys = group_column if isinstance(group_column, list | tuple) else [group_column]
+    for argument, given in ("time_column", time_column), *(("group_column", k) for k in keys):
+        if is_integer(given) and given in names and names[given] != given:
+            warn(
+                f"{argument}={given} is a position, so it takes the column labelled "
+                f"{names[given]!r} and not the one labelled {given}; to choose by label, make "
+                f"the labels strings with X.rename(columns=str), and pass '{given}'",
+                UserWarning,
+            )
+
+
+def note_layout(estimator: Any, X: Any, settings: Settings) -> Layout | None:
     """Find the times and the keys, once the features of a fit have been noted."""
     vars(estimator).pop("_column_roles", None)
     if has_roles(settings):
@@ -117,6 +159,7 @@ def note_layout(estimator: Any, settings: Settings) -> Layout | None:
             time_column=settings.time_column,
             group_column=settings.group_column,
         )._asdict()
+        warn_if_labelled(X, settings.time_column, settings.group_column)
     return fitted_layout(estimator)
 
 
@@ -129,6 +172,17 @@ def fitted_layout(estimator: Any) -> Layout | None:
 def value_positions(estimator: Any) -> Sequence[int]:
     layout = fitted_layout(estimator)
     return range(estimator.n_features_in_) if layout is None else layout.values
+
+
+def column_labels(estimator: Any, positions: Iterable[int]) -> list[Any]:
+    """What stands for each of these columns in ``X[...]``."""
+    names = getattr(estimator, "feature_names_in_", None)
+    return [ColumnOfArray(k) if names is None else names[k] for k in positions]
+
+
+def key_labels(estimator: Any) -> list[Any]:
+    layout = fitted_layout(estimator)
+    return column_labels(estimator, layout.keys if layout else [])
 
 
 def describe_features(estimator: Any, columns: Iterable[Any]) -> str:

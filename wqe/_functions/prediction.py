@@ -54,8 +54,8 @@ def prediction_interval(
     ----------
     y : array_like of shape (n,)
         The outcomes. A row whose outcome is missing still gets its interval.
-    forecast : array_like of shape (n,)
-        What was forecast for each row, without knowing its outcome.
+    forecast : float or array_like of shape (n,)
+        What was forecast for each row, or for all, without knowing its outcome.
     confidence : float in (0, 1), default 0.9
         The intended coverage. Half of the misses fall on each side.
     half_life : float or duration, optional
@@ -90,6 +90,8 @@ def prediction_interval(
     confidence, pairing = check_confidence(confidence), Pairing(y, "y")
     outcomes = as_numbers(y, "y").astype(np.float64)
     forecasts = as_numbers(pairing.rows(forecast, "forecast"), "forecast").astype(np.float64)
+    if not forecasts.ndim:
+        forecasts = np.full(outcomes.shape, forecasts)
     if outcomes.ndim != 1 or forecasts.shape != outcomes.shape:
         raise ValueError(
             f"y and forecast must be 1-D and of one length, not of the shapes {outcomes.shape} "

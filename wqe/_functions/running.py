@@ -31,6 +31,9 @@ class RunningQuantile:
     is bounded, and it can be pickled at any point. Threads can share it: their calls
     take effect one after another.
 
+    For a threshold, pass ``type=6``, under which 1% of new events exceed the level 0.99. Under
+    the default type, up to twice as many do.
+
     Parameters
     ----------
     statistics : statistic or list of statistics
@@ -62,7 +65,6 @@ class RunningQuantile:
         width: float | None = None,
         ess: Ess = "kish",
     ) -> None:
-        # The one attribute, under a name that no subclass has.
         self._smoothed_stream = Stream(
             {
                 "statistics": copy.copy(statistics),

@@ -5,6 +5,7 @@ from typing import Any, Protocol, Unpack, overload
 
 import numpy as np
 
+from wqe._engine.fading import warn_if_tail_is_empty
 from wqe._engine.findings import warn_empty
 from wqe._engine.options import MethodOptions, check_options
 from wqe._engine.series.smoothing import (
@@ -13,6 +14,7 @@ from wqe._engine.series.smoothing import (
     check_smoothing,
     smooth_columns,
     warn_if_normalised,
+    warn_if_tails_are_empty,
 )
 from wqe._engine.series.timeline import Timeline
 from wqe._engine.statistics import Statistics, define_all
@@ -90,6 +92,9 @@ def smooth(
     Row i of the result is the statistic of rows 0 to i, with the weights
     ``weights * 2 ** (-age / half_life)``. It is exact, and never looks ahead.
 
+    For a threshold, pass ``type=6``, under which 1% of new rows exceed the level 0.99. Under
+    the default type, up to twice as many do.
+
     Parameters
     ----------
     x : array_like of shape (n, ...)
@@ -153,6 +158,8 @@ def smooth(
         from wqe._dask.smooth import smooth_collection
 
         smoothing = settings(ROWS if times is None else None)
+        if times is None and (weights is None or checked.ess != "sum"):
+            warn_if_tail_is_empty(smoothing.request, smoothing.half_lives[0])
         lazy = smooth_collection(smoothing, x, weights, times, by, half_life=half_life, lag=lag)
         return lazy if leading else lazy[0]
 
@@ -173,6 +180,7 @@ def smooth(
 
     columns = values.reshape(n, math.prod(values.shape[1:]))
     warn_if_normalised(w, checked, timeline)
+    warn_if_tails_are_empty(smoothing, w, timeline)
     if _has_empty_series(columns, w, timeline):
         warn_empty()
     out, _ = smooth_columns(smoothing, columns, w, timeline, threads)

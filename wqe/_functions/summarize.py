@@ -85,7 +85,7 @@ def _read_design(table: "Frame", present: Mask, strata: Any, clusters: Any) -> D
         columns = [table.column(name, argument) for name in _as_list(names)]
         if argument == "clusters":
             warn_if_stages(columns)
-        return as_groups(columns, len(present), argument)
+        return as_groups(columns, len(present), argument, _as_list(names))
 
     return Design.of(present[None], groups(strata, "strata"), groups(clusters, "clusters"))
 
@@ -107,7 +107,11 @@ def _read_rows(table: "Frame", names: list[Any], keys: list[Any], weights: Any) 
             check_weights(x, w)
         columns.append(_Column(name, x, are_durations))
     n = len(table.native)
-    groups = as_groups([table.column(key, "by") for key in keys], n) if keys else one_group(n)
+    groups = (
+        as_groups([table.column(key, "by") for key in keys], n, "by", keys)
+        if keys
+        else one_group(n)
+    )
     return _Rows(columns, w, groups)
 
 

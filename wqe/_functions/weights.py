@@ -3,6 +3,7 @@
 import numpy as np
 
 from wqe._engine.decay import decay, row_ages
+from wqe._engine.fading import LatestTimes
 from wqe._engine.options import Ess
 from wqe._engine.requests import request_errors
 from wqe._functions.public import public
@@ -72,4 +73,6 @@ def decay_weights(n_or_times: int | Data, half_life: HalfLife) -> Floats:
         check_half_life(half_life, None)
         return np.empty(0)
     ages = elapsed(times.ticks, times.ticks[[np.argmax(times.ticks)]], times.tick)
-    return decay(ages, check_half_life(half_life, times.kind))
+    length = check_half_life(half_life, times.kind)
+    LatestTimes.of(times, None).warn_if_stray(length, times.kind, "n_or_times")
+    return decay(ages, length)

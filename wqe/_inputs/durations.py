@@ -91,6 +91,8 @@ def check_lag(lag: Any, kind: str | None) -> float:
         )
     if value:
         _check_unit(lag, "lag", is_duration, kind)
+    if isinstance(value, np.float32):  # 0.2, and not slightly more
+        value = float(str(value))
     return int(value) if value == int(value) else float(value)
 
 

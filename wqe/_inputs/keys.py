@@ -5,7 +5,7 @@ import dataclasses
 import datetime
 import functools
 import itertools
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from numbers import Number
 from typing import Any, NamedTuple
 
@@ -25,7 +25,8 @@ from wqe._inputs.columns import (
 )
 from wqe._inputs.containers.lists import is_nested, read_items
 from wqe._inputs.containers.reader import read
-from wqe._inputs.messages import warn
+from wqe._inputs.libraries import column_names, is_frame
+from wqe._inputs.messages import describe_column, warn
 from wqe._inputs.ordering import stable_order
 from wqe._inputs.scalars import DATES, SPANS, is_missing, unboxed
 from wqe._inputs.times import DURATIONS, Times, as_time, as_times, count_in_bulk
@@ -114,6 +115,14 @@ def _kind_of(name: Any) -> str:
     return f"({', '.join(map(_kind_of, name))})"
 
 
+def warn_retyped(name: str, change: str) -> None:
+    warn(
+        f"the keys in {name} changed type, {change}, so they count as unseen; convert them to "
+        "the type that they had in fit",
+        UserWarning,
+    )
+
+
 def warn_if_retyped(unknown: Iterable[Any], fitted: Collection[Any], name: str) -> None:
     """Warn if the first label that `fitted` lacks is of another kind than all of those."""
     new = next((key for key in unknown if key is not None), None)
@@ -124,11 +133,7 @@ def warn_if_retyped(unknown: Iterable[Any], fitted: Collection[Any], name: str) 
         if key is not None and (old := _kind_of(key)) == kind:
             return
     if old is not None:
-        warn(
-            f"the keys in {name} changed type, from {old} in fit to {kind}, so they count as "
-            "unseen; convert them to the type that they had in fit",
-            UserWarning,
-        )
+        warn_retyped(name, f"from {old} in fit to {kind}")
 
 
 def _renumbered(codes: Indices, order: Indices, size: int) -> Indices:
@@ -164,9 +169,34 @@ def _number_fixed(array: NDArray[Any]) -> tuple[Indices, Indices]:
 
 def _count_zones(key: Any) -> int:
     """A label leaves zones out, so all the keys of one column must agree in having them."""
-    if isinstance(key, tuple):
-        return sum(map(_count_zones, key))
+    if isinstance(key, tuple | dict):
+        return sum(map(_count_zones, key.values() if isinstance(key, dict) else key))
     return isinstance(key, datetime.datetime) and key.utcoffset() is not None
+
+
+def count_zones(column: Column) -> int | None:
+    """How many parts of a key have a time zone, or None if no key shows that."""
+    if isinstance(column, Dictionary):
+        return count_zones(column.categories)
+    if isinstance(column, Struct):
+        counts = list(map(count_zones, column.fields))
+        return None if None in counts else sum(filter(None, counts))
+    if column.data.dtype.kind == "M":
+        missing = np.isnat(column.data) if column.masked is None else column.masked
+        return None if missing.all() else int(column.zoned)
+    if column.data.dtype != object:
+        return None if column.data.dtype.kind == "f" else 0
+    keys = (unboxed(key, "a key") for key in column.data)
+    first = next((key for key in keys if label(key) is not None), None)
+    return None if first is None else _count_zones(first)
+
+
+def describe_zone_change(fitted: int | None, column: Column) -> str | None:
+    """Times with a zone and without one would match as if both were in UTC."""
+    if fitted is None or (found := count_zones(column)) in (None, fitted):
+        return None
+    before, now = ("with", "without") if fitted > (found or 0) else ("without", "with")
+    return f"from keys {before} a time zone in fit to keys {now} one"
 
 
 def _as_tuples(items: list[Any]) -> list[Any]:
@@ -288,7 +318,9 @@ def _group_plain(column: Plain, name: str) -> Groups:
         codes[present] = own
         return Groups(keys, codes)
     array = column.data
-    if array.dtype.kind in "OTV" or array.dtype in (np.longdouble, np.clongdouble):
+    # A long double has padding, unless the platform makes it a plain double.
+    is_long = array.itemsize > {"f": 8, "c": 16}.get(array.dtype.kind, array.itemsize)
+    if array.dtype.kind in "OTV" or is_long:
         return _group_objects(array.tolist(), name)
     codes, firsts = _number_fixed(array)
     return Groups(
@@ -328,7 +360,8 @@ def subdivide(groups: Groups, part: Groups) -> Groups:
 
 
 def _group_struct(column: Struct, name: str) -> Groups:
-    parts = [_group(field, name) for field in column.fields]
+    names = (describe_column(name, field) for field in column.names)
+    parts = list(map(_group, column.fields, names))
     whole = functools.reduce(subdivide, parts or [one_group(column.n_rows)])
     rows = whole.examples()
     items = [
@@ -370,8 +403,11 @@ def count_key_columns(by: Any, name: str) -> int:
     return by.nlevels if hasattr(type(by), "nlevels") else len(key_columns(by, name))
 
 
-def as_groups(by: Any, n: int, name: str = "by") -> Groups:
-    """The groups of n rows, by one column of keys or, as tuples, by several."""
+def as_groups(by: Any, n: int, name: str = "by", names: Sequence[Any] = ()) -> Groups:
+    """The groups of n rows, by one column of keys or, as tuples, by several.
+
+    `names` are those of the columns, for messages.
+    """
     columns = key_columns(by, name)
     if not columns:
         raise ValueError(f"{name} must have at least one column of keys")
@@ -382,8 +418,10 @@ def as_groups(by: Any, n: int, name: str = "by") -> Groups:
                 f"{name} must hold one key a row{several}, the shape ({n},), not {column.shape}"
             )
     if len(columns) == 1:
-        return _group(columns[0], name)
-    return _group_struct(Struct(columns, range(len(columns)), n), name)
+        return _group(columns[0], describe_column(name, names[0]) if names else name)
+    if len(names) != len(columns):
+        names = column_names(by) if is_frame(by) else range(len(columns))
+    return _group_struct(Struct(columns, names, n), name)
 
 
 def one_group(n: int) -> Groups:

@@ -22,7 +22,9 @@ def is_selectable(X: Any) -> bool:
 def _select(frame: Any, positions: list[int], as_values: bool = False) -> Column:
     if library_of(frame) == "polars":
         columns = frame.get_columns()
-        chosen = type(frame)([columns[k] for k in positions])
+        chosen = type(frame)(
+            {columns[k].name: columns[k] for k in positions}
+        )  # a list would rename ""
     else:
         chosen = frame.iloc[:, positions] if hasattr(frame, "iloc") else frame.select(positions)
     return read(chosen, "X", as_values=as_values)
@@ -43,9 +45,9 @@ class Layout(NamedTuple):
     time: int | None
     keys: list[int]
 
-    def values_of(self, table: Any) -> Any:
+    def values_of(self, table: Any, *, as_values: bool = True) -> Any:
         if is_selectable(table):
-            return _select(table, self.values, as_values=True)
+            return _select(table, self.values, as_values)
         if isinstance(table, Plain) and table.data.dtype.kind not in "biuf":
             # A column at a time, so that an error names the one at fault and not the keys.
             columns: list[Column] = [table[:, k] for k in self.values]
@@ -77,8 +79,18 @@ def find_layout(names: Sequence[Any], n: int, time_column: Any, group_column: An
             return names.index(column)
         if is_integer(column) and -n <= column < n:
             return int(column) % n
+        if isinstance(column, str) and not names:
+            raise ValueError(
+                f"{argument}={column!r} is a name, but X has no column names. If X comes from "
+                "an earlier step, call set_output(transform='pandas') on that. A step drops "
+                "its own group_column and time_column, so pass those around it with a "
+                f"ColumnTransformer. Otherwise give a position below {n}"
+            )
         among = f"one of the names {names} or " if names else ""
-        raise ValueError(f"{argument} must be {among}a position below {n}, not {column!r}")
+        hint = "; an earlier step may have dropped it" if isinstance(column, str) else ""
+        raise ValueError(
+            f"{argument} must be {among}a position below {n}, not {column!r}{hint}"
+        )
 
     times = [] if time_column is None else [position("time_column", time_column)]
     if not isinstance(group_column, list | tuple):

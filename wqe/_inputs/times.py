@@ -54,6 +54,7 @@ class Times(NamedTuple):
     kind: str
     zone: datetime.tzinfo | str | None = None
     missing: Mask | None = None  # rows with no time, which have another row's tick
+    were_single: bool = False  # float32, whose rounding the ticks still have
 
     def in_units(self) -> NDArray[Any]:
         """The times with a tick of 1, as Python's integers if int64 cannot hold them."""
@@ -183,7 +184,12 @@ def as_times(times: Any, name: str = "times", *, allow_missing: bool = False) ->
         return as_times(column[rows], name)._replace(missing=missing)
 
     if array.dtype.kind in "iuf":
-        return Times(array.astype(f"{array.dtype.kind}8", copy=False), 1, NUMBERS)
+        return Times(
+            array.astype(f"{array.dtype.kind}8", copy=False),
+            1,
+            NUMBERS,
+            were_single=array.dtype == np.float32,
+        )
     if array.dtype.kind in "mM":
         kind = DURATIONS if array.dtype.kind == "m" else ZONED if column.zoned else NAIVE
         return Times(*count_ticks(array, name), kind, column.zone)

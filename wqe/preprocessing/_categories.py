@@ -12,9 +12,9 @@ from wqe._inputs.containers.reader import read
 from wqe._inputs.keys import Groups, as_groups, by_field_name
 
 
-def find_categories(column: Column) -> Groups:
+def find_categories(column: Column, label: Any) -> Groups:
     """The groups of a column, with missing values as one more, the last."""
-    keys, codes = as_groups(by_field_name(column), column.shape[0], "X")
+    keys, codes = as_groups(by_field_name(column), column.shape[0], "X", [label])
     if codes.min() >= 0:
         return Groups(keys, codes)
     if keys.dtype.kind not in "fmM":

@@ -13,11 +13,12 @@ from sklearn.utils.validation import assert_all_finite, check_array, check_is_fi
 
 from wqe._engine.decay import report_undated
 from wqe._engine.errstate import with_default_errstate
-from wqe._engine.stored import require, require_array
+from wqe._engine.stored import REAL, require, require_array
 from wqe._fitting.base import Settings
 from wqe._fitting.groups import GroupStatistics
 from wqe._fitting.rows import Preparation, Rows, read_rows
 from wqe._fitting.table import (
+    Marked,
     Table,
     check_features,
     fitted_layout,
@@ -33,6 +34,7 @@ from wqe._inputs.levels import from_percent_range
 from wqe._inputs.libraries import is_dask
 from wqe._inputs.messages import warn
 from wqe._inputs.numbers import as_numbers
+from wqe._inputs.scalars import as_number
 from wqe._inputs.sparse import is_sparse_frame
 from wqe.preprocessing._base import WeightedTransformer
 from wqe.preprocessing._later import later
@@ -50,12 +52,20 @@ def check_percent_range(quantile_range: Any) -> tuple[float, float]:
     return levels
 
 
-def warn_if_fractions(quantile_range: tuple[float, float]) -> None:
-    low, high = quantile_range
-    if 0 < high <= 1:
+def warn_if_misread(quantile_range: Any) -> None:
+    """Warn of a valid range that was likely meant otherwise. A side may be None."""
+    low, high = given = tuple(quantile_range)
+    if low is not None and low == high:
         warn(
-            f"quantile_range is in percentages, so {tuple(quantile_range)} covers at most the "
-            f"lowest 1% of a column; for those fractions, pass ({100 * low:g}, {100 * high:g})",
+            f"quantile_range={given} has no width, since it gives two percentiles and not the "
+            f"share of each tail; for {low:g}% of each, pass ({low:g}, {100 - low:g})",
+            UserWarning,
+        )
+    elif high is not None and 0 < high <= 1:
+        first = "None" if low is None else f"{100 * low:g}"
+        warn(
+            f"quantile_range is in percentages, so {given} covers at most the lowest 1% of a "
+            f"column; for those fractions, pass ({first}, {100 * high:g})",
             UserWarning,
         )
 
@@ -84,7 +94,7 @@ def _takes_weights_third(fit: Callable[..., Any], keywords: dict[str, Any]) -> b
     if third in keywords or "sample_weight" in signature.parameters:
         return third == "sample_weight"
     takes_any_name = any(p.kind is p.VAR_KEYWORD for p in signature.parameters.values())
-    return not takes_any_name or "weight" in third or third == "w"
+    return not (takes_any_name and third == "groups")
 
 
 def check_groupable(X: Any) -> None:
@@ -109,6 +119,7 @@ class Accepted(NamedTuple):
     sparse_output: bool = False  # in `inverse_transform`
     sparse_frames: bool = False  # whether a frame of sparse columns is read as sparse
     prepare: Preparation = None  # in `fit`
+    marker: Any = None  # of missing values, if that is not NaN
 
 
 class ColumnwiseTransformer(WeightedTransformer):
@@ -130,15 +141,15 @@ class ColumnwiseTransformer(WeightedTransformer):
     def _fit(self, rows: Rows) -> None:
         raise NotImplementedError
 
-    def _accepted(self) -> Accepted:
+    def _accepted_input(self) -> Accepted:
         return Accepted()
 
-    def _overall(self) -> list[Floats | None]:
+    def _overall_statistics(self) -> list[Floats | None]:
         return [getattr(self, name) for name in self._statistic_names]
 
     def _read(self, X: Any, settings: Settings | None = None, *, output: bool = False) -> Table:
         """The X of a fit if there are settings, and otherwise a later input or an output."""
-        accepted, reset = self._accepted(), None if output else settings is not None
+        accepted, reset = self._accepted_input(), None if output else settings is not None
         layout = None if output else fitted_layout(self)
         is_sparse = (accepted.sparse_frames and is_sparse_frame(X)) or (
             scipy.sparse.issparse(X) and (accepted.sparse_output if output else accepted.sparse)
@@ -151,17 +162,22 @@ class ColumnwiseTransformer(WeightedTransformer):
         elif has_roles(settings) if settings else layout:
             whole = read_for_layout(self, X, reset=reset)
         else:
-            whole = read_table(self, X, reset=reset, as_values=True)
+            whole = read_table(self, X, reset=reset, as_values=accepted.marker is None)
         if settings:
-            layout = note_layout(self, settings)
-        data = whole if layout is None else layout.values_of(whole)
+            layout = note_layout(self, X, settings)
+        as_values, marked = accepted.marker is None, None
+        data = whole if layout is None else layout.values_of(whole, as_values=as_values)
+        if not (as_values or is_sparse):
+            marked = Marked.among(data, as_number(accepted.marker, "missing_values"))
         if not is_sparse:
             data = as_numbers(data, "X")
+        if marked is not None:
+            data = marked.restore(data)
         if not accepted.nan:
             assert_all_finite(data, estimator_name=type(self).__name__, input_name="X")
             if layout is not None:
                 layout.times_of(whole)  # its tags say that it refuses NaN in any column
-        return Table(data, layout, whole)
+        return Table(data, layout, whole, marked)
 
     def fit(self, X: Any, y: Any = None, sample_weight: Data | None = None) -> Self:
         """Learn the statistics of each column.
@@ -186,7 +202,10 @@ class ColumnwiseTransformer(WeightedTransformer):
             check_groupable(X)
         with self._all_or_nothing():
             self.__dict__.pop("_group_statistics", None)
-            accepted, read = self._accepted(), functools.partial(self._read, settings=settings)
+            accepted, read = (
+                self._accepted_input(),
+                functools.partial(self._read, settings=settings),
+            )
             rows = read_rows(X, sample_weight, settings, read, accepted.prepare)
             report_undated(rows.n_undated, is_error=not accepted.nan)
             self._fit(rows)
@@ -225,7 +244,7 @@ class ColumnwiseTransformer(WeightedTransformer):
             check_groupable(X)
         if is_dask(X):
             return self._apply_lazily(X, inverse=inverse)
-        table, statistics = self._read(X, output=inverse), self._overall()
+        table, statistics = self._read(X, output=inverse), self._overall_statistics()
         if self._group_statistics is not None and table.has_keys:
             statistics = self._group_statistics.for_rows(table.read_keys(), "group_column")
         apply = self._inverse_transform if inverse else self._transform
@@ -241,7 +260,7 @@ class ColumnwiseTransformer(WeightedTransformer):
         function = functools.partial(frozen._apply, inverse=inverse)
         # Zeros are valid input, but not always valid output.
         zeros = np.zeros((1, len(names)))
-        probe = frozen._transform(zeros, *self._overall()) if inverse else None
+        probe = frozen._transform(zeros, *self._overall_statistics()) if inverse else None
         return transform_collection(function, X, names, probe)
 
     def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
@@ -250,8 +269,10 @@ class ColumnwiseTransformer(WeightedTransformer):
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = self._accepted().nan
-        tags.input_tags.sparse = self._accepted().sparse and later(self, "group_column") is None
+        tags.input_tags.allow_nan = self._accepted_input().nan
+        tags.input_tags.sparse = (
+            self._accepted_input().sparse and later(self, "group_column") is None
+        )
         return tags
 
     def _check_width(self, X: Any, expected: int | None = None) -> None:
@@ -263,10 +284,9 @@ class ColumnwiseTransformer(WeightedTransformer):
                 f"{expected} features as input"
             )
 
-    def _require_columns(self, *names: str) -> None:
-        for name in names:
-            require_array(getattr(self, name), (len(value_positions(self)),), name)
-            require(not np.isinf(getattr(self, name)).any(), name)
+    def _require_columns(self, name: str, values: Any) -> None:
+        require_array(values, (len(value_positions(self)),), name, REAL)
+        require(not np.isinf(values).any(), name)
 
     def __getstate__(self) -> dict[str, Any]:
         state = super().__getstate__()
@@ -280,11 +300,12 @@ class ColumnwiseTransformer(WeightedTransformer):
 
     def _require_fitted_state(self) -> None:
         super()._require_fitted_state()
-        names = self._statistic_names
-        self._require_columns(*(name for name in names if getattr(self, name) is not None))
+        for name, values in zip(self._statistic_names, self._overall_statistics(), strict=True):
+            if values is not None:
+                self._require_columns(name, values)
         layout = fitted_layout(self)
         n_keys = len(layout.keys) if layout else 0
         if self._group_statistics is None:
             require(not n_keys, "groups")
         else:
-            self._group_statistics.require_match(self._overall(), n_keys)
+            self._group_statistics.require_match(self._overall_statistics(), n_keys)

@@ -11,7 +11,7 @@ from sklearn import get_config
 
 from wqe._engine.options import NUMPY_METHODS, Ess, Method, Options, check_options
 from wqe._engine.requests import define_quantiles
-from wqe._engine.stored import require, require_array
+from wqe._engine.stored import REAL, require, require_array
 from wqe._fitting.rows import Rows
 from wqe._fitting.table import describe_features, value_positions
 from wqe._inputs.arguments import check_choice, check_count, is_number
@@ -172,7 +172,7 @@ class WeightedQuantileDiscretizer(ColumnwiseTransformer):
             counts = [int(n) if is_number(n) and n % 1 == 0 else n for n in self.n_bins]
         return [check_count("n_bins", count, 2) for count in counts]
 
-    def _accepted(self) -> Accepted:
+    def _accepted_input(self) -> Accepted:
         return Accepted(nan=False, sparse_output=self.encode != "ordinal")
 
     def _fit(self, rows: Rows) -> None:
@@ -276,9 +276,9 @@ class WeightedQuantileDiscretizer(ColumnwiseTransformer):
 
     def _require_fitted_state(self) -> None:
         super()._require_fitted_state()
-        self._require_columns("_lowest_edges")
+        self._require_columns("_lowest_edges", self._lowest_edges)
         require(len(self.bin_edges_) == len(value_positions(self)), "bin_edges_")
         for edges, count in zip(self.bin_edges_, self.n_bins_, strict=True):
-            require_array(edges, (count + 1,), "bin_edges_")
+            require_array(edges, (count + 1,), "bin_edges_", REAL)
             rising = count >= 1 and (edges[1:-1] > edges[:-2]).all() and edges[-1] >= edges[-2]
             require(rising, "bin_edges_")

@@ -16,13 +16,14 @@ from wqe._engine.decay import report_undated
 from wqe._engine.errstate import with_default_errstate
 from wqe._engine.options import Ess, Method
 from wqe._engine.statistics import Statistics, define_all
-from wqe._engine.stored import require, require_array
+from wqe._engine.stored import REAL, require, require_array
 from wqe._fitting.groups import GroupedColumns
 from wqe._fitting.key_index import KeyIndex
 from wqe._fitting.rows import Rows, read_target
 from wqe._fitting.shrinkage import check_smooth
 from wqe._fitting.table import (
     Table,
+    column_labels,
     describe_features,
     note_layout,
     read_table,
@@ -32,13 +33,18 @@ from wqe._inputs.arguments import check_count, check_flag
 from wqe._inputs.arrays import Data, Floats, Indices
 from wqe._inputs.columns import Column, columns_of
 from wqe._inputs.durations import HalfLife
-from wqe._inputs.keys import Groups, as_groups
+from wqe._inputs.keys import Groups, as_groups, count_zones
 from wqe._inputs.messages import warn
 from wqe._inputs.numbers import precision_of
 from wqe.preprocessing._base import WeightedTransformer
 from wqe.preprocessing._categories import find_categories, read_categories
 from wqe.preprocessing._flattening import are_encodings_flat
 from wqe.preprocessing._later import constructor
+
+
+def _given(value: Any, default: Any) -> Any:
+    """scikit-learn 1.9 has "deprecated" in place of two of ``TargetEncoder``'s defaults."""
+    return default if isinstance(value, str) and value == "deprecated" else value
 
 
 def _read_groups(groups: Any, n: int) -> NDArray[Any]:
@@ -175,11 +181,12 @@ class WeightedQuantileEncoder(WeightedTransformer):
         if not isinstance(self.cv, str) and (hasattr(self.cv, "split") or np.iterable(self.cv)):
             return check_cv(self.cv)
         n_splits = check_count("cv, unless it is a splitter,", self.cv, 2)
-        if not check_flag("shuffle", self.shuffle):
+        shuffle, seed = _given(self.shuffle, True), _given(self.random_state, None)
+        if not check_flag("shuffle", shuffle):
             return KFold(n_splits)
-        return KFold(n_splits, shuffle=True, random_state=check_random_state(self.random_state))
+        return KFold(n_splits, shuffle=True, random_state=check_random_state(seed))
 
-    def _encode(
+    def _learn_encodings(
         self, target: Rows, columns: list[GroupedColumns]
     ) -> tuple[Floats, list[Floats], list[Floats]]:
         """The overall statistics, and for each column the own ones as [statistic, category]
@@ -221,14 +228,14 @@ class WeightedQuantileEncoder(WeightedTransformer):
                 UserWarning,
             )
 
-    def _categorical(self, table: Column) -> list[Column]:
+    def _columns_to_encode(self, table: Column) -> list[Column]:
         return list(map(columns_of(table).__getitem__, value_positions(self)))
 
-    def _categorised(self, raw: list[Column]) -> list[Groups]:
+    def _rows_by_category(self, raw: list[Column]) -> list[Groups]:
         """The rows of each column by category."""
         given = read_categories(self.categories, len(raw))
         if given is None:
-            return list(map(find_categories, raw))
+            return list(map(find_categories, raw, column_labels(self, value_positions(self))))
         columns = []
         for k, keys in enumerate(given):
             codes = KeyIndex(keys).look_up(raw[k], partial(describe_features, self, [k]))
@@ -249,12 +256,14 @@ class WeightedQuantileEncoder(WeightedTransformer):
                 f"{type(self).__name__} requires y to be passed, but the target y is None"
             )
         whole = read_table(self, X, reset=True)
-        table = Table(None, note_layout(self, settings), whole)
+        table = Table(None, note_layout(self, X, settings), whole)
         target = read_target(X, y, sample_weight, settings, table)
         report_undated(target.n_undated)
-        by_category = self._categorised(self._categorical(whole))
+        target.warn_if_tail_is_empty(definitions)
+        raw = self._columns_to_encode(whole)
+        by_category = self._rows_by_category(raw)
         columns = [GroupedColumns(target, groups) for groups in by_category]
-        self.target_statistics_, owns, tables = self._encode(target, columns)
+        self.target_statistics_, owns, tables = self._learn_encodings(target, columns)
         usable = target.are_usable()
         seen = [Groups(keys, codes[usable]) for keys, codes in by_category]
         self._warn_if_flattened(target.table.values[usable, 0], seen, owns)
@@ -268,7 +277,8 @@ class WeightedQuantileEncoder(WeightedTransformer):
                 kept = np.flatnonzero(np.bincount(codes[column.are_usable()]))
             self.categories_.append(keys[kept])
             self.encodings_.extend(encodings.T[:, kept])
-        self._indexes = list(map(KeyIndex, self.categories_))
+        self._key_zones = list(map(count_zones, raw))
+        self._indexes = list(map(KeyIndex, self.categories_, self._key_zones))
         return target, columns
 
     def fit(
@@ -326,12 +336,12 @@ class WeightedQuantileEncoder(WeightedTransformer):
         with self._all_or_nothing():
             target, columns = self._fit(X, y, sample_weight)
             values = target.table.values[:, 0]
-            n, dtype = len(values), precision_of(self._categorical(target.table.whole))
+            n, dtype = len(values), precision_of(self._columns_to_encode(target.table.whole))
             if groups is not None:
                 groups = _read_groups(target.pairing.rows(groups, "groups"), n)
             out = np.empty((n, len(columns), len(self._suffixes)), dtype)
             for train, test in _checked_folds(splitter.split(X, values, groups), n):
-                _, _, tables = self._encode(
+                _, _, tables = self._learn_encodings(
                     target.take(train), [c.take(train) for c in columns]
                 )
                 for k, table in enumerate(tables):
@@ -343,7 +353,7 @@ class WeightedQuantileEncoder(WeightedTransformer):
         """Encode new rows, as an array of shape (n_samples, n_features * n_statistics)."""
         check_is_fitted(self)
         raw, n_statistics = (
-            self._categorical(read_table(self, X, reset=False)),
+            self._columns_to_encode(read_table(self, X, reset=False)),
             len(self._suffixes),
         )
         out = np.empty((raw[0].shape[0], len(self.encodings_)), precision_of(raw))
@@ -370,7 +380,10 @@ class WeightedQuantileEncoder(WeightedTransformer):
 
     def _opened(self, state: dict[str, Any], version: int) -> dict[str, Any]:
         if "categories_" in state:
-            state["_indexes"] = list(map(KeyIndex, state["categories_"]))
+            if version < 4:
+                state["_key_zones"] = [None] * len(state["categories_"])
+            pairs = zip(state["categories_"], state["_key_zones"], strict=True)
+            state["_indexes"] = [KeyIndex(*pair) for pair in pairs]
         return super()._opened(state, version)
 
     def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
@@ -381,11 +394,13 @@ class WeightedQuantileEncoder(WeightedTransformer):
     def _require_fitted_state(self) -> None:
         super()._require_fitted_state()
         n_statistics = len(self._suffixes)
-        require_array(self.target_statistics_, (n_statistics,), "target_statistics_")
+        require_array(self.target_statistics_, (n_statistics,), "target_statistics_", REAL)
         require(len(self.categories_) == len(value_positions(self)), "categories_")
         require(len(self.encodings_) == len(self.categories_) * n_statistics, "encodings_")
         for index, values in enumerate(self.encodings_):
-            require_array(values, self.categories_[index // n_statistics].shape, "encodings_")
+            require_array(
+                values, self.categories_[index // n_statistics].shape, "encodings_", REAL
+            )
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

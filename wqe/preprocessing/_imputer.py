@@ -17,7 +17,7 @@ from wqe._engine.statistics import Definition, Statistic, define
 from wqe._engine.stored import require
 from wqe._fitting.groups import KeyedColumns
 from wqe._fitting.rows import Rows
-from wqe._fitting.table import value_positions
+from wqe._fitting.table import key_labels, value_positions
 from wqe._inputs.arguments import check_flag
 from wqe._inputs.arrays import Floats, Mask, Numbers
 from wqe._inputs.durations import HalfLife
@@ -173,23 +173,23 @@ class WeightedQuantileImputer(ColumnwiseTransformer):
         self._marker()
         return define(self.statistic, "statistic")
 
-    def _accepted(self) -> Accepted:
+    def _accepted_input(self) -> Accepted:
         if is_missing(self.missing_values):
             return Accepted(sparse=True)
-        return Accepted(
-            sparse=True, prepare=functools.partial(_with_nan, marker=self.missing_values)
-        )
+        prepare = functools.partial(_with_nan, marker=self.missing_values)
+        return Accepted(sparse=True, prepare=prepare, marker=self.missing_values)
 
     def _fit(self, rows: Rows) -> None:
         wanted = [self._check_parameters()]
+        rows.warn_if_tail_is_empty(wanted)
         (found,), findings = rows.estimate(wanted, silenced=Finding.EMPTY)
         self.statistics_ = np.nan_to_num(found) if self.keep_empty_features else found
         self._indicated = (findings & Finding.MISSING > 0) & bool(self.add_indicator)
         if rows.table.has_keys:
-            groups = KeyedColumns(rows)
+            groups = KeyedColumns(rows, key_labels(self))
             fills = groups.estimate(wanted, self.statistics_[None])
             self._group_statistics = groups.keep(
-                [fills.values[0]], fills.sizes, self._overall()
+                [fills.values[0]], fills.sizes, self._overall_statistics()
             )
 
     @computed

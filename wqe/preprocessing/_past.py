@@ -51,6 +51,7 @@ class Batch(NamedTuple):
     groups: Groups | None
     timeline: Timeline
     dtype: Any
+    zone_change: str | None  # how the keys differ from those in `fit`
 
     def table(self) -> Floats:
         return as_table(self.x, self.times, self.groups)

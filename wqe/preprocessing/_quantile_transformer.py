@@ -11,7 +11,7 @@ from scipy.special import ndtr, ndtri
 
 from wqe._engine.options import STEP_METHODS, Ess, Method
 from wqe._engine.requests import define_quantiles
-from wqe._engine.stored import require, require_array
+from wqe._engine.stored import REAL, require, require_array
 from wqe._engine.threads import Threads, split
 from wqe._fitting.rows import Rows
 from wqe._fitting.table import describe_features, value_positions
@@ -134,7 +134,7 @@ class WeightedQuantileTransformer(ColumnwiseTransformer):
         check_flag("copy", self.copy)
         check_subsampling(self.subsample, self.random_state)
 
-    def _accepted(self) -> Accepted:
+    def _accepted_input(self) -> Accepted:
         # Only under these options do implicit zeros give other numbers than dense ones.
         zeros_differ = self.ignore_implicit_zeros or self.output_distribution == "normal"
         prepare = None if self.ignore_implicit_zeros else _without_negatives
@@ -182,10 +182,10 @@ class WeightedQuantileTransformer(ColumnwiseTransformer):
 
     def _map(self, kernel: Callable[..., None], x: Numbers, out: Numbers) -> None:
         """Write the output for x, given a kernel that takes it, the knots and its ranks."""
-        require_array(self.references_, (self.n_quantiles_,), "references_")
-        require_array(self.quantiles_, self._knots_shape(), "quantiles_")
-        knots = np.ascontiguousarray(self.quantiles_.T)
-        heights = np.ascontiguousarray(self.references_)
+        require_array(self.references_, (self.n_quantiles_,), "references_", REAL)
+        require_array(self.quantiles_, self._knots_shape(), "quantiles_", REAL)
+        knots = np.ascontiguousarray(self.quantiles_.T, np.float64)
+        heights = np.ascontiguousarray(self.references_, np.float64)
         if self.output_distribution == "uniform":
             kernel(x, knots, heights, out)
             return
@@ -251,8 +251,8 @@ class WeightedQuantileTransformer(ColumnwiseTransformer):
 
     def _require_fitted_state(self) -> None:
         super()._require_fitted_state()
-        require_array(self.references_, (self.n_quantiles_,), "references_")
-        require_array(self.quantiles_, self._knots_shape(), "quantiles_")
+        require_array(self.references_, (self.n_quantiles_,), "references_", REAL)
+        require_array(self.quantiles_, self._knots_shape(), "quantiles_", REAL)
         require(self.n_quantiles_ and (np.diff(self.references_) > 0).all(), "references_")
         knots = self.quantiles_[:, ~np.isnan(self.quantiles_).all(axis=0)]
         require(np.isfinite(knots).all() and (knots[1:] >= knots[:-1]).all(), "quantiles_")

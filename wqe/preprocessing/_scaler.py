@@ -15,18 +15,21 @@ from wqe._engine.options import Ess, Method
 from wqe._engine.statistics import Definition, QuantileRange, Statistic, define
 from wqe._fitting.groups import KeyedColumns
 from wqe._fitting.rows import Rows
-from wqe._fitting.shrinkage import Shrunk
+from wqe._fitting.shrinkage import MEDIAN, Shrunk
+from wqe._fitting.table import key_labels
 from wqe._inputs.arguments import check_flag
 from wqe._inputs.arrays import Floats, Mask
+from wqe._inputs.columns import Column, Struct
 from wqe._inputs.durations import HalfLife
-from wqe._inputs.keys import key_columns
+from wqe._inputs.keys import is_list_of_columns, key_columns
 from wqe._inputs.labels import Pairing
+from wqe._inputs.libraries import column_names, is_frame
 from wqe.preprocessing._columnwise import (
     Accepted,
     ColumnwiseTransformer,
     check_groupable,
     check_percent_range,
-    warn_if_fractions,
+    warn_if_misread,
     writable,
 )
 from wqe.preprocessing._later import constructor
@@ -36,34 +39,61 @@ _NO_SCALE = 10 * np.finfo(np.float64).eps
 _SPARSE_CENTRING = "cannot centre a sparse matrix; use with_centering=False, or X.toarray()"
 
 
-def _are_zero(scales: Floats, scale: Definition, rows: Rows | KeyedColumns) -> Mask:
+def _least_scales(centres: Floats, scale: Definition, dtype: Any) -> Floats:
+    """A scale under this is only the rounding of values near these centres."""
+    rounding = 2 * float(np.finfo(dtype).eps) * np.abs(centres) / scale.divisor
+    return np.maximum(rounding, _NO_SCALE)
+
+
+def _are_zero(
+    scales: Floats, least: Floats, scale: Definition, rows: Rows | KeyedColumns
+) -> Mask:
     """Other methods than type 7 can leave a tie by a trace."""
-    is_zero: Mask = np.abs(scales) < _NO_SCALE
+    is_zero: Mask = np.abs(scales) < least
     if not rows.settings.options.is_type_7:
-        is_zero |= np.abs(rows.estimate_by_type_7([scale])[0]) < _NO_SCALE
+        is_zero |= np.abs(rows.estimate_by_type_7([scale])[0]) < least
     return is_zero
 
 
 def _group_scales(
-    groups: KeyedColumns, found: Shrunk, scale: Definition, overall: Floats
+    groups: KeyedColumns, found: Shrunk, scale: Definition, overall: Floats, dtype: Any
 ) -> Floats:
     """The last statistic, where a group that has no scale of its own borrows one.
 
-    `overall` is the scale without groups, which is 1 in place of zero.
+    The first is a centre. `overall` is the scale without groups, which is 1 in place of zero.
     """
     own, scales, borrowed = found.own[-1], found.values[-1], found.targets[-1][:, None]
-    is_zero, is_lacking = _are_zero(own, scale, groups), np.abs(borrowed) < _NO_SCALE
+    least = _least_scales(found.own[0], scale, dtype)
+    is_zero = _are_zero(own, least, scale, groups)
     if groups.settings.prior == 0:
         return np.where(is_zero, 1.0, own)
-    if is_lacking.any():
-        stand_in = overall[:, None]
-        if groups.settings.prior != np.inf:  # a 1 must not be blended with scales in a unit
-            departures = groups.usual_departures()
-            stand_in = np.where(np.isnan(departures), overall, departures)[:, None]
-        with np.errstate(divide="ignore", invalid="ignore"):
+    if groups.settings.prior == np.inf:
+        return np.broadcast_to(overall[:, None], own.shape)
+    # The rounding of those groups is no scale to lend either.
+    rounding = np.where(is_zero & (own != 0), 2 * least, 0).max(axis=1, initial=_NO_SCALE)
+    if (is_lacking := np.abs(borrowed) < rounding[:, None]).any():
+        departures = groups.usual_departures()  # a 1 must not be blended with scales in a unit
+        stand_in = np.where(departures > rounding, departures, overall)[:, None]
+        with np.errstate(divide="ignore"):
             scales = np.where(is_lacking, scales + (1 - scales / own) * stand_in, scales)
         borrowed = np.where(is_lacking, stand_in, borrowed)
     return np.where(is_zero | (np.abs(scales) < _NO_SCALE), borrowed, scales)
+
+
+def _key_columns(by: Any, labels: list[Any]) -> list[Column]:
+    """The columns of `by`, in the order of these labels if they have them as their names."""
+    columns = key_columns(by)
+    names = [getattr(part, "name", None) for part in by] if is_list_of_columns(by) else []
+    if is_frame(by):
+        names = column_names(by)
+    elif len(columns) == 1 < len(labels) and isinstance(
+        whole := columns[0], Struct
+    ):  # a MultiIndex
+        columns, names = whole.fields, list(whole.names)
+    is_named = all(isinstance(label, str) and label in names for label in labels)
+    if is_named and len(names) == len(columns):
+        columns = [columns[names.index(label)] for label in labels]
+    return columns
 
 
 class WeightedRobustScaler(ColumnwiseTransformer):
@@ -171,35 +201,40 @@ class WeightedRobustScaler(ColumnwiseTransformer):
             )
         return center, scale
 
-    def _accepted(self) -> Accepted:
+    def _accepted_input(self) -> Accepted:
         return Accepted(sparse=True, sparse_output=True)
 
     def _fit(self, rows: Rows) -> None:
         if rows.is_sparse and self.with_centering:
             raise ValueError(_SPARSE_CENTRING)
         center, scale = self._check_parameters()
-        wanted = [center] * bool(self.with_centering) + [scale] * bool(self.with_scaling)
+        if not self.with_centering:  # it only says how large the values are
+            center = MEDIAN if scale.of_deviations else define(scale.levels[0])
+        wanted = [center, scale] if self.with_scaling else [center] * bool(self.with_centering)
+        dtype = rows.table.values.dtype
         normal = scale.normal_value / scale.divisor if self.unit_variance else 1
         if self.with_scaling and self.scale == "iqr":
-            warn_if_fractions(self.quantile_range)
+            warn_if_misread(self.quantile_range)
+        rows.warn_if_tail_is_empty(wanted)
         overall = rows.estimate(wanted).values if wanted else np.empty((0, rows.n_columns))
         self.center_ = overall[0] if self.with_centering else None
         self.scale_ = None
         if self.with_scaling:
-            overall[-1, _are_zero(overall[-1], scale, rows)] = 0
+            least = _least_scales(overall[0], scale, dtype)
+            overall[-1, _are_zero(overall[-1], least, scale, rows)] = 0
             divisors = np.where(overall[-1] == 0, 1.0, overall[-1])
             self.scale_ = divisors / normal
         if not rows.table.has_keys:
             return
-        groups = KeyedColumns(rows)
+        groups = KeyedColumns(rows, key_labels(self))
         found = groups.estimate(wanted, overall)
         centers = found.values[0] if self.with_centering else None
-        scales = (
-            _group_scales(groups, found, scale, divisors) / normal
-            if self.with_scaling
-            else None
+        scales = None
+        if self.with_scaling:
+            scales = _group_scales(groups, found, scale, divisors, dtype) / normal
+        self._group_statistics = groups.keep(
+            [centers, scales], found.sizes, self._overall_statistics()
         )
-        self._group_statistics = groups.keep([centers, scales], found.sizes, self._overall())
 
     def _writable(self, X: Any) -> Any:
         if scipy.sparse.issparse(X) and self.center_ is not None:
@@ -235,7 +270,8 @@ class WeightedRobustScaler(ColumnwiseTransformer):
         X : array_like of shape (n_samples, n_features_out)
             Output of `transform`.
         by : array_like of shape (n_samples,), or several such columns, optional
-            The rows' keys, if the scaler has a `group_column`.
+            The rows' keys, if the scaler has a `group_column`. Columns that have the names
+            that they had in `fit` are matched by name, and others by position.
 
         Returns
         -------
@@ -255,7 +291,9 @@ class WeightedRobustScaler(ColumnwiseTransformer):
         check_groupable(X)
         with default_errstate():
             values = self._read(X, output=True).values
-            parts = key_columns(Pairing(X, "X", ignore_default=True).keys(by))
+            parts = _key_columns(
+                Pairing(X, "X", ignore_default=True).keys(by), key_labels(self)
+            )
             n_parts = len(self._group_statistics.places.columns)
             if [part.shape for part in parts] != [(len(values),)] * n_parts:
                 raise ValueError(

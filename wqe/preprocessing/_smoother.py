@@ -13,19 +13,30 @@ from numpy.typing import NDArray
 from sklearn.utils.validation import check_is_fitted
 
 from wqe._engine.errstate import with_default_errstate
+from wqe._engine.fading import LatestTimes
 from wqe._engine.findings import warn_empty
 from wqe._engine.options import Ess, Method, options_among
-from wqe._engine.series.smoothing import Smoothing, check_smoothing, warn_if_normalised
+from wqe._engine.series.smoothing import (
+    Smoothing,
+    check_smoothing,
+    warn_if_normalised,
+    warn_if_tails_are_empty,
+)
 from wqe._engine.series.timeline import Timeline
 from wqe._engine.statistics import Definition, Statistics, define_all
 from wqe._engine.stored import require, with_clear_half_life
 from wqe._engine.threads import Threads
-from wqe._fitting.table import describe_features, read_for_layout
+from wqe._fitting.table import (
+    column_labels,
+    describe_features,
+    read_for_layout,
+    warn_if_labelled,
+)
 from wqe._inputs.arguments import check_choice, is_integer
 from wqe._inputs.arrays import Data, Floats
 from wqe._inputs.containers.lists import is_nested
 from wqe._inputs.durations import HalfLife, check_half_life, describe_half_life
-from wqe._inputs.keys import as_groups
+from wqe._inputs.keys import as_groups, count_zones, describe_zone_change, warn_retyped
 from wqe._inputs.labels import Pairing
 from wqe._inputs.layout import Layout, find_layout
 from wqe._inputs.messages import warn
@@ -87,6 +98,9 @@ class QuantileSmoother(WeightedTransformer):
     `transform` never changes the fitted state; `partial_fit` does. Threads can share a
     smoother: their calls take effect one after another.
 
+    For a threshold, pass ``type=6``, under which 1% of new rows exceed the level 0.99. Under
+    the default type, up to twice as many do.
+
     Parameters
     ----------
     statistics : statistic or list of statistics
@@ -122,6 +136,7 @@ class QuantileSmoother(WeightedTransformer):
     """
 
     lag: HalfLife = 0
+    _key_zones: Sequence[int | None] = ()  # from `count_zones`
 
     @constructor()
     def __init__(
@@ -198,7 +213,12 @@ class QuantileSmoother(WeightedTransformer):
         values = layout.values_of(table)
         x, n = np.asfortranarray(as_numbers(values, "X"), np.float64), values.shape[0]
         times = layout.times_of(table)
-        groups = as_groups(layout.keys_of(table), n, "group_column") if layout.keys else None
+        keys, groups = layout.keys_of(table), None
+        if keys:
+            groups = as_groups(keys, n, "X", column_labels(self, layout.keys))
+        if reset:
+            warn_if_labelled(X, self._settings["time_column"], self._settings["group_column"])
+            self._key_zones = list(map(count_zones, keys))
         kind = ROWS if times is None else times.kind
         if reset:
             self._time_kind = kind
@@ -207,7 +227,9 @@ class QuantileSmoother(WeightedTransformer):
         sample_weight = pairing.rows(sample_weight, "sample_weight")
         weights = read_sample_weight(sample_weight, x, allow_all_zero=not reset)
         dtype = precision_of([values])
-        return Batch(x, weights, times, groups, Timeline.of(n, times, groups), dtype)
+        changes = filter(None, map(describe_zone_change, self._key_zones, keys))
+        timeline = Timeline.of(n, times, groups)
+        return Batch(x, weights, times, groups, timeline, dtype, next(changes, None))
 
     def _append(self, X: Any, y: Any, sample_weight: Any, *, reset: bool) -> tuple[Floats, Any]:
         self._carries_history()
@@ -220,7 +242,17 @@ class QuantileSmoother(WeightedTransformer):
             batch, smoothing = self._read(X, sample_weight, reset=reset), self._smoothing()
             if reset:
                 warn_if_normalised(batch.weights, smoothing.request.options, batch.timeline)
+                warn_if_tails_are_empty(smoothing, batch.weights, batch.timeline)
                 _warn_if_leaking(smoothing, batch.x, y)
+                if batch.times is not None:  # a row of no weight ages the history too
+                    LatestTimes.of(batch.times, None).warn_if_stray(
+                        max(smoothing.half_lives), batch.times.kind, "time_column"
+                    )
+            if batch.zone_change:
+                raise ValueError(
+                    f"the keys in group_column changed type, {batch.zone_change}; convert "
+                    "them to the type that they had in fit"
+                )
             self.n_samples_seen_ = self._past.n_rows + len(batch.x)
             out = self._past.append(smoothing, batch, Threads(self.n_jobs))
             if reset:
@@ -239,12 +271,15 @@ class QuantileSmoother(WeightedTransformer):
             warn(
                 f"ties in {describe_features(self, flat)} make the smoothed values all but "
                 "constant; add a quantile that lies beyond the ties, such as "
-                "statistics=['median', 0.99], or shorten half_life",
+                "statistics=['median', 0.99] with a half_life of 35 rows or more",
                 UserWarning,
             )
 
     def _continue(self, smoothing: Smoothing, batch: Batch) -> Floats:
-        past = self._past if self._carries_history() else self._past.without_history()
+        if batch.zone_change:
+            warn_retyped("group_column", batch.zone_change)
+        is_warm = self._carries_history() and not batch.zone_change
+        past = self._past if is_warm else self._past.without_history()
         return past.preview(
             smoothing, batch, Threads(self.n_jobs), seek_replay=self.carry_history != "always"
         )

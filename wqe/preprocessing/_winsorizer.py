@@ -16,7 +16,7 @@ from wqe._engine.threads import Threads
 from wqe._fitting.groups import KeyedColumns
 from wqe._fitting.rows import Rows
 from wqe._fitting.shrinkage import spread_shown
-from wqe._fitting.table import describe_features
+from wqe._fitting.table import describe_features, key_labels
 from wqe._inputs.arguments import check_choice, is_number
 from wqe._inputs.arrays import Floats, Mask
 from wqe._inputs.durations import HalfLife
@@ -24,7 +24,7 @@ from wqe._inputs.messages import warn
 from wqe.preprocessing._columnwise import (
     ColumnwiseTransformer,
     check_percent_range,
-    warn_if_fractions,
+    warn_if_misread,
 )
 from wqe.preprocessing._flattening import TRACE
 from wqe.preprocessing._later import constructor
@@ -60,13 +60,13 @@ class WeightedWinsorizer(ColumnwiseTransformer):
     Parameters
     ----------
     quantile_range : (float, float), default (5.0, 95.0)
-        The percentiles of the rule "quantiles".
+        The percentiles of the rule "quantiles". None leaves a side open, as in (None, 95).
     rule : {"quantiles", "iqr", "mad"}, default "quantiles"
         The limits: those percentiles, the quartiles minus and plus `fold`
         interquartile ranges, or the median minus and plus `fold` normal-scaled MADs.
         Where that spread is zero, the two limits coincide, and `fit` warns.
     fold : float, optional
-        Non-negative. The default is 1.5 for "iqr" and 3 for "mad".
+        Non-negative. The default is 1.5 for "iqr" and 3 for "mad". "quantiles" ignores it.
     group_column : str, int or list of them, optional
         Learn statistics within the groups of these columns, which are not output.
     smooth : "auto" or float, default "auto"
@@ -86,7 +86,7 @@ class WeightedWinsorizer(ColumnwiseTransformer):
     Attributes
     ----------
     lower_, upper_ : ndarray of shape (n_features,)
-        The limits of all the rows.
+        The limits of all the rows. That of an open side is infinite.
 
     Examples
     --------
@@ -100,7 +100,7 @@ class WeightedWinsorizer(ColumnwiseTransformer):
     def __init__(
         self,
         *,
-        quantile_range: tuple[float, float] = (5.0, 95.0),
+        quantile_range: tuple[float | None, float | None] = (5.0, 95.0),
         rule: str = "quantiles",
         fold: float | None = None,
         group_column: str | int | list[str | int] | None = None,
@@ -126,13 +126,34 @@ class WeightedWinsorizer(ColumnwiseTransformer):
         self.ess = ess
         self.n_jobs = n_jobs
 
+    def _open_sides(self) -> Mask:
+        sides = self.quantile_range
+        is_pair = isinstance(sides, list | tuple) and len(sides) == 2
+        return np.array([is_pair and sides[k] is None for k in range(2)])
+
+    def _overall_statistics(self) -> list[Floats | None]:
+        """An open side has no statistic."""
+        sides = (self.lower_, -np.inf), (self.upper_, np.inf)
+        return [None if np.all(limits == end) else limits for limits, end in sides]
+
     def _check_parameters(self) -> tuple[float, float]:
         check_choice("rule", self.rule, ("quantiles", "iqr", "mad"))
         if self.fold is not None and not (is_number(self.fold) and 0 <= self.fold < math.inf):
             raise ValueError(f"fold must be None or a finite number >= 0, not {self.fold!r}")
-        return check_percent_range(self.quantile_range)
+        given: Any = self.quantile_range
+        open_sides = self._open_sides()
+        if open_sides.any():  # such a side is estimated nearer the middle, to show the spread
+            given = [
+                end if side is None else side for side, end in zip(given, (0, 100), strict=True)
+            ]
+        low, high = check_percent_range(given)
+        if open_sides[0]:
+            low = 0.5 if high > 0.5 else high / 2
+        if open_sides[1]:
+            high = 0.5 if low < 0.5 else (1 + low) / 2
+        return low, high
 
-    def _wanted(self) -> list[Definition]:
+    def _wanted_statistics(self) -> list[Definition]:
         """The two limits, or two points and the spread by which the limits lie beyond them."""
         if self.rule == "quantiles":
             return list(map(define, self._check_parameters()))
@@ -140,7 +161,7 @@ class WeightedWinsorizer(ColumnwiseTransformer):
             return [define(0.25), define(0.75), NAMED["iqr"]]
         return [NAMED["median"], NAMED["median"], NAMED["mad"].scaled("normal")]
 
-    def _limits(self, statistics: Floats) -> Floats:
+    def _limits_from(self, statistics: Floats) -> Floats:
         if self.rule == "quantiles":
             return statistics
         low, high, spread = statistics
@@ -153,20 +174,25 @@ class WeightedWinsorizer(ColumnwiseTransformer):
     def _are_closed(self, rows: Rows | KeyedColumns, lower: Floats, upper: Floats) -> Mask:
         closed: Mask = lower == upper
         if rows.settings.options.method == "hd":  # its limits never quite meet
-            closed |= np.equal(*self._limits(rows.estimate_by_type_7(self._wanted())))
+            closed |= np.equal(
+                *self._limits_from(rows.estimate_by_type_7(self._wanted_statistics()))
+            )
         return closed
 
-    def _warn_if_flattened(self, rows: Rows) -> None:
-        lower, upper = self.lower_, self.upper_
-        closed = self._are_closed(rows, lower, upper)
+    def _warn_if_flattened(self, rows: Rows, limits: Floats) -> None:
+        closed = self._are_closed(rows, *limits)
         if not closed.any():
             return
+        lower, upper = self.lower_, self.upper_
         if self._group_statistics is not None:
-            tables = np.array(self._group_statistics.tables)
-            lower, upper = tables[0].min(axis=0), tables[1].max(axis=0)
+            lowers, uppers = self._group_statistics.tables
+            lower = lower if lowers is None else lowers.min(axis=0)
+            upper = upper if uppers is None else uppers.max(axis=0)
         least, greatest = rows.extremes()
-        with np.errstate(over="ignore", invalid="ignore"):
-            closed &= upper - lower < TRACE * (greatest - least)
+        with np.errstate(over="ignore"):
+            closed &= np.minimum(upper, greatest) - np.maximum(lower, least) < TRACE * (
+                greatest - least
+            )
         if closed.any():
             warn(
                 f"ties make the limits of {describe_features(self, np.flatnonzero(closed))} "
@@ -176,28 +202,45 @@ class WeightedWinsorizer(ColumnwiseTransformer):
             )
 
     def _fit(self, rows: Rows) -> None:
+        wanted, is_open = (
+            self._wanted_statistics(),
+            self._open_sides() & (self.rule == "quantiles"),
+        )
         if self.rule == "quantiles":
-            warn_if_fractions(self.quantile_range)
-        overall = rows.estimate(self._wanted()).values
-        self.lower_, self.upper_ = self._limits(overall)
+            warn_if_misread(self.quantile_range)
+        if self.rule == "quantiles" and self.fold is not None and 0 < self.fold < 0.5:
+            warn(
+                f"rule='quantiles' ignores fold; to clip the share {self.fold:g} of each tail, "
+                f"pass quantile_range=({100 * self.fold:g}, {100 - 100 * self.fold:g}) instead",
+                UserWarning,
+            )
+        rows.warn_if_tail_is_empty(wanted)
+        overall = rows.estimate(wanted).values
+        limits = self._limits_from(overall)
+        self.lower_, self.upper_ = np.where(is_open[:, None], [[-np.inf], [np.inf]], limits)
         if rows.table.has_keys:
-            self._fit_groups(KeyedColumns(rows), overall)
-        self._warn_if_flattened(rows)
+            self._fit_groups(KeyedColumns(rows, key_labels(self)), overall)
+        if self.rule != "quantiles" or wanted[0] != wanted[1]:  # or the range is to blame
+            self._warn_if_flattened(rows, limits)
 
     def _fit_groups(self, groups: KeyedColumns, overall: Floats) -> None:
         if groups.settings.prior:  # such values are there to be clipped
             groups.cap_infinities()
-        found = groups.estimate(self._wanted(), overall)
-        limits = self._limits(found.values)
+        found = groups.estimate(self._wanted_statistics(), overall)
+        limits = self._limits_from(found.values)
         if found.shares is not None:
-            whole = np.array([self.lower_, self.upper_])
+            whole = self._limits_from(overall)
             limits = np.where(np.isfinite(found.values).all(axis=0), limits, whole[..., None])
-            own = self._limits(found.own)
+            own = self._limits_from(found.own)
             shown = spread_shown(found.sizes) * ~self._are_closed(groups, *own)
             limits = _widened(limits, own, whole, shown, found.shares)
-        self._group_statistics = groups.keep(list(limits), found.sizes, self._overall())
+        self._group_statistics = groups.keep(
+            list(limits), found.sizes, self._overall_statistics()
+        )
 
-    def _transform(self, X: Any, lower: Floats, upper: Floats) -> Any:
+    def _transform(self, X: Any, lower: Floats | None, upper: Floats | None) -> Any:
+        if lower is None and upper is None:
+            return X.copy("K")
         return np.clip(X, lower, upper, out=np.empty_like(X))
 
     def _require_fitted_state(self) -> None:

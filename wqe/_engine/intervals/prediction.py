@@ -23,6 +23,7 @@ _FAST_PART = 0.7
 _SYMMETRIC_HORIZONS = 3  # of errors, up to which the limits are symmetric
 # Less than a horizon of errors is still nearly one draw. It is fitted to random walks.
 _EXTRA_FREEDOM = 0.75
+_FEW_ERRORS = 10  # in all, from which no one expects an interval
 _LARGEST_RATIO = 100  # beyond it the error was wild or the scale void, and it is left out
 _LARGEST_ERROR = 1e300  # so that an infinite one leaves everything finite
 
@@ -59,10 +60,6 @@ def _mean_so_far(counts: Indices, counted: Mask, bounds: Indices) -> Floats:
     return np.maximum(total, 1) / np.maximum(n, 1)
 
 
-def _longest_series(counted: Mask, bounds: Indices) -> int:
-    return int(np.add.reduceat(counted, bounds[:-1], dtype=np.intp).max())
-
-
 def _allow_for_overlap(
     quantiles: Floats, sizes: Floats, horizons: Floats, tail: float
 ) -> Floats:
@@ -97,7 +94,7 @@ def prediction_limits(
     bounds, in_rows = timeline.bounds, timeline._replace(order=None, times=None)
     in_time, places = timeline._replace(order=None), np.arange(len(outcomes), dtype=np.intp)
     times = None if timeline.times is None else timeline.times.in_units()
-    due = count_due(times, bounds, places, lag)
+    due = count_due(times, bounds, places, lag, timeline.times)
     warn_if_clock_moved(timeline.times, times, places, due, lag)
     too_early = due == np.repeat(bounds[:-1], np.diff(bounds))
 
@@ -129,12 +126,6 @@ def prediction_limits(
     needed = 0.5 / tail
     sizes = recent_sizes(counted, clock.steps(), bounds, slow)
     enough = sizes > needed - 0.5
-    if not enough.any() and _longest_series(counted > 0, bounds) > 2 * needed:
-        warn(
-            f"no row has an interval, since confidence={confidence:g} needs an effective "
-            f"{needed:.0f} errors; raise half_life, or lower confidence",
-            RuntimeWarning,
-        )
     quantiles = np.where(enough, after[:, 0, :, 0], np.nan)
     if lag:
         horizons = _mean_so_far(_count_overlaps(times, due), counted > 0, bounds)
@@ -143,5 +134,13 @@ def prediction_limits(
             quantiles[:, rows], sizes[rows], horizons[rows], tail
         )
     limits = forecasts + as_known(quantiles) * scales
+    if np.isnan(limits).all() and np.count_nonzero(~np.isnan(errors)) > _FEW_ERRORS:
+        is_short = np.add.reduceat(counted > 0, bounds[:-1], dtype=np.intp).max() <= 2 * needed
+        warn(
+            f"no row has an interval, since confidence={confidence:g} needs an effective "
+            f"{needed:.0f} earlier errors in a series; "
+            f"{'pass longer series' if is_short else 'raise half_life'}, or lower confidence",
+            RuntimeWarning,
+        )
     reach_ties(np.where(weights > 0, outcomes, np.nan), bounds, due, scales, *limits)
     return limits

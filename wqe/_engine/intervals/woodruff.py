@@ -12,6 +12,9 @@ from wqe._engine.intervals.confidence import student_t, warn_if_thin
 from wqe._engine.intervals.design import Design, Domains
 from wqe._engine.options import Options
 from wqe._engine.reduction.groups import GroupedRows, quantiles_by_group
+from wqe._engine.reduction.own_cdf import own_statistics
+from wqe._engine.requests import request_statistics
+from wqe._engine.statistics import define
 from wqe._engine.threads import Threads
 from wqe._inputs.arrays import Floats, Mask, Numbers
 from wqe._inputs.keys import Groups
@@ -68,6 +71,18 @@ def _find_levels(shares: _Shares, q: float, estimates: Floats, t: Floats) -> Flo
     return np.array([low, high, under_tie])
 
 
+def _refuse_fixed_cdf(options: Options) -> None:
+    """The limits are estimates at other levels, so those must differ."""
+    if callable(options.method):
+        request = request_statistics([define(0.25), define(0.75)], options)
+        (low, high), _ = own_statistics(request, np.arange(100, dtype=np.float64)[None], None)
+        if not low < high:
+            raise ValueError(
+                "Woodruff's interval needs a method whose estimate rises with q, and this "
+                "one's does not; leave method out, or bootstrap the statistic"
+            )
+
+
 def woodruff_limits(
     x: Numbers,
     weights: Numbers,
@@ -80,6 +95,7 @@ def woodruff_limits(
     threads: Threads,
 ) -> Limits:
     """The limits for estimates[quantile, group] at these levels. Each group is a domain."""
+    _refuse_fixed_cdf(options)
     shares = _Shares(x, weights, groups, design)
     t = student_t(shares.domains.freedoms, (1 - confidence) / 2)
     wanted = np.empty((3, *estimates.shape))

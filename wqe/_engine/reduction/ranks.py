@@ -49,7 +49,7 @@ def rank_points(x: Numbers, weights: Numbers, groups: Groups | None, points: Num
     """out[group, lane, k] for points[lane, k], which are rows of no weight in every group."""
     is_long = x.shape[1] > _LONG + _ROWS_PER_POINT * points.shape[1]
     if groups is None and points.size and is_long:  # each point gets a bucket of its own
-        edges = np.where(np.isnan(points), 0, points).astype(np.float64)
+        edges = np.where(np.isnan(points), 0, points).astype(np.float64, order="C")
         with np.errstate(over="ignore"):
             edges = np.sort(np.hstack([edges, np.nextafter(edges, np.inf)]))
         x, weights = np.stack(list(map(_condense, x, weights, edges)), axis=1)

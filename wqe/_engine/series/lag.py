@@ -28,10 +28,10 @@ class Waiting(NamedTuple):
 
 
 def count_due(
-    times: NDArray[Any] | None, bounds: Indices, asked: Indices, lag: float
+    times: NDArray[Any] | None, bounds: Indices, asked: Indices, lag: float, clock: Times | None
 ) -> Indices:
     """For each place asked, the end of the places in its series that are earlier, and at
-    least `lag` older.
+    least `lag` older. `clock` is what the latest of the times were read from.
     """
     if times is None:
         first = bounds[np.searchsorted(bounds, asked, "right") - 1]
@@ -47,6 +47,13 @@ def count_due(
     latest = distinct - lag
     if times.dtype.kind == "f":  # 0.7 - 0.3 is just under 0.4
         latest += 2 * np.spacing(np.maximum(np.abs(distinct), lag))
+        if (
+            clock is not None and clock.were_single
+        ):  # but never by a part of the lag that counts
+            rounding = np.spacing(
+                np.maximum(np.abs(distinct), np.abs(latest)).astype(np.float32)
+            )
+            latest += np.where(rounding < min(lag / 100, 0.25), rounding, 0)
     older = np.searchsorted(distinct, latest, "right")
     # The lag can be 0, or rounded away.
     older = np.minimum(older, np.arange(len(distinct), dtype=np.intp))
@@ -122,7 +129,7 @@ class Queue:
         self.times = None
         if timeline.times is not None:
             self.times = joined([rows.times for rows in held], timeline.times.in_units())
-        self.due = count_due(self.times, self.bounds, new, lag)
+        self.due = count_due(self.times, self.bounds, new, lag, timeline.times)
         warn_if_clock_moved(timeline.times, self.times, new, self.due, lag)
         times = np.arange(len(self.x), dtype=np.intp) if self.times is None else self.times
         self.steps = np.append(0, elapsed(times[:-1], times[1:], 1))

@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from wqe._engine.fading import warn_if_tail_is_empty
 from wqe._engine.options import options_among
 from wqe._engine.series.checkpoints import from_format_1, open_stored, store
 from wqe._engine.series.smoothing import Checkpoint, check_smoothing
@@ -55,6 +56,9 @@ class Stream:
     def _check_kind(self, kind: str, name: str) -> None:
         check_same_kind(self._kind, kind, name)
         check_half_life(self.parameters["half_life"], kind)
+        # With times or counts, what is still to come could fill any tail.
+        if self._kind is None and kind == ROWS and self.parameters["ess"] != "sum":
+            warn_if_tail_is_empty(self.smoothing.request, self._half_life)
 
     def _check_late(self, which: str) -> None:
         if self.parameters["late"] == "raise":

@@ -49,4 +49,6 @@ def polars_frame(keys: list[Any], rows: Indices, results: dict[str, Any]) -> Any
     """These rows of the key series, and then the results, with null for NaN."""
     chosen = [key.alias("").gather(rows).alias(key.name) for key in keys]
     found = [pl.Series(name, data, nan_to_null=True) for name, data in results.items()]
-    return pl.DataFrame(chosen + found)
+    return pl.DataFrame(
+        {column.name: column for column in chosen + found}
+    )  # a list would rename ""
