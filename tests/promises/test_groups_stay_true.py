@@ -63,9 +63,9 @@ def plain(g, x):
 
 
 def assert_among_own_values(found, g, x, names=tuple(LEVELS)):
-    groups = pd.Series(x).groupby(g)
+    ends = pd.Series(x).groupby(g).agg(["min", "max"]).loc[found.index]
     for name in names:
-        assert found[name].between(groups.min(), groups.max())[found.index].all(), name
+        assert found[name].between(ends["min"], ends["max"]).all(), name
 
 
 def noise(n, seed=0):
@@ -355,3 +355,33 @@ def test_a_groups_quantiles_never_cross(kind):
     levels = [0.9, 0.5, 0.01, 0.45, 0.55, 1, 0.95, 0, 0.2]
     encodings = WeightedQuantileEncoder(levels).fit(g[:, None], x).encodings_
     assert (np.diff(np.array(encodings)[np.argsort(levels)], axis=0) >= 0).all()
+
+
+@pytest.mark.parametrize("n", [3, 30])
+def test_one_group_beside_single_rows(n):
+    g, x = np.r_[[0] * n, 1:6], np.r_[np.linspace(4, 6, n), np.linspace(1000, 1100, 5)]
+    assert_among_own_values(learned(g, x)[:1], g, x, CENTRES if n == 3 else LEVELS)
+
+
+def test_a_kiosk_that_reports_less_often_than_its_rows_fade():
+    g = np.r_[[0] * 12, 1 + np.arange(7200) % 20]
+    times = np.r_[np.arange(12) * 30, np.arange(7200) // 20]
+    x = np.r_[np.linspace(4, 6, 12), 1000 + 100 * noise(7200)]
+    found = learned(g, x, None, times, half_life=14)
+    assert_among_own_values(found[:1], g, x, [*CENTRES, "q0.9"])
+    assert found.at[0, "lower"] < 6
+
+
+def test_groups_that_ended_long_ago_do_not_set_the_scale_that_is_borrowed():
+    g = np.r_[np.arange(110).repeat(50), 999]
+    x, times = noise(len(g)) * np.where(g < 100, 100, 1), np.where(g < 100, 0, 10_000)
+    scales = learned(g, x, None, times, half_life=10).scale
+    assert_close(scales[[0, 105, 999]], [135, 1.35, 1.35], rtol=0.3, atol=0)
+
+
+@each_kind
+def test_counts_equal_repeated_rows(kind):
+    g, x = mixed(kind)
+    counts = np.random.default_rng(0).integers(1, 4, len(g))
+    repeated = learned(g.repeat(counts), x.repeat(counts))
+    assert_close(learned(g, x, counts, ess="sum"), repeated, rtol=1e-9, atol=1e-9)

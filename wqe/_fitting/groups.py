@@ -16,7 +16,7 @@ from wqe._engine.statistics import Definition
 from wqe._engine.stored import require, require_array
 from wqe._fitting.key_index import GroupIndex
 from wqe._fitting.rows import Rows
-from wqe._fitting.shrinkage import MEDIAN, Shrunk, blend, shrink_automatically
+from wqe._fitting.shrinkage import MEDIAN, Shrunk, Weights, blend, shrink_automatically
 from wqe._inputs.arrays import Floats, Indices, Mask, Numbers
 from wqe._inputs.columns import Column
 from wqe._inputs.keys import Groups, as_groups, count_zones, subdivide
@@ -67,13 +67,14 @@ class GroupedColumns:
         self._rows, self.groups, self.settings = rows, groups, rows.settings
         self._columns: Numbers = rows.table.values.T
         given = rows.weights if rows.decay is None else rows.decay.given
-        self._weights = None if given is None else given[:, 0]
+        self._weights = Weights(None if given is None else given[:, 0])
         self._warn_if_normalised()
         self._presences = (
-            _presences(groups, self._weights) if rows.settings.prior is None else None
+            _presences(groups, self._weights.own) if rows.settings.prior is None else None
         )
-        if rows.decay is not None:
-            self._weights = rows.decay.weights(groups)[:, 0]
+        if rows.decay is not None and rows.weights is not None:
+            own = rows.decay.weights(groups)[:, 0]
+            self._weights = Weights(own, rows.weights[:, 0], self._weights.own)
 
     def _reduce(
         self, statistics: Sequence[Definition], options: Options
@@ -81,14 +82,14 @@ class GroupedColumns:
         out, findings, sizes = reduce_columns_by_group(
             request_statistics(statistics, options),
             self._columns,
-            self._weights,
+            self._weights.own,
             self.groups,
             self.settings.threads,
         )
         return out.transpose(0, 2, 1), findings.T, sizes.T
 
     def _warn_if_normalised(self) -> None:
-        options, w = self.settings.options, self._weights
+        options, w = self.settings.options, self._weights.own
         if options.ess != "sum" or w is None or self.settings.prior == np.inf:
             return
         has_fractions = ((w > 0) & (w < 1)).any()
@@ -101,18 +102,18 @@ class GroupedColumns:
     def are_usable(self) -> Mask:
         """Which rows have a value and a positive weight. Decay may leave more here."""
         usable: Any = ~np.isnan(self._columns).all(axis=0)
-        return usable if self._weights is None else usable & (self._weights > 0)
+        return usable if self._weights.own is None else usable & (self._weights.own > 0)
 
     def take(self, chosen: Indices) -> Self:
         """Some of the rows, with the weights that they have here."""
         part, (keys, codes) = copy.copy(self), self.groups
         part._columns, part.groups = self._columns[:, chosen], Groups(keys, codes[chosen])
-        part._weights = None if self._weights is None else self._weights[chosen]
+        part._weights = self._weights.take(chosen)
         return part
 
     def cap_infinities(self) -> None:
         """Do for a numeric `smooth` too what "auto" does about infinite values."""
-        self._columns = _capped(self._columns, self._weights, self.groups)
+        self._columns = _capped(self._columns, self._weights.own, self.groups)
 
     def estimate_by_type_7(self, statistics: Sequence[Definition]) -> Floats:
         """Each group's own statistics under the default method, which keeps ties exact."""
@@ -128,7 +129,7 @@ class GroupedColumns:
         if any(statistic.is_spread for statistic in wanted) and MEDIAN not in wanted:
             wanted.append(MEDIAN)
             overall = np.vstack([overall, self._median_by_type_7(self._columns)])
-        columns = _capped(self._columns, self._weights, self.groups)
+        columns = _capped(self._columns, self._weights.own, self.groups)
         own, values, targets, sizes, shares = shrink_automatically(
             wanted, overall, columns, self._weights, self.groups, settings
         )
@@ -136,7 +137,7 @@ class GroupedColumns:
 
     def _median_by_type_7(self, columns: Numbers) -> Floats:
         request = request_statistics([MEDIAN], self.settings.options.as_type_7())
-        weights = None if self._weights is None else self._weights[None]
+        weights = None if self._weights.own is None else self._weights.own[None]
         return reduce_array(request, columns, weights, (1,), self.settings.threads)[0][0]
 
     def usual_departures(self) -> Floats:

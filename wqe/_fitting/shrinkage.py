@@ -19,7 +19,7 @@ from wqe._engine.statistics import NAMED, Definition, QuantileRange, define
 from wqe._engine.threads import Threads, split
 from wqe._fitting.base import Settings
 from wqe._inputs.arguments import check_choice, is_number
-from wqe._inputs.arrays import Floats, Numbers
+from wqe._inputs.arrays import Floats, Indices, Numbers
 from wqe._inputs.keys import Groups, side_by_side
 from wqe._kernels.columns.keys import group_rows
 from wqe._kernels.columns.odds import find_residuals, odds_by_ranks, odds_by_residuals
@@ -46,6 +46,17 @@ _EDGES = ndtr([-np.inf, -2, -1.25, -0.6, 0, 0.6, 1.25, 2, np.inf])
 _KNOTS = request_statistics(Quantiles(_EDGES[1:-1]), check_options("inverted_cdf"))
 _OUTWARDS = _normal_scores(2 * _EDGES[4:] - 1)
 _SCORES = np.array([_normal_scores(_EDGES), np.r_[_OUTWARDS[::-1], _OUTWARDS]])
+
+
+class Weights(NamedTuple):
+    """Of each row. The last two are there only under a half-life."""
+
+    own: Numbers | None = None  # with any decay counted within the row's group
+    overall: Numbers | None = None  # with that counted over the whole table
+    given: Numbers | None = None  # before any decay
+
+    def take(self, chosen: Indices) -> "Weights":
+        return Weights(*(None if w is None else w[chosen] for w in self))
 
 
 class Shrunk(NamedTuple):
@@ -81,6 +92,12 @@ def spread_shown(sizes: Floats) -> Floats:
 
 def _trust(odds: Floats) -> Floats:
     return np.minimum((1 - 1 / (1 + odds)) / (1 - _LEAST_PULL), 1)
+
+
+def _unit_of(weights: Numbers) -> float:
+    """What to divide them by, so that no product of them overflows."""
+    greatest = float(np.fmax.reduce(weights))
+    return 1 if 1 / _EXTREME < greatest < _EXTREME or not greatest else greatest
 
 
 def _is_tail(statistic: Definition) -> bool:
@@ -122,25 +139,58 @@ class _Batch:
         self,
         statistics: Sequence[Definition],
         x: Numbers,
-        weights: Floats,
+        weights: Weights,
         groups: Groups,
         settings: Settings,
     ) -> None:
         self._statistics = statistics
         self._options, self._threads = settings.options, settings.threads
         self._x, self._codes = np.ascontiguousarray(x, np.float64), groups.codes
-        greatest = np.fmax.reduce(weights)
-        self._unit = 1 if 1 / _EXTREME < greatest < _EXTREME else greatest
-        self._weights = weights if self._unit == 1 else weights / self._unit
-        batch, shape = side_by_side(groups, len(x)), (len(x), len(groups.keys))
-        self._bounds = batch.bounds()
-        tiled = np.broadcast_to(weights, x.shape).reshape(-1)
-        self._pairs = group_rows(batch.codes, self._bounds, self._x.ravel(), tiled)
+        self._weights, self._batch = weights, side_by_side(groups, len(x))
+        self._bounds, shape = self._batch.bounds(), (len(x), len(groups.keys))
+        self._pairs = self._gather(weights.own)
         wanted = [*statistics, *(d for s in statistics for d in _quantiles_in(s) if d != s)]
         request = request_statistics(wanted, self._options)
         found, _, sizes = reduce_pairs(request, self._pairs, self._bounds, self._threads)
         self._found, self._sizes = found.reshape(len(wanted), *shape), sizes.reshape(shape)
         self._own = dict(zip(wanted, self._found, strict=True))
+
+    def _floats(self, weights: Numbers | None) -> Floats:
+        return (
+            np.ones(len(self._codes))
+            if weights is None
+            else np.ascontiguousarray(weights, np.float64)
+        )
+
+    def _gather(self, weights: Numbers | None) -> Floats:
+        """The pairs (x, weight), by column and then by group."""
+        tiled = np.broadcast_to(
+            np.asarray(1 if weights is None else weights, np.float64), self._x.shape
+        )
+        return group_rows(self._batch.codes, self._bounds, self._x.ravel(), tiled.reshape(-1))
+
+    def _odds_by_ranks(
+        self, weights: Numbers | None, sizes: Floats, scores: Floats
+    ) -> tuple[Floats, Floats]:
+        w = self._floats(weights)
+        w = w if (unit := _unit_of(w)) == 1 else w / unit
+        selector = Selector(_KNOTS.plan())
+        return odds_by_ranks(selector, self._x, w, self._codes, sizes, _EDGES, scores)
+
+    def _odds_of_level(self, scores: Floats) -> tuple[Floats, Floats]:
+        """odds[score, column, group], and each group's share of the weight."""
+        odds, shares = self._odds_by_ranks(self._weights.own, self._sizes, scores)
+        if self._weights.overall is None or not (self._sizes < _SHOWS_SPREAD).any():
+            return odds, shares
+        # Decay can leave a group about one row. A few older ones still show if it lies apart.
+        pairs, request = (
+            self._gather(self._weights.given),
+            request_statistics([], self._options.as_type_7()),
+        )
+        sizes = reduce_pairs(request, pairs, self._bounds, self._threads)[2]
+        few = np.minimum(sizes.reshape(self._sizes.shape), _SHOWS_SPREAD)
+        before_decay, _ = self._odds_by_ranks(self._weights.given, few, scores)
+        return np.maximum(odds, before_decay * (1 - spread_shown(self._sizes))), shares
 
     def _pull(
         self, statistic: Definition, target: Floats, odds: Floats, trust: Floats
@@ -175,33 +225,35 @@ class _Batch:
         return out
 
     def _within_groups(
-        self, spreads: Sequence[Definition], centres: Floats, trust: Floats
+        self, spreads: Sequence[Definition], centres: Floats, trust: Floats, shares: Floats
     ) -> tuple[Floats, Floats]:
         """The spreads of all rows around their groups' centres, and the odds on a group's."""
         leverages = (trust / self._sizes).ravel()
-        both = find_residuals(self._pairs, self._bounds, centres.ravel(), leverages, self._unit)
-        residuals, w = both.reshape(2, len(centres), both.shape[1] // len(centres))
-        request = request_statistics([*spreads, *_WIDTHS], self._options.as_type_7())
-        counts = w if self._unit == 1 else w * self._unit
-        *pooled, middle, most = reduce_array(request, residuals, counts, (1,), self._threads)[0]
+
+        def residuals_of(pairs: Floats, weights: Numbers | None) -> Floats:
+            unit = 1 if weights is None else _unit_of(weights)
+            return find_residuals(pairs, self._bounds, centres.ravel(), leverages, unit)
+
+        pooled = own = residuals_of(self._pairs, self._weights.own)
+        if (overall := self._weights.overall) is not None:  # what is shared fades as the whole
+            pooled = residuals_of(self._gather(overall), overall)
+        residuals, w = pooled.reshape(2, len(centres), pooled.shape[1] // len(centres))
+        # As counts that sum to the table's n*, so that counts and repeated rows give the same.
+        size = 1 / np.nansum(shares * shares / self._sizes, axis=1, keepdims=True)
+        w *= np.nan_to_num(size / w.sum(axis=1, keepdims=True), posinf=0)
+        request = request_statistics([*spreads, *_WIDTHS], check_options(ess="sum"))
+        *found, middle, most = reduce_array(request, residuals, w, (1,), self._threads)[0]
         typical = middle / 2 + most / 20  # the second term keeps it from 0 where most rows tie
-        odds = odds_by_residuals(both[0], both[1], self._bounds, self._sizes, typical)
-        return np.array(pooled), odds
+        return np.array(found), odds_by_residuals(
+            own[0], own[1], self._bounds, self._sizes, typical
+        )
 
     def shrink(self, overall: Floats) -> Shrunk:
         statistics = self._statistics
         own, targets = self._found[: len(statistics)], overall.copy()
         values = np.empty(own.shape)
         scores = _SCORES[: 2 if any(map(_is_tail, statistics)) else 1]
-        odds, shares = odds_by_ranks(
-            Selector(_KNOTS.plan()),
-            self._x,
-            self._weights,
-            self._codes,
-            self._sizes,
-            _EDGES,
-            scores,
-        )
+        odds, shares = self._odds_of_level(scores)
         centre_trust = _trust(odds[0])
         for k, statistic in enumerate(statistics):
             if _is_tail(statistic):  # it differs if level or spread does, and is less precise
@@ -211,8 +263,9 @@ class _Batch:
             elif not statistic.is_spread:
                 values[k] = self._pull(statistic, overall[k], odds[0], centre_trust)
         if spreads := [k for k, statistic in enumerate(statistics) if statistic.is_spread]:
+            centres = values[statistics.index(MEDIAN)]
             pooled, spread_odds = self._within_groups(
-                [statistics[k] for k in spreads], values[statistics.index(MEDIAN)], centre_trust
+                [statistics[k] for k in spreads], centres, centre_trust, shares
             )
             targets[spreads] = np.where(np.isfinite(pooled), pooled, overall[spreads])
             trust = _trust(spread_odds) * spread_shown(self._sizes)
@@ -226,13 +279,12 @@ def shrink_automatically(
     statistics: Sequence[Definition],
     overall: Floats,
     columns: Numbers,
-    weights: Numbers | None,
+    weights: Weights,
     groups: Groups,
     settings: Settings,
 ) -> Shrunk:
     """What "auto" gives for columns[column, row]. With a spread, the median must be wanted."""
     n_columns, n_rows = columns.shape
-    w = np.ones(n_rows) if weights is None else np.ascontiguousarray(weights, np.float64)
     width = batch_width(n_columns, n_rows)
     found: list[Any] = [None] * math.ceil(n_columns / width)
     for_batch = settings if len(found) == 1 else settings._replace(threads=Threads(None))
@@ -240,7 +292,7 @@ def shrink_automatically(
     def task(index: int) -> None:
         own = slice(index * width, (index + 1) * width)
         with np.errstate(all="ignore"):  # a group that is empty or overflows is not finite
-            batch = _Batch(statistics, columns[own], w, groups, for_batch)
+            batch = _Batch(statistics, columns[own], weights, groups, for_batch)
             found[index] = batch.shrink(overall[:, own])
 
     settings.threads.run(task, len(found))

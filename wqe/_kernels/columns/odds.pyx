@@ -15,7 +15,7 @@ from libc.string cimport memset
 from ..selection.selector cimport Selector
 from ..selection.source cimport Source, plain_source, strided
 from ..simd.dispatch cimport loops
-from ..simd.loop_types cimport BLOCK, KNOTS, prefetch
+from ..simd.loop_types cimport BLOCK, KNOTS, kept_if, prefetch
 from ..support.arithmetic cimport between_0_and_1, clamp, count_blocks
 from ..support.memory cimport aligned
 from ..support.polling cimport SCATTERED_ROW, spend, spend_on_row
@@ -29,6 +29,7 @@ cdef enum:
 cdef double LIGHT_ROW = 0.01  # of the usual weight; a group of lighter ones is less evidence
 cdef double SURE = 6  # standard errors by which nearly unique keys must be seen to differ
 cdef double SURPRISING = 3  # standard errors from which a group's own scores raise its odds
+cdef double LEAST_REST = 0.05  # of the weight, that a group is taken to be compared with
 cdef double HIDDEN = 1.5  # ranks hide how far apart distinct groups lie, so those get more odds
 # The least standard deviations of residuals' scores, for a mean below that of all and above it.
 # A few rare values in one group must be no surprise.
@@ -40,6 +41,11 @@ cdef struct Group:
     # Weighted sums of its scores and their squares, which then become a mean and a variance.
     double weight, mean, variance
     double presence  # from 0 to 1, so that a group fades out with its weights
+
+
+cdef struct Scores:
+    # Of all the rows. There is a standard deviation for each side of the mean.
+    double weight, mean, below, above
 
 
 cdef int find_buckets(
@@ -129,12 +135,14 @@ cdef double find_moments(Group* groups, const double* sizes, Py_ssize_t n) noexc
     return total
 
 
-cdef double odds_per_row(const Group* groups, const double* sizes, Py_ssize_t n) noexcept nogil:
+cdef double odds_per_row(
+    const Group* groups, const double* sizes, Py_ssize_t n, double* n_compared
+) noexcept nogil:
     """The variance between groups over that within them: 1 / Buhlmann's constant.
 
     It is a one-way analysis of variance with each n* as a size, in which a single row has no
     part. Among nearly unique keys a few repeats can agree by chance, so there the groups must
-    also pass Fisher's z test.
+    also pass Fisher's z test. It writes how many groups had a part.
     """
     cdef Py_ssize_t k
     cdef double part, rows, all_groups = 0, all_rows = 0, n_groups = 0, n_rows = 0, mean = 0
@@ -147,6 +155,7 @@ cdef double odds_per_row(const Group* groups, const double* sizes, Py_ssize_t n)
             n_rows += part * sizes[k]
             mean += part * sizes[k] * groups[k].mean
     cdef double freedom = n_rows - n_groups, within = 0, between = 0, spread_rows = 0
+    n_compared[0] = n_groups
     if not (n_groups > 1 and freedom > 0):
         return 0
     mean /= n_rows
@@ -176,16 +185,20 @@ cdef inline double surprise(double size, double offset) noexcept nogil:
 
 
 cdef int write_odds(
-    const Group* groups, const double* sizes, Py_ssize_t n, double mean, double below,
-    double above, double* odds,
+    const Group* groups, const double* sizes, Py_ssize_t n, Scores all, double* odds
 ) except -1 nogil:
-    """For groups with their moments. All the scores have this mean and these deviations."""
+    """For groups with their moments."""
     cdef Py_ssize_t k
-    cdef double offset, per_row = odds_per_row(groups, sizes, n)
+    cdef double n_compared, offset, rest
+    cdef double per_row = odds_per_row(groups, sizes, n, &n_compared)
     for k in range(n):
         if groups[k].weight > 0:
-            offset = max((mean - groups[k].mean) / below, (groups[k].mean - mean) / above)
-            odds[k] = sizes[k] * per_row + surprise(sizes[k], offset)
+            offset = groups[k].mean - all.mean
+            offset /= all.above if offset > 0 else all.below
+            rest = max(1 - groups[k].weight / all.weight, LEAST_REST)  # it moves the mean too
+            odds[k] = sizes[k] * per_row + surprise(sizes[k] / rest, offset)
+            # Among single rows nothing shows that a key is noise, so a group gets even odds.
+            odds[k] += between_0_and_1(2 - n_compared) * between_0_and_1(sizes[k] - 2)
         spend_on_row(k, SCATTERED_ROW)
     return 0
 
@@ -222,7 +235,8 @@ def odds_by_ranks(
                 sum_scores(&buckets[0], &w[0], &codes[0], n, terms, groups)
                 total = find_moments(groups, &sizes[column, 0], n_groups)
                 write_odds(
-                    groups, &sizes[column, 0], n_groups, mean, 1, 1, &odds[score, column, 0]
+                    groups, &sizes[column, 0], n_groups,
+                    Scores(total + groups[-1].weight, mean, 1, 1), &odds[score, column, 0],
                 )
             for k in range(n_groups if total else 0):
                 shares[column, k] = groups[k].weight / total
@@ -240,14 +254,15 @@ def find_residuals(
     """
     cdef double[:, ::1] out = np.empty((2, rows.shape[0]))
     cdef Py_ssize_t i, k
-    cdef double free, stretch, factor
+    cdef double free, stretch, factor, weight
     with nogil:
         for k in range(bounds.shape[0] - 1):
             free = max(0.0, 1 - leverages[k])
             stretch, factor = 1 / free if free else 0, free * free
             for i in range(bounds[k], bounds[k + 1]):
                 out[0, i] = (rows[i, 0] - centres[k]) * stretch
-                out[1, i] = factor * (rows[i, 1] if unit == 1 else rows[i, 1] / unit)
+                weight = rows[i, 1] if unit == 1 else rows[i, 1] / unit
+                out[1, i] = kept_if(out[0, i] == out[0, i], factor * weight)
                 spend_on_row(i, 2)
     return out.base
 
@@ -298,7 +313,8 @@ def odds_by_residuals(
             mean /= total
             deviation = sqrt(max(0.0, squares / total - mean * mean))
             write_odds(
-                groups, &sizes[column, 0], n_groups, mean, max(deviation, LEAST_BELOW),
-                max(deviation, LEAST_ABOVE), &odds[column, 0],
+                groups, &sizes[column, 0], n_groups,
+                Scores(total, mean, max(deviation, LEAST_BELOW), max(deviation, LEAST_ABOVE)),
+                &odds[column, 0],
             )
     return odds.base
