@@ -60,7 +60,7 @@ evidence: .venv/with-bench
 	cp docs/_plots/prediction_band_1.png docs/band.png
 
 packages:
-	PYTHON=$(PYTHON) bash .ci/packages wheel oldest git checked
+	PYTHON=$(PYTHON) bash .ci/packages wheel oldest git newest threads checked
 
 arm:
 	bash .ci/arm
