@@ -75,6 +75,33 @@ def test_another_zone_and_missing_keys_are_no_change():
         )
 
 
+def test_a_zone_is_checked_wherever_keys_first_come():
+    zoned = pd.DataFrame({"k": HOURS, "x": X})
+    naive = zoned.assign(k=HOURS.tz_localize(None))
+    with pytest.warns(UserWarning, match="time zone"):
+        WeightedQuantileEncoder(categories=[naive.k.unique()]).fit(zoned[["k"]], X)
+    smoother = keyed(KEYED[-1]).fit(zoned.assign(k=pd.NaT)).partial_fit(zoned)
+    with pytest.warns(UserWarning, match="time zone"):
+        smoother.transform(naive)
+    with pytest.warns(UserWarning, match="from datetimes in fit to strings"):
+        keyed(KEYED[0]).fit(zoned).transform(zoned.assign(k="a"))
+
+
+def test_a_real_scale_is_kept_and_a_widened_last_bit_is_not():
+    coarse = np.float32(1.7e9 + 250 * X)[:, None]
+    assert 250 < WeightedRobustScaler().fit(coarse).scale_ < 400
+    wild = np.float32(np.r_[X, 1e8])[:, None]
+    assert (
+        WeightedRobustScaler(center=1.0).fit(wild).scale_
+        == WeightedRobustScaler().fit(wild).scale_
+        != 1
+    )
+    last_bit = np.tile(
+        [np.float32(500.3), np.nextafter(np.float32(500.3), np.float32(501))], 60
+    )
+    assert WeightedRobustScaler().fit(pd.DataFrame({"a": last_bit, "b": X})).scale_[0] == 1
+
+
 def test_the_inverse_matches_keys_by_name():
     a, b = np.arange(120) % 2, np.arange(120) // 60
     frame = pd.DataFrame({"a": a, "b": b, "x": X + 10 * a + 100 * b})

@@ -80,13 +80,45 @@ def test_with_times_the_rate_of_rows_decides():
     )
     assert advice == "3D"
     wqe.smooth(SHORT, 0.99, half_life=advice, times=hours, by=by)
-    wqe.smooth(SHORT[:30], 0.99, half_life="1h", times=hours[:30])  # no half-life would do
     wqe.RunningQuantile(0.99, half_life=1).extend(SHORT, np.arange(3000) / 100)
     clip = pre.WeightedWinsorizer(quantile_range=(1, 99), time_column="t", half_life="12h")
     assert (
         advised_half_life(lambda: clip.fit(pd.DataFrame({"x": SHORT, "t": hours[::-1]})))
         == "35h"
     )
+
+
+STEPS = np.arange(len(X))
+THINNED = {
+    "one busy stretch": {"times": np.where(STEPS < 400, 0, 12 * STEPS)},
+    "one busy group": {
+        "times": np.where(STEPS < 9000, STEPS / 99, 6 * STEPS),
+        "by": STEPS // 9000,
+    },
+    "absent rows": {"weights": STEPS % 10 == 0},
+    "uneven weights": {"weights": np.random.default_rng(1).lognormal(0, 1.5, len(X))},
+    "one large count": {"weights": np.where(STEPS == 5, 1000, 1), "ess": "sum"},
+}
+
+
+@pytest.mark.parametrize("case", THINNED)
+def test_the_usual_row_decides_and_the_advice_brings_the_rate_down(case):
+    advice = advised_half_life(lambda: exceeded(0.99, half_life=35, type=6, **THINNED[case]))
+    assert exceeded(0.99, half_life=advice, type=6, **THINNED[case]) < 0.02
+
+
+def test_gaps_groups_and_the_shortest_half_life_count_too():
+    gappy = np.where(STEPS % 10, np.nan, X)
+    assert advised_half_life(lambda: wqe.smooth(gappy, 0.99, half_life=35)) == 350
+    wqe.smooth(np.where(STEPS < 90_000, np.nan, X), 0.99, half_life=40)  # it only starts late
+    smoother = pre.QuantileSmoother(0.99, half_life=[3, 100])
+    assert advised_half_life(lambda: smoother.fit(SHORT[:, None])) == 35
+    table = np.c_[STEPS % 50, STEPS // 50, X]
+    clip = pre.WeightedWinsorizer(
+        quantile_range=(None, 99), group_column=0, time_column=1, half_life=2
+    )
+    assert advised_half_life(lambda: clip.fit(table)) == 35
+    clip.set_params(quantile_range=(None, 6)).fit(table)
 
 
 def dated(n=200, stray=("2044-03-05",)):
@@ -122,6 +154,11 @@ def test_a_stray_time_on_dask_and_one_of_no_weight(transformer):
 def test_decay_weights_name_a_stray_time_but_not_an_ordinary_pause():
     with pytest.warns(UserWarning, match="jumps ahead to 1700000000000,"):
         wqe.decay_weights(np.r_[1_700_000_000 + np.arange(99), 1_700_000_000_000], 10)
+    for n in 4, 7, 200:
+        with pytest.warns(UserWarning, match="jumps ahead to 430,"):
+            wqe.decay_weights(np.r_[-20_000, np.arange(n - 2), 430], 30)
+    with pytest.warns(UserWarning, match="2044-03-05"):
+        timed(ALL[-1]).fit(dated().drop(50)[:9]).partial_fit(dated()[9:])
     rng = np.random.default_rng(0)
     office = np.flatnonzero(np.arange(20_000) % 24 < 8)
     for n in range(1000, 1024):
@@ -154,6 +191,8 @@ def test_series_that_are_too_short_for_any_interval_warn(n_groups):
     y, by = X[: 30 * n_groups], np.arange(30 * n_groups) % n_groups
     with pytest.warns(RuntimeWarning, match="no row has an interval.*longer series"):
         wqe.prediction_interval(y, 0, confidence=0.99, by=by)
+    with pytest.raises(ValueError, match="of one length"):
+        wqe.prediction_interval(y, None)
     found = wqe.prediction_interval(y, 0.5, by=by)
     assert np.isfinite(found.low).any()
     assert_close(found, wqe.prediction_interval(y, np.full(len(y), 0.5), by=by), rtol=0, atol=0)

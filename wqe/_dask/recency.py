@@ -13,7 +13,7 @@ from wqe._engine.decay import (
     time_ages,
     with_recency,
 )
-from wqe._engine.fading import LatestTimes
+from wqe._engine.stray_times import LatestTimes
 from wqe._inputs.arrays import Numbers
 from wqe._inputs.containers.reader import read
 from wqe._inputs.durations import check_half_life

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from wqe._engine.fading import LatestTimes
+from wqe._engine.stray_times import LatestTimes
 from wqe._inputs.arrays import Floats, Numbers
 from wqe._inputs.durations import check_half_life
 from wqe._inputs.keys import Groups

@@ -17,9 +17,10 @@ from wqe._engine.stored import require, require_array
 from wqe._fitting.key_index import GroupIndex
 from wqe._fitting.rows import Rows
 from wqe._fitting.shrinkage import MEDIAN, Shrunk, Weights, blend, shrink_automatically
+from wqe._fitting.table import key_labels
 from wqe._inputs.arrays import Floats, Indices, Mask, Numbers
 from wqe._inputs.columns import Column
-from wqe._inputs.keys import Groups, as_groups, count_zones, subdivide
+from wqe._inputs.keys import Groups, as_groups, has_zone, subdivide
 from wqe._kernels.selection.selector import Finding
 
 _LEAST_SHARE = 1e-16  # of the given weight; under it "auto" fades a group into an absent one
@@ -169,7 +170,7 @@ class KeyedColumns(GroupedColumns):
         self._places = GroupIndex(
             [part.keys for part in parts],
             [depth.keys for depth in depths[1:]],
-            list(map(count_zones, keys)),
+            list(map(has_zone, keys)),
         )
         super().__init__(rows, depths[-1])
 
@@ -182,6 +183,15 @@ class KeyedColumns(GroupedColumns):
             for own, whole in zip(found, overall, strict=True)
         ]
         return GroupStatistics(self._places, tables)
+
+
+def group_by_keys(
+    estimator: Any, rows: Rows, statistics: Sequence[Definition]
+) -> KeyedColumns | None:
+    """The rows by their keys, if they have any. It warns if decay leaves a tail empty."""
+    keyed = KeyedColumns(rows, key_labels(estimator)) if rows.table.has_keys else None
+    rows.warn_if_tail_is_empty(statistics, [] if keyed is None else [keyed.groups])
+    return keyed
 
 
 class GroupStatistics(NamedTuple):

@@ -51,8 +51,8 @@ class KeyIndex:
     costs Python's time for each, only once keys of another dtype are looked up.
     """
 
-    def __init__(self, keys: Stored, zones: int | None = None) -> None:
-        self.zones = zones  # from `count_zones`
+    def __init__(self, keys: Stored, zoned: bool | None = None) -> None:
+        self.zoned = zoned  # from `has_zone`
         self.stored = keys if isinstance(keys, dict) or _ascend(keys) else _by_label(keys)
 
     def __len__(self) -> int:
@@ -75,7 +75,7 @@ class KeyIndex:
 
     def look_up(self, column: Column, feature: Callable[[], str]) -> Indices:
         """The place of each row's key, or -1 if it is unknown. `feature` names the column."""
-        if change := describe_zone_change(self.zones, column):
+        if change := describe_zone_change(self.zoned, column):
             warn_retyped(feature(), change)
             return np.full(column.shape[0], -1, np.intp)
         if isinstance(column, Plain) and _goes_one_by_one(column):
@@ -97,7 +97,7 @@ class GroupIndex:
     """
 
     def __init__(
-        self, columns: Sequence[Stored], pairs: Sequence[Stored], zones: Sequence[int | None]
+        self, columns: Sequence[Stored], pairs: Sequence[Stored], zones: Sequence[bool | None]
     ) -> None:
         self.columns = [KeyIndex(*each) for each in zip(columns, zones, strict=True)]
         self._pairs = list(map(KeyIndex, pairs))
@@ -122,7 +122,7 @@ class GroupIndex:
         return {
             "columns": [index.stored for index in self.columns],
             "pairs": [index.stored for index in self._pairs],
-            "zones": [index.zones for index in self.columns],
+            "zones": [index.zoned for index in self.columns],
             "lengths": self._lengths(),  # a key that went missing would shift all the pairs
         }
 

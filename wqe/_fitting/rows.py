@@ -9,17 +9,19 @@ import numpy as np
 import scipy.sparse
 
 from wqe._engine.decay import Decay
-from wqe._engine.fading import warn_if_tail_is_empty
 from wqe._engine.findings import Findings, report_findings
 from wqe._engine.reduction.lanes import reduce_array
 from wqe._engine.reduction.sparse import reduce_sparse_columns
 from wqe._engine.requests import Request, request_statistics
+from wqe._engine.series.tails import farthest_level, warn_if_tail_is_empty
+from wqe._engine.series.timeline import Timeline
 from wqe._engine.statistics import Definition, define
 from wqe._fitting.base import Settings
 from wqe._fitting.table import Marked, Table
 from wqe._inputs.arguments import is_number
 from wqe._inputs.arrays import Floats, Indices, Mask, Numbers
 from wqe._inputs.durations import check_half_life
+from wqe._inputs.keys import Groups
 from wqe._inputs.labels import Pairing
 from wqe._inputs.libraries import is_dask
 from wqe._inputs.numbers import as_numbers
@@ -107,11 +109,19 @@ class Rows:
                 f"{memory >> 30}; lower {name}"
             )
 
-    def warn_if_tail_is_empty(self, statistics: Sequence[Definition]) -> None:
-        """Warn of a level for which the half-life is too short."""
-        if self.decay is not None:
-            request, decay = request_statistics(statistics, self.settings.options), self.decay
-            warn_if_tail_is_empty(request, decay.half_life, decay.given, decay.times)
+    def warn_if_tail_is_empty(
+        self, statistics: Sequence[Definition], groupings: Sequence[Groups] = ()
+    ) -> None:
+        """Warn of a level for which the half-life is too short, overall or in a usual group."""
+        request, decay = request_statistics(statistics, self.settings.options), self.decay
+        if decay is None or (level := farthest_level(request)) is None:
+            return
+        x = np.zeros((self.table.values.shape[0], 1)) if self.is_sparse else self.table.values
+        # A group that is too small for the tail at any half-life leans on all the rows.
+        large = [g for g in groupings if 0 < len(g.keys) < len(x) * min(level, 1 - level)]
+        finest = max(large, key=lambda groups: len(groups.keys), default=None)
+        timeline = Timeline.of(len(x), decay.times, finest)
+        warn_if_tail_is_empty(request, decay.half_life, x, decay.given, timeline)
 
     def refuse_infinite(self, columns: Mask) -> None:
         """Raise if any of the columns is marked as having a statistic that is not finite."""

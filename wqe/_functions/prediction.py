@@ -90,7 +90,7 @@ def prediction_interval(
     confidence, pairing = check_confidence(confidence), Pairing(y, "y")
     outcomes = as_numbers(y, "y").astype(np.float64)
     forecasts = as_numbers(pairing.rows(forecast, "forecast"), "forecast").astype(np.float64)
-    if not forecasts.ndim:
+    if not forecasts.ndim and np.isfinite(forecasts):
         forecasts = np.full(outcomes.shape, forecasts)
     if outcomes.ndim != 1 or forecasts.shape != outcomes.shape:
         raise ValueError(

@@ -31,8 +31,8 @@ class RunningQuantile:
     is bounded, and it can be pickled at any point. Threads can share it: their calls
     take effect one after another.
 
-    For a threshold, pass ``type=6``, under which 1% of new events exceed the level 0.99. Under
-    the default type, up to twice as many do.
+    For a threshold, pass ``type=6``, under which 1% of independent events exceed the level
+    0.99. Under the default type, nearly twice as many can.
 
     Parameters
     ----------

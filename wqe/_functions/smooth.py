@@ -5,7 +5,6 @@ from typing import Any, Protocol, Unpack, overload
 
 import numpy as np
 
-from wqe._engine.fading import warn_if_tail_is_empty
 from wqe._engine.findings import warn_empty
 from wqe._engine.options import MethodOptions, check_options
 from wqe._engine.series.smoothing import (
@@ -14,8 +13,8 @@ from wqe._engine.series.smoothing import (
     check_smoothing,
     smooth_columns,
     warn_if_normalised,
-    warn_if_tails_are_empty,
 )
+from wqe._engine.series.tails import warn_if_tail_is_empty
 from wqe._engine.series.timeline import Timeline
 from wqe._engine.statistics import Statistics, define_all
 from wqe._engine.threads import Threads
@@ -92,8 +91,8 @@ def smooth(
     Row i of the result is the statistic of rows 0 to i, with the weights
     ``weights * 2 ** (-age / half_life)``. It is exact, and never looks ahead.
 
-    For a threshold, pass ``type=6``, under which 1% of new rows exceed the level 0.99. Under
-    the default type, up to twice as many do.
+    For a threshold, pass ``type=6``, under which 1% of independent rows exceed the level
+    0.99. Under the default type, nearly twice as many can.
 
     Parameters
     ----------
@@ -180,7 +179,7 @@ def smooth(
 
     columns = values.reshape(n, math.prod(values.shape[1:]))
     warn_if_normalised(w, checked, timeline)
-    warn_if_tails_are_empty(smoothing, w, timeline)
+    warn_if_tail_is_empty(smoothing.request, smoothing.half_lives[0], columns, w, timeline)
     if _has_empty_series(columns, w, timeline):
         warn_empty()
     out, _ = smooth_columns(smoothing, columns, w, timeline, threads)

@@ -3,9 +3,9 @@
 import numpy as np
 
 from wqe._engine.decay import decay, row_ages
-from wqe._engine.fading import LatestTimes
 from wqe._engine.options import Ess
 from wqe._engine.requests import request_errors
+from wqe._engine.stray_times import LatestTimes
 from wqe._functions.public import public
 from wqe._functions.slices import estimate_slices
 from wqe._inputs.arguments import check_count

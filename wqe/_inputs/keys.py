@@ -169,33 +169,39 @@ def _number_fixed(array: NDArray[Any]) -> tuple[Indices, Indices]:
 
 def _count_zones(key: Any) -> int:
     """A label leaves zones out, so all the keys of one column must agree in having them."""
-    if isinstance(key, tuple | dict):
-        return sum(map(_count_zones, key.values() if isinstance(key, dict) else key))
+    if isinstance(key, tuple):
+        return sum(map(_count_zones, key))
     return isinstance(key, datetime.datetime) and key.utcoffset() is not None
 
 
-def count_zones(column: Column) -> int | None:
-    """How many parts of a key have a time zone, or None if no key shows that."""
+def _any_zone(parts: Iterable[bool | None]) -> bool | None:
+    return max((part for part in parts if part is not None), default=None)
+
+
+def _key_has_zone(key: Any) -> bool | None:
+    if isinstance(key, tuple | dict):
+        return _any_zone(map(_key_has_zone, key.values() if isinstance(key, dict) else key))
+    return bool(_count_zones(key)) if isinstance(key, DATES) else None
+
+
+def has_zone(column: Column) -> bool | None:
+    """Whether the keys have a time zone, or None if they hold no date or time."""
     if isinstance(column, Dictionary):
-        return count_zones(column.categories)
+        return has_zone(column.categories)
     if isinstance(column, Struct):
-        counts = list(map(count_zones, column.fields))
-        return None if None in counts else sum(filter(None, counts))
+        return _any_zone(map(has_zone, column.fields))
     if column.data.dtype.kind == "M":
         missing = np.isnat(column.data) if column.masked is None else column.masked
-        return None if missing.all() else int(column.zoned)
-    if column.data.dtype != object:
-        return None if column.data.dtype.kind == "f" else 0
-    keys = (unboxed(key, "a key") for key in column.data)
-    first = next((key for key in keys if label(key) is not None), None)
-    return None if first is None else _count_zones(first)
+        return None if missing.all() else column.zoned
+    keys = (unboxed(key, "a key") for key in column.data) if column.data.dtype == object else ()
+    return _key_has_zone(next((key for key in keys if label(key) is not None), None))
 
 
-def describe_zone_change(fitted: int | None, column: Column) -> str | None:
+def describe_zone_change(fitted: bool | None, column: Column) -> str | None:
     """Times with a zone and without one would match as if both were in UTC."""
-    if fitted is None or (found := count_zones(column)) in (None, fitted):
+    if fitted is None or has_zone(column) in (None, fitted):
         return None
-    before, now = ("with", "without") if fitted > (found or 0) else ("without", "with")
+    before, now = ("with", "without") if fitted else ("without", "with")
     return f"from keys {before} a time zone in fit to keys {now} one"
 
 

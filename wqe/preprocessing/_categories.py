@@ -9,7 +9,7 @@ from wqe._fitting.key_index import KeyIndex
 from wqe._inputs.columns import Column, as_plain
 from wqe._inputs.containers.lists import is_nested, read_items
 from wqe._inputs.containers.reader import read
-from wqe._inputs.keys import Groups, as_groups, by_field_name
+from wqe._inputs.keys import Groups, as_groups, by_field_name, has_zone
 
 
 def find_categories(column: Column, label: Any) -> Groups:
@@ -23,8 +23,10 @@ def find_categories(column: Column, label: Any) -> Groups:
     return Groups(np.append(keys, missing), np.where(codes < 0, len(keys), codes))
 
 
-def read_categories(categories: Any, n_columns: int) -> list[NDArray[Any]] | None:
-    """Each column's given categories, or None for "auto"."""
+def read_categories(
+    categories: Any, n_columns: int
+) -> list[tuple[NDArray[Any], bool | None]] | None:
+    """Each column's given categories and whether they have a time zone, or None for "auto"."""
     if isinstance(categories, str) and categories == "auto":
         return None
     if not (
@@ -43,11 +45,9 @@ def read_categories(categories: Any, n_columns: int) -> list[NDArray[Any]] | Non
             if isinstance(given, list | tuple)
             else as_plain(read(given, "categories"))
         )
-        arrays.append(
-            column.data.copy()
-            if column.masked is None and column.boxed is None
-            else column.objects()
-        )
-        if len(KeyIndex(arrays[-1])) < len(given):
+        is_bare = column.masked is None and column.boxed is None
+        keys = column.data.copy() if is_bare else column.objects()
+        arrays.append((keys, has_zone(column)))
+        if len(KeyIndex(keys)) < len(given):
             raise ValueError(f"categories[{k}] holds a category twice")
     return arrays

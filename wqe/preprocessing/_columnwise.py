@@ -56,9 +56,10 @@ def warn_if_misread(quantile_range: Any) -> None:
     """Warn of a valid range that was likely meant otherwise. A side may be None."""
     low, high = given = tuple(quantile_range)
     if low is not None and low == high:
+        share = 100 * low if 0 < low < 0.5 else low if 0 < low < 50 else 5
         warn(
             f"quantile_range={given} has no width, since it gives two percentiles and not the "
-            f"share of each tail; for {low:g}% of each, pass ({low:g}, {100 - low:g})",
+            f"share of each tail; for {share:g}% of each, pass ({share:g}, {100 - share:g})",
             UserWarning,
         )
     elif high is not None and 0 < high <= 1:

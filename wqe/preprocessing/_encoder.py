@@ -33,7 +33,7 @@ from wqe._inputs.arguments import check_count, check_flag
 from wqe._inputs.arrays import Data, Floats, Indices
 from wqe._inputs.columns import Column, columns_of
 from wqe._inputs.durations import HalfLife
-from wqe._inputs.keys import Groups, as_groups, count_zones
+from wqe._inputs.keys import Groups, as_groups, has_zone
 from wqe._inputs.messages import warn
 from wqe._inputs.numbers import precision_of
 from wqe.preprocessing._base import WeightedTransformer
@@ -237,8 +237,8 @@ class WeightedQuantileEncoder(WeightedTransformer):
         if given is None:
             return list(map(find_categories, raw, column_labels(self, value_positions(self))))
         columns = []
-        for k, keys in enumerate(given):
-            codes = KeyIndex(keys).look_up(raw[k], partial(describe_features, self, [k]))
+        for k, (keys, zoned) in enumerate(given):
+            codes = KeyIndex(keys, zoned).look_up(raw[k], partial(describe_features, self, [k]))
             columns.append(Groups(keys, codes))
         return columns
 
@@ -259,9 +259,9 @@ class WeightedQuantileEncoder(WeightedTransformer):
         table = Table(None, note_layout(self, X, settings), whole)
         target = read_target(X, y, sample_weight, settings, table)
         report_undated(target.n_undated)
-        target.warn_if_tail_is_empty(definitions)
         raw = self._columns_to_encode(whole)
         by_category = self._rows_by_category(raw)
+        target.warn_if_tail_is_empty(definitions, by_category)
         columns = [GroupedColumns(target, groups) for groups in by_category]
         self.target_statistics_, owns, tables = self._learn_encodings(target, columns)
         usable = target.are_usable()
@@ -277,7 +277,7 @@ class WeightedQuantileEncoder(WeightedTransformer):
                 kept = np.flatnonzero(np.bincount(codes[column.are_usable()]))
             self.categories_.append(keys[kept])
             self.encodings_.extend(encodings.T[:, kept])
-        self._key_zones = list(map(count_zones, raw))
+        self._key_zones = list(map(has_zone, raw))
         self._indexes = list(map(KeyIndex, self.categories_, self._key_zones))
         return target, columns
 

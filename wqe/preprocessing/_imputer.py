@@ -15,9 +15,9 @@ from wqe._engine.attributes import computed
 from wqe._engine.options import Ess, Method
 from wqe._engine.statistics import Definition, Statistic, define
 from wqe._engine.stored import require
-from wqe._fitting.groups import KeyedColumns
+from wqe._fitting.groups import group_by_keys
 from wqe._fitting.rows import Rows
-from wqe._fitting.table import key_labels, value_positions
+from wqe._fitting.table import value_positions
 from wqe._inputs.arguments import check_flag
 from wqe._inputs.arrays import Floats, Mask, Numbers
 from wqe._inputs.durations import HalfLife
@@ -181,12 +181,11 @@ class WeightedQuantileImputer(ColumnwiseTransformer):
 
     def _fit(self, rows: Rows) -> None:
         wanted = [self._check_parameters()]
-        rows.warn_if_tail_is_empty(wanted)
+        groups = group_by_keys(self, rows, wanted)
         (found,), findings = rows.estimate(wanted, silenced=Finding.EMPTY)
         self.statistics_ = np.nan_to_num(found) if self.keep_empty_features else found
         self._indicated = (findings & Finding.MISSING > 0) & bool(self.add_indicator)
-        if rows.table.has_keys:
-            groups = KeyedColumns(rows, key_labels(self))
+        if groups is not None:
             fills = groups.estimate(wanted, self.statistics_[None])
             self._group_statistics = groups.keep(
                 [fills.values[0]], fills.sizes, self._overall_statistics()

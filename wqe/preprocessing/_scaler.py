@@ -13,7 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 from wqe._engine.errstate import default_errstate
 from wqe._engine.options import Ess, Method
 from wqe._engine.statistics import Definition, QuantileRange, Statistic, define
-from wqe._fitting.groups import KeyedColumns
+from wqe._fitting.groups import KeyedColumns, group_by_keys
 from wqe._fitting.rows import Rows
 from wqe._fitting.shrinkage import MEDIAN, Shrunk
 from wqe._fitting.table import key_labels
@@ -39,10 +39,17 @@ _NO_SCALE = 10 * np.finfo(np.float64).eps
 _SPARSE_CENTRING = "cannot centre a sparse matrix; use with_centering=False, or X.toarray()"
 
 
-def _least_scales(centres: Floats, scale: Definition, dtype: Any) -> Floats:
-    """A scale under this is only the rounding of values near these centres."""
-    rounding = 2 * float(np.finfo(dtype).eps) * np.abs(centres) / scale.divisor
-    return np.maximum(rounding, _NO_SCALE)
+def _least_scales(found: Floats, scale: Definition, dtype: Any) -> Floats:
+    """The scale found[-1] is only the rounding of values near found[-2] if it is under this.
+
+    A column that was widened from float32 shows that by a scale of just its last bit.
+    """
+    sizes, scales = np.abs(found[-2]), np.abs(found[-1]) * scale.divisor
+    with np.errstate(over="ignore"):
+        single = np.spacing(sizes.astype(np.float32)).astype(np.float64)
+    is_single = (dtype == np.float32) | (scales == single) | (2 * scales == single)
+    rounding = np.where(is_single, 1.5 * single, 4.5 * np.spacing(sizes))
+    return np.fmax(np.minimum(rounding, 1) / scale.divisor, _NO_SCALE)  # 1 stands in for it
 
 
 def _are_zero(
@@ -60,10 +67,10 @@ def _group_scales(
 ) -> Floats:
     """The last statistic, where a group that has no scale of its own borrows one.
 
-    The first is a centre. `overall` is the scale without groups, which is 1 in place of zero.
+    `overall` is the scale without groups, which is 1 in place of zero.
     """
     own, scales, borrowed = found.own[-1], found.values[-1], found.targets[-1][:, None]
-    least = _least_scales(found.own[0], scale, dtype)
+    least = _least_scales(found.own, scale, dtype)
     is_zero = _are_zero(own, least, scale, groups)
     if groups.settings.prior == 0:
         return np.where(is_zero, 1.0, own)
@@ -208,25 +215,26 @@ class WeightedRobustScaler(ColumnwiseTransformer):
         if rows.is_sparse and self.with_centering:
             raise ValueError(_SPARSE_CENTRING)
         center, scale = self._check_parameters()
-        if not self.with_centering:  # it only says how large the values are
-            center = MEDIAN if scale.of_deviations else define(scale.levels[0])
-        wanted = [center, scale] if self.with_scaling else [center] * bool(self.with_centering)
+        wanted = [center] if self.with_centering else []
+        if self.with_scaling:  # after a statistic that says how large its values are
+            spans_middle = scale.of_deviations or scale.levels[0] <= 0.5 <= scale.levels[-1]
+            near = MEDIAN if spans_middle else define(scale.levels[-1])
+            wanted = [*dict.fromkeys([*wanted, near]), scale]
         dtype = rows.table.values.dtype
         normal = scale.normal_value / scale.divisor if self.unit_variance else 1
         if self.with_scaling and self.scale == "iqr":
             warn_if_misread(self.quantile_range)
-        rows.warn_if_tail_is_empty(wanted)
+        groups = group_by_keys(self, rows, wanted)
         overall = rows.estimate(wanted).values if wanted else np.empty((0, rows.n_columns))
         self.center_ = overall[0] if self.with_centering else None
         self.scale_ = None
         if self.with_scaling:
-            least = _least_scales(overall[0], scale, dtype)
+            least = _least_scales(overall, scale, dtype)
             overall[-1, _are_zero(overall[-1], least, scale, rows)] = 0
             divisors = np.where(overall[-1] == 0, 1.0, overall[-1])
             self.scale_ = divisors / normal
-        if not rows.table.has_keys:
+        if groups is None:
             return
-        groups = KeyedColumns(rows, key_labels(self))
         found = groups.estimate(wanted, overall)
         centers = found.values[0] if self.with_centering else None
         scales = None

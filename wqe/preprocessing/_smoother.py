@@ -13,18 +13,18 @@ from numpy.typing import NDArray
 from sklearn.utils.validation import check_is_fitted
 
 from wqe._engine.errstate import with_default_errstate
-from wqe._engine.fading import LatestTimes
 from wqe._engine.findings import warn_empty
 from wqe._engine.options import Ess, Method, options_among
 from wqe._engine.series.smoothing import (
     Smoothing,
     check_smoothing,
     warn_if_normalised,
-    warn_if_tails_are_empty,
 )
+from wqe._engine.series.tails import warn_if_tail_is_empty
 from wqe._engine.series.timeline import Timeline
 from wqe._engine.statistics import Definition, Statistics, define_all
 from wqe._engine.stored import require, with_clear_half_life
+from wqe._engine.stray_times import LatestTimes
 from wqe._engine.threads import Threads
 from wqe._fitting.table import (
     column_labels,
@@ -36,7 +36,7 @@ from wqe._inputs.arguments import check_choice, is_integer
 from wqe._inputs.arrays import Data, Floats
 from wqe._inputs.containers.lists import is_nested
 from wqe._inputs.durations import HalfLife, check_half_life, describe_half_life
-from wqe._inputs.keys import as_groups, count_zones, describe_zone_change, warn_retyped
+from wqe._inputs.keys import as_groups, describe_zone_change, has_zone, warn_retyped
 from wqe._inputs.labels import Pairing
 from wqe._inputs.layout import Layout, find_layout
 from wqe._inputs.messages import warn
@@ -98,8 +98,8 @@ class QuantileSmoother(WeightedTransformer):
     `transform` never changes the fitted state; `partial_fit` does. Threads can share a
     smoother: their calls take effect one after another.
 
-    For a threshold, pass ``type=6``, under which 1% of new rows exceed the level 0.99. Under
-    the default type, up to twice as many do.
+    For a threshold, pass ``type=6``, under which 1% of independent rows exceed the level
+    0.99. Under the default type, nearly twice as many can.
 
     Parameters
     ----------
@@ -136,7 +136,7 @@ class QuantileSmoother(WeightedTransformer):
     """
 
     lag: HalfLife = 0
-    _key_zones: Sequence[int | None] = ()  # from `count_zones`
+    _key_zones: Sequence[bool | None] = ()  # from `has_zone`
 
     @constructor()
     def __init__(
@@ -208,7 +208,7 @@ class QuantileSmoother(WeightedTransformer):
             group_column=self._settings["group_column"],
         )
 
-    def _read(self, X: Any, sample_weight: Any, *, reset: bool) -> Batch:
+    def _read(self, X: Any, sample_weight: Any, *, reset: bool, appends: bool = False) -> Batch:
         table, layout = read_for_layout(self, X, reset=reset), self._layout()
         values = layout.values_of(table)
         x, n = np.asfortranarray(as_numbers(values, "X"), np.float64), values.shape[0]
@@ -218,7 +218,10 @@ class QuantileSmoother(WeightedTransformer):
             groups = as_groups(keys, n, "X", column_labels(self, layout.keys))
         if reset:
             warn_if_labelled(X, self._settings["time_column"], self._settings["group_column"])
-            self._key_zones = list(map(count_zones, keys))
+            self._key_zones = [None] * len(keys)
+        if appends:  # the first keys that are not missing decide
+            pairs = zip(self._key_zones, keys, strict=False)
+            self._key_zones = [has_zone(key) if z is None else z for z, key in pairs]
         kind = ROWS if times is None else times.kind
         if reset:
             self._time_kind = kind
@@ -239,15 +242,24 @@ class QuantileSmoother(WeightedTransformer):
                 names = inspect.signature(QuantileSmoother).parameters
                 self._settings = copy.deepcopy({name: getattr(self, name) for name in names})
                 self._past = Past()
-            batch, smoothing = self._read(X, sample_weight, reset=reset), self._smoothing()
+            batch, smoothing = (
+                self._read(X, sample_weight, reset=reset, appends=True),
+                self._smoothing(),
+            )
             if reset:
                 warn_if_normalised(batch.weights, smoothing.request.options, batch.timeline)
-                warn_if_tails_are_empty(smoothing, batch.weights, batch.timeline)
+                warn_if_tail_is_empty(
+                    smoothing.request,
+                    min(smoothing.half_lives),
+                    batch.x,
+                    batch.weights,
+                    batch.timeline,
+                )
                 _warn_if_leaking(smoothing, batch.x, y)
-                if batch.times is not None:  # a row of no weight ages the history too
-                    LatestTimes.of(batch.times, None).warn_if_stray(
-                        max(smoothing.half_lives), batch.times.kind, "time_column"
-                    )
+            if batch.times is not None:  # a row of no weight ages the history too
+                LatestTimes.of(batch.times, None).warn_if_stray(
+                    max(smoothing.half_lives), batch.times.kind, "time_column"
+                )
             if batch.zone_change:
                 raise ValueError(
                     f"the keys in group_column changed type, {batch.zone_change}; convert "

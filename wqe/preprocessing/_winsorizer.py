@@ -2,6 +2,7 @@
 
 from __future__ import annotations  # so that `help` shows types by their names
 
+import itertools
 import math
 from typing import Any
 
@@ -13,10 +14,10 @@ from wqe._engine.requests import request_statistics
 from wqe._engine.statistics import NAMED, Definition, define
 from wqe._engine.stored import require
 from wqe._engine.threads import Threads
-from wqe._fitting.groups import KeyedColumns
+from wqe._fitting.groups import KeyedColumns, group_by_keys
 from wqe._fitting.rows import Rows
 from wqe._fitting.shrinkage import spread_shown
-from wqe._fitting.table import describe_features, key_labels
+from wqe._fitting.table import describe_features
 from wqe._inputs.arguments import check_choice, is_number
 from wqe._inputs.arrays import Floats, Mask
 from wqe._inputs.durations import HalfLife
@@ -214,12 +215,13 @@ class WeightedWinsorizer(ColumnwiseTransformer):
                 f"pass quantile_range=({100 * self.fold:g}, {100 - 100 * self.fold:g}) instead",
                 UserWarning,
             )
-        rows.warn_if_tail_is_empty(wanted)
+        asked = wanted if not is_open.any() else list(itertools.compress(wanted, ~is_open))
+        groups = group_by_keys(self, rows, asked)
         overall = rows.estimate(wanted).values
         limits = self._limits_from(overall)
         self.lower_, self.upper_ = np.where(is_open[:, None], [[-np.inf], [np.inf]], limits)
-        if rows.table.has_keys:
-            self._fit_groups(KeyedColumns(rows, key_labels(self)), overall)
+        if groups is not None:
+            self._fit_groups(groups, overall)
         if self.rule != "quantiles" or wanted[0] != wanted[1]:  # or the range is to blame
             self._warn_if_flattened(rows, limits)
 

@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wqe._engine.fading import warn_if_tail_is_empty
 from wqe._engine.findings import warn_normalised
 from wqe._engine.options import STEP_METHODS, Options, refuse_own_cdf
 from wqe._engine.requests import Request, request_statistics
@@ -187,15 +186,6 @@ def by_row(arranged: Floats, timeline: Timeline, n_rows: int) -> Floats:
     out = np.full((*arranged.shape[:2], n_rows, arranged.shape[3]), np.nan)
     out[:, :, timeline.order] = arranged
     return out
-
-
-def warn_if_tails_are_empty(
-    smoothing: Smoothing, weights: Numbers | None, timeline: Timeline
-) -> None:
-    """Of several half-lives the longest decides, since a level may be meant for it alone."""
-    warn_if_tail_is_empty(
-        smoothing.request, max(smoothing.half_lives), weights, timeline.times, timeline.bounds
-    )
 
 
 def warn_if_normalised(weights: Numbers | None, options: Options, timeline: Timeline) -> None:

@@ -6,10 +6,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from wqe._engine.fading import warn_if_tail_is_empty
 from wqe._engine.options import options_among
 from wqe._engine.series.checkpoints import from_format_1, open_stored, store
 from wqe._engine.series.smoothing import Checkpoint, check_smoothing
+from wqe._engine.series.tails import warn_if_tail_is_empty
 from wqe._engine.statistics import define_all
 from wqe._engine.stored import FORMAT_VERSION, require, with_clear_half_life
 from wqe._inputs.arguments import check_choice, is_number
