@@ -42,14 +42,21 @@ class Threads:
             for index in range(n_tasks):
                 task(index)
             return
-        stop, pending = threading.Event(), iter(range(n_tasks))
+        # Without the GIL, a shared iterator can give two threads the same task.
+        stop, pending = threading.Event(), collections.deque(range(n_tasks))
+
+        def take() -> int | None:
+            try:
+                return pending.popleft()
+            except IndexError:
+                return None
 
         def work() -> None:
             try:
-                for index in pending:
+                while (index := take()) is not None:
                     task(index)
             finally:
-                collections.deque(pending, 0)  # after an error, no task is left to start
+                pending.clear()  # after an error, no task is left to start
 
         # The caller works too: with a thread more than there are cores, the last starts late.
         n_helpers = min(self.count, n_tasks) - 1
@@ -60,5 +67,5 @@ class Threads:
                 for helper in helpers:
                     helper.result()
             finally:
-                collections.deque(pending, 0)
+                pending.clear()
                 stop.set()
