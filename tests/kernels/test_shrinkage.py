@@ -13,6 +13,7 @@ from wqe._kernels.columns.pulls import pull_segments
 from wqe._kernels.selection.selector import Selector
 
 EDGES, STEPS = np.arange(9) / 8, np.arange(8.0) / 10  # too small for any group to surprise
+ONE_FAMILY = np.array([0, 8], np.intp)
 
 
 def selector(levels, method):
@@ -37,11 +38,13 @@ def test_odds_of_ranks_are_an_analysis_of_variance_of_their_scores(n, digits):
     scores[np.argsort(x)] = STEPS.repeat(n)
     scores = pd.Series(scores).groupby(x).transform("mean").to_numpy()
     # Rows with no value or no weight are absent.
-    odds, shares = odds_by_ranks(
+    odds, _, shares = odds_by_ranks(
         selector(EDGES[1:-1], "inverted_cdf"),
         np.r_[x, np.nan, np.nan, 0.3][None],
         np.r_[np.full(8 * n, 0.3), 5, np.nan, 0],
         np.append(codes, [1, 2, 3]).astype(np.intp),
+        np.array([0, 8 * n + 3], np.intp),
+        ONE_FAMILY,
         np.full((1, 8), float(n)),
         EDGES,
         STEPS[None],
@@ -53,8 +56,8 @@ def test_odds_of_ranks_are_an_analysis_of_variance_of_their_scores(n, digits):
 def test_odds_of_residuals_are_an_analysis_of_variance_of_their_sizes():
     codes, bounds = np.arange(240) // 30, np.arange(9, dtype=np.intp) * 30
     residuals = np.random.default_rng(0).normal(size=240) * (1 + codes % 2 / 2)
-    odds = odds_by_residuals(
-        residuals, np.ones(240), bounds, np.full((1, 8), 30.0), np.array([2.0])
+    odds, _ = odds_by_residuals(
+        residuals, np.ones(240), bounds, ONE_FAMILY, np.full((1, 8), 30.0), np.array([[2.0]])
     )
     expected = odds_by_scipy(abs(residuals) / (abs(residuals) + 2), codes)
     assert_close(odds, expected, rtol=1e-6, atol=0)

@@ -229,14 +229,11 @@ def test_sparse_and_dask_input_name_a_way_round_that_works(transformer, frame):
     for call in clone(fitted).fit, fitted.transform:
         with pytest.raises(TypeError, match=r"sparse.*X.toarray\(\)"):
             call(scipy.sparse.csr_array(X))
-        with pytest.raises(TypeError, match=r"Dask.*map_partitions"):
-            call(da.from_array(X))
+    with pytest.raises(TypeError, match=r"Dask.*fit on a sample"):
+        clone(fitted).fit(da.from_array(X))
     lazy = dd.from_pandas(frame, 3)
-    fitted = (
-        grouped(transformer).set_output(transform="pandas").fit(lazy.sample(frac=0.5).compute())
-    )
-    found = lazy.map_partitions(fitted.transform).compute()
-    assert_array_equal(found, fitted.transform(lazy.compute()))
+    fitted = grouped(transformer).fit(lazy.sample(frac=0.5).compute())
+    assert_array_equal(fitted.transform(lazy).compute(), fitted.transform(lazy.compute()))
 
 
 @each(GROUPWISE)

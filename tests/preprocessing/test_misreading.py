@@ -134,7 +134,7 @@ def test_a_key_that_an_earlier_step_dropped():
     pipeline = make_pipeline(keyed(KEYED[2]), keyed(KEYED[0]))
     with pytest.raises(ValueError, match=r"X has no column names.* earlier step.* drops"):
         pipeline.fit(frame)
-    with pytest.raises(ValueError, match="an earlier step may have dropped it"):
+    with pytest.raises(ValueError, match="give that step passthrough=True"):
         pipeline.set_output(transform="pandas").fit(frame)
 
 

@@ -21,6 +21,7 @@ class Settings(NamedTuple):
     time_column: Any = None
     group_column: Any = None
     prior: float | None = None  # the size that `smooth` gives, or None for "auto"
+    nested: bool = False
 
 
 class WeightedEstimator(BaseEstimator):

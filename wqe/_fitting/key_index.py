@@ -13,11 +13,15 @@ from wqe._engine.stored import require
 from wqe._inputs.arrays import Indices
 from wqe._inputs.columns import Column, Plain, as_objects
 from wqe._inputs.keys import (
+    Groups,
     as_groups,
     as_pairs,
     by_field_name,
     describe_zone_change,
+    joined_keys,
     labels,
+    subdivide,
+    unlabelled,
     warn_if_retyped,
     warn_retyped,
     without_repeats,
@@ -53,10 +57,16 @@ class KeyIndex:
 
     def __init__(self, keys: Stored, zoned: bool | None = None) -> None:
         self.zoned = zoned  # from `has_zone`
+        self.given = None if isinstance(keys, dict) else keys  # labels lose types and zones
         self.stored = keys if isinstance(keys, dict) or _ascend(keys) else _by_label(keys)
 
     def __len__(self) -> int:
         return len(self.stored)
+
+    def keys(self) -> NDArray[Any]:
+        if self.given is None:
+            return as_objects(list(map(unlabelled, self.stored)))
+        return self.given
 
     @functools.cached_property
     def _places(self) -> dict[Any, int]:
@@ -89,6 +99,11 @@ class KeyIndex:
         return np.append(self._find(keys, feature), missing)[codes]
 
 
+def subdivided(parts: Sequence[Groups]) -> list[Groups]:
+    """The groups by the first column, by the first two, and so on."""
+    return list(itertools.accumulate(parts, subdivide))
+
+
 class GroupIndex:
     """The place of each combination of keys from one column or more.
 
@@ -100,34 +115,61 @@ class GroupIndex:
         self, columns: Sequence[Stored], pairs: Sequence[Stored], zones: Sequence[bool | None]
     ) -> None:
         self.columns = [KeyIndex(*each) for each in zip(columns, zones, strict=True)]
-        self._pairs = list(map(KeyIndex, pairs))
+        self.pairs = list(map(KeyIndex, pairs))
 
-    def __len__(self) -> int:
-        return len((self._pairs or self.columns)[-1])
+    def lengths(self) -> list[int]:
+        """The number of groups at each depth: by the first column, the first two, and so on."""
+        return list(map(len, [self.columns[0], *self.pairs]))
 
-    def look_up(self, columns: Sequence[Column], name: str) -> Indices:
-        """The place of each row's group, or -1 if it is unknown."""
-        places, *later = (
-            index.look_up(column, lambda: name)
-            for index, column in zip(self.columns, columns, strict=True)
+    def split(self, depth: int) -> tuple[Indices, Indices]:
+        """For each group of a depth after the first, its parent and its last key."""
+        pairs, n_keys = self.pairs[depth - 1].keys(), len(self.columns[depth])
+        return np.divmod(pairs.astype(np.intp), max(n_keys, 1))
+
+    def keys(self, depth: int) -> NDArray[Any]:
+        """Those of the groups of a depth, as `as_groups` gives them."""
+        if not depth:
+            return self.columns[0].keys().copy()
+        places, codes = np.arange(self.lengths()[depth], dtype=np.intp), []
+        for above in range(depth, 0, -1):
+            places, own = (part[places] for part in self.split(above))
+            codes.append(own)
+        columns = self.columns[: depth + 1]
+        parts = [
+            Groups(c.keys(), k) for c, k in zip(columns, [places, *codes[::-1]], strict=True)
+        ]
+        return joined_keys(parts, [column.zoned for column in columns])
+
+    def look_up(
+        self, columns: Sequence[Column], feature: Callable[[int], str]
+    ) -> list[Indices]:
+        """At each depth, the place of each row's group or -1. `feature` names a column."""
+        first, *later = (
+            index.look_up(column, functools.partial(feature, k))
+            for k, (index, column) in enumerate(zip(self.columns, columns, strict=True))
         )
-        for own, index, pairs in zip(later, self.columns[1:], self._pairs, strict=True):
-            places = pairs.look_up(as_pairs(places, own, len(index)), lambda: name)
+        places = [first]
+        for own, index, pairs in zip(later, self.columns[1:], self.pairs, strict=True):
+            places.append(pairs.look_up(as_pairs(places[-1], own, len(index)), str))
         return places
 
-    def _lengths(self) -> list[int]:
-        return list(map(len, [*self.columns, *self._pairs]))
+    def _all_lengths(self) -> list[int]:
+        return list(map(len, [*self.columns, *self.pairs]))
 
-    def stored(self) -> dict[str, list[Any]]:
+    def stored(self) -> dict[str, Any]:
+        labelled = [
+            (k, c.given) for k, c in enumerate(self.columns) if isinstance(c.stored, dict)
+        ]
         return {
             "columns": [index.stored for index in self.columns],
-            "pairs": [index.stored for index in self._pairs],
+            "pairs": [index.stored for index in self.pairs],
+            "keys": {k: keys for k, keys in labelled if keys is not None},
             "zones": [index.zoned for index in self.columns],
-            "lengths": self._lengths(),  # a key that went missing would shift all the pairs
+            "lengths": self._all_lengths(),  # a key that went missing would shift all the pairs
         }
 
     @classmethod
-    def opened(cls, stored: dict[str, list[Any]], version: int) -> "GroupIndex":
+    def opened(cls, stored: dict[str, Any], version: int) -> "GroupIndex":
         columns, pairs = stored["columns"], stored["pairs"]
         require(len(pairs) == len(columns) - 1, "groups")
         for keys in *columns, *pairs:
@@ -139,6 +181,11 @@ class GroupIndex:
             require(
                 not len(own) or 0 <= own[0] <= own[-1] < len(before) * len(column), "groups"
             )
-        index = cls(columns, pairs, stored["zones"] if version >= 4 else [None] * len(columns))
-        require(version < 4 or stored["lengths"] == index._lengths(), "groups")
+        if version < 4:
+            return cls(columns, pairs, [None] * len(columns))
+        index = cls(columns, pairs, stored["zones"])
+        require(stored["lengths"] == index._all_lengths(), "groups")
+        for k, keys in stored["keys"].items():
+            require(isinstance(keys, np.ndarray) and keys.shape == (len(columns[k]),), "groups")
+            index.columns[k].given = keys
         return index

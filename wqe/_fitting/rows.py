@@ -96,6 +96,15 @@ class Rows:
         count, total = self._count()
         return max(count, total) if self.settings.options.ess == "sum" else count
 
+    def counts_by(self, groups: Groups, weights: Numbers | None) -> Floats:
+        """As `count`, for each group of a dense table, with the weights that it has alone."""
+        codes, n = groups.codes + 1, len(groups.keys) + 1
+        counts = np.bincount(codes, None if weights is None else weights > 0, n)[1:]
+        if self.settings.options.ess != "sum" or weights is None or self._counts is None:
+            return counts.astype(np.float64)
+        repeats = weights if self._counts is self.weights else self._counts[:, 0]
+        return np.maximum(counts, np.bincount(codes, np.fmax(repeats, 0), n)[1:])
+
     def check_room(self, name: str, n_levels: int) -> None:
         """Refuse more quantiles than the machine's memory could hold."""
         needed = n_levels * (_BYTES_PER_LEVEL + 32 * self.n_columns)

@@ -1,27 +1,28 @@
-"""Moves each group's statistics towards those of all the rows, as far as `smooth` says.
+"""Moves each group's statistics towards those of its parent, as far as `smooth` says.
 
 docs/architecture.md explains the rule of "auto".
 """
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from wqe._engine.options import check_options
-from wqe._engine.reduction.groups import batch_width, reduce_pairs
+from wqe._engine.options import DEFAULT_OPTIONS, Options, check_options
+from wqe._engine.reduction.groups import batch_width, reduce_columns_by_group, reduce_pairs
 from wqe._engine.reduction.lanes import reduce_array
 from wqe._engine.requests import Quantiles, request_statistics
 from wqe._engine.statistics import NAMED, Definition, QuantileRange, define
 from wqe._engine.threads import Threads, split
 from wqe._fitting.base import Settings
+from wqe._fitting.depths import Depth
 from wqe._inputs.arguments import check_choice, is_number
 from wqe._inputs.arrays import Floats, Indices, Numbers
 from wqe._inputs.keys import Groups, side_by_side
-from wqe._kernels.columns.keys import group_rows
+from wqe._kernels.columns.keys import group_order, group_rows
 from wqe._kernels.columns.odds import find_residuals, odds_by_ranks, odds_by_residuals
 from wqe._kernels.columns.pulls import pull_segments
 from wqe._kernels.selection.selector import Selector
@@ -31,7 +32,9 @@ MEDIAN = NAMED["median"]
 # which differ from fold to fold, and which a tree then learns.
 _LEAST_PULL = 0.02
 _WIDTHS = NAMED["iqr"], define(QuantileRange(0.05, 0.95))
+_COUNTED = check_options(ess="sum")
 _SHOWS_SPREAD = 5  # rows
+_LAST_RESORT = 1e-6  # a weight beside shares of 1
 _EXTREME = 1e100  # a weight whose products could overflow
 
 
@@ -48,22 +51,14 @@ _OUTWARDS = _normal_scores(2 * _EDGES[4:] - 1)
 _SCORES = np.array([_normal_scores(_EDGES), np.r_[_OUTWARDS[::-1], _OUTWARDS]])
 
 
-class Weights(NamedTuple):
-    """Of each row. The last two are there only under a half-life."""
-
-    own: Numbers | None = None  # with any decay counted within the row's group
-    overall: Numbers | None = None  # with that counted over the whole table
-    given: Numbers | None = None  # before any decay
-
-    def take(self, chosen: Indices) -> "Weights":
-        return Weights(*(None if w is None else w[chosen] for w in self))
-
-
 class Shrunk(NamedTuple):
-    own: Floats  # [statistic, column, group], which is NaN for a group with nothing usable
+    """Each array ends in [column, group], or in what broadcasts to that."""
+
+    own: Floats  # by statistic, and NaN for a group with nothing usable
     values: Floats  # the same, after shrinking
-    targets: Floats  # [statistic, column], towards which they were moved
-    sizes: Floats  # [column, group]: n*, or NaN
+    targets: Floats  # by statistic: towards which they were moved
+    priors: Floats  # by statistic: the size of a group that moves halfway
+    sizes: Floats  # n*, or NaN
     shares: Floats | None = None  # under "auto", the same for the share of a column's weight
 
 
@@ -76,8 +71,7 @@ def check_smooth(smooth: Any) -> float | None:
 
 
 def blend(own: Floats, targets: Floats, trust: Floats) -> Floats:
-    """Move own[..., group] towards targets[...] by what is lacking of the trust."""
-    targets = targets[..., None]
+    """Move `own` towards the targets by what is lacking of the trust."""
     with np.errstate(invalid="ignore"):
         mixed = trust * own + (1 - trust) * targets
     np.copyto(mixed, own, where=(trust == 1) | (own == targets))
@@ -90,6 +84,18 @@ def spread_shown(sizes: Floats) -> Floats:
     return np.minimum(np.fmax((sizes - 1) / (_SHOWS_SPREAD - 1), 0), 1)
 
 
+def usual_among_siblings(own: Floats, parents: Floats, weights: Floats, depth: Depth) -> Floats:
+    """For each parent, the median of its children's own[column, group], or else its own."""
+    places = np.arange(depth.n_parents, dtype=np.intp)
+    return reduce_columns_by_group(
+        request_statistics([MEDIAN], DEFAULT_OPTIONS),
+        np.hstack([own, parents]),
+        np.hstack([weights, np.full(parents.shape, _LAST_RESORT / len(places))]),
+        Groups(places, np.append(depth.parents, places)),
+        Threads(None),
+    )[0][0].T
+
+
 def _trust(odds: Floats) -> Floats:
     return np.minimum((1 - 1 / (1 + odds)) / (1 - _LEAST_PULL), 1)
 
@@ -98,6 +104,11 @@ def _unit_of(weights: Numbers) -> float:
     """What to divide them by, so that no product of them overflows."""
     greatest = float(np.fmax.reduce(weights))
     return 1 if 1 / _EXTREME < greatest < _EXTREME or not greatest else greatest
+
+
+def _typical(middle: Floats, most: Floats) -> Floats:
+    """A residual's size, from their `_WIDTHS`. The second keeps it from 0 where most tie."""
+    return middle / 2 + most / 20
 
 
 def _is_tail(statistic: Definition) -> bool:
@@ -129,70 +140,28 @@ def _uncross(statistics: Sequence[Definition], values: Floats) -> None:
                 keep(values[inner], values[outer], out=values[outer])
 
 
-class _Batch:
-    """Columns x[column, row] that go to the kernels end to end, each with its own groups.
-
-    It starts with each group's own statistics, and the quantiles that they are made of.
-    """
+class _Segments:
+    """The pairs (x, weight) of each [column, group] between two bounds, and statistics."""
 
     def __init__(
         self,
         statistics: Sequence[Definition],
-        x: Numbers,
-        weights: Weights,
-        groups: Groups,
-        settings: Settings,
+        pairs: Floats,
+        bounds: Indices,
+        n_columns: int,
+        options: Options,
+        threads: Threads,
     ) -> None:
-        self._statistics = statistics
-        self._options, self._threads = settings.options, settings.threads
-        self._x, self._codes = np.ascontiguousarray(x, np.float64), groups.codes
-        self._weights, self._batch = weights, side_by_side(groups, len(x))
-        self._bounds, shape = self._batch.bounds(), (len(x), len(groups.keys))
-        self._pairs = self._gather(weights.own)
+        self.pairs, self.bounds, self._options, self._threads = pairs, bounds, options, threads
+        shape = n_columns, (len(bounds) - 1) // n_columns
         wanted = [*statistics, *(d for s in statistics for d in _quantiles_in(s) if d != s)]
-        request = request_statistics(wanted, self._options)
-        found, _, sizes = reduce_pairs(request, self._pairs, self._bounds, self._threads)
-        self._found, self._sizes = found.reshape(len(wanted), *shape), sizes.reshape(shape)
-        self._own = dict(zip(wanted, self._found, strict=True))
-
-    def _floats(self, weights: Numbers | None) -> Floats:
-        return (
-            np.ones(len(self._codes))
-            if weights is None
-            else np.ascontiguousarray(weights, np.float64)
+        found, _, sizes = reduce_pairs(
+            request_statistics(wanted, options), pairs, bounds, threads
         )
+        self.found, self.sizes = found.reshape(len(wanted), *shape), sizes.reshape(shape)
+        self._own = dict(zip(wanted, self.found, strict=True))
 
-    def _gather(self, weights: Numbers | None) -> Floats:
-        """The pairs (x, weight), by column and then by group."""
-        tiled = np.broadcast_to(
-            np.asarray(1 if weights is None else weights, np.float64), self._x.shape
-        )
-        return group_rows(self._batch.codes, self._bounds, self._x.ravel(), tiled.reshape(-1))
-
-    def _odds_by_ranks(
-        self, weights: Numbers | None, sizes: Floats, scores: Floats
-    ) -> tuple[Floats, Floats]:
-        w = self._floats(weights)
-        w = w if (unit := _unit_of(w)) == 1 else w / unit
-        selector = Selector(_KNOTS.plan())
-        return odds_by_ranks(selector, self._x, w, self._codes, sizes, _EDGES, scores)
-
-    def _odds_of_level(self, scores: Floats) -> tuple[Floats, Floats]:
-        """odds[score, column, group], and each group's share of the weight."""
-        odds, shares = self._odds_by_ranks(self._weights.own, self._sizes, scores)
-        if self._weights.overall is None or not (self._sizes < _SHOWS_SPREAD).any():
-            return odds, shares
-        # Decay can leave a group about one row. A few older ones still show if it lies apart.
-        pairs, request = (
-            self._gather(self._weights.given),
-            request_statistics([], self._options.as_type_7()),
-        )
-        sizes = reduce_pairs(request, pairs, self._bounds, self._threads)[2]
-        few = np.minimum(sizes.reshape(self._sizes.shape), _SHOWS_SPREAD)
-        before_decay, _ = self._odds_by_ranks(self._weights.given, few, scores)
-        return np.maximum(odds, before_decay * (1 - spread_shown(self._sizes))), shares
-
-    def _pull(
+    def pull(
         self, statistic: Definition, target: Floats, odds: Floats, trust: Floats
     ) -> Floats:
         """The blend, limited by each group's own rows."""
@@ -206,15 +175,15 @@ class _Batch:
         self._threads.run(
             lambda k: pull_segments(
                 Selector(plan),
-                self._pairs,
-                self._bounds,
+                self.pairs,
+                self.bounds,
                 *parts[k],
                 levels=np.array(statistic.levels, np.float64),
                 slopes=np.divide(slopes, statistic.divisor),
                 is_spread=statistic.is_spread,
                 centres=centres,
                 quantiles=quantiles,
-                sizes=self._sizes.ravel(),
+                sizes=self.sizes.ravel(),
                 odds=odds.ravel(),
                 trusts=trust.ravel(),
                 own=own.ravel(),
@@ -224,66 +193,173 @@ class _Batch:
         )
         return out
 
-    def _within_groups(
-        self, spreads: Sequence[Definition], centres: Floats, trust: Floats, shares: Floats
-    ) -> tuple[Floats, Floats]:
-        """The spreads of all rows around their groups' centres, and the odds on a group's."""
-        leverages = (trust / self._sizes).ravel()
 
-        def residuals_of(pairs: Floats, weights: Numbers | None) -> Floats:
-            unit = 1 if weights is None else _unit_of(weights)
-            return find_residuals(pairs, self._bounds, centres.ravel(), leverages, unit)
+class _Batch:
+    """Columns x[column, row] that go to the kernels end to end, each with its own groups."""
 
-        pooled = own = residuals_of(self._pairs, self._weights.own)
-        if (overall := self._weights.overall) is not None:  # what is shared fades as the whole
-            pooled = residuals_of(self._gather(overall), overall)
-        residuals, w = pooled.reshape(2, len(centres), pooled.shape[1] // len(centres))
+    def __init__(
+        self, statistics: Sequence[Definition], x: Numbers, depth: Depth, settings: Settings
+    ) -> None:
+        self._statistics, self._depth, self._weights = statistics, depth, depth.weights
+        self._options, self._threads = settings.options, settings.threads
+        self._x, self._codes = np.ascontiguousarray(x, np.float64), depth.groups.codes
+        self._batch = side_by_side(depth.groups, len(x))
+        self._bounds = self._batch.bounds()
+        pairs = self._gather(self._weights.own)
+        self._own = _Segments(
+            statistics, pairs, self._bounds, len(x), self._options, self._threads
+        )
+        self._sizes = self._own.sizes
+
+    def _gather(self, weights: Numbers | None) -> Floats:
+        """The pairs (x, weight), by column and then by group."""
+        tiled = np.broadcast_to(
+            np.asarray(1 if weights is None else weights, np.float64), self._x.shape
+        )
+        return group_rows(self._batch.codes, self._bounds, self._x.ravel(), tiled.reshape(-1))
+
+    def _sizes_under(self, pairs: Floats, bounds: Indices) -> Floats:
+        request = request_statistics([], self._options.as_type_7())
+        return reduce_pairs(request, pairs, bounds, self._threads)[2].reshape(len(self._x), -1)
+
+    def _odds_by_ranks(
+        self, weights: Numbers | None, sizes: Floats, scores: Floats
+    ) -> tuple[Floats, Floats, Floats]:
+        x, codes = self._x, self._codes
+        w = (
+            np.ones(len(codes))
+            if weights is None
+            else np.ascontiguousarray(weights, np.float64)
+        )
+        w = w if (unit := _unit_of(w)) == 1 else w / unit
+        rows = np.array([0, len(codes)], np.intp)
+        if (above := self._depth.above) is not None:
+            rows = above.groups.bounds()
+            order = group_order(above.groups.codes, rows)
+            x, w, codes = x.take(order, axis=1), w[order], codes[order]
+        selector, families = Selector(_KNOTS.plan()), self._depth.families()
+        return odds_by_ranks(selector, x, w, codes, rows, families, sizes, _EDGES, scores)
+
+    def _odds_of_level(self, scores: Floats) -> tuple[Floats, Floats, Floats]:
+        """odds[score, column, group], those per row, and each group's share of the weight."""
+        odds, per_row, shares = self._odds_by_ranks(self._weights.own, self._sizes, scores)
+        if self._weights.overall is not None and (self._sizes < _SHOWS_SPREAD).any():
+            # Decay can leave a group about one row. A few older ones show if it lies apart.
+            sizes = self._sizes_under(self._gather(self._weights.given), self._bounds)
+            few = np.minimum(sizes, _SHOWS_SPREAD)
+            before_decay = self._odds_by_ranks(self._weights.given, few, scores)[0]
+            odds = np.maximum(odds, before_decay * (1 - spread_shown(self._sizes)))
+        return odds, per_row, shares
+
+    def _residuals(
+        self, pairs: Floats, weights: Numbers | None, centres: Floats, trust: Floats
+    ) -> Floats:
+        """Those of the pairs, and their weights."""
+        unit, leverages = 1 if weights is None else _unit_of(weights), trust / self._sizes
+        return find_residuals(pairs, self._bounds, centres.ravel(), leverages.ravel(), unit)
+
+    def _pooled_overall(
+        self, spreads: Sequence[Definition], residuals: Floats, shares: Floats
+    ) -> Floats:
+        """The spreads of all the residuals, and then their typical size."""
+        x, w = residuals.reshape(2, len(shares), residuals.shape[1] // len(shares))
         # As counts that sum to the table's n*, so that counts and repeated rows give the same.
         size = 1 / np.nansum(shares * shares / self._sizes, axis=1, keepdims=True)
         w *= np.nan_to_num(size / w.sum(axis=1, keepdims=True), posinf=0)
-        request = request_statistics([*spreads, *_WIDTHS], check_options(ess="sum"))
-        *found, middle, most = reduce_array(request, residuals, w, (1,), self._threads)[0]
-        typical = middle / 2 + most / 20  # the second term keeps it from 0 where most rows tie
-        return np.array(found), odds_by_residuals(
-            own[0], own[1], self._bounds, self._sizes, typical
-        )
+        request = request_statistics([*spreads, *_WIDTHS], _COUNTED)
+        *found, middle, most = reduce_array(request, x, w, (1,), self._threads)[0][..., None]
+        return np.array([*found, _typical(middle, most)])
 
-    def shrink(self, overall: Floats) -> Shrunk:
-        statistics = self._statistics
-        own, targets = self._found[: len(statistics)], overall.copy()
-        values = np.empty(own.shape)
+    def _pooled_within(
+        self,
+        spreads: Sequence[Definition],
+        centres: Floats,
+        trust: Floats,
+        ancestor: tuple[Depth, Indices],
+        above: Floats,
+    ) -> Floats:
+        """The same for each group of a coarser depth, shrunk towards those `above` it."""
+        (depth, starts), (n_columns, n_groups) = ancestor, centres.shape
+        columns = np.arange(n_columns, dtype=np.intp)[:, None]
+        bounds = self._bounds[np.append(columns * n_groups + starts[:-1], -1)]
+        weights = depth.weights.own
+        pairs = self._own.pairs if self._weights.overall is None else self._gather(weights)
+        x, w = self._residuals(pairs, weights, centres, trust)
+        # As counts that would sum to the n* of these rows, if they had no leverage.
+        plain = self._residuals(pairs, weights, np.zeros(centres.shape), 0 * trust)[1]
+        segments = np.repeat(np.arange(len(bounds) - 1, dtype=np.intp), np.diff(bounds))
+        totals = np.bincount(segments, plain, len(bounds) - 1)[segments]
+        counts = np.nan_to_num(w / totals * self._sizes_under(pairs, bounds).ravel()[segments])
+        wanted, counted = [*spreads, *_WIDTHS, MEDIAN], np.column_stack([x, counts])
+        own = _Segments(wanted, counted, bounds, n_columns, _COUNTED, self._threads)
+        sizes = np.fmax(own.sizes, 1)
+        odds, _ = odds_by_residuals(x, w, bounds, depth.families(), sizes, above[-1])
+        trust, targets = _trust(odds) * spread_shown(sizes), depth.inherit(above)
+        found = [own.pull(s, t, odds, trust) for s, t in zip(spreads, targets, strict=False)]
+        typical = blend(_typical(*own.found[len(spreads) :][:2]), targets[-1], trust)
+        return np.array([*found, typical])
+
+    def _within_groups(
+        self, spreads: Sequence[Definition], centres: Floats, trust: Floats, shares: Floats
+    ) -> tuple[Floats, Floats, Floats]:
+        """The spreads of each family's rows around their own groups' centres, the odds on a
+        group's own spread, and those per row.
+        """
+        shared = own = self._residuals(self._own.pairs, self._weights.own, centres, trust)
+        if (overall := self._weights.overall) is not None:  # what is shared fades as the whole
+            shared = self._residuals(self._gather(overall), overall, centres, trust)
+        pooled = self._pooled_overall(spreads, shared, shares)
+        for ancestor in self._depth.ancestors():
+            pooled = self._pooled_within(spreads, centres, trust, ancestor, pooled)
+        odds, per_row = odds_by_residuals(
+            own[0], own[1], self._bounds, self._depth.families(), self._sizes, pooled[-1]
+        )
+        return self._depth.inherit(pooled[:-1]), odds, per_row
+
+    def shrink(self, above: Floats) -> Shrunk:
+        """Towards above[statistic, column, parent]."""
+        statistics, pull = self._statistics, self._own.pull
+        own, targets = self._own.found[: len(statistics)], self._depth.inherit(above).copy()
+        values, rates = np.empty(own.shape), np.empty(own.shape[:2])
         scores = _SCORES[: 2 if any(map(_is_tail, statistics)) else 1]
-        odds, shares = self._odds_of_level(scores)
+        odds, per_row, shares = self._odds_of_level(scores)
         centre_trust = _trust(odds[0])
         for k, statistic in enumerate(statistics):
             if _is_tail(statistic):  # it differs if level or spread does, and is less precise
                 (q,) = statistic.levels
-                tail_odds = odds.max(axis=0) * max(4 * q * (1 - q), 0.5)
-                values[k] = self._pull(statistic, overall[k], tail_odds, _trust(tail_odds))
+                precision = max(4 * q * (1 - q), 0.5)
+                tail_odds, rates[k] = (a.max(axis=0) * precision for a in (odds, per_row))
+                values[k] = pull(statistic, targets[k], tail_odds, _trust(tail_odds))
             elif not statistic.is_spread:
-                values[k] = self._pull(statistic, overall[k], odds[0], centre_trust)
+                values[k], rates[k] = (
+                    pull(statistic, targets[k], odds[0], centre_trust),
+                    per_row[0],
+                )
         if spreads := [k for k, statistic in enumerate(statistics) if statistic.is_spread]:
             centres = values[statistics.index(MEDIAN)]
-            pooled, spread_odds = self._within_groups(
+            pooled, spread_odds, rates[spreads] = self._within_groups(
                 [statistics[k] for k in spreads], centres, centre_trust, shares
             )
-            targets[spreads] = np.where(np.isfinite(pooled), pooled, overall[spreads])
+            targets[spreads] = np.where(np.isfinite(pooled), pooled, targets[spreads])
             trust = _trust(spread_odds) * spread_shown(self._sizes)
             for k in spreads:
-                values[k] = self._pull(statistics[k], targets[k], spread_odds, trust)
+                values[k] = pull(statistics[k], targets[k], spread_odds, trust)
         _uncross(statistics, values)
-        return Shrunk(own, values, targets, self._sizes, shares)
+        return Shrunk(own, values, targets, 1 / rates[..., None], self._sizes, shares)
+
+    def trust_distributions(self) -> tuple[Floats, Floats, Floats]:
+        odds, per_row, _ = self._odds_of_level(_SCORES)
+        return _trust(odds.max(axis=0)), 1 / per_row.max(axis=0)[:, None], self._sizes
 
 
-def shrink_automatically(
+def _in_batches(
+    work: Callable[[_Batch, slice], Sequence[Any]],
     statistics: Sequence[Definition],
-    overall: Floats,
     columns: Numbers,
-    weights: Weights,
-    groups: Groups,
+    depth: Depth,
     settings: Settings,
-) -> Shrunk:
-    """What "auto" gives for columns[column, row]. With a spread, the median must be wanted."""
+) -> Sequence[Any]:
+    """Arrays that end in [column, group], from `work` on each batch and its columns."""
     n_columns, n_rows = columns.shape
     width = batch_width(n_columns, n_rows)
     found: list[Any] = [None] * math.ceil(n_columns / width)
@@ -292,17 +368,31 @@ def shrink_automatically(
     def task(index: int) -> None:
         own = slice(index * width, (index + 1) * width)
         with np.errstate(all="ignore"):  # a group that is empty or overflows is not finite
-            batch = _Batch(statistics, columns[own], weights, groups, for_batch)
-            found[index] = batch.shrink(overall[:, own])
+            found[index] = work(_Batch(statistics, columns[own], depth, for_batch), own)
 
     settings.threads.run(task, len(found))
     if len(found) == 1:
         return found[0]
-    own, values, targets, sizes, shares = zip(*found, strict=True)
+    return [np.concatenate(parts, axis=-2) for parts in zip(*found, strict=True)]
+
+
+def shrink_automatically(
+    statistics: Sequence[Definition],
+    above: Floats,
+    columns: Numbers,
+    depth: Depth,
+    settings: Settings,
+) -> Shrunk:
+    """What "auto" gives for columns[column, row]. With a spread, the median must be wanted."""
     return Shrunk(
-        np.hstack(own),
-        np.hstack(values),
-        np.hstack(targets),
-        np.vstack(sizes),
-        np.vstack(shares),
+        *_in_batches(
+            lambda batch, own: batch.shrink(above[:, own]), statistics, columns, depth, settings
+        )
+    )
+
+
+def trust_automatically(columns: Numbers, depth: Depth, settings: Settings) -> Sequence[Floats]:
+    """How far "auto" trusts each group's whole distribution, then the priors and the sizes."""
+    return _in_batches(
+        lambda batch, _: batch.trust_distributions(), [], columns, depth, settings
     )

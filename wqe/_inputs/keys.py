@@ -29,7 +29,15 @@ from wqe._inputs.libraries import column_names, is_frame
 from wqe._inputs.messages import describe_column, warn
 from wqe._inputs.ordering import stable_order
 from wqe._inputs.scalars import DATES, SPANS, is_missing, unboxed
-from wqe._inputs.times import DURATIONS, Times, as_time, as_times, count_in_bulk
+from wqe._inputs.times import (
+    DURATIONS,
+    NAIVE,
+    Times,
+    as_object,
+    as_time,
+    as_times,
+    count_in_bulk,
+)
 from wqe._kernels.columns.keys import (
     factorize_bytes,
     factorize_objects,
@@ -104,13 +112,26 @@ def labels(keys: NDArray[Any]) -> list[Any]:
     return _time_labels(times) if times else list(map(label, items))
 
 
+def _is_time(name: tuple[Any, ...]) -> bool:
+    return len(name) == 2 and name[1] in ("datetime", "duration") and is_number(name[0])
+
+
+def unlabelled(name: Any) -> Any:
+    """A key with this label. A time that had a zone is in UTC, without one."""
+    if not isinstance(name, tuple):
+        return name
+    if _is_time(name):
+        return as_object(name[0], DURATIONS if name[1] == "duration" else NAIVE)
+    return tuple(map(unlabelled, name))
+
+
 def _kind_of(name: Any) -> str:
     """What a label is. Labels of different kinds are never equal."""
     if not isinstance(name, tuple):
         if isinstance(name, Number):
             return "numbers"
         return "strings" if isinstance(name, str) else f"{type(name).__name__} objects"
-    if len(name) == 2 and name[1] in ("datetime", "duration") and is_number(name[0]):
+    if _is_time(name):
         return f"{name[1]}s"
     return f"({', '.join(map(_kind_of, name))})"
 
@@ -365,16 +386,23 @@ def subdivide(groups: Groups, part: Groups) -> Groups:
     return _group_plain(as_pairs(groups.codes, part.codes, len(part.keys)), "pairs")
 
 
+def joined_keys(parts: Sequence[Groups], zones: Sequence[bool | None]) -> NDArray[np.object_]:
+    """A tuple for each row, of its key in each part."""
+    items = [
+        Plain(keys, zoned=bool(zoned)).objects()[codes]
+        for (keys, codes), zoned in zip(parts, zones, strict=True)
+    ]
+    return as_objects(list(zip(*items, strict=True)))
+
+
 def _group_struct(column: Struct, name: str) -> Groups:
     names = (describe_column(name, field) for field in column.names)
     parts = list(map(_group, column.fields, names))
     whole = functools.reduce(subdivide, parts or [one_group(column.n_rows)])
     rows = whole.examples()
-    items = [
-        Plain(keys, zoned=getattr(decoded(field[:0]), "zoned", False)).objects()[codes[rows]]
-        for field, (keys, codes) in zip(column.fields, parts, strict=True)
-    ]
-    return Groups(as_objects(list(zip(*items, strict=True))), whole.codes)
+    zones = [getattr(decoded(field[:0]), "zoned", False) for field in column.fields]
+    chosen = [Groups(keys, codes[rows]) for keys, codes in parts]
+    return Groups(joined_keys(chosen, zones), whole.codes)
 
 
 def _group(column: Column, name: str) -> Groups:

@@ -9,7 +9,7 @@ from wqe._inputs.arguments import is_integer
 from wqe._inputs.columns import Column, Plain, Struct, columns_of
 from wqe._inputs.containers.reader import read
 from wqe._inputs.keys import by_field_name
-from wqe._inputs.libraries import is_frame, library_of
+from wqe._inputs.libraries import column_names, is_dask, is_frame, library_of
 from wqe._inputs.messages import ColumnOfArray
 from wqe._inputs.times import Times, as_times
 
@@ -45,6 +45,17 @@ class Layout(NamedTuple):
     time: int | None
     keys: list[int]
 
+    def passed(self) -> list[int]:
+        """The columns that are not values."""
+        return self.keys if self.time is None else [*self.keys, self.time]
+
+    def without_times(self) -> "Layout":
+        """That of the table once its times are dropped."""
+        if (time := self.time) is None:
+            return self
+        values, keys = ([k - (k > time) for k in own] for own in (self.values, self.keys))
+        return Layout(values, None, keys)
+
     def values_of(self, table: Any, *, as_values: bool = True) -> Any:
         if is_selectable(table):
             return _select(table, self.values, as_values)
@@ -70,6 +81,24 @@ class Layout(NamedTuple):
         return [by_field_name(_column(table, k)) for k in self.keys]
 
 
+class NamedLayout(NamedTuple):
+    names: list[str]
+    layout: Layout
+
+    def as_in(self, X: Any) -> "NamedLayout":
+        """Itself, or what is left of it if X is a frame that lacks just the times."""
+        time = self.layout.time
+        if time is None or not (is_frame(X) or (is_dask(X) and hasattr(X, "columns"))):
+            return self
+        return self.without_times() if column_names(X) == self._names_without(time) else self
+
+    def _names_without(self, time: int | None) -> list[str]:
+        return [name for k, name in enumerate(self.names) if k != time]
+
+    def without_times(self) -> "NamedLayout":
+        return NamedLayout(self._names_without(self.layout.time), self.layout.without_times())
+
+
 def find_layout(names: Sequence[Any], n: int, time_column: Any, group_column: Any) -> Layout:
     """The layout of n columns with these names, if they have any."""
     names = list(names)
@@ -83,13 +112,14 @@ def find_layout(names: Sequence[Any], n: int, time_column: Any, group_column: An
             raise ValueError(
                 f"{argument}={column!r} is a name, but X has no column names. If X comes from "
                 "an earlier step, call set_output(transform='pandas') on that. A step drops "
-                "its own group_column and time_column, so pass those around it with a "
-                f"ColumnTransformer. Otherwise give a position below {n}"
+                "its own group_column and time_column, unless it has passthrough=True. "
+                f"Otherwise give a position below {n}"
             )
         among = f"one of the names {names} or " if names else ""
-        hint = "; an earlier step may have dropped it" if isinstance(column, str) else ""
+        hint = "; if an earlier step dropped it, give that step passthrough=True"
         raise ValueError(
-            f"{argument} must be {among}a position below {n}, not {column!r}{hint}"
+            f"{argument} must be {among}a position below {n}, not {column!r}"
+            + (hint if isinstance(column, str) else "")
         )
 
     times = [] if time_column is None else [position("time_column", time_column)]

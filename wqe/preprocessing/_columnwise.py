@@ -7,7 +7,6 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 import scipy.sparse
-from numpy.typing import NDArray
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import assert_all_finite, check_array, check_is_fitted
 
@@ -15,7 +14,7 @@ from wqe._engine.decay import report_undated
 from wqe._engine.errstate import with_default_errstate
 from wqe._engine.stored import REAL, require, require_array
 from wqe._fitting.base import Settings
-from wqe._fitting.groups import GroupStatistics
+from wqe._fitting.learned import GroupStatistics
 from wqe._fitting.rows import Preparation, Rows, read_rows
 from wqe._fitting.table import (
     Marked,
@@ -29,7 +28,7 @@ from wqe._fitting.table import (
     value_positions,
 )
 from wqe._inputs.arguments import check_count
-from wqe._inputs.arrays import Data, Floats
+from wqe._inputs.arrays import Data, Floats, Indices
 from wqe._inputs.levels import from_percent_range
 from wqe._inputs.libraries import is_dask
 from wqe._inputs.messages import warn
@@ -98,17 +97,11 @@ def _takes_weights_third(fit: Callable[..., Any], keywords: dict[str, Any]) -> b
     return not (takes_any_name and third == "groups")
 
 
-def check_groupable(X: Any) -> None:
+def _refuse_sparse_groups(X: Any) -> None:
     if scipy.sparse.issparse(X):
         raise TypeError(
             "sparse input is not supported with group_column; pass X.toarray(), or leave "
             "group_column out"
-        )
-    if is_dask(X):
-        raise TypeError(
-            "Dask input is not supported with group_column; fit on a sample in memory, "
-            "such as X.sample(frac=0.1).compute(), and then transform each chunk with "
-            "X.map_partitions or X.map_blocks"
         )
 
 
@@ -150,8 +143,8 @@ class ColumnwiseTransformer(WeightedTransformer):
 
     def _read(self, X: Any, settings: Settings | None = None, *, output: bool = False) -> Table:
         """The X of a fit if there are settings, and otherwise a later input or an output."""
-        accepted, reset = self._accepted_input(), None if output else settings is not None
-        layout = None if output else fitted_layout(self)
+        accepted = self._accepted_input()
+        layout, reset = (None, True) if settings else self._layout_to_read(X, output=output)
         is_sparse = (accepted.sparse_frames and is_sparse_frame(X)) or (
             scipy.sparse.issparse(X) and (accepted.sparse_output if output else accepted.sparse)
         )
@@ -200,7 +193,12 @@ class ColumnwiseTransformer(WeightedTransformer):
         settings = self._fit_settings()
         self._check_parameters()
         if settings.group_column is not None:
-            check_groupable(X)
+            _refuse_sparse_groups(X)
+            if is_dask(X):
+                raise TypeError(
+                    "fit cannot take Dask input with group_column; fit on a sample in memory, "
+                    "such as X.sample(frac=0.1).compute(), and then transform all of X"
+                )
         with self._all_or_nothing():
             self.__dict__.pop("_group_statistics", None)
             accepted, read = (
@@ -218,12 +216,13 @@ class ColumnwiseTransformer(WeightedTransformer):
         Parameters
         ----------
         X : array_like, or Dask array or frame, of shape (n_samples, n_features)
-            The rows.
+            The rows. A frame may lack the `time_column`.
 
         Returns
         -------
         array_like of shape (n_samples, n_features_out)
-            float32 if X is. For Dask input it is lazy.
+            float32 if X is. With `passthrough`, a frame gives a frame. For Dask input it is
+            lazy.
         """
         return self._apply(X, inverse=False)
 
@@ -238,35 +237,47 @@ class ColumnwiseTransformer(WeightedTransformer):
             keywords["sample_weight"] = sample_weight
         return self.fit(*arguments, **keywords).transform(X)
 
+    def _statistics_at(self, places: Indices) -> list[Any]:
+        """What `_transform` needs for rows in these places among the groups."""
+        assert self._group_statistics is not None
+        return [
+            None if t is None else t.take(places, axis=0) for t in self._group_statistics.tables
+        ]
+
+    def _places_given(self, X: Any, by: Any, n_rows: int) -> Indices | None:
+        """Those of the rows of an output that has no keys, if the inverse depends on them."""
+        return None
+
     @with_default_errstate
-    def _apply(self, X: Any, *, inverse: bool) -> Any:
-        check_is_fitted(self)
+    def _new_values(self, X: Any, *, inverse: bool, by: Any = None) -> Any:
         if self._group_statistics is not None:
-            check_groupable(X)
-        if is_dask(X):
-            return self._apply_lazily(X, inverse=inverse)
-        table, statistics = self._read(X, output=inverse), self._overall_statistics()
+            _refuse_sparse_groups(X)
+        table, places = self._read(X, output=inverse), None
         if self._group_statistics is not None and table.has_keys:
-            statistics = self._group_statistics.for_rows(table.read_keys(), "group_column")
+            places = self._group_statistics.look_up(table.read_keys(), "group_column")
+        elif inverse:
+            places = self._places_given(X, by, table.values.shape[0])
+        statistics = (
+            self._overall_statistics() if places is None else self._statistics_at(places)
+        )
         apply = self._inverse_transform if inverse else self._transform
         return apply(table.values, *statistics)
 
-    def _apply_lazily(self, X: Any, *, inverse: bool) -> Any:
-        from wqe._dask.transform import transform_collection
-
-        names = self._input_names(None) if inverse else self.get_feature_names_out()
-        # A later fit must not change what the graph computes, nor may it write to a block.
-        frozen = object.__new__(type(self))
-        frozen.__dict__.update(vars(self), copy=True)
-        function = functools.partial(frozen._apply, inverse=inverse)
-        # Zeros are valid input, but not always valid output.
-        zeros = np.zeros((1, len(names)))
-        probe = frozen._transform(zeros, *self._overall_statistics()) if inverse else None
-        return transform_collection(function, X, names, probe)
-
-    def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
-        """Name the output columns, given the input's names or those seen in `fit`."""
-        return self._input_names(input_features)
+    @with_default_errstate
+    def _apply(self, X: Any, *, inverse: bool, by: Any = None) -> Any:
+        check_is_fitted(self)
+        if not is_dask(X):
+            return self._as_output(
+                X, self._new_values(X, inverse=inverse, by=by), inverse=inverse
+            )
+        layout = (self._outputs() if inverse else self._inputs()).as_in(X).layout
+        probe = dict.fromkeys(layout.keys, np.nan)
+        if inverse:  # zeros are valid input, but not always valid output
+            zeros = np.zeros((1, len(value_positions(self))))
+            row = scipy.sparse.csr_array(self._transform(zeros, *self._overall_statistics()))
+            probe.update(zip(layout.values, row.toarray()[0], strict=True))
+        method = functools.partial(type(self)._new_values, inverse=inverse)
+        return self._lazily(method, X, probe, inverse=inverse)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -309,4 +320,6 @@ class ColumnwiseTransformer(WeightedTransformer):
         if self._group_statistics is None:
             require(not n_keys, "groups")
         else:
-            self._group_statistics.require_match(self._overall_statistics(), n_keys)
+            self._group_statistics.require_match(
+                self._overall_statistics(), n_keys, len(value_positions(self))
+            )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations  # so that `help` shows types by their names
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -69,7 +70,8 @@ class WeightedQuantileDiscretizer(ColumnwiseTransformer):
     n_bins : int or array_like of shape (n_features,), default 5
         At least 2. Bins of no width are removed, with a warning.
     encode : {"onehot", "onehot-dense", "ordinal"}, default "onehot"
-        Sparse indicators, dense indicators, or the number of the bin.
+        Sparse indicators, dense indicators, or the number of the bin. Indicators are named
+        ``<column>_<bin>``, as in scikit-learn.
     strategy : "quantile"
         The only one. For the others, use ``KBinsDiscretizer``.
     quantile_method : str, optional
@@ -81,7 +83,10 @@ class WeightedQuantileDiscretizer(ColumnwiseTransformer):
     half_life : float or duration, optional
         The age at which a weight has halved: in rows or, with times, a span such as "30D".
     time_column : str or int, optional
-        The name or position of the times, which are not in the output.
+        The name or position of the times.
+    passthrough : bool, default False
+        Keep the column of times in the output, in place and unchanged. A frame then
+        gives a frame.
     method, type, width, ess
         As in `wqe.quantile`. If the weights are counts, pass ``ess="sum"``.
     n_jobs : int, optional
@@ -121,6 +126,7 @@ class WeightedQuantileDiscretizer(ColumnwiseTransformer):
         random_state: Any = None,
         half_life: HalfLife | None = None,
         time_column: str | int | None = None,
+        passthrough: bool = False,
         method: Method = "hf",
         type: int = 7,
         width: float | None = None,
@@ -136,6 +142,7 @@ class WeightedQuantileDiscretizer(ColumnwiseTransformer):
         self.random_state = random_state
         self.half_life = half_life
         self.time_column = time_column
+        self.passthrough = passthrough
         self.method = method
         self.type = type
         self.width = width
@@ -261,13 +268,12 @@ class WeightedQuantileDiscretizer(ColumnwiseTransformer):
         """
         return self._apply(X, inverse=True)
 
-    def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
-        """Name the output columns. Indicators are ``<column>_<bin>``, as in scikit-learn."""
-        names = self._input_names(input_features)
+    def _made_from(self, names: list[str]) -> Iterable[tuple[int, str]]:
         if self.encode == "ordinal":
-            return names
-        pairs = zip(names, self.n_bins_, strict=True)
-        return np.array([f"{name}_{k}.0" for name, n in pairs for k in range(n)], object)
+            return enumerate(names)
+        return [
+            (k, f"{name}_{j}.0") for k, name in enumerate(names) for j in range(self.n_bins_[k])
+        ]
 
     def _opened(self, state: dict[str, Any], version: int) -> dict[str, Any]:
         if version < 3 and "bin_edges_" in state:  # it did not keep a constant's value

@@ -2,7 +2,7 @@
 
 from __future__ import annotations  # so that `help` shows types by their names
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import partial
 from typing import Any, ClassVar, Self
 
@@ -12,15 +12,16 @@ from sklearn.model_selection import KFold, check_cv
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 
+from wqe._engine.attributes import computed
 from wqe._engine.decay import report_undated
 from wqe._engine.errstate import with_default_errstate
 from wqe._engine.options import Ess, Method
 from wqe._engine.statistics import Statistics, define_all
 from wqe._engine.stored import REAL, require, require_array
-from wqe._fitting.groups import GroupedColumns
-from wqe._fitting.key_index import KeyIndex
+from wqe._fitting.groups import GroupedColumns, learn_depths, nest
+from wqe._fitting.key_index import GroupIndex, KeyIndex, subdivided
 from wqe._fitting.rows import Rows, read_target
-from wqe._fitting.shrinkage import check_smooth
+from wqe._fitting.shrinkage import Shrunk, check_smooth
 from wqe._fitting.table import (
     Table,
     column_labels,
@@ -34,11 +35,14 @@ from wqe._inputs.arrays import Data, Floats, Indices
 from wqe._inputs.columns import Column, columns_of
 from wqe._inputs.durations import HalfLife
 from wqe._inputs.keys import Groups, as_groups, has_zone
+from wqe._inputs.layout import Layout
+from wqe._inputs.libraries import is_dask
 from wqe._inputs.messages import warn
 from wqe._inputs.numbers import precision_of
 from wqe.preprocessing._base import WeightedTransformer
-from wqe.preprocessing._categories import find_categories, read_categories
+from wqe.preprocessing._categories import find_categories, index_usable, read_categories
 from wqe.preprocessing._flattening import are_encodings_flat
+from wqe.preprocessing._groupwise import not_stored
 from wqe.preprocessing._later import constructor
 
 
@@ -83,6 +87,24 @@ def _looks_binary(y: Floats, columns: list[Groups]) -> bool:
     return False
 
 
+def _describe_one(encoder: Any, columns: range, k: int) -> str:
+    return describe_features(encoder, [columns[k]])
+
+
+def _encoded(
+    places: list[list[Indices]], encodings: list[Floats], overall: Floats
+) -> Iterator[Floats]:
+    """Each output column, from places[nest][depth]. The place -1 takes after its parent."""
+    remaining = iter(encodings)
+    for depths in places:
+        columns: list[Any] = list(overall)
+        for own in depths:
+            for k, above in enumerate(columns):
+                table = next(remaining)
+                columns[k] = np.where(own < 0, above, table[own] if len(table) else above)
+            yield from columns
+
+
 class WeightedQuantileEncoder(WeightedTransformer):
     """Replace each category with weighted statistics of the target within it.
 
@@ -94,11 +116,15 @@ class WeightedQuantileEncoder(WeightedTransformer):
     ----------
     statistics : statistic or list of statistics
         A probability, a name such as "median", "iqr" or "mad", or a `wqe.Midsummary`,
-        `wqe.QuantileRange` or `wqe.QAD`.
+        `wqe.QuantileRange` or `wqe.QAD`. For a list, the output is named
+        ``<column>_<statistic>``.
     categories : "auto" or list of array_like, default "auto"
         Those of each column. Any other is treated as unseen.
     target_type : {"auto", "continuous"}, default "auto"
         "auto" warns of a target that looks binary. For classes, use ``TargetEncoder``.
+    nested : bool, default False
+        Each column lies within those before it, as in region, store and till. A category then
+        moves towards its parent, and an unseen or missing child gets its parent's encoding.
     smooth : "auto" or float, default "auto"
         How far a category moves towards the overall statistics. "auto" moves it as far as the
         categories are alike and its own rows allow. With a number, its own statistic counts
@@ -114,7 +140,10 @@ class WeightedQuantileEncoder(WeightedTransformer):
         The age at which a weight has halved: in rows or, with times, a span such as "30D".
         Each category counts ages from its own last row.
     time_column : str or int, optional
-        The name or position of the times, which are not in the output.
+        The name or position of the times.
+    passthrough : bool, default False
+        Keep the column of times in the output, in place and unchanged. A frame then
+        gives a frame.
     method, type, width, ess
         As in `wqe.quantile`. If the weights are counts, pass ``ess="sum"``.
     n_jobs : int, optional
@@ -124,11 +153,14 @@ class WeightedQuantileEncoder(WeightedTransformer):
     ----------
     categories_ : list of n_features arrays
         The categories that had a usable target, sorted, with any missing one last; or
-        those given.
+        those given. With `nested`, those after the first column are tuples that start with
+        their parents.
     encodings_ : list of n_features * n_statistics arrays
         For each output column, the value of each category.
     target_statistics_ : ndarray of shape (n_statistics,)
         The overall statistics.
+    smooth_ : ndarray of shape (n_features * n_statistics,)
+        The size of a category that moves halfway: `smooth`, or what "auto" found.
 
     Examples
     --------
@@ -139,9 +171,11 @@ class WeightedQuantileEncoder(WeightedTransformer):
 
     categories: Any = "auto"
     target_type: str = "auto"
+    nested: bool = False
     shuffle: bool = True
     half_life: HalfLife | None = None
     __metadata_request__fit: ClassVar[dict[str, Any]] = {"groups": False}
+    _priors: Floats | None = None  # formats before 4 did not keep them
 
     @constructor(later=["time_column"])
     def __init__(
@@ -150,12 +184,14 @@ class WeightedQuantileEncoder(WeightedTransformer):
         *,
         categories: Any = "auto",
         target_type: str = "auto",
+        nested: bool = False,
         smooth: float | str = "auto",
         cv: Any = 5,
         shuffle: bool = True,
         random_state: Any = None,
         half_life: HalfLife | None = None,
         time_column: str | int | None = None,
+        passthrough: bool = False,
         method: Method = "hf",
         type: int = 7,
         width: float | None = None,
@@ -165,12 +201,14 @@ class WeightedQuantileEncoder(WeightedTransformer):
         self.statistics = statistics
         self.categories = categories
         self.target_type = target_type
+        self.nested = nested
         self.smooth = smooth
         self.cv = cv
         self.shuffle = shuffle
         self.random_state = random_state
         self.half_life = half_life
         self.time_column = time_column
+        self.passthrough = passthrough
         self.method = method
         self.type = type
         self.width = width
@@ -187,23 +225,18 @@ class WeightedQuantileEncoder(WeightedTransformer):
         return KFold(n_splits, shuffle=True, random_state=check_random_state(seed))
 
     def _learn_encodings(
-        self, target: Rows, columns: list[GroupedColumns]
-    ) -> tuple[Floats, list[Floats], list[Floats]]:
-        """The overall statistics, and for each column the own ones as [statistic, category]
-        and the encodings as [category, statistic]. Those end with the overall ones.
-        """
+        self, target: Rows, nests: list[list[GroupedColumns]]
+    ) -> tuple[Floats, list[Shrunk]]:
+        """The overall statistics, and each column's. A nest may be just one column."""
         if not target.are_usable().any():
             raise ValueError(
                 "y has no value of positive weight to learn from, overall or in a training fold"
             )
         wanted = define_all(self.statistics)[0]
         overall = target.estimate(wanted).values
-        owns, tables = [], []
-        for groups in columns:
-            found = groups.estimate(wanted, overall)
-            owns.append(found.own[:, 0])
-            tables.append(groups.tabulate(found.values[:, 0], found.sizes, overall[:, 0]))
-        return overall[:, 0], owns, tables
+        found = [each for own in nests for each in learn_depths(own, wanted, overall)]
+        target.refuse_infinite(np.array([not all(np.isfinite(f.values).all() for f in found)]))
+        return overall[:, 0], found
 
     def _warn_if_flattened(self, y: Floats, columns: list[Groups], owns: list[Floats]) -> None:
         """The rows are the usable ones."""
@@ -228,24 +261,32 @@ class WeightedQuantileEncoder(WeightedTransformer):
                 UserWarning,
             )
 
-    def _columns_to_encode(self, table: Column) -> list[Column]:
-        return list(map(columns_of(table).__getitem__, value_positions(self)))
+    def _columns_to_encode(self, table: Column, layout: Layout | None) -> list[Column]:
+        columns = columns_of(table)
+        return columns if layout is None else [columns[k] for k in layout.values]
 
     def _rows_by_category(self, raw: list[Column]) -> list[Groups]:
         """The rows of each column by category."""
         given = read_categories(self.categories, len(raw))
         if given is None:
-            return list(map(find_categories, raw, column_labels(self, value_positions(self))))
+            labels = column_labels(self, value_positions(self))
+            return [
+                find_categories(raw[k], label, with_missing=not (k and self.nested))
+                for k, label in enumerate(labels)
+            ]
         columns = []
         for k, (keys, zoned) in enumerate(given):
             codes = KeyIndex(keys, zoned).look_up(raw[k], partial(describe_features, self, [k]))
             columns.append(Groups(keys, codes))
         return columns
 
-    def _fit(self, X: Any, y: Any, sample_weight: Any) -> tuple[Rows, list[GroupedColumns]]:
-        """Returns the target, and each column's rows by category."""
+    def _fit(
+        self, X: Any, y: Any, sample_weight: Any
+    ) -> tuple[Rows, list[list[GroupedColumns]]]:
+        """Returns the target, and its rows by category for each nest of columns."""
         definitions, leading = define_all(self.statistics)
         settings = self._fit_settings()._replace(prior=check_smooth(self.smooth))
+        nested = check_flag("nested", self.nested)
         if self.target_type not in ("auto", "continuous"):
             raise ValueError(
                 f"target_type must be 'auto' or 'continuous', not {self.target_type!r}; for "
@@ -259,27 +300,43 @@ class WeightedQuantileEncoder(WeightedTransformer):
         table = Table(None, note_layout(self, X, settings), whole)
         target = read_target(X, y, sample_weight, settings, table)
         report_undated(target.n_undated)
-        raw = self._columns_to_encode(whole)
-        by_category = self._rows_by_category(raw)
+        raw = self._columns_to_encode(whole, table.layout)
+        parts, self._key_zones = self._rows_by_category(raw), list(map(has_zone, raw))
+        spans = [slice(None)] if nested else [slice(k, k + 1) for k in range(len(raw))]
+        by_category = [groups for span in spans for groups in subdivided(parts[span])]
         target.warn_if_tail_is_empty(definitions, by_category)
-        columns = [GroupedColumns(target, groups) for groups in by_category]
-        self.target_statistics_, owns, tables = self._learn_encodings(target, columns)
+        nests = [nest(target, by_category[span]) for span in spans]
+        self.target_statistics_, found = self._learn_encodings(target, nests)
         usable = target.are_usable()
         seen = [Groups(keys, codes[usable]) for keys, codes in by_category]
-        self._warn_if_flattened(target.table.values[usable, 0], seen, owns)
+        self._warn_if_flattened(
+            target.table.values[usable, 0], seen, [f.own[:, 0] for f in found]
+        )
         self._suffixes = [f"_{d.name}" for d in definitions] if leading else [""]
+        self._priors = np.concatenate([f.priors.ravel() for f in found])
+        self._indexes: list[GroupIndex] = []
         self.categories_: list[NDArray[Any]] = []
         self.encodings_: list[Floats] = []
-        for column, encodings in zip(columns, tables, strict=True):
-            keys, codes = column.groups
-            kept = np.arange(len(keys), dtype=np.intp)
-            if isinstance(self.categories, str):
-                kept = np.flatnonzero(np.bincount(codes[column.are_usable()]))
-            self.categories_.append(keys[kept])
-            self.encodings_.extend(encodings.T[:, kept])
-        self._key_zones = list(map(has_zone, raw))
-        self._indexes = list(map(KeyIndex, self.categories_, self._key_zones))
-        return target, columns
+        are_given = not isinstance(self.categories, str)
+        for span, depths in zip(spans, nests, strict=True):
+            index, kept = index_usable(
+                parts[span], depths, self._key_zones[span], are_given=are_given
+            )
+            self._indexes.append(index)
+            self.categories_.extend(map(index.keys, range(len(kept))))
+            for shrunk, own in zip(found[span], kept, strict=True):
+                self.encodings_.extend(shrunk.values[:, 0, own])
+        return target, nests
+
+    @computed
+    def smooth_(self) -> Floats:
+        if not hasattr(self, "encodings_"):
+            raise AttributeError("smooth_ is set by fit")
+        if self._priors is not None:
+            return self._priors
+        if (prior := check_smooth(self.smooth)) is None:
+            raise not_stored("smooth_")
+        return np.full(len(self.encodings_), prior)
 
     def fit(
         self,
@@ -334,37 +391,46 @@ class WeightedQuantileEncoder(WeightedTransformer):
                 UserWarning,
             )
         with self._all_or_nothing():
-            target, columns = self._fit(X, y, sample_weight)
-            values = target.table.values[:, 0]
-            n, dtype = len(values), precision_of(self._columns_to_encode(target.table.whole))
+            target, nests = self._fit(X, y, sample_weight)
+            values, layout, whole, _ = target.table
+            n, dtype = len(values), precision_of(self._columns_to_encode(whole, layout))
             if groups is not None:
                 groups = _read_groups(target.pairing.rows(groups, "groups"), n)
-            out = np.empty((n, len(columns), len(self._suffixes)), dtype)
-            for train, test in _checked_folds(splitter.split(X, values, groups), n):
-                _, _, tables = self._learn_encodings(
-                    target.take(train), [c.take(train) for c in columns]
+            out = np.empty((n, len(self.encodings_)), dtype)
+            for train, test in _checked_folds(splitter.split(X, values[:, 0], groups), n):
+                overall, found = self._learn_encodings(
+                    target.take(train), [[depth.take(train) for depth in own] for own in nests]
                 )
-                for k, table in enumerate(tables):
-                    out[test, k] = table[columns[k].groups.codes[test]]
-        return out.reshape(n, -1)
+                places = [[depth.groups.codes[test] for depth in own] for own in nests]
+                encodings = [own for each in found for own in each.values[:, 0]]
+                for k, column in enumerate(_encoded(places, encodings, overall)):
+                    out[test, k] = column
+            return self._as_output(X, out)
 
     @with_default_errstate
-    def transform(self, X: Any) -> Any:
-        """Encode new rows, as an array of shape (n_samples, n_features * n_statistics)."""
-        check_is_fitted(self)
-        raw, n_statistics = (
-            self._columns_to_encode(read_table(self, X, reset=False)),
-            len(self._suffixes),
-        )
+    def _new_values(self, X: Any) -> Any:
+        layout, reset = self._layout_to_read(X)
+        raw = self._columns_to_encode(read_table(self, X, reset=reset), layout)
+        places, start = [], 0
+        for index in self._indexes:
+            own = range(start, start := start + len(index.columns))
+            name = partial(_describe_one, self, own)
+            places.append(index.look_up([raw[k] for k in own], name))
         out = np.empty((raw[0].shape[0], len(self.encodings_)), precision_of(raw))
-        for k, (column, index) in enumerate(zip(raw, self._indexes, strict=True)):
-            places = index.look_up(column, partial(describe_features, self, [k]))
-            for j, overall in enumerate(self.target_statistics_, k * n_statistics):
-                if index:
-                    out[:, j] = np.where(places < 0, overall, self.encodings_[j][places])
-                else:
-                    out[:, j] = overall
+        for k, column in enumerate(_encoded(places, self.encodings_, self.target_statistics_)):
+            out[:, k] = column
         return out
+
+    def transform(self, X: Any) -> Any:
+        """Encode new rows, as an array of shape (n_samples, n_features * n_statistics).
+
+        A frame may lack the `time_column`. For Dask input the result is lazy.
+        """
+        check_is_fitted(self)
+        if is_dask(X):
+            missing = dict.fromkeys(self._inputs().as_in(X).layout.values, np.nan)
+            return self._lazily(type(self)._new_values, X, missing)
+        return self._as_output(X, self._new_values(X))
 
     def get_metadata_routing(self) -> Any:
         """Return the routing. `groups` is requested as the splitter requests it."""
@@ -376,20 +442,22 @@ class WeightedQuantileEncoder(WeightedTransformer):
         return routing
 
     def __getstate__(self) -> dict[str, Any]:
-        return {k: v for k, v in super().__getstate__().items() if k != "_indexes"}
+        state = super().__getstate__()
+        index, *_ = state.pop("_indexes", [None])
+        return state | ({"_group_places": index.stored()} if index and index.pairs else {})
 
     def _opened(self, state: dict[str, Any], version: int) -> dict[str, Any]:
-        if "categories_" in state:
+        if "_group_places" in state:
+            state["_indexes"] = [GroupIndex.opened(state.pop("_group_places"), version)]
+        elif "categories_" in state:
             if version < 4:
                 state["_key_zones"] = [None] * len(state["categories_"])
             pairs = zip(state["categories_"], state["_key_zones"], strict=True)
-            state["_indexes"] = [KeyIndex(*pair) for pair in pairs]
+            state["_indexes"] = [GroupIndex([keys], [], [zoned]) for keys, zoned in pairs]
         return super()._opened(state, version)
 
-    def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
-        """Name the output columns: ``<column>_<statistic>`` for a sequence of statistics."""
-        names = self._input_names(input_features)
-        return np.array([f"{name}{end}" for name in names for end in self._suffixes], object)
+    def _made_from(self, names: list[str]) -> Iterable[tuple[int, str]]:
+        return [(k, f"{name}{end}") for k, name in enumerate(names) for end in self._suffixes]
 
     def _require_fitted_state(self) -> None:
         super()._require_fitted_state()
@@ -397,6 +465,14 @@ class WeightedQuantileEncoder(WeightedTransformer):
         require_array(self.target_statistics_, (n_statistics,), "target_statistics_", REAL)
         require(len(self.categories_) == len(value_positions(self)), "categories_")
         require(len(self.encodings_) == len(self.categories_) * n_statistics, "encodings_")
+        lengths = [n for index in self._indexes for n in index.lengths()]
+        require(len(lengths) == len(self.categories_), "categories_")
+        require(
+            all(n <= len(keys) for n, keys in zip(lengths, self.categories_, strict=True)),
+            "categories_",
+        )
+        if "_priors" in vars(self):
+            require_array(self._priors, (len(self.encodings_),), "prior sizes")
         for index, values in enumerate(self.encodings_):
             require_array(
                 values, self.categories_[index // n_statistics].shape, "encodings_", REAL

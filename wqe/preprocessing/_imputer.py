@@ -3,12 +3,13 @@
 from __future__ import annotations  # so that `help` shows types by their names
 
 import functools
+import itertools
 import math
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import scipy.sparse
-from numpy.typing import NDArray
 from sklearn.impute import MissingIndicator
 
 from wqe._engine.attributes import computed
@@ -25,7 +26,8 @@ from wqe._inputs.messages import warn
 from wqe._inputs.scalars import as_number, is_missing
 from wqe._inputs.sparse import as_canonical_csc
 from wqe._kernels.selection.selector import Finding
-from wqe.preprocessing._columnwise import Accepted, ColumnwiseTransformer, writable
+from wqe.preprocessing._columnwise import Accepted, writable
+from wqe.preprocessing._groupwise import GroupwiseTransformer
 from wqe.preprocessing._later import constructor
 
 
@@ -60,7 +62,7 @@ def _with_nan(X: Any, marker: Any) -> Any:
     return X
 
 
-class WeightedQuantileImputer(ColumnwiseTransformer):
+class WeightedQuantileImputer(GroupwiseTransformer):
     """Replace missing values in each column with a weighted statistic of that column.
 
     Without weights and with the default options it equals scikit-learn's
@@ -80,12 +82,15 @@ class WeightedQuantileImputer(ColumnwiseTransformer):
     copy : bool, default True
         If False, transform in place where that is possible.
     add_indicator : bool, default False
-        Append an indicator for each column that had missing values in `fit`.
-        `inverse_transform` needs them.
+        Append an indicator for each column that had missing values in `fit`, named
+        ``missingindicator_<column>``. `inverse_transform` needs them.
     keep_empty_features : bool, default False
         Fill a column that had no value in `fit` with 0, instead of dropping it.
     group_column : str, int or list of them, optional
-        Learn statistics within the groups of these columns, which are not output.
+        Learn within the groups of these columns of keys.
+    nested : bool, default False
+        The keys run from coarse to fine, as in ``["region", "store"]``. A group then moves
+        towards its parent, and an unseen or missing child is treated as its parent.
     smooth : "auto" or float, default "auto"
         How far a group moves towards the overall statistics. "auto" moves it as far as the
         groups are alike and its own rows allow. With a number, a group of so many rows moves
@@ -94,7 +99,10 @@ class WeightedQuantileImputer(ColumnwiseTransformer):
         The age at which a weight has halved: in rows or, with times, a span such as "30D".
         Each group counts ages from its own last row.
     time_column : str or int, optional
-        The name or position of the times, which are not in the output.
+        The name or position of the times.
+    passthrough : bool, default False
+        Keep the columns of keys and times in the output, in place and unchanged. A frame then
+        gives a frame.
     method, type, width, ess
         As in `wqe.quantile`. If the weights are counts, pass ``ess="sum"``.
     n_jobs : int, optional
@@ -106,6 +114,14 @@ class WeightedQuantileImputer(ColumnwiseTransformer):
         The fill values of all the rows. NaN marks a column that is dropped.
     indicator_ : MissingIndicator or None
         One that gives the appended columns, if `add_indicator` is set.
+    groups_ : ndarray of shape (n_groups,)
+        With `group_column`, the keys, sorted. Those of several columns are tuples.
+    group_statistics_ : ndarray of shape (n_groups, n_features)
+        Each group's fill values.
+    group_sizes_ : ndarray of shape (n_groups, n_features)
+        Each group's effective size.
+    smooth_ : ndarray of shape (n_features,)
+        The size of a group that moves halfway: `smooth`, or what "auto" found.
 
     Examples
     --------
@@ -132,9 +148,11 @@ class WeightedQuantileImputer(ColumnwiseTransformer):
         add_indicator: bool = False,
         keep_empty_features: bool = False,
         group_column: str | int | list[str | int] | None = None,
+        nested: bool = False,
         smooth: float | str = "auto",
         half_life: HalfLife | None = None,
         time_column: str | int | None = None,
+        passthrough: bool = False,
         method: Method = "hf",
         type: int = 7,
         width: float | None = None,
@@ -149,9 +167,11 @@ class WeightedQuantileImputer(ColumnwiseTransformer):
         self.add_indicator = add_indicator
         self.keep_empty_features = keep_empty_features
         self.group_column = group_column
+        self.nested = nested
         self.smooth = smooth
         self.half_life = half_life
         self.time_column = time_column
+        self.passthrough = passthrough
         self.method = method
         self.type = type
         self.width = width
@@ -186,10 +206,14 @@ class WeightedQuantileImputer(ColumnwiseTransformer):
         self.statistics_ = np.nan_to_num(found) if self.keep_empty_features else found
         self._indicated = (findings & Finding.MISSING > 0) & bool(self.add_indicator)
         if groups is not None:
-            fills = groups.estimate(wanted, self.statistics_[None])
+            fills = groups.learn(wanted, self.statistics_[None])
             self._group_statistics = groups.keep(
-                [fills.values[0]], fills.sizes, self._overall_statistics()
+                [fills.values[0]], fills.sizes, fills.priors[0]
             )
+
+    @computed
+    def group_statistics_(self) -> Floats | None:
+        return self._by_group("group_statistics_", 0)
 
     @computed
     def indicator_(self) -> Any:
@@ -242,7 +266,7 @@ class WeightedQuantileImputer(ColumnwiseTransformer):
             raise ValueError(
                 "inverse_transform needs add_indicator=True, to know what was missing"
             )
-        kept = ~np.isnan(statistics)
+        kept = ~np.isnan(self.statistics_)
         self._check_width(X, kept.sum() + self._indicated.sum())
         marker = self._marker()
         out = np.full((len(X), len(kept)), marker, X.dtype)
@@ -262,16 +286,15 @@ class WeightedQuantileImputer(ColumnwiseTransformer):
 
         Returns
         -------
-        array_like of shape (n_samples, n_value_columns)
-            For Dask input it is lazy.
+        array_like
+            The columns of values, and any that `passthrough` kept. For Dask input it is lazy.
         """
         return self._apply(X, inverse=True)
 
-    def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
-        """Name the output columns. Indicators are ``missingindicator_<column>``."""
-        names = self._input_names(input_features)
-        indicators = [f"missingindicator_{name}" for name in names[self._indicated]]
-        return np.array([*names[~np.isnan(self.statistics_)], *indicators], object)
+    def _made_from(self, names: list[str]) -> Iterable[tuple[int, str]]:
+        filled = itertools.compress(enumerate(names), ~np.isnan(self.statistics_))
+        indicated = itertools.compress(names, self._indicated)
+        return [*filled, *((-1, f"missingindicator_{name}") for name in indicated)]
 
     def _require_fitted_state(self) -> None:
         super()._require_fitted_state()

@@ -68,6 +68,7 @@ def left_to_subclass(transformer: object) -> set[str]:
 
 
 def with_later_defaults(transformer: object, state: dict[str, Any]) -> dict[str, Any]:
-    """A state that was stored before these parameters came."""
-    ours = _unclaimed(transformer, state)
-    return state | {name: _DEFAULTS[name] for name in ours} | {"_later_parameters": ours}
+    """A state that may have been stored before some of these parameters came."""
+    new = _unclaimed(transformer, state)
+    ours = [*state.get("_later_parameters", ()), *new]
+    return state | {name: _DEFAULTS[name] for name in new} | {"_later_parameters": ours}

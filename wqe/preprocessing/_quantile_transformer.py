@@ -9,14 +9,16 @@ import numpy as np
 import scipy.sparse
 from scipy.special import ndtr, ndtri
 
-from wqe._engine.options import STEP_METHODS, Ess, Method
+from wqe._engine.options import Ess, Method
 from wqe._engine.requests import define_quantiles
 from wqe._engine.stored import REAL, require, require_array
 from wqe._engine.threads import Threads, split
+from wqe._fitting.groups import group_by_keys
+from wqe._fitting.maps import GroupMaps, count_knots, learn_maps
 from wqe._fitting.rows import Rows
 from wqe._fitting.table import describe_features, value_positions
 from wqe._inputs.arguments import check_choice, check_count, check_flag
-from wqe._inputs.arrays import Floats, Numbers
+from wqe._inputs.arrays import Floats, Indices, Numbers
 from wqe._inputs.durations import HalfLife
 from wqe._inputs.levels import even_levels
 from wqe._inputs.messages import warn
@@ -25,14 +27,18 @@ from wqe._kernels.columns.knots import interpolate, interpolate_stored
 from wqe._kernels.selection.selector import Finding
 from wqe.preprocessing._columnwise import (
     Accepted,
-    ColumnwiseTransformer,
     check_subsampling,
     writable,
 )
-from wqe.preprocessing._later import constructor
+from wqe.preprocessing._groupwise import InvertedByGroup
+from wqe.preprocessing._later import constructor, later
 
 # Normal output is clipped where scikit-learn clips it, at about 5.2.
 _NORMAL_LIMIT = -float(ndtri(1e-7 - np.spacing(1)))
+
+
+def _write_normal_scores(ranks: Floats, out: Numbers) -> None:
+    np.clip(ndtri(ranks, out=ranks), -_NORMAL_LIMIT, _NORMAL_LIMIT, out)
 
 
 def _without_negatives(X: Any) -> Any:
@@ -44,7 +50,7 @@ def _without_negatives(X: Any) -> Any:
     return X
 
 
-class WeightedQuantileTransformer(ColumnwiseTransformer):
+class WeightedQuantileTransformer(InvertedByGroup):
     """Map each column to its weighted rank, or to the normal score of that rank.
 
     With ``method="averaged_inverted_cdf"`` it equals scikit-learn 1.10's
@@ -66,10 +72,23 @@ class WeightedQuantileTransformer(ColumnwiseTransformer):
         Accepted as in scikit-learn. They change nothing, since every row is used.
     copy : bool, default True
         If False, transform in place where that is possible.
+    group_column : str, int or list of them, optional
+        Learn within the groups of these columns of keys.
+    nested : bool, default False
+        The keys run from coarse to fine, as in ``["region", "store"]``. A group then moves
+        towards its parent, and an unseen or missing child is treated as its parent.
+    smooth : "auto" or float, default "auto"
+        How far a row's rank in its group moves towards its rank among all the rows. "auto"
+        moves it as far as the groups are alike. With a number, a group of so many rows moves
+        halfway. 0 gives a separate transformer for each group.
     half_life : float or duration, optional
         The age at which a weight has halved: in rows or, with times, a span such as "30D".
+        Each group counts ages from its own last row.
     time_column : str or int, optional
-        The name or position of the times, which are not in the output.
+        The name or position of the times.
+    passthrough : bool, default False
+        Keep the columns of keys and times in the output, in place and unchanged. A frame then
+        gives a frame.
     method, type, width, ess
         As in `wqe.quantile`. If the weights are counts, pass ``ess="sum"``.
     n_jobs : int, optional
@@ -78,11 +97,17 @@ class WeightedQuantileTransformer(ColumnwiseTransformer):
     Attributes
     ----------
     quantiles_ : ndarray of shape (n_knots, n_features)
-        The knots.
+        The knots of all the rows.
     references_ : ndarray of shape (n_knots,)
         Their probabilities.
     n_quantiles_ : int
         Their number.
+    groups_ : ndarray of shape (n_groups,)
+        With `group_column`, the keys, sorted. Those of several columns are tuples.
+    group_sizes_ : ndarray of shape (n_groups, n_features)
+        Each group's effective size.
+    smooth_ : ndarray of shape (n_features,)
+        The size of a group that moves halfway: `smooth`, or what "auto" found.
 
     Examples
     --------
@@ -94,8 +119,9 @@ class WeightedQuantileTransformer(ColumnwiseTransformer):
     subsample: int | None = None
     random_state: Any = None
     copy: bool = True
+    _group_maps: GroupMaps | None = None
 
-    @constructor(later=["time_column"])
+    @constructor(later=["group_column", "smooth", "time_column"])
     def __init__(
         self,
         *,
@@ -105,8 +131,12 @@ class WeightedQuantileTransformer(ColumnwiseTransformer):
         subsample: int | None = None,
         random_state: Any = None,
         copy: bool = True,
+        group_column: str | int | list[str | int] | None = None,
+        nested: bool = False,
+        smooth: float | str = "auto",
         half_life: HalfLife | None = None,
         time_column: str | int | None = None,
+        passthrough: bool = False,
         method: Method = "hf",
         type: int = 7,
         width: float | None = None,
@@ -119,8 +149,12 @@ class WeightedQuantileTransformer(ColumnwiseTransformer):
         self.subsample = subsample
         self.random_state = random_state
         self.copy = copy
+        self.group_column = group_column
+        self.nested = nested
+        self.smooth = smooth
         self.half_life = half_life
         self.time_column = time_column
+        self.passthrough = passthrough
         self.method = method
         self.type = type
         self.width = width
@@ -137,9 +171,13 @@ class WeightedQuantileTransformer(ColumnwiseTransformer):
     def _accepted_input(self) -> Accepted:
         # Only under these options do implicit zeros give other numbers than dense ones.
         zeros_differ = self.ignore_implicit_zeros or self.output_distribution == "normal"
+        has_keys = later(self, "group_column") is not None
         prepare = None if self.ignore_implicit_zeros else _without_negatives
         return Accepted(
-            sparse=True, sparse_output=True, sparse_frames=zeros_differ, prepare=prepare
+            sparse=True,
+            sparse_output=True,
+            sparse_frames=zeros_differ and not has_keys,
+            prepare=prepare,
         )
 
     def _fit(self, rows: Rows) -> None:
@@ -151,9 +189,8 @@ class WeightedQuantileTransformer(ColumnwiseTransformer):
             )
         stored_only = rows.is_sparse and self.ignore_implicit_zeros
         rows.with_zeros = not stored_only
-        self.n_quantiles_ = int(self.n_quantiles)
-        if rows.settings.options.method not in STEP_METHODS:  # a step can lie at any level
-            self.n_quantiles_ = max(round(min(rows.count(), self.n_quantiles_)), 1)
+        n_quantiles, groups = int(self.n_quantiles), group_by_keys(self, rows, [])
+        self.n_quantiles_ = int(count_knots(rows.count(), n_quantiles, rows.settings.options))
         rows.check_room("n_quantiles", self.n_quantiles_)
         self.references_ = even_levels(self.n_quantiles_)
         levels = define_quantiles(self.references_)[0]
@@ -163,6 +200,9 @@ class WeightedQuantileTransformer(ColumnwiseTransformer):
         if stored_only and self.output_distribution == "uniform":
             self._warn_if_flattened(rows, knots)
         self.quantiles_ = np.asfortranarray(knots)  # the kernel reads a column at a time
+        self.__dict__.pop("_group_maps", None)
+        if groups is not None:
+            self._group_statistics, self._group_maps = learn_maps(groups, n_quantiles, knots.T)
 
     def _warn_if_flattened(self, rows: Rows, knots: Floats) -> None:
         """Stored values that are all equal map to 0, which the implicit zeros are too."""
@@ -192,12 +232,30 @@ class WeightedQuantileTransformer(ColumnwiseTransformer):
         # Ranks near 1 need double precision if they are to become normal scores.
         ranks = x.astype(np.float64)
         kernel(ranks, knots, heights, ranks)
-        np.clip(ndtri(ranks, out=ranks), -_NORMAL_LIMIT, _NORMAL_LIMIT, out)
+        _write_normal_scores(ranks, out)
+
+    def _statistics_at(self, places: Indices) -> list[Any]:
+        return [places]
+
+    def _by_groups_maps(self, x: Numbers, places: Indices, *, inverse: bool) -> Floats:
+        assert self._group_maps is not None
+        return self._group_maps.apply(x, places, Threads(self.n_jobs), inverse=inverse)
+
+    def _ranks_in(self, output: Numbers) -> Floats:
+        ranks = output.astype(np.float64)
+        if self.output_distribution == "uniform":
+            return ranks
+        return np.where(np.abs(ranks) >= _NORMAL_LIMIT - 1e-6, ranks > 0, ndtr(ranks))
 
     def _stored(self, X: Any) -> Any:
         return writable(as_canonical_csc(X), self.copy)
 
-    def _transform(self, X: Any) -> Any:
+    def _transform(self, X: Any, places: Indices | None = None) -> Any:
+        if places is not None:
+            ranks = self._by_groups_maps(X, places, inverse=False)
+            if self.output_distribution == "normal":
+                _write_normal_scores(ranks, ranks)
+            return ranks.astype(X.dtype, copy=False)
         if scipy.sparse.issparse(X):
             X = self._stored(X)
             if not self.ignore_implicit_zeros:
@@ -211,8 +269,11 @@ class WeightedQuantileTransformer(ColumnwiseTransformer):
         threads.run(lambda k: self._map(interpolate, X[parts[k]], out[parts[k]]), len(parts))
         return out
 
-    def _inverse_transform(self, X: Any) -> Any:
+    def _inverse_transform(self, X: Any, places: Indices | None = None) -> Any:
         self._check_width(X)
+        if places is not None:
+            values = self._by_groups_maps(self._ranks_in(X), places, inverse=True)
+            return values.astype(X.dtype, copy=False)
         if scipy.sparse.issparse(X):
             X = self._stored(X)
             columns = np.split(X.data, X.indptr[1:-1])
@@ -220,34 +281,24 @@ class WeightedQuantileTransformer(ColumnwiseTransformer):
             X = writable(X, self.copy)
             columns = list(X.T)
         for column, knots in zip(columns, self.quantiles_.T, strict=True):
-            ranks = column.astype(np.float64)
-            if self.output_distribution == "normal":
-                clipped = np.abs(ranks) >= _NORMAL_LIMIT - 1e-6
-                ranks = np.where(clipped, ranks > 0, ndtr(ranks))
+            ranks = self._ranks_in(column)
             column[:] = np.where(
                 np.isnan(ranks), np.nan, np.interp(ranks, self.references_, knots)
             )
         return X
 
-    def inverse_transform(self, X: Any) -> Any:
-        """Map ranks or normal scores back to the original scale.
-
-        Parameters
-        ----------
-        X : array_like of shape (n_samples, n_features_out)
-            Output of `transform`.
-
-        Returns
-        -------
-        array_like of shape (n_samples, n_features)
-            For Dask input it is lazy.
-        """
-        return self._apply(X, inverse=True)
+    def __getstate__(self) -> dict[str, Any]:
+        maps = {} if self._group_maps is None else {"_group_maps": self._group_maps.stored()}
+        return super().__getstate__() | maps
 
     def _opened(self, state: dict[str, Any], version: int) -> dict[str, Any]:
+        state = super()._opened(state, version)
         if "quantiles_" in state:
             state["quantiles_"] = np.asfortranarray(state["quantiles_"])
-        return super()._opened(state, version)
+        if (groups := state.get("_group_statistics")) is not None:
+            state["_group_maps"] = GroupMaps.opened(state["_group_maps"], groups)
+            require(len(state["_group_maps"].trusts) == state["quantiles_"].shape[1], "columns")
+        return state
 
     def _require_fitted_state(self) -> None:
         super()._require_fitted_state()

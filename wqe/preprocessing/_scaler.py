@@ -2,36 +2,30 @@
 
 from __future__ import annotations  # so that `help` shows types by their names
 
+import functools
 import math
 from typing import Any
 
 import numpy as np
 import scipy.sparse
 from sklearn.utils.sparsefuncs import inplace_column_scale
-from sklearn.utils.validation import check_is_fitted
 
-from wqe._engine.errstate import default_errstate
+from wqe._engine.attributes import computed
 from wqe._engine.options import Ess, Method
 from wqe._engine.statistics import Definition, QuantileRange, Statistic, define
-from wqe._fitting.groups import KeyedColumns, group_by_keys
+from wqe._fitting.groups import GroupedColumns, group_by_keys
 from wqe._fitting.rows import Rows
 from wqe._fitting.shrinkage import MEDIAN, Shrunk
-from wqe._fitting.table import key_labels
 from wqe._inputs.arguments import check_flag
 from wqe._inputs.arrays import Floats, Mask
-from wqe._inputs.columns import Column, Struct
 from wqe._inputs.durations import HalfLife
-from wqe._inputs.keys import is_list_of_columns, key_columns
-from wqe._inputs.labels import Pairing
-from wqe._inputs.libraries import column_names, is_frame
 from wqe.preprocessing._columnwise import (
     Accepted,
-    ColumnwiseTransformer,
-    check_groupable,
     check_percent_range,
     warn_if_misread,
     writable,
 )
+from wqe.preprocessing._groupwise import InvertedByGroup
 from wqe.preprocessing._later import constructor
 
 # scikit-learn's bound, under which a scale is only the rounding error of a constant.
@@ -53,7 +47,7 @@ def _least_scales(found: Floats, scale: Definition, dtype: Any) -> Floats:
 
 
 def _are_zero(
-    scales: Floats, least: Floats, scale: Definition, rows: Rows | KeyedColumns
+    scales: Floats, least: Floats, scale: Definition, rows: Rows | GroupedColumns
 ) -> Mask:
     """Other methods than type 7 can leave a tie by a trace."""
     is_zero: Mask = np.abs(scales) < least
@@ -62,48 +56,40 @@ def _are_zero(
     return is_zero
 
 
-def _group_scales(
-    groups: KeyedColumns, found: Shrunk, scale: Definition, overall: Floats, dtype: Any
+def _with_group_scales(
+    scale: Definition, dtype: Any, groups: GroupedColumns, found: Shrunk, above: Floats
 ) -> Floats:
-    """The last statistic, where a group that has no scale of its own borrows one.
+    """The last statistic is the scale. A group that has none of its own borrows one."""
+    scales = _group_scales(groups, found, scale, groups.depth.inherit(above[-1]), dtype)
+    return np.concatenate([found.values[:-1], scales[None]])
 
-    `overall` is the scale without groups, which is 1 in place of zero.
-    """
-    own, scales, borrowed = found.own[-1], found.values[-1], found.targets[-1][:, None]
+
+def _group_scales(
+    groups: GroupedColumns, found: Shrunk, scale: Definition, parents: Floats, dtype: Any
+) -> Floats:
+    """`parents` has the scale of each group's parent, which is never zero."""
+    own, scales, borrowed = found.own[-1], found.values[-1], found.targets[-1]
     least = _least_scales(found.own, scale, dtype)
     is_zero = _are_zero(own, least, scale, groups)
     if groups.settings.prior == 0:
         return np.where(is_zero, 1.0, own)
     if groups.settings.prior == np.inf:
-        return np.broadcast_to(overall[:, None], own.shape)
+        return np.broadcast_to(parents, own.shape)
     # The rounding of those groups is no scale to lend either.
     rounding = np.where(is_zero & (own != 0), 2 * least, 0).max(axis=1, initial=_NO_SCALE)
-    if (is_lacking := np.abs(borrowed) < rounding[:, None]).any():
+    is_lacking = np.abs(borrowed) < rounding[:, None]
+    if groups.settings.prior is not None:
+        borrowed = parents
+    if is_lacking.any():
         departures = groups.usual_departures()  # a 1 must not be blended with scales in a unit
-        stand_in = np.where(departures > rounding, departures, overall)[:, None]
+        stand_in = np.where((departures > rounding)[:, None], departures[:, None], parents)
         with np.errstate(divide="ignore"):
             scales = np.where(is_lacking, scales + (1 - scales / own) * stand_in, scales)
         borrowed = np.where(is_lacking, stand_in, borrowed)
     return np.where(is_zero | (np.abs(scales) < _NO_SCALE), borrowed, scales)
 
 
-def _key_columns(by: Any, labels: list[Any]) -> list[Column]:
-    """The columns of `by`, in the order of these labels if they have them as their names."""
-    columns = key_columns(by)
-    names = [getattr(part, "name", None) for part in by] if is_list_of_columns(by) else []
-    if is_frame(by):
-        names = column_names(by)
-    elif len(columns) == 1 < len(labels) and isinstance(
-        whole := columns[0], Struct
-    ):  # a MultiIndex
-        columns, names = whole.fields, list(whole.names)
-    is_named = all(isinstance(label, str) and label in names for label in labels)
-    if is_named and len(names) == len(columns):
-        columns = [columns[names.index(label)] for label in labels]
-    return columns
-
-
-class WeightedRobustScaler(ColumnwiseTransformer):
+class WeightedRobustScaler(InvertedByGroup):
     """Subtract a weighted robust centre from each column, and divide by a scale.
 
     Without weights and with the default options it equals scikit-learn's
@@ -125,7 +111,10 @@ class WeightedRobustScaler(ColumnwiseTransformer):
     scale : statistic, default "iqr"
         A name such as "mad", or a `wqe.QuantileRange` or `wqe.QAD`.
     group_column : str, int or list of them, optional
-        Learn statistics within the groups of these columns, which are not output.
+        Learn within the groups of these columns of keys.
+    nested : bool, default False
+        The keys run from coarse to fine, as in ``["region", "store"]``. A group then moves
+        towards its parent, and an unseen or missing child is treated as its parent.
     smooth : "auto" or float, default "auto"
         How far a group moves towards the overall statistics. "auto" moves it as far as the
         groups are alike and its own rows allow. With a number, a group of so many rows moves
@@ -134,7 +123,10 @@ class WeightedRobustScaler(ColumnwiseTransformer):
         The age at which a weight has halved: in rows or, with times, a span such as "30D".
         Each group counts ages from its own last row.
     time_column : str or int, optional
-        The name or position of the times, which are not in the output.
+        The name or position of the times.
+    passthrough : bool, default False
+        Keep the columns of keys and times in the output, in place and unchanged. A frame then
+        gives a frame.
     method, type, width, ess
         As in `wqe.quantile`. If the weights are counts, pass ``ess="sum"``.
     n_jobs : int, optional
@@ -144,6 +136,14 @@ class WeightedRobustScaler(ColumnwiseTransformer):
     ----------
     center_, scale_ : ndarray of shape (n_features,) or None
         Those of all the rows, or None if that step is turned off.
+    groups_ : ndarray of shape (n_groups,)
+        With `group_column`, the keys, sorted. Those of several columns are tuples.
+    group_center_, group_scale_ : ndarray of shape (n_groups, n_features) or None
+        What `transform` uses for each group.
+    group_sizes_ : ndarray of shape (n_groups, n_features)
+        Each group's effective size.
+    smooth_ : ndarray of shape (n_features,)
+        The size of a group that moves halfway: `smooth`, or what "auto" found for the centre.
 
     Examples
     --------
@@ -168,9 +168,11 @@ class WeightedRobustScaler(ColumnwiseTransformer):
         center: Statistic = "median",
         scale: Statistic = "iqr",
         group_column: str | int | list[str | int] | None = None,
+        nested: bool = False,
         smooth: float | str = "auto",
         half_life: HalfLife | None = None,
         time_column: str | int | None = None,
+        passthrough: bool = False,
         method: Method = "hf",
         type: int = 7,
         width: float | None = None,
@@ -185,9 +187,11 @@ class WeightedRobustScaler(ColumnwiseTransformer):
         self.center = center
         self.scale = scale
         self.group_column = group_column
+        self.nested = nested
         self.smooth = smooth
         self.half_life = half_life
         self.time_column = time_column
+        self.passthrough = passthrough
         self.method = method
         self.type = type
         self.width = width
@@ -227,22 +231,22 @@ class WeightedRobustScaler(ColumnwiseTransformer):
         groups = group_by_keys(self, rows, wanted)
         overall = rows.estimate(wanted).values if wanted else np.empty((0, rows.n_columns))
         self.center_ = overall[0] if self.with_centering else None
-        self.scale_ = None
+        self.scale_, kept, finish = None, overall.copy(), None
         if self.with_scaling:
             least = _least_scales(overall, scale, dtype)
             overall[-1, _are_zero(overall[-1], least, scale, rows)] = 0
-            divisors = np.where(overall[-1] == 0, 1.0, overall[-1])
-            self.scale_ = divisors / normal
+            kept[-1] = np.where(overall[-1] == 0, 1.0, overall[-1])
+            self.scale_ = kept[-1] / normal
+            finish = functools.partial(_with_group_scales, scale, dtype)
         if groups is None:
             return
-        found = groups.estimate(wanted, overall)
+        found = groups.learn(wanted, overall, finish, kept)
         centers = found.values[0] if self.with_centering else None
-        scales = None
-        if self.with_scaling:
-            scales = _group_scales(groups, found, scale, divisors, dtype) / normal
-        self._group_statistics = groups.keep(
-            [centers, scales], found.sizes, self._overall_statistics()
-        )
+        scales = found.values[-1] / normal if self.with_scaling else None
+        priors = np.full((rows.n_columns, 1), np.nan)
+        if wanted:
+            priors = found.priors[0 if self.with_centering else -1]
+        self._group_statistics = groups.keep([centers, scales], found.sizes, priors)
 
     def _writable(self, X: Any) -> Any:
         if scipy.sparse.issparse(X) and self.center_ is not None:
@@ -270,46 +274,13 @@ class WeightedRobustScaler(ColumnwiseTransformer):
             X += center
         return X
 
-    def inverse_transform(self, X: Any, by: Any = None) -> Any:
-        """Map transformed rows back to the original scale.
+    @computed
+    def group_center_(self) -> Floats | None:
+        return self._by_group("group_center_", 0)
 
-        Parameters
-        ----------
-        X : array_like of shape (n_samples, n_features_out)
-            Output of `transform`.
-        by : array_like of shape (n_samples,), or several such columns, optional
-            The rows' keys, if the scaler has a `group_column`. Columns that have the names
-            that they had in `fit` are matched by name, and others by position.
-
-        Returns
-        -------
-        array_like of shape (n_samples, n_features_out)
-            The columns of values. For Dask input it is lazy.
-        """
-        check_is_fitted(self)
-        if self._group_statistics is None:
-            if by is not None:
-                raise ValueError("by needs a transformer that was fitted with group_column")
-            return self._apply(X, inverse=True)
-        if by is None:
-            raise ValueError(
-                "the output holds no group_column, so pass its keys, as in "
-                "inverse_transform(X, by=keys)"
-            )
-        check_groupable(X)
-        with default_errstate():
-            values = self._read(X, output=True).values
-            parts = _key_columns(
-                Pairing(X, "X", ignore_default=True).keys(by), key_labels(self)
-            )
-            n_parts = len(self._group_statistics.places.columns)
-            if [part.shape for part in parts] != [(len(values),)] * n_parts:
-                raise ValueError(
-                    f"by must hold {n_parts} column(s) of {len(values)} keys, as group_column "
-                    f"did, not {len(parts)} of the shape {parts[0].shape if parts else ()}"
-                )
-            statistics = self._group_statistics.for_rows(parts, "by")
-            return self._inverse_transform(values, *statistics)
+    @computed
+    def group_scale_(self) -> Floats | None:
+        return self._by_group("group_scale_", 1)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -5,11 +5,10 @@ from __future__ import annotations  # so that `help` shows types by their names
 import copy
 import inspect
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, Literal, Self
 
 import numpy as np
-from numpy.typing import NDArray
 from sklearn.utils.validation import check_is_fitted
 
 from wqe._engine.errstate import with_default_errstate
@@ -110,14 +109,17 @@ class QuantileSmoother(WeightedTransformer):
         In rows of each series, or in the unit of the time column. With datetimes it is
         a duration. A list gives each statistic at each half-life.
     time_column : str or int, optional
-        The name or position of the times, which are not in the output.
+        The name or position of the times.
     group_column : str, int or list of them, optional
-        Those of the keys that separate series, which are not in the output either.
+        Those of the keys that separate series.
     lag, include_current, min_periods
         As in `wqe.smooth`. For features made from the target, set `lag` to the horizon.
     carry_history : bool or "always", default True
         If False, `transform` always starts cold. "always" never looks for a replay of
         the fitted rows, and is the choice for serving.
+    passthrough : bool, default False
+        Keep the columns of keys and times in the output, in place and unchanged. A frame then
+        gives a frame.
     method, type, width, ess
         As in `wqe.quantile`. If the weights are counts, pass ``ess="sum"``.
     n_jobs : int, optional
@@ -150,6 +152,7 @@ class QuantileSmoother(WeightedTransformer):
         include_current: bool = True,
         min_periods: int = 1,
         carry_history: bool | Literal["always"] = True,
+        passthrough: bool = False,
         method: Method = "hf",
         type: int = 7,
         width: float | None = None,
@@ -164,6 +167,7 @@ class QuantileSmoother(WeightedTransformer):
         self.include_current = include_current
         self.min_periods = min_periods
         self.carry_history = carry_history
+        self.passthrough = passthrough
         self.method = method
         self.type = type
         self.width = width
@@ -238,6 +242,7 @@ class QuantileSmoother(WeightedTransformer):
         self._carries_history()
         with lock_of(self), self._all_or_nothing():
             if reset:
+                self._passes_through()
                 # A subclass's `get_params` may list fewer names, or others.
                 names = inspect.signature(QuantileSmoother).parameters
                 self._settings = copy.deepcopy({name: getattr(self, name) for name in names})
@@ -296,9 +301,9 @@ class QuantileSmoother(WeightedTransformer):
             smoothing, batch, Threads(self.n_jobs), seek_replay=self.carry_history != "always"
         )
 
-    @staticmethod
-    def _as_features(out: Floats, dtype: Any) -> Any:
-        return out.transpose(2, 3, 0, 1).reshape(out.shape[2], -1).astype(dtype, copy=False)
+    def _as_features(self, X: Any, out: Floats, dtype: Any) -> Any:
+        features = out.transpose(2, 3, 0, 1).reshape(out.shape[2], -1)
+        return self._as_output(X, features.astype(dtype, copy=False))
 
     def fit(self, X: Any, y: Any = None, sample_weight: Data | None = None) -> Self:
         """Start the history afresh from these rows.
@@ -331,7 +336,7 @@ class QuantileSmoother(WeightedTransformer):
         """Call `fit`, and return the smoothed rows from a cold start."""
         if type(self).transform is QuantileSmoother.transform:
             out, dtype = self._append(X, y, sample_weight, reset=True)
-            return self._as_features(out, dtype)
+            return self._as_features(X, out, dtype)
         weights = {} if sample_weight is None else {"sample_weight": sample_weight}
         with lock_of(self):
             past = self.fit(X, y, **weights)._past
@@ -355,12 +360,13 @@ class QuantileSmoother(WeightedTransformer):
         Returns
         -------
         ndarray of shape (n_samples, n_value_columns * n_statistics * n_half_lives)
-            By column, then by statistic, then by half-life.
+            By column, then by statistic, then by half-life. They are named
+            ``<column>_<statistic>``, and a list of half-lives adds ``_<half-life>``.
         """
         with lock_of(self):
             check_is_fitted(self)
             batch = self._read(X, sample_weight, reset=False)
-            return self._as_features(self._continue(self._smoothing(), batch), batch.dtype)
+            return self._as_features(X, self._continue(self._smoothing(), batch), batch.dtype)
 
     @with_default_errstate
     def score(self, X: Any, y: Any = None, sample_weight: Data | None = None) -> float:
@@ -392,15 +398,10 @@ class QuantileSmoother(WeightedTransformer):
                 losses.append(np.average(errors * (q - (errors < 0)), weights=scaled))
         return -float(np.mean(losses))
 
-    def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
-        """Name the output columns ``<column>_<statistic>``, such as ``delay_q0.9``.
-
-        A list of half-lives adds ``_<half-life>``.
-        """
-        names = self._input_names(input_features)[self._layout().values]
+    def _made_from(self, names: list[str]) -> Iterable[tuple[int, str]]:
         ends = [f"_{describe_half_life(h)}" for h in self._half_lives()] or [""]
-        parts = itertools.product(names, self._definitions(), ends)
-        return np.array([f"{name}_{d.name}{end}" for name, d, end in parts], object)
+        parts = itertools.product(enumerate(names), self._definitions(), ends)
+        return [(k, f"{name}_{d.name}{end}") for (k, name), d, end in parts]
 
     def get_metadata_routing(self) -> Any:
         """Return the routing. `transform` requests weights as `fit` does, unless set."""

@@ -8,54 +8,53 @@ from typing import Any
 
 import numpy as np
 
-from wqe._engine.options import DEFAULT_OPTIONS, Ess, Method
-from wqe._engine.reduction.lanes import reduce_array
-from wqe._engine.requests import request_statistics
+from wqe._engine.attributes import computed
+from wqe._engine.options import Ess, Method
 from wqe._engine.statistics import NAMED, Definition, define
 from wqe._engine.stored import require
-from wqe._engine.threads import Threads
-from wqe._fitting.groups import KeyedColumns, group_by_keys
+from wqe._fitting.depths import Depth
+from wqe._fitting.groups import GroupedColumns, KeyedColumns, group_by_keys
 from wqe._fitting.rows import Rows
-from wqe._fitting.shrinkage import spread_shown
+from wqe._fitting.shrinkage import Shrunk, spread_shown, usual_among_siblings
 from wqe._fitting.table import describe_features
 from wqe._inputs.arguments import check_choice, is_number
 from wqe._inputs.arrays import Floats, Mask
 from wqe._inputs.durations import HalfLife
 from wqe._inputs.messages import warn
 from wqe.preprocessing._columnwise import (
-    ColumnwiseTransformer,
     check_percent_range,
     warn_if_misread,
 )
 from wqe.preprocessing._flattening import TRACE
+from wqe.preprocessing._groupwise import GroupwiseTransformer
 from wqe.preprocessing._later import constructor
 
 
 def _widened(
-    limits: Floats, own: Floats, overall: Floats, shown: Floats, shares: Floats
+    limits: Floats, own: Floats, above: Floats, shown: Floats, shares: Floats, depth: Depth
 ) -> Floats:
-    """A group that shows no spread keeps its middle, and borrows the usual width of a group.
+    """A group that shows no spread keeps its middle, and borrows the usual width of a sibling.
 
-    That is at most the overall width, which it comes to if no group shows a spread. A group
+    That is at most its parent's width, which it comes to if no sibling shows a spread. A group
     that was pulled a little also gets the room to reach back to its own rows.
     """
     if (shown == 1).all():
         return limits
-    lower, upper = np.concatenate([limits, overall[..., None]], axis=2) / 2
-    halves, middles = upper - lower, upper + lower
-    weights = np.column_stack([shown * shares, np.full(len(shares), TRACE)])
-    request = request_statistics([NAMED["median"]], DEFAULT_OPTIONS)
-    usual = reduce_array(request, halves, weights, (1,), Threads(None))[0].T
+    (halves, middles), (parent_halves, parent_middles) = (
+        (upper - lower, upper + lower) for lower, upper in (limits / 2, above / 2)
+    )
+    usual = usual_among_siblings(halves, parent_halves, shown * shares, depth)
     with np.errstate(all="ignore"):
         own_middles = own[0] / 2 + own[1] / 2
-        pulls = np.abs(middles[:, :-1] - own_middles)
-        way_back = np.fmax(pulls * (1 - pulls / np.abs(middles[:, -1:] - own_middles)), 0)
-        lacking = np.minimum(usual, halves[:, -1:]) + way_back - halves[:, :-1]
+        pulls = np.abs(middles - own_middles)
+        distances = np.abs(depth.inherit(parent_middles) - own_middles)
+        way_back = np.fmax(pulls * (1 - pulls / distances), 0)
+        lacking = depth.inherit(np.minimum(usual, parent_halves)) + way_back - halves
         more = np.fmax(lacking * (1 - shown), 0)
         return np.array([limits[0] - more, limits[1] + more])
 
 
-class WeightedWinsorizer(ColumnwiseTransformer):
+class WeightedWinsorizer(GroupwiseTransformer):
     """Clip each column at limits found from its weighted quantiles.
 
     Parameters
@@ -69,7 +68,10 @@ class WeightedWinsorizer(ColumnwiseTransformer):
     fold : float, optional
         Non-negative. The default is 1.5 for "iqr" and 3 for "mad". "quantiles" ignores it.
     group_column : str, int or list of them, optional
-        Learn statistics within the groups of these columns, which are not output.
+        Learn within the groups of these columns of keys.
+    nested : bool, default False
+        The keys run from coarse to fine, as in ``["region", "store"]``. A group then moves
+        towards its parent, and an unseen or missing child is treated as its parent.
     smooth : "auto" or float, default "auto"
         How far a group moves towards the overall statistics. "auto" moves it as far as the
         groups are alike and its own rows allow. With a number, a group of so many rows moves
@@ -78,7 +80,10 @@ class WeightedWinsorizer(ColumnwiseTransformer):
         The age at which a weight has halved: in rows or, with times, a span such as "30D".
         Each group counts ages from its own last row.
     time_column : str or int, optional
-        The name or position of the times, which are not in the output.
+        The name or position of the times.
+    passthrough : bool, default False
+        Keep the columns of keys and times in the output, in place and unchanged. A frame then
+        gives a frame.
     method, type, width, ess
         As in `wqe.quantile`. If the weights are counts, pass ``ess="sum"``.
     n_jobs : int, optional
@@ -88,6 +93,14 @@ class WeightedWinsorizer(ColumnwiseTransformer):
     ----------
     lower_, upper_ : ndarray of shape (n_features,)
         The limits of all the rows. That of an open side is infinite.
+    groups_ : ndarray of shape (n_groups,)
+        With `group_column`, the keys, sorted. Those of several columns are tuples.
+    group_lower_, group_upper_ : ndarray of shape (n_groups, n_features)
+        Each group's limits.
+    group_sizes_ : ndarray of shape (n_groups, n_features)
+        Each group's effective size.
+    smooth_ : ndarray of shape (n_features,)
+        The size of a group that moves halfway: `smooth`, or what "auto" found for a tail.
 
     Examples
     --------
@@ -105,9 +118,11 @@ class WeightedWinsorizer(ColumnwiseTransformer):
         rule: str = "quantiles",
         fold: float | None = None,
         group_column: str | int | list[str | int] | None = None,
+        nested: bool = False,
         smooth: float | str = "auto",
         half_life: HalfLife | None = None,
         time_column: str | int | None = None,
+        passthrough: bool = False,
         method: Method = "hf",
         type: int = 7,
         width: float | None = None,
@@ -118,9 +133,11 @@ class WeightedWinsorizer(ColumnwiseTransformer):
         self.rule = rule
         self.fold = fold
         self.group_column = group_column
+        self.nested = nested
         self.smooth = smooth
         self.half_life = half_life
         self.time_column = time_column
+        self.passthrough = passthrough
         self.method = method
         self.type = type
         self.width = width
@@ -172,7 +189,7 @@ class WeightedWinsorizer(ColumnwiseTransformer):
             reach = spread * float(fold)
             return np.clip([low - reach, high + reach], -largest, largest)
 
-    def _are_closed(self, rows: Rows | KeyedColumns, lower: Floats, upper: Floats) -> Mask:
+    def _are_closed(self, rows: Rows | GroupedColumns, lower: Floats, upper: Floats) -> Mask:
         closed: Mask = lower == upper
         if rows.settings.options.method == "hd":  # its limits never quite meet
             closed |= np.equal(
@@ -221,24 +238,42 @@ class WeightedWinsorizer(ColumnwiseTransformer):
         limits = self._limits_from(overall)
         self.lower_, self.upper_ = np.where(is_open[:, None], [[-np.inf], [np.inf]], limits)
         if groups is not None:
-            self._fit_groups(groups, overall)
+            self._fit_groups(groups, overall, is_open)
         if self.rule != "quantiles" or wanted[0] != wanted[1]:  # or the range is to blame
             self._warn_if_flattened(rows, limits)
 
-    def _fit_groups(self, groups: KeyedColumns, overall: Floats) -> None:
-        if groups.settings.prior:  # such values are there to be clipped
-            groups.cap_infinities()
-        found = groups.estimate(self._wanted_statistics(), overall)
+    def _group_limits(self, groups: GroupedColumns, found: Shrunk, above: Floats) -> Floats:
         limits = self._limits_from(found.values)
-        if found.shares is not None:
-            whole = self._limits_from(overall)
-            limits = np.where(np.isfinite(found.values).all(axis=0), limits, whole[..., None])
-            own = self._limits_from(found.own)
-            shown = spread_shown(found.sizes) * ~self._are_closed(groups, *own)
-            limits = _widened(limits, own, whole, shown, found.shares)
-        self._group_statistics = groups.keep(
-            list(limits), found.sizes, self._overall_statistics()
+        if found.shares is None:
+            return limits
+        is_finite = np.isfinite(found.values).all(axis=0)
+        limits = np.where(is_finite, limits, groups.depth.inherit(above))
+        own = self._limits_from(found.own)
+        shown = spread_shown(found.sizes) * ~self._are_closed(groups, *own)
+        return _widened(limits, own, above, shown, found.shares, groups.depth)
+
+    def _fit_groups(self, groups: KeyedColumns, overall: Floats, is_open: Mask) -> None:
+        for depth in groups.depths:
+            if depth.settings.prior:  # such values are there to be clipped
+                depth.cap_infinities()
+        found = groups.learn(
+            self._wanted_statistics(), overall, self._group_limits, self._limits_from(overall)
         )
+        sides = zip(found.values, self._overall_statistics(), strict=True)
+        limits = [None if whole is None else own for own, whole in sides]
+        self._group_statistics = groups.keep(limits, found.sizes, found.priors[int(is_open[0])])
+
+    def _group_side(self, name: str, k: int, end: float) -> Floats:
+        limits, n_groups = self._by_group(name, k), self._groups_for(name).n_groups
+        return np.full((n_groups, len(self.lower_)), end) if limits is None else limits
+
+    @computed
+    def group_lower_(self) -> Floats:
+        return self._group_side("group_lower_", 0, -np.inf)
+
+    @computed
+    def group_upper_(self) -> Floats:
+        return self._group_side("group_upper_", 1, np.inf)
 
     def _transform(self, X: Any, lower: Floats | None, upper: Floats | None) -> Any:
         if lower is None and upper is None:

@@ -16,3 +16,14 @@ def interpolate_stored(
     heights: NDArray[np.float64],
     out: NDArray[Any],
 ) -> None: ...
+def interpolate_by_group(
+    x: NDArray[np.float64],
+    places: NDArray[np.intp],
+    knots: NDArray[np.float64],
+    heights: NDArray[np.float64],
+    bounds: NDArray[np.intp],
+    trusts: NDArray[np.float64],
+    parents: NDArray[np.intp],
+    inverse: bool,
+    out: NDArray[np.float64],
+) -> None: ...

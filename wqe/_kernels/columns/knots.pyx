@@ -3,17 +3,28 @@
 Column c has the points (knots[c], heights), which never fall. Equal knots map to the
 middle of their heights, the outer ones and all beyond them to 0 and 1, and NaN to NaN.
 Knots that are NaN give NaN.
+
+With groups, a row's map is a mixture of those of its group and of that group's ancestors.
 """
 
 from cython cimport floating
-from libc.math cimport NAN, isinf
+from libc.math cimport INFINITY, NAN, isinf, nextafter
 
 from ..support.arithmetic cimport count_blocks
-from ..support.polling cimport SCATTERED_ROW, spend
+from ..support.polling cimport SCATTERED_ROW, spend, spend_on_row
 from ..support.search cimport SEARCHES, search_edges
 
 cdef enum:
     TILE = 2048  # rows that stay in cache while all their columns are mapped
+
+
+cdef struct Maps:
+    # Those of one column. wqe/_fitting/maps.py says what each array holds for a place.
+    const double* knots
+    const double* heights
+    const Py_ssize_t* bounds
+    const double* trusts
+    const Py_ssize_t* parents
 
 
 cdef inline double tie_height(
@@ -101,3 +112,75 @@ def interpolate_stored(
     with nogil:
         for k in range(bounds.shape[0] - 1):
             map_rows(x, 0, bounds[k], bounds[k + 1], &knots[k, 0], heights, out)
+
+
+cdef inline double own_rank(const Maps* maps, Py_ssize_t place, double x) noexcept nogil:
+    cdef Py_ssize_t start = maps.bounds[place], n = maps.bounds[place + 1] - start
+    cdef const double* knots = maps.knots + start
+    cdef Py_ssize_t half, count = 0, left = n
+    while left > 1:
+        half = left // 2
+        count += half & -<Py_ssize_t>(knots[count + half] <= x)
+        left -= half
+    count += knots[count] <= x
+    return height_at(knots, maps.heights + start, n, count, x)
+
+
+cdef double mixed_rank(const Maps* maps, Py_ssize_t place, double x) noexcept nogil:
+    cdef double rank = 0, left = 1
+    while place >= 0 and left > 0:
+        if maps.trusts[place] > 0:
+            rank += left * maps.trusts[place] * own_rank(maps, place, x)
+            left *= 1 - maps.trusts[place]
+        place = maps.parents[place]
+    return 1 if rank > 1 else rank
+
+
+cdef double mixed_value(const Maps* maps, Py_ssize_t place, double rank) noexcept nogil:
+    """The inverse. A mixture is a straight line between any two neighbours among its knots."""
+    cdef double low = -INFINITY, high = INFINITY
+    cdef Py_ssize_t first, bound, middle, part = place
+    while part >= 0:
+        if maps.trusts[part] > 0:
+            first, bound = maps.bounds[part], maps.bounds[part + 1]
+            if rank != rank or maps.knots[first] != maps.knots[first]:
+                return NAN
+            while first < bound:
+                middle = (first + bound) // 2
+                if maps.knots[middle] <= low or (
+                    maps.knots[middle] < high
+                    and mixed_rank(maps, place, maps.knots[middle]) < rank
+                ):
+                    low, first = max(low, maps.knots[middle]), middle + 1
+                else:
+                    high, bound = min(high, maps.knots[middle]), middle
+        part = maps.parents[part] if maps.trusts[part] < 1 else -1
+    if isinf(low) or isinf(high):
+        return high if isinf(low) else low
+    cdef double start = mixed_rank(maps, place, nextafter(low, high))
+    cdef double end = mixed_rank(maps, place, nextafter(high, low))
+    if rank >= end or rank <= start:
+        return high if rank >= end else low
+    cdef double fraction = (rank - start) / (end - start)
+    return min(max((1 - fraction) * low + fraction * high, low), high)
+
+
+def interpolate_by_group(
+    const double[:, :] x, const Py_ssize_t[::1] places, const double[::1] knots,
+    const double[::1] heights, const Py_ssize_t[::1] bounds, const double[:, ::1] trusts,
+    const Py_ssize_t[::1] parents, bint inverse, double[:, :] out,
+):
+    """Map each row of x, or undo that, by the maps of its place. The place -1 is the last."""
+    cdef Py_ssize_t i, column, place, n_places = parents.shape[0]
+    cdef Maps maps
+    maps.knots, maps.heights, maps.parents = &knots[0], &heights[0], &parents[0]
+    with nogil:
+        for column in range(x.shape[1]):
+            maps.bounds, maps.trusts = &bounds[column * n_places], &trusts[column, 0]
+            for i in range(x.shape[0]):
+                place = places[i] if places[i] >= 0 else n_places - 1
+                if inverse:
+                    out[i, column] = mixed_value(&maps, place, x[i, column])
+                else:
+                    out[i, column] = mixed_rank(&maps, place, x[i, column])
+                spend_on_row(i, SCATTERED_ROW)

@@ -8,10 +8,12 @@ def odds_by_ranks(
     x: NDArray[np.float64],
     w: NDArray[np.float64],
     codes: NDArray[np.intp],
+    rows: NDArray[np.intp],
+    families: NDArray[np.intp],
     sizes: NDArray[np.float64],
     edges: NDArray[np.float64],
     steps: NDArray[np.float64],
-) -> tuple[NDArray[np.float64], NDArray[np.float64]]: ...
+) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.float64]]: ...
 def find_residuals(
     rows: NDArray[np.float64],
     bounds: NDArray[np.intp],
@@ -23,6 +25,7 @@ def odds_by_residuals(
     residuals: NDArray[np.float64],
     w: NDArray[np.float64],
     bounds: NDArray[np.intp],
+    families: NDArray[np.intp],
     sizes: NDArray[np.float64],
     typical: NDArray[np.float64],
-) -> NDArray[np.float64]: ...
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]: ...

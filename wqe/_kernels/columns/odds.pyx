@@ -3,6 +3,9 @@
 For a level, the score is a step function of the weighted rank, with a step at each knot. Rows
 that tie get its mean over the ranks that they share, so it is continuous in the weights.
 Residuals move with the weights, and their ranks would jump. So their score is a smooth one.
+
+A group is scored and compared within its family: the groups between two of the bounds in
+`families`, which have one parent. Without nested keys, all the groups are one family.
 """
 
 import numpy as np
@@ -23,7 +26,7 @@ from ..support.polling cimport SCATTERED_ROW, spend, spend_on_row
 cdef enum:
     # Values lie between knots or on them. Buckets count from the top, and 0 is for no value.
     BUCKETS = 2 * KNOTS + 1
-    TERMS = 4  # the doubles of a `Group`
+    TERMS = 4  # the doubles of a `Group`, and of `Scores`
     AHEAD = 24  # rows, whose groups are prefetched
 
 cdef double LIGHT_ROW = 0.01  # of the usual weight; a group of lighter ones is less evidence
@@ -44,8 +47,13 @@ cdef struct Group:
 
 
 cdef struct Scores:
-    # Of all the rows. There is a standard deviation for each side of the mean.
+    # Of all the rows of a family. There is a standard deviation for each side of the mean.
     double weight, mean, below, above
+
+
+cdef struct Comparison:
+    # Sums for an analysis of variance. `contrasts` and `freedom` are its degrees of freedom.
+    double n_groups, contrasts, freedom, within, between, spread_rows
 
 
 cdef int find_buckets(
@@ -135,45 +143,61 @@ cdef double find_moments(Group* groups, const double* sizes, Py_ssize_t n) noexc
     return total
 
 
-cdef double odds_per_row(
-    const Group* groups, const double* sizes, Py_ssize_t n, double* n_compared
+cdef void compare_family(
+    const Group* groups, const double* sizes, Py_ssize_t n, Comparison* sums
 ) noexcept nogil:
-    """The variance between groups over that within them: 1 / Buhlmann's constant.
-
-    It is a one-way analysis of variance with each n* as a size, in which a single row has no
-    part. Among nearly unique keys a few repeats can agree by chance, so there the groups must
-    also pass Fisher's z test. It writes how many groups had a part.
-    """
+    """Add a one-way analysis with each n* as a size, in which a single row has no part."""
     cdef Py_ssize_t k
-    cdef double part, rows, all_groups = 0, all_rows = 0, n_groups = 0, n_rows = 0, mean = 0
+    cdef double part, rows, n_groups = 0, n_rows = 0, mean = 0, within = 0
     for k in range(n):
         if groups[k].weight > 0:
-            all_groups += groups[k].presence
-            all_rows += groups[k].presence * sizes[k]
             part = groups[k].presence * min(sizes[k] - 1, 1)
             n_groups += part
             n_rows += part * sizes[k]
             mean += part * sizes[k] * groups[k].mean
-    cdef double freedom = n_rows - n_groups, within = 0, between = 0, spread_rows = 0
-    n_compared[0] = n_groups
-    if not (n_groups > 1 and freedom > 0):
-        return 0
+    sums.n_groups += n_groups
+    if not n_groups > 1:
+        return
     mean /= n_rows
     for k in range(n):
         if groups[k].weight > 0:
             rows = groups[k].presence * min(sizes[k] - 1, 1) * sizes[k]
             within += rows * groups[k].variance
-            between += rows * (groups[k].mean - mean) * (groups[k].mean - mean)
-            spread_rows += rows * (1 - rows / n_rows)
+            sums.between += rows * (groups[k].mean - mean) * (groups[k].mean - mean)
+            sums.spread_rows += rows * (1 - rows / n_rows)
+    sums.contrasts += n_groups - 1
+    part = min(n_groups - 1, 1)  # an only child has all the variance of its family's scores
+    sums.within += part * within
+    sums.freedom += part * (n_rows - n_groups)
+
+
+cdef double odds_per_row(
+    const Group* groups, const double* sizes, Py_ssize_t n, const Comparison* sums
+) noexcept nogil:
+    """The variance between groups over that within them: 1 / Buhlmann's constant.
+
+    Among nearly unique keys a few repeats can agree by chance, so there the groups must also
+    pass Fisher's z test.
+    """
+    cdef Py_ssize_t k
+    cdef double all_groups = 0, all_rows = 0
+    cdef double within = sums.within, between = sums.between, freedom = sums.freedom
+    if not (sums.contrasts > 0 and freedom > 0):
+        return 0
     cdef double variance = within / freedom + ROUNDING
-    cdef double excess = (between - (n_groups - 1) * variance) / spread_rows
+    cdef double excess = (between - sums.contrasts * variance) / sums.spread_rows
     if not excess > 0:
         return 0
+    for k in range(n):
+        if groups[k].weight > 0:
+            all_groups += groups[k].presence
+            all_rows += groups[k].presence * sizes[k]
     # One more row of the total variance keeps exact repeats from deciding the test.
-    cdef double guarded = (within + (within + between) / (n_rows - 1)) / (freedom + 1)
-    cdef double z = log(between / (n_groups - 1) / guarded) * sqrt(freedom / 2)
+    cdef double total = (within + between) / (freedom + sums.contrasts)
+    cdef double guarded = (within + total) / (freedom + 1)
+    cdef double z = log(between / sums.contrasts / guarded) * sqrt(freedom / 2)
     cdef double needed = SURE * pow(all_groups / all_rows, 8)  # half of it at 1.1 rows a key
-    cdef double kept = between_0_and_1(4 * z / needed - 3) * min(n_groups - 1, 1)
+    cdef double kept = between_0_and_1(4 * z / needed - 3) * min(sums.contrasts, 1)
     cdef double share = kept * excess / (excess + variance)  # of the variance, between groups
     return share / (1 - share) * (1 + HIDDEN * share)
 
@@ -184,63 +208,94 @@ cdef inline double surprise(double size, double offset) noexcept nogil:
     return expm1(min(excess, 50)) if excess > 0 else 0
 
 
-cdef int write_odds(
-    const Group* groups, const double* sizes, Py_ssize_t n, Scores all, double* odds
+cdef double write_odds(
+    const Group* groups, const double* sizes, const Py_ssize_t[::1] families,
+    const Scores* scores, double* odds,
 ) except -1 nogil:
-    """For groups with their moments."""
+    """For groups with their moments, and each family's scores. Returns the odds per row."""
+    cdef Py_ssize_t k, family, n_families = families.shape[0] - 1
+    cdef double offset, rest
+    cdef const Scores* all
+    cdef Comparison sums = Comparison(0, 0, 0, 0, 0, 0)
+    for family in range(n_families):
+        k = families[family]
+        compare_family(groups + k, sizes + k, families[family + 1] - k, &sums)
+    cdef double per_row = odds_per_row(groups, sizes, families[n_families], &sums)
+    # Among single rows nothing shows that a key is noise, so a group gets even odds.
+    cdef double even = between_0_and_1(2 - sums.n_groups)
+    for family in range(n_families):
+        all = scores + family
+        for k in range(families[family], families[family + 1]):
+            if groups[k].weight > 0:
+                offset = groups[k].mean - all.mean
+                offset /= all.above if offset > 0 else all.below
+                rest = max(1 - groups[k].weight / all.weight, LEAST_REST)  # it moves the mean
+                odds[k] = sizes[k] * per_row + surprise(sizes[k] / rest, offset)
+                odds[k] += even * between_0_and_1(sizes[k] - 2)
+            spend_on_row(k, SCATTERED_ROW)
+    return per_row
+
+
+cdef inline double weight_of(const Group* groups, Py_ssize_t n) noexcept nogil:
     cdef Py_ssize_t k
-    cdef double n_compared, offset, rest
-    cdef double per_row = odds_per_row(groups, sizes, n, &n_compared)
+    cdef double total = 0
     for k in range(n):
-        if groups[k].weight > 0:
-            offset = groups[k].mean - all.mean
-            offset /= all.above if offset > 0 else all.below
-            rest = max(1 - groups[k].weight / all.weight, LEAST_REST)  # it moves the mean too
-            odds[k] = sizes[k] * per_row + surprise(sizes[k] / rest, offset)
-            # Among single rows nothing shows that a key is noise, so a group gets even odds.
-            odds[k] += between_0_and_1(2 - n_compared) * between_0_and_1(sizes[k] - 2)
-        spend_on_row(k, SCATTERED_ROW)
-    return 0
+        total += groups[k].weight
+    return total
 
 
 def odds_by_ranks(
     Selector selector not None, const double[:, ::1] x, const double[::1] w,
-    const Py_ssize_t[::1] codes, const double[:, ::1] sizes, const double[::1] edges,
-    const double[:, ::1] steps,
+    const Py_ssize_t[::1] codes, const Py_ssize_t[::1] rows, const Py_ssize_t[::1] families,
+    const double[:, ::1] sizes, const double[::1] edges, const double[:, ::1] steps,
 ):
-    """odds[score, column, group] from x[column, row], and each group's share of the weight.
+    """From x[column, row], in which `rows` bounds each family: odds[score, column, group],
+    those per row as [score, column], and each group's share of the weight.
 
     The weights are moderate. steps[score] has a value between each two `edges`, with a variance
     of about 1. The selector's plan is for the inverted CDF at the inner edges.
     """
-    cdef Py_ssize_t n = x.shape[1], n_groups = sizes.shape[1], column, score, k
+    cdef Py_ssize_t n_scores = steps.shape[0], n_groups = sizes.shape[1]
+    cdef Py_ssize_t n_families = families.shape[0] - 1, column, family, score, start, n, k
     assert KNOTS == selector.plan.n_slots == edges.shape[0] - 2 == steps.shape[1] - 1
-    cdef double[:, :, ::1] odds = np.zeros((steps.shape[0], x.shape[0], n_groups))
+    cdef double[:, :, ::1] odds = np.zeros((n_scores, x.shape[0], n_groups))
+    cdef double[:, ::1] per_row = np.zeros((n_scores, x.shape[0]))
     cdef double[:, ::1] shares = np.zeros((x.shape[0], n_groups))
-    cdef double[:, ::1] space = np.empty((n_groups + 2, TERMS))
-    cdef uint8_t[::1] buckets = np.empty(n, np.uint8)
-    cdef Group* groups = <Group*>aligned(&space[0, 0], sizeof(Group)) + 1
+    cdef double[:, ::1] space = np.empty((n_scores * (n_groups + 1) + 1, TERMS))
+    cdef double[:, :, ::1] wholes = np.empty((n_scores, n_families, TERMS))
+    cdef uint8_t[::1] buckets = np.empty(x.shape[1], np.uint8)
+    cdef Group* spare = <Group*>aligned(&space[0, 0], sizeof(Group))
+    cdef Group* groups
     cdef double ranks[BUCKETS + 1]
     cdef double terms[BUCKETS + 1][TERMS]
     cdef double mean, total = 0
     with nogil:
-        for column in range(x.shape[0] if n and n_groups else 0):
-            if not find_buckets(
-                selector, &x[column, 0], &w[0], n, &edges[0], &buckets[0], ranks
-            ):
-                continue
-            for score in range(steps.shape[0]):
-                mean = score_buckets(ranks, &edges[0], &steps[score, 0], terms)
-                memset(groups - 1, 0, (n_groups + 1) * sizeof(Group))
-                sum_scores(&buckets[0], &w[0], &codes[0], n, terms, groups)
+        for column in range(x.shape[0] if n_groups else 0):
+            memset(spare, 0, n_scores * (n_groups + 1) * sizeof(Group))
+            for family in range(n_families):
+                start, n = rows[family], rows[family + 1] - rows[family]
+                if not n or not find_buckets(
+                    selector, &x[column, start], &w[start], n, &edges[0], &buckets[0], ranks
+                ):
+                    continue
+                for score in range(n_scores):
+                    groups = spare + score * (n_groups + 1) + 1
+                    groups[-1].weight = 0
+                    mean = score_buckets(ranks, &edges[0], &steps[score, 0], terms)
+                    sum_scores(&buckets[0], &w[start], &codes[start], n, terms, groups)
+                    k = families[family]
+                    total = weight_of(groups + k, families[family + 1] - k) + groups[-1].weight
+                    (<Scores*>&wholes[score, family, 0])[0] = Scores(total, mean, 1, 1)
+            for score in range(n_scores):
+                groups = spare + score * (n_groups + 1) + 1
                 total = find_moments(groups, &sizes[column, 0], n_groups)
-                write_odds(
-                    groups, &sizes[column, 0], n_groups,
-                    Scores(total + groups[-1].weight, mean, 1, 1), &odds[score, column, 0],
+                per_row[score, column] = write_odds(
+                    groups, &sizes[column, 0], families, <Scores*>&wholes[score, 0, 0],
+                    &odds[score, column, 0],
                 )
             for k in range(n_groups if total else 0):
-                shares[column, k] = groups[k].weight / total
-    return odds.base, shares.base
+                shares[column, k] = spare[k + 1].weight / total
+    return odds.base, per_row.base, shares.base
 
 
 def find_residuals(
@@ -282,39 +337,50 @@ cdef inline Group sum_sizes(
     return sums
 
 
+cdef inline Scores family_scores(const Group* groups, Py_ssize_t n) noexcept nogil:
+    """For groups that still have their sums."""
+    cdef Py_ssize_t k
+    cdef double total = weight_of(groups, n), mean = 0, squares = 0
+    for k in range(n):
+        mean += groups[k].mean
+        squares += groups[k].variance
+    mean /= total
+    cdef double deviation = sqrt(max(0.0, squares / total - mean * mean))
+    return Scores(total, mean, max(deviation, LEAST_BELOW), max(deviation, LEAST_ABOVE))
+
+
 def odds_by_residuals(
     const double[::1] residuals, const double[::1] w, const Py_ssize_t[::1] bounds,
-    const double[:, ::1] sizes, const double[::1] typical,
+    const Py_ssize_t[::1] families, const double[:, ::1] sizes, const double[:, ::1] typical,
 ):
-    """odds[column, group], where a residual of size r has the score r / (r + typical[column]).
+    """odds[column, group], and those per row of each column.
 
-    The rows of each group lie between two bounds, one column after another.
+    A residual of size r has the score r / (r + typical[column, family]). The rows of each group
+    lie between two bounds, one column after another.
     """
-    cdef Py_ssize_t n_groups = sizes.shape[1], column, k
+    cdef Py_ssize_t n_groups = sizes.shape[1], n_families = families.shape[0] - 1
+    cdef Py_ssize_t column, family, k
     cdef double[:, ::1] odds = np.zeros((sizes.shape[0], n_groups))
-    cdef double[:, ::1] space = np.empty((n_groups + 1, TERMS))
+    cdef double[::1] per_row = np.zeros(sizes.shape[0])
+    cdef double[:, ::1] space = np.empty((n_groups + n_families + 1, TERMS))
     cdef Group* groups = <Group*>&space[0, 0]
+    cdef Scores* wholes = <Scores*>&space[n_groups, 0]
     cdef const Py_ssize_t* own
-    cdef double total, mean, squares, deviation
     with nogil:
         for column in range(sizes.shape[0] if w.shape[0] else 0):
-            mean = squares = 0
-            for k in range(n_groups):
-                own = &bounds[column * n_groups + k]
-                groups[k] = sum_sizes(
-                    &residuals[0] + own[0], &w[0] + own[0], own[1] - own[0],
-                    clamp(typical[column], DBL_MIN, DBL_MAX),
-                )
-                mean += groups[k].mean
-                squares += groups[k].variance
-                spend_on_row(k, SCATTERED_ROW)
+            for family in range(n_families):
+                for k in range(families[family], families[family + 1]):
+                    own = &bounds[column * n_groups + k]
+                    groups[k] = sum_sizes(
+                        &residuals[0] + own[0], &w[0] + own[0], own[1] - own[0],
+                        clamp(typical[column, family], DBL_MIN, DBL_MAX),
+                    )
+                    spend_on_row(k, SCATTERED_ROW)
+                k = families[family]
+                wholes[family] = family_scores(groups + k, families[family + 1] - k)
             spend(w.shape[0] // sizes.shape[0])
-            total = find_moments(groups, &sizes[column, 0], n_groups)
-            mean /= total
-            deviation = sqrt(max(0.0, squares / total - mean * mean))
-            write_odds(
-                groups, &sizes[column, 0], n_groups,
-                Scores(total, mean, max(deviation, LEAST_BELOW), max(deviation, LEAST_ABOVE)),
-                &odds[column, 0],
+            find_moments(groups, &sizes[column, 0], n_groups)
+            per_row[column] = write_odds(
+                groups, &sizes[column, 0], families, wholes, &odds[column, 0]
             )
-    return odds.base
+    return odds.base, per_row.base
