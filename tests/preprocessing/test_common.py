@@ -109,6 +109,9 @@ def expected_failures(estimator):
         for transformer in ORDERLESS
         for options in [
             {"group_column": 0},
+            {"group_column": 0, "nested": True, "passthrough": True},
+            {"nested": True},
+            {"time_column": 0, "passthrough": True},
             {"time_column": 0},
             {"time_column": 0, "half_life": 5},
         ]

@@ -19,6 +19,7 @@ from wqe._fitting.rows import Rows
 from wqe._fitting.shrinkage import (
     MEDIAN,
     Shrunk,
+    Trusted,
     blend,
     shrink_automatically,
     trust_automatically,
@@ -148,15 +149,14 @@ class GroupedColumns:
         targets, priors = self.depth.inherit(above), np.full((*own.shape[:2], 1), prior)
         return Shrunk(own, blend(own, targets, _by_size(sizes, prior)), targets, priors, sizes)
 
-    def trust_distributions(self) -> tuple[Floats, Floats, Floats]:
-        """How far each group's own distribution counts, then the priors and the sizes."""
+    def trust_distributions(self) -> Trusted:
         if (prior := self.settings.prior) is None:
-            trust, priors, sizes = trust_automatically(self.columns, self.depth, self.settings)
+            found = trust_automatically(self.columns, self.depth, self.settings)
         else:
             sizes = self._reduce([], self.settings.options.as_type_7())[2]
-            trust, priors = _by_size(sizes, prior), np.full((len(sizes), 1), prior)
+            found = Trusted(_by_size(sizes, prior), np.full((len(sizes), 1), prior), sizes)
         presences = 1 if self._presences is None else self._presences
-        return np.where(np.isnan(sizes), 0, trust * presences), priors, sizes
+        return found._replace(trust=np.where(np.isnan(found.sizes), 0, found.trust * presences))
 
     def median_by_type_7(self, columns: Numbers) -> Floats:
         request = request_statistics([MEDIAN], self.settings.options.as_type_7())

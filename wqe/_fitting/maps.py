@@ -15,7 +15,7 @@ from wqe._engine.stored import require, require_array
 from wqe._engine.threads import Threads, split
 from wqe._fitting.groups import GroupedColumns, KeyedColumns, by_place
 from wqe._fitting.learned import GroupStatistics
-from wqe._fitting.shrinkage import blend, spread_shown, usual_among_siblings
+from wqe._fitting.shrinkage import Trusted, blend, spread_shown, usual_among_siblings
 from wqe._inputs.arrays import Floats, Indices, Mask, Numbers
 from wqe._inputs.keys import Groups
 from wqe._inputs.levels import even_levels
@@ -25,7 +25,7 @@ from wqe._kernels.columns.knots import interpolate_by_group
 _BATCH = 1 << 20  # knots that are held at once before their ties are dropped
 # Under "auto", a group's map goes on beyond its rows, to knots so many standard deviations out.
 # Beyond each there lies this part of the new values that pass those rows.
-_REACHES, _BEYOND = np.array([0.5, 1.5, 5]), np.array([0.45, 0.15, 0])
+_REACHES, _BEYOND = np.array([0.5, 1.1, 4]), np.array([0.45, 0.13, 0])
 _IDR = NAMED["idr"].scaled("normal")
 
 
@@ -52,14 +52,14 @@ class _Points(NamedTuple):
         return cls(maps[np.nonzero(needed)[0]], knots[needed], heights[needed])
 
 
-def _deviations(depth: GroupedColumns, trust: Floats, sizes: Floats, above: Floats) -> Floats:
+def _deviations(depth: GroupedColumns, found: Trusted, above: Floats) -> Floats:
     """A robust standard deviation of each group. One that shows none borrows its siblings'."""
+    _, _, sizes, shares = found
+    assert shares is not None
     with np.errstate(all="ignore"):
         own = depth.estimate_by_type_7([_IDR])[0] * (sizes + 1) / (sizes - 1)
     shown = np.where((own > 0) & (own < np.inf), spread_shown(sizes), 0)
-    usual = usual_among_siblings(
-        own, above, shown * trust / max(sizes.shape[1], 1), depth.depth
-    )
+    usual = usual_among_siblings(own, above, shown, shares, depth.depth)
     return blend(own, depth.depth.inherit(usual), shown)
 
 
@@ -72,7 +72,9 @@ def _with_tails(
     margins, levels = 1 / (np.fmax(sizes, 1)[:, None] + 1), even_levels(knots.shape[1])
     first, last = knots[:, :1], knots[:, -1:]
     with np.errstate(over="ignore"):
-        reaches = deviations[:, None] * _REACHES
+        reaches = (
+            deviations[:, None] / (1 - margins) * _REACHES
+        )  # fewer rows are passed by more
         lower = np.fmax(first - reaches[:, ::-1], np.fmin(first, ends[0]))
         upper = np.fmin(last + reaches, np.fmax(last, ends[-1]))
     heights = (
@@ -152,10 +154,13 @@ class GroupMaps(NamedTuple):
         return state
 
     @classmethod
-    def opened(cls, stored: dict[str, Any], groups: GroupStatistics) -> "GroupMaps":
+    def opened(
+        cls, stored: dict[str, Any], groups: GroupStatistics, are_empty: Mask
+    ) -> "GroupMaps":
+        """`are_empty` says which columns had no value."""
         knots, heights, bounds, trusts = (stored[name] for name in cls._fields[:-1])
         what = "maps of groups"
-        require_array(trusts, (None, groups.n_places), what)
+        require_array(trusts, (len(are_empty), groups.n_places), what)
         require_array(bounds, (trusts.size + 1,), what, np.int64)
         lengths = np.diff(bounds)
         require(bounds.min() == 0 == bounds[0] and lengths.min() >= 0, what)
@@ -167,7 +172,6 @@ class GroupMaps(NamedTuple):
         )
         for shares in trusts, heights:
             require(((shares >= 0) & (shares <= 1)).all(), what)
-        are_empty = np.isnan(knots[bounds[1:].reshape(trusts.shape)[:, -1] - 1])
         in_empty = np.repeat(are_empty, lengths.reshape(trusts.shape).sum(axis=1))
         require((np.isfinite(knots) | in_empty).all(), what)
         arrays = map(np.ascontiguousarray, (knots, heights, bounds.astype(np.intp), trusts))
@@ -178,24 +182,20 @@ def learn_maps(
     keyed: KeyedColumns, n_quantiles: int, overall: Floats
 ) -> tuple[GroupStatistics, GroupMaps]:
     """`overall` has the knots of all the rows, as [column, level]."""
-    each_trust, priors, sizes = zip(
-        *(d.trust_distributions() for d in keyed.depths), strict=True
-    )
-    groups = keyed.keep([], sizes[-1], priors[-1])
-    trusts = by_place(each_trust, np.ones(len(overall)))
+    trusted = [depth.trust_distributions() for depth in keyed.depths]
+    groups = keyed.keep([], trusted[-1].sizes, trusted[-1].priors)
+    trusts = by_place([each.trust for each in trusted], np.ones(len(overall)))
     maps = np.arange(trusts.size, dtype=np.intp).reshape(trusts.shape)
     found = [_Points.of(maps[:, -1], overall, even_levels(overall.shape[1]))]
     is_auto = keyed.depths[0].settings.prior is None
     deviations = keyed.depths[0].rows.estimate_by_type_7([_IDR]).T if is_auto else overall
-    for depth, trust, own, start in zip(
-        keyed.depths, each_trust, sizes, groups.starts(), strict=True
-    ):
+    for depth, own, start in zip(keyed.depths, trusted, groups.starts(), strict=True):
         if is_auto:
-            deviations = _deviations(depth, trust, own, deviations)
-        for k, used, knots in _own_knots(depth, n_quantiles, trust > 0):
+            deviations = _deviations(depth, own, deviations)
+        for k, used, knots in _own_knots(depth, n_quantiles, own.trust > 0):
             points = knots, even_levels(knots.shape[1])
             if is_auto:
-                points = _with_tails(knots, own[k, used], deviations[k, used], overall[k])
+                points = _with_tails(knots, own.sizes[k, used], deviations[k, used], overall[k])
             found.append(_Points.of(maps[k, start + used], *points))
     owners, knots, heights = map(np.concatenate, zip(*found, strict=True))
     bounds = Groups(maps.ravel(), owners).bounds()

@@ -34,7 +34,7 @@ _LEAST_PULL = 0.02
 _WIDTHS = NAMED["iqr"], define(QuantileRange(0.05, 0.95))
 _COUNTED = check_options(ess="sum")
 _SHOWS_SPREAD = 5  # rows
-_LAST_RESORT = 1e-6  # a weight beside shares of 1
+_LAST_RESORT = 1e-6  # of a family's weight
 _EXTREME = 1e100  # a weight whose products could overflow
 
 
@@ -62,6 +62,15 @@ class Shrunk(NamedTuple):
     shares: Floats | None = None  # under "auto", the same for the share of a column's weight
 
 
+class Trusted(NamedTuple):
+    """How far each group's whole distribution counts. The rest is as in `Shrunk`."""
+
+    trust: Floats
+    priors: Floats
+    sizes: Floats
+    shares: Floats | None = None
+
+
 def check_smooth(smooth: Any) -> float | None:
     """The prior size that was given, or None for "auto"."""
     if is_number(smooth) and 0 <= float(smooth) <= np.inf:
@@ -84,13 +93,19 @@ def spread_shown(sizes: Floats) -> Floats:
     return np.minimum(np.fmax((sizes - 1) / (_SHOWS_SPREAD - 1), 0), 1)
 
 
-def usual_among_siblings(own: Floats, parents: Floats, weights: Floats, depth: Depth) -> Floats:
-    """For each parent, the median of its children's own[column, group], or else its own."""
+def usual_among_siblings(
+    own: Floats, parents: Floats, shown: Floats, shares: Floats, depth: Depth
+) -> Floats:
+    """For each parent, the median of own[column, group] as far as its children show that.
+
+    If none does, it is the parent's own.
+    """
     places = np.arange(depth.n_parents, dtype=np.intp)
+    totals = np.array([np.bincount(depth.parents, each, len(places)) for each in shares])
     return reduce_columns_by_group(
         request_statistics([MEDIAN], DEFAULT_OPTIONS),
         np.hstack([own, parents]),
-        np.hstack([weights, np.full(parents.shape, _LAST_RESORT / len(places))]),
+        np.hstack([shown * shares, _LAST_RESORT * totals]),
         Groups(places, np.append(depth.parents, places)),
         Threads(None),
     )[0][0].T
@@ -347,9 +362,10 @@ class _Batch:
         _uncross(statistics, values)
         return Shrunk(own, values, targets, 1 / rates[..., None], self._sizes, shares)
 
-    def trust_distributions(self) -> tuple[Floats, Floats, Floats]:
-        odds, per_row, _ = self._odds_of_level(_SCORES)
-        return _trust(odds.max(axis=0)), 1 / per_row.max(axis=0)[:, None], self._sizes
+    def trust_distributions(self) -> Trusted:
+        odds, per_row, shares = self._odds_of_level(_SCORES)
+        priors = 1 / per_row.max(axis=0)[:, None]
+        return Trusted(_trust(odds.max(axis=0)), priors, self._sizes, shares)
 
 
 def _in_batches(
@@ -391,8 +407,7 @@ def shrink_automatically(
     )
 
 
-def trust_automatically(columns: Numbers, depth: Depth, settings: Settings) -> Sequence[Floats]:
-    """How far "auto" trusts each group's whole distribution, then the priors and the sizes."""
-    return _in_batches(
-        lambda batch, _: batch.trust_distributions(), [], columns, depth, settings
+def trust_automatically(columns: Numbers, depth: Depth, settings: Settings) -> Trusted:
+    return Trusted(
+        *_in_batches(lambda batch, _: batch.trust_distributions(), [], columns, depth, settings)
     )

@@ -296,8 +296,8 @@ class WeightedQuantileTransformer(InvertedByGroup):
         if "quantiles_" in state:
             state["quantiles_"] = np.asfortranarray(state["quantiles_"])
         if (groups := state.get("_group_statistics")) is not None:
-            state["_group_maps"] = GroupMaps.opened(state["_group_maps"], groups)
-            require(len(state["_group_maps"].trusts) == state["quantiles_"].shape[1], "columns")
+            are_empty = np.isnan(state["quantiles_"][0])
+            state["_group_maps"] = GroupMaps.opened(state["_group_maps"], groups, are_empty)
         return state
 
     def _require_fitted_state(self) -> None:

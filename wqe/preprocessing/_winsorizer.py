@@ -43,7 +43,7 @@ def _widened(
     (halves, middles), (parent_halves, parent_middles) = (
         (upper - lower, upper + lower) for lower, upper in (limits / 2, above / 2)
     )
-    usual = usual_among_siblings(halves, parent_halves, shown * shares, depth)
+    usual = usual_among_siblings(halves, parent_halves, shown, shares, depth)
     with np.errstate(all="ignore"):
         own_middles = own[0] / 2 + own[1] / 2
         pulls = np.abs(middles - own_middles)
