@@ -72,9 +72,7 @@ def _with_tails(
     margins, levels = 1 / (np.fmax(sizes, 1)[:, None] + 1), even_levels(knots.shape[1])
     first, last = knots[:, :1], knots[:, -1:]
     with np.errstate(over="ignore"):
-        reaches = (
-            deviations[:, None] / (1 - margins) * _REACHES
-        )  # fewer rows are passed by more
+        reaches = deviations[:, None] * _REACHES
         lower = np.fmax(first - reaches[:, ::-1], np.fmin(first, ends[0]))
         upper = np.fmin(last + reaches, np.fmax(last, ends[-1]))
     heights = (
@@ -192,10 +190,13 @@ def learn_maps(
     for depth, own, start in zip(keyed.depths, trusted, groups.starts(), strict=True):
         if is_auto:
             deviations = _deviations(depth, own, deviations)
+            # Fewer rows are passed by more, as far as the parent's part does not cover that.
+            with np.errstate(over="ignore"):
+                widened = deviations * (1 + own.trust**2 / np.fmax(own.sizes, 1))
         for k, used, knots in _own_knots(depth, n_quantiles, own.trust > 0):
             points = knots, even_levels(knots.shape[1])
             if is_auto:
-                points = _with_tails(knots, own.sizes[k, used], deviations[k, used], overall[k])
+                points = _with_tails(knots, own.sizes[k, used], widened[k, used], overall[k])
             found.append(_Points.of(maps[k, start + used], *points))
     owners, knots, heights = map(np.concatenate, zip(*found, strict=True))
     bounds = Groups(maps.ravel(), owners).bounds()
