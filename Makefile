@@ -55,6 +55,7 @@ evidence: .venv/with-bench
 	$(BIN)/python -m benchmarks.intervals
 	$(BIN)/python -m benchmarks.shrinkage
 	$(BIN)/python -m benchmarks.nesting
+	$(BIN)/python -m benchmarks.means
 	$(BIN)/python -m benchmarks.efficiency
 	$(BIN)/python -m benchmarks.coverage
 	$(BIN)/python docs/examples/run_all.py docs/_plots prediction_band

@@ -143,6 +143,16 @@ def quantile(x, q, weights=None, **options):
     return np.array([estimate(p) for p in q]) if np.ndim(q) else estimate(q)
 
 
+def trimmed_mean(x, low, high, weights=None):
+    """The cuts are the decimals that were written."""
+    x, w = usable(x, weights)
+    if not len(x):
+        return np.nan
+    W = uniform_coefficients(scaled(w)[0], Fraction(str(low)), Fraction(str(high)))
+    with np.errstate(invalid="ignore"):
+        return np.clip(np.sum(W[W > 0] * x[W > 0]), *x[W > 0][[0, -1]])
+
+
 def statistic(x, name, weights=None, **options):
     def Q(q):
         return quantile(x, q, weights, **options)
@@ -150,8 +160,10 @@ def statistic(x, name, weights=None, **options):
     def qad(p):
         return quantile(np.abs(np.asarray(x, float) - Q(0.5)), p, weights, **options)
 
+    if type(name).__name__ == "TrimmedMean":
+        return trimmed_mean(x, name.low, name.high, weights)
     if not isinstance(name, str):
-        return qad(name.p) if hasattr(name, "p") else Q(name)
+        return qad(name.p) if type(name).__name__ == "QAD" else Q(name)
     return {
         "median": lambda: Q(0.5),
         "trimean": lambda: (Q(0.25) + 2 * Q(0.5) + Q(0.75)) / 4,

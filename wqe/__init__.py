@@ -12,10 +12,17 @@ if _find_spec("wqe._kernels.selection.lanes") is None:
         "folder."
     )
 
-from wqe._engine.statistics import QAD, Midsummary, QuantileRange
+from wqe._engine.statistics import QAD, Midsummary, QuantileRange, TrimmedMean
 from wqe._functions.boxplot import boxplot_stats
 from wqe._functions.grouped import grouped
-from wqe._functions.location import gastwirth, median, midhinge, midsummary, trimean
+from wqe._functions.location import (
+    gastwirth,
+    median,
+    midhinge,
+    midsummary,
+    trimean,
+    trimmed_mean,
+)
 from wqe._functions.prediction import prediction_interval
 from wqe._functions.quantile import coefficients, mixture_quantile, quantile
 from wqe._functions.rank import rank
@@ -33,6 +40,7 @@ __all__ = [
     "Midsummary",
     "QuantileRange",
     "RunningQuantile",
+    "TrimmedMean",
     "boxplot_stats",
     "coefficients",
     "confidence_interval",
@@ -55,4 +63,5 @@ __all__ = [
     "standard_error",
     "summarize",
     "trimean",
+    "trimmed_mean",
 ]

@@ -14,6 +14,7 @@ from numpy.testing import assert_array_equal
 from sklearn.base import clone
 
 import wqe
+import wqe._dask.passes
 from tests.assertions import assert_close
 from tests.catalogue import NAMES, VALUES, WEIGHTS, each_method, each_option
 from tests.preprocessing.test_common import COLUMNWISE, each
@@ -355,3 +356,30 @@ def test_nothing_gathers_a_collection_silently(call):
         pytest.raises((TypeError, ValueError), match="Dask"),
     ):
         call(da.ones(4, chunks=2))
+
+
+@pytest.mark.parametrize("values", VALUES)
+@pytest.mark.parametrize("weights", ["none", "skewed", "sparse", "decayed", "dominated"])
+def test_means_of_hostile_data(small_tasks, values, weights):
+    rng = np.random.default_rng(1)
+    x, w = VALUES[values](rng, 3000), WEIGHTS[weights](rng, 3000)
+    for cuts in (0.1, 0.9), (0, 1), (0.99, 1):
+        found = wqe.trimmed_mean(da.from_array(x, UNEVEN), *cuts, w)
+        assert_same(found, wqe.trimmed_mean(x, *cuts, w))
+
+
+def test_a_mean_beside_other_statistics_moves_only_the_rows_near_its_cuts(monkeypatch):
+    moved, collect = [], wqe._dask.passes.collect_block
+
+    def counting(*arguments):
+        found = collect(*arguments)
+        moved.extend(rows.shape[1] for batch in found for rows in batch)
+        return found
+
+    monkeypatch.setattr("wqe._dask.passes.collect_block", counting)
+    X = np.random.default_rng(0).lognormal(size=(100_000, 2))
+    scaler = WeightedRobustScaler(center=wqe.TrimmedMean(0.05, 0.95), scale="mad")
+    found, expected = clone(scaler).fit(da.from_array(X, 30_000)), scaler.fit(X)
+    assert_same(found.center_, expected.center_)
+    assert_same(found.scale_, expected.scale_)
+    assert 0 < sum(moved) < X.size / 100

@@ -6,6 +6,7 @@
 4. Send their rows to tasks that each finish a range of values.
 
 The client sees samples, histograms and a few numbers for each range, never rows.
+A mean takes those steps for its first and last value, and one more pass sums what lies between.
 """
 
 import itertools
@@ -45,7 +46,7 @@ from wqe._inputs.arguments import check_axes
 from wqe._inputs.arrays import Floats, Numbers
 from wqe._inputs.layout import Layout
 from wqe._inputs.weights import all_zero_error, bad_weight_error
-from wqe._kernels.selection.chunks import Cdfs, Reader
+from wqe._kernels.selection.chunks import Cdfs, Reader, join_between
 from wqe._kernels.selection.selector import Finding, looks_normalised
 
 SAMPLE_SIZE = 8192  # for each column
@@ -86,6 +87,21 @@ def _weigh_block(
         k: Reader(*columns[k], *reading).histogram(edges)
         for k, (reading, edges) in jobs.items()
     }
+
+
+def _sum_block(
+    pair: Any, flat: bool, jobs: dict[int, tuple[Reading, Floats]]
+) -> dict[int, Any]:
+    """For each column, `Reader.between` as [mean, 1, number]."""
+    columns = lanes(pair, flat)
+    return {
+        k: np.array([[Reader(*columns[k], *reading).between(*two)] for two in ends])
+        for k, (reading, ends) in jobs.items()
+    }
+
+
+def _side_by_side(parts: list[dict[int, Floats]]) -> dict[int, Floats]:
+    return {k: np.hstack([part[k] for part in parts]) for k in parts[0]}
 
 
 def _unit(column: Tally, request: Request) -> float:
@@ -269,12 +285,35 @@ class ChunkedColumns:
             depths = {k: depth for k, depth in depths.items() if depth is not None}
         return out
 
+    def _means(self, request: Request, usable: list[int]) -> dict[int, list[float]]:
+        plan, columns = request.plan(), self.census.columns
+        levels, places = plan.ends_of_means()
+        steps = request._replace(options=request.options._replace(method="inverted_cdf"))
+        found = self._quantiles(steps, levels, dict.fromkeys(usable))
+        ends = {k: found[k][np.array(places)] for k in usable}
+        jobs = constant(
+            {k: (Reading(_unit(columns[k], request), None), ends[k]) for k in usable}
+        )
+        sums = fold(_side_by_side, [task(_sum_block, p, self.flat, jobs) for p in self.pairs])
+        return {
+            k: [
+                join_between(plan, j, ends[k][j, 0], ends[k][j, 1], parts)
+                for j, parts in enumerate(sums[k])
+            ]
+            for k in usable
+        }
+
     def estimate(self, request: Request) -> tuple[Floats, Findings]:
         """The statistics and findings of each column."""
         plan, columns, n = request.plan(), self.census.columns, len(request.quantiles)
         slots = np.full((len(columns), plan.n_slots), np.nan)
         usable = [k for k, column in enumerate(columns) if column.moments["count"]]
-        found = self._quantiles(request, request.quantiles, dict.fromkeys(usable))
+        found = {}
+        if request.means and usable:
+            for k, means in self._means(request, usable).items():
+                slots[k, -len(means) :] = means
+        if n or not request.means:
+            found = self._quantiles(request, request.quantiles, dict.fromkeys(usable))
         filled = plan.n_slots if request.with_errors else n
         for k in found:
             slots[k, :filled] = found[k][:filled]
@@ -282,7 +321,7 @@ class ChunkedColumns:
             medians = slots[:, plan.median_slot]
             centres = {k: medians[k] for k in usable if np.isfinite(medians[k])}
             for k, row in self._quantiles(request, request.deviations, centres).items():
-                slots[k, n:] = row[: len(request.deviations)]
+                slots[k, n : n + plan.n_deviations] = row[: plan.n_deviations]
 
         out = np.empty((plan.n_statistics, len(columns)))
         findings = np.empty(len(columns), np.uint8)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeAlias, overload
 import numpy as np
 
 from wqe._engine.options import STEP_METHODS, Options
-from wqe._engine.statistics import NAMED, QAD, Definition, Midsummary, QuantileRange
+from wqe._engine.statistics import NAMED, Definition, StatisticObject
 from wqe._inputs.arguments import check_probability
 from wqe._inputs.arrays import Floats, Indices
 from wqe._inputs.levels import meant_level
@@ -36,13 +36,21 @@ class Request(NamedTuple):
     deviations: tuple[float, ...]
     formulas: tuple[Formula, ...] | Indices
     with_errors: bool = False
+    means: tuple[tuple[float, float], ...] = ()
 
     def plan(self) -> Plan:
         options = self.options
         if callable(options.method):  # Python applies it; the plan gives the rest
             options = options._replace(method="hf")
         make: Callable[..., Plan] = _cached_plan if len(self.formulas) <= _FEW else Plan
-        return make(*options, self.quantiles, self.deviations, self.formulas, self.with_errors)
+        return make(
+            *options,
+            self.quantiles,
+            self.deviations,
+            self.formulas,
+            self.with_errors,
+            self.means,
+        )
 
 
 _cached_plan = functools.lru_cache(maxsize=128)(Plan)
@@ -94,7 +102,8 @@ def request_statistics(definitions: Sequence[Definition], options: Options) -> R
 def _request(definitions: tuple[Definition, ...], options: Options) -> Request:
     levels: dict[bool, set[float]] = {False: set(), True: set()}
     for definition in definitions:
-        levels[definition.of_deviations].update(definition.levels)
+        if not definition.is_mean:
+            levels[definition.of_deviations].update(definition.levels)
     if levels[True]:
         levels[False].add(0.5)
     quantiles, deviations = sorted(levels[False]), sorted(levels[True])
@@ -103,14 +112,18 @@ def _request(definitions: tuple[Definition, ...], options: Options) -> Request:
         True: {p: slot for slot, p in enumerate(deviations, len(quantiles))},
     }
 
+    means = sorted({(d.levels[0], d.levels[1]) for d in definitions if d.is_mean})
+
     def formula(d: Definition) -> Formula:
+        if d.is_mean:
+            return len(quantiles) + len(deviations) + means.index((d.levels[0], d.levels[1]))
         own = tuple([slots[d.of_deviations][q] for q in d.levels])
         if len(own) == 1 and d.divisor == 1:
             return own[0]
         return own, d.factors, d.is_difference, d.divisor
 
     formulas = tuple(map(formula, definitions))
-    return Request(options, tuple(quantiles), tuple(deviations), formulas)
+    return Request(options, tuple(quantiles), tuple(deviations), formulas, means=tuple(means))
 
 
 _cached_request = functools.lru_cache(maxsize=128)(_request)
@@ -130,7 +143,7 @@ def request_errors(definitions: Sequence[Definition], options: Options) -> Reque
 def _refuse_statistics(q: Any) -> None:
     for item in q[:_FEW] if isinstance(q, list | tuple) else [q]:
         is_named = isinstance(item, str) and item in NAMED
-        if is_named or isinstance(item, Midsummary | QuantileRange | QAD):
+        if is_named or isinstance(item, StatisticObject):
             advice = "for that statistic itself, use its own function or wqe.summarize"
             raise StringsError(
                 f"q must hold probabilities, not {item!r}; "

@@ -1,4 +1,4 @@
-"""The definition of every statistic, in terms of quantiles."""
+"""The definition of every statistic."""
 
 import math
 from collections.abc import Sequence
@@ -23,6 +23,7 @@ class Definition(NamedTuple):
 
     It is sum(factors * Q(levels)) or, if `is_difference`, the second quantile less the
     first, divided by `divisor`. The step methods take `meant` for the levels, if it is given.
+    If `is_mean`, it is the mean of the weight between its two levels.
     """
 
     name: str
@@ -32,6 +33,7 @@ class Definition(NamedTuple):
     divisor: float = 1.0
     of_deviations: bool = False
     meant: tuple[float, ...] = ()
+    is_mean: bool = False
 
     @property
     def is_spread(self) -> bool:
@@ -150,7 +152,41 @@ class QAD(_WithParameters):
         return Definition(f"qad{p}", (p,), of_deviations=True, meant=meant).scaled(self.scale)
 
 
-Statistic: TypeAlias = float | str | Midsummary | QuantileRange | QAD
+@dataclass(frozen=True)
+class TrimmedMean(_WithParameters):
+    """The weighted mean of the rows between two quantiles, as a statistic.
+
+    A row that a cut crosses counts by its part inside, so `method`, `type` and `ess` play no
+    part. A tail, such as 0.95 to 1, gives an expected shortfall.
+
+    Parameters
+    ----------
+    low, high : float
+        Probabilities, with low < high. 0.1 and 0.9 cut a tenth of the weight from each end.
+
+    Examples
+    --------
+    >>> wqe.grouped([1, 2, 6, 900], ["a"] * 4, wqe.TrimmedMean(0, 0.75)).values
+    array([3.])
+    """
+
+    low: float
+    high: float
+
+    def _define(self) -> Definition:
+        check_probability("low", self.low)
+        check_probability("high", self.high)
+        low, high = meant_level(self.low), meant_level(self.high)
+        if low >= high:
+            raise ValueError(
+                f"low must be less than high, but {low} >= {high}; they are the two levels "
+                "between which rows count, such as 0.1 and 0.9. For one level, use wqe.quantile"
+            )
+        return Definition(f"mean{low}_{high}", (low, high), (0.5, 0.5), is_mean=True)
+
+
+StatisticObject: TypeAlias = Midsummary | QuantileRange | QAD | TrimmedMean
+Statistic: TypeAlias = float | str | StatisticObject
 Statistics: TypeAlias = Statistic | Sequence[Statistic] | np.ndarray[Any, Any]
 
 NAMED = {
@@ -174,7 +210,7 @@ def define(statistic: Any, name: str = "statistics") -> Definition:
         return Definition(f"q{q}", (q,), meant=(meant_level(statistic),))
     if isinstance(statistic, _WithParameters):
         return statistic._define()
-    others = "a probability, or a wqe.Midsummary, wqe.QuantileRange or wqe.QAD"
+    others = "a probability, or a wqe.Midsummary, wqe.QuantileRange, wqe.QAD or wqe.TrimmedMean"
     check_choice(name, statistic, list(NAMED), others)
     return NAMED[statistic]
 

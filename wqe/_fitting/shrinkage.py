@@ -126,8 +126,10 @@ def _typical(middle: Floats, most: Floats) -> Floats:
     return middle / 2 + most / 20
 
 
-def _is_tail(statistic: Definition) -> bool:
-    return not statistic.is_spread and len(statistic.levels) == 1 and statistic.levels != (0.5,)
+def _follows_spread(statistic: Definition) -> bool:
+    """Whether it is a tail or a mean, which differ if the groups' level or spread does."""
+    is_quantile = not statistic.is_spread and len(statistic.levels) == 1
+    return statistic.is_mean or (is_quantile and statistic.levels != (0.5,))
 
 
 def _quantiles_in(statistic: Definition) -> list[Definition]:
@@ -152,6 +154,18 @@ def _uncross(statistics: Sequence[Definition], values: Floats) -> None:
         middle = int(np.abs(np.subtract(levels, 0.5)).argmin())
         for keep, outwards in (np.maximum, order[middle:]), (np.minimum, order[middle::-1]):
             for inner, outer in itertools.pairwise(outwards):
+                keep(values[inner], values[outer], out=values[outer])
+
+
+def _uncross_means(statistics: Sequence[Definition], values: Floats) -> None:
+    """The same for any two means of which neither cut of one is above the other's."""
+    means = [
+        (statistic.levels, k) for k, statistic in enumerate(statistics) if statistic.is_mean
+    ]
+    means.sort(key=lambda mean: abs(sum(mean[0]) - 1))
+    for (first, inner), (second, outer) in itertools.combinations(means, 2):
+        for keep, sign in (np.maximum, 1), (np.minimum, -1):
+            if (sign * np.subtract(second, first) >= 0).all():
                 keep(values[inner], values[outer], out=values[outer])
 
 
@@ -196,6 +210,7 @@ class _Segments:
                 levels=np.array(statistic.levels, np.float64),
                 slopes=np.divide(slopes, statistic.divisor),
                 is_spread=statistic.is_spread,
+                is_mean=statistic.is_mean,
                 centres=centres,
                 quantiles=quantiles,
                 sizes=self.sizes.ravel(),
@@ -336,12 +351,12 @@ class _Batch:
         statistics, pull = self._statistics, self._own.pull
         own, targets = self._own.found[: len(statistics)], self._depth.inherit(above).copy()
         values, rates = np.empty(own.shape), np.empty(own.shape[:2])
-        scores = _SCORES[: 2 if any(map(_is_tail, statistics)) else 1]
+        scores = _SCORES[: 2 if any(map(_follows_spread, statistics)) else 1]
         odds, per_row, shares = self._odds_of_level(scores)
         centre_trust = _trust(odds[0])
         for k, statistic in enumerate(statistics):
-            if _is_tail(statistic):  # it differs if level or spread does, and is less precise
-                (q,) = statistic.levels
+            if _follows_spread(statistic):  # and is less precise, the further out it lies
+                q = float(np.mean(statistic.levels))
                 precision = max(4 * q * (1 - q), 0.5)
                 tail_odds, rates[k] = (a.max(axis=0) * precision for a in (odds, per_row))
                 values[k] = pull(statistic, targets[k], tail_odds, _trust(tail_odds))
@@ -360,6 +375,7 @@ class _Batch:
             for k in spreads:
                 values[k] = pull(statistics[k], targets[k], spread_odds, trust)
         _uncross(statistics, values)
+        _uncross_means(statistics, values)
         return Shrunk(own, values, targets, 1 / rates[..., None], self._sizes, shares)
 
     def trust_distributions(self) -> Trusted:

@@ -51,7 +51,7 @@ def grouped(
         MultiIndex or a list. Rows with any part of their key missing are left out.
     statistics : statistic or list of statistics
         A probability, a name such as "median", "iqr" or "mad", or a `wqe.Midsummary`,
-        `wqe.QuantileRange` or `wqe.QAD`.
+        `wqe.QuantileRange`, `wqe.QAD` or `wqe.TrimmedMean`.
     weights : array_like, optional
         A non-negative weight for each value. `wqe.quantile` lists the other shapes.
     nan_policy : {"omit", "propagate", "raise"}, default "omit"

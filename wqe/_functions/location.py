@@ -4,7 +4,7 @@ from typing import Any, Unpack, overload
 
 import numpy as np
 
-from wqe._engine.statistics import NAMED, Midsummary, define
+from wqe._engine.statistics import NAMED, Midsummary, TrimmedMean, define
 from wqe._functions.public import public_statistic
 from wqe._functions.slices import (
     AllOptions,
@@ -211,3 +211,60 @@ def midsummary(
     25.5
     """
     return estimate_slices(x, weights, [define(Midsummary(p))], **options)
+
+
+@overload
+def trimmed_mean(
+    x: Data,
+    low: float,
+    high: float,
+    weights: Data | None = ...,
+    **options: Unpack[WholeOptions],
+) -> np.float64: ...
+@overload
+def trimmed_mean(
+    x: Data, low: float, high: float, weights: Data | None = ..., **options: Unpack[AxisOptions]
+) -> Floats: ...
+@overload
+def trimmed_mean(
+    x: Labelled,
+    low: float,
+    high: float,
+    weights: Data | None = ...,
+    *,
+    dim: Any,
+    **options: Unpack[AxisOptions],
+) -> Labelled: ...
+@public_statistic
+def trimmed_mean(
+    x: Any, low: float, high: float, weights: Data | None = None, **options: Unpack[AllOptions]
+) -> Result:
+    """Take the weighted mean of the rows between two quantiles.
+
+    A row that a cut crosses counts by its part inside. From 0 to 1 it is the weighted mean, and
+    a tail, such as 0.95 to 1, gives an expected shortfall.
+
+    Parameters
+    ----------
+    x : array_like
+        Real values. NaN, None, ``pd.NA``, nulls and masked values are missing.
+    low, high : float
+        Probabilities, with low < high. 0.1 and 0.9 cut a tenth of the weight from each end.
+    weights : array_like, optional
+        A non-negative weight for each value. `wqe.quantile` lists the other shapes.
+    axis, dim, keepdims, nan_policy, n_jobs
+        As in `wqe.quantile`.
+    method, type, width, ess
+        Accepted as in `wqe.quantile`. They change nothing here.
+
+    Returns
+    -------
+    numpy.float64 or ndarray
+        The mean of each slice, as in `wqe.quantile`.
+
+    Examples
+    --------
+    >>> print(wqe.trimmed_mean([1, 2, 3, 7, 50], 0.2, 0.8))
+    4.0
+    """
+    return estimate_slices(x, weights, [define(TrimmedMean(low, high))], **options)

@@ -38,7 +38,7 @@ class RunningQuantile:
     ----------
     statistics : statistic or list of statistics
         A probability, a name such as "median", "iqr" or "mad", or a `wqe.Midsummary`,
-        `wqe.QuantileRange` or `wqe.QAD`.
+        `wqe.QuantileRange`, `wqe.QAD` or `wqe.TrimmedMean`.
     half_life : float or duration
         In updates, or in the unit of their times. With datetimes it is a duration.
     late : {"raise", "accept"}, default "raise"

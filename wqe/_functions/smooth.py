@@ -101,7 +101,7 @@ def smooth(
         repeats the estimate, except that under ``ess="sum"`` ageing lowers n_eff.
     statistics : statistic or list of statistics
         A probability, a name such as "median", "iqr" or "mad", or a `wqe.Midsummary`,
-        `wqe.QuantileRange` or `wqe.QAD`.
+        `wqe.QuantileRange`, `wqe.QAD` or `wqe.TrimmedMean`.
     half_life : float or duration
         In rows, or in the unit of `times`. With datetimes it is a duration: a
         timedelta, or a string such as "12h" if pandas is installed. inf gives the

@@ -224,7 +224,7 @@ def summarize(
         Columns of real values or durations.
     statistics : statistic or list of statistics
         A probability, a name such as "median", "iqr" or "mad", or a `wqe.Midsummary`,
-        `wqe.QuantileRange` or `wqe.QAD`.
+        `wqe.QuantileRange`, `wqe.QAD` or `wqe.TrimmedMean`.
     weights : name, optional
         A column of non-negative weights.
     by : name or list of names, optional

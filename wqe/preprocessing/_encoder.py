@@ -116,8 +116,8 @@ class WeightedQuantileEncoder(WeightedTransformer):
     ----------
     statistics : statistic or list of statistics
         A probability, a name such as "median", "iqr" or "mad", or a `wqe.Midsummary`,
-        `wqe.QuantileRange` or `wqe.QAD`. For a list, the output is named
-        ``<column>_<statistic>``.
+        `wqe.QuantileRange`, `wqe.QAD` or `wqe.TrimmedMean`. For a list, the output is
+        named ``<column>_<statistic>``.
     categories : "auto" or list of array_like, default "auto"
         Those of each column. Any other is treated as unseen.
     target_type : {"auto", "continuous"}, default "auto"

@@ -107,7 +107,7 @@ class WeightedRobustScaler(InvertedByGroup):
     unit_variance : bool, default False
         Divide the scale by its value for a standard normal distribution.
     center : statistic, default "median"
-        A probability, a name such as "trimean", or a `wqe.Midsummary`.
+        A probability, a name such as "trimean", a `wqe.Midsummary` or a `wqe.TrimmedMean`.
     scale : statistic, default "iqr"
         A name such as "mad", or a `wqe.QuantileRange` or `wqe.QAD`.
     group_column : str, int or list of them, optional

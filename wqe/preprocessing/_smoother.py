@@ -104,7 +104,7 @@ class QuantileSmoother(WeightedTransformer):
     ----------
     statistics : statistic or list of statistics
         A probability, a name such as "median", "iqr" or "mad", or a `wqe.Midsummary`,
-        `wqe.QuantileRange` or `wqe.QAD`.
+        `wqe.QuantileRange`, `wqe.QAD` or `wqe.TrimmedMean`.
     half_life : float, duration or list of them, default 10
         In rows of each series, or in the unit of the time column. With datetimes it is
         a duration. A list gives each statistic at each half-life.
@@ -372,9 +372,10 @@ class QuantileSmoother(WeightedTransformer):
     def score(self, X: Any, y: Any = None, sample_weight: Data | None = None) -> float:
         """Return minus the mean pinball loss of each quantile as a forecast of the next row.
 
-        With a `lag`, it is a forecast that far ahead. Other locations, such as the trimean,
-        are scored as medians, and spreads are left out. So are rows with no finite value, or
-        no forecast yet. The arguments are those of `fit`.
+        With a `lag`, it is a forecast that far ahead. Other locations, such as the trimean or a
+        trimmed mean, are scored as the quantile in the middle of their levels. Spreads are left
+        out, and so are rows with no finite value or no forecast yet. The arguments are those of
+        `fit`.
         """
         check_is_fitted(self)
         definitions = self._definitions()

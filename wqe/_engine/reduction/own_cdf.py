@@ -5,6 +5,8 @@ import numpy as np
 from wqe._engine.options import Cdf
 from wqe._engine.requests import Request
 from wqe._inputs.arrays import Floats, Numbers
+from wqe._kernels.selection.lanes import reduce_lanes
+from wqe._kernels.selection.selector import Selector
 from wqe._kernels.selection.sorted_sample import SortedSample, weighted_sum
 
 _TOLERANCE = 1e-9
@@ -50,5 +52,13 @@ def own_statistics(request: Request, x: Numbers, weights: Numbers | None) -> tup
         estimates[:n] = [estimate(sample, q) for q in request.quantiles]
     if request.deviations and np.isfinite(centre := estimates[plan.median_slot]):
         distances = SortedSample(plan, np.abs(x.astype(np.float64) - centre), weights)
-        estimates[n:] = [estimate(distances, p) for p in request.deviations]
+        estimates[n : n + plan.n_deviations] = [
+            estimate(distances, p) for p in request.deviations
+        ]
+    if request.means:  # they have an F of their own
+        alone = request._replace(
+            quantiles=(), deviations=(), formulas=tuple(range(plan.n_means))
+        )
+        out = estimates[-plan.n_means :, None]
+        reduce_lanes(Selector(alone.plan()), x, weights, 0, 1, out, np.empty(1, np.uint8))
     return np.array(plan.statistics(estimates)), sample.findings

@@ -18,7 +18,8 @@ _LOOKS, _STRETCH = 200, 100  # evenly spread stretches of so many rows stand for
 
 def farthest_level(request: Request) -> float | None:
     """That which lies farthest in a tail, if any is far. 0 and 1 ask for the extremes."""
-    levels = (*request.quantiles, *request.deviations)
+    inner_ends = (min(max(0.5, low), high) for low, high in request.means)
+    levels = (*request.quantiles, *request.deviations, *inner_ends)
     far = [float(q) for q in levels if 0 < min(q, 1 - q) < _FAR_TAIL]
     return min(far, key=lambda q: min(q, 1 - q), default=None)
 

@@ -12,6 +12,7 @@ def pull_segments(
     levels: NDArray[np.float64],
     slopes: NDArray[np.float64],
     is_spread: bool,
+    is_mean: bool,
     centres: NDArray[np.float64] | None,
     quantiles: NDArray[np.float64],
     sizes: NDArray[np.float64],

@@ -3,6 +3,7 @@
 A quantile has *room* to move within its confidence interval. A small group has too few rows for
 that interval. Its quantile then has room to the end of its rows, and its spread room to double.
 A tail that lies beyond so few rows as often as not has room a little past their end.
+A mean between quantiles has room within its standard errors, and no more than that end allows.
 """
 
 from libc.math cimport INFINITY, copysign, fabs, isfinite, log, sqrt
@@ -11,7 +12,7 @@ from ..selection.selector cimport Selector
 from ..selection.source cimport Source, pairs_source
 from ..simd.dispatch cimport loops
 from ..simd.loop_types cimport Sides, kept_if
-from ..support.arithmetic cimport between_0_and_1
+from ..support.arithmetic cimport between_0_and_1, clamp
 from ..support.polling cimport SCATTERED_ROW, spend, spend_on_row
 
 cdef double REACH = 3  # standard errors of a quantile's rank, to each end of its interval
@@ -21,6 +22,7 @@ cdef double LEAST_ASKED = 0.125  # of the way to the target: even a weak pull ne
 cdef double LIGHT_ROW = 0.25  # of the usual weight in its group
 cdef double SURE_ROWS = 3  # from which a group's rows limit it fully
 cdef double SURE_ROWS_OF_SPREAD = 5
+cdef double FARTHEST = 1e100  # its square is still finite
 
 
 cdef struct Statistic:
@@ -44,6 +46,15 @@ cdef struct Group:
     Py_ssize_t stride
 
 
+cdef inline double per_likely(double beyond) noexcept nogil:
+    return log(1 - beyond) / log(LIKELY)
+
+
+cdef inline double room_past_end(double likely_sizes) noexcept nogil:
+    """In ranges of the rows, for a group of so many times the rows of `per_likely`."""
+    return 0.5 - 2.5 * likely_sizes
+
+
 cdef void prepare(Statistic* statistic) noexcept nogil:
     cdef Py_ssize_t k
     cdef int rises
@@ -63,7 +74,7 @@ cdef void prepare(Statistic* statistic) noexcept nogil:
         deviation = REACH * sqrt(beyond * (1 - beyond))
         root = (sqrt(deviation * deviation + 4 * beyond) - deviation) / 2
         statistic.per_enough[rises] = root * root
-        statistic.per_likely[rises] = log(1 - beyond) / log(LIKELY)
+        statistic.per_likely[rises] = per_likely(beyond)
 
 
 cdef inline double reach_of(double level, double size) noexcept nogil:
@@ -115,6 +126,38 @@ cdef double room_to_level(
     return min(max(0.0, sign * (found - quantile)), step)
 
 
+cdef double error_of_mean(
+    const Statistic* statistic, const Group* group, double unit
+) noexcept nogil:
+    """Tukey and McLaughlin's standard error, from the values clipped at the cuts, in a unit."""
+    cdef const double* pairs = group.pairs
+    cdef double low = group.quantiles[0], high = group.quantiles[group.stride]
+    cdef double offset, share, heaviest = 0, total = 0, mean = 0, squares = 0
+    cdef Py_ssize_t i
+    for i in range(group.n):
+        heaviest = max(heaviest, kept_if(pairs[2 * i] == pairs[2 * i], pairs[2 * i + 1]))
+    for i in range(group.n):
+        if pairs[2 * i] == pairs[2 * i] and pairs[2 * i + 1] > 0:
+            offset = (clamp(pairs[2 * i], low, high) - group.own) / unit
+            offset = clamp(offset, -FARTHEST, FARTHEST)
+            share = pairs[2 * i + 1] / heaviest
+            total += share
+            mean += share * offset
+            squares += share * offset * offset
+    cdef double variance = max(squares / total - (mean / total) ** 2, 0)
+    return sqrt(variance / group.size) / (statistic.levels[1] - statistic.levels[0])
+
+
+cdef double allowed_of_mean(
+    const Statistic* statistic, const Group* group, double pull
+) noexcept nogil:
+    cdef double step = fabs(pull), middle = (statistic.levels[0] + statistic.levels[1]) / 2
+    cdef double beyond = 1 - middle if pull > 0 else middle
+    cdef double past = room_past_end(group.size * per_likely(beyond))
+    cdef double to_end = room_to_end(group, group.own, copysign(1, pull), step, past) / step
+    return min(REACH * error_of_mean(statistic, group, step), to_end)
+
+
 cdef inline double allowed_part(
     Selector selector, const Statistic* statistic, const Group* group, double pull
 ) except -1 nogil:
@@ -125,7 +168,7 @@ cdef inline double allowed_part(
     # The intervals take over gradually, so that no size of group shows a step.
     cdef double enough = group.size * statistic.per_enough[pull > 0]
     cdef double by_interval = between_0_and_1(4 * (enough - 1))
-    cdef double past = 0.5 - 2.5 * group.size * statistic.per_likely[pull > 0]
+    cdef double past = room_past_end(group.size * statistic.per_likely[pull > 0])
     if statistic.is_spread:
         lacking = (1 - by_interval) * max(fabs(pull) - group.own, 0)
     for k in range(statistic.n):
@@ -144,13 +187,14 @@ cdef inline double allowed_part(
 def pull_segments(
     Selector selector not None, const double[:, ::1] rows, const Py_ssize_t[::1] bounds,
     Py_ssize_t start, Py_ssize_t stop, const double[::1] levels, const double[::1] slopes,
-    bint is_spread, const double[::1] centres, const double[:, ::1] quantiles,
+    bint is_spread, bint is_mean, const double[::1] centres, const double[:, ::1] quantiles,
     const double[::1] sizes, const double[::1] odds, const double[::1] trusts,
     const double[::1] own, double[::1] out,
 ):
     """Limit out[i], which is own[i] by trusts[i] and else a target, by segment i of the rows.
 
     The statistic is sum(slopes * Q(levels)), of abs(x - centres[i]) unless those are None.
+    If `is_mean`, it is instead the mean between its two levels.
     quantiles[k, i] is the segment's own at levels[k]. The selector's plan is for type 7.
     """
     cdef Statistic statistic
@@ -178,7 +222,10 @@ def pull_segments(
             group.centre = centres[i] if statistic.is_centred else 0
             leeway = 1 + is_open * max(FIRM / max(odds[i], 1) - 1, 0)
             leeway *= min((1 - trusts[i]) / LEAST_ASKED, 1)
-            allowed = allowed_part(selector, &statistic, &group, pull / leeway)
+            if is_mean:
+                allowed = allowed_of_mean(&statistic, &group, pull / leeway)
+            else:
+                allowed = allowed_part(selector, &statistic, &group, pull / leeway)
             if allowed < 1:
                 # It is squared: the farther a target lies beyond the room, the less it says.
                 out[i] = own[i] + pull * (1 - firmness * (1 - allowed * allowed))

@@ -1,6 +1,7 @@
 cimport cython
 
 from .cdf cimport Options
+from .means cimport Shares
 
 
 cdef enum:
@@ -17,18 +18,27 @@ cdef struct Formula:
     double divisor
 
 
+cdef struct PlannedMean:
+    Shares shares
+    Py_ssize_t first, last  # among the plan's `ends`
+
+
 @cython.final
 cdef class Plan:
     cdef Options options
     cdef double* levels
     cdef Py_ssize_t* slots  # of each statistic if all are plain quantiles, or else NULL
     cdef Formula* formulas  # otherwise
-    cdef readonly Py_ssize_t n_quantiles, n_deviations, n_slots, n_statistics
+    cdef readonly Py_ssize_t n_quantiles, n_deviations, n_means, n_slots, n_statistics
+    cdef PlannedMean* means
+    cdef double* ends  # ascending levels, at which a step finds a mean's first or last row
+    cdef Py_ssize_t n_ends
     cdef readonly Py_ssize_t median_slot
     cdef readonly bint with_errors
     cdef bint is_one_quantile  # so there is nothing to combine
     cdef double least_tail  # of the levels in a tail if Kish's n* shapes F, or else 1
 
+    cdef int set_means(self, means) except -1
     cpdef bint blurs_counts(self, double count, double total, double size) noexcept nogil
     cdef void combine(
         self, const double* estimates, double* out, Py_ssize_t stride

@@ -9,6 +9,7 @@ from libc.math cimport INFINITY, fabs
 from ..support.memory cimport resized
 from .cdf cimport AVERAGED, HD, HF, INVERTED, THD
 from .effective_size cimport COUNT, KISH, LARGEST, NEAR_ENTROPY, POWER, SUM, Ess
+from .means cimport share_slack
 from .weighted_sums cimport weighted_sum
 
 METHODS = {
@@ -74,12 +75,13 @@ cdef class Plan:
 
     The estimates of a sample fill numbered slots: a quantile for each of `quantiles`,
     then a quantile of abs(x - median) for each of `deviations`. Both are ascending.
+    Last comes a mean for each pair of shares in `means`.
     `with_errors` instead follows the quantiles with the two parts of their `Error`, then n*.
     Each of `formulas` is a slot, or (slots, factors, is_difference, divisor).
     """
 
     def __cinit__(
-        self, method, type, width, ess, quantiles, deviations, formulas, with_errors
+        self, method, type, width, ess, quantiles, deviations, formulas, with_errors, means
     ):
         cdef const double[::1] levels = np.ascontiguousarray(quantiles, np.float64)
         cdef const Py_ssize_t[::1] slots
@@ -102,6 +104,7 @@ cdef class Plan:
         if self.options.ess.kind == KISH and self.options.method not in (INVERTED, AVERAGED):
             for i in range(self.n_slots):
                 self.least_tail = min(self.least_tail, tail_of(self.levels[i]))
+        self.set_means(means)
         if with_errors:
             self.n_slots = 3 * self.n_quantiles + 1
         if self.n_deviations:
@@ -120,7 +123,36 @@ cdef class Plan:
             for i, formula in enumerate(formulas):
                 set_formula(self.formulas + i, formula, self.n_slots)
 
+    cdef int set_means(self, means) except -1:
+        cdef Py_ssize_t k
+        cdef Shares shares
+        self.n_means = len(means)
+        self.n_slots += self.n_means
+        if not means:
+            return 0
+        self.means = <PlannedMean*>resized(NULL, self.n_means, sizeof(PlannedMean))
+        self.ends = <double*>resized(NULL, 2 * self.n_means, sizeof(double))
+        levels = []
+        for k, (shares.low, shares.high) in enumerate(means):
+            self.means[k].shares = shares
+            levels.append(shares.low + share_slack(shares.low, shares))
+            levels.append(shares.high - share_slack(shares.high, shares))
+        ends, places = np.unique(levels, return_inverse=True)
+        self.n_ends = len(ends)
+        for k in range(self.n_ends):
+            self.ends[k] = ends[k]
+        for k in range(self.n_means):
+            self.means[k].first, self.means[k].last = places[2 * k], places[2 * k + 1]
+        return 0
+
+    def ends_of_means(self):
+        """The levels of `ends`, and the places of each mean's two among them."""
+        places = [(self.means[k].first, self.means[k].last) for k in range(self.n_means)]
+        return tuple([self.ends[k] for k in range(self.n_ends)]), places
+
     def __dealloc__(self):
+        PyMem_RawFree(self.means)
+        PyMem_RawFree(self.ends)
         PyMem_RawFree(self.levels)
         PyMem_RawFree(self.slots)
         PyMem_RawFree(self.formulas)

@@ -4,6 +4,8 @@ A chunk is a matrix of one lane, as in `lanes`. Ascending `edges` cut the values
 buckets, and bucket k holds edges[k - 1] <= x < edges[k].
 """
 
+import math
+
 import numpy as np
 
 from cpython.mem cimport PyMem_RawFree
@@ -16,12 +18,13 @@ from ..formula.plan cimport Plan, never_fall
 from ..formula.tails cimport first_depth, needed_depth
 from ..formula.weighted_sums cimport heaviest_value, weighted_spread, weighted_sum
 from ..simd.dispatch cimport loops
-from ..simd.loop_types cimport BLOCK, OVERRUN, Sides, Totals
+from ..simd.loop_types cimport BLOCK, OVERRUN, Sides, Totals, Zones
 from ..support.arithmetic cimport count_blocks, scramble
 from ..support.memory cimport Rows, release, reserve, resized
 from ..support.polling cimport SPECIAL_CALL, spend, spend_on_row
 from ..support.search cimport SEARCHES, search_edges
 from ..support.sums cimport Sum, add, rounded
+from .between cimport Between, mean_between, weigh_between
 from .lanes cimport single_source
 from .quickselect cimport Extent, extent_of
 from .selector cimport COUNTS, findings_of
@@ -199,6 +202,14 @@ cdef class Reader:
         out.base[:, 0] += out.base[:, 4]
         return out.base[:, :4].copy()
 
+    def between(self, double first, double last):
+        """The five weights of `Between`, and its mean. No weight is over 2 in this unit."""
+        cdef Between rows
+        with nogil:
+            weigh_between(&self.source, first, last, 2.0 * max(self.source.n, 1), &rows)
+        cdef Zones w = rows.weights
+        return w.below, w.at_low, w.inside, w.at_high, w.above, rows.mean
+
     def collect(self, const double[::1] edges):
         """The values and weights of the rows in buckets 1, 3, 5 and so on, but not the last."""
         cdef Rows rows = Rows(NULL, NULL, 0, 0)
@@ -216,6 +227,17 @@ cdef class Reader:
             return np.array([<double[:rows.n]>rows.x, <double[:rows.n]>rows.w])
         finally:
             release(&rows)
+
+
+def join_between(Plan plan not None, Py_ssize_t k, double first, double last, parts):
+    """The plan's mean k, from a row of `Reader.between` for each chunk."""
+    sums = [math.fsum(column) for column in parts[:, :5].T]
+    cdef Between rows = Between(Zones(sums[0], sums[1], sums[2], sums[3], sums[4]), first)
+    cdef const double[:, ::1] inner
+    if rows.weights.inside > 0:
+        inner = np.array([parts[:, 5], parts[:, 2] / rows.weights.inside])
+        rows.mean = weighted_sum(&inner[0, 0], &inner[1, 0], inner.shape[1])
+    return mean_between(plan.means[k].shares, first, last, &rows)
 
 
 cdef enum:

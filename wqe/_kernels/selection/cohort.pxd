@@ -35,6 +35,7 @@ cdef class Cohort:
     cdef void load(self) noexcept nogil
     cdef int find_sizes(self) except -1 nogil
     cdef int estimate(self, Py_ssize_t first_slot, Py_ssize_t n) except -1 nogil
+    cdef void estimate_means(self) noexcept nogil
     cdef inline void find_means(self, double q, double* means) noexcept nogil
     cdef void find_beta_means(
         self, double q, double* means, double (*coefficients)[COHORT]

@@ -24,6 +24,7 @@ from ..formula.cdf cimport (
     trimmed_harrell_davis,
 )
 from ..formula.effective_size cimport Ess, Moments, effective_size
+from ..formula.means cimport window_between
 from ..formula.plan cimport never_fall
 from ..formula.weighted_sums cimport heaviest_value, weighted_spread, weighted_sum
 from ..simd.dispatch cimport loops
@@ -104,6 +105,7 @@ cdef class Cohort:
         self.load()
         self.find_sizes()
         self.estimate(0, self.plan.n_quantiles)
+        self.estimate_means()
         if self.plan.n_deviations:
             self.centre()
             self.estimate(self.plan.n_quantiles, self.plan.n_deviations)
@@ -202,6 +204,23 @@ cdef class Cohort:
             if self.plan.with_errors:
                 self.estimates[k * n_slots + 3 * n] = self.sizes[k].n
         return 0
+
+    cdef void estimate_means(self) noexcept nogil:
+        """Fill the last slots, once the rows are in order."""
+        cdef Py_ssize_t i, n_slots = self.plan.n_slots, first = n_slots - self.plan.n_means
+        cdef CohortWindows windows
+        cdef double found[COHORT]
+        cdef int k
+        for i in range(self.plan.n_means):
+            memset(&windows, 0, sizeof(windows))
+            for k in range(self.n_jobs):
+                set_window(
+                    &windows, k, window_between(self.plan.means[i].shares, self.census.total[k])
+                )
+            loops().cohort_means(self.rows, &windows, found)
+            for k in range(self.n_jobs):
+                self.estimates[k * n_slots + first + i] = found[k]
+                self.declined |= <unsigned>(not isfinite(found[k])) << k
 
     cdef inline void find_means(self, double q, double* means) noexcept nogil:
         cdef Options options = self.plan.options

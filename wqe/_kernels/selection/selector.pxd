@@ -1,4 +1,4 @@
-from ..formula.cdf cimport Cdf
+from ..formula.cdf cimport Cdf, Options
 from ..formula.coefficients cimport OrderedSample
 from ..formula.effective_size cimport Ess, Moments, Size
 from ..formula.plan cimport Plan
@@ -24,6 +24,7 @@ cdef enum Intake:
     SIFT    # those in the pilot's brackets
     WEIGH   # none, but it fills the histogram, which a second pass then draws on
     GATHER  # all
+    CENSUS  # none
 
 
 cdef enum Outcome:
@@ -44,8 +45,9 @@ cdef class Selector:
     cdef Size size
     cdef bint size_is_given  # by the caller, whose rows stand for several each
     cdef Cdf* cdfs
-    cdef Extent* extents  # one for each slot, and then two for its edges
-    cdef double* estimates
+    cdef Py_ssize_t capacity  # the most levels in one pass
+    cdef Extent* extents  # one for each of those, and then two for its edges
+    cdef double* estimates  # the plan's slots, and then the values at its `ends`
 
     cdef int read(self, Source* source, Intake intake) except -1 nogil
     cdef Py_ssize_t set_cdfs(self, const Targets* targets) except -1 nogil
@@ -61,6 +63,11 @@ cdef class Selector:
     cdef int quantiles(
         self, Source* source, const double* levels, Py_ssize_t n, double* out
     ) except -1 nogil
+    cdef int quantiles_by(
+        self, Source* source, const Options* options, const double* levels, Py_ssize_t n,
+        double* out,
+    ) except -1 nogil
+    cdef int means(self, Source* source, double* out) except -1 nogil
     cdef int statistics(
         self, Source source, double* out, Py_ssize_t stride
     ) except -1 nogil

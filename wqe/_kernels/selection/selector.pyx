@@ -3,15 +3,16 @@
 from cpython.mem cimport PyMem_RawFree
 from libc.math cimport NAN, isfinite
 
-from ..formula.cdf cimport UNIFORM, set_cdf
+from ..formula.cdf cimport HF, INVERTED, UNIFORM, set_cdf
 from ..formula.coefficients cimport Error, is_set_by_extremes
 from ..formula.effective_size cimport SUM, effective_size
-from ..formula.plan cimport never_fall
+from ..formula.plan cimport PlannedMean, never_fall
 from ..formula.tails cimport first_depth, needed_depth
 from ..simd.loop_types cimport Window
 from ..support.memory cimport release, resized
 from ..support.polling cimport SPECIAL_CALL, spend, spend_on_row
 from ..support.sums cimport Sum, rounded
+from .between cimport Between, mean_between, weigh_between
 from .quickselect cimport extent_of, merge_extents, select, sort
 from .source cimport find_moments, gather, has_whole_weights
 
@@ -57,6 +58,15 @@ cdef inline bint is_dense(const Source* source, const Targets* targets) noexcept
     return targets.n > FEW_LEVELS + source.n // ROWS_PER_LEVEL
 
 
+cdef inline bint needs_no_rows(const Targets* targets) noexcept nogil:
+    """Whether the census has all that is asked for: nothing, or the extremes."""
+    cdef Py_ssize_t i
+    for i in range(targets.n):
+        if targets.options.method == HF or 0 < targets.levels[i] < 1:
+            return False
+    return True
+
+
 cdef class Selector:
     """Working space for one sample after another. `run` is as for `Sieve`."""
 
@@ -66,9 +76,10 @@ cdef class Selector:
         self.pilot = Pilot()
         self.sieve = Sieve(self.pilot, run, n_threads)
         self.histogram = Histogram()
-        self.cdfs = <Cdf*>resized(NULL, plan.n_slots, sizeof(Cdf))
-        self.extents = <Extent*>resized(NULL, 3 * plan.n_slots, sizeof(Extent))
-        self.estimates = <double*>resized(NULL, plan.n_slots, sizeof(double))
+        self.capacity = max(plan.n_slots, plan.n_ends)
+        self.cdfs = <Cdf*>resized(NULL, self.capacity, sizeof(Cdf))
+        self.extents = <Extent*>resized(NULL, 3 * self.capacity, sizeof(Extent))
+        self.estimates = <double*>resized(NULL, plan.n_slots + plan.n_ends, sizeof(double))
 
     def __dealloc__(self):
         release(&self.rows)
@@ -86,7 +97,7 @@ cdef class Selector:
         elif intake == WEIGH:
             usable = self.histogram.weigh(source, ess, &self.census)
         else:
-            usable = gather(source, ess, &self.rows, &self.census)
+            usable = gather(source, ess, &self.rows if intake == GATHER else NULL, &self.census)
         if not usable:
             return False
         if not self.size_is_given:
@@ -112,7 +123,7 @@ cdef class Selector:
 
     cdef Selection find_edges(self, const Targets* targets) noexcept nogil:
         """Where the slope of any F changes: at both ends of a uniform one, or all over."""
-        cdef Extent* edges = self.extents + self.plan.n_slots
+        cdef Extent* edges = self.extents + self.capacity
         cdef Window window
         cdef Py_ssize_t i
         for i in range(targets.n):
@@ -141,7 +152,7 @@ cdef class Selector:
             select(&selection, &self.rows, rounded(self.census.total), &self.spare)
         elif intake == WEIGH:
             self.histogram.emit_all(source, &selection, self.find_edges(targets))
-        elif not self.sieve.emit_all(&selection):
+        elif intake == SIFT and not self.sieve.emit_all(&selection):
             return MISSED
         self.sample.accumulate()
         return CAUGHT
@@ -162,7 +173,9 @@ cdef class Selector:
         cdef int outcome = MISSED
         if is_dense(source, targets):
             return self.order(source)
-        if source.n >= SIEVE_FROM:
+        if needs_no_rows(targets):
+            outcome = self.attempt(source, targets, CENSUS)
+        elif source.n >= SIEVE_FROM:
             if self.pilot.aim(source, targets):
                 outcome = self.attempt(source, targets, SIFT)
             if outcome == MISSED and not self.pilot.sparse and self.pilot.order_values(source):
@@ -201,7 +214,14 @@ cdef class Selector:
         self, Source* source, const double* levels, Py_ssize_t n, double* out
     ) except -1 nogil:
         """Write n quantiles, then any errors and n*. False if the rows are unusable."""
-        cdef Targets targets = Targets(&self.plan.options, levels, n, 0)
+        return self.quantiles_by(source, &self.plan.options, levels, n, out)
+
+    cdef int quantiles_by(
+        self, Source* source, const Options* options, const double* levels, Py_ssize_t n,
+        double* out,
+    ) except -1 nogil:
+        """The same by any method, with the plan's n*."""
+        cdef Targets targets = Targets(options, levels, n, 0)
         cdef double depth = first_depth(self.plan.with_errors)
         cdef Py_ssize_t i
         while depth > targets.depth:  # twice at most
@@ -216,6 +236,24 @@ cdef class Selector:
                 out[n + i] = NAN
         return True
 
+    cdef int means(self, Source* source, double* out) except -1 nogil:
+        """Write the plan's means. False if the rows are unusable."""
+        cdef Options steps = self.plan.options
+        cdef double* ends = self.estimates + self.plan.n_slots
+        cdef PlannedMean mean
+        cdef Between rows
+        cdef Py_ssize_t k
+        steps.method = INVERTED
+        if not self.quantiles_by(source, &steps, self.plan.ends, self.plan.n_ends, ends):
+            return False
+        for k in range(self.plan.n_means):
+            mean = self.plan.means[k]
+            weigh_between(
+                source, ends[mean.first], ends[mean.last], rounded(self.census.total), &rows
+            )
+            out[k] = mean_between(mean.shares, ends[mean.first], ends[mean.last], &rows)
+        return True
+
     cdef int statistics(
         self, Source source, double* out, Py_ssize_t stride
     ) except -1 nogil:
@@ -224,7 +262,11 @@ cdef class Selector:
         cdef const double* levels = self.plan.levels
         for i in range(self.plan.n_slots):
             self.estimates[i] = NAN
-        cdef bint usable = self.quantiles(&source, levels, n, self.estimates)
+        cdef bint usable = True
+        if self.plan.n_means:
+            usable = self.means(&source, self.estimates + n + self.plan.n_deviations)
+        if usable and (n or not self.plan.n_means):
+            usable = self.quantiles(&source, levels, n, self.estimates)
         cdef int findings = findings_of(&self.census, self.plan.options.ess, source.unit)
         if usable:
             findings |= find_counts(self.plan, &source, &self.census, self.size.n)

@@ -11,31 +11,16 @@ from ..simd.dispatch cimport loops
 from ..simd.loop_types cimport BLOCK, OVERRUN
 from ..support.arithmetic cimport count_blocks
 from ..support.memory cimport release, reserve, resized
-from ..support.sums cimport Sum, add, rounded
+from ..support.sums cimport Sum
 from .quickselect cimport emit, is_wanted, select
 from .source cimport Block, empty_census, merge_censuses, read_block, read_scaled
+from .zones cimport ZONES, add_zones, rounded_zones
 
 cdef enum:
     # Sums are merged section by section, so the number of threads changes no bit of them.
     SECTION = 32 * BLOCK
-    ZONES = 5
 
 cdef double HEADROOM = 1.15  # over the rows expected, so that few brackets have to grow
-
-
-cdef inline void add_zones(Sum* sums, const Zones* zones) noexcept nogil:
-    add(sums, zones.below)
-    add(sums + 1, zones.at_low)
-    add(sums + 2, zones.inside)
-    add(sums + 3, zones.at_high)
-    add(sums + 4, zones.above)
-
-
-cdef inline Zones rounded_zones(const Sum* sums) noexcept nogil:
-    return Zones(
-        rounded(sums[0]), rounded(sums[1]), rounded(sums[2]),
-        rounded(sums[3]), rounded(sums[4]),
-    )
 
 
 cdef inline double held(const Zones* zones) noexcept nogil:

@@ -72,6 +72,9 @@ cdef void merge_censuses(Census* census, const Census* other) noexcept nogil
 cdef const double* read_values(
     const Source* source, Py_ssize_t start, Py_ssize_t n, double* buffer
 ) noexcept nogil
+cdef const double* read_weights(
+    const Source* source, Py_ssize_t start, Py_ssize_t n, double* buffer
+) noexcept nogil
 cdef int read_block(
     const Source* source, Py_ssize_t start, Block* block, Census* census
 ) except -1 nogil

@@ -69,21 +69,29 @@ cdef const double* read_values(
     return buffer
 
 
+cdef const double* read_weights(
+    const Source* source, Py_ssize_t start, Py_ssize_t n, double* buffer
+) noexcept nogil:
+    """Their weights, in the source's unit."""
+    cdef const double* w = load(source.w, start, n, buffer)
+    cdef double unit = source.unit
+    cdef Py_ssize_t i
+    if unit == 1:
+        return w
+    for i in range(n):
+        buffer[i] = in_unit(w[i], unit)
+    return buffer
+
+
 cdef int read_block(
     const Source* source, Py_ssize_t start, Block* block, Census* census
 ) except -1 nogil:
     """Read the usable rows among the BLOCK from `start`, and add them to the census."""
-    cdef Py_ssize_t i, n = min(<Py_ssize_t>BLOCK, source.n - start)
+    cdef Py_ssize_t n = min(<Py_ssize_t>BLOCK, source.n - start)
     cdef const double* x = read_values(source, start, n, block.loaded[0])
-    cdef const double* w = load(source.w, start, n, block.loaded[1])
-    cdef double unit = source.unit
+    cdef const double* w = read_weights(source, start, n, block.loaded[1])
     cdef Totals totals
     cdef Census found
-    if unit != 1:
-        for i in range(n):
-            block.loaded[1][i] = in_unit(w[i], unit)
-        w = block.loaded[1]
-
     if not loops().total(x, w, n, &totals):
         n = loops().compact(
             x, w, n, block.compacted[0], block.compacted[1],

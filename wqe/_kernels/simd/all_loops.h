@@ -29,13 +29,13 @@ TARGET static inline double NAME(least)(VECTOR v) {
 
 static const wqe_loops NAME(loops) = {
     TITLE, RANKED, NETWORKED,
-    NAME(widen), NAME(total), NAME(compact), NAME(bracket), NAME(partition), NAME(rank),
-    NAME(find_buckets), NAME(weigh_knots), NAME(weigh_pairs), NAME(keep_heavier),
-    NAME(sum_powers),
+    NAME(widen), NAME(total), NAME(compact), NAME(bracket), NAME(sum_between),
+    NAME(partition), NAME(rank), NAME(find_buckets), NAME(weigh_knots), NAME(weigh_pairs),
+    NAME(keep_heavier), NAME(sum_powers),
     NAME(count_cohort), NAME(order_cohort), NAME(cohort_means), NAME(beta_means),
     NAME(evaluate_polynomial), NAME(sum_panels), NAME(sum_panels_in_tree),
-    NAME(child_of), NAME(insert), NAME(locate), NAME(mean), NAME(nearest_stretch),
-    NAME(copy_leaves), NAME(enter), NAME(sweep),
+    NAME(child_of), NAME(insert), NAME(locate), NAME(mean), NAME(wide_mean),
+    NAME(nearest_stretch), NAME(copy_leaves), NAME(enter), NAME(sweep),
 };
 
 #undef EACH_SAMPLES

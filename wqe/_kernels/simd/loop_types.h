@@ -158,6 +158,8 @@ typedef struct {
                           int *, int *);
     Py_ssize_t (*bracket)(const double *, const double *, Py_ssize_t, double, double,
                           double *, double *, wqe_zones *);
+    double (*sum_between)(const double *, const double *, Py_ssize_t, double, double, double,
+                          double, wqe_zones *);
     void (*partition)(const double *, const double *, Py_ssize_t, double, double *,
                       double *, wqe_sides *);
     void (*rank)(const double *, Py_ssize_t, Py_ssize_t *);
@@ -182,6 +184,7 @@ typedef struct {
     int (*insert)(wqe_nodes *, double, double);
     void (*locate)(const wqe_nodes *, const wqe_window *, wqe_place *);
     wqe_mean (*mean)(const wqe_nodes *, const wqe_window *);
+    wqe_mean (*wide_mean)(const wqe_nodes *, const wqe_window *);
     double (*nearest_stretch)(const wqe_nodes *, double, double, double, double);
     Py_ssize_t (*copy_leaves)(const wqe_leaf *, const wqe_leaf *, const wqe_leaf *,
                               double *, double *);

@@ -138,6 +138,9 @@ cdef extern from "loop_types.h" nogil:
             const double*, const double*, Py_ssize_t, double, double, double*, double*,
             Zones*
         ) noexcept nogil
+        double (*sum_between)(
+            const double*, const double*, Py_ssize_t, double, double, double, double, Zones*
+        ) noexcept nogil
         void (*partition)(
             const double*, const double*, Py_ssize_t, double, double*, double*, Sides*
         ) noexcept nogil
@@ -168,6 +171,7 @@ cdef extern from "loop_types.h" nogil:
         int (*insert)(Nodes*, double, double) noexcept nogil
         void (*locate)(const Nodes*, const Window*, Place*) noexcept nogil
         Mean (*mean)(const Nodes*, const Window*) noexcept nogil
+        Mean (*wide_mean)(const Nodes*, const Window*) noexcept nogil
         double (*nearest_stretch)(
             const Nodes*, double, double, double, double
         ) noexcept nogil

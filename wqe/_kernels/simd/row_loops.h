@@ -114,6 +114,31 @@ TARGET static Py_ssize_t NAME(bracket)(const double *x, const double *w, Py_ssiz
     return kept;
 }
 
+/* Weighs the same five zones for low < high, and returns the sum of scale w (x - centre) over
+ * the rows strictly between them. A row with no value adds nothing. */
+TARGET static double NAME(sum_between)(const double *x, const double *w, Py_ssize_t n,
+                                       double low, double high, double centre, double scale,
+                                       wqe_zones *out) {
+    const VECTOR lower = SPLAT(low), upper = SPLAT(high);
+    VECTOR below = SPLAT(0.0), at_low = below, at_high = below, above = below;
+    VECTOR inside = below, moment = below;
+    for (Py_ssize_t i = 0; i < n; i += LANES) {
+        VECTOR value = READ(x, i, NAN), weight = READ(w, i, 0.0);
+        MASK between = BOTH(LESS(lower, value), LESS(value, upper));
+        wqe_prefetch(x + i, WQE_BLOCK * sizeof *x);
+        wqe_prefetch(w + i, WQE_BLOCK * sizeof *w);
+        below = ADD_IF(below, LESS(value, lower), weight);
+        at_low = ADD_IF(at_low, EQUAL(value, lower), weight);
+        inside = ADD_IF(inside, between, weight);
+        at_high = ADD_IF(at_high, EQUAL(value, upper), weight);
+        above = ADD_IF(above, LESS(upper, value), weight);
+        moment = ADD_IF(moment, between, weight * SPLAT(scale) * (value - SPLAT(centre)));
+    }
+    *out = (wqe_zones){SUM_LANES(below), SUM_LANES(at_low), SUM_LANES(inside),
+                       SUM_LANES(at_high), SUM_LANES(above)};
+    return SUM_LANES(moment);
+}
+
 /* Moves rows under the pivot to the front of the free space out[front:back] and the
  * others to its back, and weighs both. The space left afterwards must be a multiple of
  * WQE_BLOCK: a whole vector is written at each end, and the two may coincide but must

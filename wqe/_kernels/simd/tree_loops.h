@@ -172,8 +172,39 @@ TARGET static wqe_range NAME(sum_node)(const wqe_nodes *nodes, Py_ssize_t index,
     return range;
 }
 
-/* The mean value within a window, in logarithmic time. */
-TARGET WQE_INLINE wqe_mean NAME(mean)(const wqe_nodes *nodes, const wqe_window *window) {
+/* As `sum_node` from the root, for ends that lie in these leaves. It takes whole the children
+ * between the two paths, with no test of each. False, with nothing changed, if a sum overflows. */
+TARGET WQE_INLINE int NAME(sum_paths)(const wqe_nodes *nodes, const wqe_place *ends,
+                                      wqe_range *range) {
+    double weight[2] = {0, 0}, moment[2] = {0, 0};
+    Py_ssize_t index[2] = {nodes->root, nodes->root};
+    for (int tier = nodes->height; tier; tier--) {
+        const wqe_branch *branches[2] = {nodes->branches + index[0], nodes->branches + index[1]};
+        const int first = NAME(child_of)(branches[0], range->low);
+        const int last = NAME(child_of)(branches[1], range->high);
+        const int parted = index[0] != index[1];
+        const int starts[2] = {first + 1, 0};
+        const int stops[2] = {parted ? (int)branches[0]->count : last, parted ? last : 0};
+        for (int s = 0; s < 2; s++)
+            for (int j = starts[s]; j < stops[s]; j++) {
+                const wqe_child *child = branches[s]->children + j;
+                weight[s] += child->weight;
+                moment[s] += child->moment + child->weight * (child->anchor - range->centre);
+            }
+        index[0] = branches[0]->children[first].index;
+        index[1] = branches[1]->children[last].index;
+    }
+    if (!isfinite(moment[0] + moment[1])) return 0;
+    range->weight += range->scale * (weight[0] + weight[1]);
+    range->moment += range->scale * (moment[0] + moment[1]);
+    NAME(sum_leaves)(nodes, ends[0].leaf, ends[0].leaf, range);
+    if (ends[0].leaf != ends[1].leaf) NAME(sum_leaves)(nodes, ends[1].leaf, ends[1].leaf, range);
+    return 1;
+}
+
+/* The mean value within a window, in logarithmic time. `is_wide` only says what to try first. */
+TARGET WQE_INLINE wqe_mean NAME(window_mean)(const wqe_nodes *nodes, const wqe_window *window,
+                                             int is_wide) {
     /* Scaled weights sum to at most 1/2, so no sum of products can overflow. */
     double scale = wqe_scale_below_half(nodes->total);
     wqe_place ends[2];
@@ -186,7 +217,8 @@ TARGET WQE_INLINE wqe_mean NAME(mean)(const wqe_nodes *nodes, const wqe_window *
         double head = scale * fabs(ends[0].after), tail = scale * fabs(ends[1].before);
         wqe_range range = {first, last, centre, scale, head + tail,
                            head * (first - centre) + tail * (last - centre)};
-        if (!NAME(sum_leaves)(nodes, ends[0].leaf, ends[1].leaf, &range))
+        if (!(is_wide ? NAME(sum_paths)(nodes, ends, &range)
+                      : NAME(sum_leaves)(nodes, ends[0].leaf, ends[1].leaf, &range)))
             range = NAME(sum_node)(nodes, nodes->root, nodes->height, INFINITY, range);
         if (range.weight > 0) {
             double offset =
@@ -196,6 +228,14 @@ TARGET WQE_INLINE wqe_mean NAME(mean)(const wqe_nodes *nodes, const wqe_window *
         }
     }
     return (wqe_mean){first / 2 + last / 2, 0};
+}
+
+TARGET static wqe_mean NAME(mean)(const wqe_nodes *nodes, const wqe_window *window) {
+    return NAME(window_mean)(nodes, window, 0);
+}
+
+TARGET static wqe_mean NAME(wide_mean)(const wqe_nodes *nodes, const wqe_window *window) {
+    return NAME(window_mean)(nodes, window, 1);
 }
 
 /* Replaces each of two values with the weight of the rows at or below it. */

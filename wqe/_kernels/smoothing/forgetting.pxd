@@ -9,6 +9,7 @@ cdef struct Floors:
 
 
 cdef Floors floors_of(Plan plan) noexcept
+cdef double narrowest_mean(Plan plan) noexcept
 cdef double find_allowance(double age, double growth) noexcept nogil
 cdef double limit_under_uniform(Py_ssize_t n, double allowance, double size) noexcept nogil
 cdef int forget_under_beta(Rows* rows, double allowance, Floors floors) except -1 nogil

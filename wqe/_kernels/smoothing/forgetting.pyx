@@ -21,6 +21,15 @@ cdef double find_allowance(double age, double growth) noexcept nogil:
     return min(min(age, growth) / FULL_PROGRESS, 1)
 
 
+cdef double narrowest_mean(Plan plan) noexcept:
+    """A row's coefficient in a mean is at most its share over this width."""
+    cdef double width = 1
+    cdef Py_ssize_t k
+    for k in range(plan.n_means):
+        width = min(width, plan.means[k].shares.high - plan.means[k].shares.low)
+    return width
+
+
 cdef double end_floor(double q) noexcept:
     """The share of weight at the lower end whose Beta coefficient is negligible.
 
@@ -38,7 +47,8 @@ cdef Floors floors_of(Plan plan) noexcept:
         return Floors(low, high, 1)
     # Large deviations lie at both ends, and small ones wherever the median goes.
     cdef double inner = end_floor(plan.levels[n])
-    cdef double ends = min(low, high, inner, end_floor(1 - plan.levels[plan.n_slots - 1]))
+    cdef double outer = end_floor(1 - plan.levels[n + plan.n_deviations - 1])
+    cdef double ends = min(low, high, inner, outer)
     return Floors(ends, ends, inner)
 
 

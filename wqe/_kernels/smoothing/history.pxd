@@ -35,6 +35,7 @@ cdef class History:
     cdef Sum elapsed
     cdef bint is_beta
     cdef Floors floors
+    cdef double narrowest
     cdef Backup backup
 
     cdef void clear(self) noexcept nogil

@@ -25,7 +25,13 @@ from ..support.polling cimport SCATTERED_ROW, spend_on_row
 from ..support.sums cimport add, rounded
 from .bursts cimport fill_burst, known_growths
 from .feed cimport Arrival, aged, arrival, entry
-from .forgetting cimport find_allowance, floors_of, forget_under_beta, limit_under_uniform
+from .forgetting cimport (
+    find_allowance,
+    floors_of,
+    forget_under_beta,
+    limit_under_uniform,
+    narrowest_mean,
+)
 from .frames cimport LONGEST_FRAME, decayed, fits_frame, growth, later
 from .ordered_rows cimport insert_in_order, keep_heavier, merge_rows, total_weight
 
@@ -48,8 +54,8 @@ cdef class History:
     def __cinit__(self, Plan plan not None, double half_life):
         self.tree = Tree()
         self.ess, self.half_life = plan.options.ess, half_life
-        self.is_beta = plan.options.method != HF
-        self.floors = floors_of(plan)
+        self.is_beta = plan.options.method != HF and plan.n_quantiles > 0
+        self.floors, self.narrowest = floors_of(plan), narrowest_mean(plan)
         self.clear()
 
     def __dealloc__(self):
@@ -223,7 +229,7 @@ cdef class History:
         cdef double w = weight / self.unit
         self.moments = merged(self.moments, moments_of(w), self.ess)
         cdef double added = (w + self.recent_total * factor) / self.moments.total
-        cdef double allowance = find_allowance(age, added)
+        cdef double allowance = find_allowance(age, added) * self.narrowest
         cdef bint decays = not isinf(self.half_life)
         if decays and not self.is_beta:
             limit = self.moments.total * limit_under_uniform(

@@ -8,6 +8,7 @@ from libc.string cimport memset
 from ..formula.cdf cimport GREATEST, HD, HF, UNIFORM, set_cdf
 from ..formula.coefficients cimport Span, is_set_by_extremes
 from ..formula.cuts cimport between, scaled
+from ..formula.means cimport window_between
 from ..formula.plan cimport never_fall
 from ..formula.tails cimport SHALLOW_DEPTH, smoothing_depth
 from ..simd.dispatch cimport loops
@@ -52,18 +53,24 @@ cdef class Queries:
 
     cdef int estimate(self, Size size, double* out) except -1 nogil:
         """Fill the plan's slots. The tree holds at least one row."""
-        cdef Py_ssize_t slot, n = self.plan.n_quantiles
+        cdef Py_ssize_t slot, n = self.plan.n_quantiles, first_mean = n + self.plan.n_deviations
+        cdef Window window
+        cdef Mean mean
         self.size, self.depth = size, SHALLOW_DEPTH
-        if self.plan.options.method == HD:
+        if self.plan.options.method == HD and n:
             self.choose_depth()
         for slot in range(n):
             self.quantile(slot, out + slot)
         never_fall(out, n)
-        for slot in range(n, self.plan.n_slots):
+        for slot in range(n, first_mean):
             out[slot] = NAN
             if isfinite(out[self.plan.median_slot]):
                 self.deviation(slot, out[self.plan.median_slot], out + slot)
         never_fall(out + n, self.plan.n_deviations)
+        for slot in range(self.plan.n_means):
+            window = window_between(self.plan.means[slot].shares, self.tree.nodes.total)
+            mean = loops().wide_mean(&self.tree.nodes, &window)
+            out[first_mean + slot] = mean.centre + mean.offset
         return 0
 
     cdef void choose_depth(self) noexcept nogil:

@@ -34,7 +34,12 @@ cdef enum:
 
 
 cdef bint suits_sweeps(Plan plan) noexcept:
-    """Counts change with age, so their estimates are not tied to the rows' arrival."""
+    """Counts change with age, so their estimates are not tied to the rows' arrival.
+
+    The window of a mean is too wide to walk.
+    """
+    if plan.n_means:
+        return False
     if plan.options.method != HF or plan.n_deviations or plan.options.ess.kind == SUM:
         return False
     return any([0 < plan.levels[slot] < 1 for slot in range(plan.n_slots)])
