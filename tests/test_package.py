@@ -55,3 +55,13 @@ def test_no_range_or_running_sum_leaves_its_width_to_the_platform():
         for name, call in calls
         if "dtype" not in [k.arg for k in call.keywords]
     ]
+
+
+def test_only_wqe_onnx_loads_onnx():
+    program = "import sys, wqe.preprocessing; print([m for m in sys.modules if 'onnx' in m])"
+    assert run(program).stdout == "[]\n"
+
+
+def test_wqe_onnx_says_which_extra_it_needs():
+    program = "import sys; sys.modules['skl2onnx'] = None; import wqe.onnx"
+    assert "pip install 'wqe[onnx]'" in run(program).stderr

@@ -1,0 +1,102 @@
+"""Writes ONNX nodes as expressions."""
+
+from collections.abc import Iterable
+from typing import Any, TypeAlias
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+from onnx import helper, numpy_helper
+
+from wqe._inputs.arrays import Floats
+
+# The name of a tensor in the graph, or a constant. A Python float is a double.
+Tensor: TypeAlias = str | float | NDArray[Any]
+_LEAST_OPSET = 13
+# For each model, the name of all that was written. Steps with the same keys share one look-up.
+_WRITTEN: WeakKeyDictionary[Any, dict[Any, str]] = WeakKeyDictionary()
+
+
+class Graph:
+    """The part of a model that one step adds. `step` names it, in nodes and in messages."""
+
+    def __init__(self, scope: Any, container: Any, step: str) -> None:
+        if container.target_opset < _LEAST_OPSET:
+            raise ValueError(
+                f"{step} needs a target_opset of at least {_LEAST_OPSET}, not "
+                f"{container.target_opset}; raise it, or leave it out"
+            )
+        self._scope, self._container, self.step = scope, container, step
+        self._written = _WRITTEN.setdefault(container, {})
+
+    def _name(self, tensor: Tensor) -> str:
+        if isinstance(tensor, str):
+            return tensor
+        array = np.asarray(tensor)
+        proto = numpy_helper.from_array(
+            array.astype(np.int64) if array.dtype.kind == "i" else array
+        )
+        if (key := proto.SerializeToString()) not in self._written:
+            self._written[key] = name = self._scope.get_unique_variable_name("constant")
+            self._container.add_initializer(name, proto.data_type, array.shape, proto)
+        return self._written[key]
+
+    def __call__(
+        self, kind: str, *inputs: Tensor, output: str = "", label: str = "", **attributes: Any
+    ) -> str:
+        """Add a node, and return the name of its result."""
+        names = list(map(self._name, inputs))
+        if (key := repr((kind, names, output, label, attributes))) not in self._written:
+            self._written[key] = output or self._scope.get_unique_variable_name(kind.lower())
+            name = self._scope.get_unique_operator_name(f"{self.step}_{label or kind}")
+            self._container.add_node(kind, names, [self._written[key]], name=name, **attributes)
+        return self._written[key]
+
+    def cast(self, x: Tensor, dtype: DTypeLike) -> str:
+        return self("Cast", x, to=helper.np_dtype_to_tensor_dtype(np.dtype(dtype)))
+
+    def exactly(self, kind: str, x: str, operand: Tensor) -> str:
+        """Arithmetic on a matrix. onnxruntime would skip it for a lone constant that float32
+        rounds to 0 or 1, so that is given twice.
+        """
+        if isinstance(operand, str) or np.size(operand) > 1:
+            return self(kind, x, operand)
+        return self("Gather", self(kind, x, np.tile(operand, 2)), np.array([0]), axis=1)
+
+    def side_by_side(self, matrices: list[str]) -> str:
+        return matrices[0] if len(matrices) == 1 else self("Concat", *matrices, axis=1)
+
+    def refuse(self, x: str, is_bad: str, reason: str) -> str:
+        """The doubles x, or a failed run if any is bad.
+
+        ONNX has no assertion, but an index out of range is an error, which names its node.
+        """
+        nothing = self("Gather", np.zeros(1), self.cast(is_bad, np.int64), label=reason)
+        return self("Sub", x, nothing)
+
+    def search(self, points: Floats, x: str, first: Tensor, last: Tensor, most: int) -> Tensor:
+        """The last of points[first : last + 1] that is at most x, or else the first.
+
+        Those ascend, and are no more than `most`. The nodes grow with its logarithm.
+        """
+        table, found = self._name(points), first
+        for power in reversed(range(max((most - 1).bit_length(), 1))):
+            probe = self("Min", self("Add", found, 1 << power), last)
+            is_reached = self("LessOrEqual", self("Gather", table, probe), x)
+            found = self("Where", is_reached, probe, found)
+        return found
+
+    def look_up(self, x: str, keys: list[Any], places: Iterable[int]) -> str:
+        """The place of each string or int64 among the keys, or -1."""
+        listed: dict[str, Any] = {
+            "keys_strings" if isinstance(keys[0], str) else "keys_int64s": keys
+        }
+        return self(
+            "LabelEncoder",
+            x,
+            op_domain="ai.onnx.ml",
+            op_version=2,
+            values_int64s=list(places),
+            default_int64=-1,
+            **listed,
+        )

@@ -1,0 +1,52 @@
+"""Tells skl2onnx of our parsers, and of the one kind of operator that they declare."""
+
+from typing import Any
+
+from skl2onnx._parse import sklearn_parsers_map
+from skl2onnx.common._registration import register_converter, register_shape_calculator
+from sklearn.compose import ColumnTransformer
+from sklearn.pipeline import Pipeline
+
+from wqe.onnx._neighbours import PARSERS
+from wqe.onnx._operation import OPERATOR, convert, settle_type
+from wqe.onnx._steps import parse_step
+from wqe.preprocessing._base import WeightedTransformer
+
+
+def _register_family(kind: Any) -> None:
+    sklearn_parsers_map.setdefault(kind, parse_step)
+    for subclass in kind.__subclasses__():
+        _register_family(subclass)
+
+
+def _register_later_subclasses(base: Any) -> None:
+    """skl2onnx knows a model by its exact class, and users define theirs after the imports."""
+    prepare = vars(base)["__init_subclass__"].__func__
+
+    def __init_subclass__(cls: type, /, **keywords: Any) -> None:
+        prepare(cls, **keywords)
+        _register_family(cls)
+
+    base.__init_subclass__ = classmethod(__init_subclass__)
+
+
+def _register_container(kind: type) -> None:
+    """A model that holds none of our steps is parsed as it would be without this package."""
+    usual = sklearn_parsers_map[kind]
+
+    def parse(scope: Any, model: Any, inputs: Any, custom_parsers: Any = None) -> Any:
+        if not any(isinstance(v, WeightedTransformer) for v in model.get_params().values()):
+            return usual(scope, model, inputs, custom_parsers=custom_parsers)
+        parsers = PARSERS | (custom_parsers or {})
+        return parsers.get(kind, usual)(scope, model, inputs, custom_parsers=parsers)
+
+    sklearn_parsers_map[kind] = parse
+
+
+def register() -> None:
+    register_converter(OPERATOR, convert, overwrite=True)
+    register_shape_calculator(OPERATOR, settle_type, overwrite=True)
+    _register_container(Pipeline)
+    _register_container(ColumnTransformer)
+    _register_family(WeightedTransformer)
+    _register_later_subclasses(WeightedTransformer)
