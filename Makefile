@@ -45,6 +45,7 @@ docs: .venv/with-docs
 bench: .venv/with-bench
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.cliffs
+	$(BIN)/python -m benchmarks.serving
 	$(BIN)/python -m benchmarks.scaling docs/scaling.png
 
 bench-dask: .venv/with-bench
