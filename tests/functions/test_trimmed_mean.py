@@ -72,7 +72,7 @@ def test_cuts_with_nothing_between_them_point_to_quantile(cuts):
 
 def test_it_has_no_interval():
     with pytest.raises(
-        ValueError, match=r"confidence is for quantiles, and mean0\.1_0\.9 is none"
+        ValueError, match=r"confidence is for quantiles, and mean0\.1_0\.9 is not"
     ):
         wqe.summarize(pd.DataFrame({"x": X[:, 0]}), "x", statistics=TENTH, confidence=0.9)
     for function in wqe.confidence_interval, wqe.standard_error, wqe.quantile:

@@ -8,7 +8,7 @@ from scipy import stats
 from tests.assertions import assert_close
 from wqe._engine.options import check_options
 from wqe._engine.requests import Quantiles, request_statistics
-from wqe._kernels.columns.odds import odds_by_ranks, odds_by_residuals
+from wqe._kernels.columns.odds import odds_by_ranks, odds_by_scores
 from wqe._kernels.columns.pulls import pull_segments
 from wqe._kernels.selection.selector import Selector
 
@@ -56,7 +56,7 @@ def test_odds_of_ranks_are_an_analysis_of_variance_of_their_scores(n, digits):
 def test_odds_of_residuals_are_an_analysis_of_variance_of_their_sizes():
     codes, bounds = np.arange(240) // 30, np.arange(9, dtype=np.intp) * 30
     residuals = np.random.default_rng(0).normal(size=240) * (1 + codes % 2 / 2)
-    odds, _ = odds_by_residuals(
+    odds, _ = odds_by_scores(
         residuals, np.ones(240), bounds, ONE_FAMILY, np.full((1, 8), 30.0), np.array([[2.0]])
     )
     expected = odds_by_scipy(abs(residuals) / (abs(residuals) + 2), codes)
@@ -84,6 +84,7 @@ def test_a_pull_stops_at_the_end_of_the_confidence_interval(n, digits, of_distan
         8,
         levels=np.array([0.5]),
         slopes=np.ones(1),
+        is_mean=False,
         is_spread=of_distances,
         centres=np.full(8, 0.25) if of_distances else None,
         quantiles=np.full((1, 8), own),

@@ -295,3 +295,12 @@ def test_a_subclass_converts_unless_it_overrides_transform():
         export(Negated().fit(X), X)
     skl2onnx.update_registered_converter(Negated, "Negated", same_shape, negate)
     assert_same(Negated().fit(X), X)
+
+
+def test_columns_are_matched_by_name_for_a_first_step_of_scikit_learn():
+    X = sales()[VALUES].fillna(1).astype(float)
+    model = make_pipeline(MaxAbsScaler(), WeightedWinsorizer(), Ridge()).fit(X, X.price)
+    found = run(export(model, X[VALUES[::-1]]), X[VALUES[::-1]])
+    assert_close(
+        np.ravel(found), model.predict(X), rtol=0, atol=1e-5
+    )  # its graph is in float32

@@ -181,8 +181,10 @@ def test_an_array_gives_an_array(dtype):
     ],
 )
 def test_what_cannot_be_kept_is_refused(transformer, X, message):
+    step = passing(transformer)
     with pytest.raises((TypeError, ValueError), match=message):
-        passing(transformer).fit_transform(X)
+        step.fit_transform(X)
+    assert not isinstance(step, QuantileSmoother) or not hasattr(step, "n_features_in_")
 
 
 @each([*GROUPWISE, *TIMED])

@@ -382,6 +382,26 @@ def test_a_groups_means_never_cross(kind):
     ).all()
 
 
+@each_kind
+def test_a_mean_of_a_tail_stays_beyond_its_quantile(kind):
+    g, x = mixed(kind)
+    statistics = [wqe.TrimmedMean(0, 0.1), 0.1, 0.9, wqe.TrimmedMean(0.9, 1)]
+    found = WeightedQuantileEncoder(statistics).fit(g[:, None], x).encodings_
+    assert (np.diff(found, axis=0) >= 0).all()
+
+
+@pytest.mark.parametrize("n", [500, 2000])
+def test_means_see_how_large_the_rare_values_are(n):
+    g, rng, errors = np.arange(10).repeat(n), np.random.default_rng(0), []
+    sizes = np.where(np.arange(10) < 5, 1, 5)
+    for _ in range(20):
+        x = (rng.random(len(g)) < 0.05) * rng.gamma(4, 5, len(g)) * sizes[g]
+        (found,) = WeightedQuantileEncoder(wqe.TrimmedMean(0, 1)).fit(g[:, None], x).encodings_
+        errors.append([found - sizes, x.reshape(10, n).mean(axis=1) - sizes])
+    ours, unshrunk = np.sqrt(np.square(errors).mean(axis=(0, 2)))
+    assert ours < 1.02 * unshrunk
+
+
 @pytest.mark.parametrize("n", [3, 30])
 def test_one_group_beside_single_rows(n):
     g, x = np.r_[[0] * n, 1:6], np.r_[np.linspace(4, 6, n), np.linspace(1000, 1100, 5)]

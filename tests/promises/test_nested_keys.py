@@ -218,3 +218,11 @@ def test_keys_that_are_all_missing_leave_the_parents():
     keys, x = tree()
     found = learned(np.c_[keys[:, :1], keys[:, 1:] * np.nan], x, at=keys)
     assert_close(found, learned(keys[:, :1], x, at=keys[:, :1]), rtol=1e-12, atol=0)
+
+
+def test_a_family_whose_children_all_tie_borrows_from_other_families():
+    keys = np.c_[np.arange(1200) // 600, np.arange(1200) // 100]
+    x = 1000.0 * keys[:, 1] + noise(1200) * keys[:, 0]
+    found = learned(keys, x)[:6]
+    assert (found.upper - found.lower).between(2, 5).all()
+    assert (found.by_rank - found.center).between(0, 2).all()

@@ -23,7 +23,7 @@ from wqe._inputs.arguments import check_choice, is_number
 from wqe._inputs.arrays import Floats, Indices, Numbers
 from wqe._inputs.keys import Groups, side_by_side
 from wqe._kernels.columns.keys import group_order, group_rows
-from wqe._kernels.columns.odds import find_residuals, odds_by_ranks, odds_by_residuals
+from wqe._kernels.columns.odds import find_residuals, odds_by_ranks, odds_by_scores
 from wqe._kernels.columns.pulls import pull_segments
 from wqe._kernels.selection.selector import Selector
 
@@ -98,17 +98,24 @@ def usual_among_siblings(
 ) -> Floats:
     """For each parent, the median of own[column, group] as far as its children show that.
 
-    If none does, it is the parent's own.
+    If none does, it is that of the other families, and never more than the parent's own.
     """
+
+    def medians(parents: Floats, families: Indices, n_families: int) -> Floats:
+        return reduce_columns_by_group(
+            request_statistics([MEDIAN], DEFAULT_OPTIONS),
+            np.hstack([own, parents]),
+            np.hstack([shown * shares, _LAST_RESORT * totals]),
+            Groups(np.empty(n_families), families),
+            Threads(None),
+        )[0][0].T
+
     places = np.arange(depth.n_parents, dtype=np.intp)
     totals = np.array([np.bincount(depth.parents, each, len(places)) for each in shares])
-    return reduce_columns_by_group(
-        request_statistics([MEDIAN], DEFAULT_OPTIONS),
-        np.hstack([own, parents]),
-        np.hstack([shown * shares, _LAST_RESORT * totals]),
-        Groups(places, np.append(depth.parents, places)),
-        Threads(None),
-    )[0][0].T
+    families = np.append(depth.parents, places)
+    if depth.above is not None:
+        parents = np.fmin(parents, medians(parents, 0 * families, 1))
+    return medians(parents, families, len(places))
 
 
 def _trust(odds: Floats) -> Floats:
@@ -157,16 +164,20 @@ def _uncross(statistics: Sequence[Definition], values: Floats) -> None:
                 keep(values[inner], values[outer], out=values[outer])
 
 
-def _uncross_means(statistics: Sequence[Definition], values: Floats) -> None:
-    """The same for any two means of which neither cut of one is above the other's."""
-    means = [
-        (statistic.levels, k) for k, statistic in enumerate(statistics) if statistic.is_mean
-    ]
-    means.sort(key=lambda mean: abs(sum(mean[0]) - 1))
-    for (first, inner), (second, outer) in itertools.combinations(means, 2):
-        for keep, sign in (np.maximum, 1), (np.minimum, -1):
-            if (sign * np.subtract(second, first) >= 0).all():
-                keep(values[inner], values[outer], out=values[outer])
+def _uncross_means(statistics: Sequence[Definition], own: Floats, values: Floats) -> None:
+    """Keep each mean on its side of any quantile or mean that lies wholly below or above it."""
+    cuts = {
+        k: np.take(statistic.levels, [0, -1])
+        for k, statistic in enumerate(statistics)
+        if statistic.is_mean or (len(statistic.levels) == 1 and not statistic.is_spread)
+    }
+    order = sorted(cuts, key=lambda k: (statistics[k].is_mean, abs(cuts[k].sum() - 1)))
+    for place, outer in enumerate(order):
+        for inner in order[:place] if statistics[outer].is_mean else ():
+            for keep, sign in (np.maximum, 1), (np.minimum, -1):
+                if (sign * (cuts[outer] - cuts[inner]) >= 0).all():
+                    agrees = sign * own[outer] >= sign * own[inner]  # as it need not under "hd"
+                    keep(values[inner], values[outer], out=values[outer], where=agrees)
 
 
 class _Segments:
@@ -281,6 +292,23 @@ class _Batch:
             odds = np.maximum(odds, before_decay * (1 - spread_shown(self._sizes)))
         return odds, per_row, shares
 
+    def _odds_of_mean(self, mean: Definition) -> tuple[Floats, Floats]:
+        """The odds by the values themselves, clipped at the table's cuts, and those per row.
+
+        Ranks hardly see how large the rare values are, as in claims that are mostly zero.
+        """
+        request = request_statistics(_quantiles_in(mean), self._options.as_type_7())
+        weights = self._weights.own
+        w = None if weights is None else weights[None]
+        low, high = reduce_array(request, self._x, w, (1,), self._threads)[0][..., None] / 2
+        x, w = self._own.pairs.T.reshape(2, len(low), len(self._own.pairs) // len(low))
+        scores = ((x / 2 - low) / (high - low)).clip(0, 1).ravel()
+        unit = 1 if weights is None else _unit_of(weights)
+        families = self._depth.families()
+        return odds_by_scores(
+            scores, w.ravel() / unit, self._bounds, families, self._sizes, None
+        )
+
     def _residuals(
         self, pairs: Floats, weights: Numbers | None, centres: Floats, trust: Floats
     ) -> Floats:
@@ -323,7 +351,7 @@ class _Batch:
         wanted, counted = [*spreads, *_WIDTHS, MEDIAN], np.column_stack([x, counts])
         own = _Segments(wanted, counted, bounds, n_columns, _COUNTED, self._threads)
         sizes = np.fmax(own.sizes, 1)
-        odds, _ = odds_by_residuals(x, w, bounds, depth.families(), sizes, above[-1])
+        odds, _ = odds_by_scores(x, w, bounds, depth.families(), sizes, above[-1])
         trust, targets = _trust(odds) * spread_shown(sizes), depth.inherit(above)
         found = [own.pull(s, t, odds, trust) for s, t in zip(spreads, targets, strict=False)]
         typical = blend(_typical(*own.found[len(spreads) :][:2]), targets[-1], trust)
@@ -341,7 +369,7 @@ class _Batch:
         pooled = self._pooled_overall(spreads, shared, shares)
         for ancestor in self._depth.ancestors():
             pooled = self._pooled_within(spreads, centres, trust, ancestor, pooled)
-        odds, per_row = odds_by_residuals(
+        odds, per_row = odds_by_scores(
             own[0], own[1], self._bounds, self._depth.families(), self._sizes, pooled[-1]
         )
         return self._depth.inherit(pooled[:-1]), odds, per_row
@@ -358,7 +386,10 @@ class _Batch:
             if _follows_spread(statistic):  # and is less precise, the further out it lies
                 q = float(np.mean(statistic.levels))
                 precision = max(4 * q * (1 - q), 0.5)
-                tail_odds, rates[k] = (a.max(axis=0) * precision for a in (odds, per_row))
+                best, rate = odds.max(axis=0), per_row.max(axis=0)
+                if statistic.is_mean:
+                    best, rate = map(np.fmax, (best, rate), self._odds_of_mean(statistic))
+                tail_odds, rates[k] = best * precision, rate * precision
                 values[k] = pull(statistic, targets[k], tail_odds, _trust(tail_odds))
             elif not statistic.is_spread:
                 values[k], rates[k] = (
@@ -375,7 +406,7 @@ class _Batch:
             for k in spreads:
                 values[k] = pull(statistics[k], targets[k], spread_odds, trust)
         _uncross(statistics, values)
-        _uncross_means(statistics, values)
+        _uncross_means(statistics, own, values)
         return Shrunk(own, values, targets, 1 / rates[..., None], self._sizes, shares)
 
     def trust_distributions(self) -> Trusted:

@@ -72,8 +72,8 @@ def _check_interval(
     for definition in definitions:
         if definition.is_spread or len(definition.levels) > 1:
             raise ValueError(
-                f"confidence is for quantiles, and {definition.name} is none; ask for it in "
-                "another call"
+                f"confidence is for quantiles, and {definition.name} is not a quantile; ask "
+                "for it in another call"
             )
     return check_confidence(confidence)
 

@@ -60,6 +60,13 @@ def match_columns(model: Any, inputs: Sequence[Any]) -> list[Column]:
     return columns
 
 
+def in_fitted_order(model: Any, inputs: Sequence[Any]) -> Sequence[Any]:
+    """The inputs of a frame, for steps of scikit-learn, which would take them by position."""
+    given = {variable.raw_name: variable for variable in inputs}
+    known = [given[name] for name in getattr(model, "feature_names_in_", []) if name in given]
+    return known or inputs
+
+
 def read_matrix(graph: Graph, columns: Sequence[Column], dtype: Any) -> str:
     parts = []
     for _, neighbours in itertools.groupby(columns, lambda column: id(column.variable)):

@@ -7,6 +7,7 @@ from skl2onnx.common._registration import register_converter, register_shape_cal
 from sklearn.compose import ColumnTransformer
 from sklearn.pipeline import Pipeline
 
+from wqe.onnx._columns import in_fitted_order
 from wqe.onnx._neighbours import PARSERS
 from wqe.onnx._operation import OPERATOR, convert, settle_type
 from wqe.onnx._steps import parse_step
@@ -37,6 +38,7 @@ def _register_container(kind: type) -> None:
     def parse(scope: Any, model: Any, inputs: Any, custom_parsers: Any = None) -> Any:
         if not any(isinstance(v, WeightedTransformer) for v in model.get_params().values()):
             return usual(scope, model, inputs, custom_parsers=custom_parsers)
+        inputs = in_fitted_order(model, inputs)
         parsers = PARSERS | (custom_parsers or {})
         return parsers.get(kind, usual)(scope, model, inputs, custom_parsers=parsers)
 

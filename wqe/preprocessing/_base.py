@@ -44,8 +44,7 @@ def _join(source: Layout, target: NamedLayout, library: str | None, X: Any, valu
         return join_columns(X, values, target.names, passed, library)
     if source.passed():
         raise TypeError(
-            "passthrough=True cannot add columns to a sparse output; pass X.toarray() or, "
-            "to the discretizer, encode='onehot-dense'"
+            "passthrough=True cannot add the times to a sparse output; pass X.toarray()"
         )
     return values
 

@@ -27,7 +27,7 @@ from wqe.preprocessing._columnwise import (
     ColumnwiseTransformer,
     check_subsampling,
 )
-from wqe.preprocessing._later import constructor
+from wqe.preprocessing._later import constructor, later
 
 # A bin this narrow is there by rounding: scikit-learn's bound, and for small edges a share.
 _NARROWEST, _NARROWEST_FRACTION = 1e-8, 1e-12
@@ -174,6 +174,15 @@ class WeightedQuantileDiscretizer(ColumnwiseTransformer):
             )
         check_subsampling(self.subsample, self.random_state)
         check_choice("encode", self.encode, ("onehot", "onehot-dense", "ordinal"))
+        if (
+            self.encode == "onehot"
+            and self.passthrough
+            and later(self, "time_column") is not None
+        ):
+            raise ValueError(
+                "passthrough=True cannot add the times to a sparse output; pass "
+                "encode='onehot-dense'"
+            )
         counts = [self.n_bins]
         if np.ndim(self.n_bins):  # scikit-learn takes an array of whole floats too
             counts = [int(n) if is_number(n) and n % 1 == 0 else n for n in self.n_bins]

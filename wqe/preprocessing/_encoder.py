@@ -124,7 +124,8 @@ class WeightedQuantileEncoder(WeightedTransformer):
         "auto" warns of a target that looks binary. For classes, use ``TargetEncoder``.
     nested : bool, default False
         Each column lies within those before it, as in region, store and till. A category then
-        moves towards its parent, and an unseen or missing child gets its parent's encoding.
+        moves towards its parent, and an unseen or missing child gets its parent's encoding. So
+        missing values are a category in the first column alone.
     smooth : "auto" or float, default "auto"
         How far a category moves towards the overall statistics. "auto" moves it as far as the
         categories are alike and its own rows allow. With a number, its own statistic counts

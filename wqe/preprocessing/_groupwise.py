@@ -119,7 +119,10 @@ class InvertedByGroup(GroupwiseTransformer):
             if by is not None:
                 raise ValueError("with passthrough=True the keys are in X, so leave by out")
         elif is_dask(X):
-            raise TypeError("Dask input must hold its group_column; set passthrough=True")
+            raise TypeError(
+                "by cannot give the keys of Dask input; set passthrough=True, so that the "
+                "output holds them"
+            )
         elif by is None:
             raise ValueError(
                 "the output holds no group_column, so pass its keys, as in "

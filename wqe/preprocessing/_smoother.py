@@ -335,8 +335,8 @@ class QuantileSmoother(WeightedTransformer):
     def fit_transform(self, X: Any, y: Any = None, sample_weight: Data | None = None) -> Any:
         """Call `fit`, and return the smoothed rows from a cold start."""
         if type(self).transform is QuantileSmoother.transform:
-            out, dtype = self._append(X, y, sample_weight, reset=True)
-            return self._as_features(X, out, dtype)
+            with lock_of(self), self._all_or_nothing():
+                return self._as_features(X, *self._append(X, y, sample_weight, reset=True))
         weights = {} if sample_weight is None else {"sample_weight": sample_weight}
         with lock_of(self):
             past = self.fit(X, y, **weights)._past

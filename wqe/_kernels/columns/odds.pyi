@@ -21,11 +21,11 @@ def find_residuals(
     leverages: NDArray[np.float64],
     unit: float,
 ) -> NDArray[np.float64]: ...
-def odds_by_residuals(
+def odds_by_scores(
     residuals: NDArray[np.float64],
     w: NDArray[np.float64],
     bounds: NDArray[np.intp],
     families: NDArray[np.intp],
     sizes: NDArray[np.float64],
-    typical: NDArray[np.float64],
+    typical: NDArray[np.float64] | None,
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]: ...

@@ -11,7 +11,7 @@ A group is scored and compared within its family: the groups between two of the 
 import numpy as np
 
 from libc.float cimport DBL_MAX, DBL_MIN
-from libc.math cimport expm1, fabs, log, pow, sqrt
+from libc.math cimport INFINITY, expm1, fabs, log, pow, sqrt
 from libc.stdint cimport uint8_t
 from libc.string cimport memset
 
@@ -325,11 +325,12 @@ def find_residuals(
 cdef inline Group sum_sizes(
     const double* residuals, const double* w, Py_ssize_t n, double typical
 ) noexcept nogil:
+    """If `typical` is 0, the residuals are scores already."""
     cdef Group sums = Group(0, 0, 0, 0)
     cdef Py_ssize_t i
     cdef double score
     for i in range(n):
-        score = 1 - typical / (fabs(residuals[i]) + typical)
+        score = 1 - typical / (fabs(residuals[i]) + typical) if typical else residuals[i]
         if score == score:
             sums.weight += w[i]
             sums.mean += w[i] * score
@@ -349,14 +350,15 @@ cdef inline Scores family_scores(const Group* groups, Py_ssize_t n) noexcept nog
     return Scores(total, mean, max(deviation, LEAST_BELOW), max(deviation, LEAST_ABOVE))
 
 
-def odds_by_residuals(
+def odds_by_scores(
     const double[::1] residuals, const double[::1] w, const Py_ssize_t[::1] bounds,
     const Py_ssize_t[::1] families, const double[:, ::1] sizes, const double[:, ::1] typical,
 ):
     """odds[column, group], and those per row of each column.
 
-    A residual of size r has the score r / (r + typical[column, family]). The rows of each group
-    lie between two bounds, one column after another.
+    A residual of size r has the score r / (r + typical[column, family]). If that is None, the
+    residuals are scores from 0 to 1 already, whose long tail must not surprise. The rows of
+    each group lie between two bounds, one column after another.
     """
     cdef Py_ssize_t n_groups = sizes.shape[1], n_families = families.shape[0] - 1
     cdef Py_ssize_t column, family, k
@@ -366,6 +368,7 @@ def odds_by_residuals(
     cdef Group* groups = <Group*>&space[0, 0]
     cdef Scores* wholes = <Scores*>&space[n_groups, 0]
     cdef const Py_ssize_t* own
+    cdef bint are_scores = typical is None
     with nogil:
         for column in range(sizes.shape[0] if w.shape[0] else 0):
             for family in range(n_families):
@@ -373,11 +376,13 @@ def odds_by_residuals(
                     own = &bounds[column * n_groups + k]
                     groups[k] = sum_sizes(
                         &residuals[0] + own[0], &w[0] + own[0], own[1] - own[0],
-                        clamp(typical[column, family], DBL_MIN, DBL_MAX),
+                        0 if are_scores else clamp(typical[column, family], DBL_MIN, DBL_MAX),
                     )
                     spend_on_row(k, SCATTERED_ROW)
                 k = families[family]
                 wholes[family] = family_scores(groups + k, families[family + 1] - k)
+                if are_scores:
+                    wholes[family].below = wholes[family].above = INFINITY
             spend(w.shape[0] // sizes.shape[0])
             find_moments(groups, &sizes[column, 0], n_groups)
             per_row[column] = write_odds(
