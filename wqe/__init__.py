@@ -14,6 +14,7 @@ if _find_spec("wqe._kernels.selection.lanes") is None:
 
 from wqe._engine.statistics import QAD, Midsummary, QuantileRange, TrimmedMean
 from wqe._functions.boxplot import boxplot_stats
+from wqe._functions.compare import compare
 from wqe._functions.grouped import grouped
 from wqe._functions.location import (
     gastwirth,
@@ -27,6 +28,7 @@ from wqe._functions.prediction import prediction_interval
 from wqe._functions.quantile import coefficients, mixture_quantile, quantile
 from wqe._functions.rank import rank
 from wqe._functions.running import RunningQuantile
+from wqe._functions.running_interval import RunningInterval
 from wqe._functions.smooth import smooth
 from wqe._functions.spread import idr, iqr, mad, qad
 from wqe._functions.summarize import summarize
@@ -39,10 +41,12 @@ __all__ = [
     "QAD",
     "Midsummary",
     "QuantileRange",
+    "RunningInterval",
     "RunningQuantile",
     "TrimmedMean",
     "boxplot_stats",
     "coefficients",
+    "compare",
     "confidence_interval",
     "decay_weights",
     "effective_sample_size",

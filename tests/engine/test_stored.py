@@ -52,12 +52,36 @@ def stateful_objects():
         ),
     ]
     fitted = [t.fit(PAST, PAST[:, 0], sample_weight=WEIGHTS) for t in transformers]
-    return {type(thing).__name__: thing for thing in [running, *fitted]}
+    return {type(thing).__name__: thing for thing in [running, *fitted]} | since_format_4()
+
+
+def since_format_4():
+    band, nested = (
+        wqe.RunningInterval(0.8, 40, [1, 9]),
+        {"group_column": [2, 1], "nested": True},
+    )
+    band.extend(PAST[:, 0], PAST[:, 2], PAST[:, 1], WEIGHTS)
+    transformers = {
+        "nested scaler": preprocessing.WeightedRobustScaler(
+            center=wqe.TrimmedMean(0.1, 1), **nested
+        ),
+        "nested ranks": preprocessing.WeightedQuantileTransformer(
+            n_quantiles=9, passthrough=True, smooth=2, **nested
+        ),
+        "nested encoder": preprocessing.WeightedQuantileEncoder(nested=True, smooth=2),
+    }
+    fitted = {name: t.fit(PAST, PAST[:, 0], WEIGHTS) for name, t in transformers.items()}
+    return {"RunningInterval": band, **fitted}
+
+
+NAMES = ["RunningQuantile", *preprocessing.__all__, *since_format_4()]
 
 
 def behaviour(thing):
     if isinstance(thing, wqe.RunningQuantile):
         return np.array([thing.update(value, time) for value, time, _ in FUTURE])
+    if isinstance(thing, wqe.RunningInterval):
+        return np.array([thing.update(y, f, time) or thing.limits(f) for y, time, f in FUTURE])
     gaps = FUTURE * np.nan if hasattr(thing, "statistics_") else FUTURE
     return np.vstack([thing.transform(X), thing.transform(gaps)])
 
@@ -75,10 +99,7 @@ def write_sample():
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
 def test_released_formats_open(version):
     sample = pickle.loads((FOLDER / f"format{version}.pickle").read_bytes())
-    assert version < FORMAT_VERSION or set(sample) == {
-        "RunningQuantile",
-        *preprocessing.__all__,
-    }
+    assert version < FORMAT_VERSION or set(sample) == set(NAMES)
     for name, (stored, expected) in sample.items():
         if (version, name) == (1, "QuantileSmoother"):
             # That release started new rows cold if the fitted ones came before them.
@@ -86,7 +107,7 @@ def test_released_formats_open(version):
         assert_close(behaviour(pickle.loads(stored)), expected, rtol=0, atol=1e-9)
 
 
-each_class = pytest.mark.parametrize("name", ["RunningQuantile", *preprocessing.__all__])
+each_class = pytest.mark.parametrize("name", NAMES)
 
 
 @each_class
@@ -148,6 +169,7 @@ def test_state_is_plain_and_misshapen_arrays_are_refused(name):
         | wqe.QAD
         | wqe.Midsummary
         | wqe.QuantileRange
+        | wqe.TrimmedMean
     )
     for path, value in leaves(state):
         assert isinstance(value, plain)
@@ -158,7 +180,7 @@ def test_state_is_plain_and_misshapen_arrays_are_refused(name):
                         restore(thing, replaced(state, path, broken))
 
 
-@pytest.mark.parametrize("name", ["RunningQuantile", "QuantileSmoother"])
+@pytest.mark.parametrize("name", ["RunningQuantile", "RunningInterval", "QuantileSmoother"])
 def test_corrupt_series_never_reach_the_kernel(name):
     thing = stateful_objects()[name]
     state = thing.__getstate__()

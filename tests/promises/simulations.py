@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 import wqe
 from tests.promises.awkward import KINDS, draw_clustered, told
@@ -32,3 +33,47 @@ def predicted(y, forecast, **arguments):
     by = np.repeat(np.arange(len(y)), y.shape[1])
     limits = wqe.prediction_interval(y.ravel(), forecast.ravel(), by=by, **arguments)
     return np.reshape(limits, (2, *y.shape))
+
+
+KINDS_COMPARED = KINDS | {"fine counts": lambda p: np.floor(10.3 * stats.lognorm(0.5).ppf(p))}
+# The rows in each group, those in a cluster, the part of the variance that lies between the
+# clusters, whether both groups share those, the kind of values, and the kind of weights.
+COMPARISONS = {
+    "300 rows each": (300, 1, 0, False, "untied", None),
+    "Uneven weights": (600, 1, 0, False, "untied", "random"),
+    "Weights that follow the values": (600, 1, 0, False, "untied", "informative"),
+    "30 clusters of 20 in each group": (600, 20, 0.25, False, "untied", None),
+    "30 clusters that hold both groups": (600, 20, 0.25, True, "untied", None),
+    "The same, with most variance between them": (600, 20, 0.8, True, "untied", "random"),
+    "300 pairs": (300, 1, 0.8, True, "untied", None),
+    "8 clusters of 50 in each group": (400, 50, 0.25, False, "untied", None),
+    "30 rows each": (30, 1, 0, False, "untied", None),
+    "Counts": (300, 1, 0, False, "counts", None),
+    "Counts in 30 clusters that hold both groups": (3000, 100, 0.5, True, "fine counts", None),
+    "Scores from 1 to 5": (300, 1, 0, False, "heavy ties", None),
+}
+
+
+def compare_many(name, q, repeats, ratio=False):
+    """How often the interval holds the truth, and how often a side of it is open."""
+    n, size, between, shared, kind, weights = COMPARISONS[name]
+    rng, by, clusters = (
+        np.random.default_rng(0),
+        np.arange(2 * n) // n,
+        np.arange(2 * n) // size,
+    )
+    clusters = clusters % (n // size) if shared else clusters
+    old = KINDS_COMPARED[kind](q) + 1
+    truth, found = 1.5 if ratio else old / 2, []
+    for _ in range(repeats):
+        z = between**0.5 * rng.normal(size=2 * n)[clusters]
+        z += (1 - between) ** 0.5 * rng.normal(size=2 * n)
+        w = rng.lognormal(sigma=0.8, size=2 * n) if weights else None
+        if weights == "informative":  # large values are drawn more often, and weighed down
+            z, w = z + 0.5, np.exp(-0.5 * z)
+        x = (KINDS_COMPARED[kind](stats.norm.cdf(z)) + 1) * (1 + by / 2)
+        _, _, (low,), (high,) = wqe.compare(
+            x, by, q, w, reference=0, ratio=ratio, clusters=clusters
+        )
+        found.append([not (low > truth + 1e-12 or high < truth - 1e-12), np.isnan(low + high)])
+    return np.mean(found, axis=0)

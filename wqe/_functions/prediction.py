@@ -5,13 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wqe._engine.intervals.prediction import prediction_limits
+from wqe._engine.intervals.prediction import Band, prediction_limits
 from wqe._engine.series.timeline import Timeline
 from wqe._functions.public import public
-from wqe._inputs.arguments import check_confidence
 from wqe._inputs.arrays import Data, Floats
-from wqe._inputs.containers.lists import is_nested
-from wqe._inputs.durations import HalfLife, check_half_life, check_lag
+from wqe._inputs.durations import HalfLife, check_lag
 from wqe._inputs.labels import Pairing
 from wqe._inputs.numbers import as_numbers
 from wqe._inputs.times import ROWS, as_times
@@ -23,12 +21,25 @@ class PredictionInterval(NamedTuple):
     high: Floats
 
 
-def _check_scale_half_life(given: Any, kind: str | None) -> float | list[float] | None:
-    if not is_nested(given):
-        return None if given is None else check_half_life(given, kind, "scale_half_life")
-    if not len(given):
-        raise ValueError("scale_half_life must list at least one half-life")
-    return [check_half_life(each, kind, "scale_half_life") for each in given]
+def read_outcomes(
+    y: Data, forecast: Data, weights: Data | None, *, allow_all_zero: bool = False
+) -> tuple[Floats, Floats, Floats]:
+    """Those arguments as valid arrays of one length."""
+    pairing, outcomes = Pairing(y, "y"), as_numbers(y, "y").astype(np.float64)
+    forecasts = as_numbers(pairing.rows(forecast, "forecast"), "forecast").astype(np.float64)
+    if not forecasts.ndim and np.isfinite(forecasts):
+        forecasts = np.full(outcomes.shape, forecasts)
+    if outcomes.ndim != 1 or forecasts.shape != outcomes.shape:
+        raise ValueError(
+            f"y and forecast must be 1-D and of one length, not of the shapes {outcomes.shape} "
+            f"and {forecasts.shape}"
+        )
+    if weights is None:
+        return outcomes, forecasts, np.ones(len(outcomes))
+    w = pairing.weights(weights, outcomes.shape, (0,)).astype(np.float64)
+    with np.errstate(invalid="ignore", over="ignore"):
+        check_weights(outcomes - forecasts, w, allow_all_zero=allow_all_zero)
+    return outcomes, forecasts, w
 
 
 @public
@@ -87,40 +98,17 @@ def prediction_interval(
     >>> print(np.mean((low <= y) & (y <= high)).round(2))
     0.9
     """
-    confidence, pairing = check_confidence(confidence), Pairing(y, "y")
-    outcomes = as_numbers(y, "y").astype(np.float64)
-    forecasts = as_numbers(pairing.rows(forecast, "forecast"), "forecast").astype(np.float64)
-    if not forecasts.ndim and np.isfinite(forecasts):
-        forecasts = np.full(outcomes.shape, forecasts)
-    if outcomes.ndim != 1 or forecasts.shape != outcomes.shape:
-        raise ValueError(
-            f"y and forecast must be 1-D and of one length, not of the shapes {outcomes.shape} "
-            f"and {forecasts.shape}"
-        )
-    n = len(outcomes)
+    outcomes, forecasts, w = read_outcomes(y, forecast, weights)
+    pairing, n = Pairing(y, "y"), len(outcomes)
     clock = None if times is None else as_times(pairing.rows(times, "times"))
     kind = ROWS if clock is None else clock.kind if n else None
-    slow = None if half_life is None else check_half_life(half_life, kind)
-    fast = _check_scale_half_life(scale_half_life, kind)
-    horizon = check_lag(lag, kind)
+    band, horizon = Band.of(confidence, half_life, scale_half_life, kind), check_lag(lag, kind)
     timeline = Timeline.of(n, clock, None if by is None else pairing.groups(by, n))
-    w = np.ones(n)
-    if weights is not None:
-        w = pairing.weights(weights, (n,), (0,)).astype(np.float64)
-        with np.errstate(invalid="ignore", over="ignore"):
-            check_weights(outcomes - forecasts, w)
 
     limits = np.full((2, n), np.nan)
     if timeline.n_series:
         rows = timeline.arrange(np.arange(n, dtype=np.intp))
         limits[:, rows] = prediction_limits(
-            outcomes[rows],
-            forecasts[rows],
-            w[rows],
-            timeline,
-            confidence,
-            half_life=slow,
-            scale_half_life=fast,
-            lag=horizon,
+            outcomes[rows], forecasts[rows], w[rows], timeline, band, horizon
         )
     return PredictionInterval(*limits)

@@ -3,7 +3,6 @@
 from __future__ import annotations  # so that `help` shows types by their names
 
 import copy
-import math
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -21,7 +20,7 @@ from wqe._inputs.labels import Pairing
 from wqe._inputs.numbers import as_numbers
 from wqe._inputs.scalars import as_number
 from wqe._inputs.times import ROWS, as_time, as_times, check_one_time_each
-from wqe._inputs.weights import check_weights
+from wqe._inputs.weights import as_one_weight, check_weights
 
 
 class RunningQuantile:
@@ -123,11 +122,7 @@ class RunningQuantile:
         """
         if not isinstance(value, float):
             value = as_number(value, "value")
-        if not isinstance(weight, float):
-            weight = as_number(weight, "weight")
-        if not 0 <= weight < math.inf and (value == value or weight == weight):
-            raise ValueError(f"weight must be finite and non-negative, not {weight}")
-
+        weight = as_one_weight(weight, value)
         now, kind = (None, ROWS) if time is None else as_time(time, "time")
         return self._as_estimates(self._smoothed_stream.update(value, weight, now, kind, time))
 

@@ -8,6 +8,7 @@ from wqe._inputs.arguments import is_number
 from wqe._inputs.arrays import Numbers
 from wqe._inputs.messages import describe_position, first_position
 from wqe._inputs.numbers import as_numbers
+from wqe._inputs.scalars import as_number
 
 _SINGLE_ROUNDING = 1e-6  # of the largest weight
 _POLE = np.float32(-4.371139e-08)  # the cosine of 90 degrees, which may be alone in its chunk
@@ -98,6 +99,15 @@ def find_bad_weight(x: Any, weights: Numbers) -> tuple[str, tuple[int, ...]] | N
     if sum(size > 1 for size in weights.shape) <= 1:
         position = (sum(position),)
     return cause, position
+
+
+def as_one_weight(weight: Any, value: float) -> float:
+    """That of a single value, beside which it may be missing too."""
+    if not isinstance(weight, float):
+        weight = as_number(weight, "weight")
+    if not 0 <= weight < np.inf and (value == value or weight == weight):
+        raise ValueError(f"weight must be finite and non-negative, not {weight}")
+    return weight
 
 
 def total_weight(weights: Numbers) -> float:

@@ -73,6 +73,7 @@ class Domains:
             self._unit_of_row, examples = _pair_up(domains, clusters)
             domains, clusters = domains[examples], clusters[examples]
         strata = design.strata[clusters]
+        self._design, self._domain_of_unit, self._cluster_of_unit = design, domains, clusters
         self._cell_of_unit, examples = _pair_up(domains, strata)
         self._domain_of_cell, self._counts = domains[examples], design.counts[strata[examples]]
         held = np.bincount(self._cell_of_unit)
@@ -80,11 +81,25 @@ class Domains:
         # As in R's survey: the clusters that hold a domain's rows, less their strata.
         self.freedoms = np.bincount(self._domain_of_cell, held - 1, n)
 
+    def _totals(self, scores: Floats) -> Any:
+        return scores if self._unit_of_row is None else np.bincount(self._unit_of_row, scores)
+
+    def _over_strata(self, products: Any) -> Floats:
+        unbiased: Any = products * (self._counts / np.maximum(self._counts - 1, 1))
+        return np.bincount(self._domain_of_cell, unbiased, self._n).astype(np.float64)
+
     def variances(self, scores: Floats) -> Floats:
         """Of each domain's total of the rows' scores. Its empty clusters count as zeros."""
-        totals = scores if self._unit_of_row is None else np.bincount(self._unit_of_row, scores)
-        cells, counts = self._cell_of_unit, self._counts
+        totals, cells, counts = self._totals(scores), self._cell_of_unit, self._counts
         means = np.bincount(cells, totals) / counts
         squares = np.bincount(cells, (totals - means[cells]) ** 2) + self._empty * means**2
-        unbiased: Any = squares * (counts / np.maximum(counts - 1, 1))
-        return np.bincount(self._domain_of_cell, unbiased, self._n).astype(np.float64)
+        return self._over_strata(squares)
+
+    def covariances(self, scores: Floats, other: int) -> Floats:
+        """Between each domain's total and that of one of them."""
+        design, totals = self._design, self._totals(scores)
+        own = totals * (self._domain_of_unit == other)
+        by_cluster = np.bincount(self._cluster_of_unit, own, len(design.strata))
+        by_stratum = np.bincount(design.strata, by_cluster) / np.maximum(design.counts, 1)
+        offsets = (by_cluster - by_stratum[design.strata])[self._cluster_of_unit]
+        return self._over_strata(np.bincount(self._cell_of_unit, totals * offsets))

@@ -12,23 +12,24 @@ from wqe._engine.series.lag import count_due, warn_if_clock_moved
 from wqe._engine.series.smoothing import Smoothing, smooth_columns
 from wqe._engine.series.timeline import Timeline
 from wqe._engine.threads import Threads
+from wqe._inputs.arguments import check_confidence
 from wqe._inputs.arrays import Floats, Indices, Mask
+from wqe._inputs.containers.lists import is_nested
+from wqe._inputs.durations import check_half_life
 from wqe._inputs.messages import warn
-from wqe._kernels.columns.scales import recent_scales, recent_sizes
-from wqe._kernels.columns.ties import reach_ties
+from wqe._kernels.columns.scales import count_ratios, recent_scales
+from wqe._kernels.columns.ties import place_all_limits
 
-HALF_LIFE, SCALE_HALF_LIFE = 200, 10  # rows, unless the caller gives one
+_HALF_LIFE, _SCALE_HALF_LIFE = 200, 10  # rows, unless the caller gives one
 _SLOW_SCALE = 20  # times the scale's half-life: that of the part that remembers longer
 _FAST_PART = 0.7
 _SYMMETRIC_HORIZONS = 3  # of errors, up to which the limits are symmetric
 # Less than a horizon of errors is still nearly one draw. It is fitted to random walks.
 _EXTRA_FREEDOM = 0.75
 _FEW_ERRORS = 10  # in all, from which no one expects an interval
-_LARGEST_RATIO = 100  # beyond it the error was wild or the scale void, and it is left out
-_LARGEST_ERROR = 1e300  # so that an infinite one leaves everything finite
 
 
-class _Blend(NamedTuple):
+class Blend(NamedTuple):
     """The settings of `recent_scales`."""
 
     half_lives: list[float]
@@ -37,11 +38,63 @@ class _Blend(NamedTuple):
     restarts: bool  # after errors that far below the scale
 
     @classmethod
-    def of(cls, given: float | list[float]) -> "_Blend":
+    def of(cls, given: float | list[float]) -> "Blend":
         if isinstance(given, list):  # for bursts, which it believes and keeps in mind
             return cls(sorted(given), [1 / len(given)] * len(given), far=200, restarts=False)
         shares = [_FAST_PART, 1 - _FAST_PART]
         return cls([given, _SLOW_SCALE * given], shares, far=20, restarts=True)
+
+
+class Band(NamedTuple):
+    """The validated settings of a prediction interval."""
+
+    confidence: float
+    smoothing: Smoothing  # of the two quantiles of the ratios
+    blend: Blend
+    # A half-life that is given counts time, if there are times. A default one counts rows.
+    ratios_by_time: bool
+    scale_by_time: bool
+
+    @classmethod
+    def of(
+        cls, confidence: Any, half_life: Any, scale_half_life: Any, kind: str | None
+    ) -> "Band":
+        """`kind` is that of the times, or None if it is not known yet."""
+        confidence = check_confidence(confidence)
+        slow = _HALF_LIFE if half_life is None else check_half_life(half_life, kind)
+        fast: float | list[float] = _SCALE_HALF_LIFE
+        if is_nested(scale_half_life):
+            fast = [check_half_life(each, kind, "scale_half_life") for each in scale_half_life]
+            if not fast:
+                raise ValueError("scale_half_life must list at least one half-life")
+        elif scale_half_life is not None:
+            fast = check_half_life(scale_half_life, kind, "scale_half_life")
+        # Under type 6, the next of n* exchangeable values falls below Q(q) with probability q.
+        tail = (1 - confidence) / 2
+        request = request_statistics(
+            define_quantiles([tail, 1 - tail])[0], check_options(type=6)
+        )
+        given = half_life is not None, scale_half_life is not None
+        return cls(confidence, Smoothing(request, (slow,)), Blend.of(fast), *given)
+
+    @property
+    def half_life(self) -> float:
+        return self.smoothing.half_lives[0]
+
+    @property
+    def needed(self) -> float:
+        """Effective errors."""
+        return 1 / (1 - self.confidence)
+
+    def are_enough(self, sizes: Any) -> Any:
+        return sizes > self.needed - 0.5
+
+    def warn_of_too_few(self, remedy: str) -> None:
+        warn(
+            f"no row has an interval, since confidence={self.confidence:g} needs an effective "
+            f"{self.needed:.0f} earlier errors in a series; {remedy}, or lower confidence",
+            RuntimeWarning,
+        )
 
 
 def _count_overlaps(times: NDArray[Any] | None, due: Indices) -> Indices:
@@ -85,9 +138,7 @@ def prediction_limits(
     forecasts: Floats,
     weights: Floats,
     timeline: Timeline,
-    confidence: float,
-    half_life: float | None,
-    scale_half_life: float | list[float] | None,
+    band: Band,
     lag: float,
 ) -> Floats:
     """The lower and the upper limit for each place. The arrays are by place too."""
@@ -102,45 +153,30 @@ def prediction_limits(
         """From a value after each row, the latest that each row may use."""
         return np.where(too_early, np.nan, after[..., due - 1])
 
-    steps = (in_rows if scale_half_life is None else in_time).steps()
-    blend = _Blend.of(scale_half_life or SCALE_HALF_LIFE)
-    heaviest = np.repeat(np.fmax.reduceat(weights, bounds[:-1]), np.diff(bounds))
-    with np.errstate(all="ignore"):
-        errors = np.clip(outcomes - forecasts, -_LARGEST_ERROR, _LARGEST_ERROR)
-        scaled = weights / heaviest
-        scales = as_known(recent_scales(errors, scaled, steps, bounds, **blend._asdict()))
-        ratios = errors / scales
-    ratios[np.abs(ratios) > _LARGEST_RATIO] = np.nan
-    ratios[(errors == 0) & (scales == 0)] = 0
-
-    # Under type 6, the next of n* exchangeable values falls below Q(q) with probability q.
-    tail = (1 - confidence) / 2
-    request = request_statistics(define_quantiles([tail, 1 - tail])[0], check_options(type=6))
-    slow, clock = half_life or HALF_LIFE, in_rows if half_life is None else in_time
-    smoothing = Smoothing(request, (slow,))
+    steps = (in_time if band.scale_by_time else in_rows).steps()
+    scales = as_known(
+        recent_scales(outcomes, forecasts, weights, steps, bounds, **band.blend._asdict())
+    )
+    clock = in_time if band.ratios_by_time else in_rows
+    ratios, sizes = count_ratios(
+        outcomes, forecasts, scales, weights, clock.steps(), bounds, band.half_life
+    )
     after, _ = smooth_columns(
-        smoothing, ratios[:, None], weights[:, None], clock, Threads(None)
+        band.smoothing, ratios[:, None], weights[:, None], clock, Threads(None)
     )
 
-    counted = np.where(np.isnan(ratios), 0, scaled)
-    needed = 0.5 / tail
-    sizes = recent_sizes(counted, clock.steps(), bounds, slow)
-    enough = sizes > needed - 0.5
+    counted, enough = ~np.isnan(ratios) & (weights > 0), band.are_enough(sizes)
     quantiles = np.where(enough, after[:, 0, :, 0], np.nan)
     if lag:
-        horizons = _mean_so_far(_count_overlaps(times, due), counted > 0, bounds)
+        horizons = _mean_so_far(_count_overlaps(times, due), counted, bounds)
         rows = np.flatnonzero(enough & (horizons > 1))
         quantiles[:, rows] = _allow_for_overlap(
-            quantiles[:, rows], sizes[rows], horizons[rows], tail
+            quantiles[:, rows], sizes[rows], horizons[rows], (1 - band.confidence) / 2
         )
-    limits = forecasts + as_known(quantiles) * scales
-    if np.isnan(limits).all() and np.count_nonzero(~np.isnan(errors)) > _FEW_ERRORS:
-        is_short = np.add.reduceat(counted > 0, bounds[:-1], dtype=np.intp).max() <= 2 * needed
-        warn(
-            f"no row has an interval, since confidence={confidence:g} needs an effective "
-            f"{needed:.0f} earlier errors in a series; "
-            f"{'pass longer series' if is_short else 'raise half_life'}, or lower confidence",
-            RuntimeWarning,
-        )
-    reach_ties(np.where(weights > 0, outcomes, np.nan), bounds, due, scales, *limits)
+    limits = as_known(quantiles)
+    place_all_limits(outcomes, forecasts, scales, weights, bounds, due, limits)
+    n_errors = np.count_nonzero(~np.isnan(outcomes) & ~np.isnan(forecasts))
+    if np.isnan(limits).all() and n_errors > _FEW_ERRORS:
+        is_short = np.add.reduceat(counted, bounds[:-1], dtype=np.intp).max() <= 2 * band.needed
+        band.warn_of_too_few("pass longer series" if is_short else "raise half_life")
     return limits

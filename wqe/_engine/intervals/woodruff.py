@@ -33,6 +33,7 @@ class Limits(NamedTuple):
     sizes: Floats  # Kish's n*
     blind_to_ties: Mask
     unvarying: Mask  # the clusters happen to agree, so the share shows no variance
+    dependence: Floats | None  # on a reference, from `_Shares.dependence`
 
 
 class _Shares(GroupedRows):
@@ -48,6 +49,25 @@ class _Shares(GroupedRows):
         share = own / (own + rest)  # so that all of the weight is exactly 1
         return share, np.sqrt(
             self.domains.variances(self.shares * (chosen - share[self.codes]))
+        )
+
+    def dependence(self, estimates: Floats, other: int) -> Floats:
+        """The correlation of each domain's share with another's, and the values next below and
+        above its estimate. Unless rows tie there, those two are the estimate itself.
+        """
+        own = estimates[self.codes]
+        share, errors = self.of(self.x <= own)
+        scores = self.shares * ((self.x <= own) - share[self.codes])
+        with np.errstate(divide="ignore", invalid="ignore"):
+            correlations = self.domains.covariances(scores, other) / errors / errors[other]
+        below = np.fmin(self.reduce(np.fmax, np.where(self.x < own, self.x, np.nan)), estimates)
+        above = np.fmax(self.reduce(np.fmin, np.where(self.x > own, self.x, np.nan)), estimates)
+        near = self.reduce(
+            np.add, (below[self.codes] <= self.x) & (self.x <= above[self.codes])
+        )
+        neighbours = np.where(near >= 2 * _FEWEST_TIED, [below, above], estimates)
+        return np.array(
+            [np.nan_to_num(correlations, posinf=0, neginf=0).clip(-1, 1), *neighbours]
         )
 
 
@@ -93,6 +113,7 @@ def woodruff_limits(
     confidence: float,
     options: Options,
     threads: Threads,
+    reference: int | None = None,
 ) -> Limits:
     """The limits for estimates[quantile, group] at these levels. Each group is a domain."""
     _refuse_fixed_cdf(options)
@@ -116,7 +137,11 @@ def woodruff_limits(
         blind_to_ties = ((low > estimates) | (high < estimates)) & (options.method != "hf")
     unvarying = (wanted[1] - wanted[0] < _NO_MARGIN) & (wanted[0] > 0) & (wanted[1] < 1)
     sizes = 1 / shares.reduce(np.add, shares.shares**2)
-    return Limits(low, high, t, sizes, blind_to_ties & ~unvarying, unvarying)
+    dependence = None
+    if reference is not None:
+        each = [shares.dependence(own, reference) for own in estimates]
+        dependence = np.reshape(each, (len(levels), 3, len(t))).swapaxes(0, 1)
+    return Limits(low, high, t, sizes, blind_to_ties & ~unvarying, unvarying, dependence)
 
 
 def warn_if_doubtful(limits: Limits, levels: Floats, confidence: float) -> None:

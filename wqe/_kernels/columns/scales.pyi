@@ -4,7 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 def recent_scales(
-    errors: NDArray[np.float64],
+    outcomes: NDArray[np.float64],
+    forecasts: NDArray[np.float64],
     weights: NDArray[np.float64],
     steps: NDArray[np.float64],
     bounds: NDArray[np.intp],
@@ -13,7 +14,10 @@ def recent_scales(
     far: float,
     restarts: bool,
 ) -> NDArray[np.float64]: ...
-def recent_sizes(
+def count_ratios(
+    outcomes: NDArray[np.float64],
+    forecasts: NDArray[np.float64],
+    scales: NDArray[np.float64],
     weights: NDArray[np.float64],
     steps: NDArray[np.float64],
     bounds: NDArray[np.intp],

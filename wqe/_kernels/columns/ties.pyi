@@ -1,11 +1,12 @@
 import numpy as np
 from numpy.typing import NDArray
 
-def reach_ties(
+def place_all_limits(
     outcomes: NDArray[np.float64],
+    forecasts: NDArray[np.float64],
+    scales: NDArray[np.float64],
+    weights: NDArray[np.float64],
     bounds: NDArray[np.intp],
     due: NDArray[np.intp],
-    reaches: NDArray[np.float64],
-    low: NDArray[np.float64],
-    high: NDArray[np.float64],
+    limits: NDArray[np.float64],
 ) -> None: ...

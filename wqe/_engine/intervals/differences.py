@@ -1,0 +1,41 @@
+"""An interval for the difference of two estimates, from the limits of each.
+
+This is Zou and Donner's method of variance estimates recovery. A margin stands for the standard
+error on its own side, so the interval keeps the skew of the two that it is made from.
+"""
+
+import numpy as np
+
+from wqe._inputs.arrays import Floats
+
+
+def _combined(first: Floats, second: Floats, correlations: Floats) -> Floats:
+    """From two of [margin, step], sqrt(a**2 + b**2 - 2 r a b) for the margins a and b.
+
+    Among ties an estimate moves by whole steps, and that rounding does not cancel between
+    correlated groups. So the part r / 2 of each squared step comes back.
+    """
+    (a, step_a), (b, step_b) = first, second
+    cross = np.sqrt(2 * (1 - correlations)) * np.sqrt(a) * np.sqrt(b)
+    steps = np.hypot(np.fmin(step_a, a), np.fmin(step_b, b))
+    rounding = np.sqrt(np.maximum(correlations, 0) / 2) * steps
+    return np.where(np.isinf(a + b), np.inf, np.hypot(np.hypot(a - b, cross), rounding))
+
+
+def difference_limits(
+    estimates: Floats, lower: Floats, upper: Floats, correlations: Floats, reference: int
+) -> Floats:
+    """Each of estimates[quantile, group] less the reference's, then its two limits.
+
+    `lower` and `upper` each hold a limit of the estimates, and the next value towards it.
+    """
+    with np.errstate(invalid="ignore", over="ignore"):
+        down, up = np.maximum(estimates - lower, 0), np.maximum(upper - estimates, 0)
+        differences = estimates - estimates[:, [reference]]
+        return np.array(
+            [
+                differences,
+                differences - _combined(down, up[..., [reference]], correlations),
+                differences + _combined(up, down[..., [reference]], correlations),
+            ]
+        )

@@ -1,0 +1,36 @@
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+class LiveErrors:
+    def __init__(
+        self,
+        half_life: float,
+        half_lives: Sequence[float],
+        shares: Sequence[float],
+        far: float,
+        restarts: bool,
+    ) -> None: ...
+    def take(
+        self,
+        outcome: float,
+        forecast: float,
+        weight: float,
+        step: float,
+        scale_step: float,
+        ratio_step: float,
+    ) -> float: ...
+    def take_all(
+        self,
+        outcomes: NDArray[np.float64],
+        forecasts: NDArray[np.float64],
+        weights: NDArray[np.float64],
+        steps: NDArray[np.float64],
+        scale_steps: NDArray[np.float64],
+        ratio_steps: NDArray[np.float64],
+    ) -> NDArray[np.float64]: ...
+    def size(self) -> float: ...
+    def limits(self, forecast: float, low: float, high: float) -> tuple[float, float]: ...
+    def store(self) -> dict[str, NDArray[np.float64]]: ...
+    def restore(self, state: dict[str, NDArray[np.float64]]) -> None: ...

@@ -1,0 +1,111 @@
+"""What one live series remembers of its errors, by the rules of `scales` and `ties`."""
+
+import numpy as np
+
+cimport cython
+from libc.math cimport NAN
+
+from ..formula.effective_size cimport Moments
+from ..support.polling cimport SCATTERED_ROW, spend_on_row
+from .scales cimport (
+    RECENT,
+    Count,
+    Scale,
+    add_to_count,
+    add_to_scale,
+    error_of,
+    make_scale,
+    ratio_of,
+    size_of,
+)
+from .ties cimport REMEMBERED, Recent, forget, place_limits, remember
+
+
+@cython.final
+cdef class LiveErrors:
+    """One thread may use it at a time.
+
+    A row comes with three steps: the time since the row before, and that on the clocks of the
+    scale and of the ratios.
+    """
+
+    cdef Scale scale
+    cdef object parts  # the scale's memory
+    cdef Count count
+    cdef Recent recent
+    cdef double half_life
+    cdef double known  # the scale from before the latest time
+
+    def __cinit__(self, double half_life, half_lives, shares, double far, bint restarts):
+        self.parts = make_scale(&self.scale, half_lives, shares, far, restarts)
+        self.half_life, self.known = half_life, NAN
+        forget(&self.recent)
+
+    cpdef double take(
+        self, double outcome, double forecast, double weight, double step, double scale_step,
+        double ratio_step,
+    ) noexcept nogil:
+        """Take one row, and return its ratio."""
+        cdef double error = error_of(outcome, forecast)
+        if step > 0:
+            self.known = self.scale.value
+        cdef double ratio = ratio_of(error, self.known)
+        add_to_scale(&self.scale, error, weight, scale_step)
+        add_to_count(&self.count, ratio, weight, ratio_step, self.half_life)
+        remember(&self.recent, outcome, weight)
+        return ratio
+
+    def take_all(
+        self, const double[:] outcomes, const double[:] forecasts, const double[:] weights,
+        const double[:] steps, const double[:] scale_steps, const double[:] ratio_steps,
+    ):
+        cdef double[::1] ratios = np.empty(outcomes.shape[0])
+        cdef Py_ssize_t i
+        with nogil:
+            for i in range(outcomes.shape[0]):
+                ratios[i] = self.take(
+                    outcomes[i], forecasts[i], weights[i], steps[i], scale_steps[i],
+                    ratio_steps[i],
+                )
+                spend_on_row(i, SCATTERED_ROW * self.scale.n_parts)
+        return ratios.base
+
+    def size(self):
+        return size_of(&self.count)
+
+    def limits(self, double forecast, double low, double high):
+        """From the two quantiles of the ratios."""
+        place_limits(&self.recent, forecast, self.scale.value, &low, &high)
+        return low, high
+
+    def store(self):
+        cdef Py_ssize_t k, n = self.recent.n_seen
+        cdef Moments m = self.count.moments
+        lists = {
+            "means": [self.scale.parts[k].mean for k in range(self.scale.n_parts)],
+            "weights": [self.scale.parts[k].weight for k in range(self.scale.n_parts)],
+            "scales": [self.scale.value, self.known],
+            "units": [self.scale.unit, self.count.unit],
+            "sizes": [self.scale.recent[k] for k in range(RECENT)],
+            "moments": [m.count, m.total, m.largest, m.rest, m.power],
+            "outcomes": [
+                self.recent.values[k % REMEMBERED] if k >= 0 else NAN
+                for k in range(n - REMEMBERED, n)
+            ],
+        }
+        return {name: np.array(numbers, np.float64) for name, numbers in lists.items()}
+
+    def restore(self, state):
+        """Continue from what `store` gave, with the same settings. This one is new."""
+        cdef Py_ssize_t k
+        for k in range(self.scale.n_parts):
+            self.scale.parts[k].mean = state["means"][k]
+            self.scale.parts[k].weight = state["weights"][k]
+        self.scale.value, self.known = state["scales"]
+        self.scale.unit, self.count.unit = state["units"]
+        for k in range(RECENT):
+            self.scale.recent[k] = state["sizes"][k]
+        count, total, largest, rest, power = state["moments"]
+        self.count.moments = Moments(count, total, largest, rest, power)
+        for outcome in state["outcomes"]:
+            remember(&self.recent, outcome, 1)
