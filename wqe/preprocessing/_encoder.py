@@ -18,6 +18,7 @@ from wqe._engine.errstate import with_default_errstate
 from wqe._engine.options import Ess, Method
 from wqe._engine.statistics import Statistics, define_all
 from wqe._engine.stored import REAL, require, require_array
+from wqe._fitting.folds import count_folds, read_folds, read_groups
 from wqe._fitting.groups import GroupedColumns, learn_depths, nest
 from wqe._fitting.key_index import GroupIndex, KeyIndex, subdivided
 from wqe._fitting.rows import Rows, read_target
@@ -30,11 +31,11 @@ from wqe._fitting.table import (
     read_table,
     value_positions,
 )
-from wqe._inputs.arguments import check_count, check_flag
+from wqe._inputs.arguments import check_flag
 from wqe._inputs.arrays import Data, Floats, Indices
 from wqe._inputs.columns import Column, columns_of
 from wqe._inputs.durations import HalfLife
-from wqe._inputs.keys import Groups, as_groups, has_zone
+from wqe._inputs.keys import Groups, has_zone
 from wqe._inputs.layout import Layout
 from wqe._inputs.libraries import is_dask
 from wqe._inputs.messages import warn
@@ -51,19 +52,8 @@ def _given(value: Any, default: Any) -> Any:
     return default if isinstance(value, str) and value == "deprecated" else value
 
 
-def _read_groups(groups: Any, n: int) -> NDArray[Any]:
-    """Keys as an array that any splitter can read."""
-    keys, codes = as_groups(groups, n, "groups")
-    if codes.min() < 0:
-        raise ValueError(
-            f"groups must not be missing, but the one at position {codes.argmin()} is"
-        )
-    return keys[codes]
-
-
 def _checked_folds(splits: Iterable[Any], n: int) -> list[tuple[Indices, Indices]]:
-    rows, fold_of = np.arange(n, dtype=np.intp), np.full(n, -1)
-    folds = [(rows[train], rows[test]) for train, test in splits]
+    folds, fold_of = read_folds(splits, n), np.full(n, -1)
     for k, (_, test) in enumerate(folds):
         fold_of[test] = k
     once_each = sum(len(test) for _, test in folds) == n and fold_of.min() >= 0
@@ -217,9 +207,8 @@ class WeightedQuantileEncoder(WeightedTransformer):
         self.n_jobs = n_jobs
 
     def _splitter(self) -> Any:
-        if not isinstance(self.cv, str) and (hasattr(self.cv, "split") or np.iterable(self.cv)):
+        if (n_splits := count_folds(self.cv)) is None:
             return check_cv(self.cv)
-        n_splits = check_count("cv, unless it is a splitter,", self.cv, 2)
         shuffle, seed = _given(self.shuffle, True), _given(self.random_state, None)
         if not check_flag("shuffle", shuffle):
             return KFold(n_splits)
@@ -396,7 +385,7 @@ class WeightedQuantileEncoder(WeightedTransformer):
             values, layout, whole, _ = target.table
             n, dtype = len(values), precision_of(self._columns_to_encode(whole, layout))
             if groups is not None:
-                groups = _read_groups(target.pairing.rows(groups, "groups"), n)
+                groups = read_groups(target.pairing.rows(groups, "groups"), n)
             out = np.empty((n, len(self.encodings_)), dtype)
             for train, test in _checked_folds(splitter.split(X, values[:, 0], groups), n):
                 overall, found = self._learn_encodings(
