@@ -11,9 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 import wqe
-from wqe import preprocessing
+from wqe import preprocessing, regression
 
-PUBLIC = [getattr(module, name) for module in (wqe, preprocessing) for name in module.__all__]
+MODULES = wqe, preprocessing, regression
+PUBLIC = [getattr(module, name) for module in MODULES for name in module.__all__]
 
 
 def test_every_docstring_stands_in_the_source_and_names_every_parameter():

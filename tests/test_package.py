@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import wqe
-from wqe import preprocessing
+from wqe import preprocessing, regression
 
 
 def run(program, **arguments):
@@ -29,7 +29,12 @@ def test_an_unbuilt_checkout_says_how_to_build(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "kind", [wqe.RunningQuantile, *(getattr(preprocessing, n) for n in preprocessing.__all__)]
+    "kind",
+    [
+        wqe.RunningQuantile,
+        regression.WeightedIntervalRegressor,
+        *(getattr(preprocessing, n) for n in preprocessing.__all__),
+    ],
 )
 def test_a_subclass_can_assign_every_name_that_the_package_defines(kind):
     ours = [base for base in kind.__mro__ if base.__module__.startswith("wqe")]
@@ -58,7 +63,8 @@ def test_no_range_or_running_sum_leaves_its_width_to_the_platform():
 
 
 def test_only_wqe_onnx_loads_onnx():
-    program = "import sys, wqe.preprocessing; print([m for m in sys.modules if 'onnx' in m])"
+    program = "import sys, wqe.preprocessing, wqe.regression; "
+    program += "print([m for m in sys.modules if 'onnx' in m])"
     assert run(program).stdout == "[]\n"
 
 

@@ -1,0 +1,157 @@
+"""What a fit learns from held-out errors, and the limits that follow from it."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from wqe._engine.options import Options, options_among
+from wqe._engine.stored import require, require_array
+from wqe._inputs.arrays import Floats
+from wqe._inputs.levels import complement
+from wqe._inputs.messages import warn
+from wqe.regression._neighbourhoods import Neighbourhoods, auto_bandwidth, effective_size
+from wqe.regression._ties import common_values, moved_out
+
+_MARGIN = 2  # a knot gets this many times the fewest rows that its levels need
+# A limit moves to a tie by at most this share of a large error. If y is nearly all zeros, the
+# errors are the predictions, and leaving out one fold in five can change those by a fifth.
+_REACH, _LARGE_ERROR = 0.25, 0.9
+_SCALE = 0.75  # the quantile of the errors' sizes that is their scale
+_MOST_STRETCH = 3  # since a scale may be zero, where most predictions are exact
+_FAR = 0.25  # of the range of the calibrated predictions
+_ROUNDING = 1e-12
+
+
+def interval_levels(confidence: float) -> Floats:
+    tail = complement(confidence) / 2
+    return np.array([tail, complement(tail)])
+
+
+def rows_needed(levels: Floats) -> float:
+    """A new error is beyond all n others on one side with the chance 1 / (n + 1)."""
+    return float(1 / np.min(np.minimum(levels, 1 - levels), initial=0.5) - 1)
+
+
+def _rescaled(errors: Floats, row_scales: Floats, scales: Floats) -> Iterator[Floats]:
+    """The errors as they would be at each knot.
+
+    Where errors grow with the prediction, a knot's neighbours would otherwise blur its tails.
+    """
+    for scale in scales:
+        own = np.clip(row_scales, scale / _MOST_STRETCH, scale * _MOST_STRETCH)
+        yield errors * (scale / own) if scale else errors
+
+
+class Calibration(NamedTuple):
+    near: Neighbourhoods
+    options: Options
+    errors: Floats  # [row]
+    row_scales: Floats  # [row]: the usual size of an error at its prediction
+    scales: Floats  # [knot]: the same
+    sizes: Floats  # [knot]: the independent rows that its errors are worth
+    levels: Floats  # [2]: those of the interval
+    offsets: Floats  # [knot, 2]: from a prediction to its limits
+    common: Floats  # outcomes that a limit moves out to
+    reach: Floats  # [knot]: how far it moves
+
+    @classmethod
+    def learn(
+        cls,
+        y: Floats,
+        predictions: Floats,
+        weights: Floats,
+        *,
+        redundancy: float,
+        confidence: float,
+        bandwidth: float | None,
+        options: Options,
+    ) -> "Calibration":
+        """`redundancy` is the number of these rows that are worth one independent row."""
+        errors, levels = y - predictions, interval_levels(confidence)
+        if bandwidth is None:
+            bandwidth = auto_bandwidth(effective_size(weights, options) / redundancy)
+        least_size = _MARGIN * rows_needed(levels) * redundancy
+        near = Neighbourhoods.around(predictions, weights, bandwidth, least_size, options)
+        # Where predictions vary, near misses and near hits of a tie cancel, and no limit moves.
+        at_ties = np.abs(errors) * np.isin(predictions, common_values(predictions, weights))
+        reach = _REACH * near.typical(at_ties, _LARGE_ERROR, options)
+        scales = near.typical(np.abs(errors), _SCALE, options)
+        row_scales = np.interp(predictions, near.knots, scales)
+        return cls(
+            near,
+            options,
+            errors,
+            row_scales,
+            scales,
+            sizes=near.sizes(options) / redundancy,
+            levels=levels,
+            offsets=near.quantiles(_rescaled(errors, row_scales, scales), levels, options),
+            common=common_values(y, weights),
+            reach=reach + _ROUNDING * np.abs(near.knots),
+        )
+
+    def warn_if_thin(self, levels: Floats) -> None:
+        needed, size = rows_needed(levels), self.sizes.min()
+        if size * (1 + _ROUNDING) < needed:
+            warn(
+                f"the held-out errors are worth as few as {size:.3g} independent rows, and "
+                f"limits this far out need {needed:.0f}, so they may be too narrow; fit with "
+                "more rows or groups, with more even weights or, if those are counts, with "
+                "ess='sum'. Or choose a lower confidence, or levels q within the fitted one",
+                UserWarning,
+            )
+
+    def _warn_if_far(self, predictions: Floats) -> None:
+        least, greatest = self.near.knots[[0, -1]]
+        # The width allows for a model whose predictions hardly vary.
+        extent = max(greatest - least, np.ptp(self.offsets, axis=1).min())
+        allowed = _FAR * extent + _ROUNDING * max(abs(least), abs(greatest))
+        if ((predictions < least - allowed) | (predictions > greatest + allowed)).any():
+            warn(
+                "some predictions lie far beyond the calibrated ones, which run from "
+                f"{least:.4g} to {greatest:.4g}, so their limits rest on errors of unlike "
+                "rows; fit on rows like these or, for a trend, predict the change in y",
+                UserWarning,
+            )
+
+    def limits(self, predictions: Floats, levels: Floats) -> Floats:
+        """The quantiles of the outcome, as [row, level]."""
+        self.warn_if_thin(levels)
+        self._warn_if_far(predictions)
+        offsets = self.offsets
+        if not np.array_equal(levels, self.levels):
+            errors = _rescaled(self.errors, self.row_scales, self.scales)
+            offsets = self.near.quantiles(errors, levels, self.options)
+        limits = predictions[:, None] + self.near.interpolate(offsets, predictions)
+        reach = np.interp(predictions, self.near.knots, self.reach)[:, None]
+        return moved_out(limits, levels, self.common, reach)
+
+    def stored(self) -> dict[str, Any]:
+        return self._asdict() | {"near": self.near._asdict(), "options": self.options._asdict()}
+
+    @classmethod
+    def opened(cls, state: dict[str, Any]) -> "Calibration":
+        near = Neighbourhoods(**state["near"])
+        own = cls(**state)._replace(near=near, options=options_among(state["options"]))
+        n_rows, n_knots = len(own.errors), len(near.knots)
+        arrays = near._asdict() | own._asdict()
+        shapes: dict[str, tuple[int | None, ...]] = {
+            **dict.fromkeys(["ranks", "weights", "errors", "row_scales"], (n_rows,)),
+            **dict.fromkeys(["knots", "centres", "sharpness"], (n_knots,)),
+            **dict.fromkeys(["scales", "sizes", "reach"], (n_knots,)),
+            "levels": (2,),
+            "offsets": (n_knots, 2),
+            "common": (None,),
+        }
+        for name, shape in shapes.items():
+            require_array(arrays[name], shape, name)
+            require(np.isfinite(arrays[name]).all(), name)
+        for name in "ranks", "centres", "levels":
+            require(arrays[name].min() >= 0 and arrays[name].max() <= 1, name)
+        for name in "weights", "sharpness", "row_scales", "scales", "sizes", "reach":
+            require(arrays[name].min() >= 0, name)
+        for name in "knots", "centres", "levels", "offsets", "common":
+            require((np.diff(arrays[name]) >= 0).all(), f"order of {name}")
+        require(near.weights.any(), "weights")
+        return own

@@ -1,0 +1,101 @@
+"""Finds the arguments by which weights and groups reach an estimator and a splitter."""
+
+import inspect
+from collections.abc import Iterator
+from typing import Any
+
+from sklearn import get_config
+from sklearn.frozen import FrozenEstimator
+from sklearn.pipeline import Pipeline
+from sklearn.utils.metadata_routing import get_routing_for_object, process_routing
+from sklearn.utils.validation import has_fit_parameter
+
+from wqe._fitting.base import WeightedEstimator
+from wqe._inputs.messages import warn
+
+Arguments = dict[str, Any]
+
+
+def _takes_any_keyword(estimator: Any) -> bool:
+    parameters = inspect.signature(estimator.fit).parameters.values()
+    return any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters)
+
+
+def _wrapped_by(estimator: Any) -> Any:
+    """The estimator to which a search, or the like, hands all its keywords. Or None."""
+    if has_fit_parameter(estimator, "sample_weight") or not _takes_any_keyword(estimator):
+        return None
+    inner = getattr(estimator, "regressor", None)
+    return getattr(estimator, "estimator", None) if inner is None else inner
+
+
+def _parts(estimator: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """What keywords can reach without routing, each with its prefix. The model comes last."""
+    if isinstance(estimator, Pipeline):
+        for name, step in estimator.steps:
+            if hasattr(step, "fit"):
+                yield from _parts(step, f"{prefix}{name}__")
+        return
+    yield prefix, estimator
+    if not isinstance(estimator, FrozenEstimator) and _wrapped_by(estimator) is not None:
+        yield from _parts(_wrapped_by(estimator), prefix)
+
+
+def _can_be_weighted(model: Any) -> bool:
+    return has_fit_parameter(model, "sample_weight") or _takes_any_keyword(model)
+
+
+def _splits_by_groups(part: Any) -> bool:
+    routing = get_routing_for_object(getattr(part, "cv", None))
+    return bool(routing.consumes("split", ["groups"]))
+
+
+def _warn_of_hidden_steps(transformer: Any) -> None:
+    """Steps of ours are there to be weighted, unlike most that merely take weights."""
+    inner = transformer.get_params() if hasattr(transformer, "get_params") else {}
+    if names := [name for name, step in inner.items() if isinstance(step, WeightedEstimator)]:
+        warn(
+            f"sample_weight cannot reach {names[0]!r} inside {type(transformer).__name__}, "
+            "so that step is fitted without weights; call "
+            "sklearn.set_config(enable_metadata_routing=True), and request them there",
+            UserWarning,
+        )
+
+
+def _by_prefix(estimator: Any, weights: Any, groups: Any) -> Arguments:
+    parts, arguments = list(_parts(estimator)), {}
+    for prefix, part in parts:
+        if groups is not None and _splits_by_groups(part):
+            arguments[f"{prefix}groups"] = groups
+        if weights is None or isinstance(part, FrozenEstimator):
+            continue
+        is_model = part is parts[-1][1]
+        if _can_be_weighted(part) if is_model else has_fit_parameter(part, "sample_weight"):
+            arguments[f"{prefix}sample_weight"] = weights
+        elif _wrapped_by(part) is None:
+            _warn_of_hidden_steps(part)
+    return arguments
+
+
+def route(owner: Any, weights: Any, groups: Any, others: Arguments) -> tuple[Arguments, Any]:
+    """The keywords for the fit of `owner.estimator`, and those for the splitter."""
+    *_, (_, model) = _parts(owner.estimator)
+    if weights is not None and not _can_be_weighted(model):
+        warn(
+            f"{type(model).__name__} takes no sample_weight, so only the interval is weighted; "
+            "choose an estimator that does, or fit this one on other rows and pass it as a "
+            "FrozenEstimator",
+            UserWarning,
+        )
+    own = {"sample_weight": weights, "groups": groups}
+    if get_config()["enable_metadata_routing"]:
+        given = {name: value for name, value in own.items() if value is not None}
+        routed = process_routing(owner, "fit", **given, **others)
+        return dict(routed.estimator.fit), dict(routed.splitter.split)
+    if weights is None and (names := [k for k in others if k.endswith("__sample_weight")]):
+        warn(
+            f"{names[0]} weighs one step, and not the interval; pass it as sample_weight, or "
+            "add sample_weight=1 if the interval should count all rows alike",
+            UserWarning,
+        )
+    return _by_prefix(owner.estimator, weights, groups) | others, {"groups": groups}

@@ -1,0 +1,291 @@
+"""Puts an interval around any regressor."""
+
+from __future__ import annotations  # so that `help` shows types by their names
+
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from sklearn.base import MetaEstimatorMixin, RegressorMixin, is_classifier
+from sklearn.frozen import FrozenEstimator
+from sklearn.model_selection import GroupKFold
+from sklearn.utils import get_tags
+from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping
+from sklearn.utils.validation import check_is_fitted
+
+from wqe._engine.errstate import with_default_errstate
+from wqe._engine.options import Ess, Method
+from wqe._engine.requests import define_quantiles
+from wqe._engine.stored import require
+from wqe._engine.threads import count_threads
+from wqe._fitting.base import WeightedEstimator
+from wqe._fitting.folds import count_folds, read_groups
+from wqe._inputs.arguments import check_confidence
+from wqe._inputs.arrays import Data, Floats
+from wqe._inputs.libraries import refuse_lazy
+from wqe.regression._calibration import Calibration, interval_levels
+from wqe.regression._dependence import design_effect
+from wqe.regression._folds import fit_clone, predict_folds, split, take_ascending
+from wqe.regression._metadata import route
+from wqe.regression._neighbourhoods import check_bandwidth
+from wqe.regression._outcomes import as_table, predictions_of, read_outcomes
+
+
+def _check_estimator(estimator: Any) -> None:
+    # Until it is fitted, a stack has `predict` only on its class.
+    has_methods = all(
+        hasattr(estimator, name) or hasattr(type(estimator), name)
+        for name in ("fit", "predict", "__sklearn_tags__")
+    )
+    if isinstance(estimator, type) or not has_methods or is_classifier(estimator):
+        raise TypeError(
+            "estimator must be a scikit-learn regressor, such as Ridge(), or a pipeline that "
+            f"ends in one, not {estimator!r}"
+        )
+    if get_tags(estimator).input_tags.pairwise and not isinstance(estimator, FrozenEstimator):
+        raise ValueError(
+            "estimator takes a precomputed kernel or distances, which cv does not split; fit "
+            "it on other rows, and pass it as a FrozenEstimator"
+        )
+
+
+class WeightedIntervalRegressor(MetaEstimatorMixin, RegressorMixin, WeightedEstimator):
+    """Put a prediction interval around any regressor or pipeline.
+
+    The limits are weighted quantiles of held-out errors, taken among rows with a similar
+    prediction. So they follow the size and the skew of the errors, and hold `confidence` of
+    the weight of new rows. There is no finite-sample guarantee.
+
+    Parameters
+    ----------
+    estimator : regressor
+        It is cloned. A ``FrozenEstimator`` is only calibrated, with no folds, so give `fit`
+        rows that it was not trained on.
+    confidence : float, default 0.9
+        The share of the weight to hold. Half of the rest lies on each side.
+    cv : int, splitter or iterable of splits, default 5
+        A number of folds is shuffled, always in the same way, or with `groups` keeps each
+        group whole. A splitter may leave rows out, as ``TimeSeriesSplit`` does.
+    bandwidth : "auto" or float, default "auto"
+        How near a prediction is similar: the standard deviation of a Gaussian kernel in its
+        weighted rank, which runs from 0 to 1. "auto" is ``0.4 * n_eff ** -0.2``, and inf
+        gives a constant width. It is widened wherever it holds too few rows for `confidence`.
+    method, type, width, ess
+        As in `wqe.quantile`, but `type` is 6, which a new value exceeds as often as its level
+        says. If the weights are counts, pass ``ess="sum"``.
+    n_jobs : int, optional
+        The number of folds that are fitted at once; -1 is one for each processor.
+
+    Attributes
+    ----------
+    estimator_ : regressor
+        The estimator, fitted to all the rows of positive weight.
+    n_features_in_, feature_names_in_
+        Those of `estimator_`, if it has them.
+
+    Examples
+    --------
+    >>> from sklearn.linear_model import LinearRegression
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.uniform(1, 10, (2000, 1))
+    >>> y = X[:, 0] * rng.normal(10, 1, 2000)
+    >>> model = WeightedIntervalRegressor(LinearRegression()).fit(X, y)
+    >>> low, high = model.predict_interval([[2], [9]])
+    >>> low.round(), high.round()
+    (array([17., 73.]), array([ 23., 105.]))
+    """
+
+    # The interval always uses the weights. It is the splitter that asks for groups.
+    __metadata_request__fit: ClassVar[dict[str, Any]] = {"sample_weight": True, "groups": False}
+
+    def __init__(
+        self,
+        estimator: Any,
+        confidence: float = 0.9,
+        *,
+        cv: Any = 5,
+        bandwidth: float | str = "auto",
+        method: Method = "hf",
+        type: int = 6,
+        width: float | None = None,
+        ess: Ess = "kish",
+        n_jobs: int | None = None,
+    ) -> None:
+        self.estimator = estimator
+        self.confidence = confidence
+        self.cv = cv
+        self.bandwidth = bandwidth
+        self.method = method
+        self.type = type
+        self.width = width
+        self.ess = ess
+        self.n_jobs = n_jobs
+
+    def fit(
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: Data | None = None,
+        *,
+        groups: Data | None = None,
+        **params: Any,
+    ) -> Self:
+        """Learn the errors from held-out folds, and fit the estimator to all the rows.
+
+        Parameters
+        ----------
+        X : array_like, frame or sparse matrix of shape (n_samples, n_features)
+            Whatever the estimator takes.
+        y : array_like of shape (n_samples,)
+            One numeric target.
+        sample_weight : array_like of shape (n_samples,), optional
+            Non-negative. A row of weight zero is absent. The weights also go to the estimator:
+            to each step of a pipeline that takes them or, with metadata routing, as requested.
+        groups : array_like of shape (n_samples,), optional
+            Keys of rows that belong together, for `cv` and for any step whose own `cv` needs
+            them. The interval is then one for rows of new groups.
+        **params
+            For the estimator's `fit` or, with metadata routing, for whatever requests them.
+
+        Returns
+        -------
+        self
+            The fitted regressor. After an error it is as it was.
+        """
+        _check_estimator(self.estimator)
+        confidence, options = check_confidence(self.confidence), self._options()
+        bandwidth = check_bandwidth(self.bandwidth)
+        count_folds(self.cv)
+        count_threads(self.n_jobs)
+        with self._all_or_nothing():
+            X = as_table(X)
+            y, weights, rows, pairing = outcomes = read_outcomes(X, y, sample_weight)
+            if groups is not None:
+                groups = read_groups(pairing.rows(groups, "groups"), len(y))
+            given = None if sample_weight is None else weights
+            for_fit, for_split = route(self, given, groups, params)
+            if isinstance(self.estimator, FrozenEstimator):
+                self.estimator_ = self.estimator.fit(X, y)  # which checks that it is fitted
+                predictions = predictions_of(self.estimator_, take_ascending(X, rows))
+            else:
+                folds = split(self.cv, X, outcomes, for_split)
+                self.estimator_ = fit_clone(self.estimator, X, y, for_fit, rows)
+                rows, predictions = predict_folds(
+                    self.estimator, X, y, for_fit, folds, self.n_jobs
+                )
+            # A row that is tested k times shares its weight among its k errors.
+            shares = weights[rows] / np.bincount(rows)[rows]
+            redundancy = 1.0 if options.ess == "sum" else len(rows) / len(np.unique(rows))
+            if groups is not None:
+                alike = design_effect(y[rows] - predictions, np.asarray(groups)[rows])
+                redundancy = max(redundancy, alike)
+            self._calibration = Calibration.learn(
+                y[rows],
+                predictions,
+                shares,
+                redundancy=redundancy,
+                confidence=confidence,
+                bandwidth=bandwidth,
+                options=options,
+            )
+            self._calibration.warn_if_thin(self._calibration.levels)
+            self._copy_features()
+        return self
+
+    def _copy_features(self) -> None:
+        for name in "n_features_in_", "feature_names_in_":
+            self.__dict__.pop(name, None)
+            if hasattr(self.estimator_, name):
+                setattr(self, name, getattr(self.estimator_, name))
+
+    def predict(self, X: Any) -> Any:
+        """Return the estimator's predictions. With skewed errors, they are off centre."""
+        check_is_fitted(self)
+        return self.estimator_.predict(X)
+
+    @with_default_errstate
+    def _limits(self, X: Any, levels: Floats) -> Floats:
+        check_is_fitted(self)
+        refuse_lazy(X, "X")
+        return self._calibration.limits(predictions_of(self.estimator_, X), levels)
+
+    def predict_interval(self, X: Any) -> tuple[Floats, Floats]:
+        """Predict the limits that hold `confidence` of the outcomes.
+
+        Parameters
+        ----------
+        X : array_like, frame or sparse matrix of shape (n_samples, n_features)
+            New rows.
+
+        Returns
+        -------
+        low, high : ndarray of shape (n_samples,)
+            Both belong to the interval.
+        """
+        low, high = self._limits(X, interval_levels(check_confidence(self.confidence))).T
+        return low, high
+
+    def predict_quantiles(self, X: Any, q: Data | float) -> Floats:
+        """Predict quantiles of the outcome. A higher level never gives a lower value.
+
+        Parameters
+        ----------
+        X : array_like, frame or sparse matrix of shape (n_samples, n_features)
+            New rows.
+        q : float or array_like
+            Levels strictly between 0 and 1, in any order.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, *q.shape)
+            For a list of levels, a column for each.
+        """
+        definitions, shape = define_quantiles(q)
+        levels = np.array([definition.levels[0] for definition in definitions])
+        if not len(levels) or levels.min() == 0 or levels.max() == 1:
+            raise ValueError(
+                "q must hold levels strictly between 0 and 1, such as [0.05, 0.95], since no "
+                f"sample shows the least or the greatest possible outcome; it is {q!r}"
+            )
+        limits = self._limits(X, levels)
+        return limits.reshape(len(limits), *shape)
+
+    def get_metadata_routing(self) -> Any:
+        """Return the routing, to the interval itself, the estimator and the splitter."""
+        splitter = self.cv if count_folds(self.cv) is None else GroupKFold()
+        return (
+            MetadataRouter(owner=type(self).__name__)
+            .add_self_request(self)
+            .add(
+                estimator=self.estimator,
+                method_mapping=MethodMapping().add(caller="fit", callee="fit"),
+            )
+            .add(
+                splitter=splitter,
+                method_mapping=MethodMapping().add(caller="fit", callee="split"),
+            )
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = super().__getstate__()
+        if "_calibration" in state:
+            state["_calibration"] = self._calibration.stored()
+        return state
+
+    def _opened(self, state: dict[str, Any], version: int) -> dict[str, Any]:
+        if "_calibration" in state or "estimator_" in state:
+            require("estimator_" in state, "estimator_")
+            state["_calibration"] = Calibration.opened(state["_calibration"])
+        return state
+
+    def _require_fitted_state(self) -> None:
+        require(hasattr(self.estimator_, "predict"), "estimator_")
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        if hasattr(self.estimator, "__sklearn_tags__"):
+            inner = get_tags(self.estimator)
+            tags.input_tags, tags.non_deterministic = inner.input_tags, inner.non_deterministic
+            tags.target_tags.positive_only = inner.target_tags.positive_only
+            if inner.regressor_tags is not None:
+                tags.regressor_tags = inner.regressor_tags
+        return tags

@@ -1,0 +1,65 @@
+"""The interval score, as a scorer for searches."""
+
+from __future__ import annotations  # so that `help` shows types by their names
+
+from typing import Any
+
+import numpy as np
+from sklearn.pipeline import Pipeline
+from sklearn.utils.metadata_routing import MetadataRequest
+
+from wqe._engine.errstate import with_default_errstate
+from wqe._inputs.arrays import Data
+from wqe.regression._folds import take_ascending
+from wqe.regression._outcomes import as_table, read_outcomes
+from wqe.regression._regressor import WeightedIntervalRegressor
+
+
+@with_default_errstate
+def interval_scorer(estimator: Any, X: Any, y: Any, sample_weight: Data | None = None) -> float:
+    """Score intervals, so that a search can pass ``scoring=interval_scorer``.
+
+    A row's interval score is the width, plus ``2 / (1 - confidence)`` times the distance by
+    which its outcome lies outside. True quantiles minimise it. Scores at different
+    confidences cannot be compared.
+
+    Parameters
+    ----------
+    estimator : WeightedIntervalRegressor
+        A fitted one, or a pipeline that ends in one.
+    X, y : array_like
+        Rows that it was not fitted to, and their outcomes.
+    sample_weight : array_like of shape (n_samples,), optional
+        With metadata routing, the scorer requests it.
+
+    Returns
+    -------
+    float
+        Minus the weighted mean of the interval scores, since a search takes the highest.
+    """
+    X = as_table(X)
+    y, weights, rows, _ = read_outcomes(X, y, sample_weight)
+    X, y, weights = take_ascending(X, rows), y[rows], weights[rows]
+    while isinstance(estimator, Pipeline):
+        X = estimator[:-1].transform(X) if len(estimator) > 1 else X
+        estimator = estimator[-1]
+    if not isinstance(estimator, WeightedIntervalRegressor):
+        raise TypeError(
+            "estimator must be a WeightedIntervalRegressor, or a pipeline that ends in one, "
+            f"not {type(estimator).__name__}; for a fitted search, pass its best_estimator_"
+        )
+    low, high = estimator.predict_interval(X)
+    scores = high - low + 2 / (1 - estimator.confidence) * np.abs(y - np.clip(y, low, high))
+    return -float(np.average(scores, weights=weights / weights.max()))
+
+
+def _request_weights() -> Any:
+    request = MetadataRequest(owner="interval_scorer")
+    request.score.add_request(param="sample_weight", alias=True)
+    return request
+
+
+# Without routing, a weighted search with several scorers calls the second of these on each.
+vars(interval_scorer).update(
+    get_metadata_routing=_request_weights, _accept_sample_weight=lambda: True
+)
