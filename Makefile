@@ -60,6 +60,7 @@ evidence: .venv/with-bench
 	$(BIN)/python -m benchmarks.efficiency
 	$(BIN)/python -m benchmarks.coverage
 	$(BIN)/python -m benchmarks.comparisons
+	$(BIN)/python -m benchmarks.regression
 	$(BIN)/python docs/examples/run_all.py docs/_plots prediction_band
 	cp docs/_plots/prediction_band_1.png docs/band.png
 
