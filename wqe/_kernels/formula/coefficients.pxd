@@ -3,6 +3,7 @@ cimport cython
 from ..simd.loop_types cimport Cut
 from ..support.memory cimport Rows
 from .cdf cimport Cdf
+from .tiles cimport Tiling
 
 
 cdef struct Span:
@@ -27,6 +28,7 @@ cdef class OrderedSample:
     cdef double* coefficients
     cdef Py_ssize_t capacity
     cdef Py_ssize_t hint  # the row where the last window started
+    cdef Tiling tiling  # or None, if all estimates take exact coefficients
 
     cdef int accumulate(self) except -1 nogil
     cdef Span locate(self, const Cdf* cdf) noexcept nogil

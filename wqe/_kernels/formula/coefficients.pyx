@@ -10,9 +10,13 @@ from ..support.memory cimport release, resized
 from ..support.polling cimport spend, spend_on_row
 from ..support.sums cimport Sum, add, rounded
 from .beta cimport beta_masses
-from .cdf cimport GREATEST, HALVED_STEP, LEAST, STEP, UNIFORM, side_of_step
+from .cdf cimport BETA, GREATEST, HALVED_STEP, LEAST, STEP, UNIFORM, side_of_step
 from .cuts cimport distance
+from .tiles cimport Ordered
 from .weighted_sums cimport heaviest_value, weighted_spread, weighted_sum
+
+cdef enum:
+    FEW_ROWS = 4  # in a window, whose exact coefficients cost less than tiles
 
 
 cdef inline bint is_past(Cut cut, const Cdf* cdf, Edge edge) noexcept nogil:
@@ -55,6 +59,8 @@ cdef class OrderedSample:
             self.cuts[i + 1].below = below.value + below.error
             self.cuts[n - 1 - i].above = above.value + above.error
             spend_on_row(i, 1)
+        if self.tiling is not None:
+            self.tiling.begin(Ordered(self.rows.x, self.cuts, n))
         return 0
 
     cdef Span locate(self, const Cdf* cdf) noexcept nogil:
@@ -136,6 +142,14 @@ cdef class OrderedSample:
         self, const Cdf* cdf, Span span, double* out, Error* error
     ) except -1 nogil:
         """As `estimate`, when the rows in the window are known."""
+        if (
+            self.tiling is not None
+            and cdf.shape == BETA
+            and error == NULL
+            and span.count > FEW_ROWS
+            and self.tiling.estimate(cdf, span.first, span.first + span.count - 1, out)
+        ):
+            return 0
         self.set_coefficients(cdf, span)
         cdef const double* x = self.rows.x + span.first
         cdef const double* W = self.coefficients + span.first

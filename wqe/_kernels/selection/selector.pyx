@@ -3,11 +3,12 @@
 from cpython.mem cimport PyMem_RawFree
 from libc.math cimport NAN, isfinite
 
-from ..formula.cdf cimport HF, INVERTED, UNIFORM, set_cdf
+from ..formula.cdf cimport HD, HF, INVERTED, THD, UNIFORM, set_cdf
 from ..formula.coefficients cimport Error, is_set_by_extremes
 from ..formula.effective_size cimport SUM, effective_size
 from ..formula.plan cimport PlannedMean, never_fall
 from ..formula.tails cimport first_depth, needed_depth
+from ..formula.tiles cimport Tiling
 from ..simd.loop_types cimport Window
 from ..support.memory cimport release, resized
 from ..support.polling cimport SPECIAL_CALL, spend, spend_on_row
@@ -73,6 +74,8 @@ cdef class Selector:
     def __cinit__(self, Plan plan not None, run=None, Py_ssize_t n_threads=1):
         self.plan = plan
         self.sample = OrderedSample()
+        if plan.options.method in (HD, THD):
+            self.sample.tiling = Tiling()
         self.pilot = Pilot()
         self.sieve = Sieve(self.pilot, run, n_threads)
         self.histogram = Histogram()

@@ -23,6 +23,7 @@ TARGET static inline double NAME(least)(VECTOR v) {
 #include "row_loops.h"
 #include "cohort_loops.h"
 #include "beta_loops.h"
+#include "tile_loops.h"
 #include "polynomial_loops.h"
 #include "tree_loops.h"
 #include "sweep_loops.h"
@@ -33,7 +34,7 @@ static const wqe_loops NAME(loops) = {
     NAME(partition), NAME(rank), NAME(find_buckets), NAME(weigh_knots), NAME(weigh_pairs),
     NAME(keep_heavier), NAME(sum_powers),
     NAME(count_cohort), NAME(order_cohort), NAME(cohort_means), NAME(beta_means),
-    NAME(evaluate_polynomial), NAME(sum_panels), NAME(sum_panels_in_tree),
+    NAME(integrate_tiles), NAME(evaluate_polynomial), NAME(sum_panels), NAME(sum_panels_in_tree),
     NAME(child_of), NAME(insert), NAME(locate), NAME(mean), NAME(wide_mean),
     NAME(nearest_stretch), NAME(copy_leaves), NAME(enter), NAME(sweep),
 };

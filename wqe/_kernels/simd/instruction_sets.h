@@ -19,8 +19,10 @@
 
 #ifdef __GNUC__
 #define WQE_INLINE static inline __attribute__((always_inline))
+#define WQE_UNROLLED _Pragma("GCC unroll 16")
 #else
 #define WQE_INLINE static inline
+#define WQE_UNROLLED
 #endif
 
 /* Asks for a conditional move in place of a branch. */

@@ -15,6 +15,7 @@
 #define WQE_COHORT_ROWS 128/* and the most rows in each */
 #define WQE_LEAST_HELD 0.05 /* of a Beta's mass in a window; less is a difference that cancels */
 #define WQE_TERMS 20      /* of a polynomial for the Beta density */
+#define WQE_POWERS 16     /* of a series for it across a tile */
 #define WQE_FAN 16        /* places in a node of the tree */
 #define WQE_MAX_HEIGHT 24 /* nodes are half full, so no memory holds a taller tree */
 #define WQE_LINE 64       /* bytes in a cache line */
@@ -120,6 +121,18 @@ typedef struct {
     int n_terms; /* even */
 } wqe_panel;
 
+/* Narrow parts of the weight axis, each by its middle and half its width. Across a tile, with s
+ * from -1 to 1, the values are x + d(s), where abs(d) <= spread. moments[k * pitch] is the mean
+ * of d(s) s^k. If the tiles lie within rows, d is 0, and `spread` and `moments` are NULL. */
+typedef struct {
+    double *below, *above, *reach, *x, *spread, *moments;
+    Py_ssize_t n, pitch;
+} wqe_tiles;
+
+/* Integrals of a multiple of a Beta density: alone, times x - centre, times abs(x), and a bound
+ * on what its series leave out of the second. */
+typedef struct { double mass, moment, size, error; } wqe_integrals;
+
 /* Distinct ascending values, of which those yet to come weigh zero. So do WQE_STRIDE more
  * places at each end. */
 typedef struct {
@@ -175,6 +188,7 @@ typedef struct {
     void (*cohort_means)(const wqe_cohort *, const wqe_cohort_windows *, double *);
     void (*beta_means)(const wqe_cohort *, const wqe_cohort_windows *, double *,
                        double (*)[WQE_COHORT]);
+    void (*integrate_tiles)(const wqe_tiles *, double, double, double, double, wqe_integrals *);
     void (*evaluate_polynomial)(const double *, double *, Py_ssize_t);
     double (*sum_panels)(const wqe_panel *, double, double, const double *, const double *,
                          Py_ssize_t, double *);

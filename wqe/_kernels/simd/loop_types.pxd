@@ -13,6 +13,7 @@ cdef extern from "loop_types.h" nogil:
         COHORT "WQE_COHORT"
         COHORT_ROWS "WQE_COHORT_ROWS"
         TERMS "WQE_TERMS"
+        POWERS "WQE_POWERS"
         FAN "WQE_FAN"
         LINE "WQE_LINE"
         TEAM "WQE_TEAM"
@@ -34,6 +35,18 @@ cdef extern from "loop_types.h" nogil:
     ctypedef struct Sides "wqe_sides":
         Py_ssize_t front, back
         double left, right
+
+    ctypedef struct Tiles "wqe_tiles":
+        double* below
+        double* above
+        double* reach
+        double* x
+        double* spread
+        double* moments
+        Py_ssize_t n, pitch
+
+    ctypedef struct Integrals "wqe_integrals":
+        double mass, moment, size, error
 
     ctypedef struct Leaf "wqe_leaf":
         Py_ssize_t count, next, saved
@@ -159,6 +172,9 @@ cdef extern from "loop_types.h" nogil:
         void (*cohort_means)(const CohortRows*, const CohortWindows*, double*) noexcept nogil
         void (*beta_means)(
             const CohortRows*, const CohortWindows*, double*, double (*)[COHORT]
+        ) noexcept nogil
+        void (*integrate_tiles)(
+            const Tiles*, double, double, double, double, Integrals*
         ) noexcept nogil
         void (*evaluate_polynomial)(const double*, double*, Py_ssize_t) noexcept nogil
         double (*sum_panels)(
