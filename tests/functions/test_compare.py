@@ -7,7 +7,7 @@ from numpy.testing import assert_array_equal
 
 import wqe
 from tests.assertions import assert_close
-from tests.promises.simulations import COMPARISONS, compare_many
+from tests.promises.simulations import COMPARISONS, compare_at_an_edge, compare_many
 
 RNG = np.random.default_rng(0)
 BY = np.array(["b", "old", "a"])[np.arange(900) % 3]
@@ -41,6 +41,11 @@ def test_it_covers_what_it_says(name, q):
 @pytest.mark.filterwarnings("ignore:too few rows", "ignore:the clusters of a domain")
 def test_ties_and_small_groups_cover_at_least_that(name):
     assert min(compare_many(name, q, 200)[0] for q in (0.5, 0.9)) >= 0.92
+
+
+@pytest.mark.parametrize("other", ["tied", "untied"])
+def test_a_quantile_at_the_edge_of_a_tie_may_fall_on_either_side(other):
+    assert compare_at_an_edge(0.5, 200, other) >= 0.92
 
 
 def test_whole_numbers_in_shared_clusters_allow_for_their_rounding():

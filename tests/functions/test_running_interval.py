@@ -115,15 +115,19 @@ def test_memory_is_bounded():
 
 
 def test_threads_can_share_it(eager_switches):
-    shared, alone = wqe.RunningInterval(), wqe.RunningInterval()
+    shared, alone = (wqe.RunningInterval(half_life=1e6) for _ in range(2))
+    calls = [lambda: shared.update(2, 1), lambda: shared.extend([2], 1)]
     with ThreadPoolExecutor(4) as pool:
-        list(
-            pool.map(
-                lambda _: [shared.update(2, 1) or shared.limits(1) for _ in range(500)],
-                range(4),
-            )
-        )
+        list(pool.map(lambda k: [calls[k % 2]() for _ in range(500)], range(4)))
     alone.extend(np.full(2000, 2), 1)
     assert pickle.dumps(shared.__getstate__()["errors"]) == pickle.dumps(
         alone.__getstate__()["errors"]
     )
+
+
+def test_a_history_too_sparse_for_the_half_life_warns():
+    days = np.datetime64("2020-01-01") + np.arange(600).astype("m8[D]")
+    y = np.random.default_rng(0).normal(size=600)
+    with pytest.warns(RuntimeWarning, match="raise half_life"):
+        wqe.RunningInterval(half_life="1D").extend(y, 0, days)
+    wqe.RunningInterval(half_life="30D").extend(y, 0, days)

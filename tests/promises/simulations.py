@@ -54,6 +54,18 @@ COMPARISONS = {
 }
 
 
+def compare_at_an_edge(q, repeats, other):
+    """How often it holds the truth, where zeros end just under the quantile in one group."""
+    rng, by, covered = np.random.default_rng(0), np.arange(2000) // 1000, []
+    for _ in range(repeats):
+        levels = rng.random((2, 1000))
+        first = levels[0] > q + 0.002 if other == "tied" else (levels[0] - q) / 10
+        x = np.r_[first, levels[1] > q - 0.002].astype(float)
+        _, _, (low,), (high,) = wqe.compare(x, by, q, reference=0)
+        covered.append(not (low > 1 + 1e-12 or high < 1 - 1e-12))
+    return np.mean(covered)
+
+
 def compare_many(name, q, repeats, ratio=False):
     """How often the interval holds the truth, and how often a side of it is open."""
     n, size, between, shared, kind, weights = COMPARISONS[name]

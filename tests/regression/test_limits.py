@@ -40,13 +40,17 @@ def test_the_options_are_those_of_quantile(options):
 
 def test_rescaled_errors_are_weighted_by_a_gaussian_kernel_in_the_rank_of_their_prediction():
     X, y, _ = fan(1001)
-    x, errors, centres = X[:, 0], y - X[:, 0], np.linspace(0, 1, 21)
+    x, errors, tail = X[:, 0], y - X[:, 0], np.array([0.001, 0.004, 0.01, 0.025])
     ranks = (rankdata(x) - 0.5) / 1001
-    distances = ranks - centres.clip(ranks.min(), ranks.max())[:, None]
-    kernels = np.exp(-((distances / (0.4 * 1001**-0.2)) ** 2) / 2)
+    centres = np.sort(np.r_[np.linspace(0, 1, 21), tail, 1 - tail]).clip(
+        ranks.min(), ranks.max()
+    )
+    narrowing = (10 * np.minimum(centres, 1 - centres)).clip(10 * 20 / 1001, 1)
+    bandwidths = 0.4 * 1001**-0.2 * narrowing[:, None]
+    kernels = np.exp(-(((ranks - centres[:, None]) / bandwidths) ** 2) / 2)
     scales = [wqe.quantile(np.abs(errors), 0.75, kernel) for kernel in kernels]
-    stretch = scales[10] / np.interp(x, np.quantile(x, centres, method="hazen"), scales)
-    expected = wqe.quantile(errors * stretch.clip(1 / 3, 3), TAILS, kernels[10], type=6)
+    stretch = scales[14] / np.interp(x, np.quantile(x, centres, method="hazen"), scales)
+    expected = wqe.quantile(errors * stretch.clip(1 / 3, 3), TAILS, kernels[14], type=6)
     model = WeightedIntervalRegressor(frozen()).fit(X, y)
     assert_close(offsets(model, [[np.median(x)]])[0], expected, rtol=0, atol=1e-11)
 

@@ -18,6 +18,7 @@ _MARGIN = 2  # a knot gets this many times the fewest rows that its levels need
 # errors are the predictions, and leaving out one fold in five can change those by a fifth.
 _REACH, _LARGE_ERROR = 0.25, 0.9
 _SCALE = 0.75  # the quantile of the errors' sizes that is their scale
+_ROWS_FOR_SCALE = 20  # at least
 _MOST_STRETCH = 3  # since a scale may be zero, where most predictions are exact
 _FAR = 0.25  # of the range of the calibrated predictions
 _ROUNDING = 1e-12
@@ -76,7 +77,8 @@ class Calibration(NamedTuple):
         # Where predictions vary, near misses and near hits of a tie cancel, and no limit moves.
         at_ties = np.abs(errors) * np.isin(predictions, common_values(predictions, weights))
         reach = _REACH * near.typical(at_ties, _LARGE_ERROR, options)
-        scales = near.typical(np.abs(errors), _SCALE, options)
+        closer = near.narrowed(_ROWS_FOR_SCALE * redundancy, options)
+        scales = closer.typical(np.abs(errors), _SCALE, options)
         row_scales = np.interp(predictions, near.knots, scales)
         return cls(
             near,

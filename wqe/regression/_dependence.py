@@ -28,8 +28,26 @@ def _share_between(values: Floats, codes: Indices) -> float:
 
 def design_effect(errors: Floats, groups: Any) -> float:
     """How many errors are worth one independent error, if those of a group are alike."""
-    keys, codes = np.unique(groups, return_inverse=True)
-    return max(1.0, _share_between(errors, codes) * len(errors) / len(keys))
+    sums = np.bincount(np.unique(groups, return_inverse=True)[1], _scores(errors))
+    return max(1.0, float(sums @ sums))
+
+
+def warn_if_groups_straddle(folds: list[tuple[Indices, Indices]], groups: Any) -> None:
+    if any(np.isin(groups[test], groups[train]).any() for train, test in folds):
+        warn(
+            "cv trains on rows of the groups that it tests, so the interval may be too narrow "
+            "for new groups; pass a number of folds or GroupKFold, or leave groups out",
+            UserWarning,
+        )
+
+
+def warn_if_recalled(y: Floats, predictions: Floats) -> None:
+    if (y == predictions).all() and np.ptp(y):
+        warn(
+            "the frozen estimator makes no error on these rows, so the interval has no width; "
+            "give fit rows that it was not trained on",
+            UserWarning,
+        )
 
 
 def warn_if_ordered(y: Floats) -> None:
@@ -40,8 +58,8 @@ def warn_if_ordered(y: Floats) -> None:
         warn(
             f"successive values of y are alike (correlation {correlation:.2f}), so shuffled "
             "folds may give too narrow an interval; pass cv=TimeSeriesSplit() for later rows, "
-            "groups for new groups, or cv=KFold(shuffle=True) if new rows are drawn as these "
-            "were",
+            "groups for new groups (a search hands them on only with metadata routing), or "
+            "cv=KFold(shuffle=True) if new rows are drawn as these were",
             UserWarning,
         )
 

@@ -14,7 +14,10 @@ from wqe._inputs.arguments import is_number
 from wqe._inputs.arrays import Floats
 from wqe._inputs.levels import even_levels
 
-_N_KNOTS = 21
+# The ranks of the knots. Skewed predictions have most of their range in the last few percent.
+_TAIL = np.array([0.001, 0.004, 0.01, 0.025])
+_LEVELS = np.sort(np.r_[even_levels(21), _TAIL, 1 - _TAIL])
+_OUTER = 0.1  # of the weight, within which a scale comes from ever fewer rows
 _AUTO_FACTOR, _AUTO_POWER = 0.4, -0.2  # of the effective sample size
 _NARROWEST = 1e-9  # bandwidth, so that squared distances stay finite
 _HALVINGS = 40  # in the search for a wider bandwidth
@@ -86,13 +89,25 @@ class Neighbourhoods(NamedTuple):
         """A knot gets a wider bandwidth if its rows would be worth less than `least_size`."""
         ranks = rank_lanes(predictions[None], weights[None], None)[0]
         distinct, first = np.unique(predictions, return_index=True)
-        levels = np.clip(even_levels(_N_KNOTS), ranks.min(), ranks.max())
+        levels = np.clip(_LEVELS, ranks.min(), ranks.max())
         knots, kept = np.unique(np.interp(levels, ranks[first], distinct), return_index=True)
         sharpness = [
             _sharpness_for(least_size, ranks, weights, centre, 1 / bandwidth, options)
             for centre in levels[kept]
         ]
         return cls(ranks, weights, knots, levels[kept], np.array(sharpness))
+
+    def narrowed(self, least_size: float, options: Options) -> "Neighbourhoods":
+        """Closer towards each end, where a knot's neighbours otherwise all lie to one side."""
+        nearest = least_size / effective_size(self.weights, options)
+        shares = np.minimum(self.centres, 1 - self.centres).clip(nearest, None) / _OUTER
+        sharpness = [
+            _sharpness_for(least_size, self.ranks, self.weights, centre, own / share, options)
+            if share < 1
+            else own
+            for centre, own, share in zip(self.centres, self.sharpness, shares, strict=True)
+        ]
+        return self._replace(sharpness=np.array(sharpness))
 
     def _weights_at(self, knot: int) -> Floats:
         return self.weights * _nearness(self.ranks, self.centres[knot], self.sharpness[knot])

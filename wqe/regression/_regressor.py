@@ -23,7 +23,7 @@ from wqe._inputs.arguments import check_confidence
 from wqe._inputs.arrays import Data, Floats
 from wqe._inputs.libraries import refuse_lazy
 from wqe.regression._calibration import Calibration, interval_levels
-from wqe.regression._dependence import design_effect
+from wqe.regression._dependence import design_effect, warn_if_groups_straddle, warn_if_recalled
 from wqe.regression._folds import fit_clone, predict_folds, split, take_ascending
 from wqe.regression._metadata import route
 from wqe.regression._neighbourhoods import check_bandwidth
@@ -166,8 +166,11 @@ class WeightedIntervalRegressor(MetaEstimatorMixin, RegressorMixin, WeightedEsti
             if isinstance(self.estimator, FrozenEstimator):
                 self.estimator_ = self.estimator.fit(X, y)  # which checks that it is fitted
                 predictions = predictions_of(self.estimator_, take_ascending(X, rows))
+                warn_if_recalled(y[rows], predictions)
             else:
                 folds = split(self.cv, X, outcomes, for_split)
+                if groups is not None and np.iterable(self.cv):  # a splitter warns itself
+                    warn_if_groups_straddle(folds, groups)
                 self.estimator_ = fit_clone(self.estimator, X, y, for_fit, rows)
                 rows, predictions = predict_folds(
                     self.estimator, X, y, for_fit, folds, self.n_jobs

@@ -12,14 +12,14 @@ from wqe._inputs.arrays import Floats
 def _combined(first: Floats, second: Floats, correlations: Floats) -> Floats:
     """From two of [margin, step], sqrt(a**2 + b**2 - 2 r a b) for the margins a and b.
 
-    Among ties an estimate moves by whole steps, and that rounding does not cancel between
-    correlated groups. So the part r / 2 of each squared step comes back.
+    Among ties an estimate moves by whole steps. Near the edge of a tie it does so half of the
+    time, whatever the other does. So each step is added in full, and the rest in quadrature.
     """
     (a, step_a), (b, step_b) = first, second
-    cross = np.sqrt(2 * (1 - correlations)) * np.sqrt(a) * np.sqrt(b)
-    steps = np.hypot(np.fmin(step_a, a), np.fmin(step_b, b))
-    rounding = np.sqrt(np.maximum(correlations, 0) / 2) * steps
-    return np.where(np.isinf(a + b), np.inf, np.hypot(np.hypot(a - b, cross), rounding))
+    step_a, step_b = np.fmin(step_a, a), np.fmin(step_b, b)
+    rest_a, rest_b = a - step_a, b - step_b
+    cross = np.sqrt(2 * (1 - correlations)) * np.sqrt(rest_a) * np.sqrt(rest_b)
+    return np.where(np.isinf(a + b), np.inf, step_a + step_b + np.hypot(rest_a - rest_b, cross))
 
 
 def difference_limits(

@@ -15,6 +15,8 @@ from wqe._inputs.times import KINDS, ROWS, Times, as_times, check_same_kind, ela
 from wqe._kernels.columns.live_errors import LiveErrors
 from wqe._kernels.smoothing.series import Changes, Series
 
+_PLENTY = 3  # times the errors that an interval needs
+
 
 def _late_error(which: str) -> ValueError:
     return ValueError(
@@ -51,8 +53,11 @@ class LiveBand:
         band = Band.of(**self.parameters, kind=kind)
         if kind == ROWS or not band.ratios_by_time:  # with times, any number of rows could come
             lost = math.tanh(math.log(2) / 2 / band.half_life)  # 1 / n*, in the long run
-            if lost and not band.are_enough(1 / lost):
-                band.warn_of_too_few("raise half_life")
+            self._warn_unless_enough(1 / lost if lost else math.inf)
+
+    def _warn_unless_enough(self, size: float) -> None:
+        if not self._band.are_enough(size):
+            self._band.warn_of_too_few("raise half_life")
 
     def _steps(self, step: Any, one: Any) -> tuple[Any, Any, Any]:
         band = self._band
@@ -97,6 +102,12 @@ class LiveBand:
                 )
             errors = self._new_errors(self._errors.store())
             ratios = errors.take_all(y, forecasts, weights, *steps)
+            # These errors would be plenty, so their spacing in time is what leaves too few.
+            is_long = (
+                np.count_nonzero(ratios[weights > 0] > -np.inf) > _PLENTY * self._band.needed
+            )
+            if is_long and times is not None and self._band.ratios_by_time:
+                self._warn_unless_enough(errors.size())
             self._engine.extend(self._series, ratios, weights, steps[2])
             self._errors, self._kind, self._time = errors, kind, latest
             changes.keep()
