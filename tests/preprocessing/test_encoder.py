@@ -201,3 +201,15 @@ def test_an_infinite_statistic_of_one_category_is_refused():
     for statistic in 0.9, 0.5:
         with pytest.raises(ValueError, match="y holds infinity"):
             WeightedQuantileEncoder(statistic, smooth=1).fit(X, y)
+
+
+@pytest.mark.parametrize(("n", "n_splits"), [(5, 5), (103, 5), (1000, 300)])
+@pytest.mark.parametrize("shuffled", [{}, {"shuffle": True, "random_state": 7}])
+def test_a_kfold_gives_the_folds_that_it_splits_into(n, n_splits, shuffled):
+    rng, cv = np.random.default_rng(0), KFold(n_splits, **shuffled)
+    X, y, w = rng.integers(0, 3, (n, 2)), rng.normal(size=n), rng.random(n)
+    own, listed = (
+        WeightedQuantileEncoder(smooth=2, cv=folds).fit_transform(X, y, w)
+        for folds in (cv, list(cv.split(X)))
+    )
+    assert_close(own, listed, rtol=0, atol=1e-12)

@@ -44,11 +44,14 @@ class Depth(NamedTuple):
         coarser = [(depth, families[bounds]) for depth, bounds in self.above.ancestors()]
         return [*coarser, (self.above, families)]
 
-    def take(self, chosen: Indices) -> "Depth":
-        """Some of the rows, with the weights that they have here."""
+    def take(self, chosen: Indices | slice, weights: Weights) -> "Depth":
+        """Some of the rows, which have these weights unless they decay within their groups."""
+        own = weights
+        if self.weights.overall is not None:
+            own = Weights(*(None if w is None else w[chosen] for w in self.weights))
         return Depth(
             Groups(self.groups.keys, self.groups.codes[chosen]),
-            Weights(*(None if w is None else w[chosen] for w in self.weights)),
+            own,
             self.parents,
-            None if self.above is None else self.above.take(chosen),
+            None if self.above is None else self.above.take(chosen, weights),
         )

@@ -126,10 +126,11 @@ class GroupedColumns:
         usable: Any = ~np.isnan(self.columns).all(axis=0)
         return usable if self.weights is None else usable & (self.weights > 0)
 
-    def take(self, chosen: Indices) -> Self:
-        """Some of the rows, with the weights that they have here."""
+    def take(self, chosen: Indices | slice, rows: Rows) -> Self:
+        """Some of the rows, with the weights that they have here. `rows` has just those."""
         part = copy.copy(self)
-        part.columns, part.depth = self.columns[:, chosen], self.depth.take(chosen)
+        weights = Weights(None if rows.weights is None else rows.weights[:, 0])
+        part.columns, part.depth = rows.table.values.T, self.depth.take(chosen, weights)
         return part
 
     def cap_infinities(self) -> None:

@@ -39,6 +39,10 @@ class Estimates(NamedTuple):
     findings: Findings  # what each column held
 
 
+def _take(rows: Numbers, chosen: Indices | slice) -> Numbers:
+    return rows[chosen] if isinstance(chosen, slice) else rows.take(chosen, axis=0)
+
+
 class Rows:
     """The values of `table` with their weights. `name` is the argument that they came from."""
 
@@ -72,10 +76,10 @@ class Rows:
         usable: Mask = ~np.isnan(self.table.values).all(axis=1)
         return usable if self.weights is None else usable & (self.weights[:, 0] > 0)
 
-    def take(self, chosen: Indices) -> "Rows":
+    def take(self, chosen: Indices | slice) -> "Rows":
         """Some of the rows of a dense table, with the weights that they have here."""
-        weights = None if self.weights is None else self.weights[chosen]
-        return Rows(Table(self.table.values[chosen]), weights, self.settings, self._name)
+        weights = None if self.weights is None else _take(self.weights, chosen)
+        return Rows(Table(_take(self.table.values, chosen)), weights, self.settings, self._name)
 
     def _count(self) -> tuple[int, float]:
         """The number of rows of positive weight, and their total as counts."""

@@ -72,7 +72,8 @@ def index_usable(
     for depth in reversed(depths):
         keys, codes = depth.groups
         usable |= depth.are_usable() & (codes >= 0)
-        kept.insert(0, np.flatnonzero(np.bincount(codes[usable], minlength=len(keys))))
+        seen = Groups(keys, codes if usable.all() else codes[usable])
+        kept.insert(0, np.flatnonzero(np.diff(seen.bounds())))
     if are_given:
         kept[0] = np.arange(len(parts[0].keys), dtype=np.intp)
     pairs = []

@@ -18,7 +18,7 @@ from wqe._engine.errstate import with_default_errstate
 from wqe._engine.options import Ess, Method
 from wqe._engine.statistics import Statistics, define_all
 from wqe._engine.stored import REAL, require, require_array
-from wqe._fitting.folds import count_folds, read_folds, read_groups
+from wqe._fitting.folds import count_folds, partition, read_groups
 from wqe._fitting.groups import GroupedColumns, learn_depths, nest
 from wqe._fitting.key_index import GroupIndex, KeyIndex, subdivided
 from wqe._fitting.rows import Rows, read_target
@@ -52,21 +52,10 @@ def _given(value: Any, default: Any) -> Any:
     return default if isinstance(value, str) and value == "deprecated" else value
 
 
-def _checked_folds(splits: Iterable[Any], n: int) -> list[tuple[Indices, Indices]]:
-    folds, fold_of = read_folds(splits, n), np.full(n, -1)
-    for k, (_, test) in enumerate(folds):
-        fold_of[test] = k
-    once_each = sum(len(test) for _, test in folds) == n and fold_of.min() >= 0
-    if not once_each or any((fold_of[train] == k).any() for k, (train, _) in enumerate(folds)):
-        raise ValueError(
-            "cv must put each row in exactly one test fold, and not in that fold's training "
-            "rows; for features from the past alone, use QuantileSmoother"
-        )
-    return folds
-
-
 def _looks_binary(y: Floats, columns: list[Groups]) -> bool:
     """Whether y has two values, and a category holds both."""
+    if len(set(y[:100].tolist())) > 2:
+        return False
     high = y == y.max()
     if high.all() or (y[~high] != y.min()).any():
         return False
@@ -75,6 +64,13 @@ def _looks_binary(y: Floats, columns: list[Groups]) -> bool:
         if np.count_nonzero(counts) > 1 and ((highs > 0) & (highs < counts)).any():
             return True
     return False
+
+
+def _taken(
+    target: Rows, nests: list[list[GroupedColumns]], chosen: Indices | slice
+) -> tuple[Rows, list[list[GroupedColumns]]]:
+    part = target.take(chosen)
+    return part, [[depth.take(chosen, part) for depth in own] for own in nests]
 
 
 def _describe_one(encoder: Any, columns: range, k: int) -> str:
@@ -218,11 +214,11 @@ class WeightedQuantileEncoder(WeightedTransformer):
         self, target: Rows, nests: list[list[GroupedColumns]]
     ) -> tuple[Floats, list[Shrunk]]:
         """The overall statistics, and each column's. A nest may be just one column."""
-        if not target.are_usable().any():
+        wanted = define_all(self.statistics)[0]
+        if not (target.take(slice(100)).are_usable().any() or target.are_usable().any()):
             raise ValueError(
                 "y has no value of positive weight to learn from, overall or in a training fold"
             )
-        wanted = define_all(self.statistics)[0]
         overall = target.estimate(wanted).values
         found = [each for own in nests for each in learn_depths(own, wanted, overall)]
         target.refuse_infinite(np.array([not all(np.isfinite(f.values).all() for f in found)]))
@@ -231,9 +227,8 @@ class WeightedQuantileEncoder(WeightedTransformer):
     def _warn_if_flattened(self, y: Floats, columns: list[Groups], owns: list[Floats]) -> None:
         """The rows are the usable ones."""
         flat = []
-        for k, ((keys, codes), own) in enumerate(zip(columns, owns, strict=True)):
-            counts = np.bincount(codes + 1, minlength=len(keys) + 1)[1:]
-            if are_encodings_flat(own, self.target_statistics_, counts, y):
+        for k, (groups, own) in enumerate(zip(columns, owns, strict=True)):
+            if are_encodings_flat(own, self.target_statistics_, np.diff(groups.bounds()), y):
                 flat.append(k)
         is_binary = _looks_binary(y, columns)
         if is_binary and self.target_type == "auto":
@@ -297,7 +292,7 @@ class WeightedQuantileEncoder(WeightedTransformer):
         target.warn_if_tail_is_empty(definitions, by_category)
         nests = [nest(target, by_category[span]) for span in spans]
         self.target_statistics_, found = self._learn_encodings(target, nests)
-        usable = target.are_usable()
+        usable = slice(None) if (mask := target.are_usable()).all() else mask
         seen = [Groups(keys, codes[usable]) for keys, codes in by_category]
         self._warn_if_flattened(
             target.table.values[usable, 0], seen, [f.own[:, 0] for f in found]
@@ -387,14 +382,14 @@ class WeightedQuantileEncoder(WeightedTransformer):
             if groups is not None:
                 groups = read_groups(target.pairing.rows(groups, "groups"), n)
             out = np.empty((n, len(self.encodings_)), dtype)
-            for train, test in _checked_folds(splitter.split(X, values[:, 0], groups), n):
-                overall, found = self._learn_encodings(
-                    target.take(train), [[depth.take(train) for depth in own] for own in nests]
-                )
+            order, folds = partition(splitter, X, values[:, 0], groups)
+            target, nests = _taken(target, nests, order)
+            for train, test in folds:
+                overall, found = self._learn_encodings(*_taken(target, nests, train))
                 places = [[depth.groups.codes[test] for depth in own] for own in nests]
                 encodings = [own for each in found for own in each.values[:, 0]]
                 for k, column in enumerate(_encoded(places, encodings, overall)):
-                    out[test, k] = column
+                    out[:, k][order[test]] = column
             return self._as_output(X, out)
 
     @with_default_errstate

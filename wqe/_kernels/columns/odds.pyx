@@ -62,25 +62,25 @@ cdef int find_buckets(
 ) except -1 nogil:
     """Write each row's bucket, and the ranks that bound the buckets. False if no row counts."""
     cdef double knots[KNOTS]
+    cdef double weights[2][BUCKETS + 1]  # rows take turns, so that none waits for the last
     cdef Py_ssize_t found[BLOCK]
     cdef Py_ssize_t k, j, start, length
     cdef Source source = plain_source(strided(x), strided(w), n)
     if not selector.quantiles(&source, edges + 1, KNOTS, knots):
         return False
-    for k in range(BUCKETS + 1):
-        ranks[k] = 0
+    memset(weights, 0, sizeof(weights))
     for k in range(count_blocks(n, BLOCK)):
         start, length = k * BLOCK, min(<Py_ssize_t>BLOCK, n - k * BLOCK)
-        loops().weigh_knots(x + start, w + start, length, knots, ranks + 1, found)
+        loops().count_knots(x + start, length, knots, found)
         for j in range(length):
             buckets[start + j] = <uint8_t>found[j]
+            weights[j & 1][found[j]] += w[start + j]
         spend(BLOCK)
+    ranks[0] = 0
+    for k in range(BUCKETS):
+        ranks[k + 1] = ranks[k] + weights[0][BUCKETS - k] + weights[1][BUCKETS - k]
     for k in range(1, BUCKETS + 1):
         ranks[k] /= ranks[BUCKETS]
-        j = k
-        while j and ranks[j] < ranks[j - 1]:  # the cuts of knots that tie come out of order
-            ranks[j], ranks[j - 1] = ranks[j - 1], ranks[j]
-            j -= 1
     return True
 
 

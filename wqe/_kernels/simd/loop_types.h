@@ -177,8 +177,7 @@ typedef struct {
                       double *, wqe_sides *);
     void (*rank)(const double *, Py_ssize_t, Py_ssize_t *);
     void (*find_buckets)(const wqe_grid *, const double *, Py_ssize_t, Py_ssize_t *);
-    void (*weigh_knots)(const double *, const double *, Py_ssize_t, const double *, double *,
-                        Py_ssize_t *);
+    void (*count_knots)(const double *, Py_ssize_t, const double *, Py_ssize_t *);
     void (*weigh_pairs)(const double *, Py_ssize_t, double, double, wqe_sides *);
     Py_ssize_t (*keep_heavier)(const double *, const double *, Py_ssize_t, double, double,
                                double *, double *);

@@ -159,8 +159,8 @@ cdef extern from "loop_types.h" nogil:
         ) noexcept nogil
         void (*rank)(const double*, Py_ssize_t, Py_ssize_t*) noexcept nogil
         void (*find_buckets)(const Grid*, const double*, Py_ssize_t, Py_ssize_t*) noexcept nogil
-        void (*weigh_knots)(
-            const double*, const double*, Py_ssize_t, const double*, double*, Py_ssize_t*
+        void (*count_knots)(
+            const double*, Py_ssize_t, const double*, Py_ssize_t*
         ) noexcept nogil
         void (*weigh_pairs)(const double*, Py_ssize_t, double, double, Sides*) noexcept nogil
         Py_ssize_t (*keep_heavier)(

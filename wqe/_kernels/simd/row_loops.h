@@ -212,29 +212,23 @@ TARGET static void NAME(find_buckets)(const wqe_grid *given, const double *x, Py
     }
 }
 
-/* Adds to cuts[2 k] the weight below knot k, to the next the weight at or below it, and to
- * the last that of all the rows with a value. Writes how many cuts each row was added to. */
-TARGET static void NAME(weigh_knots)(const double *x, const double *w, Py_ssize_t n,
-                                     const double *knots, double *cuts, Py_ssize_t *counts) {
-    VECTOR sums[2 * WQE_KNOTS + 1], edges[WQE_KNOTS];
-    for (int k = 0; k <= 2 * WQE_KNOTS; k++) sums[k] = SPLAT(0.0);
+/* Writes for each value 1, 2 more for each knot above it, and 1 more for each that it equals.
+ * NaN gets 0. */
+TARGET static void NAME(count_knots)(const double *x, Py_ssize_t n, const double *knots,
+                                     Py_ssize_t *counts) {
+    VECTOR edges[WQE_KNOTS];
     for (int k = 0; k < WQE_KNOTS; k++) edges[k] = SPLAT(knots[k]);
     for (Py_ssize_t i = 0; i < n; i += LANES) {
-        const VECTOR value = READ(x, i, NAN), weight = READ(w, i, 0.0);
+        const VECTOR value = READ(x, i, NAN);
         wqe_prefetch(x + i, WQE_BLOCK * sizeof *x);
-        wqe_prefetch(w + i, WQE_BLOCK * sizeof *w);
         WORDS count = ADD_ONE_IF(AS_WORDS(SPLAT(0.0)), EQUAL(value, value));
-        sums[2 * WQE_KNOTS] = ADD_IF(sums[2 * WQE_KNOTS], EQUAL(value, value), weight);
+        WQE_UNROLLED
         for (int k = 0; k < WQE_KNOTS; k++) {
-            const MASK below = LESS(value, edges[k]), at_most = AT_MOST(value, edges[k]);
-            sums[2 * k] = ADD_IF(sums[2 * k], below, weight);
-            sums[2 * k + 1] = ADD_IF(sums[2 * k + 1], at_most, weight);
-            count = ADD_ONE_IF(count, below);
-            count = ADD_ONE_IF(count, at_most);
+            count = ADD_ONE_IF(count, LESS(value, edges[k]));
+            count = ADD_ONE_IF(count, AT_MOST(value, edges[k]));
         }
         NAME(store_words)(counts + i, count);
     }
-    for (int k = 0; k <= 2 * WQE_KNOTS; k++) cuts[k] += SUM_LANES(sums[k]);
 }
 
 /* Of any number of pairs (x, weight), weighs those with x under the goal on the left, and
