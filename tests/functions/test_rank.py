@@ -130,3 +130,14 @@ def test_new_rows_among_long_columns(order):
     x, at = (np.asarray(rng.normal(size=(n, 2)), order=order) for n in (3000, 4))
     expected = (x < at[:, None]).mean(axis=1)
     assert_close(wqe.rank(x, at=at, axis=0), expected, rtol=1e-14, atol=0)
+
+
+def test_points_in_long_groups_are_shares_of_their_weight():
+    rng = np.random.default_rng(0)
+    x, w, by = rng.integers(0, 9, (9000, 2)) * 1.0, rng.random(9000), rng.integers(0, 4, 9000)
+    x[::9], points = np.nan, np.array([[-1, 4], [3, 3.5], [9, 8]])
+    found = wqe.rank(x, w, at=points, by=np.where(by == 3, np.nan, by), axis=0)
+    for (group, k, column), share in np.ndenumerate(found):
+        rows = (by == group) & ~np.isnan(x[:, column])
+        below = (1 + np.sign(points[k, column] - x[rows, column])) / 2
+        assert_close(share, np.average(below, weights=w[rows]), rtol=1e-13, atol=0)

@@ -243,3 +243,26 @@ def test_keys_that_are_equal_new_or_missing_are_quiet(given):
     assert WeightedQuantileEncoder().fit(before, [1]).transform(after).tolist() == [[1, 1]]
     found = QuantileSmoother(group_column="k").fit(before).transform(after)
     assert_array_equal(found, [[np.nan if given is None else 1]])
+
+
+@pytest.mark.parametrize("n", [50, 5000])
+@pytest.mark.parametrize("kind", ["String", "Categorical"])
+@pytest.mark.parametrize("collide", [False, True])
+def test_polars_strings_keep_their_groups_even_if_hashes_collide(n, kind, collide, monkeypatch):
+    pl = pytest.importorskip("polars")
+    if collide:
+        monkeypatch.setattr(pl.Series, "hash", lambda s: pl.Series(np.zeros(len(s), np.uint64)))
+    by = pl.Series(
+        ["b", None, "", "a long name of a shop", "a"] * (n // 5), dtype=getattr(pl, kind)
+    )
+    keys, values = wqe.grouped(np.arange(n) % 5, by)
+    assert keys.tolist() == ["", "a", "a long name of a shop", "b"]
+    assert values.tolist() == [2, 4, 3, 0]
+
+
+def test_a_few_rows_of_many_categories_keep_their_order():
+    pd, pl = pytest.importorskip("pandas"), pytest.importorskip("polars")
+    rows, categories = ["3", None, "70", "3"], [str(k) for k in range(99, 0, -1)]
+    for by in pd.Categorical(rows, categories), pl.Series(rows, dtype=pl.Enum(categories)):
+        keys, values = wqe.grouped([1, 2, 3, 9], by)
+        assert (keys.tolist(), values.tolist()) == (["70", "3"], [3, 5])

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from wqe._engine.stored import require
 from wqe._inputs.arrays import Indices
-from wqe._inputs.columns import Column, Plain, as_objects
+from wqe._inputs.columns import Column, Dictionary, Plain, as_objects, decoded
 from wqe._inputs.keys import (
     Groups,
     as_groups,
@@ -88,6 +88,8 @@ class KeyIndex:
         if change := describe_zone_change(self.zoned, column):
             warn_retyped(feature(), change)
             return np.full(column.shape[0], -1, np.intp)
+        if isinstance(column, Dictionary) and len(column.codes) <= _FEW_ROWS:
+            column = decoded(column)
         if isinstance(column, Plain) and _goes_one_by_one(column):
             with contextlib.suppress(TypeError):  # grouping says what is wrong with a key
                 if len(column.data) <= _FEW_ROWS:

@@ -21,7 +21,7 @@ from wqe._engine.threads import Threads
 from wqe._inputs.arguments import check_axes, check_flag
 from wqe._inputs.arrays import Data
 from wqe._inputs.dimensions import axes_of, labelled, matched
-from wqe._inputs.labels import Pairing
+from wqe._inputs.labels import Pairing, without_equal_labels
 from wqe._inputs.libraries import is_dask, library_of
 from wqe._inputs.numbers import as_numbers
 from wqe._inputs.values import as_durations, as_values, holds_durations
@@ -83,7 +83,8 @@ def estimate_slices(
     is_whole = axis is None and dim is None and not leading
     defaults = keepdims is False and n_jobs is None and str(nan_policy) == "omit"
     if is_whole and defaults and not callable(request.options.method):
-        result = reduce_short(request.plan(), x, weights, silenced)
+        bare = (x, weights) if type(x) is np.ndarray else without_equal_labels(x, weights)
+        result = reduce_short(request.plan(), bare[0], bare[1], silenced)
         if result is not None:
             return result
     check_nan_policy(nan_policy)

@@ -110,6 +110,14 @@ def spread(present: Plain, missing: Mask) -> Plain:
     return Plain(data, missing, present.zoned, zone=present.zone)
 
 
+def used_categories(codes: Indices, n_categories: int) -> tuple[Indices, Indices | None]:
+    """Codes among just the categories that a few rows use, and those; or None for all."""
+    if 2 * len(codes) >= n_categories or codes.max(initial=-1) < 0:
+        return codes, None
+    used = np.unique(codes[codes >= 0])
+    return np.where(codes < 0, -1, used.searchsorted(codes)), used
+
+
 def decoded(column: Column) -> Plain | Struct:
     """The column with each row's category in place of its code."""
     if not isinstance(column, Dictionary):

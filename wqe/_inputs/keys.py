@@ -47,6 +47,7 @@ from wqe._kernels.columns.keys import (
 
 # Python compares and hashes these as they should be, so they need no label.
 _OWN_LABELS = {str, bytes, int, float, bool, type(None)}
+_SMALL_COUNT = 1 << 14
 
 
 class Groups(NamedTuple):
@@ -174,10 +175,19 @@ def _used(groups: Groups) -> Groups:
     return Groups(groups.keys[used], _renumbered(groups.codes, used, len(groups.keys)))
 
 
+def _range_of(integers: NDArray[Any]) -> tuple[int, int]:
+    """Limits for them, which are tight unless one pass shows that all are small counts."""
+    if integers.dtype == np.int64 and 0 <= integers[0] < _SMALL_COUNT < len(integers) // 8:
+        greatest = int(integers.view(np.uint64).max())
+        if greatest < _SMALL_COUNT:
+            return 0, greatest
+    return int(integers.min()), int(integers.max())
+
+
 def _number_fixed(array: NDArray[Any]) -> tuple[Indices, Indices]:
     """The codes of keys of a fixed size, and the first row of each in sorted order."""
     if len(array) and np.can_cast(array.dtype, np.int64):
-        least, greatest = int(array.min()), int(array.max())
+        least, greatest = _range_of(array)
         if greatest - least < len(array):  # a table of the range is no larger than the codes
             return factorize_range(np.ascontiguousarray(array, np.int64), least, greatest)
     array = np.ascontiguousarray(array + 0 if array.dtype.kind in "fc" else array)  # no -0.0

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import scipy.sparse
 
 from wqe._inputs.arguments import is_integer
-from wqe._inputs.columns import Column, Plain, Struct, columns_of
+from wqe._inputs.columns import Column, Plain, Struct
 from wqe._inputs.containers.reader import read
 from wqe._inputs.keys import by_field_name
 from wqe._inputs.libraries import column_names, is_dask, is_frame, library_of
@@ -19,20 +19,22 @@ def is_selectable(X: Any) -> bool:
     return library_of(X) in ("pandas", "polars", "pyarrow") and is_frame(X)
 
 
-def _select(frame: Any, positions: list[int], as_values: bool = False) -> Column:
+def _select(frame: Any, positions: list[int], as_values: bool) -> Column:
     if library_of(frame) == "polars":
         columns = frame.get_columns()
         chosen = type(frame)(
             {columns[k].name: columns[k] for k in positions}
         )  # a list would rename ""
     else:
-        chosen = frame.iloc[:, positions] if hasattr(frame, "iloc") else frame.select(positions)
+        chosen = frame.take(positions, 1) if hasattr(frame, "iloc") else frame.select(positions)
     return read(chosen, "X", as_values=as_values)
 
 
 def _column(table: Any, k: int) -> Any:
     if is_selectable(table):
-        return columns_of(_select(table, [k]))[0]
+        from wqe._inputs.containers.frames import read_column_at  # Narwhals is slow to import
+
+        return read_column_at(table, k, "X")
     if isinstance(table, Struct):
         return table.fields[k]
     return table[:, [k]].toarray()[:, 0] if scipy.sparse.issparse(table) else table[:, k]

@@ -82,7 +82,9 @@ def one_weight_each(weights: Any, n: int, name: str) -> Numbers:
 
 def find_bad_weight(x: Any, weights: Numbers) -> tuple[str, tuple[int, ...]] | None:
     """What is wrong with the first bad weight, and where it is. The arrays broadcast."""
-    if weights.size == 0 or (weights.min() >= 0 and weights.max() < np.inf):
+    # As unsigned integers, all the bad ones lie at or above infinity. So one pass finds none.
+    bits = f"u{weights.itemsize}"
+    if weights.view(bits).max(initial=0) < np.array(np.inf, weights.dtype).view(bits):
         return None
     present = ~np.isnan(x)
     if present.ndim:
@@ -132,7 +134,7 @@ def check_weights(
 ) -> None:
     if fault := find_bad_weight(x, weights):
         raise bad_weight_error(name, *fault)
-    if weights.size and not allow_all_zero and not weights.any():
+    if weights.size and not (allow_all_zero or weights.flat[0] or weights.any()):
         raise all_zero_error(name)
 
 

@@ -1,17 +1,19 @@
 """Weighted ranks, of one column or within groups."""
 
 import math
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from wqe._inputs.arrays import Floats, Numbers
 from wqe._inputs.keys import Groups, one_group, side_by_side
 from wqe._inputs.ordering import stable_order
-from wqe._kernels.columns.keys import group_order
+from wqe._kernels.columns.keys import group_order, group_rows
 from wqe._kernels.columns.ranks import rank_sorted
 from wqe._kernels.selection.chunks import Reader
 
-# A lane with more rows than these is faster counted into buckets than sorted.
+# A lane or a group with more rows than these is faster counted into buckets than sorted.
 _LONG, _ROWS_PER_POINT = 1000, 20
 _HEAVIEST = 1e100  # weight that needs no scaling to keep sums finite
 
@@ -45,15 +47,26 @@ def _condense(x: Numbers, weights: Numbers, edges: Floats) -> Floats:
     return np.array([least, totals])
 
 
+def _condense_groups(groups: Groups, x: Numbers, weights: Numbers, edges: Floats) -> Floats:
+    """The same for one group after another."""
+    bounds = groups.bounds()
+    pairs = group_rows(groups.codes, bounds, *(np.asarray(a, np.float64) for a in (x, weights)))
+    return np.hstack([_condense(*own.T, edges) for own in np.split(pairs, bounds[1:-1])])
+
+
 def rank_points(x: Numbers, weights: Numbers, groups: Groups | None, points: Numbers) -> Floats:
     """out[group, lane, k] for points[lane, k], which are rows of no weight in every group."""
-    is_long = x.shape[1] > _LONG + _ROWS_PER_POINT * points.shape[1]
-    if groups is None and points.size and is_long:  # each point gets a bucket of its own
+    n_groups = 1 if groups is None else len(groups.keys)
+    if points.size and x.shape[1] > n_groups * (_LONG + _ROWS_PER_POINT * points.shape[1]) > 0:
         edges = np.where(np.isnan(points), 0, points).astype(np.float64, order="C")
-        with np.errstate(over="ignore"):
+        with np.errstate(over="ignore"):  # each point gets a bucket of its own
             edges = np.sort(np.hstack([edges, np.nextafter(edges, np.inf)]))
-        x, weights = np.stack(list(map(_condense, x, weights, edges)), axis=1)
-    n_groups, n = 1 if groups is None else len(groups.keys), x.shape[1]
+        condense: Any = _condense if groups is None else partial(_condense_groups, groups)
+        x, weights = np.stack(list(map(condense, x, weights, edges)), axis=1)
+        if groups is not None:
+            codes = np.arange(x.shape[1], dtype=np.intp) // (x.shape[1] // n_groups)
+            groups = Groups(groups.keys, codes)
+    n = x.shape[1]
     if groups is not None:
         codes = np.repeat(np.arange(n_groups, dtype=np.intp), points.shape[1])
         groups = Groups(groups.keys, np.append(groups.codes, codes))

@@ -33,6 +33,15 @@ def _read_column(data: Any, name: str) -> Column:
     return read_series(data, name)
 
 
+def read_column_at(frame: Any, position: int, name: str) -> Column:
+    """One column of a frame of pandas, Polars or pyarrow."""
+    library, name = library_of(frame), describe_column(name, column_names(frame)[position])
+    if library == "pandas":
+        return _read_column(frame.iloc[:, position], name)
+    column = frame.to_series(position) if library == "polars" else frame.column(position)
+    return _read_column(column, name)
+
+
 def _split(frame: Any) -> list[Any]:
     """The native columns. Narwhals would refuse a name that repeats."""
     library = library_of(frame)

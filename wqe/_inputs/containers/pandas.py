@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wqe._inputs.columns import Column, Dictionary, Plain, Struct, spread
+from wqe._inputs.columns import Column, Dictionary, Plain, Struct, spread, used_categories
 from wqe._inputs.containers.series import unknown_type_error
 
 _NULLABLE = (pd.arrays.IntegerArray, pd.arrays.FloatingArray, pd.arrays.BooleanArray)
@@ -36,10 +36,11 @@ def read_pandas(data: Any, name: str) -> Column:
     if isinstance(dtype, np.dtype | pd.SparseDtype) or type(array) is _NUMPY_BACKED:
         return Plain(np.asarray(array))
     if isinstance(dtype, pd.CategoricalDtype):
-        categories = read_pandas(array.categories, name)
-        return Dictionary(
-            array.codes.astype(np.intp), categories, ordered=True, ranked=array.ordered
+        codes, used = used_categories(array.codes.astype(np.intp), len(array.categories))
+        categories = read_pandas(
+            array.categories if used is None else array.categories[used], name
         )
+        return Dictionary(codes, categories, ordered=True, ranked=array.ordered)
     if isinstance(dtype, pd.PeriodDtype):
         return Plain(np.asarray(array.start_time), boxed=array)
     if isinstance(dtype, pd.DatetimeTZDtype):

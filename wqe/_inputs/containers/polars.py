@@ -15,8 +15,31 @@ from wqe._inputs.columns import (
     as_objects,
     as_plain,
     stacked,
+    used_categories,
 )
 from wqe._inputs.containers.series import read_series
+from wqe._kernels.columns.keys import factorize_bytes, factorize_objects
+
+_FEW_ROWS = 1000  # that Python numbers sooner than Polars starts
+
+
+def _read_text(series: Any) -> Dictionary | None:
+    """Strings are numbered by their hashes. None if two of those collide."""
+    if len(series) <= _FEW_ROWS:
+        items = series.to_list()
+        codes, firsts = factorize_objects(items)
+        distinct = [items[row] for row in firsts.tolist()]
+    else:
+        codes, firsts = factorize_bytes(series.hash().to_numpy()[:, None].view(np.uint8))
+        chosen = series.gather(firsts)
+        if not chosen.gather(codes).eq_missing(series).all():
+            return None
+        distinct = chosen.to_list()
+    if None in distinct:
+        missing = distinct.index(None)
+        del distinct[missing]
+        codes = np.where(codes == missing, -1, codes - (codes > missing))
+    return Dictionary(codes, Plain(as_objects(distinct)))
 
 
 def read_polars(series: Any, name: str) -> Column:
@@ -25,8 +48,11 @@ def read_polars(series: Any, name: str) -> Column:
         return all_missing(len(series))
     if dtype == pl.Enum:
         codes = series.to_physical().cast(pl.Int64).fill_null(-1).to_numpy()
-        categories = Plain(as_objects(list(dtype.categories)))
-        return Dictionary(codes.astype(np.intp), categories, ordered=True)
+        codes, used = used_categories(codes.astype(np.intp), len(dtype.categories))
+        categories = dtype.categories if used is None else dtype.categories.gather(used)
+        return Dictionary(codes, Plain(as_objects(categories.to_list())), ordered=True)
+    if dtype in (pl.String, pl.Categorical) and (text := _read_text(series)):
+        return text
     if dtype == pl.Struct:
         names = series.struct.fields
         fields = [read_polars(field, name) for field in series.struct.unnest().get_columns()]
