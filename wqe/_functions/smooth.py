@@ -98,7 +98,7 @@ def smooth(
     ----------
     x : array_like of shape (n, ...)
         Real values, with time along axis 0. A missing value ages the history and
-        repeats the estimate, except that under ``ess="sum"`` ageing lowers n_eff.
+        repeats the estimate, except that under ``ess="sum"`` ageing lowers ``n_eff``.
     statistics : statistic or list of statistics
         A probability, a name such as "median", "iqr" or "mad", or a `wqe.Midsummary`,
         `wqe.QuantileRange`, `wqe.QAD` or `wqe.TrimmedMean`.

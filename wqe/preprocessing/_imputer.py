@@ -119,7 +119,7 @@ class WeightedQuantileImputer(GroupwiseTransformer):
     group_statistics_ : ndarray of shape (n_groups, n_features)
         Each group's fill values.
     group_sizes_ : ndarray of shape (n_groups, n_features)
-        Each group's effective size.
+        Each group's effective sample size.
     smooth_ : ndarray of shape (n_features,)
         The size of a group that moves halfway: `smooth`, or what "auto" found.
 

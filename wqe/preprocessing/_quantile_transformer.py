@@ -105,7 +105,7 @@ class WeightedQuantileTransformer(InvertedByGroup):
     groups_ : ndarray of shape (n_groups,)
         With `group_column`, the keys, sorted. Those of several columns are tuples.
     group_sizes_ : ndarray of shape (n_groups, n_features)
-        Each group's effective size.
+        Each group's effective sample size.
     smooth_ : ndarray of shape (n_features,)
         The size of a group that moves halfway: `smooth`, or what "auto" found.
 

@@ -141,7 +141,7 @@ class WeightedRobustScaler(InvertedByGroup):
     group_center_, group_scale_ : ndarray of shape (n_groups, n_features) or None
         What `transform` uses for each group.
     group_sizes_ : ndarray of shape (n_groups, n_features)
-        Each group's effective size.
+        Each group's effective sample size.
     smooth_ : ndarray of shape (n_features,)
         The size of a group that moves halfway: `smooth`, or what "auto" found for the centre.
 

@@ -98,7 +98,7 @@ class WeightedWinsorizer(GroupwiseTransformer):
     group_lower_, group_upper_ : ndarray of shape (n_groups, n_features)
         Each group's limits.
     group_sizes_ : ndarray of shape (n_groups, n_features)
-        Each group's effective size.
+        Each group's effective sample size.
     smooth_ : ndarray of shape (n_features,)
         The size of a group that moves halfway: `smooth`, or what "auto" found for a tail.
 
