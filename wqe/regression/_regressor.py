@@ -239,7 +239,7 @@ class WeightedIntervalRegressor(MetaEstimatorMixin, RegressorMixin, WeightedEsti
 
         Returns
         -------
-        ndarray of shape (n_samples, *q.shape)
+        ndarray of shape ``(n_samples, *q.shape)``
             For a list of levels, a column for each.
         """
         definitions, shape = define_quantiles(q)
