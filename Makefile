@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 KERNELS := $(wildcard $(addprefix wqe/_kernels/*/*.,pyx pxd h))
 
-.PHONY: demo test test-long lint docs bench bench-dask evidence packages arm sanitize clean
+.PHONY: demo test test-long lint docs gallery bench bench-dask evidence packages arm sanitize clean
 .PRECIOUS: .venv/with-%
 .NOTPARALLEL:
 
@@ -39,8 +39,11 @@ lint: .venv/with-test .venv/with-lint
 	$(BIN)/check-jsonschema --builtin-schema vendor.github-workflows .github/workflows/*.yml
 
 docs: .venv/with-docs
-	$(BIN)/python docs/examples/run_all.py docs/_plots
+	$(BIN)/python docs/examples/run_all.py --check
 	$(BIN)/sphinx-build -q -E -W --keep-going docs docs/_build
+
+gallery: .venv/with-docs
+	$(BIN)/python docs/examples/run_all.py $(EXAMPLES)
 
 bench: .venv/with-bench
 	$(BIN)/python -m benchmarks.speed
@@ -61,8 +64,6 @@ evidence: .venv/with-bench
 	$(BIN)/python -m benchmarks.coverage
 	$(BIN)/python -m benchmarks.comparisons
 	$(BIN)/python -m benchmarks.regression
-	$(BIN)/python docs/examples/run_all.py docs/_plots prediction_band
-	cp docs/_plots/prediction_band_1.png docs/band.png
 
 packages:
 	PYTHON=$(PYTHON) bash .ci/packages wheel oldest git newest threads checked
@@ -74,4 +75,4 @@ sanitize:
 	PYTHON=$(PYTHON) bash .ci/packages sanitized
 
 clean:
-	rm -rf .venv build dist *.egg-info docs/_build docs/_plots wqe/_kernels/*/*.so
+	rm -rf .venv build dist *.egg-info docs/_build docs/api wqe/_kernels/*/*.so
