@@ -13,11 +13,13 @@ from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
+from sklearn.linear_model import Ridge
 from threadpoolctl import threadpool_limits
 
 import wqe
 from benchmarks.report import duration, print_machine, print_table, race
 from wqe import preprocessing as pre
+from wqe.regression import WeightedIntervalRegressor
 
 SIZE = 20_000  # values, and then ten times as many
 CLIFF, STEEP = 5, 30  # a ratio and a growth that are printed in bold
@@ -67,6 +69,7 @@ class Case:
             "x": self.X[:, 0],
             "w": rng.random(n),
             "by": KEYS[self.key](codes),
+            "within": rng.integers(0, 3, n),
             "t": TIMES[self.time](pd.Series(np.arange(n))),
         }
         return pd.DataFrame(columns)
@@ -74,7 +77,7 @@ class Case:
     @cached_property
     def table(self):
         values = pd.DataFrame(self.X).add_prefix("x")
-        return pd.concat([values, self.frame[["by", "t"]]], axis=1)
+        return pd.concat([values, self.frame[["by", "within", "t"]]], axis=1)
 
     @property
     def half_life(self):
@@ -118,6 +121,21 @@ def encode(c):
     return encoder.fit_transform(c.frame[["by", "t"]], c.frame.x, c.frame.w)
 
 
+def encode_nested(c):
+    encoder = pre.WeightedQuantileEncoder(nested=True, method=c.method)
+    return encoder.fit_transform(c.frame[["by", "within"]], c.frame.x, c.frame.w)
+
+
+def compare(c):
+    x, by, w = c.frame.x, c.frame.by, c.frame.w
+    return wqe.compare(x, by, 0.5, w, reference=by.iloc[0], method=c.method)
+
+
+def regress(c):
+    regressor = WeightedIntervalRegressor(Ridge(), method=c.method)
+    return regressor.fit(c.X[:, 1:], c.frame.x, c.frame.w).predict_interval(c.X[:, 1:])
+
+
 def extend(c):
     running = wqe.RunningQuantile(half_life=c.half_life, late="accept", method=c.method)
     return running.extend(c.frame.x, c.frame.t, c.frame.w)
@@ -133,6 +151,16 @@ def calls():
         yield name, along_columns(getattr(wqe, name)), ARRAYS
     yield "quantile", along_columns(wqe.quantile, [0.1, 0.5, 0.9]), ARRAYS
     yield "midsummary", along_columns(wqe.midsummary, 0.1), ARRAYS
+    yield (
+        "trimmed_mean",
+        lambda c: wqe.trimmed_mean(c.X, 0.1, 0.9, c.frame.w, axis=0),
+        WIDE | TIES,
+    )
+    yield (
+        "TrimmedMean, groups",
+        lambda c: wqe.grouped(c.X, c.frame.by, wqe.TrimmedMean(0.1, 0.9), c.frame.w),
+        WIDE | TIES | GROUPS,
+    )
     yield "standard_error", along_columns(wqe.standard_error, 0.5), WIDE | TIES
     yield "confidence_interval", along_columns(wqe.confidence_interval, 0.5), WIDE | TIES
     woodruff = along_columns(wqe.confidence_interval, 0.5, interval="woodruff")
@@ -156,6 +184,7 @@ def calls():
         ARRAYS | GROUPS,
     )
     plain = TIES | METHODS | STEPS | GROUPS
+    yield "compare", compare, plain
     yield "summarize", partial(summarize, sizes=True), plain
     yield "summarize, intervals", partial(summarize, confidence=0.95), plain
     yield (
@@ -175,6 +204,14 @@ def calls():
         lambda c: wqe.prediction_interval(c.frame.x, c.frame.w, by=c.frame.by, times=c.frame.t),
         TIES | GROUPS | CLOCKS,
     )
+    yield (
+        "RunningInterval.extend",
+        lambda c: wqe.RunningInterval().extend(
+            c.frame.x, c.frame.w, c.frame.t.sort_values().array
+        ),
+        TIES | CLOCKS,
+    )
+    yield "WeightedIntervalRegressor", regress, TIES | METHODS
     yield "RunningQuantile.extend", extend, TIES | METHODS | CLOCKS
     yield (
         "QuantileSmoother",
@@ -182,6 +219,7 @@ def calls():
         series,
     )
     yield "WeightedQuantileEncoder", encode, plain | CLOCKS
+    yield "WeightedQuantileEncoder, nested", encode_nested, plain
     for kind in pre.WeightedRobustScaler, pre.WeightedWinsorizer, pre.WeightedQuantileImputer:
         yield kind.__name__, fit_transform(kind, ["t"]), ARRAYS | CLOCKS
         yield (
@@ -191,6 +229,9 @@ def calls():
         )
     for kind in pre.WeightedQuantileTransformer, pre.WeightedQuantileDiscretizer:
         yield kind.__name__, fit_transform(kind, []), ARRAYS
+    for kind in pre.WeightedRobustScaler, pre.WeightedQuantileTransformer:
+        nested = fit_transform(kind, keys := ["by", "within"], group_column=keys, nested=True)
+        yield f"{kind.__name__}, nested", nested, ARRAYS | GROUPS
 
 
 def rows(wanted):

@@ -35,11 +35,11 @@ def weighted_peers(x, q, w):
     return calls
 
 
-def fastest_weighted(x, q, w, rounds=1):
-    """The name and time of the fastest peer."""
-    calls = weighted_peers(x, q, w)
-    times = race(calls.values(), rounds)
-    return list(calls)[np.argmin(times)], times.min()
+def fastest_weighted(x, q, w):
+    """The name and the call of the peer that is fastest on a tenth of the rows."""
+    trial = weighted_peers(x[::10].copy(), q, w[::10].copy())
+    name = list(trial)[race(trial.values(), 2).argmin()]
+    return name, weighted_peers(x, q, w)[name]
 
 
 def check_quantile(x, q, w, **options):

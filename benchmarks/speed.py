@@ -27,6 +27,7 @@ import wqe
 from benchmarks.neighbours import neighbours
 from benchmarks.peers import check_quantile, fastest_weighted, sample
 from benchmarks.report import duration, faster, print_machine, print_table, race, slower
+from benchmarks.search import STEPS, cells, whole_search
 from benchmarks.shapes import shapes
 from benchmarks.smoothing import expanding, medians, smoothers
 from tests.assertions import assert_close
@@ -50,21 +51,23 @@ def batch():
     for method in methods:
         check_quantile(x, 0.5, w, method=method)
     calls = [partial(wqe.median, x, w, method=method) for method in methods]
-    quick = [*calls, lambda: x @ w, partial(calls[0], n_jobs=2)]
-    # The peers take many seconds, so these are timed on both sides of them.
-    before = race(quick, 40)
-    name, peer = fastest_weighted(x, 0.5, w, rounds=2)
-    *ours, read, threaded = np.minimum(before, race(quick, 40))
+    name, peer = fastest_weighted(x, 0.5, w)
+    *ours, theirs = race([*calls, peer], 7)
     for method, time in zip(methods, ours, strict=True):
-        yield faster(f'Median of 10 million, `"{method}"`', time, name, peer)
-    yield slower('`"hf"`', ours[0], "`x @ w`", read)
-    step, plain = race(
-        [partial(wqe.median, x, w, method=m) for m in ("inverted_cdf", "hf")], 15
+        yield faster(f'Median of 10 million, `"{method}"`', time, name, theirs)
+    others = {
+        "`x @ w`": lambda: x @ w,
+        '`"inverted_cdf"`': partial(wqe.median, x, w, method="inverted_cdf"),
+        '`"hd"`': calls[1],
+        '`"thd"`': calls[2],
+    }
+    plain, threaded, read, *times = race(
+        [calls[0], partial(calls[0], n_jobs=2), *others.values()], 40
     )
-    yield slower('`"inverted_cdf"`', step, '`"hf"`', plain)
-    yield slower('`"hd"`', ours[1], '`"hf"`', ours[0])
-    yield slower('`"thd"`', ours[2], '`"hf"`', ours[0])
-    yield faster('`"hf"`, `n_jobs=2`', threaded, "one thread", ours[0])
+    yield slower('`"hf"`', plain, "`x @ w`", read)
+    for case, time in zip(list(others)[1:], times, strict=True):
+        yield slower(case, time, '`"hf"`', plain)
+    yield faster('`"hf"`, `n_jobs=2`', threaded, "one thread", plain)
 
 
 def means():
@@ -127,8 +130,8 @@ def transformers():
     with ThreadPoolExecutor(2) as pool:
         fits.append(lambda: list(pool.map(operator.call, [fits[0], other])))
         ours, threaded, pair = race(fits, 40)
-    (theirs,) = race([lambda: RobustScaler().fit(X)])
-    yield faster("`WeightedRobustScaler.fit`", ours, "`RobustScaler`", theirs)
+    own, theirs = race([fits[0], lambda: RobustScaler().fit(X)])
+    yield faster("`WeightedRobustScaler.fit`", own, "`RobustScaler`", theirs)
     yield faster("The same, `n_jobs=2`", threaded, "one thread", ours)
     yield faster("Two separate fits at once, each", pair / 2, "one thread", ours)
 
@@ -271,8 +274,8 @@ def labelled():
             partial(x.weighted(w).quantile, 0.5, dim=dim),
         ]
         assert_close(calls[0](), calls[1](), rtol=0, atol=1e-10)
-        theirs, *ours = race([calls[1], *calls[:1] * 5], 7)
-        yield faster(case, min(ours), "xarray", theirs)
+        ours, theirs = race(calls, 7)
+        yield faster(case, ours, "xarray", theirs)
 
     X, w = sample(1_000_000, 3)
     frame = pd.DataFrame(X, columns=list("abc")).assign(w=w, k=rng.integers(0, 10_000, len(w)))
@@ -318,9 +321,11 @@ def hostile():
         hostile_cases(N // 10), hostile_cases(N), strict=True
     ):
         check_quantile(*large)
-        (tenth,), (ours,) = (race([partial(wqe.quantile, *data)], 7) for data in (small, large))
         name, peer = fastest_weighted(*large)
-        yield *faster(case, ours, name, peer), f"{ours / tenth:.1f}x"
+        calls = [partial(wqe.quantile, *data) for data in (small, large)]
+        tenth, whole = race(calls, 7)
+        ours, theirs = race([calls[1], peer], 3)
+        yield *faster(case, ours, name, theirs), f"{whole / tenth:.1f}x"
 
 
 METHODS = ['`"hf"`', '`"thd"`', '`"hd"`']
@@ -336,6 +341,8 @@ TABLES = {
     transformers: HEADER,
     within_groups: HEADER,
     live_rows: HEADER,
+    cells: HEADER,
+    whole_search: ["Pipeline", *STEPS, "First three steps", "Faster"],
     medians: ["Series", "Half-life", "wqe", "pandas", "Bottleneck", "Polars", "coreforecast"],
     smoothers: HEADER,
     expanding: ["Sigma", "Rows", *METHODS],

@@ -1,8 +1,6 @@
 """Weighted ranks, of one column or within groups."""
 
 import math
-from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -51,7 +49,9 @@ def _condense_groups(groups: Groups, x: Numbers, weights: Numbers, edges: Floats
     """The same for one group after another."""
     bounds = groups.bounds()
     pairs = group_rows(groups.codes, bounds, *(np.asarray(a, np.float64) for a in (x, weights)))
-    return np.hstack([_condense(*own.T, edges) for own in np.split(pairs, bounds[1:-1])])
+    return np.hstack(
+        [_condense(p[:, 0], p[:, 1], edges) for p in np.split(pairs, bounds[1:-1])]
+    )
 
 
 def rank_points(x: Numbers, weights: Numbers, groups: Groups | None, points: Numbers) -> Floats:
@@ -61,9 +61,11 @@ def rank_points(x: Numbers, weights: Numbers, groups: Groups | None, points: Num
         edges = np.where(np.isnan(points), 0, points).astype(np.float64, order="C")
         with np.errstate(over="ignore"):  # each point gets a bucket of its own
             edges = np.sort(np.hstack([edges, np.nextafter(edges, np.inf)]))
-        condense: Any = _condense if groups is None else partial(_condense_groups, groups)
-        x, weights = np.stack(list(map(condense, x, weights, edges)), axis=1)
-        if groups is not None:
+        lanes = zip(x, weights, edges, strict=True)
+        if groups is None:
+            x, weights = np.stack([_condense(*lane) for lane in lanes], axis=1)
+        else:
+            x, weights = np.stack([_condense_groups(groups, *lane) for lane in lanes], axis=1)
             codes = np.arange(x.shape[1], dtype=np.intp) // (x.shape[1] // n_groups)
             groups = Groups(groups.keys, codes)
     n = x.shape[1]
