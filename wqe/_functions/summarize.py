@@ -230,7 +230,8 @@ def summarize(
     by : name or list of names, optional
         The key columns. Rows with a missing key are left out.
     confidence : float in (0, 1), optional
-        Follow each quantile with its Woodruff limits, ``_low`` and ``_high``. Each group
+        Follow each quantile with its Woodruff limits, ``_low`` and ``_high``. Any other
+        statistic, such as the IQR, then needs a call of its own. Each group
         is a domain of the whole design, and each row is one draw whatever `ess` is.
     strata, clusters : name or list of names, optional
         The columns of that design. Of several stages of sampling, give only the first.

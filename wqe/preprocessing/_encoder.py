@@ -148,6 +148,7 @@ class WeightedQuantileEncoder(WeightedTransformer):
         The overall statistics.
     smooth_ : ndarray of shape (n_features * n_statistics,)
         The size of a category that moves halfway: `smooth`, or what "auto" found.
+        Under "auto", one that clearly differs moves less than this says.
 
     Examples
     --------

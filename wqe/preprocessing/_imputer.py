@@ -122,6 +122,7 @@ class WeightedQuantileImputer(GroupwiseTransformer):
         Each group's effective sample size.
     smooth_ : ndarray of shape (n_features,)
         The size of a group that moves halfway: `smooth`, or what "auto" found.
+        Under "auto", one that clearly differs moves less than this says.
 
     Examples
     --------

@@ -144,6 +144,7 @@ class WeightedRobustScaler(InvertedByGroup):
         Each group's effective sample size.
     smooth_ : ndarray of shape (n_features,)
         The size of a group that moves halfway: `smooth`, or what "auto" found for the centre.
+        Under "auto", one that clearly differs moves less than this says.
 
     Examples
     --------

@@ -101,6 +101,7 @@ class WeightedWinsorizer(GroupwiseTransformer):
         Each group's effective sample size.
     smooth_ : ndarray of shape (n_features,)
         The size of a group that moves halfway: `smooth`, or what "auto" found for a tail.
+        Under "auto", one that clearly differs moves less than this says.
 
     Examples
     --------

@@ -13,13 +13,18 @@ def _combined(first: Floats, second: Floats, correlations: Floats) -> Floats:
     """From two of [margin, step], sqrt(a**2 + b**2 - 2 r a b) for the margins a and b.
 
     Among ties an estimate moves by whole steps. Near the edge of a tie it does so half of the
-    time, whatever the other does. So each step is added in full, and the rest in quadrature.
+    time, whatever the other does. So a margin of one step is added in full, and one of k steps
+    by 1 / k of a step. The rest of a step is rounding, which does not cancel between correlated
+    groups: the part r / 2 of its square comes back.
     """
-    (a, step_a), (b, step_b) = first, second
-    step_a, step_b = np.fmin(step_a, a), np.fmin(step_b, b)
-    rest_a, rest_b = a - step_a, b - step_b
-    cross = np.sqrt(2 * (1 - correlations)) * np.sqrt(rest_a) * np.sqrt(rest_b)
-    return np.where(np.isinf(a + b), np.inf, step_a + step_b + np.hypot(rest_a - rest_b, cross))
+    margins, steps = np.stack(np.broadcast_arrays(first, second), axis=1)
+    steps = np.fmin(steps, margins)
+    whole = np.where(steps > 0, steps * (steps / margins), 0)
+    a, b = margins - whole
+    cross = np.sqrt(2 * (1 - correlations)) * np.sqrt(a) * np.sqrt(b)
+    rounding = np.sqrt(np.maximum(correlations, 0) / 2) * np.hypot(*(steps - whole))
+    combined = whole.sum(axis=0) + np.hypot(np.hypot(a - b, cross), rounding)
+    return np.where(np.isinf(margins.sum(axis=0)), np.inf, combined)
 
 
 def difference_limits(

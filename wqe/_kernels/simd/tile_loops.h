@@ -57,15 +57,17 @@ TARGET WQE_INLINE void NAME(integrate_some)(const wqe_tiles *tiles, double a, do
                                        inner[j]);
             }
         for (int j = 0; j < TOGETHER; j++) {
-            /* What follows the last two terms is under a hundredth of them, if those are small.
+            /* What follows the last two terms is less than they are if those are small, and under
+             * a hundredth of them if they are tiny.
              * Otherwise the tile counts as all error: the density lies under its log's tangent. */
             VECTOR last = NAME(size)(older[j]) + NAME(size)(term[j]);
-            MASK is_known = BOTH(LESS(last, SPLAT(1e-7)), LESS(SPLAT(-600.0), exponent[j]));
+            MASK is_known = BOTH(LESS(last, SPLAT(1e-3)), LESS(SPLAT(-600.0), exponent[j]));
             VECTOR bound = exponent[j] + NAME(size)(slope[j]);
             VECTOR height = width[j] * NAME(exp)(CHOOSE(is_known, exponent[j], bound));
             VECTOR x = READ(tiles->x, at[j], centre), offset = x - SPLAT(centre);
             VECTOR spread = has_moments ? READ(tiles->spread, at[j], 0.0) : zero;
-            VECTOR doubt = CHOOSE(is_known, last * SPLAT(0.01), SPLAT(1.0));
+            VECTOR rest = CHOOSE(LESS(last, SPLAT(1e-7)), last * SPLAT(0.01), last);
+            VECTOR doubt = CHOOSE(is_known, rest, SPLAT(1.0));
             masses = ADD_IF(masses, is_known, height * mean[j]);
             moments = ADD_IF(moments, is_known, height * MUL_ADD(offset, mean[j], inner[j]));
             sizes = ADD_IF(sizes, is_known, height * NAME(size)(MUL_ADD(x, mean[j], inner[j])));
