@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wqe._engine.options import STEP_METHODS, Options
-from wqe._engine.reduction.groups import reduce_pairs
+from wqe._engine.reduction.groups import batch_width, reduce_pairs
 from wqe._engine.requests import Quantiles, Request, request_statistics
 from wqe._engine.statistics import NAMED
 from wqe._engine.stored import require, require_array
@@ -67,14 +67,14 @@ def _with_tails(
     knots: Floats, sizes: Floats, deviations: Floats, ends: Floats
 ) -> tuple[Floats, Floats]:
     """The knots and heights of each [map], where 1 / (n + 1) of new values pass n rows at each
-    end. No tail passes the `ends` of the whole column.
+    end. No tail passes the ends[map] of its whole column.
     """
     margins, levels = 1 / (np.fmax(sizes, 1)[:, None] + 1), even_levels(knots.shape[1])
     first, last = knots[:, :1], knots[:, -1:]
     with np.errstate(over="ignore"):
         reaches = deviations[:, None] * _REACHES
-        lower = np.fmax(first - reaches[:, ::-1], np.fmin(first, ends[0]))
-        upper = np.fmin(last + reaches, np.fmax(last, ends[-1]))
+        lower = np.fmax(first - reaches[:, ::-1], np.fmin(first, ends[:, :1]))
+        upper = np.fmin(last + reaches, np.fmax(last, ends[:, 1:]))
     heights = (
         margins * _BEYOND[::-1],
         margins + (1 - 2 * margins) * levels,
@@ -85,32 +85,30 @@ def _with_tails(
 
 def _own_knots(
     depth: GroupedColumns, n_quantiles: int, is_used: Mask
-) -> Iterator[tuple[int, Indices, Floats]]:
-    """A column, some groups that are used in it, and the knots[group, level] that a transformer
-    of its own would give each.
+) -> Iterator[tuple[Indices, Indices, Floats]]:
+    """The columns and groups of some maps that are used, and the knots[map, level] that a
+    transformer of its own would give each.
     """
     options, threads = depth.settings.options, depth.settings.threads
     counts = count_knots(
         depth.rows.counts_by(depth.groups, depth.weights), n_quantiles, options
     )
-    weights = np.broadcast_to(
-        1.0 if depth.weights is None else depth.weights, depth.columns.shape[1]
-    )
+    weights, n_columns = 1.0 if depth.weights is None else depth.weights, len(depth.columns)
 
     @functools.cache
     def request_for(count: int) -> Request:
         return request_statistics(Quantiles(even_levels(count)), options)
 
-    for k, column in enumerate(depth.columns):
-        used = np.flatnonzero(is_used[k])
-        used = used[np.argsort(counts[used], kind="stable")]  # as many knots go in one call
-        renumbered = np.full(len(counts) + 1, -1, np.intp)
-        renumbered[used] = np.arange(len(used), dtype=np.intp)
-        groups = Groups(used, renumbered[depth.groups.codes])
-        bounds = groups.bounds()
-        pairs = group_rows(
-            groups.codes, bounds, *(np.asarray(a, np.float64) for a in (column, weights))
-        )
+    for offset in range(0, n_columns, width := batch_width(*depth.columns.shape)):
+        x = np.asarray(depth.columns[offset : offset + width], np.float64)
+        columns, used = np.nonzero(is_used[offset : offset + width])
+        order = np.argsort(counts[used], kind="stable")  # as many knots go in one call
+        columns, used = columns[order], used[order]
+        renumbered = np.full((len(x), len(counts) + 1), -1, np.intp)
+        renumbered[columns, used] = np.arange(len(used), dtype=np.intp)
+        groups = Groups(used, renumbered.take(depth.groups.codes, axis=1).ravel())
+        bounds, w = groups.bounds(), np.broadcast_to(np.asarray(weights, np.float64), x.shape)
+        pairs = group_rows(groups.codes, bounds, x.ravel(), w.reshape(-1))
         changes = np.flatnonzero(np.diff(counts[used], prepend=0, append=0))
         for first, last in itertools.pairwise(changes.tolist()):
             count = int(counts[used[first]])
@@ -119,10 +117,11 @@ def _own_knots(
                 knots = reduce_pairs(
                     request_for(count), pairs, bounds[start : stop + 1], threads
                 )[0]
+                own = offset + columns[start:stop]
                 depth.rows.refuse_infinite(
-                    np.equal(range(k + 1), k) & ~np.isfinite(knots).all()
+                    np.bincount(own[~np.isfinite(knots).all(axis=0)]) > 0
                 )
-                yield k, used[start:stop], knots.T
+                yield own, used[start:stop], knots.T
 
 
 class GroupMaps(NamedTuple):
@@ -185,7 +184,7 @@ def learn_maps(
     trusts = by_place([each.trust for each in trusted], np.ones(len(overall)))
     maps = np.arange(trusts.size, dtype=np.intp).reshape(trusts.shape)
     found = [_Points.of(maps[:, -1], overall, even_levels(overall.shape[1]))]
-    is_auto = keyed.depths[0].settings.prior is None
+    is_auto, ends = keyed.depths[0].settings.prior is None, overall[:, [0, -1]]
     deviations = keyed.depths[0].rows.estimate_by_type_7([_IDR]).T if is_auto else overall
     for depth, own, start in zip(keyed.depths, trusted, groups.starts(), strict=True):
         if is_auto:
@@ -196,7 +195,7 @@ def learn_maps(
         for k, used, knots in _own_knots(depth, n_quantiles, own.trust > 0):
             points = knots, even_levels(knots.shape[1])
             if is_auto:
-                points = _with_tails(knots, own.sizes[k, used], widened[k, used], overall[k])
+                points = _with_tails(knots, own.sizes[k, used], widened[k, used], ends[k])
             found.append(_Points.of(maps[k, start + used], *points))
     owners, knots, heights = map(np.concatenate, zip(*found, strict=True))
     bounds = Groups(maps.ravel(), owners).bounds()

@@ -51,7 +51,8 @@ def is_frame(data: Any) -> bool:
 
 
 def column_names(frame: Any) -> list[Any]:
-    return list(frame.column_names if library_of(frame) == "pyarrow" else frame.columns)
+    names = frame.column_names if library_of(frame) == "pyarrow" else frame.columns
+    return names.tolist() if library_of(names) == "pandas" else list(names)
 
 
 def as_named(frame: Any) -> Any:
