@@ -64,6 +64,12 @@ class Groups(NamedTuple):
         rows[self.codes] = np.arange(len(self.codes), dtype=np.intp)
         return rows[:-1]
 
+    def only(self, chosen: Indices) -> "Groups":
+        """The groups at these distinct places. The rows of any other have a missing key."""
+        if np.array_equal(chosen, np.arange(len(self.keys), dtype=np.intp)):
+            return self
+        return Groups(self.keys[chosen], _renumbered(self.codes, chosen, len(self.keys)))
+
 
 def _word_for(kind: str) -> str:
     return "duration" if kind == DURATIONS else "datetime"
@@ -169,10 +175,7 @@ def _used(groups: Groups) -> Groups:
     """The groups that have rows."""
     seen = np.zeros(len(groups.keys) + 1, bool)
     seen[groups.codes] = True
-    used = np.flatnonzero(seen[:-1])
-    if len(used) == len(groups.keys):
-        return groups
-    return Groups(groups.keys[used], _renumbered(groups.codes, used, len(groups.keys)))
+    return groups.only(np.flatnonzero(seen[:-1]))
 
 
 def _range_of(integers: NDArray[Any]) -> tuple[int, int]:

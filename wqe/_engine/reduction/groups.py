@@ -16,6 +16,7 @@ from wqe._inputs.keys import Groups, side_by_side
 from wqe._inputs.levels import even_levels
 from wqe._kernels.columns.keys import group_order, group_rows
 from wqe._kernels.selection.lanes import quantiles_of_segments, reduce_segments
+from wqe._kernels.selection.long_groups import are_long, sift_groups
 from wqe._kernels.selection.selector import Selector
 
 _BATCH = 1 << 16  # values, beside which the cost of a call is small
@@ -46,6 +47,17 @@ class GroupedRows:
         return out
 
 
+def _may_sift(request: Request, groups: Groups) -> bool:
+    return not callable(request.options.method) and are_long(
+        request.plan(), len(groups.codes), len(groups.keys)
+    )
+
+
+def _empty_results(request: Request, n_groups: int) -> tuple[Floats, Findings, Floats]:
+    out = np.empty((len(request.formulas), n_groups))
+    return out, np.empty(n_groups, np.uint8), np.empty(n_groups)
+
+
 def reduce_groups(
     request: Request,
     x: Numbers,
@@ -58,12 +70,21 @@ def reduce_groups(
 
     `bounds` are those of the groups, if the caller has them.
     """
-    bounds = groups.bounds() if bounds is None else bounds
-    w = np.broadcast_to(1.0, x.shape) if weights is None else weights
-    rows = group_rows(
-        groups.codes, bounds, np.asarray(x, np.float64), np.asarray(w, np.float64)
-    )
-    return reduce_pairs(request, rows, bounds, threads)
+    x = np.asarray(x, np.float64)
+    w = np.broadcast_to(1.0, x.shape) if weights is None else np.asarray(weights, np.float64)
+
+    def gathered(groups: Groups, bounds: Indices | None) -> tuple[Floats, Findings, Floats]:
+        bounds = groups.bounds() if bounds is None else bounds
+        return reduce_pairs(request, group_rows(groups.codes, bounds, x, w), bounds, threads)
+
+    if not _may_sift(request, groups):
+        return gathered(groups, bounds)
+    found = _empty_results(request, len(groups.keys))
+    rest = np.flatnonzero(~sift_groups(request.plan(), groups.codes, x, w, *found))
+    if len(rest):
+        for whole, part in zip(found, gathered(groups.only(rest), None), strict=True):
+            whole[..., rest] = part
+    return found
 
 
 def reduce_pairs(
@@ -71,8 +92,7 @@ def reduce_pairs(
 ) -> tuple[Floats, Findings, Floats]:
     """As `reduce_groups`, where a group is the pairs (x, weight) between two bounds."""
     n_groups = len(bounds) - 1
-    out = np.empty((len(request.formulas), n_groups))
-    findings, sizes = np.empty(n_groups, np.uint8), np.empty(n_groups)
+    out, findings, sizes = _empty_results(request, n_groups)
     plan, parts = request.plan(), split(n_groups, threads.count)
     threads.run(
         lambda k: reduce_segments(
@@ -110,11 +130,11 @@ def reduce_columns_by_group(
     findings, sizes = np.empty(out.shape[1:], np.uint8), np.empty(out.shape[1:])
     width = batch_width(n_columns, n)
     batch = side_by_side(groups, width)
-    bounds = batch.bounds()
+    bounds = None if _may_sift(request, batch) else batch.bounds()
     for start in range(0, n_columns, width):
         own, count = slice(start, start + width), min(width, n_columns - start)
         if count < width:
-            batch, bounds = side_by_side(groups, count), bounds[: count * n_groups + 1]
+            batch, bounds = side_by_side(groups, count), None
         x = columns[start] if count == 1 else np.ravel(columns[own])
         found: Any = reduce_groups(request, x, w[own].reshape(-1), batch, threads, bounds)
         for whole, part in zip((out, findings, sizes), found, strict=True):

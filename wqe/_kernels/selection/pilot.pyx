@@ -4,12 +4,11 @@ The pilot affects speed alone: the sieve verifies that the windows were caught.
 """
 
 from cpython.mem cimport PyMem_RawFree
-from libc.math cimport INFINITY, cbrt, sqrt
+from libc.math cimport INFINITY, sqrt
 
 from ..formula.cdf cimport Cdf, set_cdf
 from ..formula.effective_size cimport SUM, Ess, Moments, effective_size
 from ..simd.loop_types cimport Cut
-from ..support.arithmetic cimport scramble
 from ..support.memory cimport release, reserve, resized
 from ..support.polling cimport SPECIAL_CALL, spend_on_row
 from ..support.sums cimport rounded
@@ -24,11 +23,6 @@ cdef enum:
 cdef double MARGIN = 3.6      # standard errors of the pilot: it misses once in 3,000
 cdef double LEAST_PRECISION = 2000  # Kish size; a vaguer pilot of uneven weights often misses
 cdef double MOST_KEPT = 0.45  # of the weight; beyond this a sieve does not pay
-
-
-cdef inline Py_ssize_t stratum_rows(Py_ssize_t n) noexcept nogil:
-    """A pilot of n ** (2/3) / 2 rows balances its cost with that of the rows it keeps."""
-    return <Py_ssize_t>(2 * cbrt(n))
 
 
 cdef double value_at(const Rows* rows, double weight) noexcept nogil:
@@ -62,11 +56,11 @@ cdef class Pilot:
     cdef int draw(
         self, const Source* source, Py_ssize_t stratum, Source* drawn
     ) except -1 nogil:
-        """Draw a row from each stratum, at scattered offsets, and describe them."""
+        """Draw a row from each stratum, and describe them."""
         cdef Py_ssize_t i, row, count = source.n // stratum
         reserve(&self.drawn, count)
         for i in range(count):
-            row = i * stratum + <Py_ssize_t>((scramble(i + 1) >> 32) * stratum >> 32)
+            row = drawn_row(i, stratum)
             self.drawn.x[i] = item(source.x, row)
             self.drawn.w[i] = item(source.w, row)
         drawn[0] = source[0]
@@ -75,20 +69,24 @@ cdef class Pilot:
 
     cdef int aim(self, const Source* source, const Targets* targets) except -1 nogil:
         """Choose brackets from evenly drawn rows. False if a sieve would not pay."""
-        cdef Ess ess = targets.options.ess
         cdef Source drawn
+        self.draw(source, stratum_rows(source.n), &drawn)
+        return self.aim_by(&drawn, <double>source.n / drawn.n, targets)
+
+    cdef int aim_by(self, Source* drawn, double growth, const Targets* targets) except -1 nogil:
+        """The same from rows that are drawn already, and stand for `growth` rows each."""
+        cdef Ess ess = targets.options.ess
         cdef Census census
         cdef Moments moments
-        self.draw(source, stratum_rows(source.n), &drawn)
-        cdef bint usable = gather(&drawn, ess, &self.rows, &census)
+        cdef bint usable = gather(drawn, ess, &self.rows, &census)
         self.sparse = SPARSEST * census.count <= drawn.n
         if not usable:
             return False
 
         # The pilot's own n*, scaled up, stands in for that of all the rows.
-        cdef double total = rounded(census.total), growth = <double>source.n / drawn.n
+        cdef double total = rounded(census.total)
         cdef double precision = total * total / rounded(census.squares)
-        find_moments(&drawn, &census, ess, &moments)
+        find_moments(drawn, &census, ess, &moments)
         cdef Size size = effective_size(moments, ess, drawn.unit * growth)
         if ess.kind != SUM:
             size = Size(size.n * growth, size.n * growth - 1)

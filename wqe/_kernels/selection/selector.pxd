@@ -10,6 +10,10 @@ from .sieve cimport Sieve
 from .source cimport Source, Census
 
 
+cdef enum:
+    SIEVE_FROM = 16384  # rows
+
+
 cpdef enum Finding:
     # Bits that say what a sample held.
     MISSING = 1  # a missing value whose weight is not zero
@@ -22,6 +26,7 @@ cpdef enum Finding:
 cdef enum Intake:
     # Which rows a pass keeps.
     SIFT    # those in the pilot's brackets
+    SIFTED  # the same, where the caller has fed the sieve and taken the census
     WEIGH   # none, but it fills the histogram, which a second pass then draws on
     GATHER  # all
     CENSUS  # none

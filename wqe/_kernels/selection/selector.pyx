@@ -18,7 +18,6 @@ from .quickselect cimport extent_of, merge_extents, select, sort
 from .source cimport find_moments, gather, has_whole_weights
 
 cdef enum:
-    SIEVE_FROM = 16384  # rows
     # With more levels than these, selection would order almost all the rows anyway.
     FEW_LEVELS = 8
     ROWS_PER_LEVEL = 64
@@ -94,12 +93,12 @@ cdef class Selector:
     cdef int read(self, Source* source, Intake intake) except -1 nogil:
         """Count the rows, keep those of the intake, and find n*. False if unusable."""
         cdef Ess ess = self.plan.options.ess
-        cdef bint usable
+        cdef bint usable = True
         if intake == SIFT:
             usable = self.sieve.sift(source, ess, &self.census)
         elif intake == WEIGH:
             usable = self.histogram.weigh(source, ess, &self.census)
-        else:
+        elif intake != SIFTED:
             usable = gather(source, ess, &self.rows if intake == GATHER else NULL, &self.census)
         if not usable:
             return False
@@ -155,7 +154,7 @@ cdef class Selector:
             select(&selection, &self.rows, rounded(self.census.total), &self.spare)
         elif intake == WEIGH:
             self.histogram.emit_all(source, &selection, self.find_edges(targets))
-        elif intake == SIFT and not self.sieve.emit_all(&selection):
+        elif intake in (SIFT, SIFTED) and not self.sieve.emit_all(&selection):
             return MISSED
         self.sample.accumulate()
         return CAUGHT

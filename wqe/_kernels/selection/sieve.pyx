@@ -30,7 +30,7 @@ cdef inline double held(const Zones* zones) noexcept nogil:
 cdef int sift_once(const Source* source, void* sieve, Census* census) except -1 nogil:
     """The `Pass` of `Sieve.sift`."""
     (<Sieve>sieve).source = source
-    (<Sieve>sieve).make_room()
+    (<Sieve>sieve).begin(source.n, count_blocks(source.n, SECTION))
     if (<Sieve>sieve).n_threads == 1:
         (<Sieve>sieve).sift_part(0)
     else:
@@ -60,52 +60,49 @@ cdef class Sieve:
         """As `read_scaled`, keeping the rows inside the pilot's brackets."""
         return read_scaled(source, ess, sift_once, <void*>self, census)
 
-    cdef int make_room(self) except -1 nogil:
-        cdef Py_ssize_t k, thread, n
-        self.tallies = <Tally*>resized(
-            self.tallies, count_blocks(self.source.n, SECTION), sizeof(Tally)
-        )
+    cdef int begin(self, Py_ssize_t n, Py_ssize_t n_sections) except -1 nogil:
+        """Make ready for about n rows. `sift_block` takes them, and `join_parts` ends."""
+        cdef Py_ssize_t k, thread, expected
+        cdef Rows* kept
+        self.tallies = <Tally*>resized(self.tallies, n_sections, sizeof(Tally))
+        self.n_sections = n_sections
+        memset(self.tallies, 0, n_sections * sizeof(Tally))
+        for k in range(n_sections):
+            self.tallies[k].census = empty_census()
         for k in range(self.pilot.n_brackets):
-            n = <Py_ssize_t>(HEADROOM * self.pilot.brackets[k].share * self.source.n)
-            for thread in range(self.n_threads):
-                reserve(
-                    self.candidates + thread * MAX_BRACKETS + k,
-                    n // self.n_threads if thread else n,  # the first takes the others' too
-                )
+            expected = <Py_ssize_t>(HEADROOM * self.pilot.brackets[k].share * n)
+            for thread in range(self.n_threads):  # the first takes the others' rows too
+                kept = self.candidates + thread * MAX_BRACKETS + k
+                reserve(kept, expected // self.n_threads if thread else expected)
+                kept.n = 0
         return 0
 
-    cdef int sift_part(self, Py_ssize_t thread) except -1 nogil:
-        cdef Py_ssize_t n_sections = count_blocks(self.source.n, SECTION)
-        cdef Sum sums[MAX_BRACKETS][ZONES]
+    cdef int sift_block(
+        self, const Source* source, Py_ssize_t start, Py_ssize_t section, Py_ssize_t thread
+    ) except -1 nogil:
+        cdef Tally* tally = self.tallies + section
         cdef Rows* kept
         cdef Block block
         cdef Zones zones
-        cdef Tally* tally
-        cdef Py_ssize_t section, start, k
+        cdef Py_ssize_t k
+        read_block(source, start, &block, &tally.census)
         for k in range(self.pilot.n_brackets):
-            self.candidates[thread * MAX_BRACKETS + k].n = 0
-        for section in range(
-            n_sections * thread // self.n_threads,
-            n_sections * (thread + 1) // self.n_threads,
-        ):
-            tally = self.tallies + section
-            tally.census = empty_census()
-            memset(sums, 0, sizeof(sums))
-            start = section * SECTION
-            while start < min((section + 1) * SECTION, self.source.n):
-                read_block(self.source, start, &block, &tally.census)
-                start += BLOCK
-                for k in range(self.pilot.n_brackets):
-                    kept = self.candidates + thread * MAX_BRACKETS + k
-                    reserve(kept, kept.n + BLOCK + OVERRUN)
-                    kept.n += loops().bracket(
-                        block.x, block.w, block.n,
-                        self.pilot.brackets[k].low, self.pilot.brackets[k].high,
-                        kept.x + kept.n, kept.w + kept.n, &zones,
-                    )
-                    add_zones(sums[k], &zones)
-            for k in range(self.pilot.n_brackets):
-                tally.zones[k] = rounded_zones(sums[k])
+            kept = self.candidates + thread * MAX_BRACKETS + k
+            reserve(kept, kept.n + BLOCK + OVERRUN)
+            kept.n += loops().bracket(
+                block.x, block.w, block.n,
+                self.pilot.brackets[k].low, self.pilot.brackets[k].high,
+                kept.x + kept.n, kept.w + kept.n, &zones,
+            )
+            add_zones(tally.sums[k], &zones)
+        return 0
+
+    cdef int sift_part(self, Py_ssize_t thread) except -1 nogil:
+        cdef Py_ssize_t start = self.n_sections * thread // self.n_threads * SECTION
+        cdef Py_ssize_t stop = self.n_sections * (thread + 1) // self.n_threads * SECTION
+        while start < min(stop, self.source.n):
+            self.sift_block(self.source, start, start // SECTION, thread)
+            start += BLOCK
         return 0
 
     def _sift_part(self, Py_ssize_t thread):
@@ -114,17 +111,19 @@ cdef class Sieve:
 
     cdef int join_parts(self, Census* census) except -1 nogil:
         """Merge the tallies in order, and move all candidates to the first thread's."""
-        cdef Py_ssize_t i, k, n_sections = count_blocks(self.source.n, SECTION)
+        cdef Py_ssize_t i, k
         cdef Sum sums[ZONES]
+        cdef Zones zones
         cdef Rows* kept
         cdef Rows* more
         census[0] = empty_census()
-        for i in range(n_sections):
+        for i in range(self.n_sections):
             merge_censuses(census, &self.tallies[i].census)
         for k in range(self.pilot.n_brackets):
             memset(sums, 0, sizeof(sums))
-            for i in range(n_sections):
-                add_zones(sums, &self.tallies[i].zones[k])
+            for i in range(self.n_sections):
+                zones = rounded_zones(self.tallies[i].sums[k])
+                add_zones(sums, &zones)
             self.zones[k] = rounded_zones(sums)
             kept = self.candidates + k
             for i in range(1, self.n_threads):

@@ -83,6 +83,7 @@ cdef int read_scaled(
     Source* source, Ess ess, Pass read, void* kept, Census* census
 ) except -1 nogil
 cdef int gather(Source* source, Ess ess, Rows* rows, Census* census) except -1 nogil
+cdef bint tells_moments(const Census* census, Ess ess) noexcept nogil
 cdef int find_moments(
     const Source* source, const Census* census, Ess ess, Moments* moments
 ) except -1 nogil

@@ -45,6 +45,9 @@ cdef inline const double* load(
         return <const double*>first
     if array.single and array.stride == sizeof(float):
         loops().widen(<const float*>first, n, buffer)
+    elif not array.single and array.stride == 2 * sizeof(double):  # pairs: this vectorises
+        for i in range(n):
+            buffer[i] = (<const double*>first)[2 * i]
     elif array.stride == 0:
         constant = item(array, 0)
         for i in range(n):
@@ -201,18 +204,23 @@ cdef int merge_blocks(const Source* source, Ess ess, Moments* moments) except -1
     return 0
 
 
+cdef bint tells_moments(const Census* census, Ess ess) noexcept nogil:
+    """Whether `find_moments` needs nothing but the census."""
+    if ess.kind == POWER or ess.kind == NEAR_ENTROPY:
+        return census.lightest == census.heaviest
+    return ess.kind == SUM or not is_dominated(counted_moments(census))
+
+
 cdef int find_moments(
     const Source* source, const Census* census, Ess ess, Moments* moments
 ) except -1 nogil:
     """The moments of the counted weights. Reads them again if the census cannot tell."""
+    if not tells_moments(census, ess):
+        return merge_blocks(source, ess, moments)
     moments[0] = counted_moments(census)
     if ess.kind == POWER or ess.kind == NEAR_ENTROPY:
-        if census.lightest == census.heaviest:
-            moments.power = moments.rest if ess.kind == POWER else 0
-            return 0
-    elif ess.kind == SUM or not is_dominated(moments[0]):
-        return 0
-    return merge_blocks(source, ess, moments)
+        moments.power = moments.rest if ess.kind == POWER else 0
+    return 0
 
 
 cdef int has_whole_weights(const Source* source) except -1 nogil:
