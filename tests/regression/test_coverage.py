@@ -215,3 +215,25 @@ def test_a_frozen_model_that_recalls_its_rows_warns():
     X, y, _ = fan(300)
     with pytest.warns(UserWarning, match="makes no error"):
         WeightedIntervalRegressor(FrozenEstimator(DecisionTreeRegressor().fit(X, y))).fit(X, y)
+
+
+@pytest.mark.parametrize("decimals", [0, 9])
+def test_populations_that_are_taken_for_counts_get_a_warning(decimals):
+    X, y, w = fan(1000)
+    model = WeightedIntervalRegressor(frozen(), ess="sum")
+    with pytest.warns(UserWarning, match="for populations.* keep the default ess"):
+        model.fit(X, y.round(decimals), (1e7 * w).round())
+    model.set_params(ess="kish").fit(X, y.round(decimals), (1e7 * w).round())
+    new, outcomes, _ = fan(20_000, 1)
+    assert 0.87 < coverage(model, new, outcomes.round(decimals)) < 0.94
+
+
+def test_a_table_of_true_counts_gets_no_warning_and_covers():
+    rng = np.random.default_rng(0)
+    x = rng.integers(1, 4, (2, 100_000))
+    y = rng.poisson(5 * x)
+    table, counts = np.unique(np.c_[x[0], y[0]], axis=0, return_counts=True)
+    model = WeightedIntervalRegressor(frozen(), ess="sum").fit(
+        table[:, :1], table[:, 1], counts
+    )
+    assert 0.9 <= coverage(model, x[1, :, None], y[1]) < 0.96

@@ -11,7 +11,7 @@ from wqe._inputs.arrays import Floats
 from wqe._inputs.levels import complement
 from wqe._inputs.messages import warn
 from wqe.regression._neighbourhoods import Neighbourhoods, auto_bandwidth, effective_size
-from wqe.regression._ties import common_values, moved_out
+from wqe.regression._ties import common_values, is_shared, moved_out
 
 _MARGIN = 2  # a knot gets this many times the fewest rows that its levels need
 # A limit moves to a tie by at most this share of a large error. If y is nearly all zeros, the
@@ -21,6 +21,7 @@ _SCALE = 0.75  # the quantile of the errors' sizes that is their scale
 _ROWS_FOR_SCALE = 20  # at least
 _MOST_STRETCH = 3  # since a scale may be zero, where most predictions are exact
 _FAR = 0.25  # of the range of the calibrated predictions
+_MANY_REPEATS = 4  # of each row. With fewer, `_MARGIN` leaves about half the rows needed
 _ROUNDING = 1e-12
 
 
@@ -99,8 +100,30 @@ class Calibration(NamedTuple):
             warn(
                 f"the held-out errors are worth as few as {size:.3g} independent rows, and "
                 f"limits this far out need {needed:.0f}, so they may be too narrow; fit with "
-                "more rows or groups, with more even weights or, if those are counts, with "
-                "ess='sum'. Or choose a lower confidence, or levels q within the fitted one",
+                "more rows or groups, with more even weights or, if a weight counts rows with "
+                "the very same outcome, with ess='sum'. Or choose a lower confidence, or "
+                "levels q within the fitted one",
+                UserWarning,
+            )
+
+    def warn_if_not_repeats(self, y: Floats, redundancy: float) -> None:
+        """Populations are whole numbers too, but each has one error, and not one a person.
+
+        In a table of true counts, most rows share their outcome with some rows, and their
+        prediction with others.
+        """
+        if (
+            self.options.ess != "sum"
+            or np.mean(is_shared(y) & is_shared(self.near.ranks)) > 0.5
+        ):
+            return
+        size = self.near.sizes(self.options._replace(ess="kish")).min() / redundancy
+        if size < min(rows_needed(self.levels), self.sizes.min() / _MANY_REPEATS):
+            warn(
+                "ess='sum' takes each weight for so many rows with the very same outcome, but "
+                f"some limits then rest on the errors of about {size:.2g} distinct rows, so "
+                "they may be far too narrow; for populations, exposures or survey weights, "
+                "keep the default ess",
                 UserWarning,
             )
 

@@ -71,7 +71,8 @@ class WeightedIntervalRegressor(MetaEstimatorMixin, RegressorMixin, WeightedEsti
         gives a constant width. It is widened wherever it holds too few rows for `confidence`.
     method, type, width, ess
         As in `wqe.quantile`, but `type` is 6, which a new value exceeds as often as its level
-        says. If the weights are counts, pass ``ess="sum"``.
+        says. Pass ``ess="sum"`` only if a weight counts rows with the very same outcome, which
+        a population does not.
     n_jobs : int, optional
         The number of folds that are fitted at once; -1 is one for each processor.
 
@@ -191,6 +192,7 @@ class WeightedIntervalRegressor(MetaEstimatorMixin, RegressorMixin, WeightedEsti
                 options=options,
             )
             self._calibration.warn_if_thin(self._calibration.levels)
+            self._calibration.warn_if_not_repeats(y[rows], redundancy)
             self._copy_features()
         return self
 

@@ -6,7 +6,7 @@ come out as 0.001, and if many rows share that prediction, it misses all their z
 
 import numpy as np
 
-from wqe._inputs.arrays import Floats
+from wqe._inputs.arrays import Floats, Mask
 
 _COMMON = 0.01  # share of the weight
 
@@ -16,6 +16,12 @@ def common_values(x: Floats, weights: Floats) -> Floats:
     values, codes, counts = np.unique(x, return_inverse=True, return_counts=True)
     totals = np.bincount(codes, weights / weights.max())
     return values[(counts > 1) & (totals >= _COMMON * totals.sum())]
+
+
+def is_shared(x: Floats) -> Mask:
+    """Whether each row's value is another's too."""
+    _, codes, counts = np.unique(x, return_inverse=True, return_counts=True)
+    return counts[codes] > 1
 
 
 def moved_out(limits: Floats, levels: Floats, common: Floats, reach: Floats) -> Floats:
