@@ -266,3 +266,12 @@ def test_a_few_rows_of_many_categories_keep_their_order():
     for by in pd.Categorical(rows, categories), pl.Series(rows, dtype=pl.Enum(categories)):
         keys, values = wqe.grouped([1, 2, 3, 9], by)
         assert (keys.tolist(), values.tolist()) == (["70", "3"], [3, 5])
+
+
+@pytest.mark.parametrize("odd", [0, 3, 9, 2**14 - 1, 2**14, 2**14 + 1, 2**62, -1, -(2**63)])
+def test_one_odd_key_among_many_small_counts(odd):
+    by = np.arange(200_001) % 3
+    by[[1, 5]] = odd, 2**14 + 2 if odd > 2**14 else odd
+    keys, values = wqe.grouped(by.astype(float), by)
+    assert keys.tolist() == sorted(set(by.tolist()))
+    assert values.tolist() == keys.astype(float).tolist()

@@ -1,11 +1,17 @@
 """Groups of rows, each within a parent. Without nested keys, the one parent is the table."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from wqe._inputs.arrays import Floats, Indices, Numbers
 from wqe._inputs.keys import Groups
+
+
+def take_rows(rows: NDArray[Any], chosen: Indices | slice) -> NDArray[Any]:
+    """``rows[chosen]``, which `take` gives sooner."""
+    return rows[chosen] if isinstance(chosen, slice) else rows.take(chosen, axis=0)
 
 
 class Weights(NamedTuple):
@@ -48,9 +54,9 @@ class Depth(NamedTuple):
         """Some of the rows, which have these weights unless they decay within their groups."""
         own = weights
         if self.weights.overall is not None:
-            own = Weights(*(None if w is None else w[chosen] for w in self.weights))
+            own = Weights(*(None if w is None else take_rows(w, chosen) for w in self.weights))
         return Depth(
-            Groups(self.groups.keys, self.groups.codes[chosen]),
+            Groups(self.groups.keys, take_rows(self.groups.codes, chosen)),
             own,
             self.parents,
             None if self.above is None else self.above.take(chosen, weights),

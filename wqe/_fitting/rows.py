@@ -17,6 +17,7 @@ from wqe._engine.series.tails import farthest_level, warn_if_tail_is_empty
 from wqe._engine.series.timeline import Timeline
 from wqe._engine.statistics import Definition, define
 from wqe._fitting.base import Settings
+from wqe._fitting.depths import take_rows
 from wqe._fitting.table import Marked, Table
 from wqe._inputs.arguments import is_number
 from wqe._inputs.arrays import Floats, Indices, Mask, Numbers
@@ -37,10 +38,6 @@ Preparation: TypeAlias = Callable[[Any], Any] | None
 class Estimates(NamedTuple):
     values: Floats  # [statistic, column]: finite, or NaN for a column with nothing usable
     findings: Findings  # what each column held
-
-
-def _take(rows: Numbers, chosen: Indices | slice) -> Numbers:
-    return rows[chosen] if isinstance(chosen, slice) else rows.take(chosen, axis=0)
 
 
 class Rows:
@@ -78,8 +75,10 @@ class Rows:
 
     def take(self, chosen: Indices | slice) -> "Rows":
         """Some of the rows of a dense table, with the weights that they have here."""
-        weights = None if self.weights is None else _take(self.weights, chosen)
-        return Rows(Table(_take(self.table.values, chosen)), weights, self.settings, self._name)
+        weights = None if self.weights is None else take_rows(self.weights, chosen)
+        return Rows(
+            Table(take_rows(self.table.values, chosen)), weights, self.settings, self._name
+        )
 
     def _count(self) -> tuple[int, float]:
         """The number of rows of positive weight, and their total as counts."""

@@ -178,19 +178,22 @@ def _used(groups: Groups) -> Groups:
     return groups.only(np.flatnonzero(seen[:-1]))
 
 
-def _range_of(integers: NDArray[Any]) -> tuple[int, int]:
-    """Limits for them, which are tight unless one pass shows that all are small counts."""
-    if integers.dtype == np.int64 and 0 <= integers[0] < _SMALL_COUNT < len(integers) // 8:
-        greatest = int(integers.view(np.uint64).max())
-        if greatest < _SMALL_COUNT:
-            return 0, greatest
-    return int(integers.min()), int(integers.max())
+def _number_counts(keys: NDArray[Any]) -> tuple[Indices, Indices] | None:
+    """Many keys that look like small counts need no pass to find their range."""
+    if keys.dtype != np.int64 or len(keys) <= 8 * _SMALL_COUNT:
+        return None
+    if keys[:: len(keys) // 256].view(np.uint64).max() >= _SMALL_COUNT - _SMALL_COUNT // 8:
+        return None
+    codes, firsts = factorize_range(np.ascontiguousarray(keys), 0, _SMALL_COUNT)
+    return (codes, firsts) if 0 <= keys[firsts[-1]] < _SMALL_COUNT else None
 
 
 def _number_fixed(array: NDArray[Any]) -> tuple[Indices, Indices]:
     """The codes of keys of a fixed size, and the first row of each in sorted order."""
+    if found := _number_counts(array):
+        return found
     if len(array) and np.can_cast(array.dtype, np.int64):
-        least, greatest = _range_of(array)
+        least, greatest = int(array.min()), int(array.max())
         if greatest - least < len(array):  # a table of the range is no larger than the codes
             return factorize_range(np.ascontiguousarray(array, np.int64), least, greatest)
     array = np.ascontiguousarray(array + 0 if array.dtype.kind in "fc" else array)  # no -0.0

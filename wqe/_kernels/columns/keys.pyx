@@ -67,21 +67,26 @@ def factorize_bytes(const unsigned char[:, ::1] keys):
 
 
 def factorize_range(const int64_t[::1] keys, int64_t least, int64_t greatest):
-    """As `factorize_bytes`, for integers in a short range, which it numbers in order."""
+    """As `factorize_bytes`, for integers in a short range, which it numbers in order.
+
+    A key outside the range counts as the greatest.
+    """
+    cdef bint has_gaps = False
     cdef Py_ssize_t row, count = 0, n = keys.shape[0]
     cdef uint64_t key, last = greatest - least
     cdef Py_ssize_t[::1] codes = np.empty(n, np.intp), firsts = np.empty(last + 1, np.intp)
     cdef Py_ssize_t[::1] entries = np.full(last + 1, n, np.intp)  # a first row, then a code
     with nogil:
         for row in range(n - 1, -1, -1):
-            # Within the range even if another thread has changed the keys.
             codes[row] = min(<uint64_t>keys[row] - <uint64_t>least, last)
             entries[codes[row]] = row
             spend_on_row(row, SCATTERED_ROW)
         for key in range(last + 1):
             firsts[count], entries[key] = entries[key], count
-            count += firsts[count] < n
-        for row in range(n if <uint64_t>count <= last else 0):
+            if firsts[count] < n:
+                has_gaps = <uint64_t>count < key
+                count += 1
+        for row in range(n if has_gaps else 0):
             codes[row] = entries[codes[row]]
             spend_on_row(row, SCATTERED_ROW)
     return codes.base, firsts.base[:count]

@@ -19,7 +19,9 @@ from ..support.sums cimport rounded
 from .pilot cimport Pilot, Targets, drawn_row, stratum_rows
 from .selector cimport CAUGHT, EMPTY, INVALID, SIEVE_FROM, SIFTED, Selector, findings_of
 from .sieve cimport Sieve
-from .source cimport Census, Source, better_unit, plain_source, strided, tells_moments
+from .source cimport (
+    Census, Source, Strided, better_unit, plain_source, strided, tells_moments
+)
 
 cdef enum:
     MOST_GROUPS = 1024  # whose trays stay in cache
@@ -65,7 +67,7 @@ cdef class Group:
             memcpy(self.rows.x + self.rows.n, tray, n * sizeof(double))
             memcpy(self.rows.w + self.rows.n, tray + TRAY, n * sizeof(double))
             self.rows.n += n
-        return spend(n * SCATTERED_ROW)
+        return 0
 
     cdef bint needs_one_pass(self, const Census* census, Ess ess) noexcept nogil:
         """Whether the pilot guessed the unit of weight, and the census gives n*."""
@@ -102,21 +104,26 @@ cdef class Group:
         return True
 
 
-cdef int deal(
-    const Py_ssize_t[::1] codes, const double[:] x, const double[:] weights, void** groups,
-    double* trays, Py_ssize_t* counts,
-) except -1 nogil:
-    """Deal the rows to their groups' trays, and hand over each tray that fills."""
+cdef Py_ssize_t deal(
+    const Py_ssize_t* codes, const Source* table, Py_ssize_t start, double* trays,
+    Py_ssize_t* counts,
+) noexcept nogil:
+    """Deal rows to their groups' trays until one is full. Returns that row, or the end."""
+    cdef const char* x = table.x.data + start * table.x.stride
+    cdef const char* w = table.w.data + start * table.w.stride
+    cdef Py_ssize_t x_stride = table.x.stride, w_stride = table.w.stride, stop = table.n
     cdef Py_ssize_t row, k, n
-    cdef double* tray
-    for row in range(codes.shape[0]):
+    cdef double* place
+    for row in range(start, stop):
         k = codes[row]
-        tray, n = trays + k * PITCH, counts[k]
-        tray[n], tray[TRAY + n] = x[row], weights[row]
-        counts[k] = (n + 1) & (TRAY - 1)
+        n = counts[k]
+        counts[k], place = n + 1, trays + k * PITCH + n
+        place[0], place[TRAY] = (<const double*>x)[0], (<const double*>w)[0]
         if n == TRAY - 1:
-            (<Group>groups[k]).take(tray, TRAY) if k >= 0 else spend(TRAY * SCATTERED_ROW)
-    return 0
+            return row
+        x += x_stride
+        w += w_stride
+    return stop
 
 
 cpdef bint are_long(Plan plan, Py_ssize_t n_rows, Py_ssize_t n_groups) noexcept:
@@ -161,8 +168,19 @@ def sift_groups(
     cdef Py_ssize_t[::1] counts = np.zeros(n_groups + 1, np.intp)
     cdef Selector selector = Selector(plan)
     cdef Group group
+    cdef Source table = plain_source(
+        Strided(<const char*>&x[0], x.strides[0], False),
+        Strided(<const char*>&weights[0], weights.strides[0], False), n,
+    )
     with nogil:
-        deal(codes, x, weights, groups, &trays[1, 0], &counts[1])
+        row = deal(&codes[0], &table, 0, &trays[1, 0], &counts[1])
+        while row < n:
+            k = codes[row]
+            if k >= 0:
+                (<Group>groups[k]).take(&trays[k + 1, 0], TRAY)
+            counts[k + 1] = 0
+            spend(TRAY * SCATTERED_ROW)
+            row = deal(&codes[0], &table, row + 1, &trays[1, 0], &counts[1])
     for k, group in enumerate(owned):
         selector.sieve, selector.pilot = group.sieve, group.sieve.pilot
         with nogil:
