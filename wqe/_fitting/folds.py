@@ -12,7 +12,7 @@ from sklearn.utils import check_random_state
 from wqe._inputs.arguments import check_count
 from wqe._inputs.arrays import Floats, Indices
 from wqe._inputs.keys import as_groups
-from wqe._kernels.columns.keys import group_order
+from wqe._kernels.columns.folds import shuffled_ring
 
 Fold = tuple[Indices, Indices]  # the positions of its training rows and of its test rows
 
@@ -54,19 +54,18 @@ def _ring(splitter: KFold, n: int) -> Partition:
     """
     count = splitter.n_splits
     sizes = n // count + (np.arange(count, dtype=np.intp) < n % count)
-    order, bounds = np.arange(n, dtype=np.intp), np.cumsum([0, *sizes], dtype=np.intp)
-    if splitter.shuffle:
-        check_random_state(splitter.random_state).shuffle(order)
-        fold_of = np.empty(n, np.min_scalar_type(count))  # which more often hits the cache
-        fold_of[order] = np.arange(count, dtype=fold_of.dtype).repeat(sizes)
-        order = group_order(fold_of.astype(np.intp), bounds)
+    bounds = np.cumsum([0, *sizes], dtype=np.intp)
     folds = [(slice(b, a + n), slice(a, b)) for a, b in itertools.pairwise(bounds.tolist())]
-    return Partition(np.append(order, order[: n - sizes[-1]]), folds)
+    if splitter.shuffle:
+        return Partition(
+            shuffled_ring(check_random_state(splitter.random_state), bounds), folds
+        )
+    return Partition(np.resize(np.arange(n, dtype=np.intp), n + bounds[-2]), folds)
 
 
 def partition(splitter: Any, X: Any, y: Floats, groups: NDArray[Any] | None) -> Partition:
     n = len(y)
-    if type(splitter) is KFold and groups is None and splitter.n_splits <= n:
+    if type(splitter) is KFold and groups is None and splitter.n_splits <= n < 2**32:
         return _ring(splitter, n)
     folds, fold_of = read_folds(splitter.split(X, y, groups), n), np.full(n, -1)
     for k, (_, test) in enumerate(folds):

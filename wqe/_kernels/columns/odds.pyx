@@ -27,6 +27,7 @@ cdef enum:
     # Values lie between knots or on them. Buckets count from the top, and 0 is for no value.
     BUCKETS = 2 * KNOTS + 1
     TERMS = 4  # the doubles of a `Group`, and of `Scores`
+    MOST_LINES = 1024  # of `Cells`, which stay in cache
     AHEAD = 24  # rows, whose groups are prefetched
 
 cdef double LIGHT_ROW = 0.01  # of the usual weight; a group of lighter ones is less evidence
@@ -51,34 +52,52 @@ cdef struct Scores:
     double weight, mean, below, above
 
 
+cdef struct Cells:
+    # The weight in each bucket. If a family has few groups, each has a line of its own, after
+    # one for the rows with no key. Their sums of scores then need no pass over the rows.
+    double (*weights)[BUCKETS + 1]
+    bint by_group
+    Py_ssize_t n, first  # lines, and the family's first group
+
+
 cdef struct Comparison:
     # Sums for an analysis of variance. `contrasts` and `freedom` are its degrees of freedom.
     double n_groups, contrasts, freedom, within, between, spread_rows
 
 
 cdef int find_buckets(
-    Selector selector, const double* x, const double* w, Py_ssize_t n, const double* edges,
-    uint8_t* buckets, double* ranks,
+    Selector selector, const double* x, const double* w, const Py_ssize_t* codes, Py_ssize_t n,
+    const double* edges, uint8_t* buckets, Cells* cells, double* ranks,
 ) except -1 nogil:
-    """Write each row's bucket, and the ranks that bound the buckets. False if no row counts."""
+    """Weigh the buckets, and write the ranks that bound them. False if no row counts.
+
+    Unless the cells are by group, it writes each row's bucket too.
+    """
     cdef double knots[KNOTS]
-    cdef double weights[2][BUCKETS + 1]  # rows take turns, so that none waits for the last
     cdef Py_ssize_t found[BLOCK]
-    cdef Py_ssize_t k, j, start, length
+    cdef Py_ssize_t k, j, start, length, first = cells.first
+    cdef double (*weights)[BUCKETS + 1]
     cdef Source source = plain_source(strided(x), strided(w), n)
     if not selector.quantiles(&source, edges + 1, KNOTS, knots):
         return False
-    memset(weights, 0, sizeof(weights))
+    weights = cells.weights
+    memset(weights, 0, cells.n * sizeof(weights[0]))
     for k in range(count_blocks(n, BLOCK)):
         start, length = k * BLOCK, min(<Py_ssize_t>BLOCK, n - k * BLOCK)
         loops().count_knots(x + start, length, knots, found)
-        for j in range(length):
-            buckets[start + j] = <uint8_t>found[j]
-            weights[j & 1][found[j]] += w[start + j]
+        if cells.by_group:
+            for j in range(length):
+                weights[max(codes[start + j] + 1 - first, 0)][found[j]] += w[start + j]
+        else:
+            for j in range(length):  # rows take turns, so that none waits for the last
+                buckets[start + j] = <uint8_t>found[j]
+                weights[j & 1][found[j]] += w[start + j]
         spend(BLOCK)
     ranks[0] = 0
     for k in range(BUCKETS):
-        ranks[k + 1] = ranks[k] + weights[0][BUCKETS - k] + weights[1][BUCKETS - k]
+        ranks[k + 1] = ranks[k]
+        for j in range(cells.n):
+            ranks[k + 1] += weights[j][BUCKETS - k]
     for k in range(1, BUCKETS + 1):
         ranks[k] /= ranks[BUCKETS]
     return True
@@ -121,6 +140,19 @@ cdef int sum_scores(
             sums[k] = added[k]
         spend_on_row(i, SCATTERED_ROW)
     return 0
+
+
+cdef void sum_cells(
+    const Cells* cells, const double (*terms)[TERMS], Group* groups
+) noexcept nogil:
+    """As `sum_scores`, from cells by group."""
+    cdef Py_ssize_t line, bucket, k
+    cdef double* sums
+    for line in range(cells.n):
+        sums = <double*>(groups + (cells.first + line - 1 if line else -1))
+        for bucket in range(1, BUCKETS + 1):
+            for k in range(TERMS):
+                sums[k] += cells.weights[line][bucket] * terms[bucket][k]
 
 
 cdef double find_moments(Group* groups, const double* sizes, Py_ssize_t n) noexcept nogil:
@@ -264,6 +296,9 @@ def odds_by_ranks(
     cdef double[:, ::1] space = np.empty((n_scores * (n_groups + 1) + 1, TERMS))
     cdef double[:, :, ::1] wholes = np.empty((n_scores, n_families, TERMS))
     cdef uint8_t[::1] buckets = np.empty(x.shape[1], np.uint8)
+    cdef double[:, ::1] lines = np.empty((min(n_groups + 2, MOST_LINES), BUCKETS + 1))
+    cdef Cells cells
+    cells.weights = <double (*)[BUCKETS + 1]>&lines[0, 0]
     cdef Group* spare = <Group*>aligned(&space[0, 0], sizeof(Group))
     cdef Group* groups
     cdef double ranks[BUCKETS + 1]
@@ -274,15 +309,24 @@ def odds_by_ranks(
             memset(spare, 0, n_scores * (n_groups + 1) * sizeof(Group))
             for family in range(n_families):
                 start, n = rows[family], rows[family + 1] - rows[family]
+                cells.first = families[family]
+                cells.n = families[family + 1] - cells.first + 1
+                cells.by_group = cells.n <= min(n // BUCKETS, <Py_ssize_t>MOST_LINES)
+                if not cells.by_group:
+                    cells.n = 2
                 if not n or not find_buckets(
-                    selector, &x[column, start], &w[start], n, &edges[0], &buckets[0], ranks
+                    selector, &x[column, start], &w[start], &codes[start], n, &edges[0],
+                    &buckets[0], &cells, ranks,
                 ):
                     continue
                 for score in range(n_scores):
                     groups = spare + score * (n_groups + 1) + 1
                     groups[-1].weight = 0
                     mean = score_buckets(ranks, &edges[0], &steps[score, 0], terms)
-                    sum_scores(&buckets[0], &w[start], &codes[start], n, terms, groups)
+                    if cells.by_group:
+                        sum_cells(&cells, terms, groups)
+                    else:
+                        sum_scores(&buckets[0], &w[start], &codes[start], n, terms, groups)
                     k = families[family]
                     total = weight_of(groups + k, families[family + 1] - k) + groups[-1].weight
                     (<Scores*>&wholes[score, family, 0])[0] = Scores(total, mean, 1, 1)
