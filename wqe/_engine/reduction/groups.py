@@ -79,11 +79,10 @@ def reduce_groups(
 
     if not _may_sift(request, groups):
         return gathered(groups, bounds)
-    found = _empty_results(request, len(groups.keys))
+    out, findings, sizes = found = _empty_results(request, len(groups.keys))
     rest = np.flatnonzero(~sift_groups(request.plan(), groups.codes, x, w, *found))
     if len(rest):
-        for whole, part in zip(found, gathered(groups.only(rest), None), strict=True):
-            whole[..., rest] = part
+        out[:, rest], findings[rest], sizes[rest] = gathered(groups.only(rest), None)
     return found
 
 
