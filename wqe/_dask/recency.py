@@ -21,7 +21,7 @@ from wqe._inputs.layout import Layout
 from wqe._inputs.times import ROWS, Times, check_same_kind
 from wqe._inputs.weights import total_weight
 
-_NAME = "time_column, within one of its chunks,"
+_NAME = "time_column (within a chunk)"
 
 
 def block_times(block: Any, layout: Layout | None) -> Times | None:
