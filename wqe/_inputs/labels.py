@@ -66,10 +66,10 @@ def check_same_columns(x: Any, other: Any, name: str) -> None:
 
 
 def without_equal_labels(x: Any, weights: Any) -> tuple[Any, Any]:
-    """The arrays behind a pandas Series and behind weights with its index. Others stay."""
-    if library_of(x) != "pandas" or type(x).__name__ != "Series":
+    """The arrays behind a Series of floats and behind weights with its index. Others stay."""
+    if library_of(x) != "pandas" or type(x).__name__ != "Series" or x.dtype.kind != "f":
         return x, weights
-    if type(weights) is type(x) and x.index.equals(weights.index):
+    if type(weights) is type(x) and weights.dtype.kind == "f" and x.index.equals(weights.index):
         weights = weights.values
     return x.values, weights
 
