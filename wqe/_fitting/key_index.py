@@ -146,12 +146,10 @@ class GroupIndex:
         self, columns: Sequence[Column], feature: Callable[[int], str]
     ) -> list[Indices]:
         """At each depth, the place of each row's group or -1. `feature` names a column."""
-        first, *later = (
-            index.look_up(column, functools.partial(feature, k))
-            for k, (index, column) in enumerate(zip(self.columns, columns, strict=True))
-        )
-        places = [first]
-        for own, index, pairs in zip(later, self.columns[1:], self.pairs, strict=True):
+        places = [self.columns[0].look_up(columns[0], functools.partial(feature, 0))]
+        for k, pairs in enumerate(self.pairs, 1):
+            index = self.columns[k]
+            own = index.look_up(columns[k], functools.partial(feature, k))
             places.append(pairs.look_up(as_pairs(places[-1], own, len(index)), str))
         return places
 
