@@ -258,6 +258,8 @@ def test_polars_strings_keep_their_groups_even_if_hashes_collide(n, kind, collid
     keys, values = wqe.grouped(np.arange(n) % 5, by)
     assert keys.tolist() == ["", "a", "a long name of a shop", "b"]
     assert values.tolist() == [2, 4, 3, 0]
+    keys, values = wqe.grouped(np.ones(n), pl.Series(["b"] * n, dtype=by.dtype))
+    assert (keys.tolist(), values.tolist()) == (["b"], [1])
 
 
 def test_a_few_rows_of_many_categories_keep_their_order():

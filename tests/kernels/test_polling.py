@@ -40,7 +40,11 @@ def many_keys():
 # Each makes its data, and returns a call that spends nearly all its time in one kernel.
 CALLS = {
     "many quantiles": lambda: partial(
-        wqe.quantile, noise(10**6), LEVELS, noise(10**6)[::-1], method="hd"
+        wqe.quantile,
+        noise(10**6),
+        np.linspace(0, 1, 10**4),
+        noise(10**6)[::-1] ** 3,
+        method="hd",
     ),
     "a long pass": lambda: partial(wqe.median, endless(1, 10**10)),
     "many lanes": lambda: partial(wqe.quantile, noise(3000, 9), LEVELS, axis=1, method="hd"),

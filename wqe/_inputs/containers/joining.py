@@ -73,7 +73,7 @@ def join_columns(
         frame = _pandas_frame(X, values, names, passed)
     else:
         own = nw.from_native(as_named(X), eager_only=True)
-        series = {place: own[:, k] for place, k in passed.items()}
+        series = {place: own[:, k].to_native() for place, k in passed.items()}
         frame = _other_frame(series, values, names, nw.get_native_namespace(own))
     if library in (None, library_of(frame)):
         return frame

@@ -31,10 +31,11 @@ def _read_text(series: Any) -> Dictionary | None:
         distinct = [items[row] for row in firsts.tolist()]
     else:
         codes, firsts = factorize_bytes(series.hash().to_numpy()[:, None].view(np.uint8))
-        chosen = series.gather(firsts)
-        if not chosen.gather(codes).eq_missing(series).all():
+        # Polars 1.20 cannot compare a lone category with the series that it came from.
+        plain = series.to_physical()
+        if not plain.gather(firsts).gather(codes).eq_missing(plain).all():
             return None
-        distinct = chosen.to_list()
+        distinct = series.gather(firsts).to_list()
     if None in distinct:
         missing = distinct.index(None)
         del distinct[missing]
