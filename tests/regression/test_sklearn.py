@@ -102,8 +102,9 @@ def test_routing_follows_requests_and_always_weighs_the_interval():
     assert model.estimator_.weights_ is None
     aliased = WeightedIntervalRegressor(Strict().set_fit_request(sample_weight="own"))
     assert aliased.fit(X, Y, W, own=weights).estimator_.weights_ is weights
-    with pytest.raises(UnsetMetadataPassedError):
-        WeightedIntervalRegressor(Ridge()).fit(X, Y, W)
+    # From 1.10, scikit-learn's own estimators request weights by themselves. Others do not.
+    with pytest.raises(UnsetMetadataPassedError, match="FirstColumn"):
+        WeightedIntervalRegressor(FirstColumn()).fit(X, Y, W)
 
 
 class Forgetful(FirstColumn):
