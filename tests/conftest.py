@@ -9,7 +9,7 @@ from wqe._kernels.simd import dispatch
 
 # A quick run has this many cases of each test at least, and a tenth of any more.
 QUICK_CASES = int(os.environ.get("WQE_QUICK_CASES", "2"))
-ALWAYS_WHOLE = {"test_exact_cases.py", "test_stored.py"}
+ALWAYS_WHOLE = {"test_exact_cases.py", "test_formats.py"}
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -30,6 +30,13 @@ def instruction_set(request):
     """Run the test with each set of vector loops that this processor has."""
     dispatch.use_instruction_set(request.param)
     yield
+    dispatch.use_instruction_set(dispatch.instruction_sets()[-1])
+
+
+@pytest.fixture
+def each_instruction_set():
+    """Loop over the sets within one test, whose expected values are slow to compute."""
+    yield map(dispatch.use_instruction_set, dispatch.instruction_sets())
     dispatch.use_instruction_set(dispatch.instruction_sets()[-1])
 
 

@@ -35,7 +35,7 @@ from wqe._functions.summarize import summarize
 from wqe._functions.uncertainty import confidence_interval, standard_error
 from wqe._functions.weights import decay_weights, effective_sample_size
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 
 __all__ = [
     "QAD",

@@ -12,9 +12,6 @@ from tests.catalogue import VALUES
 from tests.functions.test_quantile import NUMPY_METHODS
 
 STEPS = ["inverted_cdf", "averaged_inverted_cdf"]
-needs_weights_in_numpy = pytest.mark.skipif(
-    np.__version__ < "2", reason="NumPy 1 takes no weights"
-)
 
 
 @pytest.mark.parametrize(("type", "name"), NUMPY_METHODS.items())
@@ -25,7 +22,6 @@ def test_the_continuous_names_are_types_of_hf(type, name):
     assert_array_equal(smoothed, wqe.smooth(x, 0.2, half_life=5, type=type))
 
 
-@needs_weights_in_numpy
 @pytest.mark.parametrize("values", [name for name in VALUES if name != "missing"])
 @pytest.mark.parametrize("n", [1, 10, 100, 40_000])
 def test_inverted_cdf_equals_numpy(instruction_set, values, n):

@@ -3,6 +3,7 @@
 import copy
 import datetime
 import pickle
+import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -265,10 +266,10 @@ def test_a_late_event_counts_beside_rows_of_its_own_age(idle, at_once):
 class Alert(wqe.RunningQuantile):
     def __init__(self):
         super().__init__(0.9, half_life=5)
-        self.estimate, self.seen = None, []
+        self.latest, self.seen = None, []
 
     def update(self, value):
-        self.estimate = super().update(value)
+        self.latest = super().update(value)
         self.seen.append(value)
 
 
@@ -277,18 +278,16 @@ def test_a_subclass_keeps_its_own_attributes_through_a_pickle():
     alert.update(3)
     alert.itself = alert
     restored = pickle.loads(pickle.dumps(alert))
-    assert (restored.estimate, restored.seen, restored.itself) == (3, [3], restored)
+    assert (restored.latest, restored.seen, restored.itself) == (3, [3], restored)
     restored.update(3)
     assert (alert.seen, restored.seen) == ([3], [3, 3])
 
 
-def test_an_attribute_that_cannot_be_pickled_is_named_and_the_rest_is_kept():
+def test_an_attribute_that_cannot_be_pickled_is_an_error():
     running = wqe.RunningQuantile(half_life=5)
-    running.update(3)
-    running.label, running.callback = "api", lambda: None
-    with pytest.warns(UserWarning, match="'callback' is left out"):
-        restored = pickle.loads(pickle.dumps(running))
-    assert (restored.label, restored.estimate) == ("api", 3)
+    running.lock = threading.Lock()
+    with pytest.raises(TypeError, match="cannot pickle"):
+        pickle.dumps(running)
 
 
 @pytest.mark.parametrize("ess", ["kish", "sum", 1])

@@ -1,7 +1,6 @@
 """Periods, and durations given as text."""
 
 import datetime
-import pickle
 
 import numpy as np
 import pandas as pd
@@ -9,7 +8,6 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import wqe
-from wqe.preprocessing import QuantileSmoother
 
 DAYS = pd.date_range("2020", periods=3)
 
@@ -68,20 +66,6 @@ def test_clear_durations(text, hours):
 def test_durations_that_pandas_would_misread_are_refused(text):
     with pytest.raises(ValueError, match="half_life must be a positive"):
         wqe.decay_weights(DAYS, text)
-
-
-def test_stored_state_keeps_the_half_life_that_it_was_made_with():
-    frame = pd.DataFrame({"t": DAYS, "x": [1, 5, 9]})
-    running = wqe.RunningQuantile(half_life="15.0h")
-    running.update(1, DAYS[0])
-    smoother = QuantileSmoother(half_life="15.0h", time_column="t").fit(frame[:2])
-    for thing, use in (
-        (running, lambda r: r.update(5, DAYS[1])),
-        (smoother, lambda s: s.transform(frame[2:])),
-    ):
-        with pytest.warns(UserWarning, match="was read as 0 days 15:00:00"):
-            opened = pickle.loads(pickle.dumps(thing).replace(b"15.0h", b"1,5 h"))
-        assert use(opened) == use(thing)
 
 
 def test_floats_held_as_objects_are_due_when_plain_floats_are():

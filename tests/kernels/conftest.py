@@ -4,10 +4,5 @@ import pytest
 
 
 @pytest.fixture(autouse=True)
-def _on_every_instruction_set(instruction_set):
-    pass
-
-
-@pytest.fixture(autouse=True)
 def _with_tails_that_no_row_fills():
     warnings.filterwarnings("ignore", "half_life is too short")

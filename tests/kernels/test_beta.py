@@ -7,7 +7,7 @@ from scipy.special import gammainc
 import wqe
 from tests.assertions import assert_close
 
-pytestmark = pytest.mark.timeout(120)
+pytestmark = [pytest.mark.usefixtures("instruction_set"), pytest.mark.timeout(120)]
 
 
 def test_a_window_next_to_the_least_float():

@@ -8,6 +8,7 @@ import wqe
 from tests import reference
 from tests.assertions import assert_close, assert_near
 
+pytestmark = pytest.mark.usefixtures("instruction_set")
 BETAS = [
     {"method": "hd"},
     {"method": "thd"},

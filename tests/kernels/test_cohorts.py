@@ -37,7 +37,7 @@ def as_groups(samples, statistics, **options):
     return wqe.grouped(x, by, statistics, w, **options).values
 
 
-def test_every_network_sorts():
+def test_every_network_sorts(instruction_set):
     rng = np.random.default_rng(0)
     for n in range(1, LONGEST + 2):
         x = rng.permuted(np.tile(np.arange(n), (300, 1)), axis=1)
@@ -46,7 +46,7 @@ def test_every_network_sorts():
             assert_close(found.T, np.tile(ranks, (300, 1)), rtol=0, atol=1e-13)
 
 
-def test_the_longer_networks_of_the_beta_methods_sort():
+def test_the_longer_networks_of_the_beta_methods_sort(instruction_set):
     rng = np.random.default_rng(0)
     for n in range(LONGEST + 1, 2 * LONGEST + 1):
         x = rng.permuted(np.tile(np.arange(n), (40, 1)), axis=1)
@@ -57,18 +57,20 @@ def test_the_longer_networks_of_the_beta_methods_sort():
 @pytest.mark.parametrize("values", VALUES)
 @pytest.mark.parametrize("weights", WEIGHTS)
 @pytest.mark.parametrize("choices", [OPTIONS, BETAS], ids=["hf", "beta"])
-def test_equals_the_definition(values, weights, choices):
+def test_equals_the_definition(each_instruction_set, values, weights, choices):
     rng = np.random.default_rng(1)
     samples, statistics = ragged(rng, VALUES[values], WEIGHTS[weights]), [0, 0.31, 1, "mad"]
     options = choices[(list(VALUES).index(values) + list(WEIGHTS).index(weights)) % 5]
-    for (x, w), found in zip(samples, as_groups(samples, statistics, **options).T, strict=True):
+    results = [as_groups(samples, statistics, **options) for _ in each_instruction_set]
+    for k, (x, w) in enumerate(samples):
         expected = [reference.statistic(x, name, w, **options) for name in statistics]
-        assert_near(found, expected, x, 1e-12)
+        for found in results:
+            assert_near(found[:, k], expected, x, 1e-12)
 
 
 @pytest.mark.parametrize("options", STEPS, ids=str)
 @pytest.mark.parametrize("values", VALUES)
-def test_steps_equal_the_selector(values, options):
+def test_steps_equal_the_selector(instruction_set, values, options):
     """With more than 16 levels in a call, the selector takes every sample."""
     rng, statistics = np.random.default_rng(4), [0, 1e-300, 0.07, 1 / 3, 0.5, 0.6, 1, "mad"]
     for weights in *WEIGHTS.values(), lambda rng, n: rng.integers(1, 4, n) / 10:
@@ -80,7 +82,7 @@ def test_steps_equal_the_selector(values, options):
 
 
 @pytest.mark.parametrize("options", OPTIONS + STEPS + BETAS, ids=str)
-def test_a_sample_does_not_depend_on_its_neighbours(options):
+def test_a_sample_does_not_depend_on_its_neighbours(instruction_set, options):
     def values(rng, n):
         odd = rng.choice([np.nan, np.inf, -np.inf, 1.7e308, -1.7e308, 0, -0.0], n)
         return np.where(rng.random(n) < rng.choice([0, 0.1, 0.9]), odd, rng.integers(1, 9, n))
@@ -99,13 +101,13 @@ def test_a_sample_does_not_depend_on_its_neighbours(options):
     assert_array_equal(together.T, alone)
 
 
-def test_a_light_outlier_at_the_end_keeps_its_coefficient():
+def test_a_light_outlier_at_the_end_keeps_its_coefficient(instruction_set):
     x, w = np.array([[0, 0, 1e300], [-1e300, 0, 0]]), np.array([[1, 1, 1e-200], [1e-200, 1, 1]])
     found = wqe.quantile(x, [0, 1], w, axis=1)
     assert_close(found, [[0, -1e100], [1e100, 0]], rtol=1e-15, atol=0)
 
 
-def test_rounding_lets_in_no_neighbour():
+def test_rounding_lets_in_no_neighbour(instruction_set):
     x = np.tile([-1e300, -1e300, 3, 1e300, 1e300], (50, 1))
     w = np.outer(np.random.default_rng(3).random(50), np.ones(5))
     assert (wqe.median(x, w, axis=1) == 3).all()
@@ -114,7 +116,7 @@ def test_rounding_lets_in_no_neighbour():
 
 
 @pytest.mark.parametrize("lane", [0, 5, 19])
-def test_findings_belong_to_their_lane(lane):
+def test_findings_belong_to_their_lane(instruction_set, lane):
     x, w = np.tile(np.arange(7.0), (20, 1)), np.full((20, 7), 0.5)
     x[lane, 2] = np.nan
     found = wqe.median(x, w, axis=1, nan_policy="propagate")
@@ -144,7 +146,7 @@ def exact_tails(n, q, total):
 @pytest.mark.parametrize(
     ("n", "total"), [(2, 1.2), (5, 4.5), (12, 9), (30, 64), (64, 198.5), (128, 99)]
 )
-def test_both_beta_tails_keep_their_digits(n, total, q):
+def test_both_beta_tails_keep_their_digits(instruction_set, n, total, q):
     """A step from 0 to 1 at a cut gives the mass over it, and one from -1 to 0 that under."""
     w, under, over = exact_tails(n, q, total)
     steps = np.arange(n) > np.arange(n - 1)[:, None]
@@ -155,7 +157,7 @@ def test_both_beta_tails_keep_their_digits(n, total, q):
 
 
 @pytest.mark.parametrize("values", ["lognormal", "few values", "missing"])
-def test_standard_errors_equal_the_definition(values):
+def test_standard_errors_equal_the_definition(instruction_set, values):
     rng = np.random.default_rng(5)
     for n in 3, 12, 64:
         x, w = VALUES[values](rng, 11 * n).reshape(11, n), rng.lognormal(size=(11, n))

@@ -7,6 +7,7 @@ import wqe
 from tests.assertions import assert_close
 from tests.catalogue import each_method
 
+pytestmark = pytest.mark.usefixtures("instruction_set")
 DEVIATIONS = [wqe.QAD(p) for p in (0, 1e-12, 0.25, 0.5, 1 - 1e-12, 1)]
 
 

@@ -13,6 +13,8 @@ from tests.assertions import assert_close
 from tests.cases import cases
 from wqe._kernels.simd import dispatch
 
+pytestmark = pytest.mark.usefixtures("instruction_set")
+
 
 @pytest.mark.parametrize("quantile", [wqe.quantile, reference.quantile])
 def test_ordinary_cases(quantile):

@@ -12,6 +12,7 @@ from tests.assertions import assert_close
 from tests.catalogue import METHODS, VALUES, WEIGHTS, each_option
 from wqe._kernels.selection.selector import SIEVE_THRESHOLD
 
+pytestmark = pytest.mark.usefixtures("instruction_set")
 N = 5 * SIEVE_THRESHOLD + 3
 
 

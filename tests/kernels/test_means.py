@@ -48,20 +48,21 @@ each_route = pytest.mark.parametrize("route", ROUTES)
 @pytest.mark.parametrize("values", VALUES)
 @pytest.mark.parametrize("weights", WEIGHTS)
 @pytest.mark.parametrize("n", [7, 60, 700, 40_001])
-def test_hostile_data(values, weights, n):
+def test_hostile_data(each_instruction_set, values, weights, n):
     rng = np.random.default_rng(0)
     x, w = VALUES[values](rng, n), WEIGHTS[weights](rng, n)
     expected = [reference.trimmed_mean(x, *cuts, w) for cuts in CUTS]
-    assert_near(wqe.grouped(x, np.zeros(n), MEANS, w).values[:, 0], expected, x, 1e-10)
-    for route in ROUTES["alone"], ROUTES["smoothed"], on_sparse:
-        assert_near(np.array([route(x, w, *cuts) for cuts in CUTS]), expected, x, 1e-10)
+    for _ in each_instruction_set:
+        assert_near(wqe.grouped(x, np.zeros(n), MEANS, w).values[:, 0], expected, x, 1e-10)
+        for route in ROUTES["alone"], ROUTES["smoothed"], on_sparse:
+            assert_near(np.array([route(x, w, *cuts) for cuts in CUTS]), expected, x, 1e-10)
 
 
 @each_route
 @pytest.mark.parametrize("n", [10, 100, 30_000])
 @pytest.mark.parametrize("weights", [None, 0.1, 3e200])
 @pytest.mark.parametrize("wild", [np.inf, 1e300])
-def test_values_outside_the_cuts_never_matter(route, n, weights, wild):
+def test_values_outside_the_cuts_never_matter(instruction_set, route, n, weights, wild):
     for tenths in (1, 9), (3, 7), (2, 3), (6, 10), (0, 7):
         start, stop = (k * n // 10 for k in tenths)
         x = np.r_[
@@ -81,7 +82,7 @@ def test_values_outside_the_cuts_never_matter(route, n, weights, wild):
 
 @each_route
 @pytest.mark.parametrize("n", [8, 400, 20_000])
-def test_extreme_values_inside_the_cuts(route, n):
+def test_extreme_values_inside_the_cuts(instruction_set, route, n):
     w = 1 + np.random.default_rng(1).random(n)
     for constant in 0.1, -1.7e308, 5e-324, np.inf:
         assert ROUTES[route](np.full(n, constant), w, 0.13, 0.8) == constant
@@ -98,7 +99,7 @@ def test_extreme_values_inside_the_cuts(route, n):
 
 @each_route
 @pytest.mark.parametrize("n", [4, 400, 20_000])
-def test_a_window_narrower_than_rounding(route, n):
+def test_a_window_narrower_than_rounding(instruction_set, route, n):
     x = np.arange(float(n))
     assert n / 2 - 1 <= ROUTES[route](x, None, 0.5, np.nextafter(0.5, 1)) <= n / 2
     assert ROUTES[route](x, None, 0, 1e-300) == 0
@@ -107,7 +108,7 @@ def test_a_window_narrower_than_rounding(route, n):
 
 @pytest.mark.parametrize("options", [*OPTIONS, {"method": "inverted_cdf"}], ids=str)
 @pytest.mark.parametrize("n", [9, 300])
-def test_they_mix_with_other_statistics_and_ignore_the_options(options, n):
+def test_they_mix_with_other_statistics_and_ignore_the_options(instruction_set, options, n):
     x, w = 2 + np.random.default_rng(3).lognormal(size=(2, 3 * n))
     others, by = [0.99, "mad", "trimean", 0.01], np.arange(3 * n) % 3
     calls = [lambda s, **options: wqe.grouped(x, by, s, w, **options).values]
@@ -122,7 +123,7 @@ def test_they_mix_with_other_statistics_and_ignore_the_options(options, n):
 @pytest.mark.parametrize("values", VALUES)
 @pytest.mark.parametrize("half_life", [0.7, 30, 700])
 @pytest.mark.parametrize("beside", [{}, {"method": "hd"}], ids=str)
-def test_smoothing_of_hostile_data(values, half_life, beside):
+def test_smoothing_of_hostile_data(instruction_set, values, half_life, beside):
     rng, rows = np.random.default_rng(4), [0, 1, 2, 50, 999, 2500, 3999]
     x, w = VALUES[values](rng, 4000), WEIGHTS["skewed"](rng, 4000)
     found = wqe.smooth(x, MEANS + [0.5] * len(beside), weights=w, half_life=half_life, **beside)
@@ -131,7 +132,7 @@ def test_smoothing_of_hostile_data(values, half_life, beside):
 
 
 @each_option
-def test_a_stream_equals_a_batch_to_the_bit(options):
+def test_a_stream_equals_a_batch_to_the_bit(instruction_set, options):
     x, statistics = np.random.default_rng(5).normal(size=900).round(2), [*MEANS[:3], "median"]
     running, found = wqe.RunningQuantile(statistics, half_life=11, **options), []
     for k, value in enumerate(x):
@@ -140,7 +141,7 @@ def test_a_stream_equals_a_batch_to_the_bit(options):
     assert_array_equal(np.transpose(found), wqe.smooth(x, statistics, half_life=11, **options))
 
 
-def test_a_wild_value_counts_in_a_tail_by_its_weight_until_it_is_forgotten():
+def test_a_wild_value_counts_in_a_tail_by_its_weight_until_it_is_forgotten(instruction_set):
     x = np.r_[1e9, np.zeros(2000)]
     found = wqe.smooth(x, wqe.TrimmedMean(0.5, 1), half_life=10)
     shares = np.exp2(-np.arange(2001) / 10) / np.exp2(-np.arange(2001) / 10).cumsum()
@@ -149,7 +150,7 @@ def test_a_wild_value_counts_in_a_tail_by_its_weight_until_it_is_forgotten():
     assert not found[700:].any()
 
 
-def test_a_long_array_is_not_copied_and_threads_change_no_bit():
+def test_a_long_array_is_not_copied_and_threads_change_no_bit(instruction_set):
     x, w = np.random.default_rng(6).random((2, 3_000_000))
     tracemalloc.start()
     found = wqe.trimmed_mean(x, 0.05, 0.95, w)

@@ -8,6 +8,7 @@ import pytest
 import wqe
 from tests.assertions import assert_close
 
+pytestmark = pytest.mark.usefixtures("instruction_set")
 # So close together that only rounding separates their estimates.
 NEIGHBOURS = 0.3 + np.arange(300) * 2.0**-54
 

@@ -13,6 +13,8 @@ from tests.catalogue import METHODS, VALUES, WEIGHTS, each_method, each_option
 from wqe._kernels.selection import quickselect
 from wqe._kernels.selection.selector import SIEVE_THRESHOLD
 
+pytestmark = pytest.mark.usefixtures("instruction_set")
+
 
 def assert_matches(x, q, w, **options):
     expected = reference.quantile(x, q, w, **options)

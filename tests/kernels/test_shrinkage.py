@@ -12,6 +12,7 @@ from wqe._kernels.columns.odds import odds_by_ranks, odds_by_scores
 from wqe._kernels.columns.pulls import pull_segments
 from wqe._kernels.selection.selector import Selector
 
+pytestmark = pytest.mark.usefixtures("instruction_set")
 EDGES, STEPS = np.arange(9) / 8, np.arange(8.0) / 10  # too small for any group to surprise
 ONE_FAMILY = np.array([0, 8], np.intp)
 

@@ -11,6 +11,7 @@ from tests import reference
 from tests.assertions import assert_close, assert_near
 from tests.catalogue import VALUES
 
+pytestmark = pytest.mark.usefixtures("instruction_set")
 LEVELS = [0, 0.003, 0.5, 0.9, 1]
 
 

@@ -7,6 +7,7 @@ import wqe
 from tests import reference
 from tests.assertions import assert_close
 
+pytestmark = pytest.mark.usefixtures("instruction_set")
 LEVELS = np.linspace(0, 1, 201)[1:-1]
 VALUES = {
     "normal": lambda rng, n: rng.normal(size=n),

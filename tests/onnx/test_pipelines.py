@@ -1,12 +1,13 @@
 """Whole models, the example input, and what is refused."""
 
+import copy
 import subprocess
 import sys
 
 import numpy as np
 import pandas as pd
 import pytest
-import skl2onnx
+from skl2onnx.common.exceptions import MissingShapeCalculator
 from sklearn.compose import make_column_transformer
 from sklearn.ensemble import (
     ExtraTreesClassifier,
@@ -275,26 +276,18 @@ def test_the_least_opset_is_enough():
     assert_close(found, model.transform(sales()), rtol=0, atol=0)
 
 
-def test_a_subclass_converts_unless_it_overrides_transform():
-    class Renamed(WeightedRobustScaler):
-        pass
-
-    class Negated(Renamed):
-        def transform(self, X):
-            return -X
-
-    def same_shape(operator):
-        operator.outputs[0].type = operator.inputs[0].type
-
-    def negate(scope, operator, container):
-        container.add_node("Neg", operator.input_full_names, operator.output_full_names)
+def test_a_subclass_needs_a_converter_or_the_class_that_it_derives_from():
+    class Wide(WeightedRobustScaler):
+        def __init__(self):
+            super().__init__(quantile_range=(10, 90))
 
     X = sales()[VALUES].to_numpy()
-    assert_same(Renamed().fit(X), X)
-    with pytest.raises(ValueError, match="Negated overrides transform"):
-        export(Negated().fit(X), X)
-    skl2onnx.update_registered_converter(Negated, "Negated", same_shape, negate)
-    assert_same(Negated().fit(X), X)
+    own = Wide().fit(X)
+    with pytest.raises(MissingShapeCalculator, match="Wide"):
+        export(make_pipeline(own), X)
+    plain = copy.copy(own)
+    plain.__class__ = WeightedRobustScaler
+    assert_close(run(export(plain, X), X), own.transform(X), rtol=0, atol=0)
 
 
 def test_columns_are_matched_by_name_for_a_first_step_of_scikit_learn():

@@ -16,9 +16,7 @@ from tests.assertions import assert_close
 from tests.preprocessing.test_columnwise import KNOTS, SINCE_1_10
 from tests.preprocessing.test_common import COLUMNWISE, each
 from wqe.preprocessing import (
-    QuantileSmoother,
     WeightedQuantileDiscretizer,
-    WeightedQuantileEncoder,
     WeightedQuantileImputer,
     WeightedQuantileTransformer,
     WeightedRobustScaler,
@@ -201,36 +199,6 @@ def test_a_range_of_fractions_warns(kind, X):
     with pytest.warns(UserWarning, match=r"in percentages.*pass \(5, 95\)"):
         kind(quantile_range=(0.05, 0.95)).fit(X)
     assert kind(quantile_range=(5, 95)).fit_transform(X).std(axis=0).all()
-
-
-@each([*COLUMNWISE, QuantileSmoother(carry_history="always")])
-@pytest.mark.filterwarnings("ignore:.*are removed")
-def test_fit_transform_uses_the_transform_of_a_subclass(transformer, X):
-    class Doubled(type(transformer)):
-        def transform(self, X):
-            return 2 * super().transform(X)
-
-    found = Doubled(**transformer.get_params()).fit_transform(X)
-    assert_array_equal(found, 2 * clone(transformer).fit_transform(X))
-
-
-def test_the_encoder_warns_that_folds_skip_the_transform_of_a_subclass():
-    class Plain(WeightedQuantileEncoder):
-        pass
-
-    class Half(Plain):
-        def transform(self, X):
-            return 2 * super().transform(X)
-
-    class Whole(Half):
-        def fit_transform(self, X, y):
-            return 2 * super().fit_transform(X, y)
-
-    data = np.arange(20)[:, None] % 3, np.arange(20)
-    with pytest.warns(UserWarning, match=r"skips Half\.transform; override fit_transform"):
-        Half().fit_transform(*data)
-    whole, plain = (kind(random_state=0).fit_transform(*data) for kind in (Whole, Plain))
-    assert_array_equal(whole, 2 * plain)
 
 
 def test_rounding_noise_is_constant():

@@ -79,11 +79,7 @@ def test_quantile_transformer_equals_scikit_learn(weather, output):
 @pytest.mark.parametrize("n_bins", [5, [2, 3, 4, 5, 6, 7, 8]])
 @pytest.mark.parametrize("method", ["linear", "averaged_inverted_cdf"])
 def test_discretizer_equals_scikit_learn(weather, encode, n_bins, method):
-    theirs = KBinsDiscretizer(n_bins, encode=encode, subsample=None)
-    if "quantile_method" in theirs.get_params():
-        theirs.set_params(quantile_method=method)
-    elif method != "linear":
-        pytest.skip("this scikit-learn has no quantile_method")
+    theirs = KBinsDiscretizer(n_bins, encode=encode, subsample=None, quantile_method=method)
     ours = WeightedQuantileDiscretizer(**theirs.get_params())
     # Only wqe sets apart ties that fill every bin, and before 1.10, ties at the maximum.
     X = weather.assign(

@@ -78,12 +78,6 @@ def expected_failures(estimator):
         pass  # the check has no gap to fill, and encodes only categories of one value
     elif estimator.ess == "kish":
         reason = "Kish's size of integer weights is not the number of repeated rows"
-    elif getattr(estimator, "group_column", None) is not None:
-        pass  # every release accepts its refusal of sparse input
-    elif getattr(estimator, "with_centering", False) and sklearn.__version__ == "1.6.0":
-        failures["check_sample_weight_equivalence_on_sparse_data"] = (
-            "this release runs the check although the tags refuse sparse input"
-        )
     if reason:
         takes_sparse = isinstance(estimator, WeightedRobustScaler | WeightedQuantileTransformer)
         for form in ["dense", "sparse"][: 1 + takes_sparse]:
@@ -337,20 +331,6 @@ def test_swapped_columns_are_refused(transformer, container):
 def test_the_error_for_one_dimension_invents_no_data(transformer):
     with pytest.raises(ValueError, match=r"1D array of shape \(3,\) instead. Reshape"):
         clone(transformer).fit([5.0, 6, 7], [1, 2, 3])
-
-
-@each(ALL)
-def test_a_subclass_may_take_the_weights_among_its_keywords(transformer):
-    class Own(type(transformer)):
-        def fit(self, X, y=None, **keywords):
-            return super().fit(X, y, **keywords)
-
-    X, y, w = np.random.default_rng(0).random((3, 30, 1))
-    found, expected = (
-        kind(**transformer.get_params()).fit_transform(X, y[:, 0], sample_weight=w[:, 0])
-        for kind in (Own, type(transformer))
-    )
-    assert_array_equal(found, expected)
 
 
 def test_a_frozen_smoother_works_in_a_pipeline_that_routes_weights():

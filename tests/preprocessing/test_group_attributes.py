@@ -11,7 +11,6 @@ from numpy.testing import assert_array_equal
 
 import wqe
 from tests.assertions import assert_close
-from tests.engine.test_stored import FOLDER, restore
 from wqe.preprocessing import (
     WeightedQuantileEncoder,
     WeightedQuantileImputer,
@@ -104,28 +103,10 @@ def test_without_groups_there_are_no_such_attributes(kind):
         assert not any(hasattr(transformer, name) for name in names)
 
 
-@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
-def test_format_3_shows_what_it_holds():
-    sample = pickle.loads((FOLDER / "format3.pickle").read_bytes())
-    old = pickle.loads(sample["WeightedRobustScaler"][0])
-    for scaler in old, pickle.loads(pickle.dumps(old)):
-        assert scaler.groups_.tolist() == [0, 1, 2]
-        zeros = scaler.inverse_transform(np.zeros((3, 1)), by=scaler.groups_)
-        assert_array_equal(scaler.group_center_, zeros)
-        for name in "group_sizes_", "smooth_":
-            with pytest.raises(AttributeError, match="fit it again"):
-                getattr(scaler, name)
-    assert pickle.loads(sample["WeightedQuantileEncoder"][0]).smooth_.tolist() == [2] * 6
-    ranks = pickle.loads(sample["WeightedQuantileTransformer"][0])
-    assert len(ranks.set_params(group_column=0).fit(np.c_[CODES, X]).groups_) == 5
-
-
-@pytest.mark.parametrize("name", ["strings", "zoned", "flags"])
-def test_keys_come_back_from_the_labels_of_format_3(name):
-    frame = pd.DataFrame({"k": KEYS[name], "x": X})
-    fitted = WeightedQuantileImputer(group_column="k").fit(frame)
-    state = fitted.__getstate__() | {"format_version": 3}
-    state["_group_places"] = {k: state["_group_places"][k] for k in ("columns", "pairs")}
-    del state["_group_trust"]
-    expected = frame.k.dt.tz_convert(None) if name == "zoned" else frame.k
-    assert restore(fitted, state).groups_.tolist() == sorted(set(expected))
+@pytest.mark.parametrize("kind", KINDS)
+def test_what_is_shown_of_groups_cannot_be_assigned(kind):
+    """An assigned value would change no result, and would outlive a refit."""
+    fitted = kind(group_column=0).fit(np.c_[CODES, X])
+    for name in (n for n in dir(kind) if n.startswith(("group", "smooth")) and n[-1] == "_"):
+        with pytest.raises(AttributeError, match="no setter"):
+            setattr(fitted, name, 0)

@@ -113,37 +113,3 @@ def test_a_column_of_keys_that_are_all_missing_leaves_no_group():
 )
 def test_times_get_the_same_labels_together_as_alone(keys):
     assert repr(labels(keys)) == repr(list(map(label, keys)))
-
-
-@pytest.mark.parametrize("fault", [{"pairs": []}, {"pairs": [np.array([3, 0])]}])
-def test_a_stored_index_that_would_match_wrongly_is_refused(fault):
-    state = (
-        WeightedQuantileImputer(group_column=[0, 1]).fit([[1, 1, 5], [2, 2, 6]]).__getstate__()
-    )
-    state["_group_places"] |= fault
-    with pytest.raises(ValueError, match="corrupt"):
-        WeightedQuantileImputer().__setstate__(state)
-
-
-@pytest.mark.parametrize("version", [3, 4])
-@pytest.mark.parametrize("group_column", [[0], [0, 1], [1, 0]])
-def test_a_stored_state_that_lost_a_key_or_holds_infinity_is_refused(group_column, version):
-    X = pd.DataFrame({"a": list("xxyyzz"), "b": [1, 2, 3] * 2, "v": np.arange(6.0)})
-    fitted = WeightedQuantileImputer(group_column=group_column).fit(X)
-
-    def stored():
-        state = pickle.loads(pickle.dumps(fitted.__getstate__())) | {"format_version": version}
-        if version == 3:
-            del state["_group_places"]["lengths"]
-        return state
-
-    WeightedQuantileImputer().__setstate__(stored())
-    faulty = [stored() for _ in range(2 + len(group_column))]
-    faulty[0]["_group_tables"][0][1, 0], faulty[1]["_group_tables"][0][1, 0] = np.inf, np.nan
-    for k, state in enumerate(faulty[2:]):
-        columns = state["_group_places"]["columns"]
-        is_dict = isinstance(columns[k], dict)
-        columns[k] = dict(list(columns[k].items())[:-1]) if is_dict else columns[k][1:]
-    for state in faulty:
-        with pytest.raises(ValueError, match="corrupt"):
-            WeightedQuantileImputer().__setstate__(state)

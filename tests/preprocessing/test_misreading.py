@@ -234,7 +234,8 @@ def test_a_scale_that_is_only_rounding_counts_as_zero(dtype, parameters):
     ],
 )
 def test_the_parameters_of_scikit_learns_own_transformer_work(kind, peer):
-    assert kind(**peer().get_params()).fit_transform(X.round()[:, None], X).shape[0] == 120
+    given = {k: v for k, v in peer().get_params().items() if v not in ("deprecated", "warn")}
+    assert kind(**given).fit_transform(X.round()[:, None], X).shape[0] == 120
 
 
 @each(ALL[:-1])

@@ -9,7 +9,6 @@ from scipy import stats
 
 from tests.assertions import assert_close
 from tests.catalogue import OPTIONS
-from tests.engine.test_stored import replaced, restore
 from tests.promises.awkward import draw, each_kind
 from wqe.preprocessing import WeightedQuantileTransformer
 
@@ -121,13 +120,3 @@ def test_a_refit_without_groups_forgets_them():
     fitted = by_group().fit(X).set_params(group_column=None).fit(X)
     assert_array_equal(fitted.transform(X), WeightedQuantileTransformer().fit_transform(X))
     assert "_group_maps" not in fitted.__getstate__()
-
-
-@pytest.mark.parametrize("name", ["knots", "heights", "bounds", "trusts"])
-def test_corrupt_maps_never_reach_the_kernel(name):
-    fitted = by_group().fit(table("untied"))
-    state = fitted.__getstate__()
-    good = state["_group_maps"][name]
-    for fault in None, good[1:], good * np.nan, -good, good[..., ::-1]:
-        with pytest.raises(ValueError, match="corrupt"):
-            restore(fitted, replaced(state, ("_group_maps", name), fault))

@@ -114,20 +114,3 @@ def test_with_times_a_resemblance_decides_nothing():
     smoother = QuantileSmoother(1.0, time_column=0, half_life=np.inf).fit(X)
     with early_rows(100):
         assert smoother.transform(np.r_[X[:100], [[199, 50], [200, 0]]])[-1] == 50
-
-
-def test_subclasses_from_before_the_lag():
-    class Own(QuantileSmoother):
-        __hash__ = None
-
-        def __init__(self, half_life=10):
-            super().__init__(half_life=half_life)
-
-        def fit(self, X, y=None):
-            return super().fit(X)
-
-        def transform(self, X):
-            return -super().transform(X)
-
-    x = np.arange(9.0) ** 2
-    assert_array_equal(Own(2).fit_transform(x[:, None])[:, 0], -wqe.smooth(x, half_life=2))

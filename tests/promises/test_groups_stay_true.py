@@ -152,15 +152,17 @@ def test_a_key_that_is_noise_gives_about_the_overall_statistics(kind, rows_per_k
     """They move a small part of the way to each group's own, on average over ten samples."""
     g = np.arange(int(400 * rows_per_key)) % 400
     moved, possible = 0, 0
+    can_move = kind in ("untied", "counts", "float32")  # with heavier ties, few could at all
     for seed in range(10):
         x = draw(kind, len(g), seed).astype(float)
         overall = learned(g, x, smooth=np.inf)
         moved += (learned(g, x) - overall).abs().mean() / x.std() / 10
-        possible += (plain(g, x) - overall).abs().mean() / x.std() / 10
+        if can_move:
+            possible += (plain(g, x) - overall).abs().mean() / x.std() / 10
     if kind in ("mostly zeros", "rare flags"):  # without groups, that is only a stand-in
         moved = moved.drop("scale")
     assert moved.max() < 0.1
-    if kind in ("untied", "counts", "float32"):  # with heavier ties, few could move at all
+    if can_move:
         assert (moved <= 0.15 * possible[moved.index]).all()
 
 

@@ -132,8 +132,8 @@ class Blocks:
             )
         if self.blocks and list(lengths) == list(self.lengths):
             return self.blocks
-        starts, out = np.cumsum([0, *self.lengths], dtype=np.intp), []
-        for stop, length in zip(np.cumsum(lengths, dtype=np.intp), lengths, strict=True):
+        starts, out = np.cumsum([0, *self.lengths]), []
+        for stop, length in zip(np.cumsum(lengths), lengths, strict=True):
             start = stop - length
             if not self.blocks:
                 out.append(constant(copy.deepcopy(_rows(self.whole, start, stop))))

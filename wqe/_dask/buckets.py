@@ -70,7 +70,7 @@ class Buckets(NamedTuple):
         changes = np.zeros(len(ends) + 2, np.intp)
         np.add.at(changes, np.searchsorted(ends, extents[:, 0] - rounding), 1)
         np.add.at(changes, np.searchsorted(ends, extents[:, 1] + rounding) + beyond, -1)
-        return np.cumsum(changes, dtype=np.intp)[:-2] > 0
+        return np.cumsum(changes)[:-2] > 0
 
     def reached(self, extents: Floats) -> NDArray[np.bool_]:
         """Which buckets of more than one value these extents reach."""
@@ -100,7 +100,7 @@ class Buckets(NamedTuple):
         steps = np.arange(n, dtype=np.uint64)
         by_rank = _values(low + np.floor_divide(high - low, np.uint64(n)) * steps)
         with np.errstate(invalid="ignore", over="ignore"):
-            fraction = np.arange(n, dtype=np.intp) / n
+            fraction = np.arange(n) / n
             by_value = np.fmin(
                 np.fmax(least * (1 - fraction) + greatest * fraction, least), greatest
             )

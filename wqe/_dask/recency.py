@@ -43,7 +43,7 @@ class Recency(NamedTuple):
 def by_rows(half_life: Any, x: Blocks, weights: Blocks | None) -> list[Recency]:
     half_life = check_half_life(half_life, ROWS)
     measure(x, *filter(None, [weights]))
-    later = np.cumsum([0, *(x.lengths or [])[:0:-1]], dtype=np.intp)[::-1]
+    later = np.cumsum([0, *(x.lengths or [])[:0:-1]])[::-1]
     return [Recency(half_life, int(n)) for n in later]
 
 

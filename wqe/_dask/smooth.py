@@ -82,7 +82,7 @@ def _smooth_block(
 
     columns = values.reshape(n, math.prod(values.shape[1:]))
     timeline = Timeline.of(n, clock, as_groups(keys, n) if keys else None)
-    checkpoints = open_stored(past.stored, smoothing, columns.shape[1], kind)
+    checkpoints = open_stored(past.stored, smoothing, columns.shape[1])
     names = timeline.labels()
     starts = list(map(checkpoints.get, names))
     if goes_back(timeline, starts):

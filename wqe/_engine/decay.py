@@ -90,7 +90,7 @@ def _row_ages_within(groups: Groups) -> Floats:
     ages, bounds = row_ages(len(groups.codes)), groups.bounds()
     order = group_order(groups.codes, bounds)
     last = np.repeat(bounds[1:] - 1, np.diff(bounds))
-    ages[order] = last - np.arange(len(order), dtype=np.intp)
+    ages[order] = last - np.arange(len(order))
     return ages
 
 

@@ -91,7 +91,7 @@ def request_statistics(definitions: Sequence[Definition], options: Options) -> R
     if options.method in STEP_METHODS:
         definitions = _as_meant(definitions)
     if len(definitions) > _FEW and isinstance(definitions, Quantiles):
-        levels, slots = definitions.levels, np.arange(len(definitions), dtype=np.intp)
+        levels, slots = definitions.levels, np.arange(len(definitions))
         if (levels[1:] <= levels[:-1]).any():
             levels, slots = np.unique(levels, return_inverse=True)
         return Request(options, levels, (), slots)

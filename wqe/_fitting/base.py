@@ -8,8 +8,8 @@ from sklearn.base import BaseEstimator
 
 from wqe._engine.errstate import default_errstate
 from wqe._engine.options import Ess, Method, Options, check_options
-from wqe._engine.stored import FORMAT_VERSION, opening
 from wqe._engine.threads import Threads
+from wqe._pickles import FORMAT_VERSION, upgraded
 
 
 class Settings(NamedTuple):
@@ -42,25 +42,13 @@ class WeightedEstimator(BaseEstimator):
             with default_errstate():
                 yield
         except BaseException:
-            self.__dict__.clear()
+            for name in vars(self).keys() - before.keys():
+                del self.__dict__[name]
             self.__dict__.update(before)
             raise
-
-    def _opened(self, state: dict[str, Any], version: int) -> dict[str, Any]:
-        """The attributes for a stored state of this format."""
-        return state
-
-    def _require_fitted_state(self) -> None:
-        """Check what `fit` learned, after it was unpickled."""
-        raise NotImplementedError
 
     def __getstate__(self) -> dict[str, Any]:
         return {**super().__getstate__(), "format_version": FORMAT_VERSION}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        with self._all_or_nothing(), opening(self, state):
-            attributes = {k: v for k, v in state.items() if k != "format_version"}
-            super().__setstate__(self._opened(attributes, state["format_version"]))
-            self.get_params(deep=False)
-            if any(name.endswith("_") for name in state):
-                self._require_fitted_state()
+        super().__setstate__(upgraded(type(self), state))

@@ -36,7 +36,7 @@ class Depth(NamedTuple):
 
     def families(self) -> Indices:
         """Where the children of each parent start among the groups, and the last ones end."""
-        return self.parents.searchsorted(np.arange(self.n_parents + 1, dtype=np.intp))
+        return self.parents.searchsorted(np.arange(self.n_parents + 1))
 
     def inherit(self, values: Floats) -> Floats:
         """From values[..., parent], what broadcasts to those of [..., group]."""

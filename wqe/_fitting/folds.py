@@ -43,7 +43,7 @@ def read_groups(groups: Any, n: int) -> NDArray[Any]:
 
 def read_folds(splits: Iterable[Any], n: int) -> list[Fold]:
     """Splits of n rows, which may be given as masks or slices."""
-    rows = np.arange(n, dtype=np.intp)
+    rows = np.arange(n)
     return [(rows[train], rows[test]) for train, test in splits]
 
 
@@ -53,14 +53,14 @@ def _ring(splitter: KFold, n: int) -> Partition:
     ``KFold.split`` and the copies for each fold would take as long as learning from them.
     """
     count = splitter.n_splits
-    sizes = n // count + (np.arange(count, dtype=np.intp) < n % count)
-    bounds = np.cumsum([0, *sizes], dtype=np.intp)
+    sizes = n // count + (np.arange(count) < n % count)
+    bounds = np.cumsum([0, *sizes])
     folds = [(slice(b, a + n), slice(a, b)) for a, b in itertools.pairwise(bounds.tolist())]
     if splitter.shuffle:
         return Partition(
             shuffled_ring(check_random_state(splitter.random_state), bounds), folds
         )
-    return Partition(np.resize(np.arange(n, dtype=np.intp), n + bounds[-2]), folds)
+    return Partition(np.resize(np.arange(n), n + bounds[-2]), folds)
 
 
 def partition(splitter: Any, X: Any, y: Floats, groups: NDArray[Any] | None) -> Partition:
@@ -76,4 +76,4 @@ def partition(splitter: Any, X: Any, y: Floats, groups: NDArray[Any] | None) -> 
             "cv must put each row in exactly one test fold, and not in that fold's training "
             "rows; for features from the past alone, use QuantileSmoother"
         )
-    return Partition(np.arange(n, dtype=np.intp), folds)
+    return Partition(np.arange(n), folds)

@@ -14,7 +14,7 @@ from wqe._engine.requests import request_statistics
 from wqe._engine.statistics import Definition
 from wqe._fitting.depths import Depth, Weights
 from wqe._fitting.key_index import GroupIndex, subdivided
-from wqe._fitting.learned import GroupStatistics, not_finite
+from wqe._fitting.learned import GroupStatistics
 from wqe._fitting.rows import Rows
 from wqe._fitting.shrinkage import (
     MEDIAN,
@@ -60,6 +60,11 @@ def _capped(columns: Numbers, weights: Numbers | None, groups: Groups) -> Number
         chosen = (rows.reduce(np.add, rows.shares * is_finite) > 0.5)[rows.codes]
         columns[column, rows.order[chosen]] = rows.x.clip(least, greatest)[chosen]
     return columns
+
+
+def _not_finite(table: Floats) -> Mask:
+    """Return which columns of [place, column] are not finite. An empty one may have NaN."""
+    return (np.isinf(table) | (np.isnan(table) & ~np.isnan(table[-1]))).any(axis=0)
 
 
 def _by_size(sizes: Floats, prior: float) -> Floats:
@@ -249,7 +254,7 @@ class KeyedColumns(NamedTuple):
         tables = [None if own is None else np.ascontiguousarray(own.T) for own in values]
         for table in tables:
             if table is not None:
-                self.depths[0].rows.refuse_infinite(not_finite(table))
+                self.depths[0].rows.refuse_infinite(_not_finite(table))
         sizes = np.ascontiguousarray(np.fmax(sizes.T, 0))
         return GroupStatistics(
             self.keys, len(self.depths) > 1, tables, sizes, priors[:, 0].copy()

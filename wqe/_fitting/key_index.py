@@ -9,7 +9,6 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from wqe._engine.stored import require
 from wqe._inputs.arrays import Indices
 from wqe._inputs.columns import Column, Dictionary, Plain, as_objects, decoded
 from wqe._inputs.keys import (
@@ -132,7 +131,7 @@ class GroupIndex:
         """Those of the groups of a depth, as `as_groups` gives them."""
         if not depth:
             return self.columns[0].keys().copy()
-        places, codes = np.arange(self.lengths()[depth], dtype=np.intp), []
+        places, codes = np.arange(self.lengths()[depth]), []
         for above in range(depth, 0, -1):
             places, own = (part[places] for part in self.split(above))
             codes.append(own)
@@ -153,9 +152,6 @@ class GroupIndex:
             places.append(pairs.look_up(as_pairs(places[-1], own, len(index)), str))
         return places
 
-    def _all_lengths(self) -> list[int]:
-        return list(map(len, [*self.columns, *self.pairs]))
-
     def stored(self) -> dict[str, Any]:
         labelled = [
             (k, c.given) for k, c in enumerate(self.columns) if isinstance(c.stored, dict)
@@ -165,27 +161,11 @@ class GroupIndex:
             "pairs": [index.stored for index in self.pairs],
             "keys": {k: keys for k, keys in labelled if keys is not None},
             "zones": [index.zoned for index in self.columns],
-            "lengths": self._all_lengths(),  # a key that went missing would shift all the pairs
         }
 
     @classmethod
-    def opened(cls, stored: dict[str, Any], version: int) -> "GroupIndex":
-        columns, pairs = stored["columns"], stored["pairs"]
-        require(len(pairs) == len(columns) - 1, "groups")
-        for keys in *columns, *pairs:
-            if isinstance(keys, dict):
-                require(list(keys.values()) == list(range(len(keys))), "groups")
-            else:
-                require(_ascend(keys), "groups")
-        for before, column, own in zip([columns[0], *pairs], columns[1:], pairs, strict=False):
-            require(
-                not len(own) or 0 <= own[0] <= own[-1] < len(before) * len(column), "groups"
-            )
-        if version < 4:
-            return cls(columns, pairs, [None] * len(columns))
-        index = cls(columns, pairs, stored["zones"])
-        require(stored["lengths"] == index._all_lengths(), "groups")
+    def opened(cls, stored: dict[str, Any]) -> "GroupIndex":
+        index = cls(stored["columns"], stored["pairs"], stored["zones"])
         for k, keys in stored["keys"].items():
-            require(isinstance(keys, np.ndarray) and keys.shape == (len(columns[k]),), "groups")
             index.columns[k].given = keys
         return index

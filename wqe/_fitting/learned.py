@@ -5,15 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wqe._engine.stored import require, require_array
 from wqe._fitting.key_index import GroupIndex
-from wqe._inputs.arrays import Floats, Indices, Mask
+from wqe._inputs.arrays import Floats, Indices
 from wqe._inputs.columns import Column
-
-
-def not_finite(table: Floats) -> Mask:
-    """The columns of [place, column] that are not. One that is empty overall may have NaN."""
-    return (np.isinf(table) | (np.isnan(table) & ~np.isnan(table[-1]))).any(axis=0)
 
 
 class GroupStatistics(NamedTuple):
@@ -24,9 +18,8 @@ class GroupStatistics(NamedTuple):
     keys: GroupIndex
     nested: bool
     tables: list[Floats | None]  # [place, column], or None for a statistic that is turned off
-    # Formats before 4 did not keep these.
-    sizes: Floats | None  # n* as [group, column]
-    priors: Floats | None  # of each column
+    sizes: Floats  # n* as [group, column]
+    priors: Floats  # of each column
 
     @property
     def n_groups(self) -> int:
@@ -60,33 +53,17 @@ class GroupStatistics(NamedTuple):
         return places
 
     def stored(self) -> dict[str, Any]:
-        state = {
+        return {
             "_group_places": self.keys.stored() | {"nested": self.nested},
             "_group_tables": self.tables,
+            "_group_trust": {"sizes": self.sizes, "priors": self.priors},
         }
-        if self.sizes is not None:
-            state["_group_trust"] = {"sizes": self.sizes, "priors": self.priors}
-        return state
 
     @classmethod
-    def taken_from(cls, state: dict[str, Any], version: int) -> "GroupStatistics":
-        """Open what `stored` gave, and remove it from the state."""
+    def taken_from(cls, state: dict[str, Any]) -> "GroupStatistics | None":
+        """Open what `stored` gave, if the state holds it, and remove it from there."""
+        if "_group_places" not in state:
+            return None
         places, tables = state.pop("_group_places"), state.pop("_group_tables")
-        index, nested = GroupIndex.opened(places, version), version >= 4 and places["nested"]
-        if version < 4 or "_group_trust" not in state:
-            return cls(index, nested, tables, None, None)
-        trust = state.pop("_group_trust")
-        require_array(trust["sizes"], (index.lengths()[-1], None), "sizes of groups")
-        require_array(trust["priors"], trust["sizes"].shape[1:], "prior sizes")
-        return cls(index, nested, tables, trust["sizes"], trust["priors"])
-
-    def require_match(
-        self, overall: Sequence[Floats | None], n_keys: int, n_columns: int
-    ) -> None:
-        """Check an opened state against the overall statistics and the columns of keys."""
-        require(n_keys == len(self.keys.columns) and isinstance(self.nested, bool), "groups")
-        require(self.sizes is None or self.sizes.shape[1] == n_columns, "sizes of groups")
-        for table, found in zip(self.tables, overall, strict=True):
-            if found is not None:
-                require_array(table, (self.n_places, len(found)), "statistics of groups")
-                require(not not_finite(np.asarray(table)).any(), "statistics of groups")
+        index = GroupIndex.opened(places)
+        return cls(index, places["nested"], tables, **state.pop("_group_trust"))

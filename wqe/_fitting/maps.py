@@ -105,7 +105,7 @@ def _own_knots(
         order = np.argsort(counts[used], kind="stable")  # as many knots go in one call
         columns, used = columns[order], used[order]
         renumbered = np.full((len(x), len(counts) + 1), -1, np.intp)
-        renumbered[columns, used] = np.arange(len(used), dtype=np.intp)
+        renumbered[columns, used] = np.arange(len(used))
         groups = Groups(used, renumbered.take(depth.groups.codes, axis=1).ravel())
         bounds, w = groups.bounds(), np.broadcast_to(np.asarray(weights, np.float64), x.shape)
         pairs = group_rows(groups.codes, bounds, x.ravel(), w.reshape(-1))
@@ -135,6 +135,8 @@ class GroupMaps(NamedTuple):
 
     def apply(self, x: Numbers, places: Indices, threads: Threads, *, inverse: bool) -> Floats:
         """The ranks of x[row, column], or the values of such ranks."""
+        require(x.shape[1] == len(self.trusts), "maps of groups")
+        require(places.max(initial=-1) < len(self.parents), "groups")
         out = x.astype(np.float64)
         parts = [slice(*part) for part in split(len(x), threads.count)]
         threads.run(
@@ -151,28 +153,18 @@ class GroupMaps(NamedTuple):
         return state
 
     @classmethod
-    def opened(
-        cls, stored: dict[str, Any], groups: GroupStatistics, are_empty: Mask
-    ) -> "GroupMaps":
-        """`are_empty` says which columns had no value."""
+    def opened(cls, stored: Any, parents: Indices) -> "GroupMaps":
+        """The kernel follows the bounds and the parents without checking them."""
         knots, heights, bounds, trusts = (stored[name] for name in cls._fields[:-1])
         what = "maps of groups"
-        require_array(trusts, (len(are_empty), groups.n_places), what)
+        require_array(trusts, (None, len(parents)), what)
         require_array(bounds, (trusts.size + 1,), what, np.int64)
-        lengths = np.diff(bounds)
-        require(bounds.min() == 0 == bounds[0] and lengths.min() >= 0, what)
-        for points in knots, heights:
-            require_array(points, (bounds[-1],), what)
-            require(np.isin(np.flatnonzero(points[1:] < points[:-1]) + 1, bounds).all(), what)
-        require(
-            ((lengths > 0) == (trusts.ravel() > 0)).all() and (trusts[:, -1] == 1).all(), what
-        )
-        for shares in trusts, heights:
-            require(((shares >= 0) & (shares <= 1)).all(), what)
-        in_empty = np.repeat(are_empty, lengths.reshape(trusts.shape).sum(axis=1))
-        require((np.isfinite(knots) | in_empty).all(), what)
+        require(bounds.min() == 0 and (np.diff(bounds) >= (trusts.ravel() > 0)).all(), what)
+        require(knots.shape == heights.shape == (bounds[-1],), what)
+        places = np.arange(len(parents) - 1)
+        require(((places < parents[:-1]) & (parents[:-1] < len(parents))).all(), "groups")
         arrays = map(np.ascontiguousarray, (knots, heights, bounds.astype(np.intp), trusts))
-        return cls._make([*arrays, groups.parents()])
+        return cls._make([*arrays, parents])
 
 
 def learn_maps(
@@ -182,7 +174,7 @@ def learn_maps(
     trusted = [depth.trust_distributions() for depth in keyed.depths]
     groups = keyed.keep([], trusted[-1].sizes, trusted[-1].priors)
     trusts = by_place([each.trust for each in trusted], np.ones(len(overall)))
-    maps = np.arange(trusts.size, dtype=np.intp).reshape(trusts.shape)
+    maps = np.arange(trusts.size).reshape(trusts.shape)
     found = [_Points.of(maps[:, -1], overall, even_levels(overall.shape[1]))]
     is_auto, ends = keyed.depths[0].settings.prior is None, overall[:, [0, -1]]
     deviations = keyed.depths[0].rows.estimate_by_type_7([_IDR]).T if is_auto else overall

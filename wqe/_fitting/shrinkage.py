@@ -110,7 +110,7 @@ def usual_among_siblings(
             Threads(None),
         )[0][0].T
 
-    places = np.arange(depth.n_parents, dtype=np.intp)
+    places = np.arange(depth.n_parents)
     totals = np.array([np.bincount(depth.parents, each, len(places)) for each in shares])
     families = np.append(depth.parents, places)
     if depth.above is not None:
@@ -338,14 +338,14 @@ class _Batch:
     ) -> Floats:
         """The same for each group of a coarser depth, shrunk towards those `above` it."""
         (depth, starts), (n_columns, n_groups) = ancestor, centres.shape
-        columns = np.arange(n_columns, dtype=np.intp)[:, None]
+        columns = np.arange(n_columns)[:, None]
         bounds = self._bounds[np.append(columns * n_groups + starts[:-1], -1)]
         weights = depth.weights.own
         pairs = self._own.pairs if self._weights.overall is None else self._gather(weights)
         x, w = self._residuals(pairs, weights, centres, trust)
         # As counts that would sum to the n* of these rows, if they had no leverage.
         plain = self._residuals(pairs, weights, np.zeros(centres.shape), 0 * trust)[1]
-        segments = np.repeat(np.arange(len(bounds) - 1, dtype=np.intp), np.diff(bounds))
+        segments = np.repeat(np.arange(len(bounds) - 1), np.diff(bounds))
         totals = np.bincount(segments, plain, len(bounds) - 1)[segments]
         counts = np.nan_to_num(w / totals * self._sizes_under(pairs, bounds).ravel()[segments])
         wanted, counted = [*spreads, *_WIDTHS, MEDIAN], np.column_stack([x, counts])

@@ -64,7 +64,7 @@ def _read_list(samples: list[Any], weights: Any) -> _Samples:
     if not (isinstance(own, list | tuple) and len(own) == len(samples)):
         raise ValueError(f"x is a list of {len(samples)} samples, so weights must be one too")
     parts = [_read(*pair, None) for pair in zip(samples, own, strict=True)]
-    starts = np.cumsum([0, *(len(part.labels) for part in parts)], dtype=np.intp)
+    starts = np.cumsum([0, *(len(part.labels) for part in parts)])
     return _Samples(
         [label for part in parts for label in part.labels],
         np.concatenate([part.x for part in parts]),
@@ -88,7 +88,7 @@ def _read(x: Any, weights: Any, by: Any) -> _Samples:
         keys, codes = pairing.groups(by, len(values))
         return _Samples(list(Plain(keys).objects()), values, w, codes)
     names = column_names(x) if is_frame(x) else [None] * len(np.atleast_2d(values.T))
-    codes = np.repeat(np.arange(len(names), dtype=np.intp), len(values))
+    codes = np.repeat(np.arange(len(names)), len(values))
     return _Samples(names, values.T.ravel(), w.T.ravel(), codes)
 
 

@@ -107,7 +107,7 @@ def prediction_interval(
 
     limits = np.full((2, n), np.nan)
     if timeline.n_series:
-        rows = timeline.arrange(np.arange(n, dtype=np.intp))
+        rows = timeline.arrange(np.arange(n))
         limits[:, rows] = prediction_limits(
             outcomes[rows], forecasts[rows], w[rows], timeline, band, horizon
         )

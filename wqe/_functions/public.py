@@ -3,11 +3,13 @@
 import functools
 import inspect
 from collections.abc import Callable
-from typing import Any, cast
+from typing import Any, TypeVar, cast
 
-from wqe._engine.errstate import Function, with_default_errstate
+from wqe._engine.errstate import with_default_errstate
 from wqe._engine.options import check_options
 from wqe._functions.slices import estimate_slices
+
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def _signature_for_help(function: Callable[..., Any]) -> inspect.Signature:

@@ -7,12 +7,10 @@ from typing import Any, Literal, Self
 
 import numpy as np
 
-from wqe._engine.attributes import computed, picklable
 from wqe._engine.errstate import with_default_errstate
 from wqe._engine.options import Ess, Method
 from wqe._engine.series.stream import Stream
 from wqe._engine.statistics import Statistics
-from wqe._engine.stored import FORMAT_VERSION, opening
 from wqe._functions.slices import Result
 from wqe._inputs.arrays import Data
 from wqe._inputs.durations import HalfLife
@@ -21,6 +19,7 @@ from wqe._inputs.numbers import as_numbers
 from wqe._inputs.scalars import as_number
 from wqe._inputs.times import ROWS, as_time, as_times, check_one_time_each
 from wqe._inputs.weights import as_one_weight, check_weights
+from wqe._pickles import FORMAT_VERSION, upgraded
 
 
 class RunningQuantile:
@@ -81,12 +80,12 @@ class RunningQuantile:
             np.array(estimates) if self._smoothed_stream.leading else np.float64(estimates[0])
         )
 
-    @computed
+    @property
     def estimate(self) -> Result:
         """The estimate as of the last event. Reading it changes nothing."""
         return self._as_estimates(self._smoothed_stream.estimates())
 
-    @computed
+    @property
     def effective_size(self) -> float:
         """How many equally weighted observations stand behind `estimate`; 0 before the first.
 
@@ -94,7 +93,7 @@ class RunningQuantile:
         """
         return self._smoothed_stream.effective_size()
 
-    @computed
+    @property
     def last_time(self) -> Any:
         """The latest time of any event, even one with no value, or None if there is none.
 
@@ -195,12 +194,9 @@ class RunningQuantile:
         return {
             "format_version": FORMAT_VERSION,
             **self._smoothed_stream.store(),
-            "attributes": picklable(self, added),
+            "attributes": added,
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        with opening(self, state):
-            version = state["format_version"]
-            stream = Stream.open(state, version)
-            vars(self).update(state["attributes"] if version >= 3 else {})
-        self._smoothed_stream = stream
+        state = upgraded(type(self), state)
+        vars(self).update(state["attributes"], _smoothed_stream=Stream.open(state))

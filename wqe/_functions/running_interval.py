@@ -6,10 +6,8 @@ import copy
 from collections.abc import Sequence
 from typing import Any
 
-from wqe._engine.attributes import picklable
 from wqe._engine.errstate import with_default_errstate
 from wqe._engine.intervals.live import LiveBand
-from wqe._engine.stored import FORMAT_VERSION, opening
 from wqe._functions.prediction import read_outcomes
 from wqe._inputs.arrays import Data
 from wqe._inputs.durations import HalfLife
@@ -17,6 +15,7 @@ from wqe._inputs.labels import Pairing
 from wqe._inputs.scalars import as_number
 from wqe._inputs.times import ROWS, as_time, as_times, check_one_time_each
 from wqe._inputs.weights import as_one_weight
+from wqe._pickles import FORMAT_VERSION, upgraded
 
 
 class RunningInterval:
@@ -124,11 +123,9 @@ class RunningInterval:
         return {
             "format_version": FORMAT_VERSION,
             **self._live_band.store(),
-            "attributes": picklable(self, added),
+            "attributes": added,
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        with opening(self, state):
-            live = LiveBand.open(state)
-            vars(self).update(state["attributes"])
-        self._live_band = live
+        state = upgraded(type(self), state)
+        vars(self).update(state["attributes"], _live_band=LiveBand.open(state))

@@ -92,7 +92,7 @@ def _woodruff(
     warn_if_stages(clusters)
     lanes = as_lanes(values, axes)
     all_weights = as_lanes(np.broadcast_to(1.0 if w is None else w, values.shape), axes)
-    numbers = np.arange(len(lanes), dtype=np.intp)
+    numbers = np.arange(len(lanes))
     limits = woodruff_limits(
         x=lanes.ravel(),
         weights=all_weights.ravel(),

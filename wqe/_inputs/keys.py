@@ -61,12 +61,12 @@ class Groups(NamedTuple):
     def examples(self) -> Indices:
         """A row of each group, or -1 for a group that has none."""
         rows = np.full(len(self.keys) + 1, -1, np.intp)
-        rows[self.codes] = np.arange(len(self.codes), dtype=np.intp)
+        rows[self.codes] = np.arange(len(self.codes))
         return rows[:-1]
 
     def only(self, chosen: Indices) -> "Groups":
         """The groups at these distinct places. The rows of any other have a missing key."""
-        if np.array_equal(chosen, np.arange(len(self.keys), dtype=np.intp)):
+        if np.array_equal(chosen, np.arange(len(self.keys))):
             return self
         return Groups(self.keys[chosen], _renumbered(self.codes, chosen, len(self.keys)))
 
@@ -167,7 +167,7 @@ def warn_if_retyped(unknown: Iterable[Any], fitted: Collection[Any], name: str) 
 def _renumbered(codes: Indices, order: Indices, size: int) -> Indices:
     """Codes below `size`, where order[k] becomes k and any other is missing."""
     ranks = np.full(size + 1, -1, np.intp)
-    ranks[order] = np.arange(len(order), dtype=np.intp)
+    ranks[order] = np.arange(len(order))
     return ranks.take(codes)
 
 
@@ -323,7 +323,7 @@ def without_repeats(items: list[Any]) -> tuple[list[Any], Indices]:
         with contextlib.suppress(TypeError, ValueError):
             codes, firsts = factorize_objects(items)
             return [items[row] for row in firsts.tolist()], codes
-    return items, np.arange(len(items), dtype=np.intp)
+    return items, np.arange(len(items))
 
 
 def _group_objects(items: list[Any], name: str) -> Groups:
@@ -483,5 +483,5 @@ def side_by_side(groups: Groups, count: int) -> Groups:
     if count == 1:
         return groups
     keys, codes = groups
-    own = np.where(codes < 0, -1, len(keys) * np.arange(count, dtype=np.intp)[:, None] + codes)
+    own = np.where(codes < 0, -1, len(keys) * np.arange(count)[:, None] + codes)
     return Groups(np.empty(count * len(keys), bool), own.ravel())

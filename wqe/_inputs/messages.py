@@ -7,8 +7,8 @@ from types import FrameType
 import numpy as np
 from numpy.typing import NDArray
 
-# scikit-learn's wrapper stands between a caller and each transform.
-_OURS = ("wqe.", "sklearn.utils._set_output")
+# The wrappers of `np.errstate` and of `set_output` stand between a caller and our code.
+_OURS = ("wqe.", "numpy.", "sklearn.utils._set_output")
 
 
 def first_position(mask: NDArray[np.bool_]) -> tuple[int, ...]:

@@ -25,7 +25,6 @@ NUMBERS = "numbers"
 NAIVE = "datetimes without a zone"
 ZONED = "datetimes with a zone"
 DURATIONS = "durations"
-KINDS = (ROWS, NUMBERS, NAIVE, ZONED, DURATIONS)
 
 _SECOND = 10**9
 NANOSECONDS = {
@@ -180,7 +179,7 @@ def as_times(times: Any, name: str = "times", *, allow_missing: bool = False) ->
     if missing.any():
         if missing.all():
             return Times(np.zeros(len(array), np.int64), 1, ROWS, missing=missing)
-        rows = np.where(missing, np.argmin(missing), np.arange(len(array), dtype=np.intp))
+        rows = np.where(missing, np.argmin(missing), np.arange(len(array)))
         return as_times(column[rows], name)._replace(missing=missing)
 
     if array.dtype.kind in "iuf":

@@ -2,10 +2,10 @@
 
 try:
     import skl2onnx as _skl2onnx  # noqa: F401
-except ModuleNotFoundError as error:
-    raise ModuleNotFoundError(
-        f"wqe.onnx needs {error.name}; install it with: pip install 'wqe[onnx]'",
-        name=error.name,
+except ImportError as error:
+    raise type(error)(
+        f"wqe.onnx cannot import skl2onnx ({error}); pip install 'wqe[onnx]' installs it, "
+        "with a version of scikit-learn that it supports"
     ) from error
 
 from wqe.onnx import _registration

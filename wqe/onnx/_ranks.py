@@ -20,7 +20,7 @@ def one_map(knots: Floats, heights: Floats) -> GroupMaps:
     return GroupMaps(
         knots.T.ravel().astype(np.float64),
         np.tile(heights.astype(np.float64), n_columns),
-        np.arange(n_columns + 1, dtype=np.intp) * n_levels,
+        np.arange(n_columns + 1) * n_levels,
         np.ones((n_columns, 1)),
         np.array([-1], np.intp),
     )
@@ -30,14 +30,14 @@ def _heights_at_knots(maps: GroupMaps) -> Floats:
     """Each knot's rank by its own map, which the kernel gives by its rule for ties."""
     n = maps.trusts.size
     apart = maps._replace(trusts=np.ones((1, n)), parents=np.full(n, -1, np.intp))
-    owners = np.repeat(np.arange(n, dtype=np.intp), np.diff(maps.bounds))
+    owners = np.repeat(np.arange(n), np.diff(maps.bounds))
     return apart.apply(maps.knots[:, None], owners, Threads(1), inverse=False)[:, 0]
 
 
 def _mixtures(maps: GroupMaps) -> tuple[Indices, Floats]:
     """The maps that a place mixes, and their factors, as [generation, place, column]."""
-    numbers = np.arange(maps.trusts.size, dtype=np.intp).reshape(maps.trusts.shape).T
-    places, left = np.arange(len(numbers), dtype=np.intp), np.ones(numbers.shape)
+    numbers = np.arange(maps.trusts.size).reshape(maps.trusts.shape).T
+    places, left = np.arange(len(numbers)), np.ones(numbers.shape)
     mixed, factors = [], []
     while left.any():  # the last place has all the trust that is left
         mixed.append(numbers[places])

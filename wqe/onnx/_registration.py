@@ -7,28 +7,12 @@ from skl2onnx.common._registration import register_converter, register_shape_cal
 from sklearn.compose import ColumnTransformer
 from sklearn.pipeline import Pipeline
 
+from wqe import preprocessing
 from wqe.onnx._columns import in_fitted_order
 from wqe.onnx._neighbours import PARSERS
 from wqe.onnx._operation import OPERATOR, convert, settle_type
 from wqe.onnx._steps import parse_step
 from wqe.preprocessing._base import WeightedTransformer
-
-
-def _register_family(kind: Any) -> None:
-    sklearn_parsers_map.setdefault(kind, parse_step)
-    for subclass in kind.__subclasses__():
-        _register_family(subclass)
-
-
-def _register_later_subclasses(base: Any) -> None:
-    """skl2onnx knows a model by its exact class, and users define theirs after the imports."""
-    prepare = vars(base)["__init_subclass__"].__func__
-
-    def __init_subclass__(cls: type, /, **keywords: Any) -> None:
-        prepare(cls, **keywords)
-        _register_family(cls)
-
-    base.__init_subclass__ = classmethod(__init_subclass__)
 
 
 def _register_container(kind: type) -> None:
@@ -50,5 +34,5 @@ def register() -> None:
     register_shape_calculator(OPERATOR, settle_type, overwrite=True)
     _register_container(Pipeline)
     _register_container(ColumnTransformer)
-    _register_family(WeightedTransformer)
-    _register_later_subclasses(WeightedTransformer)
+    for name in preprocessing.__all__:
+        sklearn_parsers_map[getattr(preprocessing, name)] = parse_step

@@ -3,8 +3,6 @@
 from dataclasses import dataclass
 from typing import Any
 
-from skl2onnx._parse import _parse_sklearn_simple_model
-from skl2onnx._supported_operators import sklearn_operator_name_map
 from sklearn.utils.validation import check_is_fitted
 
 from wqe.onnx._columns import columns_in
@@ -19,7 +17,6 @@ from wqe.preprocessing._base import WeightedTransformer
 @dataclass
 class _NewValues(Operation):
     model: WeightedTransformer
-    kind: type
     X: Input
 
     def width(self) -> int:
@@ -31,40 +28,24 @@ class _NewValues(Operation):
         return self.X.precision
 
     def write(self, graph: Graph, output: Any) -> None:
-        values = TRANSFORMS[self.kind](graph, self.model, self.X)
+        values = TRANSFORMS[type(self.model)](graph, self.model, self.X)
         graph("Identity", graph.cast(values, self.dtype()), output=output.full_name)
 
 
-def _kind_of(model: WeightedTransformer) -> type:
-    """The class whose graph gives the same as the model's `transform`."""
-    own = type(model)
-    kind = next((kind for kind in TRANSFORMS if isinstance(model, kind)), None)
-    if kind is None:
-        raise ValueError(
-            f"{own.__name__} cannot be exported, since its output depends on earlier rows and "
-            "an ONNX graph keeps none; run it in Python, and export the steps after it"
-        )
-    for method in "transform", "_transform":
-        if getattr(own, method, None) is not getattr(kind, method, None):
-            raise ValueError(
-                f"{own.__name__} overrides {method}, so the graph of {kind.__name__} would "
-                "give other numbers; make the change a step of its own, or give the class a "
-                "converter with skl2onnx.update_registered_converter"
-            )
-    return kind
-
-
 def parse_step(scope: Any, model: Any, inputs: Any, custom_parsers: Any = None) -> Any:
-    if type(model) in sklearn_operator_name_map:  # a user gave it a converter
-        return _parse_sklearn_simple_model(scope, model, inputs, custom_parsers)
-    step, kind = type(model).__name__, _kind_of(model)
+    step = type(model).__name__
+    if type(model) not in TRANSFORMS:
+        raise ValueError(
+            f"{step} cannot be exported, since its output depends on earlier rows and an ONNX "
+            "graph keeps none; run it in Python, and export the steps after it"
+        )
     check_is_fitted(model)
     columns, source = input_columns(model, inputs), model._layout()
     if hasattr(model, "feature_names_in_"):
         named = zip(columns, model.feature_names_in_, strict=True)
         columns = [column._replace(name=name) for column, name in named]
     X = Input([columns[k] for k in source.values], [columns[k] for k in source.keys])
-    values = _NewValues(step, X.keys + X.values, model, kind, X).declare(scope, "values")
+    values = _NewValues(step, X.keys + X.values, model, X).declare(scope, "values")
     target = model._outputs().layout
     outputs = dict(zip(target.values, columns_in(values, len(target.values)), strict=True))
     if model._passes_through():

@@ -1,4 +1,4 @@
-"""What every transformer shares: later parameters, and the names and the form of its output."""
+"""What every transformer shares: the names and the form of its output."""
 
 import functools
 from collections.abc import Callable, Iterable
@@ -10,15 +10,12 @@ from numpy.typing import NDArray
 from sklearn import get_config
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 
-from wqe._engine.stored import require
 from wqe._engine.threads import Threads
 from wqe._fitting.base import Settings, WeightedEstimator
-from wqe._fitting.shrinkage import check_smooth
 from wqe._fitting.table import fitted_layout
-from wqe._inputs.arguments import check_flag, is_integer
-from wqe._inputs.layout import Layout, NamedLayout, find_layout
+from wqe._inputs.arguments import check_flag
+from wqe._inputs.layout import Layout, NamedLayout
 from wqe._inputs.libraries import column_names, is_dask, is_frame
-from wqe.preprocessing._later import later, left_to_subclass, with_later_defaults
 
 
 def _bare_if_needed(
@@ -50,13 +47,10 @@ def _join(source: Layout, target: NamedLayout, library: str | None, X: Any, valu
 
 
 class WeightedTransformer(TransformerMixin, WeightedEstimator):
-    """A parameter that came after the first release has its default on the class, for the
-    pickles and the subclasses from before it. Only three names go through `_later` instead.
-    """
-
     half_life: Any
+    time_column: Any
+    passthrough: bool
     n_features_in_: int
-    passthrough: bool = False
 
     def __init_subclass__(cls, **keywords: Any) -> None:
         defined = {name: vars(cls).get(name) for name in ("transform", "fit_transform")}
@@ -65,21 +59,9 @@ class WeightedTransformer(TransformerMixin, WeightedEstimator):
             if bare is not None and vars(cls)[name] is not bare:
                 setattr(cls, name, _bare_if_needed(vars(cls)[name], bare))
 
-    def get_params(self, deep: bool = True) -> dict[str, Any]:
-        """Return the parameters by name."""
-        left = left_to_subclass(self)
-        return {k: v for k, v in super().get_params(deep).items() if k not in left}
-
     def _fit_settings(self) -> Settings:
         self._passes_through()
-        return Settings(
-            self._options(),
-            Threads(self.n_jobs),
-            self.half_life,
-            later(self, "time_column"),
-            later(self, "group_column"),
-            check_smooth(later(self, "smooth")),
-        )
+        return Settings(self._options(), Threads(self.n_jobs), self.half_life, self.time_column)
 
     def _passes_through(self) -> bool:
         return check_flag("passthrough", self.passthrough)
@@ -202,12 +184,3 @@ class WeightedTransformer(TransformerMixin, WeightedEstimator):
         tags.input_tags.allow_nan = True
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
-
-    def _opened(self, state: dict[str, Any], version: int) -> dict[str, Any]:
-        return with_later_defaults(self, state) if version < 4 else state
-
-    def _require_fitted_state(self) -> None:
-        require(is_integer(self.n_features_in_), "n_features_in_")
-        if (layout := fitted_layout(self)) is not None:
-            found = find_layout([], self.n_features_in_, layout.time, layout.keys)
-            require(layout == found, "roles of the columns")

@@ -75,7 +75,7 @@ def index_usable(
         seen = Groups(keys, codes if usable.all() else codes[usable])
         kept.insert(0, np.flatnonzero(np.diff(seen.bounds())))
     if are_given:
-        kept[0] = np.arange(len(parts[0].keys), dtype=np.intp)
+        kept[0] = np.arange(len(parts[0].keys))
     pairs = []
     for k, part in enumerate(parts[1:], 1):
         parents, own = np.divmod(depths[k].groups.keys[kept[k]], max(len(part.keys), 1))

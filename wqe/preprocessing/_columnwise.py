@@ -1,7 +1,6 @@
 """The base of transformers that learn statistics of each numeric column."""
 
 import functools
-import inspect
 from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -12,7 +11,6 @@ from sklearn.utils.validation import assert_all_finite, check_array, check_is_fi
 
 from wqe._engine.decay import report_undated
 from wqe._engine.errstate import with_default_errstate
-from wqe._engine.stored import REAL, require, require_array
 from wqe._fitting.base import Settings
 from wqe._fitting.learned import GroupStatistics
 from wqe._fitting.rows import Preparation, Rows, read_rows
@@ -20,7 +18,6 @@ from wqe._fitting.table import (
     Marked,
     Table,
     check_features,
-    fitted_layout,
     has_roles,
     note_layout,
     read_for_layout,
@@ -36,7 +33,6 @@ from wqe._inputs.numbers import as_numbers
 from wqe._inputs.scalars import as_number
 from wqe._inputs.sparse import is_sparse_frame
 from wqe.preprocessing._base import WeightedTransformer
-from wqe.preprocessing._later import later
 
 FLOATS = (np.float64, np.float32)
 
@@ -84,19 +80,6 @@ def writable(X: Any, copy: bool) -> Any:
     return X.copy("K") if copy or not X.flags.writeable else X
 
 
-def _takes_weights_third(fit: Callable[..., Any], keywords: dict[str, Any]) -> bool:
-    """Whether a subclass's `fit` has given the weights, after X and y, another name."""
-    signature = inspect.signature(fit)
-    try:
-        *_, third = signature.bind_partial("X", "y", "weights").arguments
-    except TypeError:
-        return False
-    if third in keywords or "sample_weight" in signature.parameters:
-        return third == "sample_weight"
-    takes_any_name = any(p.kind is p.VAR_KEYWORD for p in signature.parameters.values())
-    return not (takes_any_name and third == "groups")
-
-
 def _refuse_sparse_groups(X: Any) -> None:
     if scipy.sparse.issparse(X):
         raise TypeError(
@@ -124,7 +107,7 @@ class ColumnwiseTransformer(WeightedTransformer):
     """
 
     _statistic_names: ClassVar[tuple[str, ...]] = ()  # attributes, each an array or None
-    _group_statistics: GroupStatistics | None = None
+    _group_statistics: GroupStatistics | None
     _transform: Callable[..., Any]
     _inverse_transform: Callable[..., Any]
 
@@ -200,7 +183,7 @@ class ColumnwiseTransformer(WeightedTransformer):
                     "such as X.sample(frac=0.1).compute(), and then transform all of X"
                 )
         with self._all_or_nothing():
-            self.__dict__.pop("_group_statistics", None)
+            self._group_statistics = None
             accepted, read = (
                 self._accepted_input(),
                 functools.partial(self._read, settings=settings),
@@ -227,15 +210,12 @@ class ColumnwiseTransformer(WeightedTransformer):
         return self._apply(X, inverse=False)
 
     def fit_transform(
-        self, X: Any, y: Any = None, sample_weight: Data | None = None, **keywords: Any
+        self, X: Any, y: Any = None, sample_weight: Data | None = None, **fit_params: Any
     ) -> Any:
-        """Call `fit`, then `transform`. Any `keywords` are for the `fit` of a subclass."""
-        arguments = [X, y]
-        if _takes_weights_third(self.fit, keywords):
-            arguments.append(sample_weight)
-        elif sample_weight is not None:
-            keywords["sample_weight"] = sample_weight
-        return self.fit(*arguments, **keywords).transform(X)
+        """Call `fit` with all these arguments, and then `transform`."""
+        if sample_weight is not None:
+            fit_params["sample_weight"] = sample_weight
+        return self.fit(X, y, **fit_params).transform(X)
 
     def _statistics_at(self, places: Indices) -> list[Any]:
         """What `_transform` needs for rows in these places among the groups."""
@@ -282,9 +262,7 @@ class ColumnwiseTransformer(WeightedTransformer):
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = self._accepted_input().nan
-        tags.input_tags.sparse = (
-            self._accepted_input().sparse and later(self, "group_column") is None
-        )
+        tags.input_tags.sparse = self._accepted_input().sparse
         return tags
 
     def _check_width(self, X: Any, expected: int | None = None) -> None:
@@ -296,30 +274,11 @@ class ColumnwiseTransformer(WeightedTransformer):
                 f"{expected} features as input"
             )
 
-    def _require_columns(self, name: str, values: Any) -> None:
-        require_array(values, (len(value_positions(self)),), name, REAL)
-        require(not np.isinf(values).any(), name)
-
     def __getstate__(self) -> dict[str, Any]:
         state = super().__getstate__()
         groups = state.pop("_group_statistics", None)
         return state if groups is None else state | groups.stored()
 
-    def _opened(self, state: dict[str, Any], version: int) -> dict[str, Any]:
-        if "_group_places" in state:
-            state["_group_statistics"] = GroupStatistics.taken_from(state, version)
-        return super()._opened(state, version)
-
-    def _require_fitted_state(self) -> None:
-        super()._require_fitted_state()
-        for name, values in zip(self._statistic_names, self._overall_statistics(), strict=True):
-            if values is not None:
-                self._require_columns(name, values)
-        layout = fitted_layout(self)
-        n_keys = len(layout.keys) if layout else 0
-        if self._group_statistics is None:
-            require(not n_keys, "groups")
-        else:
-            self._group_statistics.require_match(
-                self._overall_statistics(), n_keys, len(value_positions(self))
-            )
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        self._group_statistics = GroupStatistics.taken_from(self.__dict__)

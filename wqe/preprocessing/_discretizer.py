@@ -12,9 +12,8 @@ from sklearn import get_config
 
 from wqe._engine.options import NUMPY_METHODS, Ess, Method, Options, check_options
 from wqe._engine.requests import define_quantiles
-from wqe._engine.stored import REAL, require, require_array
 from wqe._fitting.rows import Rows
-from wqe._fitting.table import describe_features, value_positions
+from wqe._fitting.table import describe_features
 from wqe._inputs.arguments import check_choice, check_count, is_number
 from wqe._inputs.arrays import Data, Floats
 from wqe._inputs.durations import HalfLife
@@ -27,7 +26,6 @@ from wqe.preprocessing._columnwise import (
     ColumnwiseTransformer,
     check_subsampling,
 )
-from wqe.preprocessing._later import constructor, later
 
 # A bin this narrow is there by rounding: scikit-learn's bound, and for small edges a share.
 _NARROWEST, _NARROWEST_FRACTION = 1e-8, 1e-12
@@ -107,13 +105,7 @@ class WeightedQuantileDiscretizer(ColumnwiseTransformer):
     """
 
     n_bins: Any
-    strategy: str = "quantile"
-    quantile_method: Method | None = None
-    dtype: Any = None
-    subsample: int | None = None
-    random_state: Any = None
 
-    @constructor(later=["time_column"])
     def __init__(
         self,
         n_bins: int | Data = 5,
@@ -174,11 +166,7 @@ class WeightedQuantileDiscretizer(ColumnwiseTransformer):
             )
         check_subsampling(self.subsample, self.random_state)
         check_choice("encode", self.encode, ("onehot", "onehot-dense", "ordinal"))
-        if (
-            self.encode == "onehot"
-            and self.passthrough
-            and later(self, "time_column") is not None
-        ):
+        if self.encode == "onehot" and self.passthrough and self.time_column is not None:
             raise ValueError(
                 "passthrough=True cannot add the times to a sparse output; pass "
                 "encode='onehot-dense'"
@@ -219,7 +207,7 @@ class WeightedQuantileDiscretizer(ColumnwiseTransformer):
         self.n_bins_ = np.array([len(edges) - 1 for edges in self.bin_edges_])
 
     def _offsets(self) -> NDArray[np.intp]:
-        return np.append(0, np.cumsum(self.n_bins_, dtype=np.intp))
+        return np.append(0, np.cumsum(self.n_bins_))
 
     def _transform(self, X: Any) -> Any:
         bins = np.empty(X.shape, np.intp)
@@ -247,7 +235,7 @@ class WeightedQuantileDiscretizer(ColumnwiseTransformer):
         self._check_width(X, None if ordinal else offsets[-1])
         out = np.empty((X.shape[0], len(self.n_bins_)), X.dtype)
         for k, edges in enumerate(self.bin_edges_):
-            numbers = np.arange(len(edges) - 1, dtype=np.intp)
+            numbers = np.arange(len(edges) - 1)
             if ordinal:
                 bins, valid = X[:, k], True
             else:
@@ -283,17 +271,3 @@ class WeightedQuantileDiscretizer(ColumnwiseTransformer):
         return [
             (k, f"{name}_{j}.0") for k, name in enumerate(names) for j in range(self.n_bins_[k])
         ]
-
-    def _opened(self, state: dict[str, Any], version: int) -> dict[str, Any]:
-        if version < 3 and "bin_edges_" in state:  # it did not keep a constant's value
-            state["_lowest_edges"] = np.full(len(state["bin_edges_"]), np.nan)
-        return super()._opened(state, version)
-
-    def _require_fitted_state(self) -> None:
-        super()._require_fitted_state()
-        self._require_columns("_lowest_edges", self._lowest_edges)
-        require(len(self.bin_edges_) == len(value_positions(self)), "bin_edges_")
-        for edges, count in zip(self.bin_edges_, self.n_bins_, strict=True):
-            require_array(edges, (count + 1,), "bin_edges_", REAL)
-            rising = count >= 1 and (edges[1:-1] > edges[:-2]).all() and edges[-1] >= edges[-2]
-            require(rising, "bin_edges_")

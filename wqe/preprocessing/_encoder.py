@@ -12,12 +12,10 @@ from sklearn.model_selection import KFold, check_cv
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 
-from wqe._engine.attributes import computed
 from wqe._engine.decay import report_undated
 from wqe._engine.errstate import with_default_errstate
 from wqe._engine.options import Ess, Method
 from wqe._engine.statistics import Statistics, define_all
-from wqe._engine.stored import REAL, require, require_array
 from wqe._fitting.folds import count_folds, partition, read_groups
 from wqe._fitting.groups import GroupedColumns, learn_depths, nest
 from wqe._fitting.key_index import GroupIndex, KeyIndex, subdivided
@@ -43,13 +41,6 @@ from wqe._inputs.numbers import precision_of
 from wqe.preprocessing._base import WeightedTransformer
 from wqe.preprocessing._categories import find_categories, index_usable, read_categories
 from wqe.preprocessing._flattening import are_encodings_flat
-from wqe.preprocessing._groupwise import not_stored
-from wqe.preprocessing._later import constructor
-
-
-def _given(value: Any, default: Any) -> Any:
-    """scikit-learn 1.9 has "deprecated" in place of two of ``TargetEncoder``'s defaults."""
-    return default if isinstance(value, str) and value == "deprecated" else value
 
 
 def _looks_binary(y: Floats, columns: list[Groups]) -> bool:
@@ -157,15 +148,8 @@ class WeightedQuantileEncoder(WeightedTransformer):
     array([2., 8., 7.])
     """
 
-    categories: Any = "auto"
-    target_type: str = "auto"
-    nested: bool = False
-    shuffle: bool = True
-    half_life: HalfLife | None = None
     __metadata_request__fit: ClassVar[dict[str, Any]] = {"groups": False}
-    _priors: Floats | None = None  # formats before 4 did not keep them
 
-    @constructor(later=["time_column"])
     def __init__(
         self,
         statistics: Statistics = "median",
@@ -206,10 +190,9 @@ class WeightedQuantileEncoder(WeightedTransformer):
     def _splitter(self) -> Any:
         if (n_splits := count_folds(self.cv)) is None:
             return check_cv(self.cv)
-        shuffle, seed = _given(self.shuffle, True), _given(self.random_state, None)
-        if not check_flag("shuffle", shuffle):
+        if not check_flag("shuffle", self.shuffle):
             return KFold(n_splits)
-        return KFold(n_splits, shuffle=True, random_state=check_random_state(seed))
+        return KFold(n_splits, shuffle=True, random_state=check_random_state(self.random_state))
 
     def _learn_encodings(
         self, target: Rows, nests: list[list[GroupedColumns]]
@@ -299,7 +282,7 @@ class WeightedQuantileEncoder(WeightedTransformer):
             target.table.values[usable, 0], seen, [f.own[:, 0] for f in found]
         )
         self._suffixes = [f"_{d.name}" for d in definitions] if leading else [""]
-        self._priors = np.concatenate([f.priors.ravel() for f in found])
+        self.smooth_ = np.concatenate([f.priors.ravel() for f in found])
         self._indexes: list[GroupIndex] = []
         self.categories_: list[NDArray[Any]] = []
         self.encodings_: list[Floats] = []
@@ -313,16 +296,6 @@ class WeightedQuantileEncoder(WeightedTransformer):
             for shrunk, own in zip(found[span], kept, strict=True):
                 self.encodings_.extend(shrunk.values[:, 0, own])
         return target, nests
-
-    @computed
-    def smooth_(self) -> Floats:
-        if not hasattr(self, "encodings_"):
-            raise AttributeError("smooth_ is set by fit")
-        if self._priors is not None:
-            return self._priors
-        if (prior := check_smooth(self.smooth)) is None:
-            raise not_stored("smooth_")
-        return np.full(len(self.encodings_), prior)
 
     def fit(
         self,
@@ -366,16 +339,9 @@ class WeightedQuantileEncoder(WeightedTransformer):
     ) -> Any:
         """Call `fit`, and encode each row from the folds that do not hold it.
 
-        `groups` goes to a splitter that needs it, such as ``GroupKFold``. This does not
-        call `transform`, so a subclass that overrides that must override this too.
+        `groups` goes to a splitter that needs it, such as ``GroupKFold``.
         """
-        splitter, own, base = self._splitter(), type(self), WeightedQuantileEncoder
-        if own.transform is not base.transform and own.fit_transform is base.fit_transform:
-            warn(
-                f"fit_transform encodes by folds, so it skips {own.__name__}.transform; "
-                "override fit_transform too",
-                UserWarning,
-            )
+        splitter = self._splitter()
         with self._all_or_nothing():
             target, nests = self._fit(X, y, sample_weight)
             values, layout, whole, _ = target.table
@@ -432,37 +398,16 @@ class WeightedQuantileEncoder(WeightedTransformer):
         index, *_ = state.pop("_indexes", [None])
         return state | ({"_group_places": index.stored()} if index and index.pairs else {})
 
-    def _opened(self, state: dict[str, Any], version: int) -> dict[str, Any]:
-        if "_group_places" in state:
-            state["_indexes"] = [GroupIndex.opened(state.pop("_group_places"), version)]
-        elif "categories_" in state:
-            if version < 4:
-                state["_key_zones"] = [None] * len(state["categories_"])
-            pairs = zip(state["categories_"], state["_key_zones"], strict=True)
-            state["_indexes"] = [GroupIndex([keys], [], [zoned]) for keys, zoned in pairs]
-        return super()._opened(state, version)
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if places := self.__dict__.pop("_group_places", None):
+            self._indexes = [GroupIndex.opened(places)]
+        elif hasattr(self, "categories_"):
+            pairs = zip(self.categories_, self._key_zones, strict=True)
+            self._indexes = [GroupIndex([keys], [], [zoned]) for keys, zoned in pairs]
 
     def _made_from(self, names: list[str]) -> Iterable[tuple[int, str]]:
         return [(k, f"{name}{end}") for k, name in enumerate(names) for end in self._suffixes]
-
-    def _require_fitted_state(self) -> None:
-        super()._require_fitted_state()
-        n_statistics = len(self._suffixes)
-        require_array(self.target_statistics_, (n_statistics,), "target_statistics_", REAL)
-        require(len(self.categories_) == len(value_positions(self)), "categories_")
-        require(len(self.encodings_) == len(self.categories_) * n_statistics, "encodings_")
-        lengths = [n for index in self._indexes for n in index.lengths()]
-        require(len(lengths) == len(self.categories_), "categories_")
-        require(
-            all(n <= len(keys) for n, keys in zip(lengths, self.categories_, strict=True)),
-            "categories_",
-        )
-        if "_priors" in vars(self):
-            require_array(self._priors, (len(self.encodings_),), "prior sizes")
-        for index, values in enumerate(self.encodings_):
-            require_array(
-                values, self.categories_[index // n_statistics].shape, "encodings_", REAL
-            )
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -2,15 +2,13 @@
 
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 from sklearn.utils.validation import check_is_fitted
 
-from wqe._engine.attributes import computed
 from wqe._fitting.base import Settings
 from wqe._fitting.learned import GroupStatistics
 from wqe._fitting.shrinkage import check_smooth
-from wqe._fitting.table import key_labels, value_positions
+from wqe._fitting.table import key_labels
 from wqe._inputs.arguments import check_flag
 from wqe._inputs.arrays import Floats, Indices
 from wqe._inputs.columns import Column, Struct
@@ -18,7 +16,6 @@ from wqe._inputs.keys import is_list_of_columns, key_columns
 from wqe._inputs.labels import Pairing
 from wqe._inputs.libraries import column_names, is_dask, is_frame
 from wqe.preprocessing._columnwise import ColumnwiseTransformer
-from wqe.preprocessing._later import later
 
 
 def _key_columns(by: Any, labels: list[Any]) -> list[Column]:
@@ -37,22 +34,23 @@ def _key_columns(by: Any, labels: list[Any]) -> list[Column]:
     return columns
 
 
-def not_stored(name: str) -> AttributeError:
-    return AttributeError(
-        f"{name} was not stored by the release that fitted this; fit it again"
-    )
-
-
 class GroupwiseTransformer(ColumnwiseTransformer):
-    nested: bool = False
+    group_column: Any
+    nested: bool
+    smooth: float | str
 
     def _fit_settings(self) -> Settings:
-        return super()._fit_settings()._replace(nested=check_flag("nested", self.nested))
+        settings = super()._fit_settings()
+        return settings._replace(
+            group_column=self.group_column,
+            prior=check_smooth(self.smooth),
+            nested=check_flag("nested", self.nested),
+        )
 
     def _groups_for(self, name: str) -> GroupStatistics:
-        if self._group_statistics is None:
+        if (groups := vars(self).get("_group_statistics")) is None:
             raise AttributeError(f"{name} is set by a fit with group_column")
-        return self._group_statistics
+        return groups
 
     def _by_group(self, name: str, k: int) -> Floats | None:
         """Statistic k as [group, column]."""
@@ -60,24 +58,23 @@ class GroupwiseTransformer(ColumnwiseTransformer):
         table = groups.tables[k]
         return None if table is None else table[: groups.n_groups]
 
-    @computed
+    @property
     def groups_(self) -> NDArray[Any]:
         keys = self._groups_for("groups_").keys
         return keys.keys(len(keys.pairs))
 
-    @computed
+    @property
     def group_sizes_(self) -> Floats:
-        if (sizes := self._groups_for("group_sizes_").sizes) is None:
-            raise not_stored("group_sizes_")
-        return sizes
+        return self._groups_for("group_sizes_").sizes
 
-    @computed
+    @property
     def smooth_(self) -> Floats:
-        if (priors := self._groups_for("smooth_").priors) is not None:
-            return priors
-        if (prior := check_smooth(later(self, "smooth"))) is None:
-            raise not_stored("smooth_")
-        return np.full(len(value_positions(self)), prior)
+        return self._groups_for("smooth_").priors
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse &= self.group_column is None
+        return tags
 
 
 class InvertedByGroup(GroupwiseTransformer):

@@ -12,10 +12,8 @@ import numpy as np
 import scipy.sparse
 from sklearn.impute import MissingIndicator
 
-from wqe._engine.attributes import computed
 from wqe._engine.options import Ess, Method
 from wqe._engine.statistics import Definition, Statistic, define
-from wqe._engine.stored import require
 from wqe._fitting.groups import group_by_keys
 from wqe._fitting.rows import Rows
 from wqe._fitting.table import value_positions
@@ -28,7 +26,6 @@ from wqe._inputs.sparse import as_canonical_csc
 from wqe._kernels.selection.selector import Finding
 from wqe.preprocessing._columnwise import Accepted, writable
 from wqe.preprocessing._groupwise import GroupwiseTransformer
-from wqe.preprocessing._later import constructor
 
 
 def _find_missing(values: Numbers, marker: float) -> Mask:
@@ -131,13 +128,8 @@ class WeightedQuantileImputer(GroupwiseTransformer):
     array([1. , 2. , 9. , 1.5])
     """
 
-    missing_values: Any = np.nan
-    strategy: str = "median"
-    fill_value: Any = None
-    copy: bool = True
     _statistic_names = ("statistics_",)
 
-    @constructor(later=["group_column", "smooth", "time_column"])
     def __init__(
         self,
         *,
@@ -212,11 +204,11 @@ class WeightedQuantileImputer(GroupwiseTransformer):
                 [fills.values[0]], fills.sizes, fills.priors[0]
             )
 
-    @computed
+    @property
     def group_statistics_(self) -> Floats | None:
         return self._by_group("group_statistics_", 0)
 
-    @computed
+    @property
     def indicator_(self) -> Any:
         if not hasattr(self, "statistics_"):
             raise AttributeError("indicator_ is set by fit")
@@ -247,9 +239,7 @@ class WeightedQuantileImputer(GroupwiseTransformer):
     def _transform(self, X: Any, statistics: Floats) -> Any:
         (filled, missing), kept = self._fill(X, statistics), ~np.isnan(self.statistics_)
         if not kept.all():
-            names = getattr(
-                self, "feature_names_in_", np.arange(self.n_features_in_, dtype=np.intp)
-            )
+            names = getattr(self, "feature_names_in_", np.arange(self.n_features_in_))
             names = names[value_positions(self)][~kept]
             warn(
                 f"Skipping features without any observed values: {names}; "
@@ -296,14 +286,6 @@ class WeightedQuantileImputer(GroupwiseTransformer):
         filled = itertools.compress(enumerate(names), ~np.isnan(self.statistics_))
         indicated = itertools.compress(names, self._indicated)
         return [*filled, *((-1, f"missingindicator_{name}") for name in indicated)]
-
-    def _require_fitted_state(self) -> None:
-        super()._require_fitted_state()
-        indicated = self._indicated
-        require(
-            indicated.dtype == bool and indicated.shape == self.statistics_.shape,
-            "indicators",
-        )
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -1,13 +1,11 @@
 """What a `QuantileSmoother` remembers, and how new rows continue it."""
 
 import itertools
-import threading
-import weakref
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from wqe._engine.series.checkpoints import from_format_1, open_stored, store
+from wqe._engine.series.checkpoints import open_stored, store
 from wqe._engine.series.smoothing import (
     Checkpoint,
     Smoothing,
@@ -17,29 +15,13 @@ from wqe._engine.series.smoothing import (
     smooth_columns,
 )
 from wqe._engine.series.timeline import Timeline
-from wqe._engine.stored import require, require_array
 from wqe._engine.threads import Threads
-from wqe._inputs.arguments import is_integer
 from wqe._inputs.arrays import Floats
-from wqe._inputs.keys import Groups, label, warn_if_retyped
+from wqe._inputs.keys import Groups, warn_if_retyped
 from wqe._inputs.times import Times
 from wqe._kernels.smoothing.series import Changes
 from wqe.preprocessing._replay import Record, as_table, compare, extended
 from wqe.preprocessing._starts import Arrivals, Mark, choose_starts, extended_marks
-
-FORMAT_1_NAMES = ("tails", "record", "mean_weight", "n_weighted")
-
-# Kept apart from the smoothers, which need a lock before they have any state.
-_LOCKS: "dict[int, threading.RLock]" = {}
-
-
-def lock_of(smoother: object) -> "threading.RLock":
-    key = id(smoother)  # a subclass need not be hashable
-    if key not in _LOCKS:
-        own = threading.RLock()
-        if _LOCKS.setdefault(key, own) is own:
-            weakref.finalize(smoother, _LOCKS.pop, key, None)
-    return _LOCKS[key]
 
 
 class Batch(NamedTuple):
@@ -143,11 +125,6 @@ class Past:
             out[:, :, earlier.order] = smoothed
         return out
 
-    def relabel(self) -> None:
-        """Before format 3, a time of day was its own label."""
-        self.checkpoints = {label(name): found for name, found in self.checkpoints.items()}
-        self.marks = {label(name): mark for name, mark in self.marks.items()}
-
     def store(self, smoothing: Smoothing) -> dict[str, Any]:
         marks = np.array([self.marks[name] for name in self.checkpoints], np.uint64)
         return {
@@ -159,23 +136,10 @@ class Past:
         }
 
     @classmethod
-    def open(
-        cls, state: dict[str, Any], smoothing: Smoothing, n_columns: int, kind: str
-    ) -> Self:
+    def open(cls, state: dict[str, Any], smoothing: Smoothing, n_columns: int) -> Self:
         past = cls(state["mean_weight"])
         past.record, past.n_weighted = state["record"], state["n_weighted"]
-        require(0 < past.mean_weight < np.inf, "mean weight")
-        require(is_integer(past.n_weighted) and past.n_weighted >= 0, "count")
-        past.checkpoints = open_stored(state["series"], smoothing, n_columns, kind)
-        marks = state["marks"]
-        require_array(marks, (len(past.checkpoints), len(Mark._fields)), "marks", np.uint64)
-        require((marks[:, ::2] <= past.n_rows).all(), "marks")
-        past.marks = dict(zip(past.checkpoints, map(Mark._make, marks.tolist()), strict=True))
+        past.checkpoints = open_stored(state["series"], smoothing, n_columns)
+        marks = map(Mark._make, state["marks"].tolist())
+        past.marks = dict(zip(past.checkpoints, marks, strict=True))
         return past
-
-
-def past_from_format_1(old: dict[str, Any], smoothing: Smoothing) -> dict[str, Any]:
-    """What `Past.store` gives, from the attributes with the FORMAT_1_NAMES."""
-    series = from_format_1(old["tails"], smoothing.request.plan().n_slots)
-    marks = np.zeros((len(series["labels"]), len(Mark._fields)), np.uint64)
-    return old | {"series": series, "marks": marks}

@@ -11,7 +11,6 @@ from scipy.special import ndtr, ndtri
 
 from wqe._engine.options import Ess, Method
 from wqe._engine.requests import define_quantiles
-from wqe._engine.stored import REAL, require, require_array
 from wqe._engine.threads import Threads, split
 from wqe._fitting.groups import group_by_keys
 from wqe._fitting.maps import GroupMaps, count_knots, learn_maps
@@ -31,7 +30,6 @@ from wqe.preprocessing._columnwise import (
     writable,
 )
 from wqe.preprocessing._groupwise import InvertedByGroup
-from wqe.preprocessing._later import constructor, later
 
 # Normal output is clipped where scikit-learn clips it, at about 5.2.
 _NORMAL_LIMIT = -float(ndtri(1e-7 - np.spacing(1)))
@@ -116,13 +114,8 @@ class WeightedQuantileTransformer(InvertedByGroup):
     array([0. , 0.5, 1. ])
     """
 
-    ignore_implicit_zeros: bool = False
-    subsample: int | None = None
-    random_state: Any = None
-    copy: bool = True
-    _group_maps: GroupMaps | None = None
+    _group_maps: GroupMaps | None
 
-    @constructor(later=["group_column", "smooth", "time_column"])
     def __init__(
         self,
         *,
@@ -172,7 +165,7 @@ class WeightedQuantileTransformer(InvertedByGroup):
     def _accepted_input(self) -> Accepted:
         # Only under these options do implicit zeros give other numbers than dense ones.
         zeros_differ = self.ignore_implicit_zeros or self.output_distribution == "normal"
-        has_keys = later(self, "group_column") is not None
+        has_keys = self.group_column is not None
         prepare = None if self.ignore_implicit_zeros else _without_negatives
         return Accepted(
             sparse=True,
@@ -201,7 +194,7 @@ class WeightedQuantileTransformer(InvertedByGroup):
         if stored_only and self.output_distribution == "uniform":
             self._warn_if_flattened(rows, knots)
         self.quantiles_ = np.asfortranarray(knots)  # the kernel reads a column at a time
-        self.__dict__.pop("_group_maps", None)
+        self._group_maps = None
         if groups is not None:
             self._group_statistics, self._group_maps = learn_maps(groups, n_quantiles, knots.T)
 
@@ -218,15 +211,15 @@ class WeightedQuantileTransformer(InvertedByGroup):
                 UserWarning,
             )
 
-    def _knots_shape(self) -> tuple[int, int]:
-        return self.n_quantiles_, len(value_positions(self))
-
     def _map(self, kernel: Callable[..., None], x: Numbers, out: Numbers) -> None:
         """Write the output for x, given a kernel that takes it, the knots and its ranks."""
-        require_array(self.references_, (self.n_quantiles_,), "references_", REAL)
-        require_array(self.quantiles_, self._knots_shape(), "quantiles_", REAL)
         knots = np.ascontiguousarray(self.quantiles_.T, np.float64)
         heights = np.ascontiguousarray(self.references_, np.float64)
+        if not len(heights) or knots.shape != (len(value_positions(self)), len(heights)):
+            raise ValueError(
+                "quantiles_ must have a row for each of references_ and a column for each "
+                f"feature, not the shape {self.quantiles_.shape}; call fit again"
+            )
         if self.output_distribution == "uniform":
             kernel(x, knots, heights, out)
             return
@@ -289,22 +282,11 @@ class WeightedQuantileTransformer(InvertedByGroup):
         return X
 
     def __getstate__(self) -> dict[str, Any]:
-        maps = {} if self._group_maps is None else {"_group_maps": self._group_maps.stored()}
-        return super().__getstate__() | maps
+        state = super().__getstate__()
+        maps = state.pop("_group_maps", None)
+        return state if maps is None else state | {"_group_maps": maps.stored()}
 
-    def _opened(self, state: dict[str, Any], version: int) -> dict[str, Any]:
-        state = super()._opened(state, version)
-        if "quantiles_" in state:
-            state["quantiles_"] = np.asfortranarray(state["quantiles_"])
-        if (groups := state.get("_group_statistics")) is not None:
-            are_empty = np.isnan(state["quantiles_"][0])
-            state["_group_maps"] = GroupMaps.opened(state["_group_maps"], groups, are_empty)
-        return state
-
-    def _require_fitted_state(self) -> None:
-        super()._require_fitted_state()
-        require_array(self.references_, (self.n_quantiles_,), "references_", REAL)
-        require_array(self.quantiles_, self._knots_shape(), "quantiles_", REAL)
-        require(self.n_quantiles_ and (np.diff(self.references_) > 0).all(), "references_")
-        knots = self.quantiles_[:, ~np.isnan(self.quantiles_).all(axis=0)]
-        require(np.isfinite(knots).all() and (knots[1:] >= knots[:-1]).all(), "quantiles_")
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        groups, maps = self._group_statistics, vars(self).get("_group_maps")
+        self._group_maps = None if groups is None else GroupMaps.opened(maps, groups.parents())

@@ -6,8 +6,7 @@ from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
 
-from wqe._engine.stored import require, require_array
-from wqe._inputs.arguments import is_integer, is_number
+from wqe._inputs.arguments import is_number
 from wqe._inputs.arrays import Floats, Mask
 from wqe._inputs.keys import Groups, labels
 from wqe._inputs.times import Times
@@ -54,7 +53,7 @@ def as_table(x: Floats, times: Times | None, groups: Groups | None) -> Floats:
 
 
 def _digest(table: Floats, position: int) -> int:
-    positions = np.arange(position, position + len(table), dtype=np.intp)
+    positions = np.arange(position, position + len(table))
     return int(hash_rows(table, positions).sum())
 
 
@@ -71,7 +70,7 @@ def _match(rows: Floats, head: Floats, like: Floats) -> Mask:
 
 def _count_telling(table: Floats, head: Floats) -> int:
     """The fewest first rows that occur nowhere else, or more than the head has."""
-    starts = np.arange(1, len(table), dtype=np.intp)
+    starts = np.arange(1, len(table))
     for length, row in enumerate(head, 1):
         starts = starts[starts + length <= len(table)]
         starts = starts[_match(table[starts + length - 1], head, row)]
@@ -96,10 +95,3 @@ def compare(record: Record, table: Floats) -> Replay:
     is_beyond_chance = n >= record["telling"]
     begins_alike = is_beyond_chance and _match(table[:n], head, head[:n]).all()
     return Replay(is_exact, n_matching=n if begins_alike else 0)
-
-
-def require_record(record: Any, n_columns: int) -> None:
-    require_array(record["head"], (None, n_columns), "first rows")
-    counts = [record[key] for key in ("n_rows", "digest", "telling")]
-    require(all(is_integer(count) and count >= 0 for count in counts), "record of rows")
-    require(len(record["head"]) and record["telling"] >= TELLING_ROWS, "first rows")

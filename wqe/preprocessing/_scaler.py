@@ -10,7 +10,6 @@ import numpy as np
 import scipy.sparse
 from sklearn.utils.sparsefuncs import inplace_column_scale
 
-from wqe._engine.attributes import computed
 from wqe._engine.options import Ess, Method
 from wqe._engine.statistics import Definition, QuantileRange, Statistic, define
 from wqe._fitting.groups import GroupedColumns, group_by_keys
@@ -26,7 +25,6 @@ from wqe.preprocessing._columnwise import (
     writable,
 )
 from wqe.preprocessing._groupwise import InvertedByGroup
-from wqe.preprocessing._later import constructor
 
 # scikit-learn's bound, under which a scale is only the rounding error of a constant.
 _NO_SCALE = 10 * np.finfo(np.float64).eps
@@ -157,7 +155,6 @@ class WeightedRobustScaler(InvertedByGroup):
     scale_: Floats | None
     _statistic_names = "center_", "scale_"
 
-    @constructor(later=["group_column", "smooth", "time_column"])
     def __init__(
         self,
         *,
@@ -275,11 +272,11 @@ class WeightedRobustScaler(InvertedByGroup):
             X += center
         return X
 
-    @computed
+    @property
     def group_center_(self) -> Floats | None:
         return self._by_group("group_center_", 0)
 
-    @computed
+    @property
     def group_scale_(self) -> Floats | None:
         return self._by_group("group_scale_", 1)
 

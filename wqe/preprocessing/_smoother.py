@@ -3,8 +3,8 @@
 from __future__ import annotations  # so that `help` shows types by their names
 
 import copy
-import inspect
 import itertools
+import threading
 from collections.abc import Iterable, Sequence
 from typing import Any, Literal, Self
 
@@ -13,7 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from wqe._engine.errstate import with_default_errstate
 from wqe._engine.findings import warn_empty
-from wqe._engine.options import Ess, Method, options_among
+from wqe._engine.options import Ess, Method, Options, options_among
 from wqe._engine.series.smoothing import (
     Smoothing,
     check_smoothing,
@@ -22,7 +22,6 @@ from wqe._engine.series.smoothing import (
 from wqe._engine.series.tails import warn_if_tail_is_empty
 from wqe._engine.series.timeline import Timeline
 from wqe._engine.statistics import Definition, Statistics, define_all
-from wqe._engine.stored import require, with_clear_half_life
 from wqe._engine.stray_times import LatestTimes
 from wqe._engine.threads import Threads
 from wqe._fitting.table import (
@@ -31,7 +30,7 @@ from wqe._fitting.table import (
     read_for_layout,
     warn_if_labelled,
 )
-from wqe._inputs.arguments import check_choice, is_integer
+from wqe._inputs.arguments import check_choice
 from wqe._inputs.arrays import Data, Floats
 from wqe._inputs.containers.lists import is_nested
 from wqe._inputs.durations import HalfLife, check_half_life, describe_half_life
@@ -40,13 +39,23 @@ from wqe._inputs.labels import Pairing
 from wqe._inputs.layout import Layout, find_layout
 from wqe._inputs.messages import warn
 from wqe._inputs.numbers import as_numbers, precision_of
-from wqe._inputs.times import KINDS, ROWS, check_same_kind
+from wqe._inputs.times import ROWS, check_same_kind
 from wqe._inputs.weights import read_sample_weight
 from wqe.preprocessing._base import WeightedTransformer
 from wqe.preprocessing._flattening import is_smoothed_flat, may_tie
-from wqe.preprocessing._later import constructor
-from wqe.preprocessing._past import FORMAT_1_NAMES, Batch, Past, lock_of, past_from_format_1
-from wqe.preprocessing._replay import require_record
+from wqe.preprocessing._past import Batch, Past
+
+# The parameters that a history is made with. Setting one takes effect at the next `fit`.
+_SETTINGS = (
+    "statistics",
+    "half_life",
+    "time_column",
+    "group_column",
+    "lag",
+    "include_current",
+    "min_periods",
+    *Options._fields,
+)
 
 
 def _holds_target(x: Floats, y: Any) -> bool:
@@ -137,10 +146,8 @@ class QuantileSmoother(WeightedTransformer):
     (array([[10.]]), array(['delay_median'], dtype=object))
     """
 
-    lag: HalfLife = 0
-    _key_zones: Sequence[bool | None] = ()  # from `has_zone`
+    _key_zones: list[bool | None]  # from `has_zone`
 
-    @constructor()
     def __init__(
         self,
         statistics: Statistics = "median",
@@ -173,6 +180,11 @@ class QuantileSmoother(WeightedTransformer):
         self.width = width
         self.ess = ess
         self.n_jobs = n_jobs
+
+    @property
+    def _lock(self) -> threading.RLock:
+        """The first call makes the lock. Threads that race here all get the same one."""
+        return self.__dict__.setdefault("_lock", threading.RLock())
 
     def _definitions(self) -> tuple[Definition, ...]:
         return define_all(self._settings["statistics"])[0]
@@ -240,12 +252,10 @@ class QuantileSmoother(WeightedTransformer):
 
     def _append(self, X: Any, y: Any, sample_weight: Any, *, reset: bool) -> tuple[Floats, Any]:
         self._carries_history()
-        with lock_of(self), self._all_or_nothing():
+        with self._lock, self._all_or_nothing():
             if reset:
                 self._passes_through()
-                # A subclass's `get_params` may list fewer names, or others.
-                names = inspect.signature(QuantileSmoother).parameters
-                self._settings = copy.deepcopy({name: getattr(self, name) for name in names})
+                self._settings = copy.deepcopy({n: getattr(self, n) for n in _SETTINGS})
                 self._past = Past()
             batch, smoothing = (
                 self._read(X, sample_weight, reset=reset, appends=True),
@@ -327,24 +337,15 @@ class QuantileSmoother(WeightedTransformer):
 
     def partial_fit(self, X: Any, y: Any = None, sample_weight: Data | None = None) -> Self:
         """Append rows to the history, as `fit` takes them. Rows given twice count twice."""
-        with lock_of(self):
+        with self._lock:
             self._append(X, y, sample_weight, reset=not hasattr(self, "n_samples_seen_"))
         return self
 
     @with_default_errstate
     def fit_transform(self, X: Any, y: Any = None, sample_weight: Data | None = None) -> Any:
         """Call `fit`, and return the smoothed rows from a cold start."""
-        if type(self).transform is QuantileSmoother.transform:
-            with lock_of(self), self._all_or_nothing():
-                return self._as_features(X, *self._append(X, y, sample_weight, reset=True))
-        weights = {} if sample_weight is None else {"sample_weight": sample_weight}
-        with lock_of(self):
-            past = self.fit(X, y, **weights)._past
-            try:
-                self._past = past.without_history()
-                return self.transform(X, **weights)
-            finally:
-                self._past = past
+        with self._lock, self._all_or_nothing():
+            return self._as_features(X, *self._append(X, y, sample_weight, reset=True))
 
     @with_default_errstate
     def transform(self, X: Any, sample_weight: Data | None = None) -> Any:
@@ -363,7 +364,7 @@ class QuantileSmoother(WeightedTransformer):
             By column, then by statistic, then by half-life. They are named
             ``<column>_<statistic>``, and a list of half-lives adds ``_<half-life>``.
         """
-        with lock_of(self):
+        with self._lock:
             check_is_fitted(self)
             batch = self._read(X, sample_weight, reset=False)
             return self._as_features(X, self._continue(self._smoothing(), batch), batch.dtype)
@@ -382,7 +383,7 @@ class QuantileSmoother(WeightedTransformer):
         scored = [k for k, definition in enumerate(definitions) if not definition.is_spread]
         if not scored:
             raise ValueError("score needs a quantile or another location among statistics")
-        with lock_of(self):
+        with self._lock:
             batch = self._read(X, sample_weight, reset=False)
             forecasts = self._continue(self._smoothing()._replace(include_current=False), batch)
             weights = np.broadcast_to(self._past.weights_of(batch), batch.x.shape)
@@ -415,33 +416,14 @@ class QuantileSmoother(WeightedTransformer):
         super().__setattr__(name, value)
 
     def __getstate__(self) -> dict[str, Any]:
-        with lock_of(self):
+        with self._lock:
             state = super().__getstate__()
+            del state["_lock"]
             if "_past" in state:
                 state["_past"] = self._past.store(self._smoothing())
             return state
 
-    def _opened(self, state: dict[str, Any], version: int) -> dict[str, Any]:
-        state = super()._opened(state, version)
-        if "_settings" not in state:
-            return state
-        settings = with_clear_half_life(
-            state["_settings"] | ({"lag": 0} if version == 1 else {})
-        )
-        self.__dict__.update(state, _settings=settings)
-        require(self._time_kind in KINDS, "kind of time")
-        smoothing, layout = self._smoothing(), self._layout()
-        if version == 1:
-            old = {name: self.__dict__.pop(f"_{name}") for name in FORMAT_1_NAMES}
-            state["_past"] = past_from_format_1(old, smoothing)
-        self._past = Past.open(state["_past"], smoothing, len(layout.values), self._time_kind)
-        if version < 3:
-            self._past.relabel()
-        if "_metadata_request" in state:
-            self._metadata_request = self.get_metadata_routing()
-        require_record(self._past.record, self.n_features_in_ - len(layout.keys[1:]))
-        return dict(vars(self))
-
-    def _require_fitted_state(self) -> None:
-        super()._require_fitted_state()
-        require(isinstance(self._past, Past) and is_integer(self.n_samples_seen_), "history")
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if stored := vars(self).get("_past"):
+            self._past = Past.open(stored, self._smoothing(), len(self._layout().values))

@@ -8,10 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from wqe._engine.attributes import computed
 from wqe._engine.options import Ess, Method
 from wqe._engine.statistics import NAMED, Definition, define
-from wqe._engine.stored import require
 from wqe._fitting.depths import Depth
 from wqe._fitting.groups import GroupedColumns, KeyedColumns, group_by_keys
 from wqe._fitting.rows import Rows
@@ -27,7 +25,6 @@ from wqe.preprocessing._columnwise import (
 )
 from wqe.preprocessing._flattening import TRACE
 from wqe.preprocessing._groupwise import GroupwiseTransformer
-from wqe.preprocessing._later import constructor
 
 
 def _widened(
@@ -111,7 +108,6 @@ class WeightedWinsorizer(GroupwiseTransformer):
 
     _statistic_names = "lower_", "upper_"
 
-    @constructor(later=["group_column", "smooth", "time_column"])
     def __init__(
         self,
         *,
@@ -268,11 +264,11 @@ class WeightedWinsorizer(GroupwiseTransformer):
         limits, n_groups = self._by_group(name, k), self._groups_for(name).n_groups
         return np.full((n_groups, len(self.lower_)), end) if limits is None else limits
 
-    @computed
+    @property
     def group_lower_(self) -> Floats:
         return self._group_side("group_lower_", 0, -np.inf)
 
-    @computed
+    @property
     def group_upper_(self) -> Floats:
         return self._group_side("group_upper_", 1, np.inf)
 
@@ -280,7 +276,3 @@ class WeightedWinsorizer(GroupwiseTransformer):
         if lower is None and upper is None:
             return X.copy("K")
         return np.clip(X, lower, upper, out=np.empty_like(X))
-
-    def _require_fitted_state(self) -> None:
-        super()._require_fitted_state()
-        require(not (self.lower_ > self.upper_).any(), "order of the limits")

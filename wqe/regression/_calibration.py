@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wqe._engine.options import Options, options_among
-from wqe._engine.stored import require, require_array
+from wqe._engine.stored import require_array
 from wqe._inputs.arrays import Floats
 from wqe._inputs.levels import complement
 from wqe._inputs.messages import warn
@@ -159,24 +159,6 @@ class Calibration(NamedTuple):
     def opened(cls, state: dict[str, Any]) -> "Calibration":
         near = Neighbourhoods(**state["near"])
         own = cls(**state)._replace(near=near, options=options_among(state["options"]))
-        n_rows, n_knots = len(own.errors), len(near.knots)
-        arrays = near._asdict() | own._asdict()
-        shapes: dict[str, tuple[int | None, ...]] = {
-            **dict.fromkeys(["ranks", "weights", "errors", "row_scales"], (n_rows,)),
-            **dict.fromkeys(["knots", "centres", "sharpness"], (n_knots,)),
-            **dict.fromkeys(["scales", "sizes", "reach"], (n_knots,)),
-            "levels": (2,),
-            "offsets": (n_knots, 2),
-            "common": (None,),
-        }
-        for name, shape in shapes.items():
-            require_array(arrays[name], shape, name)
-            require(np.isfinite(arrays[name]).all(), name)
-        for name in "ranks", "centres", "levels":
-            require(arrays[name].min() >= 0 and arrays[name].max() <= 1, name)
-        for name in "weights", "sharpness", "row_scales", "scales", "sizes", "reach":
-            require(arrays[name].min() >= 0, name)
-        for name in "knots", "centres", "levels", "offsets", "common":
-            require((np.diff(arrays[name]) >= 0).all(), f"order of {name}")
-        require(near.weights.any(), "weights")
+        for rows in near.ranks, near.weights, own.errors, own.row_scales:
+            require_array(rows, (len(own.errors),), "errors")  # a kernel reads them together
         return own

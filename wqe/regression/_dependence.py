@@ -66,7 +66,7 @@ def warn_if_ordered(y: Floats) -> None:
 
 def warn_if_folds_differ(y: Floats, tests: list[Indices]) -> None:
     """Unshuffled folds of sorted rows measure how a model extrapolates."""
-    codes = np.repeat(np.arange(len(tests), dtype=np.intp), list(map(len, tests)))
+    codes = np.repeat(np.arange(len(tests)), list(map(len, tests)))
     by_chance = (len(tests) + _STANDARD_ERRORS * np.sqrt(2 * len(tests))) / len(codes)
     if _share_between(y[np.concatenate(tests)], codes) > max(_SORTED, by_chance):
         warn(

@@ -67,7 +67,7 @@ def split(cv: Any, X: Any, outcomes: Outcomes, arguments: Arguments) -> list[Fol
 
 def fit_clone(estimator: Any, X: Any, y: Floats, arguments: Arguments, rows: Indices) -> Any:
     """A clone, fitted to some rows. Any argument with an entry for each row is cut too."""
-    is_all = np.array_equal(rows, np.arange(len(y), dtype=np.intp))
+    is_all = np.array_equal(rows, np.arange(len(y)))
     own = {
         name: value if is_all or count_rows(value) != len(y) else take(value, rows)
         for name, value in arguments.items()

@@ -15,7 +15,6 @@ from sklearn.utils.validation import check_is_fitted
 from wqe._engine.errstate import with_default_errstate
 from wqe._engine.options import Ess, Method
 from wqe._engine.requests import define_quantiles
-from wqe._engine.stored import require
 from wqe._engine.threads import count_threads
 from wqe._fitting.base import WeightedEstimator
 from wqe._fitting.folds import count_folds, read_groups
@@ -276,14 +275,10 @@ class WeightedIntervalRegressor(MetaEstimatorMixin, RegressorMixin, WeightedEsti
             state["_calibration"] = self._calibration.stored()
         return state
 
-    def _opened(self, state: dict[str, Any], version: int) -> dict[str, Any]:
-        if "_calibration" in state or "estimator_" in state:
-            require("estimator_" in state, "estimator_")
-            state["_calibration"] = Calibration.opened(state["_calibration"])
-        return state
-
-    def _require_fitted_state(self) -> None:
-        require(hasattr(self.estimator_, "predict"), "estimator_")
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if stored := vars(self).get("_calibration"):
+            self._calibration = Calibration.opened(stored)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

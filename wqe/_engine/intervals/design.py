@@ -46,7 +46,7 @@ class Design(NamedTuple):
         own = lanes if strata is None else lanes * len(strata.keys) + strata.codes[rows]
         codes = np.full(present.shape, -1, np.intp)
         if clusters is None:
-            codes[present] = np.arange(len(rows), dtype=np.intp)
+            codes[present] = np.arange(len(rows))
         else:  # the same name in two strata is two clusters
             codes[present], examples = _pair_up(own, clusters.codes[rows])
             own = own[examples]

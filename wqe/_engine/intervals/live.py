@@ -9,9 +9,8 @@ import numpy as np
 from wqe._engine.intervals.prediction import Band
 from wqe._engine.series.checkpoints import open_stored, store
 from wqe._engine.series.smoothing import Checkpoint
-from wqe._engine.stored import require, require_array
 from wqe._inputs.arrays import Floats
-from wqe._inputs.times import KINDS, ROWS, Times, as_times, check_same_kind, elapsed
+from wqe._inputs.times import ROWS, Times, as_times, check_same_kind, elapsed
 from wqe._kernels.columns.live_errors import LiveErrors
 from wqe._kernels.smoothing.series import Changes, Series
 
@@ -124,14 +123,8 @@ class LiveBand:
 
     @classmethod
     def open(cls, state: dict[str, Any]) -> Self:
-        live, kind, errors = cls(state["parameters"]), state["time_kind"], state["errors"]
-        require(kind is None or kind in KINDS, "kind of time")
-        for name, blank in live._errors.store().items():
-            require_array(errors[name], blank.shape, name)
-            is_valid = (errors[name] >= 0) & (errors[name] < np.inf)
-            is_valid |= np.isnan(errors[name]) & (name == "scales")  # before the first
-            require(name == "outcomes" or is_valid.all(), name)
-        (checkpoint,) = open_stored(state["series"], live._band.smoothing, 1, kind).values()
-        (live._series,), live._errors = checkpoint.series, live._new_errors(errors)
-        live._kind, live._time = kind, checkpoint.time
+        live = cls(state["parameters"])
+        (checkpoint,) = open_stored(state["series"], live._band.smoothing, 1).values()
+        (live._series,), live._errors = checkpoint.series, live._new_errors(state["errors"])
+        live._kind, live._time = state["time_kind"], checkpoint.time
         return live

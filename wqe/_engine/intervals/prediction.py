@@ -99,9 +99,9 @@ class Band(NamedTuple):
 
 def _count_overlaps(times: NDArray[Any] | None, due: Indices) -> Indices:
     """For each place, the horizon as a number of times: those that are not due, and its own."""
-    ticks = np.arange(len(due), dtype=np.intp)
+    ticks = np.arange(len(due))
     if times is not None:
-        ticks = np.append(0, np.cumsum(times[1:] != times[:-1], dtype=np.intp))
+        ticks = np.append(0, np.cumsum(times[1:] != times[:-1]))
     return ticks - ticks[due] + 1
 
 
@@ -143,7 +143,7 @@ def prediction_limits(
 ) -> Floats:
     """The lower and the upper limit for each place. The arrays are by place too."""
     bounds, in_rows = timeline.bounds, timeline._replace(order=None, times=None)
-    in_time, places = timeline._replace(order=None), np.arange(len(outcomes), dtype=np.intp)
+    in_time, places = timeline._replace(order=None), np.arange(len(outcomes))
     times = None if timeline.times is None else timeline.times.in_units()
     due = count_due(times, bounds, places, lag, timeline.times)
     warn_if_clock_moved(timeline.times, times, places, due, lag)

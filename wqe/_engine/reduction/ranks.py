@@ -66,11 +66,11 @@ def rank_points(x: Numbers, weights: Numbers, groups: Groups | None, points: Num
             x, weights = np.stack([_condense(*lane) for lane in lanes], axis=1)
         else:
             x, weights = np.stack([_condense_groups(groups, *lane) for lane in lanes], axis=1)
-            codes = np.arange(x.shape[1], dtype=np.intp) // (x.shape[1] // n_groups)
+            codes = np.arange(x.shape[1]) // (x.shape[1] // n_groups)
             groups = Groups(groups.keys, codes)
     n = x.shape[1]
     if groups is not None:
-        codes = np.repeat(np.arange(n_groups, dtype=np.intp), points.shape[1])
+        codes = np.repeat(np.arange(n_groups), points.shape[1])
         groups = Groups(groups.keys, np.append(groups.codes, codes))
     added = np.tile(points, n_groups)
     ranks = rank_lanes(

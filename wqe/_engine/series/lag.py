@@ -56,10 +56,8 @@ def count_due(
             latest += np.where(rounding < min(lag / 100, 0.25), rounding, 0)
     older = np.searchsorted(distinct, latest, "right")
     # The lag can be 0, or rounded away.
-    older = np.minimum(older, np.arange(len(distinct), dtype=np.intp))
-    offsets = np.repeat(
-        np.arange(len(bounds) - 1, dtype=np.intp) * len(distinct), np.diff(bounds)
-    )
+    older = np.minimum(older, np.arange(len(distinct)))
+    offsets = np.repeat(np.arange(len(bounds) - 1) * len(distinct), np.diff(bounds))
     return np.searchsorted(offsets + ranks, (offsets + older[ranks])[asked])
 
 
@@ -131,7 +129,7 @@ class Queue:
             self.times = joined([rows.times for rows in held], timeline.times.in_units())
         self.due = count_due(self.times, self.bounds, new, lag, timeline.times)
         warn_if_clock_moved(timeline.times, self.times, new, self.due, lag)
-        times = np.arange(len(self.x), dtype=np.intp) if self.times is None else self.times
+        times = np.arange(len(self.x)) if self.times is None else self.times
         self.steps = np.append(0, elapsed(times[:-1], times[1:], 1))
         self.steps[self.starts] = 0
         # Where no row is due, there is no estimate for this to matter to.

@@ -7,16 +7,15 @@ from typing import Any, Self
 import numpy as np
 
 from wqe._engine.options import options_among
-from wqe._engine.series.checkpoints import from_format_1, open_stored, store
+from wqe._engine.series.checkpoints import open_stored, store
 from wqe._engine.series.smoothing import Checkpoint, check_smoothing
 from wqe._engine.series.tails import warn_if_tail_is_empty
 from wqe._engine.statistics import define_all
-from wqe._engine.stored import FORMAT_VERSION, require, with_clear_half_life
-from wqe._inputs.arguments import check_choice, is_number
+from wqe._inputs.arguments import check_choice
 from wqe._inputs.arrays import Floats, Mask
 from wqe._inputs.durations import check_half_life
 from wqe._inputs.messages import warn
-from wqe._inputs.times import KINDS, ROWS, Times, as_object, as_times, check_same_kind, elapsed
+from wqe._inputs.times import ROWS, Times, as_object, as_times, check_same_kind, elapsed
 from wqe._kernels.smoothing.series import Changes, Series
 
 _TOO_LATE = 20  # half-lives, which leave an event a millionth of its weight
@@ -157,22 +156,11 @@ class Stream:
             }
 
     @classmethod
-    def open(cls, state: dict[str, Any], version: int = FORMAT_VERSION) -> Self:
-        parameters = with_clear_half_life(state["parameters"])
-        if version == 1:
-            parameters = parameters | {"late": "raise"}
-        stream, kind = cls(parameters), state["time_kind"]
-        require(kind is None or kind in KINDS, "kind of time")
-        if version == 1:
-            n_slots = stream.smoothing.request.plan().n_slots
-            state = state | {"series": from_format_1({None: state["tail"]}, n_slots)}
-        (checkpoint,) = open_stored(state["series"], stream.smoothing, 1, kind).values()
-        (stream._series,) = checkpoint.series
-        observed = state["observed"] if version >= 3 else checkpoint.time
-        require(
-            observed is None or (is_number(observed) and observed <= checkpoint.time), "time"
-        )
-        stream._kind, stream._time, stream._observed = kind, checkpoint.time, observed
+    def open(cls, state: dict[str, Any]) -> Self:
+        stream = cls(state["parameters"])
+        (checkpoint,) = open_stored(state["series"], stream.smoothing, 1).values()
+        (stream._series,), stream._time = checkpoint.series, checkpoint.time
+        stream._kind, stream._observed = state["time_kind"], state["observed"]
         return stream
 
 

@@ -37,7 +37,7 @@ def _worth_of_row(x: Numbers, weights: Numbers | None, timeline: Timeline, ess: 
     n = int(timeline.bounds[-1])
     length = min(_STRETCH, n)
     starts = np.linspace(0, n - length, min(_LOOKS, n // length)).astype(np.intp)
-    places = starts[:, None] + np.arange(length, dtype=np.intp)
+    places = starts[:, None] + np.arange(length)
     rows = places if timeline.order is None else timeline.order[places]
     given = 1.0 if weights is None else np.broadcast_to(weights, x.shape)[rows]
     w = np.where(np.isnan(x[rows]), 0, given).astype(np.float64)  # [stretch, row, column]

@@ -15,13 +15,11 @@ from wqe._kernels.columns.keys import group_order
 def ranges(starts: Indices, stops: Indices) -> Indices:
     """The numbers from each start up to its stop, one range after another."""
     lengths = stops - starts
-    return np.arange(lengths.sum(), dtype=np.intp) + np.repeat(
-        stops - np.cumsum(lengths, dtype=np.intp), lengths
-    )
+    return np.arange(lengths.sum()) + np.repeat(stops - np.cumsum(lengths), lengths)
 
 
 def bounds_of(lengths: Any) -> Indices:
-    return np.concatenate([[0], np.cumsum(lengths, dtype=np.intp)]).astype(np.intp)
+    return np.concatenate([[0], np.cumsum(lengths)]).astype(np.intp)
 
 
 class Timeline(NamedTuple):

@@ -80,7 +80,7 @@ cdef class Sweeper:
         cdef Py_ssize_t slot
         self.covered, self.count = 0, self.history.moments.count
         for slot in range(self.plan.n_slots):
-            # Format 1 did not store these.
+            # An opened series may not know these yet.
             if self.series.latest[slot] != self.series.latest[slot] and self.history.settled.n:
                 self.history.wake()
                 self.series.latest[slot] = tree_mean(

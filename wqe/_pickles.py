@@ -1,0 +1,175 @@
+"""Brings pickled state of every released format up to the newest, which alone the classes know.
+
+Each step changes a plain dict of one format into one of the next. `kind` is the name of the
+class, or of the class of ours that a subclass derives from. docs/architecture.md describes the
+newest format.
+"""
+
+import sys
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from wqe._inputs.arguments import is_number
+from wqe._inputs.durations import is_clear_duration, read_as_pandas_does
+from wqe._inputs.keys import label
+from wqe._inputs.messages import warn
+
+State: TypeAlias = dict[str, Any]
+
+# Format 1 names these modules, and only for classes that `wqe` itself exports.
+sys.modules.update(dict.fromkeys(["wqe._running", "wqe._statistics"], sys.modules["wqe"]))
+
+# Parameters that older state may lack, with the values that keep its behaviour.
+_ROLES: State = {"time_column": None, "passthrough": False}
+_GROUPS: State = _ROLES | {"group_column": None, "nested": False, "smooth": "auto"}
+_SAMPLING: State = {"subsample": None, "random_state": None}
+_ADDED_PARAMETERS: dict[str, State] = {
+    "QuantileSmoother": {"lag": 0, "passthrough": False},
+    "WeightedQuantileDiscretizer": {
+        **_ROLES,
+        **_SAMPLING,
+        "strategy": "quantile",
+        "quantile_method": None,
+        "dtype": None,
+    },
+    "WeightedQuantileEncoder": {
+        **_ROLES,
+        "categories": "auto",
+        "target_type": "auto",
+        "nested": False,
+        "shuffle": True,
+        "half_life": None,
+    },
+    "WeightedQuantileImputer": {
+        **_GROUPS,
+        "missing_values": np.nan,
+        "strategy": "median",
+        "fill_value": None,
+        "copy": True,
+    },
+    "WeightedQuantileTransformer": {
+        **_GROUPS,
+        **_SAMPLING,
+        "ignore_implicit_zeros": False,
+        "copy": True,
+    },
+    "WeightedRobustScaler": _GROUPS,
+    "WeightedWinsorizer": _GROUPS,
+}
+
+
+def _keep_half_life(settings: State) -> None:
+    """Replace text that is now refused as unclear with the duration that it was read as."""
+    text = settings["half_life"]
+    if isinstance(text, str) and not is_clear_duration(text):
+        settings["half_life"] = read_as_pandas_does(text)
+        warn(
+            f"the stored half_life={text!r} was read as {settings['half_life']}, and stays so; "
+            "if that is not what it meant, start again with another",
+            UserWarning,
+        )
+
+
+def _packed(tails: dict[Any, State]) -> State:
+    """Return arrays in place of format 1's dict for each column of each group."""
+    # It did not label the parts of a tuple, nor take one with a missing part as missing.
+    tails = {label(key): tail for key, tail in tails.items()}
+    columns = [column for tail in tails.values() for column in tail["columns"]]
+    parts = "settled", "recent"
+    packed: State = {
+        "labels": list(tails),
+        "times": [tail["time"] for tail in tails.values()],
+        "rows": np.hstack([np.empty((2, 0)), *(c[part] for c in columns for part in parts)]),
+    }
+    for part in parts:
+        packed[f"n_{part}"] = np.array([c[part].shape[1] for c in columns], np.int64)
+    for name in "count", "estimated_from", "stale":
+        packed[name] = np.array([c[name] for c in columns], np.int64)
+    for name in "unit", "total", "largest", "rest", "power", "estimates":
+        packed[name] = np.array([c[name] for c in columns], np.float64)
+    for k, name in enumerate(["elapsed", "elapsed_error"]):
+        packed[name] = np.array([c["elapsed"][k] for c in columns], np.float64)
+    for name, at_rest in ("latest", np.nan), ("cursors", np.nan), ("below", 0):
+        packed[name] = np.full_like(packed["estimates"], at_rest)
+    return packed
+
+
+def _to_2(kind: str, state: State) -> None:
+    """Format 2 packed the series into arrays, and added lags and late events."""
+    if kind == "RunningQuantile":
+        _keep_half_life(state["parameters"])
+        state["parameters"]["late"] = "raise"
+        state["series"] = _packed({None: state.pop("tail")})
+    if kind == "QuantileSmoother" and "_tails" in state:
+        _keep_half_life(state["_settings"])
+        state["_settings"]["lag"] = 0
+        series = _packed(state.pop("_tails"))
+        past = {name: state.pop(f"_{name}") for name in ("record", "mean_weight", "n_weighted")}
+        marks = np.zeros((len(series["labels"]), 4), np.uint64)
+        state["_past"] = past | {"series": series, "marks": marks}
+
+
+def _to_3(kind: str, state: State) -> None:
+    """Format 3 labelled a time of day as a duration, and kept more of streams and bins."""
+    if kind == "RunningQuantile":
+        state |= {"observed": state["series"]["times"][0], "attributes": {}}
+    if kind == "WeightedQuantileDiscretizer" and "bin_edges_" in state:
+        state["_lowest_edges"] = np.full(len(state["bin_edges_"]), np.nan)
+    if kind == "QuantileSmoother" and "_past" in state:
+        series = state["_past"]["series"]
+        series["labels"] = list(map(label, series["labels"]))
+    if kind == "QuantileSmoother" and (routing := state.get("_metadata_request")):
+        weights = routing.fit.requests.get("sample_weight")
+        if routing.transform.requests.get("sample_weight") is None:
+            routing.transform.add_request(param="sample_weight", alias=weights)
+
+
+def _to_4(kind: str, state: State) -> None:
+    """Format 4 added nested keys, and whether keys had a time zone."""
+    if index := state.get("_group_places"):
+        index |= {"nested": False, "keys": {}, "zones": [None] * len(index["columns"])}
+    if kind == "WeightedQuantileEncoder" and "categories_" in state:
+        state["_key_zones"] = [None] * len(state["categories_"])
+
+
+def _to_5(kind: str, state: State) -> None:
+    """Format 5 has every key. An older object that was saved again as format 4 lacks some."""
+    state |= _ADDED_PARAMETERS.get(kind, {}) | state
+    state.pop("_later_parameters", None)
+    state.get("_group_places", {}).pop("lengths", None)
+    prior = float(state["smooth"]) if is_number(state.get("smooth")) else np.nan
+    if "_group_tables" in state and "_group_trust" not in state:
+        index, n_columns = state["_group_places"], len(state["_column_roles"]["values"])
+        n_groups = len([index["columns"][0], *index["pairs"]][-1])
+        sizes, priors = np.full((n_groups, n_columns), np.nan), np.full(n_columns, prior)
+        state["_group_trust"] = {"sizes": sizes, "priors": priors}
+    if kind == "WeightedQuantileEncoder":
+        for name, meant in ("shuffle", True), ("random_state", None):
+            if isinstance(state[name], str) and state[name] == "deprecated":
+                state[name] = meant
+        if "encodings_" in state:
+            state["smooth_"] = state.pop("_priors", np.full(len(state["encodings_"]), prior))
+    if kind == "WeightedQuantileTransformer" and "quantiles_" in state:
+        state["quantiles_"] = np.asfortranarray(state["quantiles_"])
+    if kind == "QuantileSmoother" and "_past" in state:
+        state.setdefault("_key_zones", [])
+
+
+_STEPS = _to_2, _to_3, _to_4, _to_5
+FORMAT_VERSION = len(_STEPS) + 1
+
+
+def upgraded(cls: type, state: State) -> State:
+    """Return the state of an instance of this class in the newest format, less its version."""
+    state = dict(state)
+    version = state.pop("format_version")
+    if version > FORMAT_VERSION:
+        raise ValueError(
+            f"this {cls.__name__} was stored by a newer wqe, in format version {version}; this "
+            f"release reads up to version {FORMAT_VERSION}, so upgrade wqe"
+        )
+    kind = next(base.__name__ for base in cls.__mro__ if base.__module__.startswith("wqe."))
+    for step in _STEPS[version - 1 :]:
+        step(kind, state)
+    return state
