@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 KERNELS := $(wildcard $(addprefix wqe/_kernels/*/*.,pyx pxd h))
 
-.PHONY: demo test test-long lint docs gallery bench bench-dask evidence packages arm sanitize clean
+.PHONY: demo test test-long lint docs gallery bench bench-dask evidence release-check clean
 .PRECIOUS: .venv/with-%
 .NOTPARALLEL:
 
@@ -65,14 +65,8 @@ evidence: .venv/with-bench
 	$(BIN)/python -m benchmarks.comparisons
 	$(BIN)/python -m benchmarks.regression
 
-packages:
-	PYTHON=$(PYTHON) bash .ci/packages wheel oldest git newest threads checked
-
-arm:
-	bash .ci/arm
-
-sanitize:
-	PYTHON=$(PYTHON) bash .ci/packages sanitized
+release-check:
+	bash .ci/release $(CHECKS)
 
 clean:
 	rm -rf .venv build dist *.egg-info docs/_build docs/api wqe/_kernels/*/*.so

@@ -5,7 +5,6 @@ WQE_BUILD=sanitized adds AddressSanitizer and UBSan to that. On Windows, WQE_COM
 builds the vector loops, which MSVC cannot compile.
 """
 
-import multiprocessing
 import os
 import sys
 from pathlib import Path
@@ -55,26 +54,26 @@ extensions = [
     for name, source in sources.items()
 ]
 
-setup(
-    ext_modules=cythonize(
-        extensions,
-        build_dir=f"build/cython-{MODE}",
-        # A process that is not forked would run this file again.
-        nthreads=os.cpu_count() if multiprocessing.get_start_method() == "fork" else 0,
-        shared_utility_qualified_name=SHARED,
-        compiler_directives={
-            "language_level": 3,
-            "boundscheck": CHECKED,
-            "initializedcheck": CHECKED,
-            "wraparound": False,
-            "cdivision": True,
-            "auto_pickle": False,
-            "freethreading_compatible": True,
+if __name__ == "__main__":  # Cython's workers may import this file
+    setup(
+        ext_modules=cythonize(
+            extensions,
+            build_dir=f"build/cython-{MODE}",
+            nthreads=os.cpu_count(),
+            shared_utility_qualified_name=SHARED,
+            compiler_directives={
+                "language_level": 3,
+                "boundscheck": CHECKED,
+                "initializedcheck": CHECKED,
+                "wraparound": False,
+                "cdivision": True,
+                "auto_pickle": False,
+                "freethreading_compatible": True,
+            },
+        ),
+        options={
+            "build": {"build_base": f"build/{MODE}"},
+            "build_ext": {"parallel": os.cpu_count()}
+            | ({"compiler": COMPILER} if COMPILER else {}),
         },
-    ),
-    options={
-        "build": {"build_base": f"build/{MODE}"},
-        "build_ext": {"parallel": os.cpu_count()}
-        | ({"compiler": COMPILER} if COMPILER else {}),
-    },
-)
+    )
