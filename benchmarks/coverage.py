@@ -3,16 +3,22 @@
 import warnings
 
 import numpy as np
-from scipy.special import ndtri
 
 import wqe
 from benchmarks.report import print_table
 from tests.promises.awkward import KINDS, draw
-from tests.promises.simulations import domain_coverage, predicted, share_covered
+from tests.promises.simulations import (
+    WEIGHTINGS,
+    domain_coverage,
+    predicted,
+    share_covered,
+    weighted_samples,
+    widening,
+)
 
 TRIALS = 4000
 CLUSTERS = 20
-INTERVALS = "maritz-jarrett", "woodruff"
+INTERVALS = None, "maritz-jarrett"
 DOMAINS = 2, 3, 5, 10  # clusters
 STAGES = {
     "The first": (1, 1),
@@ -22,49 +28,60 @@ STAGES = {
     "All": (1, 400),
 }
 CASES = [(n, q) for q in (0.5, 0.9) for n in (20, 200, 2000)]
-# Weights for standard normal x, and how far they shift the weighted distribution.
-WEIGHTINGS = {
-    "Equal": (lambda rng, x: None, 0),
-    "Decayed, half-life n / 5": (lambda rng, x: wqe.decay_weights(len(x.T), len(x.T) / 5), 0),
-    "Lognormal": (lambda rng, x: rng.lognormal(size=x.shape), 0),
-    "`exp(x / 2)`": (lambda rng, x: np.exp(x / 2), 0.5),
-    "`exp(x)`": (lambda rng, x: np.exp(x), 1),
-    "`exp(-x)`": (lambda rng, x: np.exp(-x), -1),
-}
 
 
-def coverage(weighting, shift, clustered, interval, n, q):
-    rng = np.random.default_rng(0)
-    x, design = rng.normal(size=(TRIALS, n)), {}
-    if clustered:  # a quarter of the variance is between the clusters
-        clusters = np.arange(n) % CLUSTERS
-        x = np.sqrt(0.75) * x + 0.5 * rng.normal(size=(TRIALS, CLUSTERS))[:, clusters]
-        design = {"clusters": clusters} if interval == "woodruff" else {}
-    low, high = wqe.confidence_interval(
-        x, q, weighting(rng, x), axis=1, interval=interval, **design
-    )
-    return share_covered(low, high, ndtri(q) + shift)
+def _covered(x, q, w, truth, **design):
+    limits = wqe.confidence_interval(x, q, w, axis=1, **design)
+    return f"{100 * share_covered(*limits, truth):.0f}"
 
 
 def weightings():
-    settings = [(name, *weighting, False) for name, weighting in WEIGHTINGS.items()]
-    settings += [
-        (f"{name}, {CLUSTERS} clusters", *WEIGHTINGS[name], True)
-        for name in ("Equal", "`exp(x / 2)`")
-    ]
-    for name, *setting in settings:
-        cells = [[coverage(*setting, i, *case) for i in INTERVALS] for case in CASES]
-        yield name, *(f"{100 * first:.0f} / {100 * second:.0f}" for first, second in cells)
+    """The default, and then Maritz-Jarrett."""
+    for name in WEIGHTINGS:
+        cells = []
+        for n, q in CASES:
+            x, w, truth = weighted_samples(name, TRIALS, n, q)
+            cells.append(" / ".join(_covered(x, q, w, truth, interval=i) for i in INTERVALS))
+        yield name, *cells
+
+
+def clustered():
+    """With the clusters given, and then without."""
+    for name in "Equal", "`exp(x / 2)`":
+        cells = []
+        for n, q in CASES:
+            clusters = np.arange(n) % CLUSTERS
+            x, w, truth = weighted_samples(name, TRIALS, n, q, clusters)
+            cells.append(
+                " / ".join(_covered(x, q, w, truth, clusters=c) for c in (clusters, None))
+            )
+        yield name, *cells
+
+
+def widths():
+    """The median width over Maritz-Jarrett's, and the standard error over the true spread."""
+    for name in WEIGHTINGS:
+        cells = []
+        for q in 0.5, 0.9:
+            x, w, _ = weighted_samples(name, TRIALS, 200, q)
+            limits = [wqe.confidence_interval(x, q, w, axis=1, interval=i) for i in INTERVALS]
+            own, other = np.median(
+                np.nan_to_num(np.diff(limits, axis=1), nan=np.inf), axis=(1, 2)
+            )
+            cells.append(f"{own / other:.2f}" if own < np.inf else "Open")
+        for q in 0.5, 0.9:
+            x, w, _ = weighted_samples(name, TRIALS, 2000, q)
+            error, spread = (
+                wqe.standard_error(x, q, w, axis=1),
+                wqe.quantile(x, q, w, axis=1).std(),
+            )
+            cells.append(f"{error.mean() / spread:.2f}")
+        yield name, *cells
 
 
 def ties():
     for kind in "counts", "heavy ties", "mostly zeros":
-        cells = []
-        for n, q in CASES:
-            x = draw(kind, (TRIALS, n))
-            found = (wqe.confidence_interval(x, q, axis=1, interval=i) for i in INTERVALS)
-            shares = (share_covered(*limits, KINDS[kind](q)) for limits in found)
-            cells.append(" / ".join(f"{100 * share:.0f}" for share in shares))
+        cells = (_covered(draw(kind, (TRIALS, n)), q, None, KINDS[kind](q)) for n, q in CASES)
         yield kind.capitalize(), *cells
 
 
@@ -89,6 +106,13 @@ def horizons():
             f"{known.argmax(axis=1).mean() + 1:.0f}",
             *(f"{100 * s:.0f}" for s in shares),
         )
+
+
+def faults():
+    settings = [{"confidence": c, "lag": lag} for lag in (0, 12) for c in (0.9, 0.98)]
+    for count in 1, 3, 30:
+        found = ([widening(count, size, **each) for size in (10, 70, 1e9)] for each in settings)
+        yield count, *(f"{np.mean(np.array(r)[:, 10:100], axis=1).max():.2f}" for r in found)
 
 
 def zeros():
@@ -123,7 +147,7 @@ def repeated_runs():
     for part in 0, 0.1, 0.5:
         levels, noise = rng.normal(size=(2 * TRIALS, 10)), rng.normal(size=(2 * TRIALS, 2000))
         x, cells = part**0.5 * levels[:, runs] + (1 - part) ** 0.5 * noise, []
-        for design in {}, {"interval": "woodruff", "clusters": runs}:
+        for design in {}, {"clusters": runs}:
             low, high = np.reshape(
                 wqe.confidence_interval(x, 0.5, axis=1, **design), (2, 2, -1)
             )
@@ -135,10 +159,13 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", UserWarning)  # of the intervals that do not cover
     columns = [f"n = {n}, q = {q}" for n, q in CASES]
     print_table(["Weights", *columns], weightings())
+    print_table(["Weights", *columns], clustered())
+    print_table(["Weights", "Width, q = 0.5", "q = 0.9", "Error, q = 0.5", "q = 0.9"], widths())
     print_table(["Values", *columns], ties())
     print_table(["Values", *(f"{n} clusters" for n in DOMAINS)], domains())
     print_table(["Horizon", "Starts at row", *STAGES], horizons())
+    print_table(["Faulty readings", "90%", "98%", "90%, lag 12", "98%, lag 12"], faults())
     sides = [f"{level}, {side}" for level in ("90%", "98%") for side in ("below", "above")]
     print_table(["Mean count", *sides], zeros())
-    print_table(["Variance between runs", "Default", "Runs as clusters"], repeated_runs())
+    print_table(["Variance between runs", "No clusters", "Runs as clusters"], repeated_runs())
     print_table(["Level", "Half-life", "Should be", "Default type", "`type=6`"], thresholds())

@@ -29,12 +29,6 @@ def ours(errors, alpha):
     yield wqe.prediction_interval(errors, 0 * errors, confidence=1 - alpha)
 
 
-def blended(errors, alpha):
-    yield wqe.prediction_interval(
-        errors, 0 * errors, confidence=1 - alpha, scale_half_life=[1, 10, 200]
-    )
-
-
 def rolling(errors, alpha):
     for half_life in MEMORIES:
         window = errors.shift().rolling(round(2.885 * half_life), min_periods=1)
@@ -86,7 +80,6 @@ def score_and_coverage(method, errors, alpha):
 
 METHODS = {
     "`prediction_interval`, defaults": ours,
-    "The same, `scale_half_life=[1, 10, 200]`": blended,
     "Rolling quantiles, tuned": rolling,
     "Normal band, tuned": normal,
     "Split conformal": split_conformal,

@@ -18,7 +18,7 @@ REPORTED = [
     ("MASS", "SP500", "dat", None),
     ("ggplot2", "txhousing", "sales", "city == 'Houston'"),
 ]
-# The defaults of `prediction_interval` were chosen on these, which are never reported.
+# These also guided the defaults of `prediction_interval`, and are not reported.
 TUNING = [
     ("datasets", "EuStockMarkets", "DAX", None),
     ("datasets", "nottem", "value", None),

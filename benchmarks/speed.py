@@ -4,7 +4,6 @@ import operator
 import pickle
 import sys
 import tracemalloc
-import warnings
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
@@ -218,6 +217,16 @@ def intervals():
     ours, theirs = race([partial(wqe.compare, x, by, 0.9, reference=0), resample])
     yield faster("`compare`, 10,000 rows", ours, "SciPy's bootstrap, 2,000 resamples", theirs)
 
+    large, w = sample(1_000_000)
+    calls = (
+        partial(wqe.confidence_interval, large, 0.5, w, interval=i)
+        for i in (None, "maritz-jarrett")
+    )
+    ours, theirs = race(list(calls), 15)
+    yield slower(
+        "`confidence_interval`, 1 million weighted rows", ours, "Maritz-Jarrett", theirs
+    )
+
     band, outcomes = wqe.RunningInterval(), x[:2000].tolist()
     band.extend(x, 1.0)
 
@@ -289,7 +298,6 @@ def labelled():
 
     survey = frame[:200_000].assign(few=frame.k % 10, c=lambda f: rng.integers(0, 2000, len(f)))
     design = {"weights": "w", "clusters": "c", "confidence": 0.95}
-    warnings.filterwarnings("ignore", "too few rows")  # in the smallest groups
     many, few = race(
         [partial(wqe.summarize, survey, "a", by=k, **design) for k in ("k", "few")]
     )

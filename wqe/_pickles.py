@@ -11,6 +11,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from wqe._inputs.arguments import is_number
+from wqe._inputs.containers.lists import is_nested
 from wqe._inputs.durations import is_clear_duration, read_as_pandas_does
 from wqe._inputs.keys import label
 from wqe._inputs.messages import warn
@@ -133,6 +134,24 @@ def _to_4(kind: str, state: State) -> None:
         state["_key_zones"] = [None] * len(state["categories_"])
 
 
+def _with_three_parts(state: State) -> None:
+    """Give a `RunningInterval` today's scale, which starts from the means that it had."""
+    errors, parameters, series = state["errors"], state["parameters"], state["series"]
+    was_bursty, n = is_nested(parameters["scale_half_life"]), len(errors["means"])
+    parts = [0, n // 2 if was_bursty else 0, -1]
+    weights = errors["weights"][parts] * [1 if was_bursty else 0.1, 1, 1]
+    errors |= {
+        "means": errors["means"][parts],
+        "weights": weights,
+        "leads": np.zeros(2),
+        "habits": np.array([0.2, 4 if was_bursty else 0, weights[-1]]),
+        "negative": np.array([(errors["outcomes"] < 0).any()], np.float64),
+    }
+    if parameters["half_life"] is None:  # it was 200, and the rows must keep their age
+        for name in "elapsed", "elapsed_error":
+            series[name] = series[name] * max(4 / (1 - parameters["confidence"]) / 200, 1)
+
+
 def _to_5(kind: str, state: State) -> None:
     """Format 5 has every key. An older object that was saved again as format 4 lacks some."""
     state |= _ADDED_PARAMETERS.get(kind, {}) | state
@@ -154,6 +173,10 @@ def _to_5(kind: str, state: State) -> None:
         state["quantiles_"] = np.asfortranarray(state["quantiles_"])
     if kind == "QuantileSmoother" and "_past" in state:
         state.setdefault("_key_zones", [])
+    if kind == "RunningInterval":
+        _with_three_parts(state)
+    if kind == "WeightedIntervalRegressor" and "_calibration" in state:
+        state["_calibrations"] = [state.pop("_calibration") | {"floor": -np.inf}]
 
 
 _STEPS = _to_2, _to_3, _to_4, _to_5

@@ -86,6 +86,9 @@ def test_every_statistic(small_tasks, sample, name, axis):
     function = getattr(wqe, name)
     found = function(da.from_array(x, (400, 2)), *q, weights=da.from_array(w, 300), **options)
     assert_same(found, function(x, *q, weights=w, **options))
+    if q:
+        options |= {"weights": w, "interval": "maritz-jarrett"}
+        assert_same(function(da.from_array(x, 400), *q, **options), function(x, *q, **options))
 
 
 @each_method

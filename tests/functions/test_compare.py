@@ -22,7 +22,7 @@ def test_independent_groups_combine_the_margins_of_their_own_intervals(ratio):
     own = {}
     for key in "a", "old":
         x = np.where(key == BY, X, np.nan)
-        low, high = wqe.confidence_interval(x, q, W, interval="woodruff", confidence=0.9)
+        low, high = wqe.confidence_interval(x, q, W, confidence=0.9)
         own[key] = onto([low, wqe.quantile(x, q, W), high])
     (down, up), (old_down, old_up) = np.diff(own["a"], axis=0), np.diff(own["old"], axis=0)
     middle = own["a"][1] - own["old"][1]
@@ -32,13 +32,11 @@ def test_independent_groups_combine_the_margins_of_their_own_intervals(ratio):
 
 @pytest.mark.parametrize("name", list(COMPARISONS)[:7])
 @pytest.mark.parametrize("q", [0.5, 0.9])
-@pytest.mark.filterwarnings("ignore:too few rows")
 def test_it_covers_what_it_says(name, q):
     assert 0.92 <= compare_many(name, q, 600)[0] <= 0.985
 
 
 @pytest.mark.parametrize("name", list(COMPARISONS)[7:])
-@pytest.mark.filterwarnings("ignore:too few rows", "ignore:the clusters of a domain")
 def test_ties_and_small_groups_cover_at_least_that(name):
     assert min(compare_many(name, q, 200)[0] for q in (0.5, 0.9)) >= 0.92
 
@@ -82,8 +80,20 @@ def test_a_limit_beyond_the_rows_is_open():
     _, estimate, low, high = wqe.compare(x, by, 0.9, reference=True)
     assert low < estimate and np.isnan(high)
     assert np.isnan(wqe.compare(x, by, 0.9, reference=False).low)
-    with pytest.warns(UserWarning, match="too few rows"):
-        wqe.compare(x, by, 1, reference=True)
+    assert np.isnan(wqe.compare(x, by, 1, reference=True)[2:]).all()
+
+
+@pytest.mark.parametrize("clusters", [None, np.arange(3020) // 2], ids=type)
+def test_twenty_zeros_do_not_show_a_lower_tail(clusters):
+    x = np.r_[np.arange(3000) * (np.arange(3000) % 20 == 0), np.zeros(20)]
+    found = wqe.compare(x, np.arange(3020) >= 3000, 0.99, reference=False, clusters=clusters)
+    assert found.estimate < 0 and np.isnan(found.high)
+
+
+def test_seven_runs_each_show_a_clear_difference():
+    x = np.array([208, 209, 210, 210, 211, 212, 215, 137, 139, 140, 140, 141, 142, 144])
+    _, estimate, low, high = wqe.compare(x, np.arange(14) // 7, reference=1)
+    assert 60 < low < estimate == 70 < high < 80
 
 
 def test_keys_of_several_columns_and_of_dates():

@@ -20,23 +20,31 @@ def covered(y, limits):
 
 @pytest.mark.parametrize("lag", [0, 1])
 @pytest.mark.parametrize(
-    ("given", "shares"), [(3, {3: 0.7, 60: 0.3}), ([40, 1, 5], {1: 1 / 3, 5: 1 / 3, 40: 1 / 3})]
+    ("given", "half_lives"), [(9, [0.9, 9, 180]), ([40, 1, 5], [1, 5, 40])]
 )
-def test_one_step_ahead_equals_the_definition(lag, given, shares):
+def test_one_step_ahead_equals_the_definition(lag, given, half_lives):
+    """These errors are too even for any cap, burst or restart."""
     rng = np.random.default_rng(0)
-    errors, w = rng.uniform(0.5, 2, 150) * rng.choice([-1, 1], 150), rng.random(150)
+    errors, w = rng.uniform(1, 1.4, 150) * rng.choice([-1, 1], 150), rng.random(150)
     times, forecast = rng.integers(0, 3, 150).cumsum(), rng.normal(size=150)
     errors[40::9] = np.nan
+    # The first two errors only set the cap on the third.
+    counted, share, after = ~np.isnan(errors) & (np.arange(150) > 1), 0.2, []
     scales = np.full(150, np.nan)
     for i, time in enumerate(times):
-        # The first two errors only set the limit on the third.
-        past = (times < time) & (times <= time - lag) & ~np.isnan(errors) & (np.arange(150) > 1)
-        if past.any():
-            means = [
-                np.average(abs(errors[past]), weights=w[past] * 2 ** (times[past] / h))
-                for h in shares
-            ]
-            scales[i] = np.dot(means, list(shares.values()))
+        n_known = np.count_nonzero((times < time) & (times <= time - lag))
+        scales[i], lead = after[n_known - 1] if n_known else (np.nan, np.nan)
+        if not counted[i]:
+            after.append(after[-1] if after else (np.nan, np.nan))
+            continue
+        past = np.flatnonzero(counted[: i + 1])
+        decayed = [w[past] * 2 ** ((times[past] - time) / h) for h in half_lives]
+        quick, middle, slow = (np.average(abs(errors[past]), weights=own) for own in decayed)
+        if scales[i] > 0:
+            rate = 0.005 * min(15 * w[i] / decayed[1].sum(), 1)
+            share += rate * (abs(errors[i]) / scales[i] - 1) * lead / scales[i]
+        steady = (2 * middle + slow) / 3
+        after.append((steady + share * (quick - steady), quick - steady))
     found = wqe.prediction_interval(
         forecast + errors,
         forecast,
@@ -129,20 +137,6 @@ def test_errors_over_a_scale_of_zero_do_not_widen_later_intervals(zeros, argumen
         for outcomes in (y, y[zeros:])
     )
     assert widest < 5 * unhindered
-
-
-def test_a_blend_covers_bursts_that_follow_quiet_spells():
-    rng = np.random.default_rng(6)
-    y = rng.normal(size=30_000) * np.where(np.arange(30_000) % 100 < 8, 100, 1)
-    blend, default = (
-        around_zero(y, confidence=0.98, scale_half_life=h) for h in ([1, 10, 200], None)
-    )
-    assert abs(covered(y, blend) - 0.98) < 0.005
-    scores = [
-        np.nanmean(high - low + 100 * (np.maximum(low - y, 0) + np.maximum(y - high, 0)))
-        for low, high in (blend, default)
-    ]
-    assert scores[0] < scores[1]
 
 
 def test_too_short_a_memory_gives_no_interval():

@@ -100,8 +100,8 @@ def test_a_refused_call_changes_nothing(call, message):
 
 def test_a_memory_that_can_never_hold_enough_errors_warns():
     with pytest.warns(RuntimeWarning, match="effective 1000 earlier errors.*raise half_life"):
-        wqe.RunningInterval(0.999).update(1, 0)
-    wqe.RunningInterval(0.999, half_life=400).update(1, 0)
+        wqe.RunningInterval(0.999, half_life=200).update(1, 0)
+    wqe.RunningInterval(0.999).update(1, 0)
     with pytest.raises(ValueError, match="confidence"):
         wqe.RunningInterval(90)
 

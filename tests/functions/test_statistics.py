@@ -63,7 +63,12 @@ def test_deviations_beside_infinity():
         (lambda: wqe.Midsummary("a"), "p must be a probability"),
         (lambda: wqe.mad([1], scale=0), "'normal' or a positive number"),
         (lambda: wqe.confidence_interval([1], 0.5, confidence=95), "such as 0.95"),
-        (lambda: wqe.standard_error([1], 0.5, method=lambda t, n, q: t), "callable"),
+        (
+            lambda: wqe.standard_error(
+                [1], 0.5, method=lambda t, n, q: t, interval="maritz-jarrett"
+            ),
+            "callable",
+        ),
         (lambda: wqe.decay_weights(2.5, 1), "an integer"),
         (lambda: wqe.effective_sample_size([1, np.nan]), "position 1 is missing"),
     ],
@@ -82,14 +87,21 @@ def test_statistic_objects_are_values():
 @pytest.mark.filterwarnings("ignore:too few rows")
 @pytest.mark.parametrize("n", [2, 40, 20_000])
 @pytest.mark.parametrize("ess", ["kish", "sum"])
-def test_standard_error_and_interval(n, ess):
+def test_maritz_jarrett_equals_its_definition(n, ess):
     x, w = 1 + np.random.default_rng(n).lognormal(size=(2, n))
     q = [0.9, 0.3]
     errors = np.array([reference.standard_error(x, p, w, ess) for p in q])
-    assert_close(wqe.standard_error(x, q, w, ess=ess), errors, rtol=1e-9, atol=0)
+    assert_close(
+        wqe.standard_error(x, q, w, ess=ess, interval="maritz-jarrett"),
+        errors,
+        rtol=1e-9,
+        atol=0,
+    )
     centre = reference.quantile(x, q, w, method="hd", ess=ess)
     margin = scipy.stats.t.ppf(0.95, float(reference.effective_size(w, ess)) - 1) * errors
-    interval = wqe.confidence_interval(x, q, w, confidence=0.9, ess=ess)
+    interval = wqe.confidence_interval(
+        x, q, w, confidence=0.9, ess=ess, interval="maritz-jarrett"
+    )
     assert_close(
         [interval.low, interval.high], [centre - margin, centre + margin], rtol=1e-13, atol=0
     )
@@ -98,30 +110,34 @@ def test_standard_error_and_interval(n, ess):
 def test_standard_error_is_near_that_of_scipy():
     # SciPy's Beta parameters are rounded to whole numbers.
     x = np.random.default_rng(1).normal(size=2001)
-    assert_close(wqe.standard_error(x, 0.5), mjci(x, 0.5), rtol=0.01, atol=0)
+    assert_close(
+        wqe.standard_error(x, 0.5, interval="maritz-jarrett"), mjci(x, 0.5), rtol=0.01, atol=0
+    )
 
 
 @pytest.mark.parametrize(("offset", "factor"), [(1e9, 1), (0, 1e200), (0, 1e-200)])
 def test_standard_error_survives_offsets_and_scales(offset, factor):
     x = np.arange(50.0)
-    found = wqe.standard_error(x * factor + offset, 0.5)
-    assert_close(found, factor * wqe.standard_error(x, 0.5), rtol=1e-12, atol=0)
+    found = wqe.standard_error(x * factor + offset, 0.5, interval="maritz-jarrett")
+    assert_close(
+        found,
+        factor * wqe.standard_error(x, 0.5, interval="maritz-jarrett"),
+        rtol=1e-12,
+        atol=0,
+    )
 
 
 def test_one_observation_has_no_interval():
-    assert np.isnan(wqe.standard_error([3, 4], 0.5, [9, 0], ess="sum"))
+    assert np.isnan(
+        wqe.standard_error([3, 4], 0.5, [9, 0], ess="sum", interval="maritz-jarrett")
+    )
     assert np.isnan(wqe.confidence_interval([3], 0.5)).all()
 
 
 def test_a_dominant_weight_gives_an_unbounded_interval():
-    assert wqe.confidence_interval([1, 2, 3], 0.5, [1, 1e-6, 1e-6]) == (-np.inf, np.inf)
-
-
-def test_intervals_cover_the_median():
-    rng = np.random.default_rng(2)
-    x, w = rng.normal(size=(3000, 200)), rng.lognormal(size=(3000, 200))
-    low, high = wqe.confidence_interval(x, 0.5, w, axis=1)
-    assert 0.93 < np.mean((low < 0) & (high > 0)) < 0.97
+    sample = [1, 2, 3], 0.5, [1, 1e-6, 1e-6]
+    assert np.isnan(wqe.confidence_interval(*sample)).all()
+    assert wqe.confidence_interval(*sample, interval="maritz-jarrett") == (-np.inf, np.inf)
 
 
 @pytest.mark.parametrize("ess", ["kish", "sum", 0, 0.3, 0.9, 1, 1.01, 2, 7, np.inf])

@@ -29,13 +29,13 @@ def test_equals_r(case):
         wqe.standard_error(*sample, **options), case["standard_error"], rtol=allowed, atol=0
     )
     table = wqe.summarize(
-        FRAME,
+        FRAME.assign(all=0),
         "x",
         SURVEY["q"],
         weights="weights",
         confidence=0.95,
         method="inverted_cdf",
-        **names,
+        **(names or {"strata": "all"}),
     )
     assert_array_equal(
         table.to_numpy().reshape(3, 3).T, [case[k] for k in ("estimate", "low", "high")]
@@ -64,19 +64,18 @@ def test_clusters_without_a_value_give_no_degrees_of_freedom():
     assert wqe.confidence_interval(x, 0.5, method="inverted_cdf", **design) == (6, 13)
 
 
-def test_several_columns_of_clusters_are_one_key_with_a_warning():
+def test_several_columns_of_clusters_are_refused():
     homes = pd.DataFrame({"x": np.arange(60.0), "town": np.arange(60) // 10, "home": range(60)})
     options = {"confidence": 0.9, "method": "inverted_cdf"}
-    with pytest.warns(UserWarning, match="stages of sampling.*give the first alone"):
-        table = wqe.summarize(homes, "x", clusters=["town", "home"], **options)
-    assert table.iloc[0, 1:].tolist() == [23, 36]
-    assert wqe.summarize(homes, "x", clusters=["town"], **options).iloc[0, 1:].tolist() == [
-        2,
-        57,
-    ]
+    with pytest.raises(ValueError, match=r"stages of sampling.*give the first alone"):
+        wqe.summarize(homes, "x", clusters=["town", "home"], **options)
+    table = wqe.summarize(homes, "x", clusters=["town"], **options)
+    assert table.iloc[0, 1:].tolist() == [2, 57]
     for stages in homes[["town", "home"]], pd.MultiIndex.from_frame(homes[["town", "home"]]):
-        with pytest.warns(UserWarning, match="stages of sampling"):
-            wqe.standard_error(homes.x, 0.5, interval="woodruff", clusters=stages)
+        with pytest.raises(ValueError, match="stages of sampling"):
+            wqe.standard_error(homes.x, 0.5, clusters=stages)
+        with pytest.raises(ValueError, match="stages of sampling"):
+            wqe.compare(homes.x, homes.home % 2, reference=0, clusters=stages)
     joined = list(zip(homes.town, homes.home, strict=True))
     found = wqe.confidence_interval(
         homes.x, 0.5, interval="woodruff", clusters=joined, **options
@@ -84,9 +83,12 @@ def test_several_columns_of_clusters_are_one_key_with_a_warning():
     assert found == (23, 36)
 
 
-def test_clusters_that_agree_exactly_warn():
+def test_clusters_that_agree_exactly_count_as_rows_unless_the_interval_is_named():
     with pytest.warns(UserWarning, match="happen to agree"):
         wqe.confidence_interval(range(8), 0.5, interval="woodruff", clusters=[0, 1] * 4)
+    assert wqe.confidence_interval(
+        range(8), 0.5, clusters=[0, 1] * 4
+    ) == wqe.confidence_interval(range(8), 0.5)
 
 
 @pytest.mark.parametrize("n_jobs", [1, 3])
@@ -164,7 +166,7 @@ def test_a_limit_beyond_the_sample_is_nan():
     assert np.isnan([low, high]).tolist() == [[True, False], [False, True]]
 
 
-@pytest.mark.parametrize("interval", ["maritz-jarrett", "woodruff"])
+@pytest.mark.parametrize("interval", [None, "maritz-jarrett", "woodruff"])
 def test_one_usable_row_has_no_standard_error(interval):
     assert np.isnan(wqe.standard_error([3, np.nan, 5], 0.5, [7, 1, 0], interval=interval))
 
@@ -194,7 +196,10 @@ def test_a_lonely_stratum_is_named_and_can_be_merged():
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: wqe.standard_error([1, 2], 0.5, strata=[0, 0]), "need interval='woodruff'"),
+        (
+            lambda: wqe.standard_error([1, 2], 0.5, strata=[0, 0], interval="maritz-jarrett"),
+            "leave it out",
+        ),
         (lambda: wqe.standard_error([1, 2], 0.5, interval="wald"), "interval must be"),
         (
             lambda: wqe.standard_error([1, 2], 0.5, interval="woodruff", clusters=[0, None]),

@@ -210,11 +210,11 @@ REMEDIES = {
     ),
     "such as 0.95": (
         lambda: wqe.confidence_interval([1, 2], 0.5, confidence=95),
-        lambda: wqe.confidence_interval([1, 2], 0.5, confidence=0.95),
+        lambda: wqe.confidence_interval(range(9), 0.5, confidence=0.95),
     ),
     "so leave it out": (
-        lambda: wqe.standard_error([1, 2], 0.5, method=max),
-        lambda: wqe.standard_error([1, 2], 0.5),
+        lambda: wqe.standard_error([1, 2], 0.5, method=max, interval="maritz-jarrett"),
+        lambda: wqe.standard_error([1, 2], 0.5, interval="maritz-jarrett"),
     ),
     "use 'hf', 'hd' or 'thd'": (
         lambda: wqe.smooth([1], half_life=1, method=max),

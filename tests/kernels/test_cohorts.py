@@ -161,7 +161,7 @@ def test_standard_errors_equal_the_definition(instruction_set, values):
     rng = np.random.default_rng(5)
     for n in 3, 12, 64:
         x, w = VALUES[values](rng, 11 * n).reshape(11, n), rng.lognormal(size=(11, n))
-        found = wqe.standard_error(x, [0.5, 0.9], w, axis=1)
+        found = wqe.standard_error(x, [0.5, 0.9], w, axis=1, interval="maritz-jarrett")
         expected = [
             [reference.standard_error(x[k], q, w[k]) for k in range(11)] for q in (0.5, 0.9)
         ]

@@ -5,7 +5,26 @@ import pandas as pd
 from scipy import stats
 
 import wqe
-from tests.promises.awkward import KINDS, draw_clustered, told
+from tests.promises.awkward import KINDS, draw_clustered
+
+# Weights for standard normal x, and how far they shift the weighted distribution.
+WEIGHTINGS = {
+    "Equal": (lambda rng, x: None, 0),
+    "Decayed, half-life n / 5": (lambda rng, x: wqe.decay_weights(len(x.T), len(x.T) / 5), 0),
+    "Lognormal": (lambda rng, x: rng.lognormal(size=x.shape), 0),
+    "`exp(x / 2)`": (lambda rng, x: np.exp(x / 2), 0.5),
+    "`exp(x)`": (lambda rng, x: np.exp(x), 1),
+    "`exp(-x)`": (lambda rng, x: np.exp(-x), -1),
+}
+
+
+def weighted_samples(weighting, n_samples, n, q, clusters=None):
+    """Return x[sample, row], its weights and the true quantile."""
+    rng, (weigh, shift) = np.random.default_rng(0), WEIGHTINGS[weighting]
+    x = rng.normal(size=(n_samples, n))
+    if clusters is not None:  # a quarter of the variance is between them
+        x = 0.75**0.5 * x + 0.5 * rng.normal(size=(n_samples, clusters.max() + 1))[:, clusters]
+    return x, weigh(rng, x), stats.norm.ppf(q) + shift
 
 
 def share_covered(low, high, truth):
@@ -23,8 +42,7 @@ def domain_coverage(kind, n_clusters, n_domains):
             "cluster": (np.arange(n_domains)[:, None] * n_clusters + clusters).ravel(),
         }
     )
-    with told():  # of clusters that happen to agree
-        found = wqe.summarize(frame, "x", by="domain", clusters="cluster", confidence=0.95)
+    found = wqe.summarize(frame, "x", by="domain", clusters="cluster", confidence=0.95)
     return share_covered(found["x_q0.5_low"], found["x_q0.5_high"], KINDS[kind](0.5))
 
 
@@ -33,6 +51,16 @@ def predicted(y, forecast, **arguments):
     by = np.repeat(np.arange(len(y)), y.shape[1])
     limits = wqe.prediction_interval(y.ravel(), forecast.ravel(), by=by, **arguments)
     return np.reshape(limits, (2, *y.shape))
+
+
+def widening(count, size, n_series=20, **arguments):
+    """Return the width after `count` faulty readings over that without them, row by row."""
+    y = np.random.default_rng(0).normal(size=(n_series, 1600))
+    faulty = np.where((np.arange(1600) >= 1000) & (np.arange(1600) < 1000 + count), size, y)
+    clean, found = (
+        np.diff(predicted(own, 0 * y, **arguments), axis=0)[0] for own in (y, faulty)
+    )
+    return (found / clean).mean(axis=0)[1000 + count + arguments.get("lag", 0) :]
 
 
 KINDS_COMPARED = KINDS | {"fine counts": lambda p: np.floor(10.3 * stats.lognorm(0.5).ppf(p))}
@@ -85,7 +113,13 @@ def compare_many(name, q, repeats, ratio=False):
             z, w = z + 0.5, np.exp(-0.5 * z)
         x = (KINDS_COMPARED[kind](stats.norm.cdf(z)) + 1) * (1 + by / 2)
         _, _, (low,), (high,) = wqe.compare(
-            x, by, q, w, reference=0, ratio=ratio, clusters=clusters
+            x,
+            by,
+            q,
+            w,
+            reference=0,
+            ratio=ratio,
+            clusters=clusters if shared or size > 1 else None,
         )
         found.append([not (low > truth + 1e-12 or high < truth - 1e-12), np.isnan(low + high)])
     return np.mean(found, axis=0)

@@ -60,7 +60,7 @@ def test_central_levels_and_fractional_weights_are_quiet(call):
     [
         lambda **o: wqe.quantile(X, 0.01, COUNTS[::-1], method="hd", **o),
         lambda **o: wqe.idr(X, COUNTS, **o),
-        lambda **o: wqe.standard_error(X, 0.99, COUNTS, **o),
+        lambda **o: wqe.standard_error(X, 0.99, COUNTS, interval="maritz-jarrett", **o),
         lambda **o: wqe.boxplot_stats(X, COUNTS, whis=(1, 99), **o)[0]["whishi"],
     ],
 )

@@ -176,7 +176,9 @@ def middle_half(t, n_eff, q):
     [
         lambda **k: wqe.confidence_interval(SHORT, 0.5, interval="woodruff", **k),
         lambda **k: wqe.standard_error(SHORT, 0.5, interval="woodruff", **k),
-        lambda **k: wqe.summarize(pd.DataFrame({"x": SHORT}), "x", confidence=0.9, **k),
+        lambda **k: wqe.summarize(
+            pd.DataFrame({"x": SHORT, "s": 0}), "x", strata="s", confidence=0.9, **k
+        ),
     ],
 )
 def test_woodruffs_interval_needs_a_cdf_that_follows_q(call):

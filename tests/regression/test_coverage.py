@@ -1,4 +1,4 @@
-"""Intervals hold what they say on new rows, or there is a warning."""
+"""Intervals hold what they say on new rows."""
 
 import numpy as np
 import pytest
@@ -107,9 +107,8 @@ def test_a_narrow_bandwidth_is_widened_until_it_covers():
 
 def test_nineteen_rows_are_the_fewest_for_ninety_percent():
     model = WeightedIntervalRegressor(frozen()).fit(*fan(19)[:2])
-    with pytest.warns(UserWarning, match="as few as 19 independent rows.* need 99"):
-        model.predict_quantiles([[5]], 0.99)
-    with pytest.warns(UserWarning, match="as few as 18 independent rows.* need 19"):
+    assert np.isnan(model.predict_quantiles([[5]], [0.95, 0.96])).tolist() == [[False, True]]
+    with pytest.warns(UserWarning, match="as few as 18 independent rows.* needs 19"):
         model.fit(*fan(18)[:2])
 
 
@@ -141,17 +140,6 @@ def test_twice_the_greatest_prediction_gets_a_warning_however_wide_the_interval(
         model.predict_interval([[20]])
 
 
-def test_sorted_rows_get_a_warning_whose_remedy_works():
-    X, y, _ = fan(2000)
-    X, y = X[np.argsort(y)], np.sort(y)
-    model = WeightedIntervalRegressor(LinearRegression(), cv=KFold())
-    with pytest.warns(UserWarning, match="look sorted"):
-        model.fit(X, y)
-    model.set_params(cv=list(KFold().split(X))).fit(X, y)
-    model.set_params(cv=KFold(shuffle=True, random_state=0)).fit(X, y)
-    assert_close(coverage(model, *NEW), 0.9, rtol=0, atol=0.02)
-
-
 def clusters(n, size, seed):
     """A model can tell the clusters apart, but their levels are pure noise."""
     rng, groups = np.random.default_rng(seed), np.arange(n).repeat(size)
@@ -159,11 +147,11 @@ def clusters(n, size, seed):
     return X, rng.normal(0, 2, n)[groups] + rng.normal(size=n * size), groups
 
 
-def test_clusters_get_a_warning_whose_remedy_works():
+def test_clusters_stay_together_in_order_or_as_groups():
     (X, y, groups), new = clusters(400, 8, 0), clusters(4000, 1, 1)[:2]
     model = WeightedIntervalRegressor(KNeighborsRegressor())
-    with pytest.warns(UserWarning, match="successive values of y are alike"):
-        assert coverage(model.fit(X, y), *new) < 0.6
+    assert_close(coverage(model.fit(X, y), *new), 0.9, rtol=0, atol=0.03)
+    X, y, groups = (own[np.random.default_rng(0).permutation(len(y))] for own in (X, y, groups))
     assert_close(coverage(model.fit(X, y, groups=groups), *new), 0.9, rtol=0, atol=0.03)
 
 
@@ -175,13 +163,12 @@ def test_few_clusters_get_a_warning_only_if_their_errors_are_alike():
         model.fit(X, y, groups=groups)
 
 
-def test_a_correlated_series_gets_a_warning_whose_remedy_works():
+def test_a_correlated_series_is_covered():
     y = lfilter([1], [1, -0.8], np.random.default_rng(0).normal(size=20_001))
     X, y, model = y[:-1, None], y[1:], WeightedIntervalRegressor(LinearRegression())
-    with pytest.warns(UserWarning, match="TimeSeriesSplit"):
-        model.fit(X[:3000], y[:3000])
-    model.set_params(cv=TimeSeriesSplit()).fit(X[:3000], y[:3000])
-    assert_close(coverage(model, X[3000:], y[3000:]), 0.9, rtol=0, atol=0.02)
+    for cv in 5, TimeSeriesSplit():
+        model.set_params(cv=cv).fit(X[:3000], y[:3000])
+        assert_close(coverage(model, X[3000:], y[3000:]), 0.9, rtol=0, atol=0.02)
 
 
 def test_the_largest_of_skewed_predictions_are_covered_too():

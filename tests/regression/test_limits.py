@@ -19,12 +19,14 @@ def offsets(model, X):
     return np.column_stack(model.predict_interval(X)) - model.predict(X)[:, None]
 
 
-def test_an_infinite_bandwidth_gives_the_quantiles_of_all_out_of_fold_errors():
+def test_an_infinite_bandwidth_gives_the_outer_quantiles_of_held_out_and_own_errors():
     X, y, _ = fan(300)
+    y -= 100  # away from the floor at zero
     cv = KFold(3, shuffle=True, random_state=4)
     errors = y - cross_val_predict(LinearRegression(), X, y, cv=cv)
     model = WeightedIntervalRegressor(LinearRegression(), cv=cv, bandwidth=np.inf).fit(X, y)
-    expected = np.quantile(errors, TAILS, method="weibull")
+    both = np.quantile([errors, y - model.predict(X)], TAILS, axis=1, method="weibull")
+    expected = both[0].min(), both[1].max()
     assert_close(offsets(model, X), np.tile(expected, (300, 1)), rtol=0, atol=1e-12)
 
 
@@ -33,6 +35,7 @@ def test_an_infinite_bandwidth_gives_the_quantiles_of_all_out_of_fold_errors():
 )
 def test_the_options_are_those_of_quantile(options):
     X, y, w = fan(300)
+    y -= 100  # away from the floor at zero
     model = WeightedIntervalRegressor(frozen(), bandwidth=np.inf, **options).fit(X, y, w)
     expected = wqe.quantile(y - X[:, 0], TAILS, w, **{"type": 6} | options)
     assert_close(offsets(model, X[:1])[0], expected, rtol=0, atol=1e-12)
@@ -65,8 +68,10 @@ def test_counts_are_repeated_rows():
 def test_rows_that_no_fold_tests_give_no_errors():
     X, y, _ = fan(400)
     model = WeightedIntervalRegressor(FirstColumn(), cv=TimeSeriesSplit(3), bandwidth=np.inf)
-    expected = np.quantile((y - X[:, 0])[100:], TAILS, method="weibull")
-    assert_close(offsets(model.fit(X, y), X[:1])[0], expected, rtol=0, atol=1e-12)
+    expected = X[0] + np.quantile((y - X[:, 0])[100:], [0.3, 0.7], method="weibull")
+    assert_close(
+        model.fit(X, y).predict_quantiles(X[:1], [0.3, 0.7])[0], expected, rtol=0, atol=1e-12
+    )
     assert len(model.estimator_.rows_) == 400
 
 

@@ -16,6 +16,7 @@ from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
 from sklearn.utils.estimator_checks import check_estimator
 
+import wqe
 from tests.assertions import assert_close
 from tests.regression.samples import FirstColumn, fan, frozen
 from wqe.preprocessing import WeightedQuantileEncoder, WeightedRobustScaler
@@ -31,7 +32,7 @@ def routing():
         yield
 
 
-@pytest.mark.filterwarnings("ignore:the held-out errors", "ignore:successive values")
+@pytest.mark.filterwarnings("ignore:the held-out errors")
 def test_the_checks_of_scikit_learn_pass():
     results = check_estimator(WeightedIntervalRegressor(Ridge()), on_skip=None, on_fail=None)
     assert len(results) > 40
@@ -82,10 +83,37 @@ def test_weights_are_never_dropped_in_silence():
     with pytest.warns(UserWarning, match="KNeighborsRegressor takes no sample_weight"):
         WeightedIntervalRegressor(make_pipeline(KNeighborsRegressor())).fit(X, Y, W)
     hidden = make_pipeline(make_column_transformer((WeightedRobustScaler(), [0])), Ridge())
-    with pytest.warns(UserWarning, match="cannot reach 'weightedrobustscaler'"):
+    with pytest.raises(ValueError, match="'columntransformer__weightedrobustscaler' only with"):
         WeightedIntervalRegressor(hidden).fit(X, Y, W)
     with pytest.warns(UserWarning, match="weighs one step, and not the interval"):
         WeightedIntervalRegressor(make_pipeline(Ridge())).fit(X, Y, ridge__sample_weight=W)
+
+
+@pytest.mark.usefixtures("routing")
+def test_routing_takes_the_weights_into_a_column_transformer():
+    scaler, ridge = (
+        e.set_fit_request(sample_weight=True) for e in (WeightedRobustScaler(), Ridge())
+    )
+    model = WeightedIntervalRegressor(
+        make_pipeline(make_column_transformer((scaler, [0])), ridge)
+    )
+    found = model.fit(X, Y, W).estimator_[0].transformers_[0][1].center_
+    assert_close(found, wqe.median(X[:, 0], W), rtol=0, atol=0)
+
+
+@pytest.mark.parametrize("is_routed", [False, True])
+def test_a_transformer_of_the_target_is_refused_with_a_remedy(is_routed):
+    scaler = WeightedRobustScaler()
+    with sklearn.config_context(enable_metadata_routing=is_routed):
+        ridge = Ridge().set_fit_request(sample_weight=True) if is_routed else Ridge()
+        model = WeightedIntervalRegressor(TransformedTargetRegressor(ridge, transformer=scaler))
+        with pytest.raises(ValueError, match=r"step 'transformer'.*as func and inverse_func"):
+            model.fit(X, Y, W)
+        scaler.fit(Y[:, None], sample_weight=W)
+        functions = {"func": scaler.transform, "inverse_func": scaler.inverse_transform}
+        model.set_params(estimator=TransformedTargetRegressor(ridge, **functions))
+        expected = Ridge().fit(X, Y, W).predict(X)
+        assert_close(model.fit(X, Y, W).predict(X), expected, rtol=1e-9, atol=0)
 
 
 @pytest.mark.usefixtures("routing")
@@ -108,14 +136,14 @@ def test_routing_follows_requests_and_always_weighs_the_interval():
 
 
 class Forgetful(FirstColumn):
-    """Refuses to predict a group, in the second column, that it was fitted to."""
+    """Refuses to predict a group, in the second column, that a fold was fitted to."""
 
     def fit(self, X, y):
         self.seen_ = set(X[:, 1])
         return self
 
     def predict(self, X):
-        assert not self.seen_ & set(X[:, 1])
+        assert self.seen_ == set(GROUPS) or not self.seen_ & set(X[:, 1])
         return super().predict(X)
 
 

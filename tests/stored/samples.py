@@ -28,6 +28,7 @@ FOLDER = Path(__file__).parent
 ROWS = np.arange(400.0)
 X = np.column_stack([ROWS * 7919 % 101, ROWS // 2, ROWS % 3])
 PAST, FUTURE, WEIGHTS = X[:300], X[300:], 1 + ROWS[:300] % 5
+OUTCOMES = (np.arange(3500) ** 2 * 7919 % 1009 / 400) ** 2
 # The last rows bring gaps, a missing key, and keys that no fit has seen.
 FRAME = pd.DataFrame(
     {

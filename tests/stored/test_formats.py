@@ -29,7 +29,6 @@ STORED = {
     for name, pair in read(path.stem).items()
 }
 FRESH = [(prefix, *pair) for prefix, make in samples.MAKERS.items() for pair in make().items()]
-each_stored = pytest.mark.parametrize("name", STORED)
 each_fresh = pytest.mark.parametrize(
     ("prefix", "name", "thing"), FRESH, ids=[f"{prefix} {name}" for prefix, name, _ in FRESH]
 )
@@ -47,7 +46,7 @@ def odd(name):
     return pickle.loads(read("odd")[name])
 
 
-@each_stored
+@pytest.mark.parametrize("name", [n for n in STORED if n != "format4 RunningInterval"])
 def test_it_gives_its_stored_results_and_does_so_once_saved_again(name):
     for thing in opened(name), again(opened(name)):
         assert_close(results(thing), STORED[name][1], rtol=0, atol=1e-9)
@@ -141,6 +140,22 @@ def test_a_half_life_that_is_now_refused_keeps_its_value():
     expected = wqe.smooth([1, 5], half_life="15h", times=days)[-1]
     assert again(running).update(5, days[1]) == expected
     assert again(smoother).transform(pd.DataFrame({"t": days[1:], "x": 5})) == expected
+
+
+def test_an_interval_of_format_4_goes_on_near_the_limits_that_it_gave():
+    name = "format4 RunningInterval"
+    assert_close(results(again(opened(name))), STORED[name][1], rtol=0.25, atol=3)
+
+
+@pytest.mark.parametrize("confidence", [0.9, 0.995])
+def test_a_default_interval_of_format_4_goes_on_as_a_new_one_would(confidence):
+    old, new = odd(f"interval {confidence}"), wqe.RunningInterval(confidence)
+    new.extend(samples.OUTCOMES[:3000], 3)
+    for y in samples.OUTCOMES[3000:]:
+        assert_close(old.limits(3), new.limits(3), rtol=0.1, atol=0.3)
+        assert old.limits(0.1)[0] == 0
+        old.update(y, 3)
+        new.update(y, 3)
 
 
 def test_a_smoother_that_holds_no_group_opens():

@@ -65,7 +65,7 @@ def test_keys_that_lead_outside_the_maps():
 
 def test_errors_of_the_regressor():
     for path in ["errors"], ["row_scales"], ["near", "ranks"], ["near", "weights"]:
-        assert_refused(THINGS["regressor"], ["_calibration", *path], MISSHAPEN)
+        assert_refused(THINGS["regressor"], ["_calibrations", 0, *path], MISSHAPEN)
 
 
 @pytest.mark.parametrize("kept", [np.s_[1:], np.s_[:, 1:], np.s_[:0]])

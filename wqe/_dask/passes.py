@@ -11,7 +11,7 @@ A mean takes those steps for its first and last value, and one more pass sums wh
 
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import dask
@@ -40,11 +40,14 @@ from wqe._dask.finish import (
 )
 from wqe._dask.recency import Recency, block_times, by_rows, by_times
 from wqe._engine.findings import Findings, NanPolicy, missing_value_error
-from wqe._engine.options import refuse_own_cdf
-from wqe._engine.requests import Levels, Request
+from wqe._engine.options import Options, refuse_own_cdf
+from wqe._engine.reduction.samples import InMemory, Sides
+from wqe._engine.requests import Levels, Quantiles, Request, request_statistics
+from wqe._engine.threads import Threads
 from wqe._inputs.arguments import check_axes
 from wqe._inputs.arrays import Floats, Numbers
 from wqe._inputs.layout import Layout
+from wqe._inputs.levels import even_levels
 from wqe._inputs.weights import all_zero_error, bad_weight_error
 from wqe._kernels.selection.chunks import Cdfs, Reader, join_between
 from wqe._kernels.selection.selector import Finding, looks_normalised
@@ -98,6 +101,14 @@ def _sum_block(
         k: np.array([[Reader(*columns[k], *reading).between(*two)] for two in ends])
         for k, (reading, ends) in jobs.items()
     }
+
+
+def _sides_of_block(pair: Any, flat: bool, points: Floats) -> Sides:
+    each = [
+        InMemory(*lane, Threads(None)).sides(points[:, k : k + 1])
+        for k, lane in enumerate(lanes(pair, flat))
+    ]
+    return Sides(*(np.concatenate(field, axis=-1) for field in zip(*each, strict=True)))
 
 
 def _side_by_side(parts: list[dict[int, Floats]]) -> dict[int, Floats]:
@@ -176,7 +187,7 @@ class ChunkedColumns:
         return fold(merge_histograms, parts) if jobs else {}
 
     def _first_buckets(
-        self, request: Request, levels: Levels, readings: dict[int, Reading]
+        self, request: Request, levels: Mapping[int, Levels], readings: dict[int, Reading]
     ) -> dict[int, Buckets]:
         """Weigh between the sample's values near the levels, unless an earlier request has."""
         columns, jobs = self.census.columns, {}
@@ -188,7 +199,7 @@ class ChunkedColumns:
             if (k, reading.centre) not in self._known:
                 cdfs = Cdfs(
                     request.plan(),
-                    levels,
+                    levels[k],
                     columns[k].moments,
                     total=1,
                     least=0,
@@ -247,12 +258,12 @@ class ChunkedColumns:
     def _quantiles(
         self,
         request: Request,
-        levels: Levels,
-        centres: dict[int, float | None],
+        levels: Mapping[int, Levels],
+        centres: Mapping[int, float] = {},
     ) -> dict[int, Floats]:
-        """For the columns in `centres`: the quantiles, then their errors, then n*."""
+        """For the columns in `levels`: the quantiles, then their errors, then n*."""
         columns = self.census.columns
-        readings = {k: Reading(_unit(columns[k], request), c) for k, c in centres.items()}
+        readings = {k: Reading(_unit(columns[k], request), centres.get(k)) for k in levels}
         buckets = self._first_buckets(request, levels, readings)
 
         out: dict[int, Floats] = {}
@@ -261,7 +272,7 @@ class ChunkedColumns:
             arguments = {
                 k: CdfArguments(
                     request,
-                    levels,
+                    levels[k],
                     columns[k].moments,
                     total=math.fsum(buckets[k].weight),
                     least=buckets[k].least[0],
@@ -289,7 +300,7 @@ class ChunkedColumns:
         plan, columns = request.plan(), self.census.columns
         levels, places = plan.ends_of_means()
         steps = request._replace(options=request.options._replace(method="inverted_cdf"))
-        found = self._quantiles(steps, levels, dict.fromkeys(usable))
+        found = self._quantiles(steps, dict.fromkeys(usable, levels))
         ends = {k: found[k][np.array(places)] for k in usable}
         jobs = constant(
             {k: (Reading(_unit(columns[k], request), None), ends[k]) for k in usable}
@@ -303,6 +314,26 @@ class ChunkedColumns:
             for k in usable
         }
 
+    def quantiles(self, options: Options, levels: Floats) -> Floats:
+        """Return the quantiles at levels[k, column], or NaN for a level that is NaN."""
+        request = request_statistics(Quantiles(even_levels(len(levels))), options)
+        out, are_asked = np.full(levels.shape, np.nan), ~np.isnan(levels)
+        asked = {
+            k: np.unique(levels[are_asked[:, k], k])
+            for k, column in enumerate(self.census.columns)
+            if column.moments["count"] and are_asked[:, k].any()
+        }
+        for k, found in self._quantiles(request, asked).items():
+            out[are_asked[:, k], k] = found[asked[k].searchsorted(levels[are_asked[:, k], k])]
+        return out
+
+    def sides(self, points: Floats) -> Sides:
+        """Return the sums on each side of points[k, column]."""
+        shared = constant(points)
+        return fold(
+            Sides.merged, [task(_sides_of_block, p, self.flat, shared) for p in self.pairs]
+        )
+
     def estimate(self, request: Request) -> tuple[Floats, Findings]:
         """The statistics and findings of each column."""
         plan, columns, n = request.plan(), self.census.columns, len(request.quantiles)
@@ -313,14 +344,15 @@ class ChunkedColumns:
             for k, means in self._means(request, usable).items():
                 slots[k, -len(means) :] = means
         if n or not request.means:
-            found = self._quantiles(request, request.quantiles, dict.fromkeys(usable))
+            found = self._quantiles(request, dict.fromkeys(usable, request.quantiles))
         filled = plan.n_slots if request.with_errors else n
         for k in found:
             slots[k, :filled] = found[k][:filled]
         if request.deviations:
             medians = slots[:, plan.median_slot]
             centres = {k: medians[k] for k in usable if np.isfinite(medians[k])}
-            for k, row in self._quantiles(request, request.deviations, centres).items():
+            levels = dict.fromkeys(centres, request.deviations)
+            for k, row in self._quantiles(request, levels, centres).items():
                 slots[k, n : n + plan.n_deviations] = row[: plan.n_deviations]
 
         out = np.empty((plan.n_statistics, len(columns)))
@@ -338,15 +370,15 @@ class ChunkedColumns:
         return out, findings
 
 
-def reduce_collection(
+def read_collection(
     request: Request,
     x: Any,
     weights: Any,
     axis: Any,
     nan_policy: NanPolicy,
     are_durations: bool,
-) -> tuple[Floats, Findings, tuple[int, ...], tuple[int, ...]]:
-    """Statistics and findings by slice, the shape of x, and the axes that were reduced."""
+) -> tuple[ChunkedColumns, tuple[int, ...], tuple[int, ...]]:
+    """Return the slices of x, its shape, and the axes that are reduced."""
     shape = shape_of(x, "x")
     axes = check_axes(axis, len(shape))
     if axes != (0,) and len(axes) != len(shape):
@@ -359,5 +391,4 @@ def reduce_collection(
     )
     if nan_policy == "raise" and columns.census.missing_value:
         raise missing_value_error(columns.census.missing_value)
-    out, findings = columns.estimate(request)
-    return out, findings, shape, axes
+    return columns, shape, axes

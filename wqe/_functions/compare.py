@@ -6,11 +6,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wqe._engine.findings import report_findings, silenced_by
-from wqe._engine.intervals.design import Design, warn_if_stages
-from wqe._engine.intervals.differences import difference_limits
-from wqe._engine.intervals.woodruff import warn_if_doubtful, woodruff_limits
+from wqe._engine.intervals.design import Design, refuse_stages
+from wqe._engine.intervals.differences import difference_limits, next_values
+from wqe._engine.intervals.score import score_limits
+from wqe._engine.intervals.woodruff import Shares, design_limits, warn_if_doubtful
 from wqe._engine.options import MethodOptions, check_options
-from wqe._engine.reduction.groups import reduce_groups
+from wqe._engine.reduction.groups import GroupedRows, reduce_groups
+from wqe._engine.reduction.samples import InMemory
 from wqe._engine.requests import define_quantiles, request_statistics
 from wqe._engine.threads import Threads
 from wqe._functions.public import public
@@ -19,7 +21,7 @@ from wqe._inputs.arrays import Data, Floats
 from wqe._inputs.columns import Plain
 from wqe._inputs.keys import label, labels
 from wqe._inputs.labels import Pairing
-from wqe._inputs.numbers import as_numbers
+from wqe._inputs.values import as_durations, as_values
 from wqe._inputs.weights import check_weights
 
 _MOST_NAMED = 10  # keys, in a message
@@ -70,14 +72,13 @@ def compare(
 ) -> Comparison:
     """Find how far each group's quantile lies from that of a reference group, and how surely.
 
-    The interval combines Woodruff's intervals of the two quantiles, and allows for clusters
-    that hold rows of both groups. Like those, it counts each row as one draw, whatever `ess`
-    is, and warns if it rests on too few rows.
+    The interval combines the `confidence_interval` of each of the two quantiles, and allows for
+    clusters that hold rows of both groups.
 
     Parameters
     ----------
     x : array_like of shape (n,)
-        Real values. NaN, None, ``pd.NA``, nulls and masked values are missing.
+        Real values or durations. NaN, None, ``pd.NA``, nulls and masked values are missing.
     by : array_like of shape (n,), or several such columns
         The key of each row, as in `wqe.grouped`.
     q : float or array_like, default 0.5
@@ -117,7 +118,7 @@ def compare(
         Threads(n_jobs),
     )
     confidence, ratio = check_confidence(confidence), check_flag("ratio", ratio)
-    values, pairing = as_numbers(x, "x"), Pairing(x)
+    (values, are_durations), pairing = as_values(x, "x"), Pairing(x)
     if values.ndim != 1:
         raise ValueError(f"x must be 1-D, not of the shape {values.shape}")
     groups, w = pairing.groups(by, len(values)), np.ones(len(values))
@@ -129,36 +130,38 @@ def compare(
     units = [
         None if k is None else pairing.groups(k, len(w), name) for name, k in parts.items()
     ]
-    design = Design.of((w != 0)[None], *units)
-    warn_if_stages(clusters)
+    refuse_stages(clusters)
+    are_counts = request.options.ess == "sum"
 
     estimates, findings, sizes = reduce_groups(request, values, w, groups, threads)
     if np.isnan(sizes[place]):
         raise ValueError(f"the reference {reference!r} has no value of positive weight")
     report_findings(estimates, findings, "omit", silenced_by(options))
     levels = np.array([definition.levels[0] for definition in definitions])
-    limits = woodruff_limits(
-        values,
-        w,
-        groups,
-        design,
-        levels,
-        estimates,
-        confidence,
-        request.options,
-        threads,
-        place,
-    )
+    rows: GroupedRows
+    if strata is None and clusters is None:
+        rows, correlations = GroupedRows(values, w, groups), np.zeros(estimates.shape)
+        samples = InMemory.of_pairs(rows.pairs, rows.bounds, threads)
+        low, high = score_limits(samples, estimates, levels, confidence, request.options.ess)
+    else:
+        design = Design.of(w[None], *units, are_counts=are_counts)
+        rows = Shares(values, w, groups, design, threads)
+        limits = design_limits(rows, estimates, levels, confidence, request.options)
+        warn_if_doubtful(limits)
+        low, high = limits.low, limits.high
+        correlations = np.reshape(
+            [rows.correlations(own, place) for own in estimates], low.shape
+        )
     if ratio:
-        _refuse_nonpositive(estimates, limits.low, groups.keys)
-    warn_if_doubtful(limits, levels, confidence)
-    assert limits.dependence is not None
-    correlations, below, above = limits.dependence
+        _refuse_nonpositive(estimates, low, groups.keys)
+    steps = [next_values(rows, own, are_counts=are_counts) for own in estimates]
+    below, above = np.reshape(steps, (len(levels), 2, len(groups.keys))).swapaxes(0, 1)
     with np.errstate(all="ignore"):
-        points = np.array([estimates, limits.low, below, limits.high, above])
+        points = np.array([estimates, low, below, high, above])
         points = np.log(points) if ratio else points
         found = difference_limits(points[0], points[1:3], points[3:], correlations, place)
         if ratio:
             found = np.array([estimates / estimates[:, [place]], *np.exp(found[1:])])
     found = np.delete(found, place, axis=2).reshape(3, *leading, len(groups.keys) - 1)
-    return Comparison(np.delete(groups.keys, place), *found)
+    results: Any = as_durations(found) if are_durations and not ratio else found
+    return Comparison(np.delete(groups.keys, place), *results)

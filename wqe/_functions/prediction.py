@@ -59,7 +59,7 @@ def prediction_interval(
 
     Each error is divided by the recent size of the errors before it. Smoothed quantiles of
     these ratios, times the current size, give the limits. That is calibrated in practice,
-    and has no finite-sample guarantee.
+    and has no finite-sample guarantee. No limit is negative until an outcome or a forecast is.
 
     Parameters
     ----------
@@ -71,10 +71,10 @@ def prediction_interval(
         The intended coverage. Half of the misses fall on each side.
     half_life : float or duration, optional
         Of the quantiles, in rows or in the unit of `times`. The default is 200 rows of
-        a series, with or without times.
+        a series, with or without times, or ``4 / (1 - confidence)`` rows if that is more.
     scale_half_life : float, duration or list of them, optional
-        Of the size of the errors, likewise. The default is 10 rows. A list blends the
-        sizes at those half-lives equally: ``[1, 10, 200]`` suits bursty series.
+        Of the size of the errors, likewise. The default is 10 rows. The size also has a part
+        that is ten times as quick and one that is twenty times as slow. A list sets all three.
     lag : float or duration, default 0
         The forecast's horizon: only errors at least this much older are used. Such
         errors overlap, so the first intervals are wider.

@@ -32,10 +32,10 @@ class RunningInterval:
         The intended coverage. Half of the misses fall on each side.
     half_life : float or duration, optional
         Of the quantiles of the errors, in updates or in the unit of their times. The default
-        is 200 updates, with or without times.
+        is 200 updates, with or without times, or ``4 / (1 - confidence)`` if that is more.
     scale_half_life : float, duration or list of them, optional
-        Of the size of the errors, likewise. The default is 10 updates. ``[1, 10, 200]`` suits
-        bursty series.
+        Of the size of the errors, likewise. The default is 10 updates. A list is as in
+        `wqe.prediction_interval`.
 
     Examples
     --------

@@ -14,12 +14,13 @@ from wqe._engine.findings import (
     silenced_by,
 )
 from wqe._engine.options import DEFAULT_OPTIONS, MethodOptions, Options, check_options
-from wqe._engine.reduction.lanes import reduce_array
+from wqe._engine.reduction.lanes import as_lanes, reduce_array
+from wqe._engine.reduction.samples import InMemory, Samples
 from wqe._engine.requests import Request, request_statistics
 from wqe._engine.statistics import Definition
 from wqe._engine.threads import Threads
 from wqe._inputs.arguments import check_axes, check_flag
-from wqe._inputs.arrays import Data
+from wqe._inputs.arrays import Data, Floats
 from wqe._inputs.dimensions import axes_of, labelled, matched
 from wqe._inputs.labels import Pairing, without_equal_labels
 from wqe._inputs.libraries import is_dask, library_of
@@ -31,6 +32,8 @@ from wqe._kernels.selection.lanes import reduce_short
 Axis: TypeAlias = int | tuple[int, ...] | None
 # np.float64, an array or a DataArray. The overloads of a public function say which.
 Result: TypeAlias = Any
+# Gives what a call returns in place of estimates[statistic, slice], such as their limits.
+Finish: TypeAlias = Callable[[Samples, Floats], Floats]
 Labelled = TypeVar("Labelled")  # a DataArray
 
 
@@ -57,6 +60,7 @@ class Reduction(NamedTuple):
     nan_policy: NanPolicy
     n_jobs: int | None
     silenced: int  # findings
+    finish: Finish | None
 
 
 def estimate_slices(
@@ -65,6 +69,7 @@ def estimate_slices(
     definitions: Sequence[Definition],
     leading: tuple[int, ...] = (),
     make_request: Callable[[Sequence[Definition], Options], Request] = request_statistics,
+    finish: Finish | None = None,
     /,
     *,
     axis: Axis = None,
@@ -89,7 +94,7 @@ def estimate_slices(
             return result
     check_nan_policy(nan_policy)
     check_flag("keepdims", keepdims)
-    reduction = Reduction(request, leading, keepdims, nan_policy, n_jobs, silenced)
+    reduction = Reduction(request, leading, keepdims, nan_policy, n_jobs, silenced, finish)
     if dim is None:
         return _reduce(reduction, x, weights, axis)
     if axis is not None:
@@ -101,13 +106,15 @@ def estimate_slices(
 def _reduce(reduction: Reduction, x: Data, weights: Data | None, axis: Axis) -> Result:
     request, nan_policy = reduction.request, reduction.nan_policy
     threads = Threads(reduction.n_jobs)
+    samples: Samples
     if is_dask(x):
-        from wqe._dask.passes import reduce_collection
+        from wqe._dask.passes import read_collection
 
         are_durations = not request.with_errors and holds_durations(x)
-        out, findings, shape, axes = reduce_collection(
+        samples, shape, axes = read_collection(
             request, x, weights, axis, nan_policy, are_durations
         )
+        out, findings = samples.estimate(request)
         report_findings(out, findings, nan_policy, reduction.silenced)
     else:
         if request.with_errors:
@@ -116,10 +123,16 @@ def _reduce(reduction: Reduction, x: Data, weights: Data | None, axis: Axis) -> 
             values, are_durations = as_values(x, "x")
         shape, axes = values.shape, check_axes(axis, values.ndim)
         w = None if weights is None else Pairing(x).weights(weights, shape, axes)
-        out, findings = reduce_array(request, values, w, tuple(sorted(axes)), threads)
+        axes = tuple(sorted(axes))
+        out, findings = reduce_array(request, values, w, axes, threads)
         if np.count_nonzero(findings):
             raise_for_findings(findings, values, w, nan_policy)
             report_findings(out, findings, nan_policy, reduction.silenced)
+        if reduction.finish:
+            lanes = as_lanes(values, axes), None if w is None else as_lanes(w, axes)
+            samples = InMemory(*lanes, threads)
+    if reduction.finish:
+        out = reduction.finish(samples, out)
     result = as_durations(out) if are_durations else out
     return result.reshape((*reduction.leading, *_kept(shape, axes, reduction.keepdims)))[()]
 

@@ -13,21 +13,24 @@ from wqe._engine.findings import (
     report_findings,
     silenced_by,
 )
-from wqe._engine.intervals.design import Design, warn_if_stages
-from wqe._engine.intervals.woodruff import warn_if_doubtful, woodruff_limits
+from wqe._engine.intervals.design import Design, refuse_stages
+from wqe._engine.intervals.score import score_limits
+from wqe._engine.intervals.woodruff import Shares, design_limits, warn_if_doubtful
 from wqe._engine.options import MethodOptions, Options, check_options
 from wqe._engine.reduction.groups import reduce_columns_by_group
+from wqe._engine.reduction.samples import InMemory
 from wqe._engine.requests import Request, request_statistics
 from wqe._engine.statistics import Definition, Statistics, define_all
 from wqe._engine.threads import Threads
 from wqe._functions.public import public
 from wqe._inputs.arguments import check_confidence, check_flag
-from wqe._inputs.arrays import Floats, Mask, Numbers
+from wqe._inputs.arrays import Floats, Numbers
 from wqe._inputs.keys import Groups, as_groups, one_group
 from wqe._inputs.messages import describe_column
 from wqe._inputs.numbers import as_column_of_numbers
 from wqe._inputs.values import as_durations, as_values
 from wqe._inputs.weights import check_weights, read_weights
+from wqe._kernels.columns.keys import group_rows
 
 if TYPE_CHECKING:
     from wqe._inputs.containers.named import Frame
@@ -78,16 +81,21 @@ def _check_interval(
     return check_confidence(confidence)
 
 
-def _read_design(table: "Frame", present: Mask, strata: Any, clusters: Any) -> Design:
+def _read_design(
+    table: "Frame", weights: Numbers, strata: Any, clusters: Any, options: Options
+) -> Design | None:
     def groups(names: Any, argument: str) -> Groups | None:
         if names is None:
             return None
         columns = [table.column(name, argument) for name in _as_list(names)]
         if argument == "clusters":
-            warn_if_stages(columns)
-        return as_groups(columns, len(present), argument, _as_list(names))
+            refuse_stages(columns)
+        return as_groups(columns, len(weights), argument, _as_list(names))
 
-    return Design.of(present[None], groups(strata, "strata"), groups(clusters, "clusters"))
+    if strata is None and clusters is None:
+        return None
+    units = groups(strata, "strata"), groups(clusters, "clusters")
+    return Design.of(weights[None], *units, are_counts=options.ess == "sum")
 
 
 def _read_rows(table: "Frame", names: list[Any], keys: list[Any], weights: Any) -> _Rows:
@@ -152,27 +160,26 @@ def _with_limits(
     rows: _Rows,
     quantiles: Floats,
     levels: Floats,
-    design: Design,
+    design: Design | None,
     confidence: float,
     options: Options,
     threads: Threads,
 ) -> Floats:
     """quantiles[quantile, group, column], with each one's low and high limit after it."""
     out = np.repeat(quantiles, 3, axis=0)
+    w, bounds = np.asarray(rows.all_weights, np.float64), rows.groups.bounds()
     for k, column in enumerate(rows.columns):
-        limits = woodruff_limits(
-            x=column.values,
-            weights=rows.all_weights,
-            groups=rows.groups,
-            design=design,
-            levels=levels,
-            estimates=quantiles[..., k],
-            confidence=confidence,
-            options=options,
-            threads=threads,
-        )
-        warn_if_doubtful(limits, levels, confidence)
-        out[1::3, :, k], out[2::3, :, k] = limits.low, limits.high
+        x, estimates = np.asarray(column.values, np.float64), quantiles[..., k]
+        if design is None:
+            pairs = group_rows(rows.groups.codes, bounds, x, w)
+            samples = InMemory.of_pairs(pairs, bounds, threads)
+            low, high = score_limits(samples, estimates, levels, confidence, options.ess)
+        else:
+            shares = Shares(x, w, rows.groups, design, threads)
+            limits = design_limits(shares, estimates, levels, confidence, options)
+            warn_if_doubtful(limits)
+            low, high = limits.low, limits.high
+        out[1::3, :, k], out[2::3, :, k] = low, high
     return out
 
 
@@ -230,11 +237,11 @@ def summarize(
     by : name or list of names, optional
         The key columns. Rows with a missing key are left out.
     confidence : float in (0, 1), optional
-        Follow each quantile with its Woodruff limits, ``_low`` and ``_high``. Any other
-        statistic, such as the IQR, then needs a call of its own. Each group
-        is a domain of the whole design, and each row is one draw whatever `ess` is.
-    strata, clusters : name or list of names, optional
-        The columns of that design. Of several stages of sampling, give only the first.
+        Follow each quantile with the limits of `wqe.confidence_interval`, ``_low`` and
+        ``_high``. Any other statistic, such as the IQR, then needs a call of its own.
+    strata, clusters : name, optional
+        The columns of a survey's design, of which each group is a domain. `strata` may be a
+        list of names. Of several stages of sampling, give the first as `clusters`.
     sizes : bool, default False
         Follow each column's statistics with ``<column>_count``, the rows that have a
         value and a positive weight; ``<column>_weight``, their total weight; and
@@ -276,7 +283,7 @@ def summarize(
 
     values, effective = _estimate(rows, request, nan_policy, silenced_by(options), threads)
     if confidence is not None:
-        design = _read_design(table, rows.all_weights != 0, strata, clusters)
+        design = _read_design(table, rows.all_weights, strata, clusters, request.options)
         levels = np.array([definition.levels[0] for definition in definitions])
         values = _with_limits(
             rows, values, levels, design, confidence, request.options, threads

@@ -1,16 +1,25 @@
 """Standard errors and confidence intervals of quantiles."""
 
+import functools
 import math
+from collections.abc import Callable
 from typing import Any, Literal, NamedTuple, TypeAlias, Unpack, overload
 
 import numpy as np
 
-from wqe._engine.intervals.confidence import student_t, warn_if_thin, warn_if_tied
-from wqe._engine.intervals.design import Design, warn_if_stages
-from wqe._engine.intervals.woodruff import Limits, warn_if_doubtful, woodruff_limits
-from wqe._engine.options import DEFAULT_OPTIONS, options_among
+from wqe._engine.intervals.confidence import are_thin, student_t, warn_if_tied, warn_thin
+from wqe._engine.intervals.design import Design, refuse_stages
+from wqe._engine.intervals.score import score_errors, score_limits
+from wqe._engine.intervals.woodruff import (
+    Limits,
+    Shares,
+    design_limits,
+    warn_if_doubtful,
+    woodruff_limits,
+)
+from wqe._engine.options import DEFAULT_OPTIONS, Options, options_among
 from wqe._engine.reduction.lanes import as_lanes
-from wqe._engine.requests import define_quantiles, request_errors
+from wqe._engine.requests import define_quantiles, request_errors, request_statistics
 from wqe._engine.threads import Threads
 from wqe._functions.public import public
 from wqe._functions.slices import AxisOptions, Result, WholeOptions, estimate_slices
@@ -19,8 +28,9 @@ from wqe._inputs.arrays import Data, Floats
 from wqe._inputs.keys import Groups
 from wqe._inputs.labels import Pairing
 from wqe._inputs.numbers import as_numbers
+from wqe._inputs.values import as_durations, as_values
 
-Interval: TypeAlias = Literal["maritz-jarrett", "woodruff"]
+Interval: TypeAlias = Literal["maritz-jarrett", "woodruff"] | None
 
 
 class ConfidenceInterval(NamedTuple):
@@ -54,24 +64,47 @@ def _levels(q: Data) -> Floats:
     return as_numbers(q, "q").astype(np.float64)
 
 
-def _is_woodruff(interval: Any, strata: Any, clusters: Any) -> bool:
-    check_choice("interval", interval, ("maritz-jarrett", "woodruff"))
-    if interval != "woodruff" and not (strata is None and clusters is None):
-        raise ValueError("strata and clusters need interval='woodruff'")
-    return bool(interval == "woodruff")
+def _method_options(options: AxisOptions) -> Options:
+    return options_among(DEFAULT_OPTIONS._asdict() | options)
 
 
-def _woodruff(
+def _score(
+    x: Data, q: Data, weights: Data | None, options: AxisOptions, confidence: float | None
+) -> Result:
+    """Return the two default limits or, with no confidence, the standard error, on an axis."""
+    definitions, leading = define_quantiles(q)
+    common: dict[str, Any] = {"levels": _levels(q).ravel(), "ess": _method_options(options).ess}
+    finish = functools.partial(score_errors, **common)
+    if confidence is not None:
+        finish = functools.partial(score_limits, confidence=confidence, **common)
+    leading = (1 if confidence is None else 2, *leading)
+    return estimate_slices(
+        x, weights, definitions, leading, request_statistics, finish, **options
+    )
+
+
+def _is_by_design(interval: Any, strata: Any, clusters: Any) -> bool:
+    if interval is not None:
+        check_choice("interval", interval, ("maritz-jarrett", "woodruff"), "None")
+    has_design = not (strata is None and clusters is None)
+    if has_design and interval == "maritz-jarrett":
+        raise ValueError("interval='maritz-jarrett' takes no strata or clusters; leave it out")
+    return has_design or interval == "woodruff"
+
+
+def _by_design(
     x: Any,
     q: Data,
     weights: Any,
+    options: AxisOptions,
+    confidence: float,
+    *,
+    is_named: bool,
     strata: Any,
     clusters: Any,
-    confidence: float,
-    options: AxisOptions,
-) -> tuple[Limits, tuple[int, ...]]:
-    """The limits with each slice as a domain, and the shape of the result."""
-    values, pairing = as_numbers(x, "x"), Pairing(x)
+) -> tuple[Limits, Callable[[Floats], Result]]:
+    """Return the limits with each slice as a domain, and what makes a result of them."""
+    (values, are_durations), pairing = as_values(x, "x"), Pairing(x)
     axes = check_axes(options.get("axis"), values.ndim)
     w = None if weights is None else pairing.weights(weights, values.shape, axes)
     definitions, leading = define_quantiles(q)
@@ -89,22 +122,26 @@ def _woodruff(
         )
 
     stratum_groups, cluster_groups = groups(strata, "strata"), groups(clusters, "clusters")
-    warn_if_stages(clusters)
+    refuse_stages(clusters)
     lanes = as_lanes(values, axes)
     all_weights = as_lanes(np.broadcast_to(1.0 if w is None else w, values.shape), axes)
     numbers = np.arange(len(lanes))
-    limits = woodruff_limits(
-        x=lanes.ravel(),
-        weights=all_weights.ravel(),
-        groups=Groups(numbers, np.repeat(numbers, lanes.shape[1])),
-        design=Design.of(all_weights != 0, stratum_groups, cluster_groups),
-        levels=_levels(q).ravel(),
-        estimates=estimates.reshape(len(definitions), len(lanes)),
-        confidence=confidence,
-        options=options_among(DEFAULT_OPTIONS._asdict() | options),
-        threads=Threads(options.get("n_jobs")),
+    method = _method_options(options)
+    are_counts = method.ess == "sum" and not is_named
+    shares = Shares(
+        lanes.ravel(),
+        all_weights.ravel(),
+        Groups(numbers, np.repeat(numbers, lanes.shape[1])),
+        Design.of(all_weights, stratum_groups, cluster_groups, are_counts=are_counts),
+        Threads(options.get("n_jobs")),
     )
-    return limits, estimates.shape
+    by_lane = estimates.reshape(len(definitions), len(lanes))
+    find_limits = woodruff_limits if is_named else design_limits
+
+    def as_result(found: Floats) -> Result:
+        return (as_durations(found) if are_durations else found).reshape(estimates.shape)[()]
+
+    return find_limits(shares, by_lane, _levels(q).ravel(), confidence, method), as_result
 
 
 @overload
@@ -135,21 +172,22 @@ def standard_error(
     q: Data,
     weights: Data | None = None,
     *,
-    interval: Interval = "maritz-jarrett",
+    interval: Interval = None,
     strata: Any = None,
     clusters: Any = None,
     **options: Unpack[AxisOptions],
 ) -> Result:
     """Estimate the standard error of a weighted quantile.
 
-    Maritz and Jarrett's is ``sqrt(sum(W * (x - m) ** 2))`` with ``m = sum(W * x)``, and
-    with the coefficients `W` of Harrell-Davis whatever the `method`. Woodruff's is the
-    width of the 95% `confidence_interval` over twice Student's t. One usable row gives NaN.
+    It is the width of the 95% `confidence_interval` over twice 1.96 or, in a design, over twice
+    Student's t. In a short sample the default takes a narrower interval that the rows reach.
+    Maritz and Jarrett's is ``sqrt(sum(W * (x - m) ** 2))`` with ``m = sum(W * x)``, and with
+    the coefficients `W` of Harrell-Davis whatever the `method`.
 
     Parameters
     ----------
     x : array_like
-        Real values. NaN, None, ``pd.NA``, nulls and masked values are missing.
+        Real values or durations. NaN, None, ``pd.NA``, nulls and masked values are missing.
     q : float or array_like
         Probabilities in [0, 1]. Their axes come first in the result.
     weights : array_like, optional
@@ -162,18 +200,20 @@ def standard_error(
     Returns
     -------
     numpy.float64 or ndarray
-        The standard error for each slice.
+        The standard error for each slice, or NaN if too few rows lie beyond the quantile.
 
     Examples
     --------
     >>> print(wqe.standard_error([1, 2, 4, 8, 16], 0.5).round(3))
-    3.601
+    4.193
     """
-    if not _is_woodruff(interval, strata, clusters):
-        return _maritz_jarrett(x, q, weights, options).error
-    limits, shape = _woodruff(x, q, weights, strata, clusters, 0.95, options)
-    with np.errstate(invalid="ignore"):
-        return ((limits.high / 2 - limits.low / 2) / limits.multipliers).reshape(shape)[()]
+    if _is_by_design(interval, strata, clusters):
+        design = {"is_named": interval is not None, "strata": strata, "clusters": clusters}
+        limits, as_result = _by_design(x, q, weights, options, 0.95, **design)
+        return as_result((limits.high / 2 - limits.low / 2) / limits.multipliers)
+    if interval is None:
+        return _score(x, q, weights, options, None)[0]
+    return _maritz_jarrett(x, q, weights, options).error
 
 
 @public
@@ -183,54 +223,55 @@ def confidence_interval(
     weights: Data | None = None,
     *,
     confidence: float = 0.95,
-    interval: Interval = "maritz-jarrett",
+    interval: Interval = None,
     strata: Any = None,
     clusters: Any = None,
     **options: Unpack[AxisOptions],
 ) -> ConfidenceInterval:
     """Find a confidence interval for a quantile.
 
-    Maritz and Jarrett's is the Harrell-Davis estimate, whatever the `method`, plus and minus
-    `standard_error` times Student's t with ``n_eff - 1`` degrees of freedom. It assumes
-    weights that are independent of the values. Woodruff's is design-based, and holds for
-    survey and importance weights. It counts each row as one draw, whatever `ess` is.
-
-    There is a warning if ties, or too few rows beyond the quantile, make it too narrow.
+    By default it holds the values whose share of the weight is plausibly `q`. That suits
+    independent rows with any weights, and ties. With `strata` or `clusters` it is Woodruff's
+    design-based interval. With ``ess="sum"`` either is the interval of the repeated rows.
 
     Parameters
     ----------
     x : array_like
-        Real values. NaN, None, ``pd.NA``, nulls and masked values are missing.
+        Real values or durations. NaN, None, ``pd.NA``, nulls and masked values are missing.
     q : float or array_like
         Probabilities in [0, 1]. Their axes come first in the result.
     weights : array_like, optional
         A non-negative weight for each value. `wqe.quantile` lists the other shapes.
     confidence : float in (0, 1), default 0.95
         The intended coverage.
-    interval : {"maritz-jarrett", "woodruff"}, default "maritz-jarrett"
-        Take "woodruff" if the weights depend on the values, or there is a design.
+    interval : {"maritz-jarrett", "woodruff"}, optional
+        A published interval, to reproduce it. The first is the Harrell-Davis estimate, plus
+        and minus Student's t times its standard error. The second counts each row as one draw,
+        whatever `ess` is. Both can cover far less than the default.
     strata, clusters : array_like of shape (n,), optional
-        The keys of Woodruff's design, along the axis. By default there is one stratum,
-        and each row is a cluster.
+        The keys of a survey's design, along the axis. If rows come in runs, or several come
+        from one user, those are the clusters.
     axis, keepdims, nan_policy, n_jobs, method, type, width, ess
         As in `wqe.quantile`.
 
     Returns
     -------
     low, high : numpy.float64 or ndarray
-        A named tuple. Both are NaN for one usable row or cluster, and a Woodruff limit
-        is NaN if it lies beyond the sample.
+        A named tuple. A limit is NaN if the rows cannot bound that side, which is then open.
 
     Examples
     --------
     >>> np.round(wqe.confidence_interval(np.arange(100), 0.5), 2)
-    array([39.66, 59.34])
+    array([39.7, 59.3])
     """
     confidence = check_confidence(confidence)
-    if _is_woodruff(interval, strata, clusters):
-        limits, shape = _woodruff(x, q, weights, strata, clusters, confidence, options)
-        warn_if_doubtful(limits, _levels(q).ravel(), confidence)
-        return ConfidenceInterval(limits.low.reshape(shape)[()], limits.high.reshape(shape)[()])
+    if _is_by_design(interval, strata, clusters):
+        design = {"is_named": interval is not None, "strata": strata, "clusters": clusters}
+        limits, as_result = _by_design(x, q, weights, options, confidence, **design)
+        warn_if_doubtful(limits)
+        return ConfidenceInterval(as_result(limits.low), as_result(limits.high))
+    if interval is None:
+        return ConfidenceInterval(*_score(x, q, weights, options, confidence))
     estimate, error, heaviest, size = _maritz_jarrett(x, q, weights, options)
     with np.errstate(invalid="ignore", over="ignore"):
         t = student_t(size - 1, (1 - confidence) / 2)
@@ -239,6 +280,8 @@ def confidence_interval(
         low, high = estimate - margin, estimate + margin
     levels = _levels(q)
     levels = levels.reshape(levels.shape + (1,) * np.ndim(size))
-    if not warn_if_thin(levels, size, low, high, confidence):
+    if are_thin(levels, size, low, high, confidence).any():
+        warn_thin()
+    else:
         warn_if_tied(heaviest, t, confidence)
     return ConfidenceInterval(low, high)

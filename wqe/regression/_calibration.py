@@ -1,13 +1,13 @@
 """What a fit learns from held-out errors, and the limits that follow from it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from wqe._engine.options import Options, options_among
 from wqe._engine.stored import require_array
-from wqe._inputs.arrays import Floats
+from wqe._inputs.arrays import Floats, Mask
 from wqe._inputs.levels import complement
 from wqe._inputs.messages import warn
 from wqe.regression._neighbourhoods import Neighbourhoods, auto_bandwidth, effective_size
@@ -30,9 +30,9 @@ def interval_levels(confidence: float) -> Floats:
     return np.array([tail, complement(tail)])
 
 
-def rows_needed(levels: Floats) -> float:
+def rows_needed(levels: Floats) -> Floats:
     """A new error is beyond all n others on one side with the chance 1 / (n + 1)."""
-    return float(1 / np.min(np.minimum(levels, 1 - levels), initial=0.5) - 1)
+    return 1 / np.minimum(levels, 1 - levels) - 1
 
 
 def _rescaled(errors: Floats, row_scales: Floats, scales: Floats) -> Iterator[Floats]:
@@ -56,6 +56,7 @@ class Calibration(NamedTuple):
     offsets: Floats  # [knot, 2]: from a prediction to its limits
     common: Floats  # outcomes that a limit moves out to
     reach: Floats  # [knot]: how far it moves
+    floor: float  # of the limits: 0 if no outcome was negative, and else -inf
 
     @classmethod
     def learn(
@@ -67,13 +68,14 @@ class Calibration(NamedTuple):
         redundancy: float,
         confidence: float,
         bandwidth: float | None,
+        floor: float,
         options: Options,
     ) -> "Calibration":
         """`redundancy` is the number of these rows that are worth one independent row."""
         errors, levels = y - predictions, interval_levels(confidence)
         if bandwidth is None:
             bandwidth = auto_bandwidth(effective_size(weights, options) / redundancy)
-        least_size = _MARGIN * rows_needed(levels) * redundancy
+        least_size = _MARGIN * rows_needed(levels).max() * redundancy
         near = Neighbourhoods.around(predictions, weights, bandwidth, least_size, options)
         # Where predictions vary, near misses and near hits of a tie cancel, and no limit moves.
         at_ties = np.abs(errors) * np.isin(predictions, common_values(predictions, weights))
@@ -92,21 +94,25 @@ class Calibration(NamedTuple):
             offsets=near.quantiles(_rescaled(errors, row_scales, scales), levels, options),
             common=common_values(y, weights),
             reach=reach + _ROUNDING * np.abs(near.knots),
+            floor=floor,
         )
 
-    def warn_if_thin(self, levels: Floats) -> None:
-        needed, size = rows_needed(levels), self.sizes.min()
-        if size * (1 + _ROUNDING) < needed:
+    def reaches(self, levels: Floats) -> Mask:
+        """Return for which levels there are enough errors."""
+        return self.sizes.min() * (1 + _ROUNDING) >= rows_needed(levels)
+
+    def warn_if_thin(self) -> None:
+        if not self.reaches(self.levels).all():
             warn(
-                f"the held-out errors are worth as few as {size:.3g} independent rows, and "
-                f"limits this far out need {needed:.0f}, so they may be too narrow; fit with "
-                "more rows or groups, with more even weights or, if a weight counts rows with "
-                "the very same outcome, with ess='sum'. Or choose a lower confidence, or "
-                "levels q within the fitted one",
+                f"the held-out errors are worth as few as {self.sizes.min():.3g} independent "
+                f"rows, and this confidence needs {rows_needed(self.levels).max():.0f}, so all "
+                "limits are NaN; lower confidence, or fit with more rows or groups, with more "
+                "even weights or, if a weight counts rows with the very same outcome, with "
+                "ess='sum'",
                 UserWarning,
             )
 
-    def warn_if_not_repeats(self, y: Floats, redundancy: float) -> None:
+    def warn_if_not_repeats(self, y: Floats) -> None:
         """Populations are whole numbers too, but each has one error, and not one a person.
 
         In a table of true counts, most rows share their outcome with some rows, and their
@@ -117,8 +123,9 @@ class Calibration(NamedTuple):
             or np.mean(is_shared(y) & is_shared(self.near.ranks)) > 0.5
         ):
             return
+        redundancy = self.near.sizes(self.options)[0] / self.sizes[0]
         size = self.near.sizes(self.options._replace(ess="kish")).min() / redundancy
-        if size < min(rows_needed(self.levels), self.sizes.min() / _MANY_REPEATS):
+        if size < min(rows_needed(self.levels).max(), self.sizes.min() / _MANY_REPEATS):
             warn(
                 "ess='sum' takes each weight for so many rows with the very same outcome, but "
                 f"some limits then rest on the errors of about {size:.2g} distinct rows, so "
@@ -127,23 +134,16 @@ class Calibration(NamedTuple):
                 UserWarning,
             )
 
-    def _warn_if_far(self, predictions: Floats) -> None:
+    def are_far(self, predictions: Floats) -> Mask:
+        """Return which predictions lie far beyond the calibrated ones."""
         least, greatest = self.near.knots[[0, -1]]
         # The width allows for a model whose predictions hardly vary.
         extent = max(greatest - least, np.ptp(self.offsets, axis=1).min())
         allowed = _FAR * extent + _ROUNDING * max(abs(least), abs(greatest))
-        if ((predictions < least - allowed) | (predictions > greatest + allowed)).any():
-            warn(
-                "some predictions lie far beyond the calibrated ones, which run from "
-                f"{least:.4g} to {greatest:.4g}, so their limits rest on errors of unlike "
-                "rows; fit on rows like these or, for a trend, predict the change in y",
-                UserWarning,
-            )
+        return (predictions < least - allowed) | (predictions > greatest + allowed)
 
     def limits(self, predictions: Floats, levels: Floats) -> Floats:
         """The quantiles of the outcome, as [row, level]."""
-        self.warn_if_thin(levels)
-        self._warn_if_far(predictions)
         offsets = self.offsets
         if not np.array_equal(levels, self.levels):
             errors = _rescaled(self.errors, self.row_scales, self.scales)
@@ -162,3 +162,25 @@ class Calibration(NamedTuple):
         for rows in near.ranks, near.weights, own.errors, own.row_scales:
             require_array(rows, (len(own.errors),), "errors")  # a kernel reads them together
         return own
+
+
+def widest_limits(
+    calibrations: Sequence[Calibration], predictions: Floats, levels: Floats
+) -> Floats:
+    """Return the outermost of their quantiles, as [row, level].
+
+    The first is from held-out errors near each prediction, and alone gives the levels between
+    the quartiles. Any others guard against the ways in which that one can be too narrow.
+    """
+    first = calibrations[0]
+    if np.all([each.are_far(predictions) for each in calibrations], axis=0).any():
+        least, greatest = first.near.knots[[0, -1]]
+        warn(
+            "some predictions lie far beyond the calibrated ones, which run from "
+            f"{least:.4g} to {greatest:.4g}, so their limits rest on errors of unlike "
+            "rows; fit on rows like these or, for a trend, predict the change in y",
+            UserWarning,
+        )
+    found = np.array([each.limits(predictions, levels) for each in calibrations])
+    limits = np.select([levels <= 0.25, levels >= 0.75], [found.min(0), found.max(0)], found[0])
+    return np.where(first.reaches(levels), np.maximum(limits, first.floor), np.nan)

@@ -5,14 +5,15 @@ from typing import Any
 import numpy as np
 from scipy.stats import rankdata
 
+from wqe._engine.options import Options
 from wqe._inputs.arrays import Floats, Indices
 from wqe._inputs.messages import warn
 
-# A model that recalls this share of the variance from a row's neighbours gets a 90% interval
-# that covers 83% away from them.
-_CORRELATED = 0.3
-_STANDARD_ERRORS = 5  # that a finding must lie beyond chance
-_SORTED = 0.5  # the share of the variance that lies between folds
+_SORTED = 0.98  # the share of the steps between unequal neighbours that go one way
+_RUNS = 0.75  # the share of tested rows that follow their neighbour, in folds that keep order
+_BLOCKS = 10  # of successive rows, between which errors are compared
+_PERSISTENT = 3  # a design effect of those blocks that chance gives once in a thousand fits
+_PLENTY = 400  # independent errors, which give every neighbourhood enough
 
 
 def _scores(values: Floats) -> Floats:
@@ -21,15 +22,35 @@ def _scores(values: Floats) -> Floats:
     return centred / (np.linalg.norm(centred) or 1)
 
 
-def _share_between(values: Floats, codes: Indices) -> float:
-    """The share of the ranks' variance that lies between groups, none of which is empty."""
-    return float(np.sum(np.bincount(codes, _scores(values)) ** 2 / np.bincount(codes)))
-
-
-def design_effect(errors: Floats, groups: Any) -> float:
+def _design_effect(errors: Floats, groups: Any) -> float:
     """How many errors are worth one independent error, if those of a group are alike."""
     sums = np.bincount(np.unique(groups, return_inverse=True)[1], _scores(errors))
     return max(1.0, float(sums @ sums))
+
+
+def count_redundancy(
+    rows: Indices, errors: Floats, originals: Indices, groups: Any, options: Options
+) -> float:
+    """Return how many errors of these rows are worth one independent error."""
+    repeats = 1.0 if options.ess == "sum" else len(rows) / len(np.unique(originals[rows]))
+    if groups is None:
+        return repeats
+    return max(repeats, _design_effect(errors, np.asarray(groups)[rows]))
+
+
+def do_persist(rows: Indices, errors: Floats) -> bool:
+    """Whether the folds kept the rows in order, and the errors of neighbours are alike."""
+    places = np.unique(rows, return_inverse=True)[1]
+    if np.count_nonzero(np.diff(places) == 1) < _RUNS * len(rows):
+        return False
+    effect = _design_effect(errors, places * _BLOCKS // len(rows))
+    return effect > max(_PERSISTENT, len(rows) / _PLENTY)
+
+
+def does_recall(own_errors: Floats, held_out_errors: Floats) -> bool:
+    """Whether a model's errors on its own rows are under half the size of those on others."""
+    own, held_out = (np.quantile(np.abs(each), 0.75) for each in (own_errors, held_out_errors))
+    return bool(2 * own < held_out)
 
 
 def warn_if_groups_straddle(folds: list[tuple[Indices, Indices]], groups: Any) -> None:
@@ -50,28 +71,7 @@ def warn_if_recalled(y: Floats, predictions: Floats) -> None:
         )
 
 
-def warn_if_ordered(y: Floats) -> None:
-    """Shuffled folds suit rows that are merely sorted, but not a series or clusters."""
-    scores = _scores(y)
-    correlation = scores[1:] @ scores[:-1]
-    if correlation > max(_CORRELATED, _STANDARD_ERRORS / np.sqrt(len(y))):
-        warn(
-            f"successive values of y are alike (correlation {correlation:.2f}), so shuffled "
-            "folds may give too narrow an interval; pass cv=TimeSeriesSplit() for later rows, "
-            "groups for new groups (a search hands them on only with metadata routing), or "
-            "cv=KFold(shuffle=True) if new rows are drawn as these were",
-            UserWarning,
-        )
-
-
-def warn_if_folds_differ(y: Floats, tests: list[Indices]) -> None:
-    """Unshuffled folds of sorted rows measure how a model extrapolates."""
-    codes = np.repeat(np.arange(len(tests)), list(map(len, tests)))
-    by_chance = (len(tests) + _STANDARD_ERRORS * np.sqrt(2 * len(tests))) / len(codes)
-    if _share_between(y[np.concatenate(tests)], codes) > max(_SORTED, by_chance):
-        warn(
-            "the rows look sorted and cv does not shuffle them, so the errors of its folds are "
-            "unlike those of new rows; pass cv=KFold(shuffle=True), or TimeSeriesSplit() for "
-            "later rows, or list(cv.split(X)) to keep these folds",
-            UserWarning,
-        )
+def is_sorted(y: Floats) -> bool:
+    """Whether the rows are in order of y, perhaps within a few long groups."""
+    rises, falls = np.count_nonzero(y[1:] > y[:-1]), np.count_nonzero(y[1:] < y[:-1])
+    return bool(max(rises, falls) >= _SORTED * (rises + falls))

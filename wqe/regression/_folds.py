@@ -8,11 +8,11 @@ from sklearn.model_selection import GroupKFold, KFold, check_cv
 from sklearn.utils import _safe_indexing  # public, in spite of its name
 from sklearn.utils.parallel import Parallel, delayed
 
-from wqe._fitting.folds import Fold, count_folds, read_folds
+from wqe._fitting.folds import Fold, read_folds
 from wqe._inputs.arrays import Floats, Indices
-from wqe.regression._dependence import warn_if_folds_differ, warn_if_ordered
+from wqe.regression._dependence import is_sorted
 from wqe.regression._metadata import Arguments
-from wqe.regression._outcomes import Outcomes, count_rows, predictions_of
+from wqe.regression._outcomes import count_rows, predictions_of
 
 
 def take(data: Any, rows: Indices) -> Any:
@@ -24,32 +24,48 @@ def take_ascending(data: Any, rows: Indices) -> Any:
     return data if len(rows) == count_rows(data) else take(data, rows)
 
 
-def _own_folds(n_folds: int, outcomes: Outcomes, groups: Any) -> list[Fold]:
-    """Folds of the present rows alone, so that absent ones change nothing."""
-    present = outcomes.present
-    if groups is None:
-        splitter, n, unit = KFold(n_folds, shuffle=True, random_state=0), len(present), "sample"
-        warn_if_ordered(outcomes.y[present])
-    else:
-        groups = np.asarray(groups)[present]
+def _with_copies(folds: list[Fold], originals: Indices) -> list[Fold]:
+    """Return the folds with each row on the side of its original. An absent row has -1."""
+    if ((originals < 0) | (originals == np.arange(len(originals)))).all():
+        return folds
+    moved = ([np.flatnonzero(np.isin(originals, side)) for side in fold] for fold in folds)
+    return [(train, test) for train, test in moved if len(test)]
+
+
+def own_folds(
+    n_folds: int, y: Floats, originals: Indices, groups: Any, *, shuffle: bool = False
+) -> list[Fold]:
+    """Split the distinct present rows alone, so that absent ones change nothing.
+
+    Neighbours are often alike, in a series or a cluster, so they stay together. But that would
+    make each fold unlike the others if the rows are merely sorted by y.
+    """
+    rows = np.flatnonzero(originals == np.arange(len(y)))
+    n, unit = int(np.count_nonzero(originals >= 0)), "sample"
+    splitter = KFold(max(min(n_folds, len(rows)), 2))
+    if groups is not None:
+        groups = np.asarray(groups)[rows]
         splitter, n, unit = GroupKFold(n_folds), len(np.unique(groups)), "group"
+    elif shuffle or is_sorted(y[rows]):
+        splitter = KFold(splitter.n_splits, shuffle=True, random_state=0)
     if n < n_folds:
         raise ValueError(
             f"cv={n_folds} needs as many {unit}s of positive weight, but there are {n} "
             f"{unit}(s); lower cv, or pass more"
         )
-    splits = splitter.split(present, groups=groups)
-    return [(present[train], present[test]) for train, test in splits]
+    splits = splitter.split(rows, groups=groups)
+    return _with_copies([(rows[train], rows[test]) for train, test in splits], originals)
 
 
-def split(cv: Any, X: Any, outcomes: Outcomes, arguments: Arguments) -> list[Fold]:
+def given_folds(
+    cv: Any, X: Any, y: Floats, originals: Indices, arguments: Arguments
+) -> list[Fold]:
     """Folds that hold only present rows. A row may be in any number of test folds."""
-    if (n_folds := count_folds(cv)) is not None:
-        return _own_folds(n_folds, outcomes, arguments.get("groups"))
-    y, is_present = outcomes.y, outcomes.weights > 0
+    is_present = originals >= 0
     # A splitter may know rows by their positions, so it sees the absent ones too.
     given = read_folds(check_cv(cv).split(X, y, **arguments), len(y))
     folds = [(a[is_present[a]], b[is_present[b]]) for a, b in given if is_present[b].any()]
+    folds = _with_copies(folds, originals)
     if not folds or not all(len(train) for train, _ in folds):
         raise ValueError(
             "cv must give a split, and each must have training rows of positive weight; if "
@@ -60,8 +76,6 @@ def split(cv: Any, X: Any, outcomes: Outcomes, arguments: Arguments) -> list[Fol
             "cv tests rows that it also trains on, whose errors would be too small; keep "
             "each test fold out of its training rows"
         )
-    if isinstance(cv, KFold) and not cv.shuffle:
-        warn_if_folds_differ(y, [test for _, test in folds])
     return folds
 
 

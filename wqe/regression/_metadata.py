@@ -4,7 +4,8 @@ import inspect
 from collections.abc import Iterator
 from typing import Any
 
-from sklearn import get_config
+from sklearn import config_context, get_config
+from sklearn.base import clone
 from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 from sklearn.utils.metadata_routing import get_routing_for_object, process_routing
@@ -50,16 +51,53 @@ def _splits_by_groups(part: Any) -> bool:
     return bool(routing.consumes("split", ["groups"]))
 
 
-def _warn_of_hidden_steps(transformer: Any) -> None:
+def _our_steps(estimator: Any) -> dict[str, Any]:
+    """Return the transformers of ours that are fitted within it, by their parameters' names."""
+    inner = estimator.get_params()
+    frozen = tuple(f"{k}__" for k, step in inner.items() if isinstance(step, FrozenEstimator))
+    return {
+        name: step
+        for name, step in inner.items()
+        if isinstance(step, WeightedEstimator)
+        and hasattr(step, "transform")
+        and not name.startswith(frozen)
+    }
+
+
+def _is_routed_to(estimator: Any, name: str) -> bool:
+    """Whether weights would reach this step if it asked, or it has said that it wants none."""
+    probe = clone(estimator)
+    step = _our_steps(probe)[name]
+    if step.get_metadata_routing().fit.requests.get("sample_weight") is False:
+        return True
+    step.set_fit_request(sample_weight="probe")
+    return bool(get_routing_for_object(probe).consumes("fit", ["probe"]))
+
+
+def _refuse_unweighted_steps(estimator: Any) -> None:
     """Steps of ours are there to be weighted, unlike most that merely take weights."""
-    inner = transformer.get_params() if hasattr(transformer, "get_params") else {}
-    if names := [name for name, step in inner.items() if isinstance(step, WeightedEstimator)]:
-        warn(
-            f"sample_weight cannot reach {names[0]!r} inside {type(transformer).__name__}, "
-            "so that step is fitted without weights; call "
-            "sklearn.set_config(enable_metadata_routing=True), and request them there",
-            UserWarning,
-        )
+    if isinstance(estimator, FrozenEstimator):
+        return
+    is_routed = get_config()["enable_metadata_routing"]
+    parts = [part for _, part in _parts(estimator)]
+    for name, step in _our_steps(estimator).items():
+        if not is_routed and any(step is part for part in parts):
+            continue
+        with config_context(enable_metadata_routing=True):
+            routing_serves = _is_routed_to(estimator, name)
+        if routing_serves and not is_routed:
+            raise ValueError(
+                f"sample_weight reaches the step {name!r} only with metadata routing; call "
+                "sklearn.set_config(enable_metadata_routing=True), and then "
+                "set_fit_request(sample_weight=True) on that step and on the model"
+            )
+        if not routing_serves:
+            raise ValueError(
+                f"scikit-learn passes no sample_weight to the step {name!r}; fit that step "
+                "yourself with the weights, and put it there as a FrozenEstimator. In a "
+                "TransformedTargetRegressor, give its transform and inverse_transform as func "
+                "and inverse_func"
+            )
 
 
 def _by_prefix(estimator: Any, weights: Any, groups: Any) -> Arguments:
@@ -72,14 +110,14 @@ def _by_prefix(estimator: Any, weights: Any, groups: Any) -> Arguments:
         is_model = part is parts[-1][1]
         if _can_be_weighted(part) if is_model else has_fit_parameter(part, "sample_weight"):
             arguments[f"{prefix}sample_weight"] = weights
-        elif _wrapped_by(part) is None:
-            _warn_of_hidden_steps(part)
     return arguments
 
 
 def route(owner: Any, weights: Any, groups: Any, others: Arguments) -> tuple[Arguments, Any]:
     """The keywords for the fit of `owner.estimator`, and those for the splitter."""
     *_, (_, model) = _parts(owner.estimator)
+    if weights is not None:
+        _refuse_unweighted_steps(owner.estimator)
     if weights is not None and not _can_be_weighted(model):
         warn(
             f"{type(model).__name__} takes no sample_weight, so only the interval is weighted; "

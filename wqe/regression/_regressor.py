@@ -2,6 +2,8 @@
 
 from __future__ import annotations  # so that `help` shows types by their names
 
+import contextlib
+from functools import partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -19,12 +21,25 @@ from wqe._engine.threads import count_threads
 from wqe._fitting.base import WeightedEstimator
 from wqe._fitting.folds import count_folds, read_groups
 from wqe._inputs.arguments import check_confidence
-from wqe._inputs.arrays import Data, Floats
+from wqe._inputs.arrays import Data, Floats, Indices
 from wqe._inputs.libraries import refuse_lazy
-from wqe.regression._calibration import Calibration, interval_levels
-from wqe.regression._dependence import design_effect, warn_if_groups_straddle, warn_if_recalled
-from wqe.regression._folds import fit_clone, predict_folds, split, take_ascending
-from wqe.regression._metadata import route
+from wqe.regression._calibration import Calibration, interval_levels, widest_limits
+from wqe.regression._copies import find_originals
+from wqe.regression._dependence import (
+    count_redundancy,
+    do_persist,
+    does_recall,
+    warn_if_groups_straddle,
+    warn_if_recalled,
+)
+from wqe.regression._folds import (
+    fit_clone,
+    given_folds,
+    own_folds,
+    predict_folds,
+    take_ascending,
+)
+from wqe.regression._metadata import Arguments, route
 from wqe.regression._neighbourhoods import check_bandwidth
 from wqe.regression._outcomes import as_table, predictions_of, read_outcomes
 
@@ -52,7 +67,8 @@ class WeightedIntervalRegressor(MetaEstimatorMixin, RegressorMixin, WeightedEsti
 
     The limits are weighted quantiles of held-out errors, taken among rows with a similar
     prediction. So they follow the size and the skew of the errors, and hold `confidence` of
-    the weight of new rows. There is no finite-sample guarantee.
+    the weight of new rows. There is no finite-sample guarantee. If no outcome was negative, no
+    limit is.
 
     Parameters
     ----------
@@ -62,8 +78,9 @@ class WeightedIntervalRegressor(MetaEstimatorMixin, RegressorMixin, WeightedEsti
     confidence : float, default 0.9
         The share of the weight to hold. Half of the rest lies on each side.
     cv : int, splitter or iterable of splits, default 5
-        A number of folds is shuffled, always in the same way, or with `groups` keeps each
-        group whole. A splitter may leave rows out, as ``TimeSeriesSplit`` does.
+        A number of folds keeps neighbouring rows together or, with `groups`, each group. Rows
+        that are sorted by y are shuffled. A splitter may leave rows out, as ``TimeSeriesSplit``
+        does. Copies of a row always go to the same fold.
     bandwidth : "auto" or float, default "auto"
         How near a prediction is similar: the standard deviation of a Gaussian kernel in its
         weighted rank, which runs from 0 to 1. "auto" is ``0.4 * n_eff ** -0.2``, and inf
@@ -158,42 +175,71 @@ class WeightedIntervalRegressor(MetaEstimatorMixin, RegressorMixin, WeightedEsti
         count_threads(self.n_jobs)
         with self._all_or_nothing():
             X = as_table(X)
-            y, weights, rows, pairing = outcomes = read_outcomes(X, y, sample_weight)
+            y, weights, rows, pairing = read_outcomes(X, y, sample_weight)
             if groups is not None:
                 groups = read_groups(pairing.rows(groups, "groups"), len(y))
             given = None if sample_weight is None else weights
             for_fit, for_split = route(self, given, groups, params)
+            originals = find_originals(X, y, rows, are_repeats=options.ess == "sum")
+
+            def calibrate(
+                tested: Indices, predictions: Floats, near: float | None
+            ) -> Calibration:
+                errors = y[tested] - predictions
+                return Calibration.learn(
+                    y[tested],
+                    predictions,
+                    weights[tested] / np.bincount(tested)[tested],  # each error has its part
+                    redundancy=count_redundancy(tested, errors, originals, groups, options),
+                    confidence=confidence,
+                    bandwidth=near,
+                    floor=0.0 if y[rows].min() >= 0 else -np.inf,
+                    options=options,
+                )
+
+            guards: list[Calibration] = []
             if isinstance(self.estimator, FrozenEstimator):
                 self.estimator_ = self.estimator.fit(X, y)  # which checks that it is fitted
-                predictions = predictions_of(self.estimator_, take_ascending(X, rows))
-                warn_if_recalled(y[rows], predictions)
-            else:
-                folds = split(self.cv, X, outcomes, for_split)
-                if groups is not None and np.iterable(self.cv):  # a splitter warns itself
-                    warn_if_groups_straddle(folds, groups)
-                self.estimator_ = fit_clone(self.estimator, X, y, for_fit, rows)
-                rows, predictions = predict_folds(
-                    self.estimator, X, y, for_fit, folds, self.n_jobs
+                tested, held_out = (
+                    rows,
+                    predictions_of(self.estimator_, take_ascending(X, rows)),
                 )
-            # A row that is tested k times shares its weight among its k errors.
-            shares = weights[rows] / np.bincount(rows)[rows]
-            redundancy = 1.0 if options.ess == "sum" else len(rows) / len(np.unique(rows))
-            if groups is not None:
-                alike = design_effect(y[rows] - predictions, np.asarray(groups)[rows])
-                redundancy = max(redundancy, alike)
-            self._calibration = Calibration.learn(
-                y[rows],
-                predictions,
-                shares,
-                redundancy=redundancy,
-                confidence=confidence,
-                bandwidth=bandwidth,
-                options=options,
-            )
-            self._calibration.warn_if_thin(self._calibration.levels)
-            self._calibration.warn_if_not_repeats(y[rows], redundancy)
+                warn_if_recalled(y[rows], held_out)
+            else:
+                tested, held_out = self._predict_held_out(X, y, originals, for_fit, for_split)
+                self.estimator_ = fit_clone(self.estimator, X, y, for_fit, rows)
+                fitted = predictions_of(self.estimator_, take_ascending(X, rows))
+                errors = y[tested] - held_out
+                # The rows near one prediction may all be from one period or cluster.
+                if bandwidth is None and do_persist(tested, errors):
+                    guards.append(calibrate(tested, held_out, np.inf))
+                # The folds' models may all differ from the last, as over one wild outcome.
+                if not does_recall(y[rows] - fitted, errors):
+                    guards.append(calibrate(rows, fitted, bandwidth))
+            self._calibrations = [calibrate(tested, held_out, bandwidth), *guards]
+            self._calibrations[0].warn_if_thin()
+            self._calibrations[0].warn_if_not_repeats(y[tested])
             self._copy_features()
         return self
+
+    def _predict_held_out(
+        self, X: Any, y: Floats, originals: Indices, for_fit: Arguments, for_split: Arguments
+    ) -> tuple[Indices, Floats]:
+        """Return the rows of each test fold in turn, and their predictions."""
+        predict = partial(predict_folds, self.estimator, X, y, for_fit, n_jobs=self.n_jobs)
+        groups = for_split.get("groups")
+        if (n_folds := count_folds(self.cv)) is None:
+            folds = given_folds(self.cv, X, y, originals, for_split)
+            if groups is not None and np.iterable(self.cv):  # a splitter warns itself
+                warn_if_groups_straddle(folds, groups)
+            return predict(folds)
+        folds = own_folds(n_folds, y, originals, groups)
+        if groups is None:
+            # If a step refuses unseen categories, new rows must come from the same clusters.
+            with contextlib.suppress(ValueError):
+                return predict(folds)
+            folds = own_folds(n_folds, y, originals, None, shuffle=True)
+        return predict(folds)
 
     def _copy_features(self) -> None:
         for name in "n_features_in_", "feature_names_in_":
@@ -210,7 +256,7 @@ class WeightedIntervalRegressor(MetaEstimatorMixin, RegressorMixin, WeightedEsti
     def _limits(self, X: Any, levels: Floats) -> Floats:
         check_is_fitted(self)
         refuse_lazy(X, "X")
-        return self._calibration.limits(predictions_of(self.estimator_, X), levels)
+        return widest_limits(self._calibrations, predictions_of(self.estimator_, X), levels)
 
     def predict_interval(self, X: Any) -> tuple[Floats, Floats]:
         """Predict the limits that hold `confidence` of the outcomes.
@@ -223,7 +269,7 @@ class WeightedIntervalRegressor(MetaEstimatorMixin, RegressorMixin, WeightedEsti
         Returns
         -------
         low, high : ndarray of shape (n_samples,)
-            Both belong to the interval.
+            Both belong to the interval. They are NaN, and so open, if `fit` had too few rows.
         """
         low, high = self._limits(X, interval_levels(check_confidence(self.confidence))).T
         return low, high
@@ -241,7 +287,7 @@ class WeightedIntervalRegressor(MetaEstimatorMixin, RegressorMixin, WeightedEsti
         Returns
         -------
         ndarray of shape ``(n_samples, *q.shape)``
-            For a list of levels, a column for each.
+            For a list of levels, a column for each. A level that the rows do not reach is NaN.
         """
         definitions, shape = define_quantiles(q)
         levels = np.array([definition.levels[0] for definition in definitions])
@@ -271,14 +317,14 @@ class WeightedIntervalRegressor(MetaEstimatorMixin, RegressorMixin, WeightedEsti
 
     def __getstate__(self) -> dict[str, Any]:
         state = super().__getstate__()
-        if "_calibration" in state:
-            state["_calibration"] = self._calibration.stored()
+        if "_calibrations" in state:
+            state["_calibrations"] = [each.stored() for each in self._calibrations]
         return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
-        if stored := vars(self).get("_calibration"):
-            self._calibration = Calibration.opened(stored)
+        if stored := vars(self).get("_calibrations"):
+            self._calibrations = list(map(Calibration.opened, stored))
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -36,6 +36,7 @@ def interval_scorer(estimator: Any, X: Any, y: Any, sample_weight: Data | None =
     -------
     float
         Minus the weighted mean of the interval scores, since a search takes the highest.
+        An open interval scores -inf.
     """
     X = as_table(X)
     y, weights, rows, _ = read_outcomes(X, y, sample_weight)
@@ -50,6 +51,8 @@ def interval_scorer(estimator: Any, X: Any, y: Any, sample_weight: Data | None =
         )
     low, high = estimator.predict_interval(X)
     scores = high - low + 2 / (1 - estimator.confidence) * np.abs(y - np.clip(y, low, high))
+    if np.isnan(scores).any():  # an open interval has no end
+        return -np.inf
     return -float(np.average(scores, weights=weights / weights.max()))
 
 

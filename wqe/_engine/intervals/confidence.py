@@ -1,11 +1,11 @@
-"""What intervals share: Student's t, and the warnings for thin tails and ties."""
+"""What the named intervals share: Student's t, and the warnings for thin tails and ties."""
 
 from typing import Any
 
 import numpy as np
 from scipy.special import stdtrit
 
-from wqe._inputs.arrays import Floats
+from wqe._inputs.arrays import Floats, Mask
 from wqe._inputs.messages import warn
 
 _THIN = 0.4  # a chance that no row lies beyond the quantile: under one is expected there
@@ -19,22 +19,22 @@ def student_t(freedoms: Any, tail: float) -> Floats:
     return t[places].reshape(np.shape(freedoms))
 
 
-def warn_if_thin(levels: Any, sizes: Any, low: Any, high: Any, confidence: float) -> bool:
-    """Warn of a limit on a side where the sample may well hold no row. The arrays broadcast.
+def are_thin(levels: Any, sizes: Any, low: Any, high: Any, confidence: float) -> Mask:
+    """Return which intervals end on a side where the sample may well hold no row.
 
-    An interval of no width claims more, so a smaller chance is enough to doubt it. Returns
-    whether it warned.
+    An interval of no width claims more, so a smaller chance is enough to doubt it.
     """
     chance = np.maximum(levels, 1 - levels) ** sizes
     is_thin = chance > np.where(low == high, min(1 - confidence, _THIN), _THIN)
-    if not (is_thin & np.isfinite(np.where(levels < 0.5, low, high))).any():
-        return False
+    return is_thin & np.isfinite(np.where(levels < 0.5, low, high))
+
+
+def warn_thin() -> None:
     warn(
-        "too few rows lie beyond a quantile for its interval to hold its confidence; "
-        "choose a q nearer to 0.5, or use more rows",
+        "too few rows lie beyond a quantile for this interval to hold its confidence; leave "
+        "interval out, and such a side is open",
         UserWarning,
     )
-    return True
 
 
 def warn_if_tied(heaviest: Any, t: Any, confidence: float) -> None:
@@ -47,6 +47,6 @@ def warn_if_tied(heaviest: Any, t: Any, confidence: float) -> None:
     if np.any((rest > (1 - confidence) / 2) & (rest < 1 / (1 + np.minimum(t, 1e100) ** 2))):
         warn(
             "so many rows tie near a quantile that its Maritz-Jarrett interval leaves out a "
-            "plausible value; pass interval='woodruff'",
+            "plausible value; leave interval out",
             UserWarning,
         )

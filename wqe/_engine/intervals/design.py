@@ -4,19 +4,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wqe._inputs.arrays import Floats, Indices, Mask
+from wqe._inputs.arrays import Floats, Indices, Numbers
 from wqe._inputs.columns import Plain
 from wqe._inputs.keys import Groups, as_groups, count_key_columns
-from wqe._inputs.messages import warn
 
 
-def warn_if_stages(clusters: Any) -> None:
+def refuse_stages(clusters: Any) -> None:
     if clusters is not None and count_key_columns(clusters, "clusters") > 1:
-        warn(
-            "clusters has several columns, which together make one key. If they are stages of "
-            "sampling, such as towns and homes, the interval is too narrow: give the first "
-            "alone. If one key is meant, join them into one column",
-            UserWarning,
+        raise ValueError(
+            "clusters must be one column. For stages of sampling, such as towns and homes, "
+            "give the first alone. If the columns together name a cluster, join them into "
+            "one, as with list(zip(first, second))"
         )
 
 
@@ -31,12 +29,22 @@ class Design(NamedTuple):
 
     clusters: Indices  # of each row, or -1
     strata: Indices  # of each cluster
-    counts: Indices  # of clusters in each stratum
+    repeats: Floats  # of each cluster: how many equal ones it stands for
+    counts: Floats  # of clusters in each stratum
     is_clustered: bool  # or else each row is a cluster
+    are_counts: bool  # whether a weight stands for so many equal rows
 
     @classmethod
-    def of(cls, present: Mask, strata: Groups | None, clusters: Groups | None) -> "Design":
-        """For present[lane, row], flattened. Each lane is a survey, with strata of its own."""
+    def of(
+        cls,
+        weights: Numbers,
+        strata: Groups | None,
+        clusters: Groups | None,
+        *,
+        are_counts: bool,
+    ) -> "Design":
+        """For weights[lane, row], flattened. Each lane is a survey, with strata of its own."""
+        present = weights != 0
         lanes, rows = np.nonzero(present)
         for name, given in ("strata", strata), ("clusters", clusters):
             if given is not None and (missing := given.codes[rows] < 0).any():
@@ -50,14 +58,17 @@ class Design(NamedTuple):
         else:  # the same name in two strata is two clusters
             codes[present], examples = _pair_up(own, clusters.codes[rows])
             own = own[examples]
-        counts = np.bincount(own)
+        repeats = np.ones(len(own))
+        if are_counts and clusters is None:  # only a missing value can have a missing weight
+            repeats = np.fmax(weights[present], 1, dtype=np.float64)
+        counts = np.bincount(own, repeats).astype(np.float64)
         if strata is not None and (counts == 1).any():
             key = Plain(strata.keys).objects()[np.argmax(counts == 1) % len(strata.keys)]
             raise ValueError(
                 f"stratum {key!r} has only one {'cluster' if clusters else 'row'}, so its "
                 "variance is unknown; merge it with a similar stratum"
             )
-        return cls(codes.ravel(), own, counts, clusters is not None)
+        return cls(codes.ravel(), own, repeats, counts, clusters is not None, are_counts)
 
 
 class Domains:
@@ -76,7 +87,8 @@ class Domains:
         self._design, self._domain_of_unit, self._cluster_of_unit = design, domains, clusters
         self._cell_of_unit, examples = _pair_up(domains, strata)
         self._domain_of_cell, self._counts = domains[examples], design.counts[strata[examples]]
-        held = np.bincount(self._cell_of_unit)
+        self._repeats = design.repeats[clusters]
+        held = np.bincount(self._cell_of_unit, self._repeats)
         self._empty = self._counts - held
         # As in R's survey: the clusters that hold a domain's rows, less their strata.
         self.freedoms = np.bincount(self._domain_of_cell, held - 1, n)
@@ -92,8 +104,8 @@ class Domains:
         """Of each domain's total of the rows' scores. Its empty clusters count as zeros."""
         totals, cells, counts = self._totals(scores), self._cell_of_unit, self._counts
         means = np.bincount(cells, totals) / counts
-        squares = np.bincount(cells, (totals - means[cells]) ** 2) + self._empty * means**2
-        return self._over_strata(squares)
+        squares = self._repeats * (totals / self._repeats - means[cells]) ** 2
+        return self._over_strata(np.bincount(cells, squares) + self._empty * means**2)
 
     def covariances(self, scores: Floats, other: int) -> Floats:
         """Between each domain's total and that of one of them."""
@@ -101,5 +113,7 @@ class Domains:
         own = totals * (self._domain_of_unit == other)
         by_cluster = np.bincount(self._cluster_of_unit, own, len(design.strata))
         by_stratum = np.bincount(design.strata, by_cluster) / np.maximum(design.counts, 1)
-        offsets = (by_cluster - by_stratum[design.strata])[self._cluster_of_unit]
+        offsets = (by_cluster / design.repeats - by_stratum[design.strata])[
+            self._cluster_of_unit
+        ]
         return self._over_strata(np.bincount(self._cell_of_unit, totals * offsets))

@@ -6,7 +6,22 @@ error on its own side, so the interval keeps the skew of the two that it is made
 
 import numpy as np
 
+from wqe._engine.intervals.woodruff import FEWEST_TIED
+from wqe._engine.reduction.groups import GroupedRows
 from wqe._inputs.arrays import Floats
+
+
+def next_values(rows: GroupedRows, estimates: Floats, *, are_counts: bool) -> Floats:
+    """Return the values next below and above each group's estimate, if rows tie there.
+
+    Otherwise both are the estimate itself.
+    """
+    own = estimates[rows.codes]
+    below = np.fmin(rows.reduce(np.fmax, np.where(rows.x < own, rows.x, np.nan)), estimates)
+    above = np.fmax(rows.reduce(np.fmin, np.where(rows.x > own, rows.x, np.nan)), estimates)
+    is_near = (below[rows.codes] <= rows.x) & (rows.x <= above[rows.codes])
+    n_near = rows.reduce(np.add, is_near * (rows.pairs[:, 1] if are_counts else 1))
+    return np.where(n_near >= 2 * FEWEST_TIED, [below, above], estimates)
 
 
 def _combined(first: Floats, second: Floats, correlations: Floats) -> Floats:

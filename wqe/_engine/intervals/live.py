@@ -40,7 +40,7 @@ class LiveBand:
         self._time: Any = None
 
     def _new_errors(self, state: dict[str, Floats] | None = None) -> LiveErrors:
-        errors = LiveErrors(self._band.half_life, *self._band.blend)
+        errors = LiveErrors(self._band.half_life, self._band.scale_half_lives)
         if state is not None:
             errors.restore(state)
         return errors

@@ -17,32 +17,29 @@ from wqe._inputs.arrays import Floats, Indices, Mask
 from wqe._inputs.containers.lists import is_nested
 from wqe._inputs.durations import check_half_life
 from wqe._inputs.messages import warn
-from wqe._kernels.columns.scales import count_ratios, recent_scales
+from wqe._kernels.columns.scales import scale_errors
 from wqe._kernels.columns.ties import place_all_limits
 
 _HALF_LIFE, _SCALE_HALF_LIFE = 200, 10  # rows, unless the caller gives one
-_SLOW_SCALE = 20  # times the scale's half-life: that of the part that remembers longer
-_FAST_PART = 0.7
+_MISSES = 4  # that a default half-life holds at least, however high the confidence
+_QUICK, _SLOW = 0.1, 20  # times the scale's half-life: those of its two other parts
 _SYMMETRIC_HORIZONS = 3  # of errors, up to which the limits are symmetric
 # Less than a horizon of errors is still nearly one draw. It is fitted to random walks.
 _EXTRA_FREEDOM = 0.75
 _FEW_ERRORS = 10  # in all, from which no one expects an interval
 
 
-class Blend(NamedTuple):
-    """The settings of `recent_scales`."""
-
-    half_lives: list[float]
-    shares: list[float]
-    far: float  # scales, for which one error counts at most
-    restarts: bool  # after errors that far below the scale
-
-    @classmethod
-    def of(cls, given: float | list[float]) -> "Blend":
-        if isinstance(given, list):  # for bursts, which it believes and keeps in mind
-            return cls(sorted(given), [1 / len(given)] * len(given), far=200, restarts=False)
-        shares = [_FAST_PART, 1 - _FAST_PART]
-        return cls([given, _SLOW_SCALE * given], shares, far=20, restarts=True)
+def _three_parts(given: Any, kind: str | None) -> list[float]:
+    """Return the half-lives of the scale's parts."""
+    if not is_nested(given):
+        middle: float = _SCALE_HALF_LIFE
+        if given is not None:
+            middle = check_half_life(given, kind, "scale_half_life")
+        return [_QUICK * middle, middle, _SLOW * middle]
+    listed = sorted(check_half_life(each, kind, "scale_half_life") for each in given)
+    if not listed:
+        raise ValueError("scale_half_life must list at least one half-life")
+    return [listed[0], listed[len(listed) // 2], listed[-1]]
 
 
 class Band(NamedTuple):
@@ -50,7 +47,7 @@ class Band(NamedTuple):
 
     confidence: float
     smoothing: Smoothing  # of the two quantiles of the ratios
-    blend: Blend
+    scale_half_lives: list[float]  # of its quick, middle and slow part
     # A half-life that is given counts time, if there are times. A default one counts rows.
     ratios_by_time: bool
     scale_by_time: bool
@@ -61,21 +58,18 @@ class Band(NamedTuple):
     ) -> "Band":
         """`kind` is that of the times, or None if it is not known yet."""
         confidence = check_confidence(confidence)
-        slow = _HALF_LIFE if half_life is None else check_half_life(half_life, kind)
-        fast: float | list[float] = _SCALE_HALF_LIFE
-        if is_nested(scale_half_life):
-            fast = [check_half_life(each, kind, "scale_half_life") for each in scale_half_life]
-            if not fast:
-                raise ValueError("scale_half_life must list at least one half-life")
-        elif scale_half_life is not None:
-            fast = check_half_life(scale_half_life, kind, "scale_half_life")
+        slow = max(_HALF_LIFE, _MISSES / (1 - confidence))
+        if half_life is not None:
+            slow = check_half_life(half_life, kind)
         # Under type 6, the next of n* exchangeable values falls below Q(q) with probability q.
         tail = (1 - confidence) / 2
         request = request_statistics(
             define_quantiles([tail, 1 - tail])[0], check_options(type=6)
         )
         given = half_life is not None, scale_half_life is not None
-        return cls(confidence, Smoothing(request, (slow,)), Blend.of(fast), *given)
+        return cls(
+            confidence, Smoothing(request, (slow,)), _three_parts(scale_half_life, kind), *given
+        )
 
     @property
     def half_life(self) -> float:
@@ -147,19 +141,11 @@ def prediction_limits(
     times = None if timeline.times is None else timeline.times.in_units()
     due = count_due(times, bounds, places, lag, timeline.times)
     warn_if_clock_moved(timeline.times, times, places, due, lag)
-    too_early = due == np.repeat(bounds[:-1], np.diff(bounds))
-
-    def as_known(after: Floats) -> Floats:
-        """From a value after each row, the latest that each row may use."""
-        return np.where(too_early, np.nan, after[..., due - 1])
-
     steps = (in_time if band.scale_by_time else in_rows).steps()
-    scales = as_known(
-        recent_scales(outcomes, forecasts, weights, steps, bounds, **band.blend._asdict())
-    )
     clock = in_time if band.ratios_by_time else in_rows
-    ratios, sizes = count_ratios(
-        outcomes, forecasts, scales, weights, clock.steps(), bounds, band.half_life
+    memories = band.scale_half_lives, band.half_life
+    scales, ratios, sizes = scale_errors(
+        outcomes, forecasts, weights, steps, clock.steps(), bounds, due, *memories
     )
     after, _ = smooth_columns(
         band.smoothing, ratios[:, None], weights[:, None], clock, Threads(None)
@@ -173,7 +159,8 @@ def prediction_limits(
         quantiles[:, rows] = _allow_for_overlap(
             quantiles[:, rows], sizes[rows], horizons[rows], (1 - band.confidence) / 2
         )
-    limits = as_known(quantiles)
+    too_early = due == np.repeat(bounds[:-1], np.diff(bounds))
+    limits = np.where(too_early, np.nan, quantiles[:, due - 1])
     place_all_limits(outcomes, forecasts, scales, weights, bounds, due, limits)
     n_errors = np.count_nonzero(~np.isnan(outcomes) & ~np.isnan(forecasts))
     if np.isnan(limits).all() and n_errors > _FEW_ERRORS:

@@ -8,11 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wqe._engine.intervals.confidence import student_t, warn_if_thin
+from wqe._engine.intervals.confidence import are_thin, student_t, warn_thin
 from wqe._engine.intervals.design import Design, Domains
+from wqe._engine.intervals.score import score_limits
 from wqe._engine.options import Options
-from wqe._engine.reduction.groups import GroupedRows, quantiles_by_group
+from wqe._engine.reduction.groups import GroupedRows
 from wqe._engine.reduction.own_cdf import own_statistics
+from wqe._engine.reduction.samples import InMemory
 from wqe._engine.requests import request_statistics
 from wqe._engine.statistics import define
 from wqe._engine.threads import Threads
@@ -20,58 +22,52 @@ from wqe._inputs.arrays import Floats, Mask, Numbers
 from wqe._inputs.keys import Groups
 from wqe._inputs.messages import warn
 
-_FEWEST_TIED = 3  # rows. Fewer are no coarser than one heavy row
+FEWEST_TIED = 3  # rows. Fewer are no coarser than one heavy row
 _NO_MARGIN = 1e-12  # of a share: it is zero but for rounding
 
 
 class Limits(NamedTuple):
-    """All but `multipliers` and `sizes`, which are by domain, are [quantile, domain]."""
+    """All but `multipliers`, which are by domain, are [quantile, domain]."""
 
     low: Floats
     high: Floats
     multipliers: Floats  # Student's t
-    sizes: Floats  # Kish's n*
     blind_to_ties: Mask
+    thin: Mask
     unvarying: Mask  # the clusters happen to agree, so the share shows no variance
-    dependence: Floats | None  # on a reference, from `_Shares.dependence`
 
 
-class _Shares(GroupedRows):
+class Shares(GroupedRows):
     """The usable rows by domain, with their place in the design."""
 
-    def __init__(self, x: Numbers, weights: Numbers, groups: Groups, design: Design) -> None:
+    def __init__(
+        self, x: Numbers, weights: Numbers, groups: Groups, design: Design, threads: Threads
+    ) -> None:
         super().__init__(x, weights, groups)
         self.domains = Domains(design, self.order, self.codes, len(groups.keys))
+        self.samples = InMemory.of_pairs(self.pairs, self.bounds, threads)
+        self.repeats = self.pairs[:, 1] if design.are_counts else np.ones(len(self.x))
+
+    def _scores(self, chosen: Mask) -> tuple[Floats, Floats]:
+        own, rest = (self.reduce(np.add, self.shares * rows) for rows in (chosen, ~chosen))
+        share = own / (own + rest)  # so that all of the weight is exactly 1
+        return share, self.shares * (chosen - share[self.codes])
 
     def of(self, chosen: Mask) -> tuple[Floats, Floats]:
         """The share of the chosen rows in each domain, and its standard error."""
-        own, rest = (self.reduce(np.add, self.shares * rows) for rows in (chosen, ~chosen))
-        share = own / (own + rest)  # so that all of the weight is exactly 1
-        return share, np.sqrt(
-            self.domains.variances(self.shares * (chosen - share[self.codes]))
-        )
+        share, scores = self._scores(chosen)
+        return share, np.sqrt(self.domains.variances(scores))
 
-    def dependence(self, estimates: Floats, other: int) -> Floats:
-        """The correlation of each domain's share with another's, and the values next below and
-        above its estimate. Unless rows tie there, those two are the estimate itself.
-        """
-        own = estimates[self.codes]
-        share, errors = self.of(self.x <= own)
-        scores = self.shares * ((self.x <= own) - share[self.codes])
+    def correlations(self, estimates: Floats, other: int) -> Floats:
+        """Return those of each domain's share at or below its estimate with another's."""
+        _, scores = self._scores(self.x <= estimates[self.codes])
+        errors = np.sqrt(self.domains.variances(scores))
         with np.errstate(divide="ignore", invalid="ignore"):
-            correlations = self.domains.covariances(scores, other) / errors / errors[other]
-        below = np.fmin(self.reduce(np.fmax, np.where(self.x < own, self.x, np.nan)), estimates)
-        above = np.fmax(self.reduce(np.fmin, np.where(self.x > own, self.x, np.nan)), estimates)
-        near = self.reduce(
-            np.add, (below[self.codes] <= self.x) & (self.x <= above[self.codes])
-        )
-        neighbours = np.where(near >= 2 * _FEWEST_TIED, [below, above], estimates)
-        return np.array(
-            [np.nan_to_num(correlations, posinf=0, neginf=0).clip(-1, 1), *neighbours]
-        )
+            found = self.domains.covariances(scores, other) / errors / errors[other]
+        return np.nan_to_num(found, posinf=0, neginf=0).clip(-1, 1)
 
 
-def _find_levels(shares: _Shares, q: float, estimates: Floats, t: Floats) -> Floats:
+def _find_levels(shares: Shares, q: float, estimates: Floats, t: Floats) -> Floats:
     """For each domain: the levels of its two limits, and a lower one that a tie calls for.
 
     The share at or below a tie can lie far above q, and its margin then says nothing of the
@@ -82,7 +78,7 @@ def _find_levels(shares: _Shares, q: float, estimates: Floats, t: Floats) -> Flo
     low, high = share - t * error, share + t * error
     tied = shares.x == own
     is_heavy = shares.reduce(np.add, shares.shares * tied) > t * error / 2
-    is_heavy &= shares.reduce(np.add, tied) >= _FEWEST_TIED
+    is_heavy &= shares.reduce(np.add, shares.repeats * tied) >= FEWEST_TIED
     under_tie = np.full(len(t), np.nan)
     if is_heavy.any():
         below, error = shares.of(shares.x < own)
@@ -104,29 +100,17 @@ def _refuse_fixed_cdf(options: Options) -> None:
 
 
 def woodruff_limits(
-    x: Numbers,
-    weights: Numbers,
-    groups: Groups,
-    design: Design,
-    levels: Floats,
-    estimates: Floats,
-    confidence: float,
-    options: Options,
-    threads: Threads,
-    reference: int | None = None,
+    shares: Shares, estimates: Floats, levels: Floats, confidence: float, options: Options
 ) -> Limits:
-    """The limits for estimates[quantile, group] at these levels. Each group is a domain."""
+    """The limits for estimates[quantile, domain] at these levels."""
     _refuse_fixed_cdf(options)
-    shares = _Shares(x, weights, groups, design)
     t = student_t(shares.domains.freedoms, (1 - confidence) / 2)
     wanted = np.empty((3, *estimates.shape))
     for k, q in enumerate(levels):
         wanted[:, k] = _find_levels(shares, q, estimates[k], t)
     wanted[:, np.isnan(estimates)] = np.nan
     valid = np.where((wanted >= 0) & (wanted <= 1), wanted, np.nan)
-    found = quantiles_by_group(
-        options, shares.pairs, shares.bounds, valid.reshape(3 * len(levels), len(t)), threads
-    )
+    found = shares.samples.quantiles(options, valid.reshape(3 * len(levels), len(t)))
     low, high, under_tie = found.reshape(wanted.shape)
     falls_short = ~np.isnan(wanted[2]) & ~np.isnan(low) & ~(under_tie >= low)
     if options.method == "inverted_cdf":  # its limits are those of R
@@ -136,17 +120,34 @@ def woodruff_limits(
         # The Beta methods blur a tie, which can leave the limits beside their estimate.
         blind_to_ties = ((low > estimates) | (high < estimates)) & (options.method != "hf")
     unvarying = (wanted[1] - wanted[0] < _NO_MARGIN) & (wanted[0] > 0) & (wanted[1] < 1)
-    sizes = 1 / shares.reduce(np.add, shares.shares**2)
-    dependence = None
-    if reference is not None:
-        each = [shares.dependence(own, reference) for own in estimates]
-        dependence = np.reshape(each, (len(levels), 3, len(t))).swapaxes(0, 1)
-    return Limits(low, high, t, sizes, blind_to_ties & ~unvarying, unvarying, dependence)
+    sizes = 1 / shares.reduce(np.add, shares.shares**2 / shares.repeats)
+    thin = are_thin(levels[:, None], sizes, low, high, confidence)
+    return Limits(low, high, t, blind_to_ties & ~unvarying, thin, unvarying)
 
 
-def warn_if_doubtful(limits: Limits, levels: Floats, confidence: float) -> None:
+def design_limits(
+    shares: Shares, estimates: Floats, levels: Floats, confidence: float, options: Options
+) -> Limits:
+    """Return Woodruff's limits, but where they rest on too few rows or on clusters that happen
+    to agree, at least those of independent rows.
+    """
+    limits = woodruff_limits(shares, estimates, levels, confidence, options)
+    doubtful = limits.thin | limits.unvarying
+    if not doubtful.any():
+        return limits
+    low, high = score_limits(shares.samples, estimates, levels, confidence, options.ess)
+    return limits._replace(
+        low=np.where(doubtful, np.minimum(low, limits.low), limits.low),
+        high=np.where(doubtful, np.maximum(high, limits.high), limits.high),
+        thin=np.zeros_like(doubtful),
+        unvarying=np.zeros_like(doubtful),
+    )
+
+
+def warn_if_doubtful(limits: Limits) -> None:
     """Warn of intervals that cannot be expected to hold their confidence."""
-    warn_if_thin(levels[:, None], limits.sizes, limits.low, limits.high, confidence)
+    if limits.thin.any():
+        warn_thin()
     if limits.blind_to_ties.any():
         warn(
             "under this method, ties make a Woodruff interval leave out values that are "
@@ -156,6 +157,6 @@ def warn_if_doubtful(limits: Limits, levels: Floats, confidence: float) -> None:
     if limits.unvarying.any():
         warn(
             "the clusters of a domain happen to agree exactly, so its interval has no width "
-            "and understates the uncertainty; merge that domain with a similar one",
+            "and understates the uncertainty; leave interval out",
             UserWarning,
         )

@@ -7,15 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wqe._engine.findings import Findings
-from wqe._engine.options import Options
 from wqe._engine.reduction.own_cdf import own_statistics
-from wqe._engine.requests import Quantiles, Request, request_statistics
+from wqe._engine.requests import Request
 from wqe._engine.threads import Threads, split
 from wqe._inputs.arrays import Floats, Indices, Numbers
 from wqe._inputs.keys import Groups, side_by_side
-from wqe._inputs.levels import even_levels
 from wqe._kernels.columns.keys import group_order, group_rows
-from wqe._kernels.selection.lanes import quantiles_of_segments, reduce_segments
+from wqe._kernels.selection.lanes import reduce_segments
 from wqe._kernels.selection.long_groups import are_long, sift_groups
 from wqe._kernels.selection.selector import Selector
 
@@ -139,32 +137,3 @@ def reduce_columns_by_group(
         for whole, part in zip((out, findings, sizes), found, strict=True):
             whole[..., own, :] = part.reshape((*part.shape[:-1], count, n_groups))
     return np.ascontiguousarray(out.transpose(0, 2, 1)), findings.T, sizes.T
-
-
-def quantiles_by_group(
-    options: Options, rows: Floats, bounds: Indices, levels: Floats, threads: Threads
-) -> Floats:
-    """The quantiles at levels[k, group], or NaN for a level that is NaN.
-
-    A group is the valid pairs (x, weight) between two bounds.
-    """
-    order = np.argsort(levels, axis=0)
-    ascending = np.ascontiguousarray(np.take_along_axis(levels, order, axis=0).T)
-    found = np.full(ascending.shape, np.nan)
-    if callable(options.method):
-        for k, own in enumerate(ascending):
-            own, pair = own[~np.isnan(own)], rows[bounds[k] : bounds[k + 1]].T
-            request = request_statistics(Quantiles(own), options)
-            found[k, : len(own)], _ = own_statistics(request, pair[:1], pair[1:])
-    else:
-        plan = request_statistics(Quantiles(even_levels(len(levels))), options).plan()
-        parts = split(len(found), threads.count)
-        threads.run(
-            lambda k: quantiles_of_segments(
-                Selector(plan), rows, bounds, *parts[k], ascending, found
-            ),
-            len(parts),
-        )
-    out = np.empty(levels.shape)
-    np.put_along_axis(out, order, found.T, axis=0)
-    return out

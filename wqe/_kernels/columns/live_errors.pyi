@@ -4,14 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 class LiveErrors:
-    def __init__(
-        self,
-        half_life: float,
-        half_lives: Sequence[float],
-        shares: Sequence[float],
-        far: float,
-        restarts: bool,
-    ) -> None: ...
+    def __init__(self, half_life: float, scale_half_lives: Sequence[float]) -> None: ...
     def take(
         self,
         outcome: float,

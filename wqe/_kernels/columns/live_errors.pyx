@@ -8,13 +8,15 @@ from libc.math cimport NAN
 from ..formula.effective_size cimport Moments
 from ..support.polling cimport SCATTERED_ROW, spend_on_row
 from .scales cimport (
+    PARTS,
     RECENT,
     Count,
+    Reading,
     Scale,
     add_to_count,
     add_to_scale,
+    clear_scale,
     error_of,
-    make_scale,
     ratio_of,
     size_of,
 )
@@ -30,15 +32,15 @@ cdef class LiveErrors:
     """
 
     cdef Scale scale
-    cdef object parts  # the scale's memory
     cdef Count count
     cdef Recent recent
     cdef double half_life
-    cdef double known  # the scale from before the latest time
+    cdef Reading known  # the scale from before the latest time
 
-    def __cinit__(self, double half_life, half_lives, shares, double far, bint restarts):
-        self.parts = make_scale(&self.scale, half_lives, shares, far, restarts)
-        self.half_life, self.known = half_life, NAN
+    def __cinit__(self, double half_life, scale_half_lives):
+        cdef double[PARTS] memories = scale_half_lives
+        clear_scale(&self.scale, memories)
+        self.half_life, self.known = half_life, self.scale.now
         forget(&self.recent)
 
     cpdef double take(
@@ -48,11 +50,11 @@ cdef class LiveErrors:
         """Take one row, and return its ratio."""
         cdef double error = error_of(outcome, forecast)
         if step > 0:
-            self.known = self.scale.value
-        cdef double ratio = ratio_of(error, self.known)
-        add_to_scale(&self.scale, error, weight, scale_step)
+            self.known = self.scale.now
+        cdef double ratio = ratio_of(&self.scale, error, self.known.value)
+        add_to_scale(&self.scale, error, weight, scale_step, self.known)
         add_to_count(&self.count, ratio, weight, ratio_step, self.half_life)
-        remember(&self.recent, outcome, weight)
+        remember(&self.recent, outcome, forecast, weight)
         return ratio
 
     def take_all(
@@ -67,7 +69,7 @@ cdef class LiveErrors:
                     outcomes[i], forecasts[i], weights[i], steps[i], scale_steps[i],
                     ratio_steps[i],
                 )
-                spend_on_row(i, SCATTERED_ROW * self.scale.n_parts)
+                spend_on_row(i, SCATTERED_ROW * PARTS)
         return ratios.base
 
     def size(self):
@@ -75,16 +77,19 @@ cdef class LiveErrors:
 
     def limits(self, double forecast, double low, double high):
         """From the two quantiles of the ratios."""
-        place_limits(&self.recent, forecast, self.scale.value, &low, &high)
+        place_limits(&self.recent, forecast, self.scale.now.value, &low, &high)
         return low, high
 
     def store(self):
         cdef Py_ssize_t k, n = self.recent.n_seen
         cdef Moments m = self.count.moments
         lists = {
-            "means": [self.scale.parts[k].mean for k in range(self.scale.n_parts)],
-            "weights": [self.scale.parts[k].weight for k in range(self.scale.n_parts)],
-            "scales": [self.scale.value, self.known],
+            "means": [self.scale.parts[k].mean for k in range(PARTS)],
+            "weights": [self.scale.parts[k].weight for k in range(PARTS)],
+            "scales": [self.scale.now.value, self.known.value],
+            "leads": [self.scale.now.lead, self.known.lead],
+            "habits": [self.scale.quick_share, self.scale.bursts, self.scale.nonzero],
+            "negative": [self.recent.was_negative],
             "units": [self.scale.unit, self.count.unit],
             "sizes": [self.scale.recent[k] for k in range(RECENT)],
             "moments": [m.count, m.total, m.largest, m.rest, m.power],
@@ -98,14 +103,17 @@ cdef class LiveErrors:
     def restore(self, state):
         """Continue from what `store` gave, with the same settings. This one is new."""
         cdef Py_ssize_t k
-        for k in range(self.scale.n_parts):
+        for k in range(PARTS):
             self.scale.parts[k].mean = state["means"][k]
             self.scale.parts[k].weight = state["weights"][k]
-        self.scale.value, self.known = state["scales"]
+        self.scale.now.value, self.known.value = state["scales"]
+        self.scale.now.lead, self.known.lead = state["leads"]
+        self.scale.quick_share, self.scale.bursts, self.scale.nonzero = state["habits"]
         self.scale.unit, self.count.unit = state["units"]
         for k in range(RECENT):
             self.scale.recent[k] = state["sizes"][k]
         count, total, largest, rest, power = state["moments"]
         self.count.moments = Moments(count, total, largest, rest, power)
         for outcome in state["outcomes"]:
-            remember(&self.recent, outcome, 1)
+            remember(&self.recent, outcome, 0, 1)
+        self.recent.was_negative = state["negative"][0] != 0

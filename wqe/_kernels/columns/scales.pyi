@@ -3,23 +3,14 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-def recent_scales(
+def scale_errors(
     outcomes: NDArray[np.float64],
     forecasts: NDArray[np.float64],
     weights: NDArray[np.float64],
-    steps: NDArray[np.float64],
+    scale_steps: NDArray[np.float64],
+    ratio_steps: NDArray[np.float64],
     bounds: NDArray[np.intp],
-    half_lives: Sequence[float],
-    shares: Sequence[float],
-    far: float,
-    restarts: bool,
-) -> NDArray[np.float64]: ...
-def count_ratios(
-    outcomes: NDArray[np.float64],
-    forecasts: NDArray[np.float64],
-    scales: NDArray[np.float64],
-    weights: NDArray[np.float64],
-    steps: NDArray[np.float64],
-    bounds: NDArray[np.intp],
+    due: NDArray[np.intp],
+    scale_half_lives: Sequence[float],
     half_life: float,
 ) -> NDArray[np.float64]: ...

@@ -8,53 +8,35 @@ import numpy as np
 from ..support.polling cimport SCATTERED_ROW, spend_on_row
 
 
-cdef object make_scale(Scale* scale, half_lives, shares, double far, bint restarts):
-    """Returns the owner of its memory."""
-    cdef double[:, ::1] parts = np.zeros((len(half_lives), sizeof(Part) // sizeof(double)))
-    cdef Py_ssize_t k
-    scale.parts, scale.n_parts = <Part*>&parts[0, 0], parts.shape[0]
-    scale.far, scale.restarts = far, restarts
-    for k in range(scale.n_parts):
-        scale.parts[k].half_life, scale.parts[k].share = half_lives[k], shares[k]
-    clear_scale(scale)
-    return parts.base
-
-
-def recent_scales(
+def scale_errors(
     const double[:] outcomes, const double[:] forecasts, const double[:] weights,
-    const double[:] steps, const Py_ssize_t[::1] bounds, half_lives, shares, double far,
-    bint restarts,
+    const double[:] scale_steps, const double[:] ratio_steps, const Py_ssize_t[::1] bounds,
+    const Py_ssize_t[::1] due, scale_half_lives, double half_life,
 ):
-    """The scale after each row, or NaN."""
-    cdef double[::1] out = np.empty(outcomes.shape[0])
+    """Each row's scale, its error over that, and the n* of those ratios after the row.
+
+    Row i knows the errors of its series before due[i]. A scale or a ratio may be NaN.
+    """
+    cdef double[:, ::1] out = np.empty((3, outcomes.shape[0]))
+    cdef double[:, ::1] after = np.empty((outcomes.shape[0], 2))
+    cdef double[PARTS] memories = scale_half_lives
     cdef Scale scale
-    cdef Py_ssize_t series, i
-    _memory = make_scale(&scale, half_lives, shares, far, restarts)
-    with nogil:
-        for series in range(bounds.shape[0] - 1):
-            clear_scale(&scale)
-            for i in range(bounds[series], bounds[series + 1]):
-                add_to_scale(&scale, error_of(outcomes[i], forecasts[i]), weights[i], steps[i])
-                out[i] = scale.value
-                spend_on_row(i, SCATTERED_ROW * scale.n_parts)
-    return out.base
-
-
-def count_ratios(
-    const double[:] outcomes, const double[:] forecasts, const double[:] scales,
-    const double[:] weights, const double[:] steps, const Py_ssize_t[::1] bounds,
-    double half_life,
-):
-    """Each row's error over its scale, or NaN, and after each row the n* of those ratios."""
-    cdef double[:, ::1] out = np.empty((2, outcomes.shape[0]))
     cdef Count count
+    cdef Reading known
+    cdef double error, ratio
     cdef Py_ssize_t series, i
     with nogil:
         for series in range(bounds.shape[0] - 1):
-            count = Count(Moments(0, 0, 0, 0, 0), 0)
+            clear_scale(&scale, memories)
+            known, count = scale.now, Count(Moments(0, 0, 0, 0, 0), 0)
             for i in range(bounds[series], bounds[series + 1]):
-                out[0, i] = ratio_of(error_of(outcomes[i], forecasts[i]), scales[i])
-                add_to_count(&count, out[0, i], weights[i], steps[i], half_life)
-                out[1, i] = size_of(&count)
-                spend_on_row(i, SCATTERED_ROW)
+                if due[i] > bounds[series]:
+                    known = Reading(after[due[i] - 1, 0], after[due[i] - 1, 1])
+                error = error_of(outcomes[i], forecasts[i])
+                ratio = ratio_of(&scale, error, known.value)
+                add_to_scale(&scale, error, weights[i], scale_steps[i], known)
+                add_to_count(&count, ratio, weights[i], ratio_steps[i], half_life)
+                after[i, 0], after[i, 1] = scale.now.value, scale.now.lead
+                out[0, i], out[1, i], out[2, i] = known.value, ratio, size_of(&count)
+                spend_on_row(i, SCATTERED_ROW * PARTS)
     return out.base

@@ -20,7 +20,7 @@ def place_all_limits(
             known = bounds[series]
             for i in range(bounds[series], bounds[series + 1]):
                 while known < due[i]:
-                    remember(&recent, outcomes[known], weights[known])
+                    remember(&recent, outcomes[known], forecasts[known], weights[known])
                     spend_on_row(known, REMEMBERED)
                     known += 1
                 place_limits(&recent, forecasts[i], scales[i], &limits[0, i], &limits[1, i])

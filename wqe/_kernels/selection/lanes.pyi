@@ -25,10 +25,11 @@ def reduce_segments(
     findings: NDArray[np.uint8],
     sizes: NDArray[np.float64],
 ) -> None: ...
-def quantiles_of_segments(
+def quantiles_of_samples(
     selector: Selector,
-    rows: NDArray[np.float64],
-    bounds: NDArray[np.intp],
+    x: NDArray[Any],
+    weights: NDArray[Any] | None,
+    bounds: NDArray[np.intp] | None,
     start: int,
     stop: int,
     levels: NDArray[np.float64],

@@ -26,12 +26,6 @@ cdef double ONE = 1
 cdef object NDARRAY = np.ndarray, FLOAT64 = np.dtype(np.float64), SCALAR = np.float64
 
 
-cdef struct Matrix:
-    Strided first  # lane
-    Py_ssize_t step  # bytes from one lane to the next
-    Py_ssize_t n_lanes, n
-
-
 cdef Matrix as_matrix(array) except *:
     """The layout of a 2-D array, which the caller keeps alive."""
     cdef Py_buffer view
@@ -65,6 +59,27 @@ cdef Source single_source(x, weights) except *:
 cdef inline Strided lane_of(Matrix matrix, Py_ssize_t lane) noexcept nogil:
     matrix.first.data += lane * matrix.step
     return matrix.first
+
+
+cdef Samples as_samples(x, weights, const Py_ssize_t[::1] bounds) except *:
+    """The lanes of a matrix or, with bounds, the segments of its first lane.
+
+    The caller keeps the arrays alive.
+    """
+    cdef Matrix values = as_matrix(x)
+    cdef Samples samples = Samples(values, as_weights(weights, values), NULL)
+    if bounds is not None:
+        samples.bounds = &bounds[0]
+    return samples
+
+
+cdef Source sample_at(const Samples* samples, Py_ssize_t i) noexcept nogil:
+    if samples.bounds == NULL:
+        return plain_source(lane_of(samples.x, i), lane_of(samples.w, i), samples.x.n)
+    cdef Strided x = samples.x.first, w = samples.w.first
+    x.data += samples.bounds[i] * x.stride
+    w.data += samples.bounds[i] * w.stride
+    return plain_source(x, w, samples.bounds[i + 1] - samples.bounds[i])
 
 
 cdef inline bint is_interleaved(Matrix matrix) noexcept nogil:
@@ -208,15 +223,16 @@ def reduce_segments(
         cohort.finish()
 
 
-def quantiles_of_segments(
-    Selector selector not None, const double[:, ::1] rows, const Py_ssize_t[::1] bounds,
+def quantiles_of_samples(
+    Selector selector not None, x, weights, const Py_ssize_t[::1] bounds,
     Py_ssize_t start, Py_ssize_t stop, const double[:, ::1] levels, double[:, ::1] out,
 ):
-    """As `reduce_segments`, where segment i has its own levels[i], and writes out[i].
+    """Write to out[i] the quantiles of sample i of `as_samples` at its own levels[i].
 
     They ascend, and any NaN comes last and is skipped. The plan gives only the options, and
     has a slot for each of them.
     """
+    cdef Samples samples = as_samples(x, weights, bounds)
     cdef Py_ssize_t i, n
     cdef Source source
     assert levels.shape[1] <= selector.plan.n_slots and not selector.plan.with_errors
@@ -226,5 +242,5 @@ def quantiles_of_segments(
             while n and levels[i, n - 1] != levels[i, n - 1]:
                 n -= 1
             if n:
-                source = segment(rows, bounds[i], bounds[i + 1])
+                source = sample_at(&samples, i)
                 selector.quantiles(&source, &levels[i, 0], n, &out[i, 0])
