@@ -144,7 +144,8 @@ def _with_three_parts(state: State) -> None:
         "means": errors["means"][parts],
         "weights": weights,
         "leads": np.zeros(2),
-        "habits": np.array([0.2, 4 if was_bursty else 0, weights[-1]]),
+        "habits": np.array([0.2, weights[-1]]),
+        "events": np.full(2, 4.0 * was_bursty),
         "negative": np.array([(errors["outcomes"] < 0).any()], np.float64),
     }
     if parameters["half_life"] is None:  # it was 200, and the rows must keep their age

@@ -176,6 +176,14 @@ def test_bursts_that_follow_quiet_spells_are_covered(confidence, timed):
     assert abs(np.mean((low <= y) & (y <= high)) - confidence) < 0.01
 
 
+@pytest.mark.parametrize(("period", "width"), [(24, 2), (100, 8)])
+@pytest.mark.parametrize("confidence", [0.9, 0.98])
+def test_pulses_that_keep_coming_are_not_left_out_as_faults(period, width, confidence):
+    y = np.random.default_rng(0).normal(size=30_000) + 10 * (np.arange(30_000) % period < width)
+    low, high = wqe.prediction_interval(y, 0, confidence=confidence, lag=6)
+    assert np.mean((low <= y) & (y <= high)) > confidence - 0.01
+
+
 def test_the_default_half_life_follows_the_confidence():
     y = np.random.default_rng(0).normal(size=200_000)
     low, high = wqe.prediction_interval(y, 0, confidence=0.999)

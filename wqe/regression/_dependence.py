@@ -29,13 +29,11 @@ def _design_effect(errors: Floats, groups: Any) -> float:
 
 
 def count_redundancy(
-    rows: Indices, errors: Floats, originals: Indices, groups: Any, options: Options
+    errors: Floats, originals: Indices, groups: Any, options: Options
 ) -> float:
-    """Return how many errors of these rows are worth one independent error."""
-    repeats = 1.0 if options.ess == "sum" else len(rows) / len(np.unique(originals[rows]))
-    if groups is None:
-        return repeats
-    return max(repeats, _design_effect(errors, np.asarray(groups)[rows]))
+    """Return how many of these errors are worth one independent error."""
+    repeats = 1.0 if options.ess == "sum" else len(errors) / len(np.unique(originals))
+    return repeats if groups is None else max(repeats, _design_effect(errors, groups))
 
 
 def do_persist(rows: Indices, errors: Floats) -> bool:

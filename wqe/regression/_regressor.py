@@ -24,11 +24,9 @@ from wqe._inputs.arguments import check_confidence
 from wqe._inputs.arrays import Data, Floats, Indices
 from wqe._inputs.libraries import refuse_lazy
 from wqe.regression._calibration import Calibration, interval_levels, widest_limits
+from wqe.regression._calibrator import Calibrator
 from wqe.regression._copies import find_originals
 from wqe.regression._dependence import (
-    count_redundancy,
-    do_persist,
-    does_recall,
     warn_if_groups_straddle,
     warn_if_recalled,
 )
@@ -181,44 +179,20 @@ class WeightedIntervalRegressor(MetaEstimatorMixin, RegressorMixin, WeightedEsti
             given = None if sample_weight is None else weights
             for_fit, for_split = route(self, given, groups, params)
             originals = find_originals(X, y, rows, are_repeats=options.ess == "sum")
-
-            def calibrate(
-                tested: Indices, predictions: Floats, near: float | None
-            ) -> Calibration:
-                errors = y[tested] - predictions
-                return Calibration.learn(
-                    y[tested],
-                    predictions,
-                    weights[tested] / np.bincount(tested)[tested],  # each error has its part
-                    redundancy=count_redundancy(tested, errors, originals, groups, options),
-                    confidence=confidence,
-                    bandwidth=near,
-                    floor=0.0 if y[rows].min() >= 0 else -np.inf,
-                    options=options,
-                )
-
-            guards: list[Calibration] = []
+            calibrator = Calibrator(
+                y, weights, originals, groups, confidence, bandwidth, options
+            )
             if isinstance(self.estimator, FrozenEstimator):
                 self.estimator_ = self.estimator.fit(X, y)  # which checks that it is fitted
-                tested, held_out = (
-                    rows,
-                    predictions_of(self.estimator_, take_ascending(X, rows)),
-                )
+                held_out = predictions_of(self.estimator_, take_ascending(X, rows))
                 warn_if_recalled(y[rows], held_out)
+                tested, guards = rows, []
             else:
                 tested, held_out = self._predict_held_out(X, y, originals, for_fit, for_split)
                 self.estimator_ = fit_clone(self.estimator, X, y, for_fit, rows)
                 fitted = predictions_of(self.estimator_, take_ascending(X, rows))
-                errors = y[tested] - held_out
-                # The rows near one prediction may all be from one period or cluster.
-                if bandwidth is None and do_persist(tested, errors):
-                    guards.append(calibrate(tested, held_out, np.inf))
-                # The folds' models may all differ from the last, as over one wild outcome.
-                if not does_recall(y[rows] - fitted, errors):
-                    guards.append(calibrate(rows, fitted, bandwidth))
-            self._calibrations = [calibrate(tested, held_out, bandwidth), *guards]
-            self._calibrations[0].warn_if_thin()
-            self._calibrations[0].warn_if_not_repeats(y[tested])
+                guards = calibrator.guards(tested, held_out, fitted)
+            self._calibrations = [calibrator.learn(tested, held_out), *guards]
             self._copy_features()
         return self
 

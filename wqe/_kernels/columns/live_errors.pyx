@@ -88,7 +88,8 @@ cdef class LiveErrors:
             "weights": [self.scale.parts[k].weight for k in range(PARTS)],
             "scales": [self.scale.now.value, self.known.value],
             "leads": [self.scale.now.lead, self.known.lead],
-            "habits": [self.scale.quick_share, self.scale.bursts, self.scale.nonzero],
+            "habits": [self.scale.quick_share, self.scale.nonzero],
+            "events": [self.scale.bursts, self.scale.faults],
             "negative": [self.recent.was_negative],
             "units": [self.scale.unit, self.count.unit],
             "sizes": [self.scale.recent[k] for k in range(RECENT)],
@@ -108,7 +109,8 @@ cdef class LiveErrors:
             self.scale.parts[k].weight = state["weights"][k]
         self.scale.now.value, self.known.value = state["scales"]
         self.scale.now.lead, self.known.lead = state["leads"]
-        self.scale.quick_share, self.scale.bursts, self.scale.nonzero = state["habits"]
+        self.scale.quick_share, self.scale.nonzero = state["habits"]
+        self.scale.bursts, self.scale.faults = state["events"]
         self.scale.unit, self.count.unit = state["units"]
         for k in range(RECENT):
             self.scale.recent[k] = state["sizes"][k]

@@ -21,7 +21,8 @@ from ..support.arithmetic cimport clamp
 cdef enum:
     RECENT = 5  # nonzero errors; so many are not all far below their scale by chance
     LARGEST_RATIO = 100  # beyond it the error was wild or the scale void, and it is left out
-    LARGEST_IN_FAULT = 6
+    LARGEST_IN_FAULT = 6  # the same for a row that follows a large error
+    LARGE = 5  # times the usual error. Two such in a row are a fault
     QUICK = 0
     MIDDLE = 1
     SLOW = 2
@@ -48,7 +49,7 @@ cdef struct Scale:
     Part parts[PARTS]
     Reading now
     double quick_share
-    double bursts  # decayed
+    double bursts, faults  # decayed counts
     double nonzero  # the part of the slow weight whose errors are not zero
     double unit  # the heaviest weight so far, so that no sum of them overflows
     double recent[RECENT]  # the latest first, and 0 before there are so many
@@ -80,13 +81,13 @@ cdef inline double ratio_of(const Scale* scale, double error, double known) noex
     """An error over the scale that its forecast knew, or NaN if the quantiles should skip it.
 
     A fault of several rows would give a large ratio for each until the scale has risen, which
-    under a lag takes a whole horizon. So only its first counts, unless such bursts are usual.
+    under a lag takes a whole horizon. So only its first counts, unless faults keep coming.
     """
     cdef const Part* parts = scale.parts
     cdef bint in_fault = (
-        scale.recent[0] > 5 * usual_size(scale)
+        scale.recent[0] > LARGE * usual_size(scale)
         and parts[SLOW].weight > 3 * parts[MIDDLE].weight  # or the slow mean knows too little
-        and not is_bursty(scale)
+        and max(scale.faults, scale.bursts) <= BURSTY
     )
     cdef double largest = <double>LARGEST_IN_FAULT if in_fault else <double>LARGEST_RATIO
     if error == 0 and known == 0:
@@ -150,6 +151,8 @@ cdef inline void note_size(Scale* scale, double size) noexcept nogil:
         recent[2], recent[3], recent[4]
     ):
         scale.bursts = min(scale.bursts + 1, <double>MOST_BURSTS)
+    if min(size, recent[0]) > LARGE * usual_size(scale) >= recent[1]:
+        scale.faults = min(scale.faults + 1, <double>MOST_BURSTS)
     for k in range(RECENT - 1, 0, -1):
         recent[k] = recent[k - 1]
     recent[0] = size
@@ -185,7 +188,7 @@ cdef inline void blend(Scale* scale) noexcept nogil:
 cdef inline void clear_scale(Scale* scale, const double* half_lives) noexcept nogil:
     cdef int k
     scale.now, scale.quick_share = Reading(NAN, NAN), 0.2
-    scale.bursts = scale.nonzero = scale.unit = 0
+    scale.bursts = scale.faults = scale.nonzero = scale.unit = 0
     for k in range(PARTS):
         scale.parts[k] = Part(half_lives[k], 0, 0)
     for k in range(RECENT):
@@ -205,7 +208,9 @@ cdef inline void add_to_scale(
         kept = factor * decay(step, scale.parts[k].half_life)
         scale.parts[k].weight *= kept
     scale.nonzero *= kept
-    scale.bursts *= decay(step, BURST_MEMORY * scale.parts[SLOW].half_life)
+    kept = decay(step, BURST_MEMORY * scale.parts[SLOW].half_life)
+    scale.bursts *= kept
+    scale.faults *= kept
     if counts:
         count_error(scale, size, weight / scale.unit)
         learn_quick_share(scale, size, weight / scale.unit, known)
