@@ -54,6 +54,14 @@ def test_the_standard_error_is_the_spread_of_the_estimate(weighting, q):
     assert 0.85 < wqe.standard_error(x, q, w, axis=1).mean() / spread < 1.15
 
 
+@pytest.mark.parametrize(("n", "q"), [(50, 0.9), (500, 0.99)])
+def test_the_standard_error_of_a_thin_tail_is_near_its_spread(n, q):
+    x = draw("untied", (3000, n))
+    assert (
+        0.85 < wqe.standard_error(x, q, axis=1).mean() / wqe.quantile(x, q, axis=1).std() < 1.3
+    )
+
+
 @each_kind
 @pytest.mark.parametrize("n", [5, 8, 20, 101, 300])
 @pytest.mark.parametrize("q", [0.01, 0.1, 0.5, 0.9, 0.99])

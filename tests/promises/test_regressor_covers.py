@@ -78,6 +78,14 @@ def test_copies_are_found_in_any_container(wrap, unwrap):
     assert covered(model.fit(wrap(X[rows]), y[rows]), wrap(X[300:]), y[300:]) > 0.85
 
 
+def test_many_copies_of_few_rows_are_few_rows():
+    X, y = np.random.default_rng(0).normal(size=(2, 2000, 1))
+    model, rows = WeightedIntervalRegressor(DecisionTreeRegressor()), np.arange(900)
+    assert covered(model.fit(X[rows % 45], y[rows % 45, 0]), X[45:], y[45:, 0]) > 0.85
+    with pytest.warns(UserWarning, match="as few as 10 independent rows"):
+        assert np.isnan(model.fit(X[rows % 10], y[rows % 10, 0]).predict_interval(X[:10])).all()
+
+
 @pytest.mark.parametrize(("n_levels", "slope"), [(2, 1), (2, 30), (5, 3), (200, 0)])
 def test_rows_that_are_equal_by_chance_are_split_like_any_others(n_levels, slope):
     rng = np.random.default_rng(0)

@@ -27,6 +27,7 @@ from wqe._inputs.arguments import check_axes, check_choice, check_confidence
 from wqe._inputs.arrays import Data, Floats
 from wqe._inputs.keys import Groups
 from wqe._inputs.labels import Pairing
+from wqe._inputs.libraries import is_dask
 from wqe._inputs.numbers import as_numbers
 from wqe._inputs.values import as_durations, as_values
 
@@ -104,6 +105,11 @@ def _by_design(
     clusters: Any,
 ) -> tuple[Limits, Callable[[Floats], Result]]:
     """Return the limits with each slice as a domain, and what makes a result of them."""
+    if is_dask(x):
+        raise TypeError(
+            "strata, clusters and interval='woodruff' cannot take a Dask collection; call "
+            ".compute() on it if it fits in memory"
+        )
     (values, are_durations), pairing = as_values(x, "x"), Pairing(x)
     axes = check_axes(options.get("axis"), values.ndim)
     w = None if weights is None else pairing.weights(weights, values.shape, axes)
@@ -180,7 +186,7 @@ def standard_error(
     """Estimate the standard error of a weighted quantile.
 
     It is the width of the 95% `confidence_interval` over twice 1.96 or, in a design, over twice
-    Student's t. In a short sample the default takes a narrower interval that the rows reach.
+    Student's t. Near the end of the rows the default uses an interval of lower confidence.
     Maritz and Jarrett's is ``sqrt(sum(W * (x - m) ** 2))`` with ``m = sum(W * x)``, and with
     the coefficients `W` of Harrell-Davis whatever the `method`.
 
@@ -205,7 +211,7 @@ def standard_error(
     Examples
     --------
     >>> print(wqe.standard_error([1, 2, 4, 8, 16], 0.5).round(3))
-    4.193
+    3.531
     """
     if _is_by_design(interval, strata, clusters):
         design = {"is_named": interval is not None, "strata": strata, "clusters": clusters}

@@ -15,7 +15,8 @@ from wqe._kernels.columns.keys import hash_rows
 from wqe.regression._folds import take_ascending
 
 _MANY_OUTCOMES = 5  # for one X. A model that has seen so many gains little from a copy
-_FEW_COPIES, _RARE = 10, 0.02  # rows, or a share of them. A larger set is a common outcome
+_FEW_COPIES, _RARE = 10, 0.02  # rows, or a share of them. A larger set is a common outcome,
+_NEARLY_ALL = 0.9  # unless this share of the distinct rows are the only ones with their X
 
 
 def _columns(X: Any) -> Iterator[Any]:
@@ -68,7 +69,8 @@ def _first_copies(X: Any, y: Floats) -> Indices:
         return rows
     _, firsts, sizes = np.unique(sets.codes, return_index=True, return_counts=True)
     n_outcomes = np.bincount(cells.codes[firsts])[cells.codes[firsts]]
-    are_copies = (n_outcomes < _MANY_OUTCOMES) & (sizes <= max(_FEW_COPIES, _RARE * n))
+    most = n if np.mean(n_outcomes == 1) >= _NEARLY_ALL else max(_FEW_COPIES, _RARE * n)
+    are_copies = (n_outcomes < _MANY_OUTCOMES) & (sizes <= most)
     return np.where(are_copies[sets.codes], firsts[sets.codes], rows)
 
 

@@ -93,10 +93,10 @@ def _refuse_unweighted_steps(estimator: Any) -> None:
             )
         if not routing_serves:
             raise ValueError(
-                f"scikit-learn passes no sample_weight to the step {name!r}; fit that step "
-                "yourself with the weights, and put it there as a FrozenEstimator. In a "
-                "TransformedTargetRegressor, give its transform and inverse_transform as func "
-                "and inverse_func"
+                f"scikit-learn passes no sample_weight to the step {name!r}, so fit that step "
+                "yourself with the weights. In a TransformedTargetRegressor, then give its "
+                "transform and inverse_transform as func and inverse_func. Elsewhere, wrap it "
+                "in a FrozenEstimator"
             )
 
 

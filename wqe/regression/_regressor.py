@@ -78,7 +78,7 @@ class WeightedIntervalRegressor(MetaEstimatorMixin, RegressorMixin, WeightedEsti
     cv : int, splitter or iterable of splits, default 5
         A number of folds keeps neighbouring rows together or, with `groups`, each group. Rows
         that are sorted by y are shuffled. A splitter may leave rows out, as ``TimeSeriesSplit``
-        does. Copies of a row always go to the same fold.
+        does. Copies of a row go to the same fold, unless ``ess="sum"``.
     bandwidth : "auto" or float, default "auto"
         How near a prediction is similar: the standard deviation of a Gaussian kernel in its
         weighted rank, which runs from 0 to 1. "auto" is ``0.4 * n_eff ** -0.2``, and inf

@@ -99,15 +99,15 @@ def score_limits(
 def score_errors(samples: Samples, estimates: Floats, levels: Floats, ess: Ess) -> Floats:
     """Return the error of the share, times the slope of the quantiles around each level.
 
-    The slope is taken over the 95% interval, or over as much of it as the rows reach on both
-    sides. If that is under one standard error, the result is NaN.
+    The slope is taken over the 95% interval. Quantiles steepen towards the end of the rows, so
+    near it that narrows to one standard error on each side. With less room the result is NaN.
     """
     if not estimates.size:
         return estimates
     shares, q = _Shares.around(samples, estimates, ess), levels[:, None]
     room = np.minimum(shares.room_above(q), shares.mirrored().room_above(1 - q))
     error = shares.error(q)
-    z = np.minimum(room / error, _Z_OF_ERRORS)
-    z = np.where((z >= 1) & ~np.isnan(estimates), z, np.nan)
+    z = np.clip(room / error / 2, 1, _Z_OF_ERRORS)
+    z = np.where((room >= error) & ~np.isnan(estimates), z, np.nan)
     low, high = _values_at(samples, q - z * error, q + z * error, ess)
     return (high / 2 - low / 2) / z
