@@ -50,6 +50,11 @@ def test_the_sums_on_each_side_equal_numpys_whole_and_in_parts(values, weights):
         sums = np.concatenate([found.ends, found.below, found.above], axis=1)[..., 0]
         assert_close(sums, [masks @ own, masks @ own**2], rtol=1e-12, atol=1e-300)
         assert found.n_rows == usable.sum()
+    for point in points:  # one point takes a loop of its own
+        found = InMemory(x[None], w[None], Threads(None)).sides(point[None])
+        own, masks = np.where(usable, w, 0) / found.unit, np.array([x <= point, x >= point])
+        sums = np.concatenate([found.below, found.above], axis=1)[..., 0]
+        assert_close(sums, [masks @ own, masks @ own**2], rtol=1e-12, atol=1e-300)
 
 
 @pytest.mark.filterwarnings("ignore:the weights are whole")

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from libc.math cimport INFINITY
+from libc.math cimport INFINITY, isnan
 
 from ..formula.effective_size cimport KISH, Ess
-from ..simd.loop_types cimport BLOCK
+from ..simd.dispatch cimport loops
+from ..simd.loop_types cimport BLOCK, Zones
 from ..support.arithmetic cimport count_blocks
 from ..support.search cimport SEARCHES, search_edges
 from .lanes cimport Samples, as_samples, sample_at
@@ -25,37 +26,65 @@ cdef inline Pair joined(Pair first, Pair second) noexcept nogil:
     return Pair(first.weights + second.weights, first.squares + second.squares)
 
 
+cdef void add_around(const Block* block, double point, Pair* sums) noexcept nogil:
+    """Add the rows under, on and over the point to three sums, in a vector loop."""
+    cdef double squares[BLOCK]
+    cdef Zones of_weights, of_squares
+    cdef Py_ssize_t i
+    for i in range(block.n):
+        squares[i] = block.w[i] * block.w[i]
+    loops().sum_between(block.x, block.w, block.n, point, point, 0, 0, &of_weights)
+    loops().sum_between(block.x, squares, block.n, point, point, 0, 0, &of_squares)
+    sums[0] = joined(sums[0], Pair(of_weights.below, of_squares.below))
+    sums[1] = joined(sums[1], Pair(of_weights.at_low, of_squares.at_low))
+    sums[2] = joined(sums[2], Pair(of_weights.above, of_squares.above))
+
+
+cdef void add_to_buckets(
+    const Block* block, const double* points, Py_ssize_t n, Pair* buckets
+) noexcept nogil:
+    """Bucket 2 j holds the rows under point j, and the next those on it or on an equal one
+    before it.
+    """
+    cdef Py_ssize_t counts[SEARCHES]
+    cdef double values[SEARCHES]
+    cdef Py_ssize_t k, size, start = 0
+    cdef bint is_on_point
+    while start < block.n:
+        size = min(<Py_ssize_t>SEARCHES, block.n - start)
+        for k in range(SEARCHES):
+            values[k] = block.x[start + min(k, size - 1)]
+        search_edges(points, n, values, counts)
+        for k in range(size):
+            is_on_point = points[max(counts[k] - 1, 0)] == values[k]
+            add_weight(buckets + 2 * counts[k] - is_on_point, block.w[start + k])
+        start += size
+
+
 cdef int fill_buckets(
     const Source* source, const Census* census, const double* points, Py_ssize_t n,
     Pair* buckets, Pair* ends,
 ) except -1 nogil:
-    """Bucket 2 j holds the rows under point j, and the next those on it or on an equal one
-    before it. `ends` get the rows of the least and of the greatest value.
-    """
+    """`ends` get the rows of the least and of the greatest value."""
     cdef Block block
-    cdef Census ignored = empty_census()
-    cdef Py_ssize_t counts[SEARCHES]
-    cdef double values[SEARCHES]
-    cdef Py_ssize_t b, start, k, size
-    cdef bint is_on_point
-    cdef double w
+    cdef Census own
+    cdef Pair least[3]
+    cdef Pair greatest[3]
+    cdef Py_ssize_t b
+    for b in range(3):
+        least[b] = greatest[b] = Pair(0, 0)
     for b in range(count_blocks(source.n, BLOCK)):
-        read_block(source, b * BLOCK, &block, &ignored)
-        start = 0
-        while start < block.n:
-            size = min(<Py_ssize_t>SEARCHES, block.n - start)
-            for k in range(SEARCHES):
-                values[k] = block.x[start + min(k, size - 1)]
-            search_edges(points, n, values, counts)
-            for k in range(size):
-                w = block.w[start + k]
-                is_on_point = points[max(counts[k] - 1, 0)] == values[k]
-                add_weight(buckets + 2 * counts[k] - is_on_point, w)
-                if values[k] == census.least:
-                    add_weight(ends, w)
-                if values[k] == census.greatest:
-                    add_weight(ends + 1, w)
-            start += size
+        own = empty_census()
+        read_block(source, b * BLOCK, &block, &own)
+        if n == 1 and not isnan(points[0]):
+            add_around(&block, points[0], buckets)
+        else:
+            add_to_buckets(&block, points, n, buckets)
+        if own.least == census.least:
+            add_around(&block, own.least, least)
+        if own.greatest == census.greatest:
+            add_around(&block, own.greatest, greatest)
+    ends[0], ends[1] = least[1], greatest[1]
     return 0
 
 

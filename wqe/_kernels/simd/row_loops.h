@@ -115,7 +115,8 @@ TARGET static Py_ssize_t NAME(bracket)(const double *x, const double *w, Py_ssiz
 }
 
 /* Weighs the same five zones for low < high, and returns the sum of scale w (x - centre) over
- * the rows strictly between them. A row with no value adds nothing. */
+ * the rows strictly between them. A row with no value adds nothing. If low == high, the rows on
+ * it count in both at_low and at_high. */
 TARGET static double NAME(sum_between)(const double *x, const double *w, Py_ssize_t n,
                                        double low, double high, double centre, double scale,
                                        wqe_zones *out) {
