@@ -29,7 +29,8 @@ def test_inverted_cdf_equals_numpy(instruction_set, values, n):
     x = VALUES[values](rng, n)
     for w in np.ones(n), np.r_[1, rng.integers(0, 4, n - 1)], rng.lognormal(sigma=3, size=n):
         for q in 0.5, [0.07, 0.9], np.linspace(0, 1, 101), np.arange(101) / 100:
-            expected = np.quantile(x, q, weights=w, method="inverted_cdf")
+            # At q = 0, NumPy 2.0 returns the least value even if it has no weight.
+            expected = np.quantile(x[w > 0], q, weights=w[w > 0], method="inverted_cdf")
             assert_array_equal(wqe.quantile(x, q, w, method="inverted_cdf"), expected)
 
 
