@@ -66,7 +66,7 @@ def test_a_lag_of_one_row_leaves_out_the_current_one():
 @pytest.mark.parametrize("start", ["2020-01-01", "1000-01-01"])
 def test_a_duration_in_any_unit_and_any_order(lag, start):
     hours, x = np.array([5, 0, 1, 2, 2, 9, 4]), [3, 1, 4, 1, 5, 9, 2]
-    times = np.datetime64(start, "s") + hours * 3600
+    times = np.datetime64(start, "s") + hours * np.timedelta64(1, "h")
     expected = wqe.smooth(x, times=hours, half_life=3, lag=2)
     assert_array_equal(wqe.smooth(x, times=times, half_life="3h", lag=lag), expected)
 

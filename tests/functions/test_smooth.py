@@ -191,7 +191,7 @@ def test_columns_and_groups_are_separate_series(options, n_jobs):
 
 
 MINUTES = np.array([0, 7, 7, 3, 50, 51, 200])
-STAMPS = np.datetime64("2024-03-31T00:30") + MINUTES
+STAMPS = np.datetime64("2024-03-31T00:30") + MINUTES.astype("m8[m]")
 
 
 @pytest.mark.parametrize(
