@@ -39,6 +39,8 @@ def test_series(name):
     for key in "n_settled", "n_recent":
         faults = [lambda n: n + 1, lambda n: 0 * n, lambda n: -n, lambda n: n + 2**62]
         assert_refused(thing, [*path, key], faults)
+    for key in "unit", "elapsed", "elapsed_error", "below":
+        assert_refused(thing, [*path, key], [lambda a: a * np.nan, lambda a: a - np.inf])
     faults = [lambda a, by=by: a * by for by in (np.nan, -1, 0, 1e200, [[1], [2]])]
     assert_refused(thing, [*path, "rows"], [*faults, lambda a: a[:, ::-1]])
 

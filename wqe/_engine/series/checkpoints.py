@@ -35,15 +35,21 @@ def store(smoothing: Smoothing, checkpoints: Mapping[Any, Checkpoint]) -> dict[s
 
 
 def _require_series(state: dict[str, Any], n: int, n_slots: int) -> None:
-    """The kernel trusts the shapes, and finds its way among rows by their order and weight."""
+    """The kernel trusts the shapes, and finds its way among rows by their order and weight,
+    which the unit and the elapsed time scale.
+    """
     for name in COUNTS:
         require_array(state[name], (n,), name, np.int64)
+        require(((state[name] >= 0) & (state[name] < 2**62)).all(), name)
     for name in REALS:
         require_array(state[name], (n,), name)
     for name in BY_SLOT:
         require_array(state[name], (n, n_slots), name)
+    unit, passed = state["unit"], state["elapsed"]
+    require(((unit > 0) & (unit < np.inf)).all(), "unit")
+    require(((passed == np.inf) | (np.abs(state["elapsed_error"]) <= passed)).all(), "time")
+    require((2 * state["total"] >= np.abs(state["below"]).T).all(), "weight below the cursors")
     counts = np.column_stack([state["n_settled"], state["n_recent"]])
-    require(counts.min() >= 0, "counts of rows")
     require_array(state["rows"], (2, sum(counts.ravel().tolist())), "rows")
     x, w = state["rows"]
     require(not np.isnan(x).any(), "values")
