@@ -33,13 +33,15 @@ def test_an_unweighted_median_has_wilsons_limits(n):
 
 @pytest.mark.parametrize("values", VALUES)
 @pytest.mark.parametrize("weights", WEIGHTS)
-def test_the_sums_on_each_side_equal_numpys_whole_and_in_parts(values, weights):
+def test_the_sums_on_each_side_equal_numpys_whole_and_in_parts(
+    values, weights, instruction_set
+):
     rng = np.random.default_rng(1)
     x, w = VALUES[values](rng, 1500), WEIGHTS[weights](rng, 1500)
     w = np.ones(1500) if w is None else w
     usable = ~np.isnan(x) & (w > 0)
     least, greatest, inner = x[usable].min(), x[usable].max(), x[usable][:2]
-    points = np.r_[inner, inner, least, 0.3, np.inf][:, None]
+    points = np.r_[inner, inner, least, 0.3, np.inf, -4:5][:, None]
 
     def sides(rows):
         return InMemory(x[None, rows], w[None, rows], Threads(None)).sides(points)
@@ -50,7 +52,7 @@ def test_the_sums_on_each_side_equal_numpys_whole_and_in_parts(values, weights):
         sums = np.concatenate([found.ends, found.below, found.above], axis=1)[..., 0]
         assert_close(sums, [masks @ own, masks @ own**2], rtol=1e-12, atol=1e-300)
         assert found.n_rows == usable.sum()
-    for point in points:  # one point takes a loop of its own
+    for point in points:  # a few points take a loop of its own
         found = InMemory(x[None], w[None], Threads(None)).sides(point[None])
         own, masks = np.where(usable, w, 0) / found.unit, np.array([x <= point, x >= point])
         sums = np.concatenate([found.below, found.above], axis=1)[..., 0]

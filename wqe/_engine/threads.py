@@ -5,10 +5,12 @@ import itertools
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from typing import Any, TypeVar
 
 from wqe._inputs.arguments import is_integer
 from wqe._kernels.support.polling import stop_on
+
+T = TypeVar("T")
 
 
 def count_threads(n_jobs: Any) -> int:
@@ -36,12 +38,11 @@ class Threads:
     def __init__(self, n_jobs: Any) -> None:
         self.count = count_threads(n_jobs)
 
-    def run(self, task: Callable[[int], object], n_tasks: int) -> None:
-        """Call task(0) to task(n_tasks - 1). After an error or Ctrl-C, all of them stop."""
+    def run(self, task: Callable[[int], T], n_tasks: int) -> list[T]:
+        """Return task(0) to task(n_tasks - 1). After an error or Ctrl-C, all of them stop."""
         if self.count == 1 or n_tasks <= 1:
-            for index in range(n_tasks):
-                task(index)
-            return
+            return [task(index) for index in range(n_tasks)]
+        results: dict[int, T] = {}
         # Without the GIL, a shared iterator can give two threads the same task.
         stop, pending = threading.Event(), collections.deque(range(n_tasks))
 
@@ -54,7 +55,7 @@ class Threads:
         def work() -> None:
             try:
                 while (index := take()) is not None:
-                    task(index)
+                    results[index] = task(index)
             finally:
                 pending.clear()  # after an error, no task is left to start
 
@@ -69,3 +70,4 @@ class Threads:
             finally:
                 pending.clear()
                 stop.set()
+        return [results[index] for index in range(n_tasks)]

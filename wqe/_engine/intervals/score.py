@@ -14,7 +14,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from wqe._engine.options import Ess, check_options
-from wqe._engine.reduction.samples import Samples
+from wqe._engine.reduction.samples import Samples, Sides
 from wqe._inputs.arrays import Floats
 
 _FEW_ROWS = 20  # which cannot show that the rows on one side are the lighter ones
@@ -34,8 +34,7 @@ class _Shares(NamedTuple):
     doubt: Floats  # a factor on the variance
 
     @classmethod
-    def around(cls, samples: Samples, estimates: Floats, ess: Ess) -> "_Shares":
-        sides = samples.sides(estimates)
+    def around(cls, sides: Sides, ess: Ess) -> "_Shares":
         total = sides.whole[0]
         if ess == "sum":
             even = 1 / np.minimum(total * sides.unit, 1e300)
@@ -74,11 +73,19 @@ class _Shares(NamedTuple):
         return np.where(margin < self.room_above(q), margin, np.nan)
 
 
-def _values_at(samples: Samples, low: Floats, high: Floats, ess: Ess) -> Floats:
-    """Return the quantiles at both sets of levels. A row stands at its weight's middle."""
+def _values_at(
+    samples: Samples, levels: Floats, estimates: Floats, sides: Sides, ess: Ess
+) -> Floats:
+    """Return the quantiles at levels[end, quantile, sample], with each row at its middle."""
+    # Where the estimate lies on a tie that reaches a row past the level, no pass is needed.
+    row, total = _Shares.around(sides, ess).even, sides.whole[0]
+    is_tied = (levels + row < sides.below[0] / total) & (
+        1 - levels + row < sides.above[0] / total
+    )
     options = check_options(type=5, ess="sum" if ess == "sum" else 0)
-    found = samples.quantiles(options, np.concatenate([low, high]).clip(0, 1))
-    return found.reshape(2, *low.shape)
+    asked = np.where(is_tied, np.nan, levels.clip(0, 1))
+    found = samples.quantiles(options, np.concatenate(asked)).reshape(levels.shape)
+    return np.where(is_tied, estimates, found)
 
 
 @np.errstate(all="ignore")
@@ -88,10 +95,11 @@ def score_limits(
     """Return the low and the high limits, which enclose estimates[quantile, sample]."""
     if not estimates.size:
         return np.array([estimates, estimates])
-    shares, q = _Shares.around(samples, estimates, ess), levels[:, None]
+    sides = samples.sides(estimates)
+    shares, q = _Shares.around(sides, ess), levels[:, None]
     z = -float(ndtri((1 - confidence) / 2))
     down, up = shares.mirrored().margin_above(1 - q, z), shares.margin_above(q, z)
-    low, high = _values_at(samples, q - down, q + up, ess)
+    low, high = _values_at(samples, np.array([q - down, q + up]), estimates, sides, ess)
     return np.array([np.minimum(low, estimates), np.maximum(high, estimates)])
 
 
@@ -104,10 +112,12 @@ def score_errors(samples: Samples, estimates: Floats, levels: Floats, ess: Ess) 
     """
     if not estimates.size:
         return estimates
-    shares, q = _Shares.around(samples, estimates, ess), levels[:, None]
+    sides = samples.sides(estimates)
+    shares, q = _Shares.around(sides, ess), levels[:, None]
     room = np.minimum(shares.room_above(q), shares.mirrored().room_above(1 - q))
     error = shares.error(q)
     z = np.clip(room / error / 2, 1, _Z_OF_ERRORS)
     z = np.where((room >= error) & ~np.isnan(estimates), z, np.nan)
-    low, high = _values_at(samples, q - z * error, q + z * error, ess)
+    ends = np.array([q - z * error, q + z * error])
+    low, high = _values_at(samples, ends, estimates, sides, ess)
     return (high / 2 - low / 2) / z

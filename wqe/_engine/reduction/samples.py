@@ -106,7 +106,14 @@ class InMemory(NamedTuple):
 
     def sides(self, points: Floats) -> Sides:
         ascending, places = _ascending(points)
-        facts, sums = (a.T for a in weigh_sides(self.x, self.weights, self.bounds, ascending))
+        parts = split(len(ascending), self.threads.count)
+        weighed = self.threads.run(
+            lambda k: weigh_sides(
+                self.x, self.weights, self.bounds, parts[k][0], ascending[slice(*parts[k])]
+            ),
+            len(parts),
+        )
+        facts, sums = (np.concatenate(arrays).T for arrays in zip(*weighed, strict=True))
         below, above = (
             np.take_along_axis(side, places[None], 1) for side in np.split(sums[:, 3:], 2, 1)
         )

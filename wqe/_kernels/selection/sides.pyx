@@ -2,19 +2,35 @@
 
 import numpy as np
 
-from libc.math cimport INFINITY, isnan
+from libc.math cimport INFINITY
+from libc.string cimport memset
 
 from ..formula.effective_size cimport KISH, Ess
 from ..simd.dispatch cimport loops
-from ..simd.loop_types cimport BLOCK, Zones
+from ..simd.loop_types cimport BLOCK
 from ..support.arithmetic cimport count_blocks
 from ..support.search cimport SEARCHES, search_edges
+from ..support.sums cimport rounded
 from .lanes cimport Samples, as_samples, sample_at
-from .source cimport Block, Census, Source, empty_census, gather, read_block
+from .source cimport (
+    Block, Census, Source, empty_census, merge_censuses, read_block, read_scaled,
+)
+
+cdef enum:
+    FEW_POINTS = 12  # up to so many, a vector loop for each beats a search for each row
 
 
 cdef struct Pair:
     double weights, squares
+
+
+cdef struct Job:
+    const double* points
+    Py_ssize_t n_points
+    Pair* ends     # of the rows at the least value, and at the greatest
+    Pair* below
+    Pair* above
+    Pair* buckets  # working space, for many points
 
 
 cdef inline void add_weight(Pair* pair, double weight) noexcept nogil:
@@ -26,18 +42,11 @@ cdef inline Pair joined(Pair first, Pair second) noexcept nogil:
     return Pair(first.weights + second.weights, first.squares + second.squares)
 
 
-cdef void add_around(const Block* block, double point, Pair* sums) noexcept nogil:
-    """Add the rows under, on and over the point to three sums, in a vector loop."""
-    cdef double squares[BLOCK]
-    cdef Zones of_weights, of_squares
-    cdef Py_ssize_t i
-    for i in range(block.n):
-        squares[i] = block.w[i] * block.w[i]
-    loops().sum_between(block.x, block.w, block.n, point, point, 0, 0, &of_weights)
-    loops().sum_between(block.x, squares, block.n, point, point, 0, 0, &of_squares)
-    sums[0] = joined(sums[0], Pair(of_weights.below, of_squares.below))
-    sums[1] = joined(sums[1], Pair(of_weights.at_low, of_squares.at_low))
-    sums[2] = joined(sums[2], Pair(of_weights.above, of_squares.above))
+cdef void add_around(const Block* block, double point, Pair* below, Pair* above) noexcept nogil:
+    """Add the rows at or below the point to one sum, and those at or above it to the other."""
+    cdef Pair sums[2]
+    loops().weigh_around(block.x, block.w, block.n, point, <double*>sums)
+    below[0], above[0] = joined(below[0], sums[0]), joined(above[0], sums[1])
 
 
 cdef void add_to_buckets(
@@ -61,75 +70,83 @@ cdef void add_to_buckets(
         start += size
 
 
-cdef int fill_buckets(
-    const Source* source, const Census* census, const double* points, Py_ssize_t n,
-    Pair* buckets, Pair* ends,
-) except -1 nogil:
-    """`ends` get the rows of the least and of the greatest value."""
+cdef void sum_buckets(const Job* job) noexcept nogil:
+    cdef const Pair* buckets = job.buckets
+    cdef Pair total = Pair(0, 0)
+    cdef Py_ssize_t j, n = job.n_points
+    for j in range(n):
+        job.below[j] = total = joined(total, joined(buckets[2 * j], buckets[2 * j + 1]))
+    total = Pair(0, 0)
+    for j in range(n - 1, -1, -1):
+        job.above[j] = total = joined(total, joined(buckets[2 * j + 1], buckets[2 * j + 2]))
+        if j + 1 < n and job.points[j] == job.points[j + 1]:
+            job.below[j] = job.below[j + 1]
+
+
+cdef void add_to_ends(
+    const Block* block, const Census* of_block, const Census* so_far, Pair* ends
+) noexcept nogil:
+    """Keep the sums of the rows at the least and at the greatest value that has come."""
+    cdef Pair unused = Pair(0, 0)
+    if of_block.least < so_far.least:
+        ends[0] = Pair(0, 0)
+    if of_block.least <= so_far.least:
+        add_around(block, of_block.least, &ends[0], &unused)
+    if of_block.greatest > so_far.greatest:
+        ends[1] = Pair(0, 0)
+    if of_block.greatest >= so_far.greatest:
+        add_around(block, of_block.greatest, &unused, &ends[1])
+
+
+cdef int weigh(const Source* source, void* kept, Census* census) except -1 nogil:
+    """The `Pass` that writes the sums of a job."""
+    cdef const Job* job = <Job*>kept
     cdef Block block
-    cdef Census own
-    cdef Pair least[3]
-    cdef Pair greatest[3]
-    cdef Py_ssize_t b
-    for b in range(3):
-        least[b] = greatest[b] = Pair(0, 0)
+    cdef Census of_block
+    cdef Py_ssize_t b, j, n = job.n_points
+    census[0] = empty_census()
+    memset(job.ends, 0, (2 + 2 * n) * sizeof(Pair))
+    memset(job.buckets, 0, (2 * n + 1) * sizeof(Pair))
     for b in range(count_blocks(source.n, BLOCK)):
-        own = empty_census()
-        read_block(source, b * BLOCK, &block, &own)
-        if n == 1 and not isnan(points[0]):
-            add_around(&block, points[0], buckets)
+        of_block = empty_census()
+        read_block(source, b * BLOCK, &block, &of_block)
+        if n > FEW_POINTS:
+            add_to_buckets(&block, job.points, n, job.buckets)
         else:
-            add_to_buckets(&block, points, n, buckets)
-        if own.least == census.least:
-            add_around(&block, own.least, least)
-        if own.greatest == census.greatest:
-            add_around(&block, own.greatest, greatest)
-    ends[0], ends[1] = least[1], greatest[1]
+            for j in range(n):
+                add_around(&block, job.points[j], &job.below[j], &job.above[j])
+        add_to_ends(&block, &of_block, census, job.ends)
+        merge_censuses(census, &of_block)
+    if n > FEW_POINTS:
+        sum_buckets(job)
     return 0
 
 
-cdef void sum_sides(
-    const Pair* buckets, const double* points, Py_ssize_t n, Pair* whole, Pair* below,
-    Pair* above,
-) noexcept nogil:
-    cdef Pair total = Pair(0, 0)
-    cdef Py_ssize_t j
-    for j in range(n):
-        below[j] = total = joined(total, joined(buckets[2 * j], buckets[2 * j + 1]))
-    whole[0], total = joined(total, buckets[2 * n]), Pair(0, 0)
-    for j in range(n - 1, -1, -1):
-        above[j] = total = joined(total, joined(buckets[2 * j + 1], buckets[2 * j + 2]))
-        if j + 1 < n and points[j] == points[j + 1]:
-            below[j] = below[j + 1]
-
-
-def weigh_sides(x, weights, const Py_ssize_t[::1] bounds, const double[:, ::1] points):
-    """For the samples of `as_samples`, with one or more ascending points[sample] each.
+def weigh_sides(
+    x, weights, const Py_ssize_t[::1] bounds, Py_ssize_t start, const double[:, ::1] points
+):
+    """For the samples of `as_samples` from `start` on, with one or more ascending points each.
 
     Returns facts[sample]: the number of usable rows, the unit of the sums, and the least and
     the greatest value. Then sums[sample, part, :]: the weights and their squares, of all rows,
     of those at the least and at the greatest value, of those at or below each point, and of
-    those at or above each. A point that is NaN comes last, and is above all rows.
+    those at or above each. A point that is NaN comes last, and its sums mean nothing.
     """
     cdef Samples samples = as_samples(x, weights, bounds)
-    cdef Py_ssize_t i, j, n = points.shape[1]
+    cdef Py_ssize_t i, n = points.shape[1]
     cdef double[:, ::1] facts = np.tile([0, 0, INFINITY, -INFINITY], (points.shape[0], 1))
     cdef double[:, :, ::1] sums = np.zeros((points.shape[0], 3 + 2 * n, 2))
     cdef double[:, ::1] space = np.empty((2 * n + 1, 2))
-    cdef Pair* buckets = <Pair*>&space[0, 0]
     cdef Pair* out
     cdef Source source
     cdef Census census
+    cdef Job job
     with nogil:
         for i in range(points.shape[0]):
-            source = sample_at(&samples, i)
-            if not gather(&source, Ess(KISH, 2), NULL, &census):
-                continue
-            facts[i, 0], facts[i, 1] = census.count, source.unit
-            facts[i, 2], facts[i, 3] = census.least, census.greatest
-            for j in range(2 * n + 1):
-                buckets[j] = Pair(0, 0)
-            out = <Pair*>&sums[i, 0, 0]
-            fill_buckets(&source, &census, &points[i, 0], n, buckets, out + 1)
-            sum_sides(buckets, &points[i, 0], n, out, out + 3, out + 3 + n)
+            source, out = sample_at(&samples, start + i), <Pair*>&sums[i, 0, 0]
+            job = Job(&points[i, 0], n, out + 1, out + 3, out + 3 + n, <Pair*>&space[0, 0])
+            if read_scaled(&source, Ess(KISH, 2), weigh, &job, &census):
+                facts[i, 0], facts[i, 1] = census.count, source.unit
+                facts[i, 2], facts[i, 3] = census.least, census.greatest
+                out[0] = Pair(rounded(census.total), rounded(census.squares))
     return facts.base, sums.base

@@ -31,8 +31,8 @@ TARGET static inline double NAME(least)(VECTOR v) {
 static const wqe_loops NAME(loops) = {
     TITLE, RANKED, NETWORKED,
     NAME(widen), NAME(total), NAME(compact), NAME(bracket), NAME(sum_between),
-    NAME(partition), NAME(rank), NAME(find_buckets), NAME(count_knots), NAME(weigh_pairs),
-    NAME(keep_heavier), NAME(sum_powers),
+    NAME(weigh_around), NAME(partition), NAME(rank), NAME(find_buckets), NAME(count_knots),
+    NAME(weigh_pairs), NAME(keep_heavier), NAME(sum_powers),
     NAME(count_cohort), NAME(order_cohort), NAME(cohort_means), NAME(beta_means),
     NAME(integrate_tiles), NAME(evaluate_polynomial), NAME(sum_panels), NAME(sum_panels_in_tree),
     NAME(child_of), NAME(insert), NAME(locate), NAME(mean), NAME(wide_mean),

@@ -173,6 +173,7 @@ typedef struct {
                           double *, double *, wqe_zones *);
     double (*sum_between)(const double *, const double *, Py_ssize_t, double, double, double,
                           double, wqe_zones *);
+    void (*weigh_around)(const double *, const double *, Py_ssize_t, double, double *);
     void (*partition)(const double *, const double *, Py_ssize_t, double, double *,
                       double *, wqe_sides *);
     void (*rank)(const double *, Py_ssize_t, Py_ssize_t *);

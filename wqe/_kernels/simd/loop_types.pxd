@@ -154,6 +154,9 @@ cdef extern from "loop_types.h" nogil:
         double (*sum_between)(
             const double*, const double*, Py_ssize_t, double, double, double, double, Zones*
         ) noexcept nogil
+        void (*weigh_around)(
+            const double*, const double*, Py_ssize_t, double, double*
+        ) noexcept nogil
         void (*partition)(
             const double*, const double*, Py_ssize_t, double, double*, double*, Sides*
         ) noexcept nogil

@@ -140,6 +140,24 @@ TARGET static double NAME(sum_between)(const double *x, const double *w, Py_ssiz
     return SUM_LANES(moment);
 }
 
+/* Sums the weights of the rows at or below the point and their squares, and then those of the
+ * rows at or above it, into out[0:4]. */
+TARGET static void NAME(weigh_around)(const double *x, const double *w, Py_ssize_t n,
+                                      double point, double *out) {
+    VECTOR below = SPLAT(0.0), squares_below = below, above = below, squares_above = below;
+    for (Py_ssize_t i = 0; i < n; i += LANES) {
+        const VECTOR value = READ(x, i, NAN), weight = READ(w, i, 0.0), square = weight * weight;
+        const MASK is_below = AT_MOST(value, SPLAT(point)), is_above = AT_MOST(SPLAT(point), value);
+        wqe_prefetch(w + i, WQE_BLOCK * sizeof *w);
+        below = ADD_IF(below, is_below, weight);
+        squares_below = ADD_IF(squares_below, is_below, square);
+        above = ADD_IF(above, is_above, weight);
+        squares_above = ADD_IF(squares_above, is_above, square);
+    }
+    out[0] = SUM_LANES(below), out[1] = SUM_LANES(squares_below);
+    out[2] = SUM_LANES(above), out[3] = SUM_LANES(squares_above);
+}
+
 /* Moves rows under the pivot to the front of the free space out[front:back] and the
  * others to its back, and weighs both. The space left afterwards must be a multiple of
  * WQE_BLOCK: a whole vector is written at each end, and the two may coincide but must
