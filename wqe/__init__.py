@@ -12,28 +12,35 @@ if _find_spec("wqe._kernels.selection.lanes") is None:
         "folder."
     )
 
-from wqe._engine.statistics import QAD, Midsummary, QuantileRange, TrimmedMean
-from wqe._functions.boxplot import boxplot_stats
-from wqe._functions.compare import compare
-from wqe._functions.grouped import grouped
-from wqe._functions.location import (
+from wqe._core.statistics import QAD, Midsummary, QuantileRange, TrimmedMean
+from wqe._intervals.compare import compare
+from wqe._intervals.confidence import confidence_interval, standard_error
+from wqe._intervals.prediction import prediction_interval
+from wqe._intervals.running import RunningInterval
+from wqe._smoothing.running import RunningQuantile
+from wqe._smoothing.smooth import smooth
+from wqe._stats.boxplot import boxplot_stats
+from wqe._stats.grouped import grouped, summarize
+from wqe._stats.quantile import (
+    coefficients,
+    decay_weights,
+    effective_sample_size,
+    mixture_quantile,
+    quantile,
+)
+from wqe._stats.rank import rank
+from wqe._stats.robust import (
     gastwirth,
+    idr,
+    iqr,
+    mad,
     median,
     midhinge,
     midsummary,
+    qad,
     trimean,
     trimmed_mean,
 )
-from wqe._functions.prediction import prediction_interval
-from wqe._functions.quantile import coefficients, mixture_quantile, quantile
-from wqe._functions.rank import rank
-from wqe._functions.running import RunningQuantile
-from wqe._functions.running_interval import RunningInterval
-from wqe._functions.smooth import smooth
-from wqe._functions.spread import idr, iqr, mad, qad
-from wqe._functions.summarize import summarize
-from wqe._functions.uncertainty import confidence_interval, standard_error
-from wqe._functions.weights import decay_weights, effective_sample_size
 
 __version__ = "0.5.0"
 

@@ -5,21 +5,27 @@ class, or of the class of ours that a subclass derives from. docs/architecture.m
 newest format.
 """
 
+import contextlib
 import sys
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from wqe._inputs.arguments import is_number
-from wqe._inputs.containers.lists import is_nested
-from wqe._inputs.durations import is_clear_duration, read_as_pandas_does
-from wqe._inputs.keys import label
-from wqe._inputs.messages import warn
+from wqe._input.arguments import is_number
+from wqe._input.columns import as_objects
+from wqe._input.durations import CLEAR_DURATION, read_as_pandas_does
+from wqe._input.messages import warn
+from wqe._input.reader import is_nested
+from wqe._input.tables import find_layout
+from wqe._input.times import DURATIONS, NAIVE, time_as_object
+from wqe._input.tokens import is_time_token, token_of
 
 State: TypeAlias = dict[str, Any]
 
-# Format 1 names these modules, and only for classes that `wqe` itself exports.
-sys.modules.update(dict.fromkeys(["wqe._running", "wqe._statistics"], sys.modules["wqe"]))
+# Older formats name these modules, and only for classes that `wqe` itself exports.
+_MOVED = "running statistics engine engine.statistics functions functions.running"
+for _name in *_MOVED.split(), "functions.running_interval":
+    sys.modules[f"wqe._{_name}"] = sys.modules["wqe"]
 
 # Parameters that older state may lack, with the values that keep its behaviour.
 _ROLES: State = {"time_column": None, "passthrough": False}
@@ -63,7 +69,7 @@ _ADDED_PARAMETERS: dict[str, State] = {
 def _keep_half_life(settings: State) -> None:
     """Replace text that is now refused as unclear with the duration that it was read as."""
     text = settings["half_life"]
-    if isinstance(text, str) and not is_clear_duration(text):
+    if isinstance(text, str) and not CLEAR_DURATION.fullmatch(text):
         settings["half_life"] = read_as_pandas_does(text)
         warn(
             f"the stored half_life={text!r} was read as {settings['half_life']}, and stays so; "
@@ -74,8 +80,8 @@ def _keep_half_life(settings: State) -> None:
 
 def _packed(tails: dict[Any, State]) -> State:
     """Return arrays in place of format 1's dict for each column of each group."""
-    # It did not label the parts of a tuple, nor take one with a missing part as missing.
-    tails = {label(key): tail for key, tail in tails.items()}
+    # It made no tokens of the parts of a tuple, nor take one with a missing part as missing.
+    tails = {token_of(key): tail for key, tail in tails.items()}
     columns = [column for tail in tails.values() for column in tail["columns"]]
     parts = "settled", "recent"
     packed: State = {
@@ -112,14 +118,14 @@ def _to_2(kind: str, state: State) -> None:
 
 
 def _to_3(kind: str, state: State) -> None:
-    """Format 3 labelled a time of day as a duration, and kept more of streams and bins."""
+    """Format 3 took a time of day for a duration, and kept more of streams and bins."""
     if kind == "RunningQuantile":
         state |= {"observed": state["series"]["times"][0], "attributes": {}}
     if kind == "WeightedQuantileDiscretizer" and "bin_edges_" in state:
         state["_lowest_edges"] = np.full(len(state["bin_edges_"]), np.nan)
     if kind == "QuantileSmoother" and "_past" in state:
         series = state["_past"]["series"]
-        series["labels"] = list(map(label, series["labels"]))
+        series["labels"] = list(map(token_of, series["labels"]))
     if kind == "QuantileSmoother" and (routing := state.get("_metadata_request")):
         weights = routing.fit.requests.get("sample_weight")
         if routing.transform.requests.get("sample_weight") is None:
@@ -153,27 +159,90 @@ def _with_three_parts(state: State) -> None:
             series[name] = series[name] * max(4 / (1 - parameters["confidence"]) / 200, 1)
 
 
+def _key_for(token: Any) -> Any:
+    """Return a key with this token. A time that had a zone is in UTC, without one."""
+    if isinstance(token, tuple) and is_time_token(token):
+        with contextlib.suppress(OverflowError):  # the token itself will do for a far year
+            return time_as_object(token[0], DURATIONS if token[1] == "duration" else NAIVE)
+    return tuple(map(_key_for, token)) if isinstance(token, tuple) else token
+
+
+def _index_of(places: State) -> State:
+    """Return the keys themselves, where an index had a dict of their tokens."""
+
+    def keys(stored: Any) -> Any:
+        return as_objects(list(map(_key_for, stored))) if isinstance(stored, dict) else stored
+
+    columns = [places["keys"].get(k, keys(each)) for k, each in enumerate(places["columns"])]
+    index = {
+        "keys": columns,
+        "pairs": list(map(keys, places["pairs"])),
+        "zones": places["zones"],
+    }
+    return index | {"nested": places.get("nested", True)}
+
+
+def _with_groups(state: State, prior: float) -> None:
+    """Give a transformer's groups the form that the encoder now shares."""
+    index, n_columns = (
+        _index_of(state.pop("_group_places")),
+        len(state["_column_roles"]["values"]),
+    )
+    n_groups = len([index["keys"][0], *index["pairs"]][-1])
+    unknown = {
+        "sizes": np.full((n_groups, n_columns), np.nan),
+        "priors": np.full(n_columns, prior),
+    }
+    state["_groups"] = [
+        {"index": index, "tables": state.pop("_group_tables")}
+        | state.pop("_group_trust", unknown)
+    ]
+    if maps := state.get("_group_maps"):
+        maps["credibilities"] = maps.pop("trusts")
+
+
+def _with_nests(state: State, prior: float) -> None:
+    """Give an encoder a table for each nest of columns, in place of its lists of encodings."""
+    encodings, overall = state.pop("encodings_"), state["target_statistics_"]
+    priors, n = state.pop("_priors", np.full(len(encodings), prior)), len(overall)
+    pairs = zip(state.pop("categories_"), state.pop("_key_zones"), strict=True)
+    indexes = [
+        {"keys": [keys], "pairs": [], "zones": [z], "nested": False} for keys, z in pairs
+    ]
+    indexes = [_index_of(state.pop("_group_places"))] if "_group_places" in state else indexes
+    state["_groups"], width = [], len(encodings) // len(indexes)
+    for k, index in enumerate(indexes):
+        span = slice(k * width, (k + 1) * width)
+        tables = [
+            np.hstack([*encodings[span][j::n][::-1], overall[j]])[:, None] for j in range(n)
+        ]
+        sizes = np.full((len(encodings[span][-1]), 1), np.nan)
+        state["_groups"].append(
+            {"index": index, "tables": tables, "sizes": sizes, "priors": priors[span]}
+        )
+
+
 def _to_5(kind: str, state: State) -> None:
     """Format 5 has every key. An older object that was saved again as format 4 lacks some."""
     state |= _ADDED_PARAMETERS.get(kind, {}) | state
     state.pop("_later_parameters", None)
-    state.get("_group_places", {}).pop("lengths", None)
     prior = float(state["smooth"]) if is_number(state.get("smooth")) else np.nan
-    if "_group_tables" in state and "_group_trust" not in state:
-        index, n_columns = state["_group_places"], len(state["_column_roles"]["values"])
-        n_groups = len([index["columns"][0], *index["pairs"]][-1])
-        sizes, priors = np.full((n_groups, n_columns), np.nan), np.full(n_columns, prior)
-        state["_group_trust"] = {"sizes": sizes, "priors": priors}
+    if "_group_tables" in state:
+        _with_groups(state, prior)
     if kind == "WeightedQuantileEncoder":
         for name, meant in ("shuffle", True), ("random_state", None):
             if isinstance(state[name], str) and state[name] == "deprecated":
                 state[name] = meant
         if "encodings_" in state:
-            state["smooth_"] = state.pop("_priors", np.full(len(state["encodings_"]), prior))
+            _with_nests(state, prior)
     if kind == "WeightedQuantileTransformer" and "quantiles_" in state:
         state["quantiles_"] = np.asfortranarray(state["quantiles_"])
     if kind == "QuantileSmoother" and "_past" in state:
         state.setdefault("_key_zones", [])
+        roles = state["_settings"]["time_column"], state["_settings"]["group_column"]
+        if roles != (None, None):
+            features = state.get("feature_names_in_", []), state["n_features_in_"]
+            state["_column_roles"] = find_layout(*features, *roles)._asdict()
     if kind == "RunningInterval":
         _with_three_parts(state)
     if kind == "WeightedIntervalRegressor" and "_calibration" in state:
@@ -182,6 +251,11 @@ def _to_5(kind: str, state: State) -> None:
 
 _STEPS = _to_2, _to_3, _to_4, _to_5
 FORMAT_VERSION = len(_STEPS) + 1
+
+
+def class_of_ours(cls: type) -> Any:
+    """Return the class itself, or the one of wqe's that a user's subclass derives from."""
+    return next(base for base in cls.__mro__ if base.__module__.startswith("wqe."))
 
 
 def upgraded(cls: type, state: State) -> State:
@@ -193,7 +267,25 @@ def upgraded(cls: type, state: State) -> State:
             f"this {cls.__name__} was stored by a newer wqe, in format version {version}; this "
             f"release reads up to version {FORMAT_VERSION}, so upgrade wqe"
         )
-    kind = next(base.__name__ for base in cls.__mro__ if base.__module__.startswith("wqe."))
     for step in _STEPS[version - 1 :]:
-        step(kind, state)
+        step(class_of_ours(cls).__name__, state)
     return state
+
+
+def require(condition: Any, what: str) -> None:
+    """Check stored state where a kernel would index by it, since kernels check no bounds."""
+    if not condition:
+        raise ValueError(f"this stored object is corrupt: bad {what}")
+
+
+def require_array(
+    array: Any, shape: tuple[int | None, ...], what: str, dtype: Any = np.float64
+) -> None:
+    """Require an array of this shape, in which None is any length."""
+    require(
+        isinstance(array, np.ndarray)
+        and array.dtype == dtype
+        and array.ndim == len(shape)
+        and all(n in (None, given) for n, given in zip(shape, array.shape, strict=True)),
+        what,
+    )

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import wqe
-from wqe._kernels.columns import keys, knots
+from wqe._kernels.groups import keys, knots
 from wqe.preprocessing import QuantileSmoother
 
 pytestmark = pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs timers")

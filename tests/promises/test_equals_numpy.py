@@ -8,7 +8,7 @@ from numpy.testing import assert_array_equal
 import wqe
 from tests.assertions import assert_close
 from tests.promises.awkward import draw, each_kind
-from wqe._engine.options import NUMPY_METHODS
+from wqe._core.options import NUMPY_METHODS
 
 LEVELS = np.array([0, 0.01, 0.1, 0.25, 0.5, 0.8, 0.97, 1])
 

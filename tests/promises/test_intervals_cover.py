@@ -5,13 +5,7 @@ import numpy as np
 import pytest
 
 import wqe
-from tests.promises.awkward import (
-    KINDS,
-    draw,
-    each_kind,
-    overlapping_errors,
-    told,
-)
+from tests.promises.awkward import KINDS, draw, each_kind, overlapping_errors, told
 from tests.promises.simulations import (
     WEIGHTINGS,
     domain_coverage,

@@ -33,7 +33,7 @@ def test_bad_parameters_and_data_leave_the_fit_as_it_was():
         ({"estimator": FrozenEstimator(Ridge())}, "not fitted"),
     ]
     data = [
-        ({"y": np.column_stack([Y, Y])}, "one regressor for each"),
+        ({"y": np.column_stack([Y, Y])}, "one estimator for each"),
         ({"y": Y[1:]}, r"y must have the shape \(100,\)"),
         ({"y": np.where(ROWS == 7, np.nan, Y)}, "NaN or infinity at position 7"),
         ({"sample_weight": -W}, "sample_weight must be finite and non-negative"),

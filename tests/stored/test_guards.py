@@ -51,18 +51,18 @@ def test_rows_that_wait_for_a_lag():
     assert_refused(thing, [*path, "times"], [lambda times: -times])
 
 
-@pytest.mark.parametrize("key", ["knots", "heights", "bounds", "trusts"])
+@pytest.mark.parametrize("key", ["knots", "heights", "bounds", "credibilities"])
 def test_maps_of_groups(key):
     faults = MISSHAPEN[:2] + [lambda a: -a, lambda a: a[::-1]] * (key == "bounds")
     assert_refused(THINGS["nested ranks"], ["_group_maps", key], faults)
 
 
 def test_keys_that_lead_outside_the_maps():
-    assert_refused(THINGS["nested ranks"], ["_group_places", "pairs", 0], [lambda a: a * 99])
+    path = ["_groups", 0, "index"]
+    assert_refused(THINGS["nested ranks"], [*path, "pairs", 0], [lambda a: a * 99])
     keys = samples.FRAME[["region", "sold"]]
     ranks = WeightedQuantileTransformer(group_column="region").fit(keys)
-    far = [lambda places: dict.fromkeys(places, 99)]
-    assert_refused(ranks, ["_group_places", "columns", 0], far)
+    assert_refused(ranks, [*path, "keys", 0], [lambda keys: np.append(keys, "one more")])
 
 
 def test_errors_of_the_regressor():

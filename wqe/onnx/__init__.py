@@ -8,8 +8,8 @@ except ImportError as error:
         "with a version of scikit-learn that it supports"
     ) from error
 
-from wqe.onnx import _registration
+from wqe.onnx import _parsers
 
 __all__: list[str] = []
 
-_registration.register()
+_parsers.register()

@@ -1,16 +1,25 @@
-"""Where each column of a step's input lies among the variables of a graph."""
+"""Where the columns of a step lie among a graph's variables, and how they pass to the next.
+
+Most of skl2onnx takes a step's output for one tensor, which would make strings of numbers, or
+round integer keys. So an output is a variable that stands for a `Bundle`. Our own steps read
+the columns behind it, and it becomes a tensor only if something else reads it.
+"""
 
 import itertools
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 from onnx import helper
+from skl2onnx.common.data_types import guess_data_type
 
 from wqe.onnx._graph import Graph
 
+OPERATOR = "WqeOperation"
 
-class Column(NamedTuple):
+
+class GraphColumn(NamedTuple):
     """The type and the shape of a variable are final only once all the steps are parsed."""
 
     name: str | int
@@ -38,17 +47,17 @@ class Column(NamedTuple):
             )
 
 
-def columns_in(variable: Any, width: int) -> list[Column]:
-    return [Column(k, variable, k, width) for k in range(width)]
+def columns_in(variable: Any, width: int) -> list[GraphColumn]:
+    return [GraphColumn(k, variable, k, width) for k in range(width)]
 
 
-def match_columns(model: Any, inputs: Sequence[Any]) -> list[Column]:
-    """The columns that the model had in `fit`. A frame gives an input for each, by name."""
+def _match_columns(model: Any, inputs: Sequence[Any]) -> list[GraphColumn]:
+    """Return the columns that the model had in `fit`. A frame gives an input for each."""
     names, n = list(getattr(model, "feature_names_in_", [])), model.n_features_in_
     given = {variable.raw_name: variable for variable in inputs}
     is_one_column = inputs[0].raw_name in names and list(inputs[0].type.shape[1:]) == [1]
     if names and (len(inputs) > 1 or is_one_column):
-        return [Column(name, given.get(name)) for name in names]
+        return [GraphColumn(name, given.get(name)) for name in names]
     if len(inputs) == 1:
         return columns_in(inputs[0], n)
     columns = [c for v in inputs for c in columns_in(v, v.get_second_dimension() or 1)]
@@ -60,23 +69,94 @@ def match_columns(model: Any, inputs: Sequence[Any]) -> list[Column]:
     return columns
 
 
-def in_fitted_order(model: Any, inputs: Sequence[Any]) -> Sequence[Any]:
-    """The inputs of a frame, for steps of scikit-learn, which would take them by position."""
-    given = {variable.raw_name: variable for variable in inputs}
-    known = [given[name] for name in getattr(model, "feature_names_in_", []) if name in given]
-    return known or inputs
-
-
-def read_matrix(graph: Graph, columns: Sequence[Column], dtype: Any) -> str:
+def read_matrix(graph: Graph, columns: Sequence[GraphColumn], dtype: Any) -> str:
     parts = []
     for _, neighbours in itertools.groupby(columns, lambda column: id(column.variable)):
-        own = list(neighbours)
-        part, positions = own[0].variable.full_name, [column.position for column in own]
-        if positions != list(range(own[0].width)):
+        run = list(neighbours)
+        part, positions = run[0].variable.full_name, [column.position for column in run]
+        if positions != list(range(run[0].width)):
             part = graph("Gather", part, np.array(positions), axis=1)
-        parts.append(part if own[0].dtype == dtype else graph.cast(part, dtype))
+        parts.append(part if run[0].dtype == dtype else graph.cast(part, dtype))
     return graph.side_by_side(parts)
 
 
-def read_vector(graph: Graph, column: Column) -> str:
-    return graph("Gather", column.variable.full_name, column.position, axis=1)
+@dataclass
+class Bundle:
+    """Our one kind of operator holds this in place of a model. It makes a matrix of columns."""
+
+    step: str
+    columns: list[GraphColumn]
+    is_opened: bool = False  # whether a step reads the columns behind it
+
+    def _is_needed(self, output: Any) -> bool:
+        return not self.is_opened or bool(output.operators_inputs_)
+
+    def width(self) -> int:
+        return len(self.columns)
+
+    def dtype(self) -> Any:
+        dtypes = {column.dtype for column in self.columns if column.variable is not None}
+        return np.result_type(bool, *dtypes)
+
+    def check(self, output: Any) -> None:
+        if not self._is_needed(output):
+            return
+        for column in self.columns:
+            column.check(self.step)
+        strings = [column.name for column in self.columns if column.dtype.kind == "O"]
+        if 0 < len(strings) < len(self.columns):
+            raise ValueError(
+                f"{self.step} passes on the strings of the column {strings[0]!r} beside "
+                "numbers, but a tensor in ONNX has one type; encode or drop that column, or "
+                "give the last wqe step passthrough=False"
+            )
+
+    def write(self, graph: Graph, output: Any) -> None:
+        if self._is_needed(output):
+            matrix = read_matrix(graph, self.columns, self.dtype())
+            graph("Identity", matrix, output=output.full_name)
+
+    def tensor_type(self) -> Any:
+        """Later parsers read this, and `settle_type` corrects it once the inputs are final."""
+        ((_, kind),) = guess_data_type(np.empty((1, 1), self.dtype()))
+        return type(kind)([None, self.width()])
+
+    def declare(self, scope: Any, name: str = "variable") -> Any:
+        """Add the operator, and return its output."""
+        operator = scope.declare_local_operator(OPERATOR, self)
+        variables = dict.fromkeys(column.variable for column in self.columns)
+        operator.inputs = [variable for variable in variables if variable is not None]
+        operator.outputs = [scope.declare_local_variable(name, self.tensor_type())]
+        return operator.outputs[0]
+
+
+def settle_type(operator: Any) -> None:
+    operation, (output,) = operator.raw_operator, operator.outputs
+    operation.check(output)
+    output.type = operation.tensor_type()
+
+
+def write_operator(scope: Any, operator: Any, container: Any) -> None:
+    operation, (output,) = operator.raw_operator, operator.outputs
+    operation.write(Graph(scope, container, operation.step), output)
+
+
+def open_bundle(variable: Any) -> Bundle | None:
+    """Return the bundle that a variable stands for, if any, for a caller who reads its columns."""
+    for operator in variable.operators_outputs_:
+        if isinstance(bundle := operator.raw_operator, Bundle):
+            bundle.is_opened = True
+            return bundle
+    return None
+
+
+def input_columns(model: Any, inputs: Sequence[Any]) -> list[GraphColumn]:
+    """Return those that the model had in `fit`."""
+    if (bundle := open_bundle(inputs[0])) is None:
+        return _match_columns(model, inputs)
+    if bundle.width() != model.n_features_in_:
+        raise ValueError(
+            f"{type(model).__name__} was fitted on {model.n_features_in_} columns, but "
+            f"{bundle.step} gives it {bundle.width()}; fit the pipeline as a whole"
+        )
+    return bundle.columns

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 from onnx import helper, numpy_helper
 
-from wqe._inputs.arrays import Floats
+from wqe._input.arrays import Floats
 
 # The name of a tensor in the graph, or a constant. A Python float is a double.
 Tensor: TypeAlias = str | float | NDArray[Any]
@@ -18,7 +18,7 @@ _WRITTEN: WeakKeyDictionary[Any, dict[Any, str]] = WeakKeyDictionary()
 
 
 class Graph:
-    """The part of a model that one step adds. `step` names it, in nodes and in messages."""
+    """This writes the part of a model that one step adds. `step` names it, also in messages."""
 
     def __init__(self, scope: Any, container: Any, step: str) -> None:
         if container.target_opset < _LEAST_OPSET:
@@ -56,8 +56,10 @@ class Graph:
         return self("Cast", x, to=helper.np_dtype_to_tensor_dtype(np.dtype(dtype)))
 
     def exactly(self, kind: str, x: str, operand: Tensor) -> str:
-        """Arithmetic on a matrix. onnxruntime would skip it for a lone constant that float32
-        rounds to 0 or 1, so that is given twice.
+        """Do arithmetic on a matrix.
+
+        onnxruntime would skip it for a lone constant that float32 rounds to 0 or 1, so that is
+        given twice.
         """
         if isinstance(operand, str) or np.size(operand) > 1:
             return self(kind, x, operand)
@@ -67,7 +69,7 @@ class Graph:
         return matrices[0] if len(matrices) == 1 else self("Concat", *matrices, axis=1)
 
     def refuse(self, x: str, is_bad: str, reason: str) -> str:
-        """The doubles x, or a failed run if any is bad.
+        """Return the doubles x, or fail the run if any is bad.
 
         ONNX has no assertion, but an index out of range is an error, which names its node.
         """
@@ -75,19 +77,19 @@ class Graph:
         return self("Sub", x, nothing)
 
     def search(self, points: Floats, x: str, first: Tensor, last: Tensor, most: int) -> Tensor:
-        """The last of points[first : last + 1] that is at most x, or else the first.
+        """Return the last of points[first : last + 1] that is at most x, or else the first.
 
         Those ascend, and are no more than `most`. The nodes grow with its logarithm.
         """
-        table, found = self._name(points), first
+        table, reached = self._name(points), first
         for power in reversed(range(max((most - 1).bit_length(), 1))):
-            probe = self("Min", self("Add", found, 1 << power), last)
+            probe = self("Min", self("Add", reached, 1 << power), last)
             is_reached = self("LessOrEqual", self("Gather", table, probe), x)
-            found = self("Where", is_reached, probe, found)
-        return found
+            reached = self("Where", is_reached, probe, reached)
+        return reached
 
-    def look_up(self, x: str, keys: list[Any], places: Iterable[int]) -> str:
-        """The place of each string or int64 among the keys, or -1."""
+    def look_up(self, x: str, keys: list[Any], codes: Iterable[int]) -> str:
+        """Return the code of each string or int64 among the keys, or -1."""
         listed: dict[str, Any] = {
             "keys_strings" if isinstance(keys[0], str) else "keys_int64s": keys
         }
@@ -96,7 +98,7 @@ class Graph:
             x,
             op_domain="ai.onnx.ml",
             op_version=2,
-            values_int64s=list(places),
+            values_int64s=list(codes),
             default_int64=-1,
             **listed,
         )

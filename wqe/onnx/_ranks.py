@@ -1,4 +1,4 @@
-"""The quantile transformer's maps, in the same arithmetic as `_kernels/columns/knots`."""
+"""The quantile transformer's maps, in the same arithmetic as `_kernels/groups/knots`."""
 
 import functools
 
@@ -6,16 +6,16 @@ import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 from scipy.special import ndtr, ndtri
 
-from wqe._engine.threads import Threads
-from wqe._fitting.maps import GroupMaps
-from wqe._inputs.arrays import Floats, Indices
+from wqe._core.threads import Threads
+from wqe._groups.maps import GroupMaps
+from wqe._input.arrays import Floats, Indices
 from wqe.onnx._graph import Graph, Tensor
 
 _DEGREE = 18  # normal scores are then within 2e-14, and rounding allows no better
 
 
 def one_map(knots: Floats, heights: Floats) -> GroupMaps:
-    """The maps of knots[level, column], as if all the rows were one group."""
+    """Return the maps of knots[level, column], as if all the rows were one group."""
     n_levels, n_columns = knots.shape
     return GroupMaps(
         knots.T.ravel().astype(np.float64),
@@ -27,22 +27,22 @@ def one_map(knots: Floats, heights: Floats) -> GroupMaps:
 
 
 def _heights_at_knots(maps: GroupMaps) -> Floats:
-    """Each knot's rank by its own map, which the kernel gives by its rule for ties."""
-    n = maps.trusts.size
-    apart = maps._replace(trusts=np.ones((1, n)), parents=np.full(n, -1, np.intp))
+    """Return each knot's rank by its own map, under the kernel's rule for ties."""
+    n = maps.credibilities.size
+    apart = maps._replace(credibilities=np.ones((1, n)), parents=np.full(n, -1, np.intp))
     owners = np.repeat(np.arange(n), np.diff(maps.bounds))
     return apart.apply(maps.knots[:, None], owners, Threads(1), inverse=False)[:, 0]
 
 
 def _mixtures(maps: GroupMaps) -> tuple[Indices, Floats]:
-    """The maps that a place mixes, and their factors, as [generation, place, column]."""
-    numbers = np.arange(maps.trusts.size).reshape(maps.trusts.shape).T
-    places, left = np.arange(len(numbers)), np.ones(numbers.shape)
+    """Return the maps that an entry mixes and their factors, as [generation, entry, column]."""
+    numbers = np.arange(maps.credibilities.size).reshape(maps.credibilities.shape).T
+    entries, left = np.arange(len(numbers)), np.ones(numbers.shape)
     mixed, factors = [], []
-    while left.any():  # the last place has all the trust that is left
-        mixed.append(numbers[places])
-        factors.append(left * maps.trusts.T[places])
-        left, places = left * (1 - maps.trusts.T[places]), maps.parents[places]
+    while left.any():  # the last entry has all the credibility that is left
+        mixed.append(numbers[entries])
+        factors.append(left * maps.credibilities.T[entries])
+        left, entries = left * (1 - maps.credibilities.T[entries]), maps.parents[entries]
     return np.array(mixed), np.array(factors)
 
 
@@ -62,13 +62,13 @@ def _own_ranks(graph: Graph, maps: GroupMaps, x: str, first: Tensor, last: Tenso
     return graph("Where", is_between, graph("Min", line, end), elsewhere)
 
 
-def ranks_of(graph: Graph, maps: GroupMaps, x: str, places: str | None) -> str:
-    """Those of x[row, column], where neither x nor the knots are NaN."""
+def ranks_of(graph: Graph, maps: GroupMaps, x: str, entries: str | None) -> str:
+    """Return those of x[row, column], where neither x nor the knots are NaN."""
     mixed, factors = _mixtures(maps)
     firsts = maps.bounds[mixed]
     lasts = np.maximum(maps.bounds[mixed + 1] - 1, firsts)  # a map of no knots has the factor 0
     first, last, factor = (
-        table if places is None else graph("Gather", table, places, axis=1)
+        table if entries is None else graph("Gather", table, entries, axis=1)
         for table in (firsts, lasts, factors)
     )
     terms = graph("Mul", factor, _own_ranks(graph, maps, x, first, last))
@@ -77,8 +77,9 @@ def ranks_of(graph: Graph, maps: GroupMaps, x: str, places: str | None) -> str:
 
 
 def normal_scores(graph: Graph, ranks: str, limit: float) -> str:
-    """ONNX has no inverse of the normal distribution. A score is smooth in log(-log(tail)), so
-    one polynomial of that covers all the tails up to the limit.
+    """ONNX has no inverse of the normal distribution.
+
+    A score is smooth in log(-log(tail)), so one polynomial of that covers all the tails.
     """
     least = float(ndtr(-limit)) / 2
     series = Chebyshev.interpolate(

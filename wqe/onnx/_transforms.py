@@ -5,9 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wqe.onnx._columns import Column, read_matrix
-from wqe.onnx._graph import Graph, Tensor
-from wqe.onnx._keys import find_depths, find_places
+from wqe._input.arrays import bounds_of
+from wqe.onnx._columns import GraphColumn, read_matrix
+from wqe.onnx._graph import Graph
+from wqe.onnx._keys import look_up
 from wqe.onnx._ranks import normal_scores, one_map, ranks_of
 from wqe.preprocessing import (
     WeightedQuantileDiscretizer,
@@ -17,13 +18,13 @@ from wqe.preprocessing import (
     WeightedRobustScaler,
     WeightedWinsorizer,
 )
-from wqe.preprocessing._columnwise import ColumnwiseTransformer
-from wqe.preprocessing._quantile_transformer import _NORMAL_LIMIT
+from wqe.preprocessing._base import WeightedTransformer
+from wqe.preprocessing._quantile_transformer import NORMAL_LIMIT
 
 
 class Input(NamedTuple):
-    values: list[Column]
-    keys: list[Column]
+    values: list[GraphColumn]
+    keys: list[GraphColumn]
 
     @property
     def precision(self) -> Any:
@@ -41,23 +42,26 @@ def _numbers(graph: Graph, X: Input) -> str:
     return read_matrix(graph, X.values, np.float64)
 
 
-def _places(graph: Graph, model: ColumnwiseTransformer, X: Input) -> str | None:
-    groups = model._group_statistics
-    return None if groups is None else find_places(graph, groups, X.keys)
+def _entries(graph: Graph, model: WeightedTransformer, X: Input) -> str | None:
+    return (
+        look_up(graph, model._groups[0].index, X.keys, "the group_column")[-1]
+        if model._groups
+        else None
+    )
 
 
-def _statistics(graph: Graph, model: ColumnwiseTransformer, X: Input) -> list[Tensor | None]:
-    """Those that `_transform` takes."""
-    groups = model._group_statistics
-    if groups is None:
-        overall = model._overall_statistics()
-        return [None if own is None else np.asarray(own, np.float64) for own in overall]
-    places = find_places(graph, groups, X.keys)
-    return [None if own is None else graph("Gather", own, places) for own in groups.tables]
+def _statistics(graph: Graph, model: WeightedTransformer, X: Input, *overall: Any) -> list[Any]:
+    """Return what `_statistics_at` gives in `transform`."""
+    if (entries := _entries(graph, model, X)) is None:
+        return [None if each is None else np.asarray(each, np.float64) for each in overall]
+    return [None if t is None else graph("Gather", t, entries) for t in model._groups[0].tables]
 
 
 def _scale(graph: Graph, model: WeightedRobustScaler, X: Input) -> str:
-    x, (center, scale) = _numbers(graph, X), _statistics(graph, model, X)
+    x, (center, scale) = (
+        _numbers(graph, X),
+        _statistics(graph, model, X, model.center_, model.scale_),
+    )
     if center is not None:
         x = graph.exactly("Sub", x, center)
         if X.precision is np.float32:  # `transform` rounds here, and a later step may see ties
@@ -67,7 +71,7 @@ def _scale(graph: Graph, model: WeightedRobustScaler, X: Input) -> str:
 
 def _winsorize(graph: Graph, model: WeightedWinsorizer, X: Input) -> str:
     """ONNX does not say what `Min` and `Max` make of NaN."""
-    x, limits = _numbers(graph, X), _statistics(graph, model, X)
+    x, limits = _numbers(graph, X), _statistics(graph, model, X, *model._overall_limits())
     for limit, within in zip(limits, ("GreaterOrEqual", "LessOrEqual"), strict=True):
         if limit is not None:
             x = graph(
@@ -77,9 +81,8 @@ def _winsorize(graph: Graph, model: WeightedWinsorizer, X: Input) -> str:
 
 
 def _impute(graph: Graph, model: WeightedQuantileImputer, X: Input) -> str:
-    x, (fills,), marker = _numbers(graph, X), _statistics(graph, model, X), model._marker()
-    assert fills is not None
-    missing = graph("IsNaN", x)
+    x, (fills,) = _numbers(graph, X), _statistics(graph, model, X, model.statistics_)
+    missing, marker = graph("IsNaN", x), model._marker()
     if not np.isnan(marker):
         x = graph.refuse(x, missing, "got_NaN_but_missing_values_is_a_number")
         with np.errstate(over="ignore"):
@@ -102,15 +105,15 @@ def _rank(graph: Graph, model: WeightedQuantileTransformer, X: Input) -> str:
     x, maps = _numbers(graph, X), model._group_maps
     if maps is None:
         maps = one_map(model.quantiles_, model.references_)
-    ranks = ranks_of(graph, maps, x, _places(graph, model, X))
+    ranks = ranks_of(graph, maps, x, _entries(graph, model, X))
     if model.output_distribution == "normal":
-        ranks = normal_scores(graph, ranks, _NORMAL_LIMIT)
+        ranks = normal_scores(graph, ranks, NORMAL_LIMIT)
     is_unknown = graph("Or", graph("IsNaN", x), np.isnan(model.quantiles_[0]))
     return graph("Where", is_unknown, np.nan, ranks)
 
 
 def _discretize(graph: Graph, model: WeightedQuantileDiscretizer, X: Input) -> str:
-    x, offsets = _numbers(graph, X), model._offsets()
+    x, offsets = _numbers(graph, X), bounds_of(model.n_bins_)
     is_bad = graph("Or", graph("IsNaN", x), graph("IsInf", x))
     x = graph.refuse(x, is_bad, "got_NaN_or_infinity_which_has_no_bin")
     lower = np.concatenate([edges[:-1] for edges in model.bin_edges_], dtype=np.float64)
@@ -123,17 +126,10 @@ def _discretize(graph: Graph, model: WeightedQuantileDiscretizer, X: Input) -> s
 
 
 def _encode(graph: Graph, model: WeightedQuantileEncoder, X: Input) -> str:
-    columns, encodings = iter(X.values), iter(model.encodings_)
-    overall, blocks = model.target_statistics_, list[str]()
-    for index in model._indexes:
-        nest = [next(columns) for _ in index.columns]
-        for depth, places in enumerate(find_depths(graph, index, nest, "the column")):
-            table = np.column_stack([np.append(next(encodings), last) for last in overall])
-            block = graph("Gather", table, places)
-            if depth:
-                is_unseen = graph("Reshape", graph("Less", places, 0), np.array([-1, 1]))
-                block = graph("Where", is_unseen, blocks[-1], block)
-            blocks.append(block)
+    columns, blocks = iter(X.values), list[str]()
+    for index, tables, *_ in model._groups:
+        for entries in look_up(graph, index, columns, "the column"):
+            blocks.append(graph("Gather", np.hstack(tables), entries))
     return graph.side_by_side(blocks)
 
 

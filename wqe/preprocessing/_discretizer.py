@@ -3,28 +3,36 @@
 from __future__ import annotations  # so that `help` shows types by their names
 
 from collections.abc import Iterable
-from typing import Any
+from functools import partial
+from typing import Any, Self
 
 import numpy as np
 import scipy.sparse
-from numpy.typing import NDArray
 from sklearn import get_config
+from sklearn.utils.validation import assert_all_finite
 
-from wqe._engine.options import NUMPY_METHODS, Ess, Method, Options, check_options
-from wqe._engine.requests import define_quantiles
-from wqe._fitting.rows import Rows
-from wqe._fitting.table import describe_features
-from wqe._inputs.arguments import check_choice, check_count, is_number
-from wqe._inputs.arrays import Data, Floats
-from wqe._inputs.durations import HalfLife
-from wqe._inputs.levels import even_levels
-from wqe._inputs.messages import warn
-from wqe._kernels.selection.selector import Finding
-from wqe.preprocessing._columnwise import (
-    FLOATS,
-    Accepted,
-    ColumnwiseTransformer,
+from wqe._core.estimator import all_or_nothing
+from wqe._core.options import NUMPY_METHODS, Ess, Method, Options, check_options
+from wqe._core.requests import Quantiles
+from wqe._input.arguments import check_choice, check_count, even_levels, is_number
+from wqe._input.arrays import Data, Floats, bounds_of
+from wqe._input.durations import HalfLife
+from wqe._input.messages import warn
+from wqe._input.numbers import as_numbers
+from wqe._input.tables import Table
+from wqe.preprocessing._base import (
+    WeightedTransformer,
+    check_room,
     check_subsampling,
+    gives_table,
+)
+from wqe.preprocessing._columns import describe_features
+from wqe.preprocessing._reading import (
+    FLOATS,
+    check_width,
+    estimate_columns,
+    read_rows,
+    read_table,
 )
 
 # A bin this narrow is there by rounding: scikit-learn's bound, and for small edges a share.
@@ -56,7 +64,13 @@ def _without_empty_bins(edges: Floats, feature: str) -> Floats:
     return np.append(kept, edges[-1])
 
 
-class WeightedQuantileDiscretizer(ColumnwiseTransformer):
+def _read_finite(name: str, columns: Any) -> Any:
+    X = columns if scipy.sparse.issparse(columns) else as_numbers(columns, "X")
+    assert_all_finite(X, estimator_name=name, input_name="X")
+    return X
+
+
+class WeightedQuantileDiscretizer(WeightedTransformer):
     """Cut each column into bins of equal weight.
 
     With the same `quantile_method` it equals scikit-learn 1.10's
@@ -155,6 +169,7 @@ class WeightedQuantileDiscretizer(ColumnwiseTransformer):
         return named
 
     def _check_parameters(self) -> list[int]:
+        """Return the numbers of bins."""
         if not (isinstance(self.strategy, str) and self.strategy == "quantile"):
             raise ValueError(
                 f"strategy must be 'quantile', not {self.strategy!r}; for 'uniform' or "
@@ -176,80 +191,95 @@ class WeightedQuantileDiscretizer(ColumnwiseTransformer):
             counts = [int(n) if is_number(n) and n % 1 == 0 else n for n in self.n_bins]
         return [check_count("n_bins", count, 2) for count in counts]
 
-    def _accepted_input(self) -> Accepted:
-        return Accepted(nan=False, sparse_output=self.encode != "ordinal")
+    def _read(self, X: Any, role: Any, **reading: Any) -> Table:
+        """Its tags say that it refuses NaN in any column, so that of the times is read too."""
+        convert = partial(_read_finite, type(self).__name__)
+        table = read_table(self, X, role, convert=convert, needs_times=True, **reading)
+        if role != "fit":
+            table.times()
+        return table
 
-    def _fit(self, rows: Rows) -> None:
-        counts, n = self._check_parameters(), rows.n_columns
-        if not np.ndim(self.n_bins):
-            counts *= n
-        if len(counts) != n:
+    @all_or_nothing
+    def fit(self, X: Any, y: Any = None, sample_weight: Data | None = None) -> Self:
+        """Learn the statistics of each column.
+
+        Parameters
+        ----------
+        X : array_like, or Dask array or frame, of shape (n_samples, n_features)
+            The rows. With `half_life` and no `time_column`, the oldest comes first.
+        y : None
+            Ignored.
+        sample_weight : array_like of shape (n_samples,), optional
+            Non-negative. A row of weight zero is absent.
+
+        Returns
+        -------
+        self
+            The fitted transformer. After an error it is as it was.
+        """
+        counts = self._check_parameters()
+        sample = read_rows(self, self._read(X, "fit", on_dask=True), sample_weight)
+        n = sample.shape[0]
+        if len(counts := counts if np.ndim(self.n_bins) else counts * n) != n:
             raise ValueError(
-                f"n_bins must be one integer, or one for each of the {n} features, not "
-                f"{len(counts)}"
+                f"n_bins must be one integer, or one for each of the {n} features, not {len(counts)}"
             )
-        rows.check_room("n_bins", sum(set(counts)))
+        check_room("n_bins", sum(set(counts)), n)
         grids = {count: even_levels(count + 1) for count in set(counts)}
         levels = np.unique(np.concatenate(list(grids.values())))
-        found, findings = rows.estimate(define_quantiles(levels)[0], silenced=Finding.EMPTY)
-        if (findings & (Finding.MISSING | Finding.EMPTY)).any():
-            raise ValueError("Input X contains NaN, which has no bin; impute it first")
-        self.bin_edges_ = np.empty(n, object)
+        quantiles = estimate_columns(sample, Quantiles(levels)).values[..., 0]
+        self.bin_edges_, self._lowest_edges = np.empty(n, object), quantiles[0].copy()
         for count, grid in grids.items():
             columns = np.flatnonzero(np.equal(counts, count))
-            table = found[np.searchsorted(levels, grid)].T[columns]
+            table = quantiles[np.searchsorted(levels, grid)].T[columns]
             are_wide: Any = ((table - _least_widths(table))[:, 1:] > table[:, :-1]).all(axis=1)
             for k, edges, is_wide in zip(columns.tolist(), table, are_wide, strict=True):
-                if not is_wide:
-                    edges = _without_empty_bins(edges, describe_features(self, [k]))
-                self.bin_edges_[k] = edges
-        self._lowest_edges = found[0].copy()
+                self.bin_edges_[k] = (
+                    edges
+                    if is_wide
+                    else _without_empty_bins(edges, describe_features(self, [k]))
+                )
         self.n_bins_ = np.array([len(edges) - 1 for edges in self.bin_edges_])
+        return self
 
-    def _offsets(self) -> NDArray[np.intp]:
-        return np.append(0, np.cumsum(self.n_bins_))
+    @gives_table
+    def transform(self, X: Any) -> Any:
+        """Transform X with the fitted statistics.
 
-    def _transform(self, X: Any) -> Any:
-        bins = np.empty(X.shape, np.intp)
-        dtype = X.dtype if self.dtype is None else self.dtype
+        Parameters
+        ----------
+        X : array_like, or Dask array or frame, of shape (n_samples, n_features)
+            The rows. A frame may lack the `time_column`.
+
+        Returns
+        -------
+        array_like of shape (n_samples, n_features_out)
+            float32 if X is. With `passthrough`, a frame gives a frame. For Dask input it is
+            lazy.
+        """
+        X = self._read(X, "input").values()
+        bins, dtype = np.empty(X.shape, np.intp), X.dtype if self.dtype is None else self.dtype
         for edges, column, out in zip(self.bin_edges_, X.T, bins.T, strict=True):
             out[:] = edges[1:-1].searchsorted(column, "right")
         if self.encode == "ordinal":
             return bins.astype(dtype)
-        offsets = self._offsets()
-        as_array = get_config().get("sparse_interface") == "sparray"
+        offsets, as_array = (
+            bounds_of(self.n_bins_),
+            get_config().get("sparse_interface") == "sparray",
+        )
         # Many estimators take only 32-bit indices.
         index = np.int32 if max(X.size, offsets[-1]) < 2**31 else np.int64
-        indicators = (scipy.sparse.csr_array if as_array else scipy.sparse.csr_matrix)(
-            (
-                np.ones(X.size, dtype),
-                (bins + offsets[:-1]).astype(index).ravel(),
-                np.arange(0, X.size + 1, X.shape[1], dtype=index),
-            ),
-            shape=(len(X), offsets[-1]),
+        columns, bounds = (
+            (bins + offsets[:-1]).astype(index),
+            np.arange(0, X.size + 1, X.shape[1], index),
+        )
+        kind = scipy.sparse.csr_array if as_array else scipy.sparse.csr_matrix
+        indicators = kind(
+            (np.ones(X.size, dtype), columns.ravel(), bounds), (len(X), offsets[-1])
         )
         return indicators if self.encode == "onehot" else indicators.toarray()
 
-    def _inverse_transform(self, X: Any) -> Any:
-        offsets, ordinal = self._offsets(), self.encode == "ordinal"
-        self._check_width(X, None if ordinal else offsets[-1])
-        out = np.empty((X.shape[0], len(self.n_bins_)), X.dtype)
-        for k, edges in enumerate(self.bin_edges_):
-            numbers = np.arange(len(edges) - 1)
-            if ordinal:
-                bins, valid = X[:, k], True
-            else:
-                block = X[:, offsets[k] : offsets[k + 1]]
-                bins = block @ numbers
-                valid = (block @ np.ones(len(numbers)) == 1).all()
-            if not (valid and np.isin(bins, numbers).all()):
-                raise ValueError(f"X does not name exactly one bin of feature {k} in each row")
-            if np.isfinite(edges[0]):
-                out[:, k] = (edges[:-1] / 2 + edges[1:] / 2)[bins.astype(np.intp)]
-            else:  # a constant's one bin has no middle
-                out[:, k] = self._lowest_edges[k]
-        return out
-
+    @gives_table
     def inverse_transform(self, X: Any) -> Any:
         """Map each bin back to its middle.
 
@@ -263,7 +293,24 @@ class WeightedQuantileDiscretizer(ColumnwiseTransformer):
         array_like of shape (n_samples, n_features)
             For Dask input it is lazy.
         """
-        return self._apply(X, inverse=True)
+        offsets, ordinal = bounds_of(self.n_bins_), self.encode == "ordinal"
+        X = self._read(X, "output", sparse=not ordinal and scipy.sparse.issparse(X)).values()
+        check_width(self, X, None if ordinal else offsets[-1])
+        out = np.empty((X.shape[0], len(self.n_bins_)), X.dtype)
+        for k, edges in enumerate(self.bin_edges_):
+            numbers = np.arange(len(edges) - 1)
+            if ordinal:
+                bins, valid = X[:, k], True
+            else:
+                block = X[:, offsets[k] : offsets[k + 1]]
+                bins, valid = block @ numbers, (block @ np.ones(len(numbers)) == 1).all()
+            if not (valid and np.isin(bins, numbers).all()):
+                raise ValueError(f"X does not name exactly one bin of feature {k} in each row")
+            if np.isfinite(edges[0]):
+                out[:, k] = (edges[:-1] / 2 + edges[1:] / 2)[bins.astype(np.intp)]
+            else:  # a constant's one bin has no middle
+                out[:, k] = self._lowest_edges[k]
+        return out
 
     def _made_from(self, names: list[str]) -> Iterable[tuple[int, str]]:
         if self.encode == "ordinal":
@@ -271,3 +318,8 @@ class WeightedQuantileDiscretizer(ColumnwiseTransformer):
         return [
             (k, f"{name}_{j}.0") for k, name in enumerate(names) for j in range(self.n_bins_[k])
         ]
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = False
+        return tags

@@ -1,85 +1,77 @@
-"""Encodes categories by weighted statistics of the target."""
+"""Encodes categories by weighted statistics of the target.
+
+A *nest* is the columns that lie within each other, or else a single column. Each is learned as
+the other transformers learn their groups, with y as the one column of values.
+"""
 
 from __future__ import annotations  # so that `help` shows types by their names
 
-from collections.abc import Iterable, Iterator
+import itertools
+from collections.abc import Iterable, Sequence
 from functools import partial
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, TypeAlias, cast
 
 import numpy as np
 from numpy.typing import NDArray
 from sklearn.model_selection import KFold, check_cv
 from sklearn.utils import check_random_state
-from sklearn.utils.validation import check_is_fitted
 
-from wqe._engine.decay import report_undated
-from wqe._engine.errstate import with_default_errstate
-from wqe._engine.options import Ess, Method
-from wqe._engine.statistics import Statistics, define_all
-from wqe._fitting.folds import count_folds, partition, read_groups
-from wqe._fitting.groups import GroupedColumns, learn_depths, nest
-from wqe._fitting.key_index import GroupIndex, KeyIndex, subdivided
-from wqe._fitting.rows import Rows, read_target
-from wqe._fitting.shrinkage import Shrunk, check_smooth
-from wqe._fitting.table import (
-    Table,
-    column_labels,
-    describe_features,
-    note_layout,
-    read_table,
-    value_positions,
-)
-from wqe._inputs.arguments import check_flag
-from wqe._inputs.arrays import Data, Floats, Indices
-from wqe._inputs.columns import Column, columns_of
-from wqe._inputs.durations import HalfLife
-from wqe._inputs.keys import Groups, has_zone
-from wqe._inputs.layout import Layout
-from wqe._inputs.libraries import is_dask
-from wqe._inputs.messages import warn
-from wqe._inputs.numbers import precision_of
-from wqe.preprocessing._base import WeightedTransformer
-from wqe.preprocessing._categories import find_categories, index_usable, read_categories
-from wqe.preprocessing._flattening import are_encodings_flat
+from wqe._core.estimator import all_or_nothing, count_folds, read_groups
+from wqe._core.options import Ess, Method
+from wqe._core.statistics import Statistics, define_all
+from wqe._groups.grouping import Grouping, check_smooth, nest, take_nested
+from wqe._groups.index import FittedGroups, by_entry, fall_back, first_entries
+from wqe._groups.learning import learn_depths
+from wqe._groups.shrinkage import Shrunk
+from wqe._input.arguments import check_flag
+from wqe._input.arrays import Data, Floats, Indices
+from wqe._input.columns import Column
+from wqe._input.durations import HalfLife
+from wqe._input.keys import Groups, Keys
+from wqe._input.messages import warn
+from wqe._input.numbers import precision_of
+from wqe._input.tables import Layout, Table
+from wqe._input.tokens import has_zone
+from wqe._samples.sample import Sample
+from wqe._smoothing.doubts import warn_if_fit_forgets_tail
+from wqe.preprocessing._base import WeightedTransformer, gives_table, of_groups
+from wqe.preprocessing._categories import keep_usable, partition, read_categories, with_missing
+from wqe.preprocessing._columns import as_output, describe_features, value_positions
+from wqe.preprocessing._flattening import are_encodings_flat, looks_binary
+from wqe.preprocessing._reading import estimate_columns, read_rows, read_table
+
+Nests: TypeAlias = list[list[Grouping]]
 
 
-def _looks_binary(y: Floats, columns: list[Groups]) -> bool:
-    """Whether y has two values, and a category holds both."""
-    if len(set(y[:100].tolist())) > 2:
-        return False
-    high = y == y.max()
-    if high.all() or (y[~high] != y.min()).any():
-        return False
-    for _, codes in columns:
-        counts, highs = (np.bincount(codes + 1, w)[1:] for w in (None, high))
-        if np.count_nonzero(counts) > 1 and ((highs > 0) & (highs < counts)).any():
-            return True
-    return False
+def _learn(target: Sample, nests: Nests, statistics: Any) -> tuple[Floats, list[list[Shrunk]]]:
+    """Return the overall statistics, and those of each depth of each nest."""
+    if not (target.take(slice(100)).are_usable().any() or target.are_usable().any()):
+        raise ValueError(
+            "y has no value of positive weight to learn from, overall or in a training fold"
+        )
+    overall = estimate_columns(target, statistics).values
+    learned = [learn_depths(depths, statistics, overall) for depths in nests]
+    are_finite = all(np.isfinite(each.values).all() for each in itertools.chain(*learned))
+    target.origin.refuse_infinite(np.array([not are_finite]))
+    return overall, learned
 
 
-def _taken(
-    target: Rows, nests: list[list[GroupedColumns]], chosen: Indices | slice
-) -> tuple[Rows, list[list[GroupedColumns]]]:
-    part = target.take(chosen)
-    return part, [[depth.take(chosen, part) for depth in own] for own in nests]
+def _take(target: Sample, nests: Nests, rows: Indices | slice) -> tuple[Sample, Nests]:
+    taken = target.take(rows)
+    return taken, [take_nested(depths, rows, taken) for depths in nests]
 
 
-def _describe_one(encoder: Any, columns: range, k: int) -> str:
-    return describe_features(encoder, [columns[k]])
+def _list_encodings(nests: Sequence[FittedGroups]) -> list[Floats]:
+    return [
+        table[start : start + n, 0]
+        for index, tables, *_ in nests
+        for start, n in zip(first_entries(index.lengths()), index.lengths(), strict=True)
+        for table in tables
+    ]
 
 
-def _encoded(
-    places: list[list[Indices]], encodings: list[Floats], overall: Floats
-) -> Iterator[Floats]:
-    """Each output column, from places[nest][depth]. The place -1 takes after its parent."""
-    remaining = iter(encodings)
-    for depths in places:
-        columns: list[Any] = list(overall)
-        for own in depths:
-            for k, above in enumerate(columns):
-                table = next(remaining)
-                columns[k] = np.where(own < 0, above, table[own] if len(table) else above)
-            yield from columns
+def _list_categories(nests: Sequence[FittedGroups]) -> list[NDArray[Any]]:
+    return [each.index.keys(k) for each in nests for k in range(len(each.index.columns))]
 
 
 class WeightedQuantileEncoder(WeightedTransformer):
@@ -149,6 +141,9 @@ class WeightedQuantileEncoder(WeightedTransformer):
     """
 
     __metadata_request__fit: ClassVar[dict[str, Any]] = {"groups": False}
+    categories_ = of_groups("categories_", _list_categories, "fit")
+    encodings_ = of_groups("encodings_", _list_encodings, "fit")
+    smooth_ = of_groups("smooth_", lambda nests: np.hstack([n.priors for n in nests]), "fit")
 
     def __init__(
         self,
@@ -194,28 +189,47 @@ class WeightedQuantileEncoder(WeightedTransformer):
             return KFold(n_splits)
         return KFold(n_splits, shuffle=True, random_state=check_random_state(self.random_state))
 
-    def _learn_encodings(
-        self, target: Rows, nests: list[list[GroupedColumns]]
-    ) -> tuple[Floats, list[Shrunk]]:
-        """The overall statistics, and each column's. A nest may be just one column."""
-        wanted = define_all(self.statistics)[0]
-        if not (target.take(slice(100)).are_usable().any() or target.are_usable().any()):
+    def _read(self, X: Any, y: Any, sample_weight: Any) -> tuple[Sample, Keys]:
+        """Return the target, and its rows by the categories of each column."""
+        if y is None:
             raise ValueError(
-                "y has no value of positive weight to learn from, overall or in a training fold"
+                f"{type(self).__name__} requires y to be passed, but the target y is None"
             )
-        overall = target.estimate(wanted).values
-        found = [each for own in nests for each in learn_depths(own, wanted, overall)]
-        target.refuse_infinite(np.array([not all(np.isfinite(f.values).all() for f in found)]))
-        return overall[:, 0], found
+        table, positions = (
+            read_table(self, X, "fit", as_values=False, target=y),
+            list(value_positions(self)),
+        )
+        is_auto = isinstance(self.categories, str) and self.categories == "auto"
+        layout = Layout([], table.layout and table.layout.time, positions if is_auto else [])
+        target = read_rows(self, table._replace(layout=layout), sample_weight)
+        if (keys := target.keys) is not None:
+            parts = [
+                p if k and self.nested else with_missing(p) for k, p in enumerate(keys.parts)
+            ]
+            return target, keys._replace(parts=parts)
+        columns, parts = list(map(table.column, positions)), []
+        for k, index in enumerate(read_categories(self.categories, len(columns))):
+            parts.append(
+                Groups(
+                    index.keys, index.look_up(columns[k], partial(describe_features, self, [k]))
+                )
+            )
+        return target, Keys(parts, list(map(has_zone, columns)))
 
-    def _warn_if_flattened(self, y: Floats, columns: list[Groups], owns: list[Floats]) -> None:
-        """The rows are the usable ones."""
-        flat = []
-        for k, (groups, own) in enumerate(zip(columns, owns, strict=True)):
-            if are_encodings_flat(own, self.target_statistics_, np.diff(groups.bounds()), y):
-                flat.append(k)
-        is_binary = _looks_binary(y, columns)
-        if is_binary and self.target_type == "auto":
+    def _warn_if_flattened(
+        self, target: Sample, columns: list[Groups], learned: Iterable[Shrunk]
+    ) -> None:
+        y = target.values[0]
+        if not (usable := target.are_usable()[0]).all():
+            y, columns = y[usable], [groups.take(usable) for groups in columns]
+        flat = [
+            k
+            for k, (groups, shrunk) in enumerate(zip(columns, learned, strict=True))
+            if are_encodings_flat(
+                shrunk.unshrunk[:, 0], self.target_statistics_, np.diff(groups.bounds), y
+            )
+        ]
+        if (is_binary := looks_binary(y, columns)) and self.target_type == "auto":
             warn(
                 "y has only two values, so a quantile of it says little or nothing about how "
                 f"often each occurs{f' in {describe_features(self, flat)}' if flat else ''}; "
@@ -230,73 +244,28 @@ class WeightedQuantileEncoder(WeightedTransformer):
                 UserWarning,
             )
 
-    def _columns_to_encode(self, table: Column, layout: Layout | None) -> list[Column]:
-        columns = columns_of(table)
-        return columns if layout is None else [columns[k] for k in layout.values]
-
-    def _rows_by_category(self, raw: list[Column]) -> list[Groups]:
-        """The rows of each column by category."""
-        given = read_categories(self.categories, len(raw))
-        if given is None:
-            labels = column_labels(self, value_positions(self))
-            return [
-                find_categories(raw[k], label, with_missing=not (k and self.nested))
-                for k, label in enumerate(labels)
-            ]
-        columns = []
-        for k, (keys, zoned) in enumerate(given):
-            codes = KeyIndex(keys, zoned).look_up(raw[k], partial(describe_features, self, [k]))
-            columns.append(Groups(keys, codes))
-        return columns
-
-    def _fit(
-        self, X: Any, y: Any, sample_weight: Any
-    ) -> tuple[Rows, list[list[GroupedColumns]]]:
-        """Returns the target, and its rows by category for each nest of columns."""
-        definitions, leading = define_all(self.statistics)
-        settings = self._fit_settings()._replace(prior=check_smooth(self.smooth))
-        nested = check_flag("nested", self.nested)
+    def _fit(self, X: Any, y: Any, sample_weight: Any) -> tuple[Sample, Nests]:
+        (statistics, leading), prior = define_all(self.statistics), check_smooth(self.smooth)
+        is_nested = check_flag("nested", self.nested)
         if self.target_type not in ("auto", "continuous"):
             raise ValueError(
                 f"target_type must be 'auto' or 'continuous', not {self.target_type!r}; for "
                 "classes, use scikit-learn's TargetEncoder"
             )
-        if y is None:
-            raise ValueError(
-                f"{type(self).__name__} requires y to be passed, but the target y is None"
-            )
-        whole = read_table(self, X, reset=True)
-        table = Table(None, note_layout(self, X, settings), whole)
-        target = read_target(X, y, sample_weight, settings, table)
-        report_undated(target.n_undated)
-        raw = self._columns_to_encode(whole, table.layout)
-        parts, self._key_zones = self._rows_by_category(raw), list(map(has_zone, raw))
-        spans = [slice(None)] if nested else [slice(k, k + 1) for k in range(len(raw))]
-        by_category = [groups for span in spans for groups in subdivided(parts[span])]
-        target.warn_if_tail_is_empty(definitions, by_category)
-        nests = [nest(target, by_category[span]) for span in spans]
-        self.target_statistics_, found = self._learn_encodings(target, nests)
-        usable = slice(None) if (mask := target.are_usable()).all() else mask
-        seen = [Groups(keys, codes[usable]) for keys, codes in by_category]
-        self._warn_if_flattened(
-            target.table.values[usable, 0], seen, [f.own[:, 0] for f in found]
-        )
-        self._suffixes = [f"_{d.name}" for d in definitions] if leading else [""]
-        self.smooth_ = np.concatenate([f.priors.ravel() for f in found])
-        self._indexes: list[GroupIndex] = []
-        self.categories_: list[NDArray[Any]] = []
-        self.encodings_: list[Floats] = []
-        are_given = not isinstance(self.categories, str)
-        for span, depths in zip(spans, nests, strict=True):
-            index, kept = index_usable(
-                parts[span], depths, self._key_zones[span], are_given=are_given
-            )
-            self._indexes.append(index)
-            self.categories_.extend(map(index.keys, range(len(kept))))
-            for shrunk, own in zip(found[span], kept, strict=True):
-                self.encodings_.extend(shrunk.values[:, 0, own])
+        target, keys = self._read(X, y, sample_weight)
+        by_nest = [keys] if is_nested else [Keys([p], [z]) for p, z in zip(*keys, strict=True)]
+        nests = [nest(target, each.depths(), prior) for each in by_nest]
+        columns = [depth.groups for depths in nests for depth in depths]
+        warn_if_fit_forgets_tail(target, self.half_life, statistics, columns)
+        overall, learned = _learn(target, nests, statistics)
+        self.target_statistics_ = overall[:, 0, 0]
+        self._warn_if_flattened(target, columns, itertools.chain(*learned))
+        self._suffixes = [f"_{statistic.name}" for statistic in statistics] if leading else [""]
+        keep = partial(keep_usable, overall=overall, are_given=target.keys is None)
+        self._groups = list(map(keep, by_nest, nests, learned))
         return target, nests
 
+    @all_or_nothing
     def fit(
         self,
         X: Any,
@@ -325,10 +294,10 @@ class WeightedQuantileEncoder(WeightedTransformer):
         """
         if not np.iterable(self.cv) or isinstance(self.cv, str):  # spare a generator
             self._splitter()
-        with self._all_or_nothing():
-            self._fit(X, y, sample_weight)
+        self._fit(X, y, sample_weight)
         return self
 
+    @all_or_nothing
     def fit_transform(
         self,
         X: Any,
@@ -341,48 +310,52 @@ class WeightedQuantileEncoder(WeightedTransformer):
 
         `groups` goes to a splitter that needs it, such as ``GroupKFold``.
         """
-        splitter = self._splitter()
-        with self._all_or_nothing():
-            target, nests = self._fit(X, y, sample_weight)
-            values, layout, whole, _ = target.table
-            n, dtype = len(values), precision_of(self._columns_to_encode(whole, layout))
-            if groups is not None:
-                groups = read_groups(target.pairing.rows(groups, "groups"), n)
-            out = np.empty((n, len(self.encodings_)), dtype)
-            order, folds = partition(splitter, X, values[:, 0], groups)
-            target, nests = _taken(target, nests, order)
-            for train, test in folds:
-                overall, found = self._learn_encodings(*_taken(target, nests, train))
-                places = [[depth.groups.codes[test] for depth in own] for own in nests]
-                encodings = [own for each in found for own in each.values[:, 0]]
-                for k, column in enumerate(_encoded(places, encodings, overall)):
-                    out[:, k][order[test]] = column
-            return self._as_output(X, out)
+        splitter, statistics = self._splitter(), define_all(self.statistics)[0]
+        target, nests = self._fit(X, y, sample_weight)
+        out = self._new_output(
+            list(map(cast(Table, target.origin.table).column, value_positions(self)))
+        )
+        order, folds = partition(splitter, X, target.values[0], read_groups(groups, target))
+        target, nests = _take(target, nests, order)
+        for train, test in folds:
+            overall, learned = _learn(*_take(target, nests, train), statistics)
+            columns, rows = iter(out.T), order[test]
+            for depths, shrunk in zip(nests, learned, strict=True):
+                tables = by_entry([each.values for each in shrunk], overall)[:, 0]
+                codes, lengths = (
+                    [d.groups.codes[test] for d in depths],
+                    [len(d.parents) for d in depths],
+                )
+                for entries, table in itertools.product(fall_back(codes, lengths), tables):
+                    next(columns)[rows] = table[entries]
+        return as_output(self, X, out)
 
-    @with_default_errstate
-    def _new_values(self, X: Any) -> Any:
-        layout, reset = self._layout_to_read(X)
-        raw = self._columns_to_encode(read_table(self, X, reset=reset), layout)
-        places, start = [], 0
-        for index in self._indexes:
-            own = range(start, start := start + len(index.columns))
-            name = partial(_describe_one, self, own)
-            places.append(index.look_up([raw[k] for k in own], name))
-        out = np.empty((raw[0].shape[0], len(self.encodings_)), precision_of(raw))
-        for k, column in enumerate(_encoded(places, self.encodings_, self.target_statistics_)):
-            out[:, k] = column
-        return out
+    def _new_output(self, columns: list[Column]) -> Floats:
+        dtype = np.float64 if np.float64 in map(precision_of, columns) else np.float32
+        return np.empty((columns[0].shape[0], len(columns) * len(self._suffixes)), dtype)
 
+    @gives_table
     def transform(self, X: Any) -> Any:
         """Encode new rows, as an array of shape (n_samples, n_features * n_statistics).
 
         A frame may lack the `time_column`. For Dask input the result is lazy.
         """
-        check_is_fitted(self)
-        if is_dask(X):
-            missing = dict.fromkeys(self._inputs().as_in(X).layout.values, np.nan)
-            return self._lazily(type(self)._new_values, X, missing)
-        return self._as_output(X, self._new_values(X))
+        table = read_table(self, X, as_values=False)
+        columns = list(
+            map(
+                table.column,
+                table.layout.values if table.layout else range(self.n_features_in_),
+            )
+        )
+        outputs, first = iter((out := self._new_output(columns)).T), 0
+        for index, tables, *_ in self._groups:
+            name = partial(lambda first, k: describe_features(self, [first + k]), first)
+            for entries, encodings in itertools.product(
+                index.look_up(columns[first:], name), tables
+            ):
+                next(outputs)[:] = encodings[:, 0][entries]
+            first += len(index.columns)
+        return out
 
     def get_metadata_routing(self) -> Any:
         """Return the routing. `groups` is requested as the splitter requests it."""
@@ -392,19 +365,6 @@ class WeightedQuantileEncoder(WeightedTransformer):
             if wanted:
                 routing.fit.add_request(param="groups", alias=wanted)
         return routing
-
-    def __getstate__(self) -> dict[str, Any]:
-        state = super().__getstate__()
-        index, *_ = state.pop("_indexes", [None])
-        return state | ({"_group_places": index.stored()} if index and index.pairs else {})
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(state)
-        if places := self.__dict__.pop("_group_places", None):
-            self._indexes = [GroupIndex.opened(places)]
-        elif hasattr(self, "categories_"):
-            pairs = zip(self.categories_, self._key_zones, strict=True)
-            self._indexes = [GroupIndex([keys], [], [zoned]) for keys, zoned in pairs]
 
     def _made_from(self, names: list[str]) -> Iterable[tuple[int, str]]:
         return [(k, f"{name}{end}") for k, name in enumerate(names) for end in self._suffixes]

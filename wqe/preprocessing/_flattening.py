@@ -2,7 +2,10 @@
 
 import numpy as np
 
-from wqe._inputs.arrays import Floats, Mask, Numbers
+from wqe._core.statistics import define
+from wqe._input.arrays import Floats, Mask, Numbers
+from wqe._input.keys import Groups
+from wqe._samples.sample import Sample
 
 # Harrell-Davis gives every row a coefficient, so it leaves a tie by a trace of this size.
 TRACE = 1e-6
@@ -11,31 +14,36 @@ _PROBED = 101  # rows, from which a tie that holds most of them is guessed
 _LEAST_ROWS = 5  # of a smoothed column; fewer can be equal for want of history
 
 
+def find_extremes(sample: Sample) -> Floats:
+    """Return the least and the greatest usable value of each lane, which may be infinite."""
+    return sample.estimate([define(0), define(1)], method="inverted_cdf").values[..., 0]
+
+
 def _probe(values: Floats) -> Floats:
     return values[:: max(len(values) // _PROBED, 1)]
 
 
 def may_tie(columns: Floats) -> Mask:
-    """For each column, whether `_commonest` could find a value."""
+    """Return for each column whether `_commonest` could find a value."""
     probed = np.sort(_probe(columns), axis=0)
     return np.any(probed[1:] == probed[:-1], axis=0)
 
 
 def _trace_of(values: Floats, tie: float) -> float:
-    """A distance that is nothing beside how far the values usually lie from a tie."""
+    """Return a distance that is nothing beside how far the values usually lie from a tie."""
     distances = np.abs(values[np.isfinite(values) & (values != tie)] - tie)
     return TRACE * float(np.median(_probe(distances))) if len(distances) else 0.0
 
 
 def _commonest(values: Floats) -> float:
-    """A guess at the most common finite value, or NaN if none seems to recur."""
+    """Return a guess at the most common finite value, or NaN if none seems to recur."""
     probed = _probe(values)
     distinct, counts = np.unique(probed[np.isfinite(probed)], return_counts=True)
     return distinct[counts.argmax()] if counts.max(initial=0) > 1 else np.nan
 
 
 def are_encodings_flat(estimates: Floats, overall: Floats, counts: Numbers, y: Floats) -> bool:
-    """Whether estimates[statistic, category] tie with the overall ones, though y varies.
+    """Return whether estimates[statistic, category] tie with the overall ones, though y varies.
 
     A few small categories may differ, as they do by chance. The largest of those that tie is
     left out of the count, since it sets the overall statistics.
@@ -48,8 +56,22 @@ def are_encodings_flat(estimates: Floats, overall: Floats, counts: Numbers, y: F
     return bool(lost > 0 and counts[~tied].sum() <= _LOST * lost)
 
 
+def looks_binary(y: Floats, columns: list[Groups]) -> bool:
+    """Return whether y has two values, and a category holds both."""
+    if (
+        len(set(y[:100].tolist())) > 2
+        or (high := y == y.max()).all()
+        or (y[~high] != y.min()).any()
+    ):
+        return False
+    sums = ([np.bincount(groups.codes + 1, w)[1:] for w in (None, high)] for groups in columns)
+    return any(
+        np.count_nonzero(n) > 1 and ((highs > 0) & (highs < n)).any() for n, highs in sums
+    )
+
+
 def is_smoothed_flat(x: Floats, outputs: Floats) -> bool:
-    """Whether each of outputs[k, row] has lost almost all the variation of a tied column."""
+    """Return whether each of outputs[k, row] has lost almost all of a tied column's variation."""
     tie = _commonest(x)
     if np.isnan(tie):
         return False

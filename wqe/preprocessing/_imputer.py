@@ -2,30 +2,43 @@
 
 from __future__ import annotations  # so that `help` shows types by their names
 
-import functools
 import itertools
 import math
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import Any, Self
 
 import numpy as np
 import scipy.sparse
 from sklearn.impute import MissingIndicator
 
-from wqe._engine.options import Ess, Method
-from wqe._engine.statistics import Definition, Statistic, define
-from wqe._fitting.groups import group_by_keys
-from wqe._fitting.rows import Rows
-from wqe._fitting.table import value_positions
-from wqe._inputs.arguments import check_flag
-from wqe._inputs.arrays import Floats, Mask, Numbers
-from wqe._inputs.durations import HalfLife
-from wqe._inputs.messages import warn
-from wqe._inputs.scalars import as_number, is_missing
-from wqe._inputs.sparse import as_canonical_csc
-from wqe._kernels.selection.selector import Finding
-from wqe.preprocessing._columnwise import Accepted, writable
-from wqe.preprocessing._groupwise import GroupwiseTransformer
+from wqe._core.estimator import all_or_nothing
+from wqe._core.options import Ess, Method
+from wqe._core.statistics import Statistic, define
+from wqe._input.arguments import check_flag
+from wqe._input.arrays import Data, Mask, Numbers
+from wqe._input.columns import Struct
+from wqe._input.durations import HalfLife
+from wqe._input.messages import warn
+from wqe._input.numbers import as_number, as_numbers, is_missing, precision_of
+from wqe._input.tables import as_canonical_csc
+from wqe._kernels.selection.selector import Flag
+from wqe.preprocessing._base import (
+    GROUP_ATTRIBUTES,
+    WeightedTransformer,
+    gives_table,
+    group_table,
+    writable,
+)
+from wqe.preprocessing._columns import value_positions
+from wqe.preprocessing._reading import (
+    check_width,
+    estimate_columns,
+    find_entries,
+    group_by_keys,
+    read_rows,
+    read_table,
+)
 
 
 def _find_missing(values: Numbers, marker: float) -> Mask:
@@ -40,26 +53,37 @@ def _find_missing(values: Numbers, marker: float) -> Mask:
     return values == values.dtype.type(marker)
 
 
-def _refuse_sparse_zeros(marker: float) -> None:
-    if marker == 0:
-        raise ValueError(
-            "missing_values=0 would fill in a whole sparse matrix. Provide a dense array, as "
-            "with X.toarray()"
-        )
-
-
-def _with_nan(X: Any, marker: Any) -> Any:
-    """X with NaN in place of the marker."""
-    marker = as_number(marker, "missing_values")
-    if not scipy.sparse.issparse(X):
-        return np.where(_find_missing(X, marker), X.dtype.type(np.nan), X)
-    _refuse_sparse_zeros(marker)
-    X = X.copy()
-    X.data = _with_nan(X.data, marker)
+def _read_marked(marker: float, columns: Any) -> Any:
+    """Return numbers in which the marker is exact, even where a float32 column was widened."""
+    if scipy.sparse.issparse(columns):
+        if marker == 0:
+            raise ValueError(
+                "missing_values=0 would fill in a whole sparse matrix. Provide a dense array, "
+                "as with X.toarray()"
+            )
+        return as_canonical_csc(columns)
+    X = as_numbers(columns, "X")
+    with np.errstate(over="ignore"):
+        rounded = float(np.float32(marker))
+    if (
+        isinstance(columns, Struct)
+        and X.dtype == np.float64
+        and np.isfinite(rounded)
+        and rounded
+    ):
+        for k in np.flatnonzero([precision_of(part) is np.float32 for part in columns.fields]):
+            X[X[:, k] == rounded, k] = marker
     return X
 
 
-class WeightedQuantileImputer(GroupwiseTransformer):
+def _read_with_nan(marker: float, columns: Any) -> Any:
+    X = _read_marked(marker, columns).copy()
+    stored = X.data if scipy.sparse.issparse(X) else X
+    stored[_find_missing(stored, marker)] = np.nan
+    return X
+
+
+class WeightedQuantileImputer(WeightedTransformer):
     """Replace missing values in each column with a weighted statistic of that column.
 
     Without weights and with the default options it equals scikit-learn's
@@ -128,7 +152,8 @@ class WeightedQuantileImputer(GroupwiseTransformer):
     array([1. , 2. , 9. , 1.5])
     """
 
-    _statistic_names = ("statistics_",)
+    groups_, group_sizes_, smooth_ = GROUP_ATTRIBUTES
+    group_statistics_ = group_table("group_statistics_", 0)
 
     def __init__(
         self,
@@ -174,7 +199,32 @@ class WeightedQuantileImputer(GroupwiseTransformer):
     def _marker(self) -> float:
         return as_number(self.missing_values, "missing_values")
 
-    def _check_parameters(self) -> Definition:
+    def _reading(self, convert: Callable[[float, Any], Any]) -> dict[str, Any]:
+        marker = self._marker()
+        return (
+            {}
+            if math.isnan(marker)
+            else {"convert": partial(convert, marker), "as_values": False}
+        )
+
+    @all_or_nothing
+    def fit(self, X: Any, y: Any = None, sample_weight: Data | None = None) -> Self:
+        """Learn the statistics of each column.
+
+        Parameters
+        ----------
+        X : array_like, or Dask array or frame, of shape (n_samples, n_features)
+            The rows. With `half_life` and no `time_column`, the oldest comes first.
+        y : None
+            Ignored.
+        sample_weight : array_like of shape (n_samples,), optional
+            Non-negative. A row of weight zero is absent.
+
+        Returns
+        -------
+        self
+            The fitted transformer. After an error it is as it was.
+        """
         if not (isinstance(self.strategy, str) and self.strategy == "median"):
             raise ValueError(
                 f"strategy must be 'median', not {self.strategy!r}; for another quantile set "
@@ -183,30 +233,19 @@ class WeightedQuantileImputer(GroupwiseTransformer):
             )
         for name in "add_indicator", "keep_empty_features", "copy":
             check_flag(name, getattr(self, name))
-        self._marker()
-        return define(self.statistic, "statistic")
-
-    def _accepted_input(self) -> Accepted:
-        if is_missing(self.missing_values):
-            return Accepted(sparse=True)
-        prepare = functools.partial(_with_nan, marker=self.missing_values)
-        return Accepted(sparse=True, prepare=prepare, marker=self.missing_values)
-
-    def _fit(self, rows: Rows) -> None:
-        wanted = [self._check_parameters()]
-        groups = group_by_keys(self, rows, wanted)
-        (found,), findings = rows.estimate(wanted, silenced=Finding.EMPTY)
-        self.statistics_ = np.nan_to_num(found) if self.keep_empty_features else found
-        self._indicated = (findings & Finding.MISSING > 0) & bool(self.add_indicator)
-        if groups is not None:
-            fills = groups.learn(wanted, self.statistics_[None])
-            self._group_statistics = groups.keep(
-                [fills.values[0]], fills.sizes, fills.priors[0]
-            )
-
-    @property
-    def group_statistics_(self) -> Floats | None:
-        return self._by_group("group_statistics_", 0)
+        wanted, reading = [define(self.statistic, "statistic")], self._reading(_read_with_nan)
+        table = read_table(
+            self, X, "fit", sparse=scipy.sparse.issparse(X), on_dask=True, **reading
+        )
+        keyed = group_by_keys(self, sample := read_rows(self, table, sample_weight), wanted)
+        fills, flags, _ = estimate_columns(sample, wanted, silenced=Flag.EMPTY)
+        fills = np.nan_to_num(fills) if self.keep_empty_features else fills
+        self.statistics_ = fills[0, :, 0]
+        self._indicated = (flags[:, 0] & Flag.MISSING > 0) & bool(self.add_indicator)
+        if keyed is not None:
+            shrunk = keyed.learn(wanted, fills)
+            self._groups = [keyed.keep([shrunk.values[0]], shrunk.sizes, shrunk.priors[0])]
+        return self
 
     @property
     def indicator_(self) -> Any:
@@ -218,53 +257,51 @@ class WeightedQuantileImputer(GroupwiseTransformer):
         example = np.where(self._indicated, marker, float(marker == 0))[None]
         indicator = MissingIndicator(missing_values=marker, error_on_new=False).fit(example)
         if hasattr(self, "feature_names_in_"):
-            indicator.feature_names_in_ = self._input_names(None)
+            indicator.feature_names_in_ = self.feature_names_in_[value_positions(self)]
         return indicator
 
-    def _fill(self, X: Any, statistics: Floats) -> tuple[Any, Any]:
-        """X filled in, and where it was missing."""
-        marker = self._marker()
-        if not scipy.sparse.issparse(X):
-            X, missing = writable(X, self.copy), _find_missing(X, marker)
-            np.copyto(X, statistics, "same_kind", missing)
-            return X, missing
-        _refuse_sparse_zeros(marker)
-        X = writable(as_canonical_csc(X), self.copy)
-        gaps = _find_missing(X.data, marker)
-        X.data[gaps] = np.repeat(statistics, np.diff(X.indptr))[gaps]
-        missing = type(X)((gaps, X.indices, X.indptr), X.shape, copy=True)
-        missing.eliminate_zeros()
-        return X, missing
+    @gives_table
+    def transform(self, X: Any) -> Any:
+        """Transform X with the fitted statistics.
 
-    def _transform(self, X: Any, statistics: Floats) -> Any:
-        (filled, missing), kept = self._fill(X, statistics), ~np.isnan(self.statistics_)
-        if not kept.all():
+        Parameters
+        ----------
+        X : array_like, or Dask array or frame, of shape (n_samples, n_features)
+            The rows. A frame may lack the `time_column`.
+
+        Returns
+        -------
+        array_like of shape (n_samples, n_features_out)
+            float32 if X is. With `passthrough`, a frame gives a frame. For Dask input it is
+            lazy.
+        """
+        is_sparse, marker = scipy.sparse.issparse(X), self._marker()
+        table = read_table(self, X, sparse=is_sparse, **self._reading(_read_marked))
+        X = writable(
+            as_canonical_csc(table.values()) if is_sparse else table.values(), self.copy
+        )
+        (fills,) = self._statistics_at(find_entries(self, table), self.statistics_)
+        if is_sparse:
+            gaps = _find_missing(X.data, marker)
+            X.data[gaps] = np.repeat(fills, np.diff(X.indptr))[gaps]
+            missing = type(X)((gaps, X.indices, X.indptr), X.shape, copy=True)
+            missing.eliminate_zeros()
+        else:
+            np.copyto(X, fills, "same_kind", missing := _find_missing(X, marker))
+        if not (kept := ~np.isnan(self.statistics_)).all():
             names = getattr(self, "feature_names_in_", np.arange(self.n_features_in_))
-            names = names[value_positions(self)][~kept]
             warn(
-                f"Skipping features without any observed values: {names}; "
-                "keep_empty_features=True keeps them",
+                f"Skipping features without any observed values: "
+                f"{names[value_positions(self)][~kept]}; keep_empty_features=True keeps them",
                 UserWarning,
             )
-            filled = filled[:, np.flatnonzero(kept)]
+            X = X[:, np.flatnonzero(kept)]
         if not self._indicated.any():
-            return filled
-        stack = scipy.sparse.hstack if scipy.sparse.issparse(X) else np.hstack
-        return stack([filled, missing[:, np.flatnonzero(self._indicated)]])
+            return X
+        stack = scipy.sparse.hstack if is_sparse else np.hstack
+        return stack([X, missing[:, np.flatnonzero(self._indicated)]])
 
-    def _inverse_transform(self, X: Any, statistics: Floats) -> Any:
-        if not self.add_indicator:
-            raise ValueError(
-                "inverse_transform needs add_indicator=True, to know what was missing"
-            )
-        kept = ~np.isnan(self.statistics_)
-        self._check_width(X, kept.sum() + self._indicated.sum())
-        marker = self._marker()
-        out = np.full((len(X), len(kept)), marker, X.dtype)
-        out[:, kept] = X[:, : kept.sum()]
-        out[:, self._indicated] = np.where(X[:, kept.sum() :], marker, out[:, self._indicated])
-        return out
-
+    @gives_table
     def inverse_transform(self, X: Any, by: Any = None) -> Any:
         """Put back the missing values, which the indicators mark.
 
@@ -280,7 +317,17 @@ class WeightedQuantileImputer(GroupwiseTransformer):
         array_like
             The columns of values, and any that `passthrough` kept. For Dask input it is lazy.
         """
-        return self._apply(X, inverse=True)
+        if not self.add_indicator:
+            raise ValueError(
+                "inverse_transform needs add_indicator=True, to know what was missing"
+            )
+        kept, marker = ~np.isnan(self.statistics_), self._marker()
+        X = read_table(self, X, "output", **self._reading(_read_marked)).values()
+        check_width(self, X, kept.sum() + self._indicated.sum())
+        out = np.full((len(X), len(kept)), marker, X.dtype)
+        out[:, kept] = X[:, : kept.sum()]
+        out[:, self._indicated] = np.where(X[:, kept.sum() :], marker, out[:, self._indicated])
+        return out
 
     def _made_from(self, names: list[str]) -> Iterable[tuple[int, str]]:
         filled = itertools.compress(enumerate(names), ~np.isnan(self.statistics_))
@@ -290,4 +337,5 @@ class WeightedQuantileImputer(GroupwiseTransformer):
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = is_missing(self.missing_values)
+        tags.input_tags.sparse = self.group_column is None
         return tags

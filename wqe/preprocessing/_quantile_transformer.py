@@ -3,52 +3,56 @@
 from __future__ import annotations  # so that `help` shows types by their names
 
 from collections.abc import Callable
-from typing import Any
+from dataclasses import replace
+from typing import Any, Self, cast
 
 import numpy as np
 import scipy.sparse
 from scipy.special import ndtr, ndtri
 
-from wqe._engine.options import Ess, Method
-from wqe._engine.requests import define_quantiles
-from wqe._engine.threads import Threads, split
-from wqe._fitting.groups import group_by_keys
-from wqe._fitting.maps import GroupMaps, count_knots, learn_maps
-from wqe._fitting.rows import Rows
-from wqe._fitting.table import describe_features, value_positions
-from wqe._inputs.arguments import check_choice, check_count, check_flag
-from wqe._inputs.arrays import Floats, Indices, Numbers
-from wqe._inputs.durations import HalfLife
-from wqe._inputs.levels import even_levels
-from wqe._inputs.messages import warn
-from wqe._inputs.sparse import as_canonical_csc
-from wqe._kernels.columns.knots import interpolate, interpolate_stored
-from wqe._kernels.selection.selector import Finding
-from wqe.preprocessing._columnwise import (
-    Accepted,
+from wqe._core.estimator import all_or_nothing
+from wqe._core.options import Ess, Method
+from wqe._core.requests import Quantiles
+from wqe._core.threads import Threads
+from wqe._groups.maps import GroupMaps, count_knots, learn_maps
+from wqe._input.arguments import check_choice, check_count, check_flag, even_levels
+from wqe._input.arrays import Data, Floats, Numbers
+from wqe._input.durations import HalfLife
+from wqe._input.messages import warn
+from wqe._input.reader import library_of
+from wqe._input.tables import as_canonical_csc
+from wqe._kernels.groups.knots import interpolate, interpolate_stored
+from wqe._kernels.selection.selector import Flag
+from wqe._samples.sample import Sample, SparseSample
+from wqe.preprocessing._base import (
+    GROUP_ATTRIBUTES,
+    WeightedTransformer,
+    check_room,
     check_subsampling,
+    gives_table,
     writable,
 )
-from wqe.preprocessing._groupwise import InvertedByGroup
+from wqe.preprocessing._columns import describe_features, value_positions
+from wqe.preprocessing._flattening import find_extremes
+from wqe.preprocessing._reading import (
+    check_width,
+    estimate_columns,
+    find_entries,
+    find_entries_of_output,
+    group_by_keys,
+    read_rows,
+    read_table,
+)
 
 # Normal output is clipped where scikit-learn clips it, at about 5.2.
-_NORMAL_LIMIT = -float(ndtri(1e-7 - np.spacing(1)))
+NORMAL_LIMIT = -float(ndtri(1e-7 - np.spacing(1)))
 
 
 def _write_normal_scores(ranks: Floats, out: Numbers) -> None:
-    np.clip(ndtri(ranks, out=ranks), -_NORMAL_LIMIT, _NORMAL_LIMIT, out)
+    np.clip(ndtri(ranks, out=ranks), -NORMAL_LIMIT, NORMAL_LIMIT, out)
 
 
-def _without_negatives(X: Any) -> Any:
-    if scipy.sparse.issparse(X) and (X.data < 0).any():
-        raise ValueError(
-            "WeightedQuantileTransformer only accepts non-negative sparse matrices, since "
-            "implicit zeros stay zeros; use ignore_implicit_zeros=True, or X.toarray()"
-        )
-    return X
-
-
-class WeightedQuantileTransformer(InvertedByGroup):
+class WeightedQuantileTransformer(WeightedTransformer):
     """Map each column to its weighted rank, or to the normal score of that rank.
 
     With ``method="averaged_inverted_cdf"`` it equals scikit-learn 1.10's
@@ -114,7 +118,7 @@ class WeightedQuantileTransformer(InvertedByGroup):
     array([0. , 0.5, 1. ])
     """
 
-    _group_maps: GroupMaps | None
+    groups_, group_sizes_, smooth_ = GROUP_ATTRIBUTES
 
     def __init__(
         self,
@@ -155,56 +159,89 @@ class WeightedQuantileTransformer(InvertedByGroup):
         self.ess = ess
         self.n_jobs = n_jobs
 
-    def _check_parameters(self) -> None:
-        check_count("n_quantiles", self.n_quantiles, 1)
+    def _is_sparse(self, X: Any) -> bool:
+        """A frame of sparse columns counts too, where implicit zeros differ from dense ones."""
+        zeros_differ = self.ignore_implicit_zeros or self.output_distribution == "normal"
+        if (
+            zeros_differ
+            and self.group_column is None
+            and library_of(X) == "pandas"
+            and X.ndim == 2
+        ):
+            return {getattr(dtype, "fill_value", None) for dtype in X.dtypes} == {0}
+        return bool(scipy.sparse.issparse(X))
+
+    def _refuse_negatives(self, X: Any) -> None:
+        if not self.ignore_implicit_zeros and (X.data < 0).any():
+            raise ValueError(
+                "WeightedQuantileTransformer only accepts non-negative sparse matrices, since "
+                "implicit zeros stay zeros; use ignore_implicit_zeros=True, or X.toarray()"
+            )
+
+    @all_or_nothing
+    def fit(self, X: Any, y: Any = None, sample_weight: Data | None = None) -> Self:
+        """Learn the statistics of each column.
+
+        Parameters
+        ----------
+        X : array_like, or Dask array or frame, of shape (n_samples, n_features)
+            The rows. With `half_life` and no `time_column`, the oldest comes first.
+        y : None
+            Ignored.
+        sample_weight : array_like of shape (n_samples,), optional
+            Non-negative. A row of weight zero is absent.
+
+        Returns
+        -------
+        self
+            The fitted transformer. After an error it is as it was.
+        """
+        n_quantiles = check_count("n_quantiles", self.n_quantiles, 1)
         check_choice("output_distribution", self.output_distribution, ("uniform", "normal"))
         check_flag("ignore_implicit_zeros", self.ignore_implicit_zeros)
         check_flag("copy", self.copy)
         check_subsampling(self.subsample, self.random_state)
-
-    def _accepted_input(self) -> Accepted:
-        # Only under these options do implicit zeros give other numbers than dense ones.
-        zeros_differ = self.ignore_implicit_zeros or self.output_distribution == "normal"
-        has_keys = self.group_column is not None
-        prepare = None if self.ignore_implicit_zeros else _without_negatives
-        return Accepted(
-            sparse=True,
-            sparse_output=True,
-            sparse_frames=zeros_differ and not has_keys,
-            prepare=prepare,
+        table = read_table(
+            self, X, "fit", sparse=(is_sparse := self._is_sparse(X)), on_dask=True
         )
-
-    def _fit(self, rows: Rows) -> None:
-        if self.ignore_implicit_zeros and not rows.is_sparse:
+        sample, stored_only = (
+            read_rows(self, table, sample_weight),
+            is_sparse and self.ignore_implicit_zeros,
+        )
+        if is_sparse:
+            self._refuse_negatives(sample.values)
+        elif self.ignore_implicit_zeros:
             warn(
                 "X is dense, so it has no implicit zeros for ignore_implicit_zeros, and its "
                 "zeros count; replace them with NaN to leave them out",
                 UserWarning,
             )
-        stored_only = rows.is_sparse and self.ignore_implicit_zeros
-        rows.with_zeros = not stored_only
-        n_quantiles, groups = int(self.n_quantiles), group_by_keys(self, rows, [])
-        self.n_quantiles_ = int(count_knots(rows.count(), n_quantiles, rows.settings.options))
-        rows.check_room("n_quantiles", self.n_quantiles_)
+        keyed, self.n_quantiles_ = (
+            group_by_keys(self, sample, []),
+            int(count_knots(sample, n_quantiles)[0]),
+        )
+        check_room("n_quantiles", self.n_quantiles_, sample.shape[0])
         self.references_ = even_levels(self.n_quantiles_)
-        levels = define_quantiles(self.references_)[0]
-        knots, findings = rows.estimate(levels, silenced=Finding.EMPTY if stored_only else 0)
+        rows = replace(cast(SparseSample, sample), with_zeros=False) if stored_only else sample
+        values, flags, _ = estimate_columns(
+            rows, Quantiles(self.references_), Flag.EMPTY * stored_only
+        )
+        knots = values[..., 0]
         if stored_only:  # a column with no stored value is all zeros
-            knots[:, findings & (Finding.EMPTY | Finding.MISSING) == Finding.EMPTY] = 0
+            knots[:, flags[:, 0] & (Flag.EMPTY | Flag.MISSING) == Flag.EMPTY] = 0
         if stored_only and self.output_distribution == "uniform":
-            self._warn_if_flattened(rows, knots)
+            self._warn_if_flattened(sample, knots)
         self.quantiles_ = np.asfortranarray(knots)  # the kernel reads a column at a time
-        self._group_maps = None
-        if groups is not None:
-            self._group_statistics, self._group_maps = learn_maps(groups, n_quantiles, knots.T)
+        self._group_maps: GroupMaps | None = None
+        if keyed is not None:
+            groups, self._group_maps = learn_maps(keyed, n_quantiles, knots.T)
+            self._groups = [groups]
+        return self
 
-    def _warn_if_flattened(self, rows: Rows, knots: Floats) -> None:
+    def _warn_if_flattened(self, sample: Sample, knots: Floats) -> None:
         """Stored values that are all equal map to 0, which the implicit zeros are too."""
         flat = (knots[0] == knots[-1]) & (knots[0] != 0)
-        if flat.any():
-            rows.with_zeros = True
-            flat &= np.less(*rows.extremes())
-        if flat.any():
+        if flat.any() and (flat := flat & np.less(*find_extremes(sample))).any():
             warn(
                 f"the stored values of {describe_features(self, np.flatnonzero(flat))} tie, "
                 "so they become 0 like the implicit zeros; set ignore_implicit_zeros=False",
@@ -228,58 +265,80 @@ class WeightedQuantileTransformer(InvertedByGroup):
         kernel(ranks, knots, heights, ranks)
         _write_normal_scores(ranks, out)
 
-    def _statistics_at(self, places: Indices) -> list[Any]:
-        return [places]
+    @gives_table
+    def transform(self, X: Any) -> Any:
+        """Transform X with the fitted statistics.
 
-    def _by_groups_maps(self, x: Numbers, places: Indices, *, inverse: bool) -> Floats:
-        assert self._group_maps is not None
-        return self._group_maps.apply(x, places, Threads(self.n_jobs), inverse=inverse)
+        Parameters
+        ----------
+        X : array_like, or Dask array or frame, of shape (n_samples, n_features)
+            The rows. A frame may lack the `time_column`.
+
+        Returns
+        -------
+        array_like of shape (n_samples, n_features_out)
+            float32 if X is. With `passthrough`, a frame gives a frame. For Dask input it is
+            lazy.
+        """
+        table = read_table(self, X, sparse=(is_sparse := self._is_sparse(X)))
+        X, entries, threads = table.values(), find_entries(self, table), Threads.of(self.n_jobs)
+        if entries is not None and self._group_maps is not None:
+            ranks = self._group_maps.apply(X, entries, threads, inverse=False)
+            if self.output_distribution == "normal":
+                _write_normal_scores(ranks, ranks)
+            return ranks.astype(X.dtype, copy=False)
+        if is_sparse:
+            self._refuse_negatives(X := writable(as_canonical_csc(X), self.copy))
+            bounds, values = X.indptr.astype(np.intp), X.data[:, None]
+            self._map(lambda x, *others: interpolate_stored(x, bounds, *others), values, values)
+            return X
+        out = np.empty_like(X) if self.copy or not X.flags.writeable else X
+        threads.over(lambda a, b: self._map(interpolate, X[a:b], out[a:b]), len(X))
+        return out
 
     def _ranks_in(self, output: Numbers) -> Floats:
         ranks = output.astype(np.float64)
         if self.output_distribution == "uniform":
             return ranks
-        return np.where(np.abs(ranks) >= _NORMAL_LIMIT - 1e-6, ranks > 0, ndtr(ranks))
+        return np.where(np.abs(ranks) >= NORMAL_LIMIT - 1e-6, ranks > 0, ndtr(ranks))
 
-    def _stored(self, X: Any) -> Any:
-        return writable(as_canonical_csc(X), self.copy)
+    @gives_table
+    def inverse_transform(self, X: Any, by: Any = None) -> Any:
+        """Map transformed rows back to the original scale.
 
-    def _transform(self, X: Any, places: Indices | None = None) -> Any:
-        if places is not None:
-            ranks = self._by_groups_maps(X, places, inverse=False)
-            if self.output_distribution == "normal":
-                _write_normal_scores(ranks, ranks)
-            return ranks.astype(X.dtype, copy=False)
-        if scipy.sparse.issparse(X):
-            X = self._stored(X)
-            if not self.ignore_implicit_zeros:
-                _without_negatives(X)
-            bounds, values = X.indptr.astype(np.intp), X.data[:, None]
-            self._map(lambda x, *others: interpolate_stored(x, bounds, *others), values, values)
-            return X
-        out = np.empty_like(X) if self.copy or not X.flags.writeable else X
-        threads = Threads(self.n_jobs)
-        parts = [slice(*part) for part in split(len(X), threads.count)]
-        threads.run(lambda k: self._map(interpolate, X[parts[k]], out[parts[k]]), len(parts))
-        return out
+        Parameters
+        ----------
+        X : array_like of shape (n_samples, n_features_out)
+            Output of `transform`.
+        by : array_like of shape (n_samples,), or several such columns, optional
+            The rows' keys, if there is a `group_column` and no `passthrough`. Columns that have
+            the names that they had in `fit` are matched by name, and others by position.
 
-    def _inverse_transform(self, X: Any, places: Indices | None = None) -> Any:
-        self._check_width(X)
-        if places is not None:
-            values = self._by_groups_maps(self._ranks_in(X), places, inverse=True)
+        Returns
+        -------
+        array_like of shape (n_samples, n_features_out)
+            The same columns as X. For Dask input it is lazy.
+        """
+        table = read_table(self, X, "output", sparse=(is_sparse := self._is_sparse(X)))
+        entries, X = find_entries_of_output(self, table, by), check_width(self, table.values())
+        if entries is not None and self._group_maps is not None:
+            values = self._group_maps.apply(
+                self._ranks_in(X), entries, Threads.of(self.n_jobs), inverse=True
+            )
             return values.astype(X.dtype, copy=False)
-        if scipy.sparse.issparse(X):
-            X = self._stored(X)
-            columns = np.split(X.data, X.indptr[1:-1])
-        else:
-            X = writable(X, self.copy)
-            columns = list(X.T)
+        X = writable(as_canonical_csc(X) if is_sparse else X, self.copy)
+        columns = np.split(X.data, X.indptr[1:-1]) if is_sparse else X.T
         for column, knots in zip(columns, self.quantiles_.T, strict=True):
             ranks = self._ranks_in(column)
             column[:] = np.where(
                 np.isnan(ranks), np.nan, np.interp(ranks, self.references_, knots)
             )
         return X
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = self.group_column is None
+        return tags
 
     def __getstate__(self) -> dict[str, Any]:
         state = super().__getstate__()
@@ -288,5 +347,7 @@ class WeightedQuantileTransformer(InvertedByGroup):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
-        groups, maps = self._group_statistics, vars(self).get("_group_maps")
-        self._group_maps = None if groups is None else GroupMaps.opened(maps, groups.parents())
+        maps = vars(self).get("_group_maps")
+        self._group_maps = (
+            GroupMaps.opened(maps, self._groups[0].index.parents()) if self._groups else None
+        )

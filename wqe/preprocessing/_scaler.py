@@ -2,92 +2,105 @@
 
 from __future__ import annotations  # so that `help` shows types by their names
 
-import functools
 import math
-from typing import Any
+from functools import partial
+from typing import Any, Self
 
 import numpy as np
 import scipy.sparse
 from sklearn.utils.sparsefuncs import inplace_column_scale
 
-from wqe._engine.options import Ess, Method
-from wqe._engine.statistics import Definition, QuantileRange, Statistic, define
-from wqe._fitting.groups import GroupedColumns, group_by_keys
-from wqe._fitting.rows import Rows
-from wqe._fitting.shrinkage import MEDIAN, Shrunk
-from wqe._inputs.arguments import check_flag
-from wqe._inputs.arrays import Floats, Mask
-from wqe._inputs.durations import HalfLife
-from wqe.preprocessing._columnwise import (
-    Accepted,
+from wqe._core.estimator import all_or_nothing
+from wqe._core.options import TYPE_7, Ess, Method
+from wqe._core.statistics import MEDIAN, Definition, QuantileRange, Statistic, define
+from wqe._groups.grouping import Grouping
+from wqe._groups.shrinkage import Shrunk
+from wqe._input.arguments import check_flag
+from wqe._input.arrays import Data, Floats, Mask
+from wqe._input.durations import HalfLife
+from wqe._kernels.selection.selector import Flag
+from wqe._samples.sample import Sample
+from wqe.preprocessing._base import (
+    GROUP_ATTRIBUTES,
+    WeightedTransformer,
     check_percent_range,
+    gives_table,
+    group_table,
     warn_if_misread,
     writable,
 )
-from wqe.preprocessing._groupwise import InvertedByGroup
+from wqe.preprocessing._reading import (
+    check_width,
+    estimate_columns,
+    find_entries,
+    find_entries_of_output,
+    group_by_keys,
+    read_rows,
+    read_table,
+)
 
 # scikit-learn's bound, under which a scale is only the rounding error of a constant.
 _NO_SCALE = 10 * np.finfo(np.float64).eps
 _SPARSE_CENTRING = "cannot centre a sparse matrix; use with_centering=False, or X.toarray()"
 
 
-def _least_scales(found: Floats, scale: Definition, dtype: Any) -> Floats:
-    """The scale found[-1] is only the rounding of values near found[-2] if it is under this.
+def _find_zeros(sample: Sample, statistics: Floats, scale: Definition) -> tuple[Mask, Floats]:
+    """Return which scales are only the rounding of their values, and the least that is not.
 
-    A column that was widened from float32 shows that by a scale of just its last bit.
+    The last two statistics are a value near the others, and the scale. A column that was
+    widened from float32 shows that by a scale of just its last bit.
     """
-    sizes, scales = np.abs(found[-2]), np.abs(found[-1]) * scale.divisor
+    sizes, scales = np.abs(statistics[-2]), np.abs(statistics[-1]) * scale.divisor
     with np.errstate(over="ignore"):
         single = np.spacing(sizes.astype(np.float32)).astype(np.float64)
-    is_single = (dtype == np.float32) | (scales == single) | (2 * scales == single)
+    is_single = (
+        (sample.values.dtype == np.float32) | (scales == single) | (2 * scales == single)
+    )
     rounding = np.where(is_single, 1.5 * single, 4.5 * np.spacing(sizes))
-    return np.fmax(np.minimum(rounding, 1) / scale.divisor, _NO_SCALE)  # 1 stands in for it
+    least = np.fmax(np.minimum(rounding, 1) / scale.divisor, _NO_SCALE)  # 1 stands in for it
+    is_zero: Mask = np.abs(statistics[-1]) < least
+    if not sample.options.is_type_7:  # other methods can leave a tie by a trace
+        is_zero |= np.abs(sample.estimate([scale], **TYPE_7).values[0]) < least
+    return is_zero, least
 
 
-def _are_zero(
-    scales: Floats, least: Floats, scale: Definition, rows: Rows | GroupedColumns
-) -> Mask:
-    """Other methods than type 7 can leave a tie by a trace."""
-    is_zero: Mask = np.abs(scales) < least
-    if not rows.settings.options.is_type_7:
-        is_zero |= np.abs(rows.estimate_by_type_7([scale])[0]) < least
-    return is_zero
+def _usual_departures(depth: Grouping) -> Floats:
+    """Return how far the rows of each lane lie from their group's median, if they differ."""
+    medians = depth.sample.estimate([MEDIAN], **TYPE_7).values[0]
+    medians = np.column_stack([medians, np.full(len(medians), np.nan)])  # for no key
+    with np.errstate(over="ignore"):
+        distances = np.abs(depth.sample.values - medians[:, depth.groups.codes])
+    distances[(distances == 0) | np.isinf(distances)] = np.nan
+    return depth.overall([MEDIAN], distances)[0]
 
 
-def _with_group_scales(
-    scale: Definition, dtype: Any, groups: GroupedColumns, found: Shrunk, above: Floats
-) -> Floats:
-    """The last statistic is the scale. A group that has none of its own borrows one."""
-    scales = _group_scales(groups, found, scale, groups.depth.inherit(above[-1]), dtype)
-    return np.concatenate([found.values[:-1], scales[None]])
-
-
-def _group_scales(
-    groups: GroupedColumns, found: Shrunk, scale: Definition, parents: Floats, dtype: Any
-) -> Floats:
-    """`parents` has the scale of each group's parent, which is never zero."""
-    own, scales, borrowed = found.own[-1], found.values[-1], found.targets[-1]
-    least = _least_scales(found.own, scale, dtype)
-    is_zero = _are_zero(own, least, scale, groups)
-    if groups.settings.prior == 0:
-        return np.where(is_zero, 1.0, own)
-    if groups.settings.prior == np.inf:
-        return np.broadcast_to(parents, own.shape)
+def _with_scales(scale: Definition, depth: Grouping, shrunk: Shrunk, above: Floats) -> Floats:
+    """The last statistic is the scale. A group that has none borrows one, which is never zero."""
+    unshrunk, scales, lent = shrunk.unshrunk[-1], shrunk.values[-1], shrunk.targets[-1]
+    (is_zero, least), parents = (
+        _find_zeros(depth.sample, shrunk.unshrunk, scale),
+        depth.inherit(above[-1]),
+    )
     # The rounding of those groups is no scale to lend either.
-    rounding = np.where(is_zero & (own != 0), 2 * least, 0).max(axis=1, initial=_NO_SCALE)
-    is_lacking = np.abs(borrowed) < rounding[:, None]
-    if groups.settings.prior is not None:
-        borrowed = parents
-    if is_lacking.any():
-        departures = groups.usual_departures()  # a 1 must not be blended with scales in a unit
-        stand_in = np.where((departures > rounding)[:, None], departures[:, None], parents)
+    rounding = np.where(is_zero & (unshrunk != 0), 2 * least, 0).max(axis=1, initial=_NO_SCALE)[
+        :, None
+    ]
+    is_lacking, lent = np.abs(lent) < rounding, lent if depth.prior is None else parents
+    if depth.prior == 0:
+        scales, lent = unshrunk, np.ones(1)
+    elif depth.prior == np.inf:
+        is_zero = np.ones_like(is_zero)
+    elif is_lacking.any():  # a 1 must not be blended with scales in a unit
+        departures = _usual_departures(depth)
+        stand_in = np.where(departures > rounding, departures, parents)
         with np.errstate(divide="ignore"):
-            scales = np.where(is_lacking, scales + (1 - scales / own) * stand_in, scales)
-        borrowed = np.where(is_lacking, stand_in, borrowed)
-    return np.where(is_zero | (np.abs(scales) < _NO_SCALE), borrowed, scales)
+            scales = np.where(is_lacking, scales + (1 - scales / unshrunk) * stand_in, scales)
+        lent = np.where(is_lacking, stand_in, lent)
+    scales = np.where(is_zero | (np.abs(scales) < _NO_SCALE), lent, scales)
+    return np.concatenate([shrunk.values[:-1], scales[None]])
 
 
-class WeightedRobustScaler(InvertedByGroup):
+class WeightedRobustScaler(WeightedTransformer):
     """Subtract a weighted robust centre from each column, and divide by a scale.
 
     Without weights and with the default options it equals scikit-learn's
@@ -153,7 +166,11 @@ class WeightedRobustScaler(InvertedByGroup):
 
     center_: Floats | None
     scale_: Floats | None
-    _statistic_names = "center_", "scale_"
+    groups_, group_sizes_, smooth_ = GROUP_ATTRIBUTES
+    group_center_, group_scale_ = (
+        group_table("group_center_", 0),
+        group_table("group_scale_", 1),
+    )
 
     def __init__(
         self,
@@ -197,6 +214,7 @@ class WeightedRobustScaler(InvertedByGroup):
         self.n_jobs = n_jobs
 
     def _check_parameters(self) -> tuple[Definition, Definition]:
+        """Return the centre and the scale."""
         for name in "with_centering", "with_scaling", "copy", "unit_variance":
             check_flag(name, getattr(self, name))
         center, scale = define(self.center, "center"), define(self.scale, "scale")
@@ -210,61 +228,125 @@ class WeightedRobustScaler(InvertedByGroup):
             )
         return center, scale
 
-    def _accepted_input(self) -> Accepted:
-        return Accepted(sparse=True, sparse_output=True)
+    @all_or_nothing
+    def fit(self, X: Any, y: Any = None, sample_weight: Data | None = None) -> Self:
+        """Learn the statistics of each column.
 
-    def _fit(self, rows: Rows) -> None:
-        if rows.is_sparse and self.with_centering:
+        Parameters
+        ----------
+        X : array_like, or Dask array or frame, of shape (n_samples, n_features)
+            The rows. With `half_life` and no `time_column`, the oldest comes first.
+        y : None
+            Ignored.
+        sample_weight : array_like of shape (n_samples,), optional
+            Non-negative. A row of weight zero is absent.
+
+        Returns
+        -------
+        self
+            The fitted transformer. After an error it is as it was.
+        """
+        (center, scale), is_sparse = self._check_parameters(), scipy.sparse.issparse(X)
+        sample = read_rows(
+            self, read_table(self, X, "fit", sparse=is_sparse, on_dask=True), sample_weight
+        )
+        if is_sparse and self.with_centering:
             raise ValueError(_SPARSE_CENTRING)
-        center, scale = self._check_parameters()
         wanted = [center] if self.with_centering else []
         if self.with_scaling:  # after a statistic that says how large its values are
             spans_middle = scale.of_deviations or scale.levels[0] <= 0.5 <= scale.levels[-1]
-            near = MEDIAN if spans_middle else define(scale.levels[-1])
-            wanted = [*dict.fromkeys([*wanted, near]), scale]
-        dtype = rows.table.values.dtype
-        normal = scale.normal_value / scale.divisor if self.unit_variance else 1
-        if self.with_scaling and self.scale == "iqr":
-            warn_if_misread(self.quantile_range)
-        groups = group_by_keys(self, rows, wanted)
-        overall = rows.estimate(wanted).values if wanted else np.empty((0, rows.n_columns))
-        self.center_ = overall[0] if self.with_centering else None
-        self.scale_, kept, finish = None, overall.copy(), None
+            wanted = [
+                *dict.fromkeys([*wanted, MEDIAN if spans_middle else define(scale.levels[-1])]),
+                scale,
+            ]
+            if self.scale == "iqr":
+                warn_if_misread(self.quantile_range)
+        keyed = group_by_keys(self, sample, wanted)
+        overall = estimate_columns(
+            sample, wanted, 0 if wanted else Flag.EMPTY | Flag.FRACTIONS
+        ).values
+        kept, normal = (
+            overall.copy(),
+            scale.normal_value / scale.divisor if self.unit_variance else 1,
+        )
         if self.with_scaling:
-            least = _least_scales(overall, scale, dtype)
-            overall[-1, _are_zero(overall[-1], least, scale, rows)] = 0
+            overall[-1, _find_zeros(sample, overall, scale)[0]] = 0
             kept[-1] = np.where(overall[-1] == 0, 1.0, overall[-1])
-            self.scale_ = kept[-1] / normal
-            finish = functools.partial(_with_group_scales, scale, dtype)
-        if groups is None:
-            return
-        found = groups.learn(wanted, overall, finish, kept)
-        centers = found.values[0] if self.with_centering else None
-        scales = found.values[-1] / normal if self.with_scaling else None
-        priors = np.full((rows.n_columns, 1), np.nan)
-        if wanted:
-            priors = found.priors[0 if self.with_centering else -1]
-        self._group_statistics = groups.keep([centers, scales], found.sizes, priors)
+        self.center_ = overall[0, :, 0] if self.with_centering else None
+        self.scale_ = kept[-1, :, 0] / normal if self.with_scaling else None
+        if keyed is not None:
+            shrunk = keyed.learn(
+                wanted,
+                overall,
+                partial(_with_scales, scale) if self.with_scaling else None,
+                kept,
+            )
+            centers = shrunk.values[0] if self.with_centering else None
+            scales = shrunk.values[-1] / normal if self.with_scaling else None
+            priors = (
+                shrunk.priors[0 if self.with_centering else -1]
+                if wanted
+                else np.full((sample.shape[0], 1), np.nan)
+            )
+            self._groups = [keyed.keep([centers, scales], shrunk.sizes, priors)]
+        return self
 
     def _writable(self, X: Any) -> Any:
         if scipy.sparse.issparse(X) and self.center_ is not None:
             raise ValueError(_SPARSE_CENTRING)
         return writable(X, self.copy)
 
-    def _transform(self, X: Any, center: Floats | None, scale: Floats | None) -> Any:
-        X = self._writable(X)
+    @gives_table
+    def transform(self, X: Any) -> Any:
+        """Transform X with the fitted statistics.
+
+        Parameters
+        ----------
+        X : array_like, or Dask array or frame, of shape (n_samples, n_features)
+            The rows. A frame may lack the `time_column`.
+
+        Returns
+        -------
+        array_like of shape (n_samples, n_features_out)
+            float32 if X is. With `passthrough`, a frame gives a frame. For Dask input it is
+            lazy.
+        """
+        table = read_table(self, X, sparse=(is_sparse := scipy.sparse.issparse(X)))
+        X = self._writable(table.values())
+        center, scale = self._statistics_at(
+            find_entries(self, table), self.center_, self.scale_
+        )
         if center is not None:
             X -= center
-        if scale is not None and scipy.sparse.issparse(X):
+        if scale is not None and is_sparse:
             inplace_column_scale(X, 1 / scale)
         elif scale is not None:
             X /= scale
         return X
 
-    def _inverse_transform(self, X: Any, center: Floats | None, scale: Floats | None) -> Any:
-        self._check_width(X)
-        X = self._writable(X)
-        if scale is not None and scipy.sparse.issparse(X):
+    @gives_table
+    def inverse_transform(self, X: Any, by: Any = None) -> Any:
+        """Map transformed rows back to the original scale.
+
+        Parameters
+        ----------
+        X : array_like of shape (n_samples, n_features_out)
+            Output of `transform`.
+        by : array_like of shape (n_samples,), or several such columns, optional
+            The rows' keys, if there is a `group_column` and no `passthrough`. Columns that have
+            the names that they had in `fit` are matched by name, and others by position.
+
+        Returns
+        -------
+        array_like of shape (n_samples, n_features_out)
+            The same columns as X. For Dask input it is lazy.
+        """
+        table = read_table(self, X, "output", sparse=(is_sparse := scipy.sparse.issparse(X)))
+        center, scale = self._statistics_at(
+            find_entries_of_output(self, table, by), self.center_, self.scale_
+        )
+        X = self._writable(check_width(self, table.values()))
+        if scale is not None and is_sparse:
             inplace_column_scale(X, scale)
         elif scale is not None:
             X *= scale
@@ -272,15 +354,7 @@ class WeightedRobustScaler(InvertedByGroup):
             X += center
         return X
 
-    @property
-    def group_center_(self) -> Floats | None:
-        return self._by_group("group_center_", 0)
-
-    @property
-    def group_scale_(self) -> Floats | None:
-        return self._by_group("group_scale_", 1)
-
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.input_tags.sparse &= not self.with_centering
+        tags.input_tags.sparse = self.group_column is None and not self.with_centering
         return tags

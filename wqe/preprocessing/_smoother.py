@@ -3,63 +3,48 @@
 from __future__ import annotations  # so that `help` shows types by their names
 
 import copy
+import functools
 import itertools
 import threading
 from collections.abc import Iterable, Sequence
-from typing import Any, Literal, Self
+from dataclasses import replace
+from typing import Any, Literal, Self, cast
 
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from wqe._engine.errstate import with_default_errstate
-from wqe._engine.findings import warn_empty
-from wqe._engine.options import Ess, Method, Options, options_among
-from wqe._engine.series.smoothing import (
-    Smoothing,
-    check_smoothing,
-    warn_if_normalised,
-)
-from wqe._engine.series.tails import warn_if_tail_is_empty
-from wqe._engine.series.timeline import Timeline
-from wqe._engine.statistics import Definition, Statistics, define_all
-from wqe._engine.stray_times import LatestTimes
-from wqe._engine.threads import Threads
-from wqe._fitting.table import (
-    column_labels,
-    describe_features,
-    read_for_layout,
-    warn_if_labelled,
-)
-from wqe._inputs.arguments import check_choice
-from wqe._inputs.arrays import Data, Floats
-from wqe._inputs.containers.lists import is_nested
-from wqe._inputs.durations import HalfLife, check_half_life, describe_half_life
-from wqe._inputs.keys import as_groups, describe_zone_change, has_zone, warn_retyped
-from wqe._inputs.labels import Pairing
-from wqe._inputs.layout import Layout, find_layout
-from wqe._inputs.messages import warn
-from wqe._inputs.numbers import as_numbers, precision_of
-from wqe._inputs.times import ROWS, check_same_kind
-from wqe._inputs.weights import read_sample_weight
+from wqe._core.estimator import all_or_nothing
+from wqe._core.options import Ess, Function, Method, Options, options_among
+from wqe._core.statistics import Statistics, define_all
+from wqe._input.arguments import check_choice
+from wqe._input.arrays import Data, Floats, default_errstate
+from wqe._input.durations import HalfLife, check_half_life, describe_half_life
+from wqe._input.messages import warn
+from wqe._input.numbers import as_numbers
+from wqe._input.reader import is_nested
+from wqe._input.times import ROWS, check_same_kind
+from wqe._input.tokens import describe_zone_change, warn_retyped
+from wqe._kernels.selection.selector import Flag
+from wqe._samples.decay import latest_times, warn_if_stray
+from wqe._samples.origin import warn_of
+from wqe._samples.reader import read_sample
+from wqe._samples.sample import Sample
+from wqe._smoothing.doubts import flag_series, warn_if_tail_is_empty, weigh_series
+from wqe._smoothing.engine import Smoothing
+from wqe._smoothing.past import Past
+from wqe._smoothing.timeline import Timeline
 from wqe.preprocessing._base import WeightedTransformer
+from wqe.preprocessing._columns import as_output, describe_features, value_positions
 from wqe.preprocessing._flattening import is_smoothed_flat, may_tie
-from wqe.preprocessing._past import Batch, Past
+from wqe.preprocessing._reading import read_table
 
 # The parameters that a history is made with. Setting one takes effect at the next `fit`.
-_SETTINGS = (
-    "statistics",
-    "half_life",
-    "time_column",
-    "group_column",
-    "lag",
-    "include_current",
-    "min_periods",
-    *Options._fields,
-)
+_ROLES, _RULES = ("time_column", "group_column"), ("lag", "include_current", "min_periods")
+_SETTINGS = ("statistics", "half_life", *_ROLES, *_RULES, *Options._fields)
 
 
 def _holds_target(x: Floats, y: Any) -> bool:
-    """Whether a column of x is y, or one of its columns, to single precision."""
+    """Return whether a column of x is y, or one of its columns, to single precision."""
     try:
         target = as_numbers(y, "y")
     except (TypeError, ValueError):  # y is ignored, so it may be anything
@@ -69,19 +54,9 @@ def _holds_target(x: Floats, y: Any) -> bool:
     with np.errstate(over="ignore"):
         return any(
             np.array_equal(column, form, equal_nan=True)
-            for own in target.reshape(len(x), -1).T
-            for form in (own, own.astype(np.float32))
+            for given in target.reshape(len(x), -1).T
+            for form in (given, given.astype(np.float32))
             for column in x.T
-        )
-
-
-def _warn_if_leaking(smoothing: Smoothing, x: Floats, y: Any) -> None:
-    sees_itself = smoothing.include_current and not smoothing.lag
-    if sees_itself and y is not None and _holds_target(x, y):
-        warn(
-            "a smoothed column equals y and the current row is included, so each row's "
-            "features hold its own target; set include_current=False, or a lag",
-            UserWarning,
         )
 
 
@@ -95,6 +70,17 @@ def _with_weights_as_in_fit(routing: Any, before: Any) -> Any:
         alias = routing.fit.requests.get("sample_weight")
         routing.transform.add_request(param="sample_weight", alias=alias)
     return routing
+
+
+def _locked(method: Function) -> Function:
+    """Let threads that share a smoother take turns. Those that race all get the same lock."""
+
+    @functools.wraps(method)
+    def call(smoother: Any, *arguments: Any, **keywords: Any) -> Any:
+        with vars(smoother).setdefault("_lock", threading.RLock()), default_errstate():
+            return method(smoother, *arguments, **keywords)
+
+    return cast(Function, call)
 
 
 class QuantileSmoother(WeightedTransformer):
@@ -146,7 +132,7 @@ class QuantileSmoother(WeightedTransformer):
     (array([[10.]]), array(['delay_median'], dtype=object))
     """
 
-    _key_zones: list[bool | None]  # from `has_zone`
+    _needs_times = True
 
     def __init__(
         self,
@@ -181,20 +167,12 @@ class QuantileSmoother(WeightedTransformer):
         self.ess = ess
         self.n_jobs = n_jobs
 
-    @property
-    def _lock(self) -> threading.RLock:
-        """The first call makes the lock. Threads that race here all get the same one."""
-        return self.__dict__.setdefault("_lock", threading.RLock())
-
-    def _definitions(self) -> tuple[Definition, ...]:
-        return define_all(self._settings["statistics"])[0]
-
     def _half_lives(self) -> list[Any]:
-        """The half-lives if they are a sequence, and otherwise none."""
+        """Return the half-lives if they are a sequence, and otherwise none."""
         given = self._settings["half_life"]
         if not is_nested(given):
             return []
-        if not len(given) or len({check_half_life(h, None) for h in given}) < len(given):
+        if not len(given) or len({check_half_life(h) for h in given}) < len(given):
             raise ValueError(f"half_life must list one or more different values, not {given!r}")
         return list(given)
 
@@ -204,97 +182,69 @@ class QuantileSmoother(WeightedTransformer):
         return bool(self.carry_history)
 
     def _smoothing(self) -> Smoothing:
-        """The settings that the history was made with, whatever was set since."""
-        settings = self._settings
-        return check_smoothing(
-            self._definitions(),
-            options_among(settings),
-            half_lives=self._half_lives() or [settings["half_life"]],
-            kind=self._time_kind,
-            include_current=settings["include_current"],
-            min_periods=settings["min_periods"],
-            lag=settings["lag"],
+        """Return the settings that the history was made with, whatever was set since."""
+        settings, half_lives = (
+            self._settings,
+            self._half_lives() or [self._settings["half_life"]],
         )
-
-    def _layout(self) -> Layout:
-        return find_layout(
-            getattr(self, "feature_names_in_", []),
-            self.n_features_in_,
-            time_column=self._settings["time_column"],
-            group_column=self._settings["group_column"],
+        statistics, rules = (
+            define_all(settings["statistics"])[0],
+            {k: settings[k] for k in _RULES},
         )
+        return Smoothing.of(statistics, options_among(settings), half_lives, **rules)
 
-    def _read(self, X: Any, sample_weight: Any, *, reset: bool, appends: bool = False) -> Batch:
-        table, layout = read_for_layout(self, X, reset=reset), self._layout()
-        values = layout.values_of(table)
-        x, n = np.asfortranarray(as_numbers(values, "X"), np.float64), values.shape[0]
-        times = layout.times_of(table)
-        keys, groups = layout.keys_of(table), None
-        if keys:
-            groups = as_groups(keys, n, "X", column_labels(self, layout.keys))
-        if reset:
-            warn_if_labelled(X, self._settings["time_column"], self._settings["group_column"])
-            self._key_zones = [None] * len(keys)
-        if appends:  # the first keys that are not missing decide
-            pairs = zip(self._key_zones, keys, strict=False)
-            self._key_zones = [has_zone(key) if z is None else z for z, key in pairs]
-        kind = ROWS if times is None else times.kind
-        if reset:
-            self._time_kind = kind
+    def _read(
+        self, X: Any, sample_weight: Any, role: Any = "input"
+    ) -> tuple[Sample, Any, str | None]:
+        """Return the rows, the type of the output, and how the keys differ from those in `fit`."""
+        table = read_table(self, X, role, needs_times=True)
+        sample = read_sample(
+            table, sample_weight, allow_all_zero=role != "fit", n_jobs=self.n_jobs
+        )
+        kind, zones = (
+            ROWS if sample.times is None else sample.times.kind,
+            sample.keys.zones if sample.keys else [],
+        )
+        if role == "fit":
+            self._time_kind, self._key_zones = kind, zones
         check_same_kind(self._time_kind, kind, "time_column")
-        pairing = Pairing(X, "X", ignore_default=True)
-        sample_weight = pairing.rows(sample_weight, "sample_weight")
-        weights = read_sample_weight(sample_weight, x, allow_all_zero=not reset)
-        dtype = precision_of([values])
-        changes = filter(None, map(describe_zone_change, self._key_zones, keys))
-        timeline = Timeline.of(n, times, groups)
-        return Batch(x, weights, times, groups, timeline, dtype, next(changes, None))
+        if keys := sample.keys:
+            sample.groups = keys.joined() if len(keys.parts) > 1 else keys.parts[0]
+        dtype, sample.values = (
+            sample.values.dtype,
+            np.ascontiguousarray(sample.values, np.float64),
+        )
+        return (
+            sample,
+            dtype,
+            next(filter(None, map(describe_zone_change, self._key_zones, zones)), None),
+        )
 
-    def _append(self, X: Any, y: Any, sample_weight: Any, *, reset: bool) -> tuple[Floats, Any]:
-        self._carries_history()
-        with self._lock, self._all_or_nothing():
-            if reset:
-                self._passes_through()
-                self._settings = copy.deepcopy({n: getattr(self, n) for n in _SETTINGS})
-                self._past = Past()
-            batch, smoothing = (
-                self._read(X, sample_weight, reset=reset, appends=True),
-                self._smoothing(),
+    def _warn_of_first_rows(
+        self, smoothing: Smoothing, sample: Sample, timeline: Timeline, y: Any
+    ) -> None:
+        sample = replace(sample, options=smoothing.request.options)
+        if sample.options.ess == "sum":
+            warn_of(flag_series(weigh_series(sample, timeline)) & Flag.FRACTIONS)
+        warn_if_tail_is_empty(smoothing.request, min(smoothing.half_lives), sample, timeline)
+        sees_itself = smoothing.include_current and not smoothing.lag
+        if sees_itself and y is not None and _holds_target(sample.values.T, y):
+            warn(
+                "a smoothed column equals y and the current row is included, so each row's "
+                "features hold its own target; set include_current=False, or a lag",
+                UserWarning,
             )
-            if reset:
-                warn_if_normalised(batch.weights, smoothing.request.options, batch.timeline)
-                warn_if_tail_is_empty(
-                    smoothing.request,
-                    min(smoothing.half_lives),
-                    batch.x,
-                    batch.weights,
-                    batch.timeline,
-                )
-                _warn_if_leaking(smoothing, batch.x, y)
-            if batch.times is not None:  # a row of no weight ages the history too
-                LatestTimes.of(batch.times, None).warn_if_stray(
-                    max(smoothing.half_lives), batch.times.kind, "time_column"
-                )
-            if batch.zone_change:
-                raise ValueError(
-                    f"the keys in group_column changed type, {batch.zone_change}; convert "
-                    "them to the type that they had in fit"
-                )
-            self.n_samples_seen_ = self._past.n_rows + len(batch.x)
-            out = self._past.append(smoothing, batch, Threads(self.n_jobs))
-            if reset:
-                self._warn_if_flattened(batch, out)
-        return out, batch.dtype
 
-    def _warn_if_flattened(self, batch: Batch, out: Floats) -> None:
-        x = batch.x if batch.weights is None else np.where(batch.weights > 0, batch.x, np.nan)
-        outputs, positions = out.reshape(-1, *x.shape), self._layout().values
-        flat = [
-            positions[k]
-            for k in np.flatnonzero(may_tie(x))
-            if is_smoothed_flat(x[:, k], outputs[:, :, k])
-        ]
-        if flat:
+    def _warn_if_flattened(self, sample: Sample, out: Floats) -> None:
+        x = (
+            sample.values
+            if sample.weights is None
+            else np.where(sample.weights > 0, sample.values, np.nan)
+        ).T
+        outputs = out.reshape(-1, *x.shape)
+        if flat := [
+            k for k in np.flatnonzero(may_tie(x)) if is_smoothed_flat(x[:, k], outputs[:, :, k])
+        ]:
             warn(
                 f"ties in {describe_features(self, flat)} make the smoothed values all but "
                 "constant; add a quantile that lies beyond the ties, such as "
@@ -302,19 +252,50 @@ class QuantileSmoother(WeightedTransformer):
                 UserWarning,
             )
 
-    def _continue(self, smoothing: Smoothing, batch: Batch) -> Floats:
-        if batch.zone_change:
-            warn_retyped("group_column", batch.zone_change)
-        is_warm = self._carries_history() and not batch.zone_change
-        past = self._past if is_warm else self._past.without_history()
-        return past.preview(
-            smoothing, batch, Threads(self.n_jobs), seek_replay=self.carry_history != "always"
+    def _append(self, X: Any, y: Any, sample_weight: Any, *, reset: bool) -> tuple[Floats, Any]:
+        self._carries_history()
+        if reset:
+            self._settings = copy.deepcopy({name: getattr(self, name) for name in _SETTINGS})
+            self._past = Past()
+        sample, dtype, zone_change = self._read(X, sample_weight, "fit" if reset else "input")
+        smoothing, timeline = self._smoothing(), Timeline.of(sample)
+        smoothing.check_units(self._time_kind)
+        if reset:
+            self._warn_of_first_rows(smoothing, sample, timeline, y)
+        if sample.times is not None:  # a row of no weight ages the history too
+            warn_if_stray(latest_times(sample.times), max(smoothing.half_lives), "time_column")
+        if zone_change:
+            raise ValueError(
+                f"the keys in group_column changed type, {zone_change}; convert them to the "
+                "type that they had in fit"
+            )
+        if sample.keys is not None:  # the first keys that are not missing decide
+            pairs = zip(self._key_zones, sample.keys.zones, strict=False)
+            self._key_zones = [now if before is None else before for before, now in pairs]
+        self.n_samples_seen_: int = (0 if reset else self.n_samples_seen_) + sample.n_rows
+        out = self._past.append(smoothing, sample, timeline)
+        if reset:
+            self._warn_if_flattened(sample, out)
+        return out, dtype
+
+    def _continue(
+        self, smoothing: Smoothing, sample: Sample, zone_change: str | None
+    ) -> Floats:
+        if zone_change:
+            warn_retyped("group_column", zone_change)
+        past = (
+            self._past
+            if self._carries_history() and not zone_change
+            else Past(self._past.mean_weight)
         )
+        return past.preview(smoothing, sample, seek_replay=self.carry_history != "always")
 
     def _as_features(self, X: Any, out: Floats, dtype: Any) -> Any:
         features = out.transpose(2, 3, 0, 1).reshape(out.shape[2], -1)
-        return self._as_output(X, features.astype(dtype, copy=False))
+        return as_output(self, X, features.astype(dtype, copy=False))
 
+    @_locked
+    @all_or_nothing
     def fit(self, X: Any, y: Any = None, sample_weight: Data | None = None) -> Self:
         """Start the history afresh from these rows.
 
@@ -335,19 +316,20 @@ class QuantileSmoother(WeightedTransformer):
         self._append(X, y, sample_weight, reset=True)
         return self
 
+    @_locked
+    @all_or_nothing
     def partial_fit(self, X: Any, y: Any = None, sample_weight: Data | None = None) -> Self:
         """Append rows to the history, as `fit` takes them. Rows given twice count twice."""
-        with self._lock:
-            self._append(X, y, sample_weight, reset=not hasattr(self, "n_samples_seen_"))
+        self._append(X, y, sample_weight, reset=not hasattr(self, "n_samples_seen_"))
         return self
 
-    @with_default_errstate
-    def fit_transform(self, X: Any, y: Any = None, sample_weight: Data | None = None) -> Any:
+    @_locked
+    @all_or_nothing
+    def fit_transform(self, X: Any, y: Any = None, sample_weight: Data | None = None) -> Any:  # type: ignore[override]
         """Call `fit`, and return the smoothed rows from a cold start."""
-        with self._lock, self._all_or_nothing():
-            return self._as_features(X, *self._append(X, y, sample_weight, reset=True))
+        return self._as_features(X, *self._append(X, y, sample_weight, reset=True))
 
-    @with_default_errstate
+    @_locked
     def transform(self, X: Any, sample_weight: Data | None = None) -> Any:
         """Smooth rows that continue the history.
 
@@ -364,12 +346,13 @@ class QuantileSmoother(WeightedTransformer):
             By column, then by statistic, then by half-life. They are named
             ``<column>_<statistic>``, and a list of half-lives adds ``_<half-life>``.
         """
-        with self._lock:
-            check_is_fitted(self)
-            batch = self._read(X, sample_weight, reset=False)
-            return self._as_features(X, self._continue(self._smoothing(), batch), batch.dtype)
+        check_is_fitted(self)
+        sample, dtype, zone_change = self._read(X, sample_weight)
+        return self._as_features(
+            X, self._continue(self._smoothing(), sample, zone_change), dtype
+        )
 
-    @with_default_errstate
+    @_locked
     def score(self, X: Any, y: Any = None, sample_weight: Data | None = None) -> float:
         """Return minus the mean pinball loss of each quantile as a forecast of the next row.
 
@@ -379,31 +362,32 @@ class QuantileSmoother(WeightedTransformer):
         `fit`.
         """
         check_is_fitted(self)
-        definitions = self._definitions()
-        scored = [k for k, definition in enumerate(definitions) if not definition.is_spread]
-        if not scored:
+        statistics = define_all(self._settings["statistics"])[0]
+        if not (
+            scored := [k for k, statistic in enumerate(statistics) if not statistic.is_spread]
+        ):
             raise ValueError("score needs a quantile or another location among statistics")
-        with self._lock:
-            batch = self._read(X, sample_weight, reset=False)
-            forecasts = self._continue(self._smoothing()._replace(include_current=False), batch)
-            weights = np.broadcast_to(self._past.weights_of(batch), batch.x.shape)
-        losses = []
+        sample, _, zone_change = self._read(X, sample_weight)
+        forecasts = self._continue(
+            self._smoothing()._replace(include_current=False), sample, zone_change
+        )
+        x, weights, losses = sample.values.T, self._past.weighted(sample).all_weights().T, []
         for k in scored:
-            q = np.dot(definitions[k].levels, definitions[k].factors)
+            q = np.dot(statistics[k].levels, statistics[k].factors)
             for forecast in forecasts[k]:
-                used = np.isfinite(batch.x) & ~np.isnan(forecast) & (weights > 0)
-                if not used.any():
-                    warn_empty()
+                if not (used := np.isfinite(x) & ~np.isnan(forecast) & (weights > 0)).any():
+                    warn_of(Flag.EMPTY)
                     return np.nan
-                errors = batch.x[used] - forecast[used]
-                scaled = weights[used] / weights[used].max()
+                errors, scaled = x[used] - forecast[used], weights[used] / weights[used].max()
                 losses.append(np.average(errors * (q - (errors < 0)), weights=scaled))
         return -float(np.mean(losses))
 
     def _made_from(self, names: list[str]) -> Iterable[tuple[int, str]]:
         ends = [f"_{describe_half_life(h)}" for h in self._half_lives()] or [""]
-        parts = itertools.product(enumerate(names), self._definitions(), ends)
-        return [(k, f"{name}_{d.name}{end}") for (k, name), d, end in parts]
+        parts = itertools.product(
+            enumerate(names), define_all(self._settings["statistics"])[0], ends
+        )
+        return [(k, f"{name}_{statistic.name}{end}") for (k, name), statistic, end in parts]
 
     def get_metadata_routing(self) -> Any:
         """Return the routing. `transform` requests weights as `fit` does, unless set."""
@@ -415,15 +399,15 @@ class QuantileSmoother(WeightedTransformer):
             value = _with_weights_as_in_fit(value, vars(self).get(name))
         super().__setattr__(name, value)
 
+    @_locked
     def __getstate__(self) -> dict[str, Any]:
-        with self._lock:
-            state = super().__getstate__()
-            del state["_lock"]
-            if "_past" in state:
-                state["_past"] = self._past.store(self._smoothing())
-            return state
+        state = super().__getstate__()
+        del state["_lock"]
+        return state | (
+            {"_past": self._past.store(self._smoothing())} if "_past" in state else {}
+        )
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
         if stored := vars(self).get("_past"):
-            self._past = Past.open(stored, self._smoothing(), len(self._layout().values))
+            self._past = Past.open(stored, self._smoothing(), len(value_positions(self)))

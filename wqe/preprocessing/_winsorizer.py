@@ -4,54 +4,67 @@ from __future__ import annotations  # so that `help` shows types by their names
 
 import itertools
 import math
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
-from wqe._engine.options import Ess, Method
-from wqe._engine.statistics import NAMED, Definition, define
-from wqe._fitting.depths import Depth
-from wqe._fitting.groups import GroupedColumns, KeyedColumns, group_by_keys
-from wqe._fitting.rows import Rows
-from wqe._fitting.shrinkage import Shrunk, spread_shown, usual_among_siblings
-from wqe._fitting.table import describe_features
-from wqe._inputs.arguments import check_choice, is_number
-from wqe._inputs.arrays import Floats, Mask
-from wqe._inputs.durations import HalfLife
-from wqe._inputs.messages import warn
-from wqe.preprocessing._columnwise import (
+from wqe._core.estimator import all_or_nothing
+from wqe._core.options import TYPE_7, Ess, Method
+from wqe._core.statistics import MEDIAN, NAMED, Definition, define
+from wqe._groups.grouping import Grouping, spread_shown
+from wqe._groups.shrinkage import Shrunk
+from wqe._input.arguments import check_choice, is_number
+from wqe._input.arrays import Data, Floats, Mask
+from wqe._input.durations import HalfLife
+from wqe._input.messages import warn
+from wqe._samples.sample import Sample
+from wqe.preprocessing._base import (
+    GROUP_ATTRIBUTES,
+    WeightedTransformer,
     check_percent_range,
+    gives_table,
+    group_table,
     warn_if_misread,
 )
-from wqe.preprocessing._flattening import TRACE
-from wqe.preprocessing._groupwise import GroupwiseTransformer
+from wqe.preprocessing._columns import describe_features
+from wqe.preprocessing._flattening import TRACE, find_extremes
+from wqe.preprocessing._reading import (
+    estimate_columns,
+    find_entries,
+    group_by_keys,
+    read_rows,
+    read_table,
+)
 
 
 def _widened(
-    limits: Floats, own: Floats, above: Floats, shown: Floats, shares: Floats, depth: Depth
+    depth: Grouping,
+    limits: Floats,
+    unshrunk: Floats,
+    above: Floats,
+    shown: Floats,
+    shares: Floats,
 ) -> Floats:
     """A group that shows no spread keeps its middle, and borrows the usual width of a sibling.
 
     That is at most its parent's width, which it comes to if no sibling shows a spread. A group
     that was pulled a little also gets the room to reach back to its own rows.
     """
-    if (shown == 1).all():
-        return limits
-    (halves, middles), (parent_halves, parent_middles) = (
-        (upper - lower, upper + lower) for lower, upper in (limits / 2, above / 2)
+    (halves, middles), (parent_halves, parent_middles), (_, of_rows) = (
+        (upper - lower, upper + lower) for lower, upper in (limits / 2, above / 2, unshrunk / 2)
     )
-    usual = usual_among_siblings(halves, parent_halves, shown, shares, depth)
+    usual = np.minimum(depth.usual_spread(halves, shown, shares, parent_halves), parent_halves)
     with np.errstate(all="ignore"):
-        own_middles = own[0] / 2 + own[1] / 2
-        pulls = np.abs(middles - own_middles)
-        distances = np.abs(depth.inherit(parent_middles) - own_middles)
+        pulls, distances = (
+            np.abs(middles - of_rows),
+            np.abs(depth.inherit(parent_middles) - of_rows),
+        )
         way_back = np.fmax(pulls * (1 - pulls / distances), 0)
-        lacking = depth.inherit(np.minimum(usual, parent_halves)) + way_back - halves
-        more = np.fmax(lacking * (1 - shown), 0)
+        more = np.fmax((depth.inherit(usual) + way_back - halves) * (1 - shown), 0)
         return np.array([limits[0] - more, limits[1] + more])
 
 
-class WeightedWinsorizer(GroupwiseTransformer):
+class WeightedWinsorizer(WeightedTransformer):
     """Clip each column at limits found from its weighted quantiles.
 
     Parameters
@@ -106,7 +119,9 @@ class WeightedWinsorizer(GroupwiseTransformer):
     array([1., 2., 3., 4., 7.])
     """
 
-    _statistic_names = "lower_", "upper_"
+    groups_, group_sizes_, smooth_ = GROUP_ATTRIBUTES
+    group_lower_ = group_table("group_lower_", 0, -np.inf)
+    group_upper_ = group_table("group_upper_", 1, np.inf)
 
     def __init__(
         self,
@@ -141,40 +156,28 @@ class WeightedWinsorizer(GroupwiseTransformer):
         self.ess = ess
         self.n_jobs = n_jobs
 
-    def _open_sides(self) -> Mask:
-        sides = self.quantile_range
-        is_pair = isinstance(sides, list | tuple) and len(sides) == 2
-        return np.array([is_pair and sides[k] is None for k in range(2)])
+    def _check_parameters(self) -> tuple[list[Definition], Mask]:
+        """Return what to estimate, and which sides are open.
 
-    def _overall_statistics(self) -> list[Floats | None]:
-        """An open side has no statistic."""
-        sides = (self.lower_, -np.inf), (self.upper_, np.inf)
-        return [None if np.all(limits == end) else limits for limits, end in sides]
-
-    def _check_parameters(self) -> tuple[float, float]:
+        That is the two limits, or two points and the spread by which the limits lie beyond them.
+        """
         check_choice("rule", self.rule, ("quantiles", "iqr", "mad"))
         if self.fold is not None and not (is_number(self.fold) and 0 <= self.fold < math.inf):
             raise ValueError(f"fold must be None or a finite number >= 0, not {self.fold!r}")
         given: Any = self.quantile_range
-        open_sides = self._open_sides()
-        if open_sides.any():  # such a side is estimated nearer the middle, to show the spread
-            given = [
-                end if side is None else side for side, end in zip(given, (0, 100), strict=True)
-            ]
+        is_pair = isinstance(given, list | tuple) and len(given) == 2
+        if (is_open := np.array([is_pair and given[k] is None for k in range(2)])).any():
+            given = [100 * k if is_open[k] else given[k] for k in range(2)]
         low, high = check_percent_range(given)
-        if open_sides[0]:
+        if is_open[0]:  # such a side is estimated nearer the middle, to show the spread
             low = 0.5 if high > 0.5 else high / 2
-        if open_sides[1]:
+        if is_open[1]:
             high = 0.5 if low < 0.5 else (1 + low) / 2
-        return low, high
-
-    def _wanted_statistics(self) -> list[Definition]:
-        """The two limits, or two points and the spread by which the limits lie beyond them."""
-        if self.rule == "quantiles":
-            return list(map(define, self._check_parameters()))
         if self.rule == "iqr":
-            return [define(0.25), define(0.75), NAMED["iqr"]]
-        return [NAMED["median"], NAMED["median"], NAMED["mad"].scaled("normal")]
+            return [define(0.25), define(0.75), NAMED["iqr"]], np.zeros(2, bool)
+        if self.rule == "mad":
+            return [MEDIAN, MEDIAN, NAMED["mad"].scaled("normal")], np.zeros(2, bool)
+        return [define(low), define(high)], is_open
 
     def _limits_from(self, statistics: Floats) -> Floats:
         if self.rule == "quantiles":
@@ -186,24 +189,38 @@ class WeightedWinsorizer(GroupwiseTransformer):
             reach = spread * float(fold)
             return np.clip([low - reach, high + reach], -largest, largest)
 
-    def _are_closed(self, rows: Rows | GroupedColumns, lower: Floats, upper: Floats) -> Mask:
+    def _are_closed(self, sample: Sample, lower: Floats, upper: Floats) -> Mask:
         closed: Mask = lower == upper
-        if rows.settings.options.method == "hd":  # its limits never quite meet
+        if sample.options.method == "hd":  # its limits never quite meet
             closed |= np.equal(
-                *self._limits_from(rows.estimate_by_type_7(self._wanted_statistics()))
+                *self._limits_from(
+                    sample.estimate(self._check_parameters()[0], **TYPE_7).values
+                )
             )
         return closed
 
-    def _warn_if_flattened(self, rows: Rows, limits: Floats) -> None:
-        closed = self._are_closed(rows, *limits)
-        if not closed.any():
+    def _group_limits(self, depth: Grouping, shrunk: Shrunk, above: Floats) -> Floats:
+        limits = self._limits_from(shrunk.values)
+        if depth.prior is not None:
+            return limits
+        limits = np.where(np.isfinite(shrunk.values).all(axis=0), limits, depth.inherit(above))
+        unshrunk = self._limits_from(shrunk.unshrunk)
+        shown = spread_shown(shrunk.sizes) * ~self._are_closed(depth.sample, *unshrunk)
+        return (
+            limits
+            if (shown == 1).all()
+            else _widened(depth, limits, unshrunk, above, shown, shrunk.shares)
+        )
+
+    def _warn_if_flattened(self, sample: Sample, limits: Floats) -> None:
+        if not (closed := self._are_closed(sample, *limits)[:, 0]).any():
             return
         lower, upper = self.lower_, self.upper_
-        if self._group_statistics is not None:
-            lowers, uppers = self._group_statistics.tables
+        if self._groups:
+            lowers, uppers = self._groups[0].tables
             lower = lower if lowers is None else lowers.min(axis=0)
             upper = upper if uppers is None else uppers.max(axis=0)
-        least, greatest = rows.extremes()
+        least, greatest = find_extremes(sample)
         with np.errstate(over="ignore"):
             closed &= np.minimum(upper, greatest) - np.maximum(lower, least) < TRACE * (
                 greatest - least
@@ -216,11 +233,26 @@ class WeightedWinsorizer(GroupwiseTransformer):
                 UserWarning,
             )
 
-    def _fit(self, rows: Rows) -> None:
-        wanted, is_open = (
-            self._wanted_statistics(),
-            self._open_sides() & (self.rule == "quantiles"),
-        )
+    @all_or_nothing
+    def fit(self, X: Any, y: Any = None, sample_weight: Data | None = None) -> Self:
+        """Learn the statistics of each column.
+
+        Parameters
+        ----------
+        X : array_like, or Dask array or frame, of shape (n_samples, n_features)
+            The rows. With `half_life` and no `time_column`, the oldest comes first.
+        y : None
+            Ignored.
+        sample_weight : array_like of shape (n_samples,), optional
+            Non-negative. A row of weight zero is absent.
+
+        Returns
+        -------
+        self
+            The fitted transformer. After an error it is as it was.
+        """
+        wanted, is_open = self._check_parameters()
+        sample = read_rows(self, read_table(self, X, "fit", on_dask=True), sample_weight)
         if self.rule == "quantiles":
             warn_if_misread(self.quantile_range)
         if self.rule == "quantiles" and self.fold is not None and 0 < self.fold < 0.5:
@@ -229,50 +261,43 @@ class WeightedWinsorizer(GroupwiseTransformer):
                 f"pass quantile_range=({100 * self.fold:g}, {100 - 100 * self.fold:g}) instead",
                 UserWarning,
             )
-        asked = wanted if not is_open.any() else list(itertools.compress(wanted, ~is_open))
-        groups = group_by_keys(self, rows, asked)
-        overall = rows.estimate(wanted).values
-        limits = self._limits_from(overall)
-        self.lower_, self.upper_ = np.where(is_open[:, None], [[-np.inf], [np.inf]], limits)
-        if groups is not None:
-            self._fit_groups(groups, overall, is_open)
-        if self.rule != "quantiles" or wanted[0] != wanted[1]:  # or the range is to blame
-            self._warn_if_flattened(rows, limits)
-
-    def _group_limits(self, groups: GroupedColumns, found: Shrunk, above: Floats) -> Floats:
-        limits = self._limits_from(found.values)
-        if found.shares is None:
-            return limits
-        is_finite = np.isfinite(found.values).all(axis=0)
-        limits = np.where(is_finite, limits, groups.depth.inherit(above))
-        own = self._limits_from(found.own)
-        shown = spread_shown(found.sizes) * ~self._are_closed(groups, *own)
-        return _widened(limits, own, above, shown, found.shares, groups.depth)
-
-    def _fit_groups(self, groups: KeyedColumns, overall: Floats, is_open: Mask) -> None:
-        for depth in groups.depths:
-            if depth.settings.prior:  # such values are there to be clipped
-                depth.cap_infinities()
-        found = groups.learn(
-            self._wanted_statistics(), overall, self._group_limits, self._limits_from(overall)
+        keyed = group_by_keys(self, sample, list(itertools.compress(wanted, [*~is_open, True])))
+        limits = self._limits_from(overall := estimate_columns(sample, wanted).values)
+        self.lower_, self.upper_ = np.where(
+            is_open[:, None], [[-np.inf], [np.inf]], limits[..., 0]
         )
-        sides = zip(found.values, self._overall_statistics(), strict=True)
-        limits = [None if whole is None else own for own, whole in sides]
-        self._group_statistics = groups.keep(limits, found.sizes, found.priors[int(is_open[0])])
+        if keyed is not None:
+            # Infinities are there to be clipped, so a numeric `smooth` caps them as "auto" does.
+            keyed = keyed._replace(depths=[d.capped() if d.prior else d for d in keyed.depths])
+            shrunk = keyed.learn(wanted, overall, self._group_limits, limits)
+            tables = [None if is_open[k] else shrunk.values[k] for k in range(2)]
+            self._groups = [keyed.keep(tables, shrunk.sizes, shrunk.priors[int(is_open[0])])]
+        if self.rule != "quantiles" or wanted[0] != wanted[1]:  # or the range is to blame
+            self._warn_if_flattened(sample, limits)
+        return self
 
-    def _group_side(self, name: str, k: int, end: float) -> Floats:
-        limits, n_groups = self._by_group(name, k), self._groups_for(name).n_groups
-        return np.full((n_groups, len(self.lower_)), end) if limits is None else limits
+    def _overall_limits(self) -> list[Floats | None]:
+        """An open side has None."""
+        sides = (self.lower_, -np.inf), (self.upper_, np.inf)
+        return [None if np.all(limits == end) else limits for limits, end in sides]
 
-    @property
-    def group_lower_(self) -> Floats:
-        return self._group_side("group_lower_", 0, -np.inf)
+    @gives_table
+    def transform(self, X: Any) -> Any:
+        """Transform X with the fitted statistics.
 
-    @property
-    def group_upper_(self) -> Floats:
-        return self._group_side("group_upper_", 1, np.inf)
+        Parameters
+        ----------
+        X : array_like, or Dask array or frame, of shape (n_samples, n_features)
+            The rows. A frame may lack the `time_column`.
 
-    def _transform(self, X: Any, lower: Floats | None, upper: Floats | None) -> Any:
+        Returns
+        -------
+        array_like of shape (n_samples, n_features_out)
+            float32 if X is. With `passthrough`, a frame gives a frame. For Dask input it is
+            lazy.
+        """
+        X = (table := read_table(self, X)).values()
+        lower, upper = self._statistics_at(find_entries(self, table), *self._overall_limits())
         if lower is None and upper is None:
             return X.copy("K")
         return np.clip(X, lower, upper, out=np.empty_like(X))

@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wqe._engine.options import Options, options_among
-from wqe._engine.stored import require_array
-from wqe._inputs.arrays import Floats, Mask
-from wqe._inputs.levels import complement
-from wqe._inputs.messages import warn
+from wqe._core.options import Options, options_among
+from wqe._input.arguments import complement
+from wqe._input.arrays import Floats, Indices, Mask
+from wqe._input.messages import warn
+from wqe._pickles import require_array
+from wqe.regression._dependence import count_redundancy, do_persist, does_recall
 from wqe.regression._neighbourhoods import Neighbourhoods, auto_bandwidth, effective_size
-from wqe.regression._ties import common_values, is_shared, moved_out
 
 _MARGIN = 2  # a knot gets this many times the fewest rows that its levels need
 # A limit moves to a tie by at most this share of a large error. If y is nearly all zeros, the
@@ -23,6 +23,7 @@ _MOST_STRETCH = 3  # since a scale may be zero, where most predictions are exact
 _FAR = 0.25  # of the range of the calibrated predictions
 _MANY_REPEATS = 4  # of each row. With fewer, `_MARGIN` leaves about half the rows needed
 _ROUNDING = 1e-12
+_COMMON = 0.01  # of the weight, which a value holds if it is common
 
 
 def interval_levels(confidence: float) -> Floats:
@@ -30,19 +31,44 @@ def interval_levels(confidence: float) -> Floats:
     return np.array([tail, complement(tail)])
 
 
-def rows_needed(levels: Floats) -> Floats:
+def _rows_needed(levels: Floats) -> Floats:
     """A new error is beyond all n others on one side with the chance 1 / (n + 1)."""
     return 1 / np.minimum(levels, 1 - levels) - 1
 
 
 def _rescaled(errors: Floats, row_scales: Floats, scales: Floats) -> Iterator[Floats]:
-    """The errors as they would be at each knot.
+    """Yield the errors as they would be at each knot.
 
     Where errors grow with the prediction, a knot's neighbours would otherwise blur its tails.
     """
     for scale in scales:
-        own = np.clip(row_scales, scale / _MOST_STRETCH, scale * _MOST_STRETCH)
-        yield errors * (scale / own) if scale else errors
+        clipped = np.clip(row_scales, scale / _MOST_STRETCH, scale * _MOST_STRETCH)
+        yield errors * (scale / clipped) if scale else errors
+
+
+def _common_values(x: Floats, weights: Floats) -> Floats:
+    """Return the values that several rows share and that hold much of the weight, in order."""
+    values, codes, counts = np.unique(x, return_inverse=True, return_counts=True)
+    totals = np.bincount(codes, weights / weights.max())
+    return values[(counts > 1) & (totals >= _COMMON * totals.sum())]
+
+
+def _is_shared(x: Floats) -> Mask:
+    _, codes, counts = np.unique(x, return_inverse=True, return_counts=True)
+    return counts[codes] > 1
+
+
+def _moved_out(limits: Floats, levels: Floats, common: Floats, reach: Floats) -> Floats:
+    """Move a limit out by at most `reach` to a common outcome that it would just miss.
+
+    A fold's model and the final one predict a little differently. So a limit that should be 0
+    may come out as 0.001, and if many rows share that prediction, it misses all their zeros.
+    """
+    padded = np.concatenate([[-np.inf], common, [np.inf]])
+    below = padded[np.searchsorted(common, limits, "right")]
+    above = padded[np.searchsorted(common, limits, "left") + 1]
+    nearest = np.where(levels < 0.5, below, above)
+    return np.where((np.abs(nearest - limits) <= reach) & (levels != 0.5), nearest, limits)
 
 
 class Calibration(NamedTuple):
@@ -58,54 +84,15 @@ class Calibration(NamedTuple):
     reach: Floats  # [knot]: how far it moves
     floor: float  # of the limits: 0 if no outcome was negative, and else -inf
 
-    @classmethod
-    def learn(
-        cls,
-        y: Floats,
-        predictions: Floats,
-        weights: Floats,
-        *,
-        redundancy: float,
-        confidence: float,
-        bandwidth: float | None,
-        floor: float,
-        options: Options,
-    ) -> "Calibration":
-        """`redundancy` is the number of these rows that are worth one independent row."""
-        errors, levels = y - predictions, interval_levels(confidence)
-        if bandwidth is None:
-            bandwidth = auto_bandwidth(effective_size(weights, options) / redundancy)
-        least_size = _MARGIN * rows_needed(levels).max() * redundancy
-        near = Neighbourhoods.around(predictions, weights, bandwidth, least_size, options)
-        # Where predictions vary, near misses and near hits of a tie cancel, and no limit moves.
-        at_ties = np.abs(errors) * np.isin(predictions, common_values(predictions, weights))
-        reach = _REACH * near.typical(at_ties, _LARGE_ERROR, options)
-        closer = near.narrowed(_ROWS_FOR_SCALE * redundancy, options)
-        scales = closer.typical(np.abs(errors), _SCALE, options)
-        row_scales = np.interp(predictions, near.knots, scales)
-        return cls(
-            near,
-            options,
-            errors,
-            row_scales,
-            scales,
-            sizes=near.sizes(options) / redundancy,
-            levels=levels,
-            offsets=near.quantiles(_rescaled(errors, row_scales, scales), levels, options),
-            common=common_values(y, weights),
-            reach=reach + _ROUNDING * np.abs(near.knots),
-            floor=floor,
-        )
-
     def reaches(self, levels: Floats) -> Mask:
         """Return for which levels there are enough errors."""
-        return self.sizes.min() * (1 + _ROUNDING) >= rows_needed(levels)
+        return self.sizes.min() * (1 + _ROUNDING) >= _rows_needed(levels)
 
     def warn_if_thin(self) -> None:
         if not self.reaches(self.levels).all():
             warn(
                 f"the held-out errors are worth as few as {self.sizes.min():.3g} independent "
-                f"rows, and this confidence needs {rows_needed(self.levels).max():.0f}, so all "
+                f"rows, and this confidence needs {_rows_needed(self.levels).max():.0f}, so all "
                 "limits are NaN; lower confidence, or fit with more rows or groups, with more "
                 "even weights or, if a weight counts rows with the very same outcome, with "
                 "ess='sum'",
@@ -120,12 +107,12 @@ class Calibration(NamedTuple):
         """
         if (
             self.options.ess != "sum"
-            or np.mean(is_shared(y) & is_shared(self.near.ranks)) > 0.5
+            or np.mean(_is_shared(y) & _is_shared(self.near.ranks)) > 0.5
         ):
             return
         redundancy = self.near.sizes(self.options)[0] / self.sizes[0]
         size = self.near.sizes(self.options._replace(ess="kish")).min() / redundancy
-        if size < min(rows_needed(self.levels).max(), self.sizes.min() / _MANY_REPEATS):
+        if size < min(_rows_needed(self.levels).max(), self.sizes.min() / _MANY_REPEATS):
             warn(
                 "ess='sum' takes each weight for so many rows with the very same outcome, but "
                 f"some limits then rest on the errors of about {size:.2g} distinct rows, so "
@@ -143,14 +130,14 @@ class Calibration(NamedTuple):
         return (predictions < least - allowed) | (predictions > greatest + allowed)
 
     def limits(self, predictions: Floats, levels: Floats) -> Floats:
-        """The quantiles of the outcome, as [row, level]."""
+        """Return the quantiles of the outcome, as [row, level]."""
         offsets = self.offsets
         if not np.array_equal(levels, self.levels):
             errors = _rescaled(self.errors, self.row_scales, self.scales)
             offsets = self.near.quantiles(errors, levels, self.options)
         limits = predictions[:, None] + self.near.interpolate(offsets, predictions)
         reach = np.interp(predictions, self.near.knots, self.reach)[:, None]
-        return moved_out(limits, levels, self.common, reach)
+        return _moved_out(limits, levels, self.common, reach)
 
     def stored(self) -> dict[str, Any]:
         return self._asdict() | {"near": self.near._asdict(), "options": self.options._asdict()}
@@ -158,10 +145,69 @@ class Calibration(NamedTuple):
     @classmethod
     def opened(cls, state: dict[str, Any]) -> "Calibration":
         near = Neighbourhoods(**state["near"])
-        own = cls(**state)._replace(near=near, options=options_among(state["options"]))
-        for rows in near.ranks, near.weights, own.errors, own.row_scales:
-            require_array(rows, (len(own.errors),), "errors")  # a kernel reads them together
-        return own
+        opened = cls(**state)._replace(near=near, options=options_among(state["options"]))
+        for rows in near.ranks, near.weights, opened.errors, opened.row_scales:
+            require_array(rows, (len(opened.errors),), "errors")  # a kernel reads them together
+        return opened
+
+
+class Outcomes(NamedTuple):
+    """These are the outcomes and the settings of one fit."""
+
+    y: Floats
+    weights: Floats
+    originals: Indices  # from `find_originals`
+    groups: Any
+    confidence: float
+    bandwidth: float | None
+    options: Options
+
+    def calibrate(self, rows: Indices, predictions: Floats) -> Calibration:
+        y, options, levels = self.y[rows], self.options, interval_levels(self.confidence)
+        errors, groups = y - predictions, None if self.groups is None else self.groups[rows]
+        # A row that is tested k times shares its weight among its k errors.
+        weights = self.weights[rows] / np.bincount(rows)[rows]
+        redundancy = count_redundancy(errors, self.originals[rows], groups, options)
+        bandwidth = self.bandwidth or auto_bandwidth(
+            effective_size(weights, options) / redundancy
+        )
+        least_size = _MARGIN * _rows_needed(levels).max() * redundancy
+        near = Neighbourhoods.around(predictions, weights, bandwidth, least_size, options)
+        # Where predictions vary, near misses and near hits of a tie cancel, and no limit moves.
+        at_ties = np.abs(errors) * np.isin(predictions, _common_values(predictions, weights))
+        scales = near.narrowed(_ROWS_FOR_SCALE * redundancy, options).typical(
+            np.abs(errors), _SCALE, options
+        )
+        row_scales = np.interp(predictions, near.knots, scales)
+        return Calibration(
+            near,
+            options,
+            errors,
+            row_scales,
+            scales,
+            sizes=near.sizes(options) / redundancy,
+            levels=levels,
+            offsets=near.quantiles(_rescaled(errors, row_scales, scales), levels, options),
+            common=_common_values(y, weights),
+            reach=_REACH * near.typical(at_ties, _LARGE_ERROR, options)
+            + _ROUNDING * np.abs(near.knots),
+            floor=0.0 if self.y[self.originals >= 0].min() >= 0 else -np.inf,
+        )
+
+    def guards(self, rows: Indices, held_out: Floats, fitted: Floats) -> list[Calibration]:
+        """Return calibrations that hold where folds mislead. `fitted` is by the final model."""
+        errors, present, guards = (
+            self.y[rows] - held_out,
+            np.flatnonzero(self.originals >= 0),
+            [],
+        )
+        # The rows near one prediction may all be from one period or cluster.
+        if self.bandwidth is None and do_persist(rows, errors):
+            guards.append(self._replace(bandwidth=np.inf).calibrate(rows, held_out))
+        # The folds' models may all differ from the final one, as they do over a wild outcome.
+        if not does_recall(self.y[present] - fitted, errors):
+            guards.append(self.calibrate(present, fitted))
+        return guards
 
 
 def widest_limits(
@@ -181,6 +227,8 @@ def widest_limits(
             "rows; fit on rows like these or, for a trend, predict the change in y",
             UserWarning,
         )
-    found = np.array([each.limits(predictions, levels) for each in calibrations])
-    limits = np.select([levels <= 0.25, levels >= 0.75], [found.min(0), found.max(0)], found[0])
+    each_one = np.array([each.limits(predictions, levels) for each in calibrations])
+    limits = np.select(
+        [levels <= 0.25, levels >= 0.75], [each_one.min(0), each_one.max(0)], each_one[0]
+    )
     return np.where(first.reaches(levels), np.maximum(limits, first.floor), np.nan)

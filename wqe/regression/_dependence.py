@@ -1,14 +1,28 @@
-"""Notices rows that are not independent. It works on ranks, so no wild value can sway it."""
+"""Notices rows that are copies, or are not independent in another way.
 
+A model would recall a row from its copy. The other tests work on ranks, so that no wild value
+can sway them.
+"""
+
+import contextlib
 from typing import Any
 
 import numpy as np
+import scipy.sparse
 from scipy.stats import rankdata
 
-from wqe._engine.options import Options
-from wqe._inputs.arrays import Floats, Indices
-from wqe._inputs.messages import warn
+from wqe._core.options import Options
+from wqe._input.arrays import Floats, Indices
+from wqe._input.columns import Plain, Struct, columns_of
+from wqe._input.keys import Groups, as_groups, one_group
+from wqe._input.messages import warn
+from wqe._input.reader import read
+from wqe._kernels.groups.keys import hash_rows
+from wqe.regression._outcomes import take_rows
 
+_MANY_OUTCOMES = 5  # for one X. A model that has seen so many gains little from a copy
+_FEW_COPIES, _RARE = 10, 0.02  # rows, or a share of them. A larger set is a common outcome,
+_NEARLY_ALL = 0.9  # unless this share of the distinct rows are the only ones with their X
 _SORTED = 0.98  # the share of the steps between unequal neighbours that go one way
 _RUNS = 0.75  # the share of tested rows that follow their neighbour, in folds that keep order
 _BLOCKS = 10  # of successive rows, between which errors are compared
@@ -16,15 +30,73 @@ _PERSISTENT = 3  # a design effect of those blocks that chance gives once in a t
 _PLENTY = 400  # independent errors, which give every neighbourhood enough
 
 
-def _scores(values: Floats) -> Floats:
-    """Centred ranks whose squares sum to 1, or zeros if all the values tie."""
-    centred = rankdata(values) - (len(values) + 1) / 2
-    return centred / (np.linalg.norm(centred) or 1)
+def _columns(X: Any) -> list[Any]:
+    """Return columns that are equal where the rows of X are."""
+    if scipy.sparse.issparse(X):
+        return [X @ np.random.default_rng(0).random(X.shape[1])]
+    if isinstance(table := read(X, "X"), Plain) and table.data.dtype.kind in "biuf":
+        rows = np.asarray(table.data, np.float64).reshape(table.shape[0], -1)
+        return [hash_rows(rows, np.zeros(len(rows), np.intp))]
+    return columns_of(table) if isinstance(table, Struct) or table.shape[1:] else [table]
+
+
+def _number_rows(X: Any, n: int) -> Groups:
+    """Return the groups of equal rows, as far as their columns can be compared."""
+    cells = one_group(n)
+    with contextlib.suppress(TypeError, ValueError):  # X is whatever the estimator takes
+        for column in _columns(X):
+            with contextlib.suppress(TypeError, ValueError):
+                part = as_groups([column], n)
+                cells = cells.divided(Groups(np.empty(len(part.keys) + 1), part.codes + 1))
+            if len(cells.keys) == n:
+                break
+    return cells
+
+
+def _count_pairs(groups: Groups) -> float:
+    sizes = np.bincount(groups.codes).astype(np.float64)
+    return float(sizes @ (sizes - 1))
+
+
+def _first_copies(X: Any, y: Floats) -> Indices:
+    """Return for each row the first one that it is a copy of, or else the row itself.
+
+    In discrete data rows are equal by chance, and new rows will be too. So equal rows are
+    copies only if there are twice as many pairs of them as unrelated outcomes would give.
+    """
+    n, rows, outcomes = len(y), np.arange(len(y)), as_groups(y, len(y))
+    if len(outcomes.keys) == n:
+        return rows
+    cells = _number_rows(X, n)
+    sets = cells.divided(outcomes)
+    same_x, same_y, same_both = map(_count_pairs, (cells, outcomes, sets))
+    neither = n * (n - 1) - same_x - same_y + same_both
+    if same_both * neither <= 2 * (same_x - same_both) * (same_y - same_both):
+        return rows
+    _, firsts, sizes = np.unique(sets.codes, return_index=True, return_counts=True)
+    n_outcomes = np.bincount(cells.codes[firsts])[cells.codes[firsts]]
+    most = n if np.mean(n_outcomes == 1) >= _NEARLY_ALL else max(_FEW_COPIES, _RARE * n)
+    are_copies = (n_outcomes < _MANY_OUTCOMES) & (sizes <= most)
+    return np.where(are_copies[sets.codes], firsts[sets.codes], rows)
+
+
+def find_originals(X: Any, y: Floats, present: Indices, *, are_repeats: bool) -> Indices:
+    """Return each present row's original, and -1 for an absent row.
+
+    With `are_repeats` the user has said that equal rows are separate observations.
+    """
+    originals = np.full(len(y), -1)
+    originals[present] = present
+    if not are_repeats:
+        originals[present] = present[_first_copies(take_rows(X, present), y[present])]
+    return originals
 
 
 def _design_effect(errors: Floats, groups: Any) -> float:
-    """How many errors are worth one independent error, if those of a group are alike."""
-    sums = np.bincount(np.unique(groups, return_inverse=True)[1], _scores(errors))
+    """Return how many errors are worth one independent error, if those of a group are alike."""
+    centred = rankdata(errors) - (len(errors) + 1) / 2
+    scores = centred / (np.linalg.norm(centred) or 1)
+    sums = np.bincount(np.unique(groups, return_inverse=True)[1], scores)
     return max(1.0, float(sums @ sums))
 
 
@@ -37,18 +109,20 @@ def count_redundancy(
 
 
 def do_persist(rows: Indices, errors: Floats) -> bool:
-    """Whether the folds kept the rows in order, and the errors of neighbours are alike."""
-    places = np.unique(rows, return_inverse=True)[1]
-    if np.count_nonzero(np.diff(places) == 1) < _RUNS * len(rows):
+    """Return whether the folds kept the rows in order, and neighbours' errors are alike."""
+    positions = np.unique(rows, return_inverse=True)[1]
+    if np.count_nonzero(np.diff(positions) == 1) < _RUNS * len(rows):
         return False
-    effect = _design_effect(errors, places * _BLOCKS // len(rows))
+    effect = _design_effect(errors, positions * _BLOCKS // len(rows))
     return effect > max(_PERSISTENT, len(rows) / _PLENTY)
 
 
 def does_recall(own_errors: Floats, held_out_errors: Floats) -> bool:
-    """Whether a model's errors on its own rows are under half the size of those on others."""
-    own, held_out = (np.quantile(np.abs(each), 0.75) for each in (own_errors, held_out_errors))
-    return bool(2 * own < held_out)
+    """Return whether a model's errors on its own rows are under half the size of others."""
+    on_its_rows, held_out = (
+        np.quantile(np.abs(each), 0.75) for each in (own_errors, held_out_errors)
+    )
+    return bool(2 * on_its_rows < held_out)
 
 
 def warn_if_groups_straddle(folds: list[tuple[Indices, Indices]], groups: Any) -> None:
@@ -70,6 +144,6 @@ def warn_if_recalled(y: Floats, predictions: Floats) -> None:
 
 
 def is_sorted(y: Floats) -> bool:
-    """Whether the rows are in order of y, perhaps within a few long groups."""
+    """Return whether the rows are in order of y, perhaps within a few long groups."""
     rises, falls = np.count_nonzero(y[1:] > y[:-1]), np.count_nonzero(y[1:] < y[:-1])
     return bool(max(rises, falls) >= _SORTED * (rises + falls))

@@ -5,23 +5,13 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 from sklearn.model_selection import GroupKFold, KFold, check_cv
-from sklearn.utils import _safe_indexing  # public, in spite of its name
 from sklearn.utils.parallel import Parallel, delayed
 
-from wqe._fitting.folds import Fold, read_folds
-from wqe._inputs.arrays import Floats, Indices
+from wqe._core.estimator import Fold, read_folds
+from wqe._input.arrays import Floats, Indices
 from wqe.regression._dependence import is_sorted
 from wqe.regression._metadata import Arguments
-from wqe.regression._outcomes import count_rows, predictions_of
-
-
-def take(data: Any, rows: Indices) -> Any:
-    return _safe_indexing(data, rows)
-
-
-def take_ascending(data: Any, rows: Indices) -> Any:
-    """As `take`, for rows that are in order, with no copy if they are all."""
-    return data if len(rows) == count_rows(data) else take(data, rows)
+from wqe.regression._outcomes import count_rows, predictions_of, take_rows
 
 
 def _with_copies(folds: list[Fold], originals: Indices) -> list[Fold]:
@@ -32,7 +22,7 @@ def _with_copies(folds: list[Fold], originals: Indices) -> list[Fold]:
     return [(train, test) for train, test in moved if len(test)]
 
 
-def own_folds(
+def default_folds(
     n_folds: int, y: Floats, originals: Indices, groups: Any, *, shuffle: bool = False
 ) -> list[Fold]:
     """Split the distinct present rows alone, so that absent ones change nothing.
@@ -60,7 +50,7 @@ def own_folds(
 def given_folds(
     cv: Any, X: Any, y: Floats, originals: Indices, arguments: Arguments
 ) -> list[Fold]:
-    """Folds that hold only present rows. A row may be in any number of test folds."""
+    """Return folds that hold only present rows. A row may be in any number of test folds."""
     is_present = originals >= 0
     # A splitter may know rows by their positions, so it sees the absent ones too.
     given = read_folds(check_cv(cv).split(X, y, **arguments), len(y))
@@ -80,27 +70,24 @@ def given_folds(
 
 
 def fit_clone(estimator: Any, X: Any, y: Floats, arguments: Arguments, rows: Indices) -> Any:
-    """A clone, fitted to some rows. Any argument with an entry for each row is cut too."""
-    is_all = np.array_equal(rows, np.arange(len(y)))
-    own = {
-        name: value if is_all or count_rows(value) != len(y) else take(value, rows)
-        for name, value in arguments.items()
+    """Return a clone fitted to some rows. Any argument with an entry for each row is cut too."""
+    cut = {
+        k: take_rows(v, rows) if count_rows(v) == len(y) else v for k, v in arguments.items()
     }
     fitted = clone(estimator)
-    fitted.fit(X if is_all else take(X, rows), y[rows], **own)
+    fitted.fit(take_rows(X, rows), y[rows], **cut)
     return fitted
 
 
 def _predict_fold(
     estimator: Any, X: Any, y: Floats, arguments: Arguments, fold: Fold
 ) -> Floats:
-    train, test = fold
-    return predictions_of(fit_clone(estimator, X, y, arguments, train), take(X, test))
+    return predictions_of(fit_clone(estimator, X, y, arguments, fold[0]), take_rows(X, fold[1]))
 
 
 def predict_folds(
     estimator: Any, X: Any, y: Floats, arguments: Arguments, folds: list[Fold], n_jobs: Any
 ) -> tuple[Indices, Floats]:
-    """The rows of each test fold in turn, and their predictions."""
+    """Return the rows of each test fold in turn, and their predictions."""
     tasks = (delayed(_predict_fold)(estimator, X, y, arguments, fold) for fold in folds)
     return np.concatenate([test for _, test in folds]), np.concatenate(Parallel(n_jobs)(tasks))

@@ -11,8 +11,8 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils.metadata_routing import get_routing_for_object, process_routing
 from sklearn.utils.validation import has_fit_parameter
 
-from wqe._fitting.base import WeightedEstimator
-from wqe._inputs.messages import warn
+from wqe._core.estimator import WeightedEstimator
+from wqe._input.messages import warn
 
 Arguments = dict[str, Any]
 
@@ -23,7 +23,7 @@ def _takes_any_keyword(estimator: Any) -> bool:
 
 
 def _wrapped_by(estimator: Any) -> Any:
-    """The estimator to which a search, or the like, hands all its keywords. Or None."""
+    """Return the estimator to which a search, or the like, hands its keywords, or None."""
     if has_fit_parameter(estimator, "sample_weight") or not _takes_any_keyword(estimator):
         return None
     inner = getattr(estimator, "regressor", None)
@@ -31,7 +31,7 @@ def _wrapped_by(estimator: Any) -> Any:
 
 
 def _parts(estimator: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """What keywords can reach without routing, each with its prefix. The model comes last."""
+    """Yield what keywords can reach without routing, with its prefix. The model comes last."""
     if isinstance(estimator, Pipeline):
         for name, step in estimator.steps:
             if hasattr(step, "fit"):
@@ -65,7 +65,7 @@ def _our_steps(estimator: Any) -> dict[str, Any]:
 
 
 def _is_routed_to(estimator: Any, name: str) -> bool:
-    """Whether weights would reach this step if it asked, or it has said that it wants none."""
+    """Return whether weights would reach this step if it asked, or it wants none."""
     probe = clone(estimator)
     step = _our_steps(probe)[name]
     if step.get_metadata_routing().fit.requests.get("sample_weight") is False:
@@ -114,7 +114,7 @@ def _by_prefix(estimator: Any, weights: Any, groups: Any) -> Arguments:
 
 
 def route(owner: Any, weights: Any, groups: Any, others: Arguments) -> tuple[Arguments, Any]:
-    """The keywords for the fit of `owner.estimator`, and those for the splitter."""
+    """Return the keywords for the fit of `owner.estimator`, and those for the splitter."""
     *_, (_, model) = _parts(owner.estimator)
     if weights is not None:
         _refuse_unweighted_steps(owner.estimator)
@@ -125,9 +125,9 @@ def route(owner: Any, weights: Any, groups: Any, others: Arguments) -> tuple[Arg
             "FrozenEstimator",
             UserWarning,
         )
-    own = {"sample_weight": weights, "groups": groups}
+    ours = {"sample_weight": weights, "groups": groups}
     if get_config()["enable_metadata_routing"]:
-        given = {name: value for name, value in own.items() if value is not None}
+        given = {name: value for name, value in ours.items() if value is not None}
         routed = process_routing(owner, "fit", **given, **others)
         return dict(routed.estimator.fit), dict(routed.splitter.split)
     if weights is None and (names := [k for k in others if k.endswith("__sample_weight")]):

@@ -1,18 +1,18 @@
 """Weighted quantiles of the errors whose predictions lie near a knot."""
 
-from collections.abc import Iterable
+import itertools
+from collections.abc import Iterable, Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from wqe._engine.options import Options
-from wqe._engine.reduction.lanes import reduce_array
-from wqe._engine.reduction.ranks import rank_lanes
-from wqe._engine.requests import Quantiles, Request, request_errors, request_statistics
-from wqe._engine.threads import Threads
-from wqe._inputs.arguments import is_number
-from wqe._inputs.arrays import Floats
-from wqe._inputs.levels import even_levels
+from wqe._core.options import Options
+from wqe._core.requests import Quantiles, request_errors, request_statistics
+from wqe._input.arguments import even_levels, is_number
+from wqe._input.arrays import Floats
+from wqe._samples.sample import Sample
+from wqe._stats.rank import rank_rows
 
 # The ranks of the knots. Skewed predictions have most of their range in the last few percent.
 _TAIL = np.array([0.001, 0.004, 0.01, 0.025])
@@ -24,7 +24,7 @@ _HALVINGS = 40  # in the search for a wider bandwidth
 
 
 def check_bandwidth(bandwidth: Any) -> float | None:
-    """The number, or None for "auto"."""
+    """Return the number, or None for "auto"."""
     if isinstance(bandwidth, str) and bandwidth == "auto":
         return None
     if not (is_number(bandwidth) and bandwidth > 0):
@@ -35,16 +35,18 @@ def check_bandwidth(bandwidth: Any) -> float | None:
     return max(float(bandwidth), _NARROWEST)
 
 
-def _reduce(request: Request, values: Floats, weights: Floats) -> Floats:
-    return reduce_array(request, values, weights, (0,), Threads(None))[0][:, 0]
+def auto_bandwidth(size: float) -> float:
+    return float(_AUTO_FACTOR * size**_AUTO_POWER)
 
 
 def effective_size(weights: Floats, options: Options) -> float:
-    return float(_reduce(request_errors([], options), weights, weights)[-1])
+    return (
+        Sample(weights[None], weights[None]).estimate(request_errors([], options)).values.item()
+    )
 
 
 def _nearness(ranks: Floats, centre: float, sharpness: float) -> Floats:
-    """A Gaussian kernel that is 1 at the nearest row, so that some weight is always left."""
+    """Return a Gaussian kernel that is 1 at the nearest row, so that some weight is left."""
     squares = (ranks - centre) ** 2
     return np.exp((squares.min() - squares) * sharpness**2 / 2)
 
@@ -52,7 +54,7 @@ def _nearness(ranks: Floats, centre: float, sharpness: float) -> Floats:
 def _sharpness_for(
     size: float, ranks: Floats, weights: Floats, centre: float, most: float, options: Options
 ) -> float:
-    """At most `most`, and less as far as it takes to reach this effective size."""
+    """Return at most `most`, and less as far as it takes to reach this effective size."""
 
     def is_enough(sharpness: float) -> bool:
         return effective_size(weights * _nearness(ranks, centre, sharpness), options) >= size
@@ -69,7 +71,7 @@ def _sharpness_for(
 
 
 class Neighbourhoods(NamedTuple):
-    """The rows around each knot."""
+    """These are the rows around each knot."""
 
     ranks: Floats  # [row]: the weighted rank of its prediction
     weights: Floats  # [row]
@@ -87,57 +89,57 @@ class Neighbourhoods(NamedTuple):
         options: Options,
     ) -> "Neighbourhoods":
         """A knot gets a wider bandwidth if its rows would be worth less than `least_size`."""
-        ranks = rank_lanes(predictions[None], weights[None], None)[0]
+        ranks = rank_rows(Sample(predictions[None], weights[None]))[0]
         distinct, first = np.unique(predictions, return_index=True)
         levels = np.clip(_LEVELS, ranks.min(), ranks.max())
         knots, kept = np.unique(np.interp(levels, ranks[first], distinct), return_index=True)
-        sharpness = [
-            _sharpness_for(least_size, ranks, weights, centre, 1 / bandwidth, options)
-            for centre in levels[kept]
-        ]
-        return cls(ranks, weights, knots, levels[kept], np.array(sharpness))
+        widest = partial(
+            _sharpness_for, least_size, ranks, weights, most=1 / bandwidth, options=options
+        )
+        return cls(
+            ranks, weights, knots, levels[kept], np.array(list(map(widest, levels[kept])))
+        )
 
     def narrowed(self, least_size: float, options: Options) -> "Neighbourhoods":
-        """Closer towards each end, where a knot's neighbours otherwise all lie to one side."""
-        nearest = least_size / effective_size(self.weights, options)
+        """Draw closer towards each end, where a knot's neighbours otherwise lie to one side."""
+        nearest, sharpness = (
+            least_size / effective_size(self.weights, options),
+            self.sharpness.copy(),
+        )
         shares = np.minimum(self.centres, 1 - self.centres).clip(nearest, None) / _OUTER
-        sharpness = [
-            _sharpness_for(least_size, self.ranks, self.weights, centre, own / share, options)
-            if share < 1
-            else own
-            for centre, own, share in zip(self.centres, self.sharpness, shares, strict=True)
-        ]
-        return self._replace(sharpness=np.array(sharpness))
+        for k in np.flatnonzero(shares < 1):
+            rows = self.ranks, self.weights, self.centres[k]
+            sharpness[k] = _sharpness_for(least_size, *rows, sharpness[k] / shares[k], options)
+        return self._replace(sharpness=sharpness)
 
-    def _weights_at(self, knot: int) -> Floats:
-        return self.weights * _nearness(self.ranks, self.centres[knot], self.sharpness[knot])
+    def _weights(self) -> Iterator[Floats]:
+        for centre, sharpness in zip(self.centres, self.sharpness, strict=True):
+            yield self.weights * _nearness(self.ranks, centre, sharpness)
 
     def sizes(self, options: Options) -> Floats:
-        """The effective sample size at each knot."""
-        knots = range(len(self.knots))
-        return np.array([effective_size(self._weights_at(k), options) for k in knots])
+        return np.array([effective_size(weights, options) for weights in self._weights()])
 
     def quantiles(self, values: Iterable[Floats], levels: Floats, options: Options) -> Floats:
-        """Those of values[knot][row], as [knot, level]."""
-        request = request_statistics(Quantiles(levels), options)
+        """Return those of values[knot][row], as [knot, level]."""
+        request, pairs = (
+            request_statistics(Quantiles(levels), options),
+            zip(values, self._weights(), strict=False),
+        )
         return np.array(
-            [_reduce(request, own, self._weights_at(k)) for k, own in enumerate(values)]
+            [Sample(x[None], w[None]).estimate(request).values[:, 0, 0] for x, w in pairs]
         )
 
     def typical(self, values: Floats, level: float, options: Options) -> Floats:
-        """One quantile of values[row] at each knot, by the default method."""
-        each = [values] * len(self.knots)
-        return self.quantiles(each, np.array([level]), options.as_type_7())[:, 0]
+        """Return one quantile of values[row] at each knot, by the default method."""
+        return self.quantiles(
+            itertools.repeat(values), np.array([level]), Options(ess=options.ess)
+        )[:, 0]
 
     def interpolate(self, table: Floats, predictions: Floats) -> Floats:
-        """Rows of table[knot, level] for these predictions. The outer knots hold beyond."""
+        """Return rows of table[knot, level] for these predictions. The outer knots hold beyond."""
         last = len(self.knots) - 1
-        places = np.interp(predictions, self.knots, np.arange(last + 1, dtype=np.float64))
-        below = places.astype(np.intp)
-        share = (places - below)[:, None]
+        positions = np.interp(predictions, self.knots, np.arange(last + 1, dtype=np.float64))
+        below = positions.astype(np.intp)
+        share = (positions - below)[:, None]
         # Each term rises with its entry, so rounding cannot make levels cross.
         return (1 - share) * table[below] + share * table[np.minimum(below + 1, last)]
-
-
-def auto_bandwidth(size: float) -> float:
-    return float(_AUTO_FACTOR * size**_AUTO_POWER)

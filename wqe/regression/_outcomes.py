@@ -1,33 +1,28 @@
 """Reads the outcomes, their weights, and an estimator's predictions of them."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
+from sklearn.utils import _safe_indexing
 from sklearn.utils.validation import column_or_1d
 
-from wqe._inputs.arrays import Floats, Indices
-from wqe._inputs.labels import Pairing
-from wqe._inputs.libraries import refuse_lazy
-from wqe._inputs.numbers import as_numbers
-from wqe._inputs.weights import read_sample_weight
-
-
-class Outcomes(NamedTuple):
-    y: Floats
-    weights: Floats  # ones, if none were given
-    present: Indices  # the rows of positive weight
-    pairing: Pairing  # the labels that any further argument must agree with
+from wqe._input.arrays import Floats, Indices
+from wqe._input.reader import refuse_lazy
+from wqe._input.tables import Table
+from wqe._input.weights import check_weights
+from wqe._samples.reader import read_sample
+from wqe._samples.sample import Sample
 
 
 def count_rows(data: Any) -> int | None:
-    """The length of an array, a frame or a list. Anything else has no rows."""
+    """Return the length of an array, a frame or a list. Anything else has no rows."""
     if shape := getattr(data, "shape", None):
         return int(shape[0])
     return len(data) if isinstance(data, list | tuple) else None
 
 
-def as_table(X: Any) -> Any:
-    """X in a form whose rows can be taken. Its columns are for the estimator to judge."""
+def as_rows(X: Any) -> Any:
+    """Return X in a form whose rows can be taken. Its columns are for the estimator to judge."""
     refuse_lazy(X, "X")
     if hasattr(X, "tocsr"):
         return X.tocsr()
@@ -38,34 +33,34 @@ def as_table(X: Any) -> Any:
     return X
 
 
-def read_outcomes(X: Any, y: Any, sample_weight: Any) -> Outcomes:
-    """X comes from `as_table`."""
+def take_rows(data: Any, rows: Indices) -> Any:
+    """Return these rows, with no copy if they are all of them in order."""
+    is_all = len(rows) == count_rows(data) and np.array_equal(rows, np.arange(len(rows)))
+    return data if is_all else _safe_indexing(data, rows)  # public, in spite of its name
+
+
+def read_target(X: Any, y: Any, sample_weight: Any) -> tuple[Sample, Floats, Floats, Indices]:
+    """Return the sample, its outcomes and its weights, and the rows of positive weight."""
     if y is None:
         raise ValueError("an interval requires y to be passed, but the target y is None")
     if getattr(getattr(y, "dtype", None), "kind", None) == "c":  # in scikit-learn's words
         raise ValueError("Complex data not supported in y; pass its real parts or its sizes")
-    n, pairing = count_rows(X), Pairing(X, "X", ignore_default=True)
-    values = as_numbers(pairing.rows(y, "y"), "y").astype(np.float64)
-    if values.shape not in ((n,), (n, 1)):
-        raise ValueError(
-            f"y must have the shape ({n},) of the rows of X, not {values.shape}; for several "
-            "targets, fit one regressor for each"
-        )
-    if not n:
+    sample = read_sample(Table(X, np.empty((count_rows(X) or 0, 0)), target=y), sample_weight)
+    if not sample.n_rows:
         raise ValueError("X has no rows; at least one is required")
-    values = column_or_1d(values, warn=True)
-    given = read_sample_weight(pairing.rows(sample_weight, "sample_weight"), np.zeros((n, 1)))
-    weights = np.ones(n) if given is None else given[:, 0].astype(np.float64)
+    values, weights = sample.values[0], sample.all_weights()[0].copy()
+    column_or_1d(values.reshape(np.asarray(y).shape), warn=True)
+    check_weights(0.0, weights, "sample_weight")  # none may be missing, even where y is
     if (is_bad := ~np.isfinite(values) & (weights > 0)).any():
         raise ValueError(
             f"y has NaN or infinity at position {is_bad.argmax()}; drop such rows, or give "
             "them the weight zero"
         )
-    return Outcomes(values, weights, np.flatnonzero(weights), pairing)
+    return sample, values, weights, np.flatnonzero(weights)
 
 
 def predictions_of(estimator: Any, X: Any) -> Floats:
-    """One finite number for each row."""
+    """Return one finite number for each row."""
     predictions = np.asarray(estimator.predict(X), np.float64)
     if predictions.shape[1:] not in ((), (1,)):
         raise ValueError(

@@ -14,32 +14,19 @@ from sklearn.utils import get_tags
 from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping
 from sklearn.utils.validation import check_is_fitted
 
-from wqe._engine.errstate import with_default_errstate
-from wqe._engine.options import Ess, Method
-from wqe._engine.requests import define_quantiles
-from wqe._engine.threads import count_threads
-from wqe._fitting.base import WeightedEstimator
-from wqe._fitting.folds import count_folds, read_groups
-from wqe._inputs.arguments import check_confidence
-from wqe._inputs.arrays import Data, Floats, Indices
-from wqe._inputs.libraries import refuse_lazy
-from wqe.regression._calibration import Calibration, interval_levels, widest_limits
-from wqe.regression._calibrator import Calibrator
-from wqe.regression._copies import find_originals
-from wqe.regression._dependence import (
-    warn_if_groups_straddle,
-    warn_if_recalled,
-)
-from wqe.regression._folds import (
-    fit_clone,
-    given_folds,
-    own_folds,
-    predict_folds,
-    take_ascending,
-)
+from wqe._core.estimator import WeightedEstimator, all_or_nothing, count_folds, read_groups
+from wqe._core.options import Ess, Method
+from wqe._core.requests import define_quantiles
+from wqe._core.threads import Threads
+from wqe._input.arguments import check_confidence
+from wqe._input.arrays import Data, Floats, Indices, with_default_errstate
+from wqe._input.reader import refuse_lazy
+from wqe.regression._calibration import Calibration, Outcomes, interval_levels, widest_limits
+from wqe.regression._dependence import find_originals, warn_if_groups_straddle, warn_if_recalled
+from wqe.regression._folds import default_folds, fit_clone, given_folds, predict_folds
 from wqe.regression._metadata import Arguments, route
 from wqe.regression._neighbourhoods import check_bandwidth
-from wqe.regression._outcomes import as_table, predictions_of, read_outcomes
+from wqe.regression._outcomes import as_rows, predictions_of, read_target, take_rows
 
 
 def _check_estimator(estimator: Any) -> None:
@@ -135,6 +122,7 @@ class WeightedIntervalRegressor(MetaEstimatorMixin, RegressorMixin, WeightedEsti
         self.ess = ess
         self.n_jobs = n_jobs
 
+    @all_or_nothing
     def fit(
         self,
         X: Any,
@@ -170,30 +158,35 @@ class WeightedIntervalRegressor(MetaEstimatorMixin, RegressorMixin, WeightedEsti
         confidence, options = check_confidence(self.confidence), self._options()
         bandwidth = check_bandwidth(self.bandwidth)
         count_folds(self.cv)
-        count_threads(self.n_jobs)
-        with self._all_or_nothing():
-            X = as_table(X)
-            y, weights, rows, pairing = read_outcomes(X, y, sample_weight)
-            if groups is not None:
-                groups = read_groups(pairing.rows(groups, "groups"), len(y))
-            given = None if sample_weight is None else weights
-            for_fit, for_split = route(self, given, groups, params)
-            originals = find_originals(X, y, rows, are_repeats=options.ess == "sum")
-            calibrator = Calibrator(
-                y, weights, originals, groups, confidence, bandwidth, options
+        Threads.of(self.n_jobs)
+        sample, y, weights, rows = read_target(X := as_rows(X), y, sample_weight)
+        keys = read_groups(groups, sample)
+        for_fit, for_split = route(
+            self, None if sample_weight is None else weights, keys, params
+        )
+        originals = find_originals(X, y, rows, are_repeats=options.ess == "sum")
+        outcomes = Outcomes(y, weights, originals, keys, confidence, bandwidth, options)
+        if isinstance(self.estimator, FrozenEstimator):
+            self.estimator_ = self.estimator.fit(X, y)  # which checks that it is fitted
+            tested, held_out, guards = (
+                rows,
+                predictions_of(self.estimator_, take_rows(X, rows)),
+                [],
             )
-            if isinstance(self.estimator, FrozenEstimator):
-                self.estimator_ = self.estimator.fit(X, y)  # which checks that it is fitted
-                held_out = predictions_of(self.estimator_, take_ascending(X, rows))
-                warn_if_recalled(y[rows], held_out)
-                tested, guards = rows, []
-            else:
-                tested, held_out = self._predict_held_out(X, y, originals, for_fit, for_split)
-                self.estimator_ = fit_clone(self.estimator, X, y, for_fit, rows)
-                fitted = predictions_of(self.estimator_, take_ascending(X, rows))
-                guards = calibrator.guards(tested, held_out, fitted)
-            self._calibrations = [calibrator.learn(tested, held_out), *guards]
-            self._copy_features()
+            warn_if_recalled(y[rows], held_out)
+        else:
+            tested, held_out = self._predict_held_out(X, y, originals, for_fit, for_split)
+            self.estimator_ = fit_clone(self.estimator, X, y, for_fit, rows)
+            guards = outcomes.guards(
+                tested, held_out, predictions_of(self.estimator_, take_rows(X, rows))
+            )
+        self._calibrations = [main := outcomes.calibrate(tested, held_out), *guards]
+        main.warn_if_thin()
+        main.warn_if_not_repeats(y[tested])
+        for name in "n_features_in_", "feature_names_in_":
+            self.__dict__.pop(name, None)
+            if hasattr(self.estimator_, name):
+                setattr(self, name, getattr(self.estimator_, name))
         return self
 
     def _predict_held_out(
@@ -207,19 +200,13 @@ class WeightedIntervalRegressor(MetaEstimatorMixin, RegressorMixin, WeightedEsti
             if groups is not None and np.iterable(self.cv):  # a splitter warns itself
                 warn_if_groups_straddle(folds, groups)
             return predict(folds)
-        folds = own_folds(n_folds, y, originals, groups)
+        folds = default_folds(n_folds, y, originals, groups)
         if groups is None:
             # If a step refuses unseen categories, new rows must come from the same clusters.
             with contextlib.suppress(ValueError):
                 return predict(folds)
-            folds = own_folds(n_folds, y, originals, None, shuffle=True)
+            folds = default_folds(n_folds, y, originals, None, shuffle=True)
         return predict(folds)
-
-    def _copy_features(self) -> None:
-        for name in "n_features_in_", "feature_names_in_":
-            self.__dict__.pop(name, None)
-            if hasattr(self.estimator_, name):
-                setattr(self, name, getattr(self.estimator_, name))
 
     def predict(self, X: Any) -> Any:
         """Return the estimator's predictions. With skewed errors, they are off centre."""
@@ -263,8 +250,8 @@ class WeightedIntervalRegressor(MetaEstimatorMixin, RegressorMixin, WeightedEsti
         ndarray of shape ``(n_samples, *q.shape)``
             For a list of levels, a column for each. A level that the rows do not reach is NaN.
         """
-        definitions, shape = define_quantiles(q)
-        levels = np.array([definition.levels[0] for definition in definitions])
+        quantiles, shape = define_quantiles(q)
+        levels = quantiles.levels
         if not len(levels) or levels.min() == 0 or levels.max() == 1:
             raise ValueError(
                 "q must hold levels strictly between 0 and 1, such as [0.05, 0.95], since no "

@@ -8,10 +8,8 @@ import numpy as np
 from sklearn.pipeline import Pipeline
 from sklearn.utils.metadata_routing import MetadataRequest
 
-from wqe._engine.errstate import with_default_errstate
-from wqe._inputs.arrays import Data
-from wqe.regression._folds import take_ascending
-from wqe.regression._outcomes import as_table, read_outcomes
+from wqe._input.arrays import Data, with_default_errstate
+from wqe.regression._outcomes import as_rows, read_target, take_rows
 from wqe.regression._regressor import WeightedIntervalRegressor
 
 
@@ -38,9 +36,8 @@ def interval_scorer(estimator: Any, X: Any, y: Any, sample_weight: Data | None =
         Minus the weighted mean of the interval scores, since a search takes the highest.
         An open interval scores -inf.
     """
-    X = as_table(X)
-    y, weights, rows, _ = read_outcomes(X, y, sample_weight)
-    X, y, weights = take_ascending(X, rows), y[rows], weights[rows]
+    _, y, weights, rows = read_target(X := as_rows(X), y, sample_weight)
+    X, y, weights = take_rows(X, rows), y[rows], weights[rows]
     while isinstance(estimator, Pipeline):
         X = estimator[:-1].transform(X) if len(estimator) > 1 else X
         estimator = estimator[-1]

@@ -7,6 +7,10 @@ from ..support.arithmetic cimport clamp
 from .effective_size cimport SUM, Ess, Size
 
 
+cdef enum:
+    UNDERFLOW_DEPTH = 750  # exp(-750) is zero
+
+
 cdef enum Method:
     HF
     HD
@@ -100,6 +104,7 @@ cdef inline double beta_parameter(double share, Size size) noexcept nogil:
     return (size.n + 1) * share
 
 
+cdef Cut tail_edge(double a, double b, double depth) noexcept nogil
 cdef Window trimmed_harrell_davis(
     const Options* options, double q, Size size, double total
 ) noexcept nogil

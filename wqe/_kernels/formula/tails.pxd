@@ -3,8 +3,7 @@
 
 from libc.math cimport exp, fabs, isfinite
 
-from .beta cimport UNDERFLOW_DEPTH
-from .cdf cimport Cdf
+from .cdf cimport UNDERFLOW_DEPTH, Cdf
 
 
 cdef enum:

@@ -11,8 +11,9 @@ import numpy as np
 from cpython.mem cimport PyMem_RawFree
 from libc.math cimport INFINITY, NAN, isfinite, ldexp
 
+from ..beta.routes cimport FastSample
 from ..formula.cdf cimport Cdf, set_cdf
-from ..formula.coefficients cimport OrderedSample, Span, is_set_by_extremes
+from ..formula.plain cimport Span, is_set_by_extremes
 from ..formula.effective_size cimport Ess, Moments, Size, effective_size, merged, scaled_moments
 from ..formula.plan cimport Plan, never_fall
 from ..formula.tails cimport first_depth, needed_depth
@@ -27,12 +28,12 @@ from ..support.sums cimport Sum, add, rounded
 from .between cimport Between, mean_between, weigh_between
 from .lanes cimport single_source
 from .quickselect cimport Extent, extent_of
-from .selector cimport COUNTS, findings_of
+from .selector cimport COUNTS, flags_of
 from .source cimport (
     Block,
     Source,
-    Census,
-    empty_census,
+    Summary,
+    empty_summary,
     find_moments,
     has_whole_weights,
     read_block,
@@ -43,14 +44,14 @@ cdef enum:
     DRAWS_PER_ROW = 4  # at most, so that a short chunk's heavy rows still repeat
 
 
-cdef int note_totals(const Source* source, void* totals, Census* census) except -1 nogil:
+cdef int note_totals(const Source* source, void* totals, Summary* summary) except -1 nogil:
     """A `Pass` that writes the weight up to the end of each block."""
     cdef Block block
     cdef Py_ssize_t k
-    census[0] = empty_census()
+    summary[0] = empty_summary()
     for k in range(count_blocks(source.n, BLOCK)):
-        read_block(source, k * BLOCK, &block, census)
-        (<double*>totals)[k] = census.total.value
+        read_block(source, k * BLOCK, &block, summary)
+        (<double*>totals)[k] = summary.total.value
     return 0
 
 
@@ -59,7 +60,7 @@ cdef int draw_by_weight(
 ) except -1 nogil:
     """Fill `out` with a systematic sample, reading only the blocks that it falls in."""
     cdef Py_ssize_t k, i = 0, index = 0, loaded = -1, last = count_blocks(source.n, BLOCK) - 1
-    cdef Census ignored = empty_census()
+    cdef Summary ignored = empty_summary()
     cdef Block block
     cdef double point, passed = 0
     for k in range(out.shape[0]):
@@ -79,7 +80,7 @@ cdef int draw_by_weight(
 
 
 def count_chunk(Plan plan not None, x, weights, Py_ssize_t size):
-    """The findings of a chunk, the `Moments` of its usable weights as a dict, and at most
+    """The flags of a chunk, the `Moments` of its usable weights as a dict, and at most
     `size` of its values, drawn with chances in proportion to weight.
 
     COUNTS says only that the plan has a tail and the weights are whole: n* is not yet known.
@@ -88,17 +89,17 @@ def count_chunk(Plan plan not None, x, weights, Py_ssize_t size):
     cdef double[::1] totals = np.empty(count_blocks(source.n, BLOCK) + 1), sample = np.empty(0)
     cdef Ess ess = plan.options.ess
     cdef Moments moments = Moments(0, 0, 0, 0, 0)
-    cdef Census census
+    cdef Summary summary
     with nogil:
-        if read_scaled(&source, ess, note_totals, &totals[0], &census):
-            find_moments(&source, &census, ess, &moments)
+        if read_scaled(&source, ess, note_totals, &totals[0], &summary):
+            find_moments(&source, &summary, ess, &moments)
             with gil:
-                sample = np.empty(min(size, DRAWS_PER_ROW * census.count))
+                sample = np.empty(min(size, DRAWS_PER_ROW * summary.count))
             draw_by_weight(&source, totals, sample)
-    findings = findings_of(&census, ess, source.unit)
-    if plan.least_tail < 1 and not census.invalid and has_whole_weights(&source):
-        findings |= COUNTS
-    return findings, scaled_moments(moments, source.unit), sample.base
+    flags = flags_of(&summary, ess, source.unit)
+    if plan.least_tail < 1 and not summary.invalid and has_whole_weights(&source):
+        flags |= COUNTS
+    return flags, scaled_moments(moments, source.unit), sample.base
 
 
 def merge_moments(Plan plan not None, Moments first, Moments second):
@@ -165,7 +166,7 @@ cdef class Reader:
 
         The others go to the first and last of `tallies`, unless that is NULL.
         """
-        cdef Census ignored = empty_census()
+        cdef Summary ignored = empty_summary()
         cdef Block* block = &self.block
         cdef double x[SEARCHES]
         cdef Py_ssize_t i, k, n, n_edges = edges.shape[0]
@@ -308,7 +309,7 @@ cdef class Cdfs:
         All the rows are in order and hold the whole weight, the others as lumps.
         """
         cdef double[:, ::1] out = np.zeros((self.n, N_COLUMNS))
-        cdef OrderedSample sample = OrderedSample()
+        cdef FastSample sample = FastSample()
         cdef Py_ssize_t i, k, first, n
         cdef double ignored
         cdef Span span

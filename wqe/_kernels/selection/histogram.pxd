@@ -3,7 +3,7 @@ from ..simd.loop_types cimport OVERRUN, Grid
 from ..support.memory cimport Rows
 from ..support.sums cimport Sum
 from .quickselect cimport Selection
-from .source cimport Source, Census
+from .source cimport Source, Summary
 
 
 cdef struct Bucket:
@@ -44,7 +44,7 @@ cdef class Histogram:
         self, const Rows* pilot, Py_ssize_t n, Py_ssize_t n_levels
     ) except -1 nogil
     cdef double crowding(self, Grid grid, const Rows* pilot) noexcept nogil
-    cdef int weigh(self, Source* source, Ess ess, Census* census) except -1 nogil
+    cdef int weigh(self, Source* source, Ess ess, Summary* summary) except -1 nogil
     cdef int choose_buckets(self, Selection trial, Selection edges) except -1 nogil
     cdef Shelf* most_tied(self) noexcept nogil
     cdef int collect(self, const Source* source) except -1 nogil

@@ -23,7 +23,7 @@ from .quickselect cimport emit, is_wanted, select
 from .source cimport (
     Block,
     Strided,
-    empty_census,
+    empty_summary,
     in_unit,
     item,
     read_block,
@@ -69,14 +69,14 @@ cdef inline void prefetch_row(Strided array, Py_ssize_t row) noexcept nogil:
 
 
 cdef inline void drop_in(
-    Bucket* buckets, Sum* weights, const Py_ssize_t* found, const double* w, Py_ssize_t n
+    Bucket* buckets, Sum* weights, const Py_ssize_t* codes, const double* w, Py_ssize_t n
 ) noexcept nogil:
     """Add n <= GULP rows to their buckets."""
     cdef Py_ssize_t places[GULP]
     cdef Bucket* bucket
     cdef Py_ssize_t i
     for i in range(n):
-        places[i] = found[i]
+        places[i] = codes[i]
     for i in range(n):
         bucket = buckets + places[i]
         bucket.recent += w[i]
@@ -86,35 +86,35 @@ cdef inline void drop_in(
             bucket.recent = 0
 
 
-cdef int weigh_once(const Source* source, void* histogram, Census* census) except -1 nogil:
+cdef int weigh_once(const Source* source, void* histogram, Summary* summary) except -1 nogil:
     """The `Pass` of `Histogram.weigh`."""
     cdef const Grid* grid = &(<Histogram>histogram).grid
     cdef Bucket* buckets = (<Histogram>histogram).buckets
     cdef Sum* weights = (<Histogram>histogram).weights
     cdef Strided x = source.x, w = source.w
-    cdef Py_ssize_t found[BLOCK + OVERRUN]
+    cdef Py_ssize_t codes[BLOCK + OVERRUN]
     cdef Py_ssize_t i, k
     cdef Block block
-    census[0] = empty_census()
+    summary[0] = empty_summary()
     memset(buckets, 0, 2 * grid.middle * sizeof(Bucket))
     memset(weights, 0, 2 * grid.middle * sizeof(Sum))
     for k in range(count_blocks(source.n, BLOCK)):
-        read_block(source, k * BLOCK, &block, census)
-        loops().find_buckets(grid, block.x, block.n, found)
+        read_block(source, k * BLOCK, &block, summary)
+        loops().find_buckets(grid, block.x, block.n, codes)
         i = 0
         while i + GULP <= block.n:
             prefetch_row(x, (k + 2) * BLOCK + i)
             prefetch_row(w, (k + 2) * BLOCK + i)
-            drop_in(buckets, weights, found + i, block.w + i, GULP)
+            drop_in(buckets, weights, codes + i, block.w + i, GULP)
             i += GULP
-        drop_in(buckets, weights, found + i, block.w + i, block.n - i)
+        drop_in(buckets, weights, codes + i, block.w + i, block.n - i)
     for k in range(2 * grid.middle):
         add(weights + k, buckets[k].recent)
     return 0
 
 
 cdef inline Py_ssize_t choose_rows(
-    const unsigned char* wanted, const Py_ssize_t* found, Py_ssize_t n, Strided x,
+    const unsigned char* wanted, const Py_ssize_t* codes, Py_ssize_t n, Strided x,
     Py_ssize_t ahead, Py_ssize_t* chosen,
 ) noexcept nogil:
     """List the rows whose buckets are wanted, and prefetch as many of x from `ahead`."""
@@ -123,14 +123,14 @@ cdef inline Py_ssize_t choose_rows(
     while i + GULP <= n:
         prefetch_row(x, ahead + i)
         for k in range(GULP):
-            keeps[k] = wanted[found[i + k]]
+            keeps[k] = wanted[codes[i + k]]
         for k in range(GULP):
             chosen[count] = i + k
             count += keeps[k]
         i += GULP
     for i in range(i, n):
         chosen[count] = i
-        count += wanted[found[i]]
+        count += wanted[codes[i]]
     return count
 
 
@@ -178,28 +178,28 @@ cdef class Histogram:
 
     cdef double crowding(self, Grid grid, const Rows* pilot) noexcept nogil:
         """How many pairs of the pilot's values share a bucket."""
-        cdef Py_ssize_t found[BLOCK + OVERRUN]
+        cdef Py_ssize_t codes[BLOCK + OVERRUN]
         cdef Py_ssize_t i, k, n, previous = -1, neighbours = 0
         cdef double pairs = 0
         for k in range(count_blocks(pilot.n, BLOCK)):
             n = min(pilot.n - k * BLOCK, <Py_ssize_t>BLOCK)
-            loops().find_buckets(&grid, pilot.x + k * BLOCK, n, found)
+            loops().find_buckets(&grid, pilot.x + k * BLOCK, n, codes)
             for i in range(n):
-                neighbours = (neighbours + 1) * (found[i] == previous)
+                neighbours = (neighbours + 1) * (codes[i] == previous)
                 pairs += neighbours
-                previous = found[i]
+                previous = codes[i]
         return pairs
 
-    cdef int weigh(self, Source* source, Ess ess, Census* census) except -1 nogil:
+    cdef int weigh(self, Source* source, Ess ess, Summary* summary) except -1 nogil:
         """As `read_scaled`, weighing and counting the rows of each bucket."""
-        return read_scaled(source, ess, weigh_once, <void*>self, census)
+        return read_scaled(source, ess, weigh_once, <void*>self, summary)
 
     cdef int choose_buckets(self, Selection trial, Selection edges) except -1 nogil:
         """Find the buckets that the extents reach, and make room for what is kept of them.
 
         The outermost ones can hold infinities, which have no mean.
         """
-        cdef Py_ssize_t found[MOST_TIES + OVERRUN]
+        cdef Py_ssize_t codes[MOST_TIES + OVERRUN]
         cdef Py_ssize_t k, kept = 0, n = 2 * self.grid.middle
         cdef double weight
         cdef Shelf* shelf
@@ -216,10 +216,10 @@ cdef class Histogram:
                     shelf.keeping = MEAN if weight > LEAST_AVERAGED else ROWS
             add(&trial.position, weight)
             edges.position = trial.position
-        loops().find_buckets(&self.grid, self.ties, self.n_ties, found)
+        loops().find_buckets(&self.grid, self.ties, self.n_ties, codes)
         for k in range(self.n_ties):
-            shelf, self.beside_ties[k].n = self.shelves + found[k], 0
-            if self.wanted[found[k]] and shelf.keeping == ROWS:
+            shelf, self.beside_ties[k].n = self.shelves + codes[k], 0
+            if self.wanted[codes[k]] and shelf.keeping == ROWS:
                 shelf.keeping, shelf.next = ROWS_BUT_TIE, k
         for k in range(n):
             shelf = self.shelves + k
@@ -244,18 +244,18 @@ cdef class Histogram:
 
     cdef Shelf* most_tied(self) noexcept nogil:
         """The shelf with the most rows among those that only weigh a tie, or NULL."""
-        cdef Shelf* found = NULL
+        cdef Shelf* fullest = NULL
         cdef Py_ssize_t k, most = 0
         for k in range(2 * self.grid.middle):
             if self.wanted[k] and self.shelves[k].keeping == ROWS_BUT_TIE:
                 if self.buckets[k].count > most:
-                    found, most = self.shelves + k, self.buckets[k].count
-        return found
+                    fullest, most = self.shelves + k, self.buckets[k].count
+        return fullest
 
     cdef int collect(self, const Source* source) except -1 nogil:
         """Shelve the rows of the wanted buckets. Only their weights are read."""
         cdef double buffer[BLOCK]
-        cdef Py_ssize_t found[BLOCK + OVERRUN]
+        cdef Py_ssize_t codes[BLOCK + OVERRUN]
         cdef Py_ssize_t chosen[BLOCK]
         cdef const double* x
         cdef Py_ssize_t i, k, n, row
@@ -268,18 +268,18 @@ cdef class Histogram:
         for k in range(count_blocks(source.n, BLOCK)):
             n = min(source.n - k * BLOCK, <Py_ssize_t>BLOCK)
             x = read_values(source, k * BLOCK, n, buffer)
-            loops().find_buckets(&self.grid, x, n, found)
-            n = choose_rows(self.wanted, found, n, source.x, (k + 2) * BLOCK, chosen)
+            loops().find_buckets(&self.grid, x, n, codes)
+            n = choose_rows(self.wanted, codes, n, source.x, (k + 2) * BLOCK, chosen)
             for i in range(n):
                 prefetch_row(w, k * BLOCK + chosen[i])
             for i in range(n):
                 row = chosen[i]
                 weight = item(w, k * BLOCK + row)
                 # The two zeros are equal, and yet can be in different buckets.
-                if x[row] == tie and self.shelves + found[row] == crowded and weight > 0:
+                if x[row] == tie and self.shelves + codes[row] == crowded and weight > 0:
                     add(&tied, in_unit(weight, unit))
                 elif x[row] == x[row] and weight > 0:
-                    self.keep(self.shelves + found[row], x[row], in_unit(weight, unit))
+                    self.keep(self.shelves + codes[row], x[row], in_unit(weight, unit))
             spend(BLOCK)
         if crowded:
             crowded.sum = tied

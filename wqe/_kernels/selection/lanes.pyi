@@ -13,7 +13,7 @@ def reduce_lanes(
     start: int,
     stop: int,
     out: NDArray[np.float64],
-    findings: NDArray[np.uint8],
+    flags: NDArray[np.uint8],
 ) -> None: ...
 def reduce_segments(
     selector: Selector,
@@ -22,7 +22,7 @@ def reduce_segments(
     start: int,
     stop: int,
     out: NDArray[np.float64],
-    findings: NDArray[np.uint8],
+    flags: NDArray[np.uint8],
     sizes: NDArray[np.float64],
 ) -> None: ...
 def quantiles_of_samples(

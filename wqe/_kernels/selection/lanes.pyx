@@ -12,7 +12,7 @@ from ..formula.plan cimport Plan
 from ..simd.loop_types cimport prefetch
 from ..support.memory cimport Rows, release, reserve
 from ..support.polling cimport spend_on_row
-from .cohort cimport Cohort, Job
+from .batch cimport Batch, Job
 from .selector cimport MISSING, Selector
 from .source cimport Strided, item, pairs_source, plain_source, strided
 
@@ -109,7 +109,7 @@ cdef int copy_bundle(
 
 def reduce_lanes(
     Selector selector not None, x, weights, Py_ssize_t start, Py_ssize_t stop,
-    double[:, ::1] out, unsigned char[::1] findings,
+    double[:, ::1] out, unsigned char[::1] flags,
 ):
     """Write the statistics of lanes x[start:stop] to those columns of `out`."""
     cdef Matrix values = as_matrix(x)
@@ -123,7 +123,7 @@ def reduce_lanes(
     cdef bint copy_values = width > 1 and is_interleaved(values)
     cdef bint copy_w = width > 1 and is_interleaved(w)
     cdef Rows bundle = Rows(NULL, NULL, 0, 0)
-    cdef Cohort cohort = Cohort(selector, out.shape[1])
+    cdef Batch batch = Batch(selector, out.shape[1])
     cdef double nowhere
     cdef Job job
     job.out = job.size = &nowhere
@@ -144,11 +144,11 @@ def reduce_lanes(
                     job.source = plain_source(
                         lane_of(near_values, k), lane_of(near_w, k), values.n
                     )
-                    job.findings = &findings[lane + k]
+                    job.flags = &flags[lane + k]
                     if out.shape[0]:
                         job.out = &out[0, lane + k]
-                    cohort.add(&job)
-                cohort.finish()
+                    batch.add(&job)
+                batch.finish()
                 lane += count
     finally:
         release(&bundle)
@@ -172,24 +172,24 @@ def reduce_short(Plan plan not None, x, weights, int silenced):
     """The one statistic of a short vector, omitting missing values.
 
     It is None for any other input, and wherever an error or a warning is due. None is due
-    for the findings in `silenced`.
+    for the flags in `silenced`.
     """
     cdef Source source = plain_source(strided(NULL), Strided(<const char*>&ONE, 0, False), 0)
     cdef Py_ssize_t n_weights
     cdef double result, size
-    cdef unsigned char findings
+    cdef unsigned char flags
     if plan.n_statistics != 1 or not as_short_vector(x, &source.x, &source.n):
         return None
     if weights is not None and not (
         as_short_vector(weights, &source.w, &n_weights) and n_weights == source.n
     ):
         return None
-    cdef Cohort cohort = Cohort(Selector(plan), 1)
-    cdef Job job = Job(source, &result, &findings, &size)
+    cdef Batch batch = Batch(Selector(plan), 1)
+    cdef Job job = Job(source, &result, &flags, &size)
     with nogil:
-        cohort.add(&job)
-        cohort.finish()
-    return None if findings & ~(MISSING | silenced) else SCALAR(result)
+        batch.add(&job)
+        batch.finish()
+    return None if flags & ~(MISSING | silenced) else SCALAR(result)
 
 
 cdef inline Source segment(
@@ -202,25 +202,25 @@ cdef inline Source segment(
 def reduce_segments(
     Selector selector not None, const double[:, ::1] rows,
     const Py_ssize_t[::1] bounds, Py_ssize_t start, Py_ssize_t stop,
-    double[:, ::1] out, unsigned char[::1] findings, double[::1] sizes,
+    double[:, ::1] out, unsigned char[::1] flags, double[::1] sizes,
 ):
     """As `reduce_lanes`, for the pairs (x, weight) in rows[bounds[i]:bounds[i + 1]].
 
     It also writes each n*, or NaN for rows that are unusable.
     """
     cdef Py_ssize_t i
-    cdef Cohort cohort = Cohort(selector, out.shape[1])
+    cdef Batch batch = Batch(selector, out.shape[1])
     cdef double nowhere
     cdef Job job
     job.out = &nowhere
     with nogil:
         for i in range(start, stop):
             job.source = segment(rows, bounds[i], bounds[i + 1])
-            job.findings, job.size = &findings[i], &sizes[i]
+            job.flags, job.size = &flags[i], &sizes[i]
             if out.shape[0]:
                 job.out = &out[0, i]
-            cohort.add(&job)
-        cohort.finish()
+            batch.add(&job)
+        batch.finish()
 
 
 def quantiles_of_samples(

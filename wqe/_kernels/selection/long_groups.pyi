@@ -10,6 +10,6 @@ def sift_groups(
     x: NDArray[np.float64],
     weights: NDArray[np.float64],
     out: NDArray[np.float64],
-    findings: NDArray[np.uint8],
+    flags: NDArray[np.uint8],
     sizes: NDArray[np.float64],
 ) -> NDArray[np.bool_]: ...

@@ -17,10 +17,10 @@ from ..support.memory cimport Rows, append, release, reserve
 from ..support.polling cimport SCATTERED_ROW, spend, spend_on_row
 from ..support.sums cimport rounded
 from .pilot cimport Pilot, Targets, drawn_row, stratum_rows
-from .selector cimport CAUGHT, EMPTY, INVALID, SIEVE_FROM, SIFTED, Selector, findings_of
+from .selector cimport CAUGHT, EMPTY, INVALID, SIEVE_FROM, SIFTED, Selector, flags_of
 from .sieve cimport Sieve
 from .source cimport (
-    Census, Source, Strided, better_unit, plain_source, strided, tells_moments
+    Summary, Source, Strided, better_unit, plain_source, strided, tells_moments
 )
 
 cdef enum:
@@ -69,38 +69,38 @@ cdef class Group:
             self.rows.n += n
         return 0
 
-    cdef bint needs_one_pass(self, const Census* census, Ess ess) noexcept nogil:
-        """Whether the pilot guessed the unit of weight, and the census gives n*."""
+    cdef bint needs_one_pass(self, const Summary* summary, Ess ess) noexcept nogil:
+        """Whether the pilot guessed the unit of weight, and the summary gives n*."""
         return (
-            census.count and not census.invalid and better_unit(census, ess) == 1
-            and (self.unit == 1 or census.lightest == census.heaviest)
-            and tells_moments(census, ess)
+            summary.count and not summary.invalid and better_unit(summary, ess) == 1
+            and (self.unit == 1 or summary.lightest == summary.heaviest)
+            and tells_moments(summary, ess)
         )
 
     cdef int finish(
         self, Selector selector, const Targets* targets, double* out, Py_ssize_t stride,
-        unsigned char* findings,
+        unsigned char* flags,
     ) except -1 nogil:
         """As `Selector.statistics`, with this group's sieve. False if it must see more rows."""
-        cdef Census* census = &selector.census
+        cdef Summary* summary = &selector.summary
         cdef Source source = source_of(&self.rows)
         if not self.is_sifted:
-            findings[0] = selector.statistics(source, out, stride)
+            flags[0] = selector.statistics(source, out, stride)
             return True
-        self.sieve.join_parts(census)
-        source.n, source.unit = census.count, self.unit  # its rows are gone, and are not read
+        self.sieve.join_parts(summary)
+        source.n, source.unit = summary.count, self.unit  # its rows are gone, and are not read
         if (
-            not self.needs_one_pass(census, targets.options.ess)
+            not self.needs_one_pass(summary, targets.options.ess)
             or selector.attempt(&source, targets, SIFTED) != CAUGHT
             or selector.estimate(&source, targets, selector.estimates) > targets.depth
             or selector.plan.blurs_counts(
-                census.count, rounded(census.total) * self.unit, selector.size.n
+                summary.count, rounded(summary.total) * self.unit, selector.size.n
             )
         ):
             return False
         never_fall(selector.estimates, targets.n)
         selector.plan.combine(selector.estimates, out, stride)
-        findings[0] = findings_of(census, targets.options.ess, self.unit)
+        flags[0] = flags_of(summary, targets.options.ess, self.unit)
         return True
 
 
@@ -136,7 +136,7 @@ cpdef bint are_long(Plan plan, Py_ssize_t n_rows, Py_ssize_t n_groups) noexcept:
 
 def sift_groups(
     Plan plan not None, const Py_ssize_t[::1] codes, const double[:] x, const double[:] weights,
-    double[:, ::1] out, unsigned char[::1] findings, double[::1] sizes,
+    double[:, ::1] out, unsigned char[::1] flags, double[::1] sizes,
 ):
     """As `reduce_segments`, for the groups that one pass settles. Returns which those are.
 
@@ -185,7 +185,7 @@ def sift_groups(
         selector.sieve, selector.pilot = group.sieve, group.sieve.pilot
         with nogil:
             group.take(&trays[k + 1, 0], counts[k + 1])
-            settled[k] = group.finish(selector, &targets, &out[0, k], n_groups, &findings[k])
+            settled[k] = group.finish(selector, &targets, &out[0, k], n_groups, &flags[k])
         if settled[k]:
-            sizes[k] = NAN if findings[k] & (EMPTY | INVALID) else selector.size.n
+            sizes[k] = NAN if flags[k] & (EMPTY | INVALID) else selector.size.n
     return settled.base.view(bool)

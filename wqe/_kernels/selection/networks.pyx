@@ -1,12 +1,12 @@
-"""Sorting networks for up to COHORT_ROWS rows, by Batcher's merge exchange."""
+"""Sorting networks for up to BATCH_ROWS rows, by Batcher's merge exchange."""
 
-from ..simd.loop_types cimport COHORT_ROWS
+from ..simd.loop_types cimport BATCH_ROWS
 
 cdef enum:
     MOST_PAIRS = 1471  # for 128 rows
 
-cdef uint8_t pairs[(COHORT_ROWS + 1) * 2 * MOST_PAIRS]
-cdef Network networks[COHORT_ROWS + 1]
+cdef uint8_t pairs[(BATCH_ROWS + 1) * 2 * MOST_PAIRS]
+cdef Network networks[BATCH_ROWS + 1]
 
 
 cdef uint8_t* write_network(int n, uint8_t* out) noexcept:
@@ -30,7 +30,7 @@ cdef uint8_t* write_network(int n, uint8_t* out) noexcept:
 cdef void write_all() noexcept:
     cdef uint8_t* end = pairs
     cdef int n
-    for n in range(COHORT_ROWS + 1):
+    for n in range(BATCH_ROWS + 1):
         networks[n].pairs = end
         networks[n].end = end = write_network(n, end)
 

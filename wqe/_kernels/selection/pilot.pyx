@@ -13,7 +13,7 @@ from ..support.memory cimport release, reserve, resized
 from ..support.polling cimport SPECIAL_CALL, spend_on_row
 from ..support.sums cimport rounded
 from .quickselect cimport merge_extents, sort
-from .source cimport Strided, Census, find_moments, gather, item, strided
+from .source cimport Strided, Summary, find_moments, gather, item, strided
 
 cdef enum:
     UNEVEN = 16   # weights are uneven from so many rows for each of their Kish size
@@ -76,21 +76,21 @@ cdef class Pilot:
     cdef int aim_by(self, Source* drawn, double growth, const Targets* targets) except -1 nogil:
         """The same from rows that are drawn already, and stand for `growth` rows each."""
         cdef Ess ess = targets.options.ess
-        cdef Census census
+        cdef Summary summary
         cdef Moments moments
-        cdef bint usable = gather(drawn, ess, &self.rows, &census)
-        self.sparse = SPARSEST * census.count <= drawn.n
+        cdef bint usable = gather(drawn, ess, &self.rows, &summary)
+        self.sparse = SPARSEST * summary.count <= drawn.n
         if not usable:
             return False
 
         # The pilot's own n*, scaled up, stands in for that of all the rows.
-        cdef double total = rounded(census.total)
-        cdef double precision = total * total / rounded(census.squares)
-        find_moments(drawn, &census, ess, &moments)
+        cdef double total = rounded(summary.total)
+        cdef double precision = total * total / rounded(summary.squares)
+        find_moments(drawn, &summary, ess, &moments)
         cdef Size size = effective_size(moments, ess, drawn.unit * growth)
         if ess.kind != SUM:
             size = Size(size.n * growth, size.n * growth - 1)
-        if UNEVEN * precision < census.count and precision < LEAST_PRECISION:
+        if UNEVEN * precision < summary.count and precision < LEAST_PRECISION:
             return False
         return self.choose_brackets(targets, size, total, precision)
 
@@ -98,10 +98,10 @@ cdef class Pilot:
         """Leave distinct, ascending values of the source in `drawn`. False if none is found."""
         cdef double one = 1
         cdef Source drawn
-        cdef Census census
+        cdef Summary summary
         self.draw(source, max(stratum_rows(source.n), source.n // MOST_VALUES), &drawn)
         drawn.w, drawn.unit = Strided(<const char*>&one, 0, False), 1
-        gather(&drawn, Ess(SUM, 0), &self.rows, &census)
+        gather(&drawn, Ess(SUM, 0), &self.rows, &summary)
         sort(&self.rows, &self.spare, &self.drawn)
         return self.drawn.n > 0
 

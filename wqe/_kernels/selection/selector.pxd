@@ -1,5 +1,5 @@
+from ..beta.routes cimport FastSample
 from ..formula.cdf cimport Cdf, Options
-from ..formula.coefficients cimport OrderedSample
 from ..formula.effective_size cimport Ess, Moments, Size
 from ..formula.plan cimport Plan
 from ..support.memory cimport Rows
@@ -7,14 +7,14 @@ from .histogram cimport Histogram
 from .pilot cimport Pilot, Targets
 from .quickselect cimport Extent, Selection
 from .sieve cimport Sieve
-from .source cimport Source, Census
+from .source cimport Source, Summary
 
 
 cdef enum:
     SIEVE_FROM = 16384  # rows
 
 
-cpdef enum Finding:
+cpdef enum Flag:
     # Bits that say what a sample held.
     MISSING = 1  # a missing value whose weight is not zero
     INVALID = 2  # a weight that is negative, infinite, or missing beside a value
@@ -26,7 +26,7 @@ cpdef enum Finding:
 cdef enum Intake:
     # Which rows a pass keeps.
     SIFT    # those in the pilot's brackets
-    SIFTED  # the same, where the caller has fed the sieve and taken the census
+    SIFTED  # the same, where the caller has fed the sieve and taken the summary
     WEIGH   # none, but it fills the histogram, which a second pass then draws on
     GATHER  # all
     CENSUS  # none
@@ -40,12 +40,12 @@ cdef enum Outcome:
 
 cdef class Selector:
     cdef Plan plan
-    cdef OrderedSample sample
+    cdef FastSample sample
     cdef Pilot pilot
     cdef Sieve sieve
     cdef Histogram histogram
     cdef Rows rows, spare
-    cdef Census census
+    cdef Summary summary
     cdef Moments moments
     cdef Size size
     cdef bint size_is_given  # by the caller, whose rows stand for several each
@@ -78,8 +78,8 @@ cdef class Selector:
     ) except -1 nogil
 
 
-cdef int findings_of(const Census* census, Ess ess, double unit) noexcept nogil
+cdef int flags_of(const Summary* summary, Ess ess, double unit) noexcept nogil
 cdef int find_counts(
-    Plan plan, const Source* source, const Census* census, double size
+    Plan plan, const Source* source, const Summary* summary, double size
 ) except -1 nogil
 cpdef bint looks_normalised(double count, double total) noexcept nogil

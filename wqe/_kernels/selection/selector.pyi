@@ -5,7 +5,7 @@ from wqe._kernels.formula.plan import Plan
 
 SIEVE_THRESHOLD: int
 
-class Finding(IntEnum):
+class Flag(IntEnum):
     MISSING = 1
     INVALID = 2
     EMPTY = 4

@@ -3,12 +3,12 @@
 from cpython.mem cimport PyMem_RawFree
 from libc.math cimport NAN, isfinite
 
+from ..beta.tiles cimport Tiling
 from ..formula.cdf cimport HD, HF, INVERTED, THD, UNIFORM, set_cdf
-from ..formula.coefficients cimport Error, is_set_by_extremes
+from ..formula.plain cimport Error, is_set_by_extremes
 from ..formula.effective_size cimport SUM, effective_size
 from ..formula.plan cimport PlannedMean, never_fall
 from ..formula.tails cimport first_depth, needed_depth
-from ..formula.tiles cimport Tiling
 from ..simd.loop_types cimport Window
 from ..support.memory cimport release, resized
 from ..support.polling cimport SPECIAL_CALL, spend, spend_on_row
@@ -32,23 +32,23 @@ cpdef bint looks_normalised(double count, double total) noexcept nogil:
     return count > 1 and total < NORMALISED_TOTAL
 
 
-cdef int findings_of(const Census* census, Ess ess, double unit) noexcept nogil:
+cdef int flags_of(const Summary* summary, Ess ess, double unit) noexcept nogil:
     cdef bint fractions = ess.kind == SUM and looks_normalised(
-        census.count, rounded(census.total) * unit
+        summary.count, rounded(summary.total) * unit
     )
     return (
-        MISSING * census.missing
-        | INVALID * census.invalid
-        | EMPTY * (census.count == 0)
+        MISSING * summary.missing
+        | INVALID * summary.invalid
+        | EMPTY * (summary.count == 0)
         | FRACTIONS * fractions
     )
 
 
 cdef int find_counts(
-    Plan plan, const Source* source, const Census* census, double size
+    Plan plan, const Source* source, const Summary* summary, double size
 ) except -1 nogil:
     """COUNTS or 0, for a usable sample. The weights are read only if a tail is thin."""
-    if not plan.blurs_counts(census.count, rounded(census.total) * source.unit, size):
+    if not plan.blurs_counts(summary.count, rounded(summary.total) * source.unit, size):
         return 0
     return COUNTS * has_whole_weights(source)
 
@@ -59,7 +59,7 @@ cdef inline bint is_dense(const Source* source, const Targets* targets) noexcept
 
 
 cdef inline bint needs_no_rows(const Targets* targets) noexcept nogil:
-    """Whether the census has all that is asked for: nothing, or the extremes."""
+    """Whether the summary has all that is asked for: nothing, or the extremes."""
     cdef Py_ssize_t i
     for i in range(targets.n):
         if targets.options.method == HF or 0 < targets.levels[i] < 1:
@@ -72,7 +72,7 @@ cdef class Selector:
 
     def __cinit__(self, Plan plan not None, run=None, Py_ssize_t n_threads=1):
         self.plan = plan
-        self.sample = OrderedSample()
+        self.sample = FastSample()
         if plan.options.method in (HD, THD):
             self.sample.tiling = Tiling()
         self.pilot = Pilot()
@@ -95,29 +95,29 @@ cdef class Selector:
         cdef Ess ess = self.plan.options.ess
         cdef bint usable = True
         if intake == SIFT:
-            usable = self.sieve.sift(source, ess, &self.census)
+            usable = self.sieve.sift(source, ess, &self.summary)
         elif intake == WEIGH:
-            usable = self.histogram.weigh(source, ess, &self.census)
+            usable = self.histogram.weigh(source, ess, &self.summary)
         elif intake != SIFTED:
-            usable = gather(source, ess, &self.rows if intake == GATHER else NULL, &self.census)
+            usable = gather(source, ess, &self.rows if intake == GATHER else NULL, &self.summary)
         if not usable:
             return False
         if not self.size_is_given:
-            find_moments(source, &self.census, ess, &self.moments)
+            find_moments(source, &self.summary, ess, &self.moments)
             self.size = effective_size(self.moments, ess, source.unit)
-        self.sample.least = self.census.least
-        self.sample.greatest = self.census.greatest
+        self.sample.least = self.summary.least
+        self.sample.greatest = self.summary.greatest
         return True
 
     cdef Py_ssize_t set_cdfs(self, const Targets* targets) except -1 nogil:
         """Set each target's F, and the extents that need rows. Returns their number."""
-        cdef double ignored, total = rounded(self.census.total)
+        cdef double ignored, total = rounded(self.summary.total)
         cdef Py_ssize_t i, n_extents = 0
         cdef Cdf* cdf
         for i in range(targets.n):
             cdf = self.cdfs + i
             set_cdf(cdf, targets.options, targets.levels[i], self.size, total, targets.depth)
-            if not is_set_by_extremes(cdf, self.census.least, self.census.greatest, &ignored):
+            if not is_set_by_extremes(cdf, self.summary.least, self.summary.greatest, &ignored):
                 self.extents[n_extents] = extent_of(&cdf.window)
                 n_extents += 1
             spend_on_row(i, SPECIAL_CALL)
@@ -151,7 +151,7 @@ cdef class Selector:
         )
         self.sample.rows.n = 0
         if intake == GATHER:
-            select(&selection, &self.rows, rounded(self.census.total), &self.spare)
+            select(&selection, &self.rows, rounded(self.summary.total), &self.spare)
         elif intake == WEIGH:
             self.histogram.emit_all(source, &selection, self.find_edges(targets))
         elif intake in (SIFT, SIFTED) and not self.sieve.emit_all(&selection):
@@ -194,7 +194,7 @@ cdef class Selector:
 
         It stops at the first that needs more than the targets have.
         """
-        cdef double depth = targets.depth, total = rounded(self.census.total)
+        cdef double depth = targets.depth, total = rounded(self.summary.total)
         cdef Py_ssize_t i
         cdef Cdf* cdf = self.cdfs
         cdef Error error
@@ -207,7 +207,7 @@ cdef class Selector:
             self.sample.estimate(cdf, out + i, &error if self.plan.with_errors else NULL)
             if self.plan.with_errors:
                 out[targets.n + i], out[2 * targets.n + i] = error.spread, error.heaviest
-            depth = needed_depth(cdf, depth, self.census.least, self.census.greatest, out[i])
+            depth = needed_depth(cdf, depth, self.summary.least, self.summary.greatest, out[i])
             if depth > targets.depth:
                 break
         return depth
@@ -234,7 +234,7 @@ cdef class Selector:
         never_fall(out, n)
         if self.plan.with_errors:
             out[3 * n] = self.size.n
-            for i in range(n if self.census.count == 1 else 0):  # one row shows no spread
+            for i in range(n if self.summary.count == 1 else 0):  # one row shows no spread
                 out[n + i] = NAN
         return True
 
@@ -251,7 +251,7 @@ cdef class Selector:
         for k in range(self.plan.n_means):
             mean = self.plan.means[k]
             weigh_between(
-                source, ends[mean.first], ends[mean.last], rounded(self.census.total), &rows
+                source, ends[mean.first], ends[mean.last], rounded(self.summary.total), &rows
             )
             out[k] = mean_between(mean.shares, ends[mean.first], ends[mean.last], &rows)
         return True
@@ -259,7 +259,7 @@ cdef class Selector:
     cdef int statistics(
         self, Source source, double* out, Py_ssize_t stride
     ) except -1 nogil:
-        """Write the plan's statistics, NaN where undefined, and return the findings."""
+        """Write the plan's statistics, NaN where undefined, and return the flags."""
         cdef Py_ssize_t i, n = self.plan.n_quantiles
         cdef const double* levels = self.plan.levels
         for i in range(self.plan.n_slots):
@@ -269,9 +269,9 @@ cdef class Selector:
             usable = self.means(&source, self.estimates + n + self.plan.n_deviations)
         if usable and (n or not self.plan.n_means):
             usable = self.quantiles(&source, levels, n, self.estimates)
-        cdef int findings = findings_of(&self.census, self.plan.options.ess, source.unit)
+        cdef int flags = flags_of(&self.summary, self.plan.options.ess, source.unit)
         if usable:
-            findings |= find_counts(self.plan, &source, &self.census, self.size.n)
+            flags |= find_counts(self.plan, &source, &self.summary, self.size.n)
         if usable and self.plan.n_deviations:
             source.centred, source.centre = True, self.estimates[self.plan.median_slot]
             if isfinite(source.centre):
@@ -280,4 +280,4 @@ cdef class Selector:
                 )
         self.plan.combine(self.estimates, out, stride)
         spend(self.plan.n_slots)
-        return findings
+        return flags

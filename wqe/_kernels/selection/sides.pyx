@@ -13,7 +13,7 @@ from ..support.search cimport SEARCHES, search_edges
 from ..support.sums cimport rounded
 from .lanes cimport Samples, as_samples, sample_at
 from .source cimport (
-    Block, Census, Source, empty_census, merge_censuses, read_block, read_scaled,
+    Block, Summary, Source, empty_summary, merge_summaries, read_block, read_scaled,
 )
 
 cdef enum:
@@ -84,7 +84,7 @@ cdef void sum_buckets(const Job* job) noexcept nogil:
 
 
 cdef void add_to_ends(
-    const Block* block, const Census* of_block, const Census* so_far, Pair* ends
+    const Block* block, const Summary* of_block, const Summary* so_far, Pair* ends
 ) noexcept nogil:
     """Keep the sums of the rows at the least and at the greatest value that has come."""
     cdef Pair unused = Pair(0, 0)
@@ -98,25 +98,25 @@ cdef void add_to_ends(
         add_around(block, of_block.greatest, &unused, &ends[1])
 
 
-cdef int weigh(const Source* source, void* kept, Census* census) except -1 nogil:
+cdef int weigh(const Source* source, void* kept, Summary* summary) except -1 nogil:
     """The `Pass` that writes the sums of a job."""
     cdef const Job* job = <Job*>kept
     cdef Block block
-    cdef Census of_block
+    cdef Summary of_block
     cdef Py_ssize_t b, j, n = job.n_points
-    census[0] = empty_census()
+    summary[0] = empty_summary()
     memset(job.ends, 0, (2 + 2 * n) * sizeof(Pair))
     memset(job.buckets, 0, (2 * n + 1) * sizeof(Pair))
     for b in range(count_blocks(source.n, BLOCK)):
-        of_block = empty_census()
+        of_block = empty_summary()
         read_block(source, b * BLOCK, &block, &of_block)
         if n > FEW_POINTS:
             add_to_buckets(&block, job.points, n, job.buckets)
         else:
             for j in range(n):
                 add_around(&block, job.points[j], &job.below[j], &job.above[j])
-        add_to_ends(&block, &of_block, census, job.ends)
-        merge_censuses(census, &of_block)
+        add_to_ends(&block, &of_block, summary, job.ends)
+        merge_summaries(summary, &of_block)
     if n > FEW_POINTS:
         sum_buckets(job)
     return 0
@@ -139,14 +139,14 @@ def weigh_sides(
     cdef double[:, ::1] space = np.empty((2 * n + 1, 2))
     cdef Pair* out
     cdef Source source
-    cdef Census census
+    cdef Summary summary
     cdef Job job
     with nogil:
         for i in range(points.shape[0]):
             source, out = sample_at(&samples, start + i), <Pair*>&sums[i, 0, 0]
             job = Job(&points[i, 0], n, out + 1, out + 3, out + 3 + n, <Pair*>&space[0, 0])
-            if read_scaled(&source, Ess(KISH, 2), weigh, &job, &census):
-                facts[i, 0], facts[i, 1] = census.count, source.unit
-                facts[i, 2], facts[i, 3] = census.least, census.greatest
-                out[0] = Pair(rounded(census.total), rounded(census.squares))
+            if read_scaled(&source, Ess(KISH, 2), weigh, &job, &summary):
+                facts[i, 0], facts[i, 1] = summary.count, source.unit
+                facts[i, 2], facts[i, 3] = summary.least, summary.greatest
+                out[0] = Pair(rounded(summary.total), rounded(summary.squares))
     return facts.base, sums.base

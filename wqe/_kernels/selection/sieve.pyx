@@ -13,7 +13,7 @@ from ..support.arithmetic cimport count_blocks
 from ..support.memory cimport release, reserve, resized
 from ..support.sums cimport Sum
 from .quickselect cimport emit, is_wanted, select
-from .source cimport Block, empty_census, merge_censuses, read_block, read_scaled
+from .source cimport Block, empty_summary, merge_summaries, read_block, read_scaled
 from .zones cimport ZONES, add_zones, rounded_zones
 
 cdef enum:
@@ -27,7 +27,7 @@ cdef inline double held(const Zones* zones) noexcept nogil:
     return zones.at_low + zones.inside + zones.at_high
 
 
-cdef int sift_once(const Source* source, void* sieve, Census* census) except -1 nogil:
+cdef int sift_once(const Source* source, void* sieve, Summary* summary) except -1 nogil:
     """The `Pass` of `Sieve.sift`."""
     (<Sieve>sieve).source = source
     (<Sieve>sieve).begin(source.n, count_blocks(source.n, SECTION))
@@ -36,7 +36,7 @@ cdef int sift_once(const Source* source, void* sieve, Census* census) except -1 
     else:
         with gil:
             (<Sieve>sieve).run((<Sieve>sieve)._sift_part, (<Sieve>sieve).n_threads)
-    return (<Sieve>sieve).join_parts(census)
+    return (<Sieve>sieve).join_parts(summary)
 
 
 cdef class Sieve:
@@ -56,9 +56,9 @@ cdef class Sieve:
         PyMem_RawFree(self.tallies)
         release(&self.spare)
 
-    cdef int sift(self, Source* source, Ess ess, Census* census) except -1 nogil:
+    cdef int sift(self, Source* source, Ess ess, Summary* summary) except -1 nogil:
         """As `read_scaled`, keeping the rows inside the pilot's brackets."""
-        return read_scaled(source, ess, sift_once, <void*>self, census)
+        return read_scaled(source, ess, sift_once, <void*>self, summary)
 
     cdef int begin(self, Py_ssize_t n, Py_ssize_t n_sections) except -1 nogil:
         """Make ready for about n rows. `sift_block` takes them, and `join_parts` ends."""
@@ -68,7 +68,7 @@ cdef class Sieve:
         self.n_sections = n_sections
         memset(self.tallies, 0, n_sections * sizeof(Tally))
         for k in range(n_sections):
-            self.tallies[k].census = empty_census()
+            self.tallies[k].summary = empty_summary()
         for k in range(self.pilot.n_brackets):
             expected = <Py_ssize_t>(HEADROOM * self.pilot.brackets[k].share * n)
             for thread in range(self.n_threads):  # the first takes the others' rows too
@@ -85,7 +85,7 @@ cdef class Sieve:
         cdef Block block
         cdef Zones zones
         cdef Py_ssize_t k
-        read_block(source, start, &block, &tally.census)
+        read_block(source, start, &block, &tally.summary)
         for k in range(self.pilot.n_brackets):
             kept = self.candidates + thread * MAX_BRACKETS + k
             reserve(kept, kept.n + BLOCK + OVERRUN)
@@ -109,16 +109,16 @@ cdef class Sieve:
         with nogil:
             self.sift_part(thread)
 
-    cdef int join_parts(self, Census* census) except -1 nogil:
+    cdef int join_parts(self, Summary* summary) except -1 nogil:
         """Merge the tallies in order, and move all candidates to the first thread's."""
         cdef Py_ssize_t i, k
         cdef Sum sums[ZONES]
         cdef Zones zones
         cdef Rows* kept
         cdef Rows* more
-        census[0] = empty_census()
+        summary[0] = empty_summary()
         for i in range(self.n_sections):
-            merge_censuses(census, &self.tallies[i].census)
+            merge_summaries(summary, &self.tallies[i].summary)
         for k in range(self.pilot.n_brackets):
             memset(sums, 0, sizeof(sums))
             for i in range(self.n_sections):

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from wqe._kernels.formula.plan import Plan
 
 class SortedSample:
-    findings: int
+    flags: int
     size: float
     unit: float
     values: NDArray[np.float64]

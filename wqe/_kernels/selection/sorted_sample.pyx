@@ -4,13 +4,13 @@ import numpy as np
 
 from ..formula.weighted_sums cimport weighted_sum as sum_rows
 from ..formula.cdf cimport Cdf, set_cdf
-from ..formula.coefficients cimport Span
+from ..formula.plain cimport Span
 from ..formula.plan cimport Plan
 from ..formula.tails cimport FULL_DEPTH
 from ..support.memory cimport Rows
 from ..support.sums cimport rounded
 from .lanes cimport single_source
-from .selector cimport Selector, find_counts, findings_of
+from .selector cimport Selector, find_counts, flags_of
 from .source cimport Source
 
 
@@ -18,7 +18,7 @@ cdef class SortedSample:
     """All usable rows of a one-lane matrix in order, with ties merged."""
 
     cdef Selector selector
-    cdef readonly int findings
+    cdef readonly int flags
     cdef readonly double size  # n*, or 0 if the rows are unusable
     cdef readonly double unit  # `weights` are the caller's, divided by this
     cdef readonly object values, weights
@@ -34,9 +34,9 @@ cdef class SortedSample:
         with nogil:
             if selector.order(&source):
                 self.size = selector.size.n
-        self.findings = findings_of(&selector.census, plan.options.ess, source.unit)
+        self.flags = flags_of(&selector.summary, plan.options.ess, source.unit)
         if self.size:
-            self.findings |= find_counts(plan, &source, &selector.census, self.size)
+            self.flags |= find_counts(plan, &source, &selector.summary, self.size)
         self.unit = source.unit
         table = arrays = np.zeros((3, rows.n + 1))
         for i in range(rows.n):
@@ -57,7 +57,7 @@ cdef class SortedSample:
         with nogil:
             set_cdf(
                 &cdf, &selector.plan.options, q, selector.size,
-                rounded(selector.census.total), FULL_DEPTH,
+                rounded(selector.summary.total), FULL_DEPTH,
             )
             span = selector.sample.locate(&cdf)
             selector.sample.set_coefficients(&cdf, span)

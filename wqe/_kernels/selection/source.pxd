@@ -46,7 +46,7 @@ cdef inline Source pairs_source(const double* pairs, Py_ssize_t n) noexcept nogi
     return plain_source(x, w, n)
 
 
-cdef struct Census:
+cdef struct Summary:
     # What a pass learns of the usable rows.
     Py_ssize_t count
     Sum total, squares
@@ -63,12 +63,12 @@ cdef struct Block:
     double compacted[2][BLOCK + OVERRUN]
 
 
-# One pass over a source, which writes its census and keeps what it wants in `kept`.
-ctypedef int (*Pass)(const Source* source, void* kept, Census* census) except -1 nogil
+# One pass over a source, which writes its summary and keeps what it wants in `kept`.
+ctypedef int (*Pass)(const Source* source, void* kept, Summary* summary) except -1 nogil
 
 
-cdef Census empty_census() noexcept nogil
-cdef void merge_censuses(Census* census, const Census* other) noexcept nogil
+cdef Summary empty_summary() noexcept nogil
+cdef void merge_summaries(Summary* summary, const Summary* other) noexcept nogil
 cdef const double* read_values(
     const Source* source, Py_ssize_t start, Py_ssize_t n, double* buffer
 ) noexcept nogil
@@ -76,15 +76,15 @@ cdef const double* read_weights(
     const Source* source, Py_ssize_t start, Py_ssize_t n, double* buffer
 ) noexcept nogil
 cdef int read_block(
-    const Source* source, Py_ssize_t start, Block* block, Census* census
+    const Source* source, Py_ssize_t start, Block* block, Summary* summary
 ) except -1 nogil
-cdef double better_unit(const Census* census, Ess ess) noexcept nogil
+cdef double better_unit(const Summary* summary, Ess ess) noexcept nogil
 cdef int read_scaled(
-    Source* source, Ess ess, Pass read, void* kept, Census* census
+    Source* source, Ess ess, Pass read, void* kept, Summary* summary
 ) except -1 nogil
-cdef int gather(Source* source, Ess ess, Rows* rows, Census* census) except -1 nogil
-cdef bint tells_moments(const Census* census, Ess ess) noexcept nogil
+cdef int gather(Source* source, Ess ess, Rows* rows, Summary* summary) except -1 nogil
+cdef bint tells_moments(const Summary* summary, Ess ess) noexcept nogil
 cdef int find_moments(
-    const Source* source, const Census* census, Ess ess, Moments* moments
+    const Source* source, const Summary* summary, Ess ess, Moments* moments
 ) except -1 nogil
 cdef int has_whole_weights(const Source* source) except -1 nogil

@@ -19,20 +19,20 @@ cdef double LEAST_RATIO = 1e-270, HIGHEST_ORDER = 100
 cdef double ALWAYS_WHOLE = ldexp(1, 53)  # so a weight this large is no sign of a count
 
 
-cdef Census empty_census() noexcept nogil:
-    return Census(0, Sum(0, 0), Sum(0, 0), INFINITY, 0, INFINITY, -INFINITY, 0, 0)
+cdef Summary empty_summary() noexcept nogil:
+    return Summary(0, Sum(0, 0), Sum(0, 0), INFINITY, 0, INFINITY, -INFINITY, 0, 0)
 
 
-cdef void merge_censuses(Census* census, const Census* other) noexcept nogil:
-    census.count += other.count
-    add(&census.total, rounded(other.total))
-    add(&census.squares, rounded(other.squares))
-    census.lightest = min(census.lightest, other.lightest)
-    census.heaviest = max(census.heaviest, other.heaviest)
-    census.least = min(census.least, other.least)
-    census.greatest = max(census.greatest, other.greatest)
-    census.missing |= other.missing
-    census.invalid |= other.invalid
+cdef void merge_summaries(Summary* summary, const Summary* other) noexcept nogil:
+    summary.count += other.count
+    add(&summary.total, rounded(other.total))
+    add(&summary.squares, rounded(other.squares))
+    summary.lightest = min(summary.lightest, other.lightest)
+    summary.heaviest = max(summary.heaviest, other.heaviest)
+    summary.least = min(summary.least, other.least)
+    summary.greatest = max(summary.greatest, other.greatest)
+    summary.missing |= other.missing
+    summary.invalid |= other.invalid
 
 
 cdef inline const double* load(
@@ -87,43 +87,43 @@ cdef const double* read_weights(
 
 
 cdef int read_block(
-    const Source* source, Py_ssize_t start, Block* block, Census* census
+    const Source* source, Py_ssize_t start, Block* block, Summary* summary
 ) except -1 nogil:
-    """Read the usable rows among the BLOCK from `start`, and add them to the census."""
+    """Read the usable rows among the BLOCK from `start`, and add them to the summary."""
     cdef Py_ssize_t n = min(<Py_ssize_t>BLOCK, source.n - start)
     cdef const double* x = read_values(source, start, n, block.loaded[0])
     cdef const double* w = read_weights(source, start, n, block.loaded[1])
     cdef Totals totals
-    cdef Census found
+    cdef Summary of_block
     if not loops().total(x, w, n, &totals):
         n = loops().compact(
             x, w, n, block.compacted[0], block.compacted[1],
-            &census.missing, &census.invalid,
+            &summary.missing, &summary.invalid,
         )
         x, w = block.compacted[0], block.compacted[1]
         if n:
             loops().total(x, w, n, &totals)
     block.x, block.w, block.n = x, w, n
     if n:
-        found = Census(
+        of_block = Summary(
             n, Sum(totals.total, 0), Sum(totals.squares, 0), totals.lightest,
             totals.heaviest, totals.least, totals.greatest, 0, 0,
         )
-        merge_censuses(census, &found)
+        merge_summaries(summary, &of_block)
     return spend(BLOCK)
 
 
-cdef int copy_usable(const Source* source, void* kept, Census* census) except -1 nogil:
+cdef int copy_usable(const Source* source, void* kept, Summary* summary) except -1 nogil:
     """The `Pass` of `gather`."""
     cdef Rows* rows = <Rows*>kept
     cdef Block block
     cdef Py_ssize_t k
-    census[0] = empty_census()
+    summary[0] = empty_summary()
     if rows != NULL:
         reserve(rows, source.n)
         rows.n = 0
     for k in range(count_blocks(source.n, BLOCK)):
-        read_block(source, k * BLOCK, &block, census)
+        read_block(source, k * BLOCK, &block, summary)
         if rows != NULL:
             memcpy(rows.x + rows.n, block.x, block.n * sizeof(double))
             memcpy(rows.w + rows.n, block.w, block.n * sizeof(double))
@@ -131,40 +131,40 @@ cdef int copy_usable(const Source* source, void* kept, Census* census) except -1
     return 0
 
 
-cdef double better_unit(const Census* census, Ess ess) noexcept nogil:
+cdef double better_unit(const Summary* summary, Ess ess) noexcept nogil:
     """Equal weights become ones, whose sums are exact. Extreme ones are scaled by a
     power of two, so that their squares neither overflow nor vanish.
     """
-    if census.lightest == census.heaviest and ess.kind != SUM:
-        return census.heaviest
-    if LEAST_UNSCALED < census.heaviest < GREATEST_UNSCALED:
+    if summary.lightest == summary.heaviest and ess.kind != SUM:
+        return summary.heaviest
+    if LEAST_UNSCALED < summary.heaviest < GREATEST_UNSCALED:
         return 1
-    return ldexp(1, ilogb(census.heaviest))
+    return ldexp(1, ilogb(summary.heaviest))
 
 
 cdef int read_scaled(
-    Source* source, Ess ess, Pass read, void* kept, Census* census
+    Source* source, Ess ess, Pass read, void* kept, Summary* summary
 ) except -1 nogil:
     """Make a pass, and again if it shows a better unit of weight. False if unusable."""
-    read(source, kept, census)
-    if source.unit == 1 and census.count and not census.invalid:
-        source.unit = better_unit(census, ess)
+    read(source, kept, summary)
+    if source.unit == 1 and summary.count and not summary.invalid:
+        source.unit = better_unit(summary, ess)
         if source.unit != 1:
-            read(source, kept, census)
-    return census.count and not census.invalid
+            read(source, kept, summary)
+    return summary.count and not summary.invalid
 
 
-cdef int gather(Source* source, Ess ess, Rows* rows, Census* census) except -1 nogil:
+cdef int gather(Source* source, Ess ess, Rows* rows, Summary* summary) except -1 nogil:
     """As `read_scaled`, replacing `rows` with the usable ones unless it is NULL."""
-    return read_scaled(source, ess, copy_usable, rows, census)
+    return read_scaled(source, ess, copy_usable, rows, summary)
 
 
-cdef inline Moments counted_moments(const Census* census) noexcept nogil:
+cdef inline Moments counted_moments(const Summary* summary) noexcept nogil:
     """The moments for Kish's n*. They hold unless `is_dominated`."""
-    cdef double total = rounded(census.total), largest = census.heaviest
+    cdef double total = rounded(summary.total), largest = summary.heaviest
     return Moments(
-        census.count, total, largest,
-        total / largest - 1, rounded(census.squares) / (largest * largest) - 1,
+        summary.count, total, largest,
+        total / largest - 1, rounded(summary.squares) / (largest * largest) - 1,
     )
 
 
@@ -173,14 +173,14 @@ cdef inline bint is_dominated(Moments counted) noexcept nogil:
     return not counted.rest >= 1
 
 
-cdef Moments block_moments(const Block* block, const Census* census, Ess ess) noexcept nogil:
-    cdef Moments moments = counted_moments(census)
+cdef Moments block_moments(const Block* block, const Summary* summary, Ess ess) noexcept nogil:
+    cdef Moments moments = counted_moments(summary)
     cdef bint has_powers = ess.kind in (POWER, NEAR_ENTROPY) and ess.order < HIGHEST_ORDER
     cdef Py_ssize_t i
     if not is_dominated(moments) and moments.largest > LEAST_UNSCALED:
         if ess.kind == KISH:
             return moments
-        if has_powers and census.lightest > LEAST_RATIO * census.heaviest:
+        if has_powers and summary.lightest > LEAST_RATIO * summary.heaviest:
             moments.power = loops().sum_powers(
                 block.w, block.n, moments.largest, ess.order, ess.kind == NEAR_ENTROPY
             ) - (ess.kind == POWER)
@@ -193,31 +193,31 @@ cdef Moments block_moments(const Block* block, const Census* census, Ess ess) no
 
 cdef int merge_blocks(const Source* source, Ess ess, Moments* moments) except -1 nogil:
     cdef Block block
-    cdef Census census
+    cdef Summary summary
     cdef Py_ssize_t k
     moments[0] = Moments(0, 0, 0, 0, 0)
     for k in range(count_blocks(source.n, BLOCK)):
-        census = empty_census()
-        read_block(source, k * BLOCK, &block, &census)
+        summary = empty_summary()
+        read_block(source, k * BLOCK, &block, &summary)
         if block.n:
-            moments[0] = merged(moments[0], block_moments(&block, &census, ess), ess)
+            moments[0] = merged(moments[0], block_moments(&block, &summary, ess), ess)
     return 0
 
 
-cdef bint tells_moments(const Census* census, Ess ess) noexcept nogil:
-    """Whether `find_moments` needs nothing but the census."""
+cdef bint tells_moments(const Summary* summary, Ess ess) noexcept nogil:
+    """Whether `find_moments` needs nothing but the summary."""
     if ess.kind == POWER or ess.kind == NEAR_ENTROPY:
-        return census.lightest == census.heaviest
-    return ess.kind == SUM or not is_dominated(counted_moments(census))
+        return summary.lightest == summary.heaviest
+    return ess.kind == SUM or not is_dominated(counted_moments(summary))
 
 
 cdef int find_moments(
-    const Source* source, const Census* census, Ess ess, Moments* moments
+    const Source* source, const Summary* summary, Ess ess, Moments* moments
 ) except -1 nogil:
-    """The moments of the counted weights. Reads them again if the census cannot tell."""
-    if not tells_moments(census, ess):
+    """The moments of the counted weights. Reads them again if the summary cannot tell."""
+    if not tells_moments(summary, ess):
         return merge_blocks(source, ess, moments)
-    moments[0] = counted_moments(census)
+    moments[0] = counted_moments(summary)
     if ess.kind == POWER or ess.kind == NEAR_ENTROPY:
         moments.power = moments.rest if ess.kind == POWER else 0
     return 0

@@ -18,5 +18,5 @@ def reduce_sparse(
     start: int,
     stop: int,
     out: NDArray[np.float64],
-    findings: NDArray[np.uint8],
+    flags: NDArray[np.uint8],
 ) -> None: ...

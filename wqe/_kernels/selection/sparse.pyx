@@ -23,7 +23,7 @@ from ..support.polling cimport SCATTERED_ROW, SPECIAL_CALL, spend_on_row
 from ..support.sums cimport Sum, add, rounded
 from .lanes cimport single_source
 from .selector cimport FRACTIONS, Selector, looks_normalised
-from .source cimport Source, Census, gather, in_unit, item, plain_source, strided
+from .source cimport Source, Summary, gather, in_unit, item, plain_source, strided
 
 cdef double LIGHT_ZEROS = 1e-6  # of the weight; a compensated difference is exact above it
 
@@ -49,13 +49,13 @@ cdef class RowWeights:
             return
         values = np.broadcast_to(0.0, (1, n))
         cdef Source source = single_source(values, weights)
-        cdef Census census
+        cdef Summary summary
         cdef Py_ssize_t i
         cdef double w
         self.nodes = <Moments*>resized(NULL, 2 * n, sizeof(Moments))
         self.rows = <double*>resized(NULL, n, sizeof(double))
         with nogil:
-            gather(&source, self.ess, NULL, &census)
+            gather(&source, self.ess, NULL, &summary)
             self.unit, self.total = source.unit, Sum(0, 0)
             for i in range(n):
                 w = self.rows[i] = in_unit(item(source.w, i), self.unit)
@@ -129,7 +129,7 @@ cdef int read_column(
 def reduce_sparse(
     Plan plan not None, RowWeights weights not None, const double[::1] x,
     const Py_ssize_t[::1] places, const Py_ssize_t[::1] bounds, bint with_zeros,
-    Py_ssize_t start, Py_ssize_t stop, double[:, ::1] out, unsigned char[::1] findings,
+    Py_ssize_t start, Py_ssize_t stop, double[:, ::1] out, unsigned char[::1] flags,
 ):
     """As `reduce_lanes`, for the columns of a canonical CSC matrix.
 
@@ -150,13 +150,13 @@ def reduce_sparse(
                     n, with_zeros, &rows, &usable,
                 )
                 selector.size = effective_size(usable, weights.ess, weights.unit)
-                findings[k] = ~FRACTIONS & selector.statistics(
+                flags[k] = ~FRACTIONS & selector.statistics(
                     plain_source(strided(rows.x), strided(rows.w), rows.n),
                     &out[0, k] if out.shape[0] else &nowhere,
                     out.shape[1],
                 )
                 if weights.ess.kind == SUM:
-                    findings[k] |= FRACTIONS * looks_normalised(
+                    flags[k] |= FRACTIONS * looks_normalised(
                         usable.count, usable.total * weights.unit
                     )
     finally:

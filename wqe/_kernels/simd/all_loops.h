@@ -21,8 +21,8 @@ TARGET static inline double NAME(least)(VECTOR v) {
 
 #include "elementary.h"
 #include "row_loops.h"
-#include "cohort_loops.h"
-#include "beta_loops.h"
+#include "batch_loops.h"
+#include "fraction_loops.h"
 #include "tile_loops.h"
 #include "polynomial_loops.h"
 #include "tree_loops.h"
@@ -33,7 +33,7 @@ static const wqe_loops NAME(loops) = {
     NAME(widen), NAME(total), NAME(compact), NAME(bracket), NAME(sum_between),
     NAME(weigh_around), NAME(partition), NAME(rank), NAME(find_buckets), NAME(count_knots),
     NAME(weigh_pairs), NAME(keep_heavier), NAME(sum_powers),
-    NAME(count_cohort), NAME(order_cohort), NAME(cohort_means), NAME(beta_means),
+    NAME(count_batch), NAME(order_batch), NAME(batch_means), NAME(beta_means),
     NAME(integrate_tiles), NAME(evaluate_polynomial), NAME(sum_panels), NAME(sum_panels_in_tree),
     NAME(child_of), NAME(insert), NAME(locate), NAME(mean), NAME(wide_mean),
     NAME(nearest_stretch), NAME(copy_leaves), NAME(enter), NAME(sweep),

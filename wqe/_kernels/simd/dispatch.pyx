@@ -4,17 +4,17 @@
 cdef extern from "instruction_sets.h":
     int wqe_find_loops(const Loops**)
 
-cdef const Loops* found[4]
-cdef int n_found = wqe_find_loops(found)
-chosen = found[n_found - 1]
+cdef const Loops* available[4]
+cdef int n_found = wqe_find_loops(available)
+chosen = available[n_found - 1]
 
 
 def instruction_sets():
     """Name the instruction sets that this processor runs, the fastest last."""
-    return [found[i].name.decode() for i in range(n_found)]
+    return [available[i].name.decode() for i in range(n_found)]
 
 
 def use_instruction_set(name):
     """Switch to one of `instruction_sets`. No kernel may be running."""
     global chosen
-    chosen = found[<int>instruction_sets().index(name)]
+    chosen = available[<int>instruction_sets().index(name)]

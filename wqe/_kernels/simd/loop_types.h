@@ -11,8 +11,8 @@
 #define WQE_SPARE 17     /* how far past its rows a sum over panels may read */
 #define WQE_MAX_RANKED 32
 #define WQE_KNOTS 7       /* quantiles among which rows are ranked for shrinkage */
-#define WQE_COHORT 8      /* short samples that are sorted together, */
-#define WQE_COHORT_ROWS 128/* and the most rows in each */
+#define WQE_BATCH 8      /* short samples that are sorted together, */
+#define WQE_BATCH_ROWS 128/* and the most rows in each */
 #define WQE_LEAST_HELD 0.05 /* of a Beta's mass in a window; less is a difference that cancels */
 #define WQE_TERMS 20      /* of a polynomial for the Beta density */
 #define WQE_POWERS 16     /* of a series for it across a tile */
@@ -95,24 +95,24 @@ typedef struct {
 
 /* Samples side by side, padded with rows of no weight. Row i lies between cuts i and i + 1. */
 typedef struct {
-    double x[WQE_COHORT_ROWS + 1][WQE_COHORT]; /* so that a row of w is not 4,096 bytes on */
-    double w[WQE_COHORT_ROWS][WQE_COHORT];
-    double below[WQE_COHORT_ROWS + 1][WQE_COHORT], above[WQE_COHORT_ROWS + 1][WQE_COHORT];
+    double x[WQE_BATCH_ROWS + 1][WQE_BATCH]; /* so that a row of w is not 4,096 bytes on */
+    double w[WQE_BATCH_ROWS][WQE_BATCH];
+    double below[WQE_BATCH_ROWS + 1][WQE_BATCH], above[WQE_BATCH_ROWS + 1][WQE_BATCH];
     int n_samples, n_rows;
-} wqe_cohort;
+} wqe_batch;
 
 /* `missing` and `invalid` have a bit for each sample, with the meanings of `compact`. */
 typedef struct {
-    double count[WQE_COHORT], total[WQE_COHORT], squares[WQE_COHORT];
-    double lightest[WQE_COHORT], heaviest[WQE_COHORT];
+    double count[WQE_BATCH], total[WQE_BATCH], squares[WQE_BATCH];
+    double lightest[WQE_BATCH], heaviest[WQE_BATCH];
     unsigned missing, invalid;
-} wqe_cohort_census;
+} wqe_batch_summary;
 
 typedef struct {
-    double low_below[WQE_COHORT], low_above[WQE_COHORT], low_slack[WQE_COHORT];
-    double high_below[WQE_COHORT], high_above[WQE_COHORT], high_slack[WQE_COHORT];
-    double a[WQE_COHORT], b[WQE_COHORT]; /* of a Beta */
-} wqe_cohort_windows;
+    double low_below[WQE_BATCH], low_above[WQE_BATCH], low_slack[WQE_BATCH];
+    double high_below[WQE_BATCH], high_above[WQE_BATCH], high_slack[WQE_BATCH];
+    double a[WQE_BATCH], b[WQE_BATCH]; /* of a Beta */
+} wqe_batch_windows;
 
 /* Up to `end`, F(t) = at_centre + s (terms[0] + terms[1] s + ...), with s = (t - centre)
  * per_reach. */
@@ -164,7 +164,7 @@ typedef struct { double weight[WQE_TEAM], moment[WQE_TEAM]; } wqe_footprint;
 typedef struct {
     const char *name;
     Py_ssize_t ranked; /* the most rows that are faster ranked than partitioned */
-    Py_ssize_t networked; /* and that are faster sorted in a cohort */
+    Py_ssize_t networked; /* and that are faster sorted in a batch */
     void (*widen)(const float *, Py_ssize_t, double *);
     int (*total)(const double *, const double *, Py_ssize_t, wqe_totals *);
     Py_ssize_t (*compact)(const double *, const double *, Py_ssize_t, double *, double *,
@@ -183,11 +183,11 @@ typedef struct {
     Py_ssize_t (*keep_heavier)(const double *, const double *, Py_ssize_t, double, double,
                                double *, double *);
     double (*sum_powers)(const double *, Py_ssize_t, double, double, int);
-    void (*count_cohort)(wqe_cohort *, wqe_cohort_census *);
-    void (*order_cohort)(wqe_cohort *, const uint8_t *, const uint8_t *);
-    void (*cohort_means)(const wqe_cohort *, const wqe_cohort_windows *, double *);
-    void (*beta_means)(const wqe_cohort *, const wqe_cohort_windows *, double *,
-                       double (*)[WQE_COHORT]);
+    void (*count_batch)(wqe_batch *, wqe_batch_summary *);
+    void (*order_batch)(wqe_batch *, const uint8_t *, const uint8_t *);
+    void (*batch_means)(const wqe_batch *, const wqe_batch_windows *, double *);
+    void (*beta_means)(const wqe_batch *, const wqe_batch_windows *, double *,
+                       double (*)[WQE_BATCH]);
     void (*integrate_tiles)(const wqe_tiles *, double, double, double, double, wqe_integrals *);
     void (*evaluate_polynomial)(const double *, double *, Py_ssize_t);
     double (*sum_panels)(const wqe_panel *, double, double, const double *, const double *,

@@ -10,8 +10,8 @@ cdef extern from "loop_types.h" nogil:
         SPARE "WQE_SPARE"
         MAX_RANKED "WQE_MAX_RANKED"
         KNOTS "WQE_KNOTS"
-        COHORT "WQE_COHORT"
-        COHORT_ROWS "WQE_COHORT_ROWS"
+        BATCH "WQE_BATCH"
+        BATCH_ROWS "WQE_BATCH_ROWS"
         TERMS "WQE_TERMS"
         POWERS "WQE_POWERS"
         FAN "WQE_FAN"
@@ -85,30 +85,30 @@ cdef extern from "loop_types.h" nogil:
         int shift
         Py_ssize_t middle
 
-    ctypedef struct CohortRows "wqe_cohort":
-        double x[COHORT_ROWS][COHORT]
-        double w[COHORT_ROWS][COHORT]
-        double below[COHORT_ROWS + 1][COHORT]
-        double above[COHORT_ROWS + 1][COHORT]
+    ctypedef struct BatchRows "wqe_batch":
+        double x[BATCH_ROWS][BATCH]
+        double w[BATCH_ROWS][BATCH]
+        double below[BATCH_ROWS + 1][BATCH]
+        double above[BATCH_ROWS + 1][BATCH]
         int n_samples, n_rows
 
-    ctypedef struct CohortCensus "wqe_cohort_census":
-        double count[COHORT]
-        double total[COHORT]
-        double squares[COHORT]
-        double lightest[COHORT]
-        double heaviest[COHORT]
+    ctypedef struct BatchSummary "wqe_batch_summary":
+        double count[BATCH]
+        double total[BATCH]
+        double squares[BATCH]
+        double lightest[BATCH]
+        double heaviest[BATCH]
         unsigned missing, invalid
 
-    ctypedef struct CohortWindows "wqe_cohort_windows":
-        double low_below[COHORT]
-        double low_above[COHORT]
-        double low_slack[COHORT]
-        double high_below[COHORT]
-        double high_above[COHORT]
-        double high_slack[COHORT]
-        double a[COHORT]
-        double b[COHORT]
+    ctypedef struct BatchWindows "wqe_batch_windows":
+        double low_below[BATCH]
+        double low_above[BATCH]
+        double low_slack[BATCH]
+        double high_below[BATCH]
+        double high_above[BATCH]
+        double high_slack[BATCH]
+        double a[BATCH]
+        double b[BATCH]
 
     ctypedef struct Panel "wqe_panel":
         double centre, per_reach, end, at_centre
@@ -170,11 +170,11 @@ cdef extern from "loop_types.h" nogil:
             const double*, const double*, Py_ssize_t, double, double, double*, double*
         ) noexcept nogil
         double (*sum_powers)(const double*, Py_ssize_t, double, double, int) noexcept nogil
-        void (*count_cohort)(CohortRows*, CohortCensus*) noexcept nogil
-        void (*order_cohort)(CohortRows*, const uint8_t*, const uint8_t*) noexcept nogil
-        void (*cohort_means)(const CohortRows*, const CohortWindows*, double*) noexcept nogil
+        void (*count_batch)(BatchRows*, BatchSummary*) noexcept nogil
+        void (*order_batch)(BatchRows*, const uint8_t*, const uint8_t*) noexcept nogil
+        void (*batch_means)(const BatchRows*, const BatchWindows*, double*) noexcept nogil
         void (*beta_means)(
-            const CohortRows*, const CohortWindows*, double*, double (*)[COHORT]
+            const BatchRows*, const BatchWindows*, double*, double (*)[BATCH]
         ) noexcept nogil
         void (*integrate_tiles)(
             const Tiles*, double, double, double, double, Integrals*

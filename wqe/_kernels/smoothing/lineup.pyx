@@ -25,29 +25,29 @@ cdef void copy_around(
     """Copy the rows of a node that are next on either side."""
     cdef const Leaf* leaf
     cdef const Branch* branch
-    cdef Py_ssize_t j, own, n
+    cdef Py_ssize_t j, middle, n
     if tier:
         branch = nodes.branches + index
-        own = max(loops().child_of(branch, to.value), 0)
-        copy_around(nodes, branch.children[own].index, tier - 1, to)
-        for j in range(own - 1, -1, -1):
+        middle = max(loops().child_of(branch, to.value), 0)
+        copy_around(nodes, branch.children[middle].index, tier - 1, to)
+        for j in range(middle - 1, -1, -1):
             if to.start > to.first:
                 copy_around(nodes, branch.children[j].index, tier - 1, to)
-        for j in range(own + 1, branch.count):
+        for j in range(middle + 1, branch.count):
             if to.stop < to.last:
                 copy_around(nodes, branch.children[j].index, tier - 1, to)
         return
     leaf = nodes.leaves + index
-    own = leaf.count if leaf.x[leaf.count - 1] < to.value else 0
-    if not own and leaf.x[0] < to.value:
-        own = count_under(leaf.x, leaf.count, to.value)
-    n = min(own, to.start - to.first)
+    middle = leaf.count if leaf.x[leaf.count - 1] < to.value else 0
+    if not middle and leaf.x[0] < to.value:
+        middle = count_under(leaf.x, leaf.count, to.value)
+    n = min(middle, to.start - to.first)
     to.start -= n
     for j in range(n):
-        to.x[to.start + j], to.w[to.start + j] = leaf.x[own - n + j], leaf.w[own - n + j]
-    n = min(leaf.count - own, to.last - to.stop)
+        to.x[to.start + j], to.w[to.start + j] = leaf.x[middle - n + j], leaf.w[middle - n + j]
+    n = min(leaf.count - middle, to.last - to.stop)
     for j in range(n):
-        to.x[to.stop + j], to.w[to.stop + j] = leaf.x[own + j], leaf.w[own + j]
+        to.x[to.stop + j], to.w[to.stop + j] = leaf.x[middle + j], leaf.w[middle + j]
     to.stop += n
 
 

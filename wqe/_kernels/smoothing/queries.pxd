@@ -1,11 +1,11 @@
 cimport cython
 
+from ..beta.cdf_table cimport Table
+from ..beta.routes cimport FastSample
 from ..formula.cdf cimport Cdf
-from ..formula.coefficients cimport OrderedSample
 from ..formula.effective_size cimport Size
 from ..formula.plan cimport Plan
 from ..support.memory cimport Rows
-from .cdf_table cimport Table
 from .deviations cimport Ring
 from .tree cimport Tree
 
@@ -14,7 +14,7 @@ from .tree cimport Tree
 cdef class Queries:
     cdef Plan plan
     cdef Tree tree
-    cdef OrderedSample sample
+    cdef FastSample sample
     cdef Rows spare
     cdef Table* tables
     cdef Py_ssize_t n_tables

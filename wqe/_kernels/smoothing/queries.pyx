@@ -5,8 +5,10 @@ from cpython.mem cimport PyMem_RawFree
 from libc.math cimport INFINITY, NAN, isfinite
 from libc.string cimport memset
 
+from ..beta.cdf_table cimport release_table, tabulate
+from ..beta.table_sums cimport tabulated_estimate, tabulated_in_tree
 from ..formula.cdf cimport GREATEST, HD, HF, UNIFORM, set_cdf
-from ..formula.coefficients cimport Span, is_set_by_extremes
+from ..formula.plain cimport Span, is_set_by_extremes
 from ..formula.cuts cimport between, scaled
 from ..formula.means cimport window_between
 from ..formula.plan cimport never_fall
@@ -16,7 +18,6 @@ from ..simd.loop_types cimport SPARE, Mean, Nodes, Place, Window
 from ..support.arithmetic cimport clamp
 from ..support.memory cimport append, release, reserve, resized
 from ..support.polling cimport spend
-from .cdf_table cimport release_table, tabulate
 from .deviations cimport (
     ALL_ROWS,
     MEAN_OF_PIECES,
@@ -29,7 +30,6 @@ from .deviations cimport (
     mean_of_pieces,
     ring_around,
 )
-from .table_sums cimport tabulated_estimate, tabulated_in_tree
 
 cdef double NEAR_IQRS = 100  # from the quartiles' middle: the table's error is 1e-11 of one
 
@@ -39,7 +39,7 @@ cdef class Queries:
     """Working space for one `tree` after another."""
 
     def __cinit__(self, Plan plan not None):
-        self.plan, self.sample = plan, OrderedSample()
+        self.plan, self.sample = plan, FastSample()
         self.tables = <Table*>resized(NULL, plan.n_slots, sizeof(Table))
         memset(self.tables, 0, plan.n_slots * sizeof(Table))
         self.n_tables = plan.n_slots

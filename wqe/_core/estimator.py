@@ -1,0 +1,77 @@
+"""What the transformers and the regressor share: options, rollback, folds and pickling."""
+
+import functools
+from collections.abc import Iterable
+from typing import Any, TypeAlias, cast
+
+import numpy as np
+from numpy.typing import NDArray
+from sklearn.base import BaseEstimator
+
+from wqe._core.options import Ess, Function, Method, Options, check_options
+from wqe._input.arguments import check_count
+from wqe._input.arrays import Indices, default_errstate
+from wqe._pickles import FORMAT_VERSION, upgraded
+
+Fold: TypeAlias = tuple[
+    Indices, Indices
+]  # the positions of its training rows and its test rows
+
+
+class WeightedEstimator(BaseEstimator):
+    method: Method
+    type: int
+    width: float | None
+    ess: Ess
+    n_jobs: int | None
+
+    def _options(self) -> Options:
+        return check_options(self.method, self.type, self.width, self.ess)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**super().__getstate__(), "format_version": FORMAT_VERSION}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(upgraded(type(self), state))
+
+
+def all_or_nothing(fit: Function) -> Function:
+    """Undo every assignment to an attribute of the estimator if this method fails."""
+
+    @functools.wraps(fit)
+    def call(estimator: Any, *arguments: Any, **keywords: Any) -> Any:
+        before = dict(vars(estimator))
+        try:
+            with default_errstate():
+                return fit(estimator, *arguments, **keywords)
+        except BaseException:
+            for name in vars(estimator).keys() - before.keys():
+                del estimator.__dict__[name]
+            estimator.__dict__.update(before)
+            raise
+
+    return cast(Function, call)
+
+
+def count_folds(cv: Any) -> int | None:
+    """Return the number that `cv` is, or None if it is a splitter or an iterable of splits."""
+    if not isinstance(cv, str) and (hasattr(cv, "split") or np.iterable(cv)):
+        return None
+    return check_count("cv, unless it is a splitter,", cv, 2)
+
+
+def read_groups(groups: Any, sample: Any) -> NDArray[Any] | None:
+    """Return the keys of a fit's `groups` as an array that any splitter can read."""
+    if groups is None:
+        return None
+    given = sample.origin.pairing.groups(groups, sample.n_rows, "groups")
+    if given.codes.min() < 0:
+        row = given.codes.argmin()
+        raise ValueError(f"groups must not be missing, but the one at position {row} is")
+    return given.keys[given.codes]
+
+
+def read_folds(splits: Iterable[Any], n: int) -> list[Fold]:
+    """Return splits of n rows, which may be given as masks or slices."""
+    rows = np.arange(n)
+    return [(rows[train], rows[test]) for train, test in splits]

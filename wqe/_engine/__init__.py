@@ -1,1 +1,0 @@
-"""Computes on plain arrays that have been read and checked."""

@@ -1,1 +1,0 @@
-"""Confidence intervals, survey designs and prediction intervals."""

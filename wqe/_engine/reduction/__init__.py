@@ -1,1 +1,0 @@
-"""Statistics and ranks of unordered samples: lanes, sparse columns and groups."""

@@ -1,1 +1,0 @@
-"""How an estimator reads its rows, and learns statistics of columns and of groups."""

@@ -1,1 +1,0 @@
-"""The public functions, and the one place that chooses between memory and Dask."""

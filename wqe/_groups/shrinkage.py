@@ -1,0 +1,381 @@
+"""Moves each group's statistics towards its parent's, as far as `smooth` says.
+
+Under "auto" there are three steps, and each is continuous in the weights:
+
+1. Each row gets a score, and the sums of those give the odds on a group's own statistic.
+2. That statistic has the credibility odds / (1 + odds), and is blended with a target.
+3. The blend is limited by the group's own rows, in the kernel `pulls`.
+
+A centre is scored by the normal score of a row's rank within its parent. A tail is also scored
+by that rank's distance from the middle, and a mean by its clipped value too: the highest odds
+count. A spread is scored by the size of a row's residual from its group's centre. Its target is
+the spread of the siblings' residuals, so the distance between siblings never enters a scale.
+
+The constants were chosen on the `TUNING` columns of benchmarks/evidence/shrinkage.py.
+"""
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from wqe._core.options import TYPE_7, Options, check_options
+from wqe._core.requests import Quantiles, request_statistics
+from wqe._core.statistics import MEDIAN, NAMED, Definition, QuantileRange, define
+from wqe._core.threads import ONE_THREAD
+from wqe._groups.grouping import SHOWS_SPREAD, Grouping, blend, spread_shown
+from wqe._input.arrays import Floats, Numbers
+from wqe._kernels.groups.odds import find_odds
+from wqe._kernels.groups.pulls import pull_segments
+from wqe._kernels.groups.scores import (
+    find_residuals,
+    score_buckets,
+    sum_rank_scores,
+    sum_size_scores,
+    weigh_buckets,
+)
+from wqe._kernels.selection.selector import Selector
+from wqe._samples.sample import Gathered, Sample
+
+# A lesser pull is dropped. It would gain nothing, and would part groups that tie by amounts
+# which differ from fold to fold, and which a tree then learns.
+_LEAST_PULL = 0.02
+_WIDTHS = NAMED["iqr"], define(QuantileRange(0.05, 0.95))
+_COUNTED = Options(ess="sum")
+_EXTREME = 1e100  # a weight whose products could overflow
+
+
+def _normal_scores(edges: Floats) -> Floats:
+    """Return the mean of a standard normal between each two of these levels."""
+    densities = np.exp(-(ndtri(edges) ** 2) / 2) / math.sqrt(2 * math.pi)
+    return -np.diff(densities) / np.diff(edges)
+
+
+# Scores step at these ranks. The first is of the rank, the second of its distance from 0.5.
+_EDGES = ndtr([-np.inf, -2, -1.25, -0.6, 0, 0.6, 1.25, 2, np.inf])
+_KNOTS = request_statistics(Quantiles(_EDGES[1:-1]), check_options("inverted_cdf"))
+_OUTWARDS = _normal_scores(2 * _EDGES[4:] - 1)
+_SCORES = np.array([_normal_scores(_EDGES), np.r_[_OUTWARDS[::-1], _OUTWARDS]])
+
+
+class Shrunk(NamedTuple):
+    """Each array ends in [lane, group], or in what broadcasts to that."""
+
+    unshrunk: Floats  # by statistic, and NaN for a group with nothing usable
+    values: Floats  # the same after shrinking or, for whole distributions, the credibilities
+    targets: Floats  # by statistic: towards which they were moved
+    priors: Floats  # by statistic: the size of a group that moves halfway
+    sizes: Floats  # n*, or NaN
+    shares: Any = None  # under "auto": each group's share of its lane's weight
+
+
+def _credibility(odds: Floats) -> Floats:
+    return np.minimum((1 - 1 / (1 + odds)) / (1 - _LEAST_PULL), 1)
+
+
+def _unit_of(weights: Numbers | None) -> float:
+    """Return what to divide them by, so that no product of them overflows."""
+    greatest = 1 if weights is None else float(np.fmax.reduce(weights[0]))
+    return 1 if 1 / _EXTREME < greatest < _EXTREME or not greatest else greatest
+
+
+def _typical(middle: Floats, most: Floats) -> Floats:
+    """Return a residual's size from their `_WIDTHS`. The second keeps it from 0 among ties."""
+    return middle / 2 + most / 20
+
+
+def _follows_spread(statistic: Definition) -> bool:
+    """Return whether it is a tail or a mean, which differ if the groups' spread does."""
+    is_quantile = not statistic.is_spread and len(statistic.levels) == 1
+    return statistic.is_mean or (is_quantile and statistic.levels != (0.5,))
+
+
+def _quantiles_in(statistic: Definition) -> list[Definition]:
+    if statistic.factors == (1.0,) and statistic.divisor == 1:
+        return [statistic]
+    meant = statistic.meant or statistic.levels
+    return [
+        Definition("", (level,), of_deviations=statistic.of_deviations, meant=(as_meant,))
+        for level, as_meant in zip(statistic.levels, meant, strict=True)
+    ]
+
+
+def _uncross(statistics: Sequence[Definition], unshrunk: Floats, values: Floats) -> None:
+    """Keep each group's quantiles in order from the middle outwards, and then its means."""
+    plain = sorted(
+        (s.levels[0], k)
+        for k, s in enumerate(statistics)
+        if len(s.levels) == 1 and not s.is_spread
+    )
+    order = [k for _, k in plain]
+    middle = min(range(len(plain)), key=lambda k: abs(plain[k][0] - 0.5), default=0)
+    for keep, outwards in (np.maximum, order[middle:]), (np.minimum, order[middle::-1]):
+        for inner, outer in itertools.pairwise(outwards):
+            keep(values[inner], values[outer], out=values[outer])
+    if not (means := [k for k, statistic in enumerate(statistics) if statistic.is_mean]):
+        return
+    # A mean stays on its side of any quantile or mean that lies wholly below or above it.
+    cuts = {k: np.take(statistics[k].levels, [0, -1]) for k in [*sorted(order), *means]}
+    order = sorted(cuts, key=lambda k: (statistics[k].is_mean, abs(cuts[k].sum() - 1)))
+    for position, outer in enumerate(order[len(plain) :], len(plain)):
+        for inner, (keep, sign) in itertools.product(
+            order[:position], [(np.maximum, 1), (np.minimum, -1)]
+        ):
+            if (sign * (cuts[outer] - cuts[inner]) >= 0).all():
+                agrees = sign * unshrunk[outer] >= sign * unshrunk[inner]  # "hd" may not
+                keep(values[inner], values[outer], out=values[outer], where=agrees)
+
+
+class _Cells(NamedTuple):
+    """These are the rows of each group of a depth, and the statistics that they give alone."""
+
+    depth: Grouping
+    rows: Gathered
+    estimates: dict[Definition, Floats]  # with the quantiles that each is made of
+    sizes: Floats
+
+    @classmethod
+    def of(cls, depth: Grouping, rows: Gathered, statistics: Sequence[Definition]) -> "_Cells":
+        wanted = [*statistics, *(d for s in statistics for d in _quantiles_in(s) if d != s)]
+        values, _, sizes = rows.estimate(wanted)
+        return cls(depth, rows, dict(zip(wanted, values, strict=True)), sizes)
+
+    def weighed_by(self, weights: Numbers | None) -> Gathered:
+        return replace(self.depth.sample, weights=weights).gathered()
+
+    def pull(
+        self, statistic: Definition, target: Floats, odds: Floats, credibility: Floats
+    ) -> Floats:
+        """Return the blend, limited by each group's own rows."""
+        rows, unshrunk = self.rows, self.estimates[statistic]
+        out, plan = (
+            blend(unshrunk, target, credibility),
+            request_statistics([MEDIAN], Options(ess=rows.options.ess)).plan(),
+        )
+        slopes = (-1.0, 1.0) if statistic.is_difference else statistic.factors
+        limit = partial(
+            pull_segments,
+            levels=np.array(statistic.levels, np.float64),
+            slopes=np.divide(slopes, statistic.divisor),
+            is_spread=statistic.is_spread,
+            is_mean=statistic.is_mean,
+            centres=self.estimates[MEDIAN].ravel() if statistic.of_deviations else None,
+            quantiles=np.array([self.estimates[d].ravel() for d in _quantiles_in(statistic)]),
+            sizes=self.sizes.ravel(),
+            odds=odds.ravel(),
+            credibilities=credibility.ravel(),
+            unshrunk=unshrunk.ravel(),
+            out=out.reshape(-1),
+        )
+        rows.threads.over(
+            lambda a, b: limit(Selector(plan), rows.pairs, rows.bounds, a, b), out.size
+        )
+        return out
+
+    def odds_by_sizes(
+        self, x: Floats, w: Floats, typical: Floats | None
+    ) -> tuple[Floats, Floats]:
+        """Score each row by its size beside typical[lane, parent], or else by x itself."""
+        by_cell = None if typical is None else typical[:, self.depth.parents].ravel()
+        sums = sum_size_scores(x, w, self.rows.bounds, by_cell).reshape(*self.sizes.shape, 4)
+        return find_odds(
+            sums, self.sizes, self.depth.families(), may_surprise=typical is not None
+        )
+
+
+def _odds_by_ranks(depth: Grouping, weights: Any, sizes: Floats, n_scores: int) -> Any:
+    """Return odds[score, lane, group], those per row, and each group's share of the weight."""
+    above, codes, families = (
+        depth.above and depth.above.groups,
+        depth.groups.codes,
+        depth.families(),
+    )
+    by_parent = replace(depth.sample, weights=weights, groups=above)
+    knots = np.ascontiguousarray(by_parent.estimate(_KNOTS).values.transpose(1, 2, 0))
+    w = np.ones(len(codes)) if weights is None else np.ascontiguousarray(weights[0], np.float64)
+    w = w if (unit := _unit_of(weights)) == 1 else w / unit
+    weighed = weigh_buckets(
+        by_parent.values, w, codes, above and above.codes, knots, len(depth.parents)
+    )
+    odds, per_row = np.empty((n_scores, *sizes.shape)), np.empty((n_scores, len(sizes)))
+    for k in range(n_scores):
+        scores, totals = score_buckets(weighed[0], families, _EDGES, _SCORES[k])
+        sums = sum_rank_scores(*weighed, w, codes, depth.parents, scores)
+        odds[k], per_row[k] = find_odds(sums, sizes, families, totals)
+    return odds, per_row, sums[..., 0] / np.maximum(sums[..., 0].sum(1, keepdims=True), 5e-324)
+
+
+def _odds_of_level(cells: _Cells, n_scores: int) -> tuple[Floats, Floats, Floats]:
+    sample = cells.depth.sample
+    odds, per_row, shares = _odds_by_ranks(cells.depth, sample.weights, cells.sizes, n_scores)
+    if sample.decay is not None and (cells.sizes < SHOWS_SPREAD).any():
+        # Decay can leave a group about one row. A few older ones show if it lies apart.
+        sizes = cells.weighed_by(sample.decay.given).estimate([], **TYPE_7).sizes
+        older = _odds_by_ranks(
+            cells.depth, sample.decay.given, np.minimum(sizes, SHOWS_SPREAD), n_scores
+        )
+        odds = np.maximum(odds, older[0] * (1 - spread_shown(cells.sizes)))
+    return odds, per_row, shares
+
+
+def _odds_of_mean(cells: _Cells, mean: Definition) -> tuple[Floats, Floats]:
+    """Score the values themselves, clipped at the table's cuts.
+
+    Ranks hardly see how large the rare values are, as in claims that are mostly zero.
+    """
+    (low, high), pairs = cells.depth.overall(_quantiles_in(mean)) / 2, cells.rows.pairs
+    scores = (
+        (pairs[:, 0].reshape(len(low), len(pairs) // len(low)) / 2 - low) / (high - low)
+    ).clip(0, 1)
+    return cells.odds_by_sizes(
+        scores.ravel(), pairs[:, 1] / _unit_of(cells.depth.sample.weights), None
+    )
+
+
+def _odds_of_spreads(
+    cells: _Cells,
+    spreads: list[Definition],
+    centres: Floats,
+    credibility: Floats,
+    shares: Floats,
+) -> tuple[Floats, Floats, Floats]:
+    """Return the spreads of each family's residuals, the odds on a group's own, and those per row."""
+    sample, (n_lanes, n_groups) = cells.depth.sample, centres.shape
+    wanted, leverages = [*spreads, *_WIDTHS], (credibility / cells.sizes).ravel()
+
+    def residuals(rows: Gathered, weights: Any, centres: Floats, leverages: Floats) -> Floats:
+        return find_residuals(
+            rows.pairs, rows.bounds, centres.ravel(), leverages, _unit_of(weights)
+        )
+
+    within = shared = residuals(cells.rows, sample.weights, centres, leverages)
+    if sample.decay is not None:  # what is shared fades as the whole table does
+        overall = sample.decay.overall
+        shared = residuals(cells.weighed_by(overall), overall, centres, leverages)
+    x, w = shared.reshape(2, n_lanes, shared.shape[1] // n_lanes)
+    # As counts that sum to the table's n*, so that counts and repeated rows give the same.
+    size = 1 / np.nansum(shares * shares / cells.sizes, axis=1, keepdims=True)
+    w *= np.nan_to_num(size / w.sum(axis=1, keepdims=True), posinf=0)
+    *pooled, middle, most = Sample(x, w, _COUNTED, sample.threads).estimate(wanted).values
+    above = np.array([*pooled, _typical(middle, most)])
+    for depth, starts in cells.depth.ancestors():  # each of which is shrunk in turn
+        weights = depth.sample.weights
+        rows = cells.rows if sample.decay is None else cells.weighed_by(weights)
+        bounds = rows.bounds[
+            np.append(np.arange(n_lanes)[:, None] * n_groups + starts[:-1], -1)
+        ]
+        (x, w), family = (
+            residuals(rows, weights, centres, leverages),
+            rows.with_pairs(rows.pairs, bounds, n_lanes),
+        )
+        # As counts that would sum to the n* of these rows, if they had no leverage.
+        totals = family.by_cell(
+            np.add, residuals(rows, weights, np.zeros(centres.shape), 0 * leverages)[1]
+        )
+        sizes = family.estimate([], **TYPE_7).sizes.ravel()
+        counts = np.nan_to_num(w / family.by_row(totals) * family.by_row(sizes))
+        counted = replace(rows, options=_COUNTED).with_pairs(
+            np.column_stack([x, counts]), bounds, n_lanes
+        )
+        parents = _Cells.of(depth, counted, [*wanted, MEDIAN])
+        sizes, targets = np.fmax(parents.sizes, 1), depth.inherit(above)
+        odds, _ = parents._replace(sizes=sizes).odds_by_sizes(x, w, above[-1])
+        believed = _credibility(odds) * spread_shown(sizes)
+        pooled = [
+            parents.pull(s, t, odds, believed) for s, t in zip(spreads, targets, strict=False)
+        ]
+        typical = blend(
+            _typical(*map(parents.estimates.__getitem__, _WIDTHS)), targets[-1], believed
+        )
+        above = np.array([*pooled, typical])
+    return cells.depth.inherit(above[:-1]), *cells.odds_by_sizes(
+        within[0], within[1], above[-1]
+    )
+
+
+def _shrink_lanes(
+    depth: Grouping, statistics: Sequence[Definition] | None, above: Floats
+) -> Shrunk:
+    cells = _Cells.of(depth, depth.sample.gathered(), statistics or [])
+    has_tails = statistics is None or any(map(_follows_spread, statistics))
+    odds, per_row, shares = _odds_of_level(cells, 1 + has_tails)
+    if statistics is None:  # whole distributions differ in level or in spread
+        values, priors = (
+            _credibility(odds.max(axis=0))[None],
+            1 / per_row.max(axis=0)[None, :, None],
+        )
+        return Shrunk(values, values, values, priors, cells.sizes, shares)
+    unshrunk = np.reshape(
+        [cells.estimates[s] for s in statistics], (len(statistics), *cells.sizes.shape)
+    )
+    values, rates = np.empty(unshrunk.shape), np.empty(unshrunk.shape[:2])
+    targets, of_centre = depth.inherit(above).copy(), _credibility(odds[0])
+    for k, statistic in enumerate(statistics):
+        if _follows_spread(statistic):  # and is less precise, the further out it lies
+            q, best, rate = (
+                float(np.mean(statistic.levels)),
+                odds.max(axis=0),
+                per_row.max(axis=0),
+            )
+            if statistic.is_mean:
+                best, rate = map(np.fmax, (best, rate), _odds_of_mean(cells, statistic))
+            precision = max(4 * q * (1 - q), 0.5)
+            best, rates[k] = best * precision, rate * precision
+            values[k] = cells.pull(statistic, targets[k], best, _credibility(best))
+        elif not statistic.is_spread:
+            values[k], rates[k] = (
+                cells.pull(statistic, targets[k], odds[0], of_centre),
+                per_row[0],
+            )
+    if spreads := [k for k, statistic in enumerate(statistics) if statistic.is_spread]:
+        wanted, centres = [statistics[k] for k in spreads], values[statistics.index(MEDIAN)]
+        pooled, odds, rates[spreads] = _odds_of_spreads(
+            cells, wanted, centres, of_centre, shares
+        )
+        targets[spreads] = np.where(np.isfinite(pooled), pooled, targets[spreads])
+        believed = _credibility(odds) * spread_shown(cells.sizes)
+        for k in spreads:
+            values[k] = cells.pull(statistics[k], targets[k], odds, believed)
+    _uncross(statistics, unshrunk, values)
+    return Shrunk(unshrunk, values, targets, 1 / rates[..., None], cells.sizes, shares)
+
+
+def shrink(depth: Grouping, statistics: Sequence[Definition] | None, above: Floats) -> Shrunk:
+    """Shrink each group's statistics towards above[statistic, lane, parent].
+
+    With a spread, "auto" needs the median among them. For None, the one value is how far each
+    group's whole distribution counts.
+    """
+    if depth.prior is not None:
+        unshrunk, _, sizes = depth.sample.estimate(
+            statistics or [], **({} if statistics else TYPE_7)
+        )
+        targets, credibility = depth.inherit(above), sizes / (sizes + depth.prior)
+        values = (
+            credibility[None] if statistics is None else blend(unshrunk, targets, credibility)
+        )
+        return Shrunk(
+            unshrunk, values, targets, np.full((*values.shape[:2], 1), depth.prior), sizes
+        )
+    sample = (depth if statistics is None else depth.capped()).sample
+    batches, threads = sample.batches(), sample.threads
+
+    def task(index: int) -> Shrunk:
+        x = np.ascontiguousarray(sample.values[batches[index]], np.float64)
+        part = replace(sample, values=x, threads=threads if len(batches) == 1 else ONE_THREAD)
+        with np.errstate(all="ignore"):  # a group that is empty or overflows is not finite
+            return _shrink_lanes(
+                depth._replace(sample=part), statistics, above[:, batches[index]]
+            )
+
+    parts = threads.run(task, len(batches))
+    return (
+        parts[0]
+        if len(parts) == 1
+        else Shrunk._make(np.concatenate(f, axis=-2) for f in zip(*parts, strict=True))
+    )

@@ -1,1 +1,0 @@
-"""Reads what users pass. No other package knows pandas, Polars, Arrow, xarray or masks."""

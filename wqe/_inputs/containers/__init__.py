@@ -1,1 +1,0 @@
-"""The one reader, and a module for each kind of container."""

@@ -1,0 +1,1 @@
+"""Confidence intervals, comparisons of groups, and prediction intervals."""

@@ -1,0 +1,1 @@
+"""Loops for groups: keys, folds, ranks, shrinkage, and maps through knots."""

@@ -1,0 +1,1 @@
+"""The rules of prediction intervals, for a whole series and for a live one."""

@@ -1,0 +1,1 @@
+"""Weighted rows, perhaps in groups: `read_sample` reads them, and `Sample` estimates."""

@@ -1,0 +1,267 @@
+"""Cuts a collection into blocks of whole rows, and the other arguments to match."""
+
+import copy
+import itertools
+import math
+import operator
+import sys
+import uuid
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
+
+import dask
+import dask.array as da
+import numpy as np
+
+from wqe._input.arguments import is_number
+from wqe._input.arrays import with_default_errstate
+from wqe._input.reader import is_dask, is_frame, library_of, read, refuse_lazy
+from wqe._input.weights import weight_axes
+from wqe._samples.origin import Position
+from wqe._samples.sample import Sample
+
+_FAN_IN = 8
+
+
+class Misaligned(ValueError):
+    """Blocks that were assumed to hold the same rows differ in length."""
+
+
+def shared(function: Callable[..., Any], *arguments: Any, name: str = "") -> Any:
+    """Return one node of the graph for a call that many tasks make. Dask looks no deeper."""
+    name = name or getattr(function, "func", function).__name__
+    return dask.delayed(partial(function, *arguments), name=f"{name}-{uuid.uuid4().hex}")
+
+
+def task(call: Any, *arguments: Any) -> Any:
+    """Return a delayed call of a `shared` function, which the dashboard shows by its name."""
+    name = f"{call.key.partition('-')[0]}-{uuid.uuid4().hex}"
+    return dask.delayed(operator.call)(call, *arguments, dask_key_name=name)
+
+
+def is_dask_frame(collection: Any) -> bool:
+    return is_dask(collection) and hasattr(collection, "divisions")
+
+
+def shape_of(collection: Any, name: str) -> tuple[Any, ...]:
+    """Return the shape, with NaN for an unknown number of rows."""
+    if is_dask_frame(collection) and getattr(collection, "ndim", 0) > 0:
+        return (math.nan, len(collection.columns)) if collection.ndim == 2 else (math.nan,)
+    if not isinstance(collection, da.Array) or collection.ndim == 0:
+        raise TypeError(
+            f"{name} must be a Dask array with at least one axis, a series or a frame, "
+            f"not this {type(collection).__name__}; call .compute() on it if it fits in "
+            "memory"
+        )
+    if np.isnan(collection.shape[1:]).any():
+        raise ValueError(
+            f"{name} has unknown chunk sizes past axis 0; call .compute_chunk_sizes()"
+        )
+    return collection.shape
+
+
+def no_rows(collection: Any) -> Any:
+    """Return an empty block with the collection's columns and their types."""
+    if is_dask_frame(collection):
+        return collection._meta
+    return np.empty((0, *collection.shape[1:]), collection.dtype)
+
+
+def with_whole_rows(array: Any) -> Any:
+    if max(array.numblocks[1:], default=1) == 1:
+        return array
+    rows = {} if math.isnan(array.shape[0]) or array.dtype.hasobject else {0: "auto"}
+    limit = None if not rows else max(math.prod(array.chunksize) * array.itemsize, 1 << 20)
+    return array.rechunk(rows | dict.fromkeys(range(1, array.ndim), -1), block_size_limit=limit)
+
+
+def _join_rows(ranges: list[tuple[int, int]], *blocks: Any) -> Any:
+    parts = [
+        getattr(b, "iloc", b)[slice(*rows)] for b, rows in zip(blocks, ranges, strict=True)
+    ]
+    if len(parts) == 1:
+        return parts[0]
+    if library_of(parts[0]) == "pandas":
+        return sys.modules["pandas"].concat(parts)
+    is_masked = any(isinstance(part, np.ma.MaskedArray) for part in parts)
+    return np.ma.concatenate(parts) if is_masked else np.concatenate(parts)
+
+
+@dataclass(eq=False)
+class Blocks:
+    """An argument is a list of delayed blocks, or one whole in memory."""
+
+    name: str
+    shape: tuple[Any, ...]
+    blocks: list[Any]
+    lengths: Sequence[int] | None = None  # if they are known
+    cuts: object = None  # if these are known and equal, two arguments have the same rows
+    whole: Any = None
+
+    @classmethod
+    def of(cls, data: Any, name: str, *, optimise: bool = False) -> "Blocks":
+        if is_number(data) and name == "sample_weight":
+            return cls(name, (1,), [], [1], whole=data)
+        if not is_dask(data):  # what has labels keeps them, to be checked in each block
+            refuse_lazy(data, name)
+            has_labels = is_frame(data) or hasattr(data, "iloc") or hasattr(data, "coords")
+            whole = data if has_labels else read(data, name)
+            return cls(name, tuple(whole.shape), [], whole.shape[:1] or [0], whole=whole)
+        shape = shape_of(data, name)
+        if is_dask_frame(data):
+            cuts = data.divisions if data.known_divisions and not optimise else None
+            return cls(name, shape, data.to_delayed(optimize_graph=optimise), cuts=cuts)
+        data = with_whole_rows(data)
+        # Unoptimised, arrays that share a source still share its tasks.
+        blocks = data.to_delayed(optimize_graph=False).ravel().tolist()
+        return cls(name, shape, blocks, None if math.isnan(shape[0]) else data.chunks[0])
+
+    def repeats(self) -> bool:
+        """Return whether these are weights that all the rows share."""
+        return is_number(self.whole) or (self.name == "weights" and self.shape[:1] == (1,))
+
+    def cut(self, lengths: Any) -> list[Any]:
+        """Return the same rows in blocks of these lengths. `rechunk` would lose their labels."""
+        starts, stops = np.cumsum([0, *(self.lengths or [])]), np.cumsum(lengths).tolist()
+        if starts[-1] != stops[-1]:
+            raise ValueError(
+                f"{self.name} must have the shape of the data along axis 0, "
+                f"{stops[-1]} rows, not {starts[-1]}"
+            )
+        if is_number(self.whole) or (self.blocks and list(lengths) == list(self.lengths or [])):
+            return self.blocks or [self.whole]
+        out = []
+        for start, stop in itertools.pairwise([0, *stops]):
+            if not self.blocks:
+                rows = copy.deepcopy(_join_rows([(start, stop)], self.whole))
+                out.append(dask.delayed(rows, traverse=False, pure=False))
+                continue
+            first = min(int(starts.searchsorted(start, "right")), len(self.blocks)) - 1
+            chosen = slice(first, max(int(starts.searchsorted(stop)), first + 1))
+            ranges = [(max(start - k, 0), stop - k) for k in starts[chosen].tolist()]
+            out.append(task(shared(_join_rows, ranges), *self.blocks[chosen]))
+        return out
+
+
+def measure(*arguments: Blocks) -> None:
+    """Find the lengths that are unknown, in one pass."""
+    unknown = [argument for argument in arguments if argument.lengths is None]
+    lengths = dask.compute(*[list(map(dask.delayed(len), each.blocks)) for each in unknown])
+    for argument, known in zip(unknown, lengths, strict=True):
+        argument.lengths = known
+
+
+@with_default_errstate
+def _on_chunk(job: tuple[Any, ...], n_later: int, x: Any, *blocks: Any) -> Any:
+    read_chunk, repeats, steps = job
+    others = dict(zip(repeats, blocks, strict=True))
+    for name, block in others.items():
+        if not repeats[name] and block.shape[0] != x.shape[0]:
+            raise Misaligned(f"x and {name} have different indexes or lengths")
+    result = replace(read_chunk(x, others), n_later=n_later)
+    for function, arguments in steps:
+        result = function(result, *arguments)
+    return result
+
+
+@dataclass(eq=False)
+class Chunks:
+    """A chunk is a block of x and of each other argument, read as a `Sample` and then mapped.
+
+    Unknown lengths take a pass to find. While `is_hopeful`, equally many blocks are assumed to
+    match instead.
+    """
+
+    read_chunk: Callable[[Any, dict[str, Any]], Sample]
+    x: Blocks
+    others: dict[str, Blocks]
+    steps: list[tuple[Any, Any]] = field(default_factory=list)  # a function and its arguments
+    is_hopeful: bool = True
+
+    def _align(self) -> None:
+        def matches(other: Blocks) -> bool:
+            if other.repeats() or other.cuts is self.x:
+                return True
+            is_known = self.x.lengths is not None and other.lengths is not None
+            has_same_cuts = self.x.cuts is not None and self.x.cuts == other.cuts
+            is_likely = len(other.blocks) == len(self.x.blocks) and (
+                has_same_cuts or self.is_hopeful
+            )
+            return is_likely and not is_known
+
+        if recut := [other for other in self.others.values() if not matches(other)]:
+            measure(self.x, *recut)
+        for other in recut:
+            other.blocks, other.lengths, other.cuts = (
+                other.cut(self.x.lengths),
+                self.x.lengths,
+                self.x,
+            )
+
+    def each(self, function: Callable[..., Any], *arguments: Any) -> list[Any]:
+        """Return function(chunk, *arguments) for each chunk, delayed."""
+        self._align()
+        n, repeats = len(self.x.blocks), {k: o.repeats() for k, o in self.others.items()}
+        others = [o.cut([1]) * n if repeats[k] else o.blocks for k, o in self.others.items()]
+        later = np.cumsum([0, *(self.x.lengths or [0] * n)[:0:-1]])[::-1].tolist()
+        job = self.read_chunk, repeats, [*self.steps, (function, arguments)]
+        call = shared(_on_chunk, job, name=function.__name__)
+        return [
+            task(call, *blocks) for blocks in zip(later, self.x.blocks, *others, strict=True)
+        ]
+
+    def fold(self, function: Callable[..., Any], merge: Any, *arguments: Any) -> Any:
+        """Merge the results as a tree on the workers, keeping their order."""
+        parts, call = self.each(function, *arguments), shared(merge)
+        while len(parts) > 1:
+            parts = [task(call, parts[k : k + _FAN_IN]) for k in range(0, len(parts), _FAN_IN)]
+        try:
+            return parts[0].compute()
+        except Misaligned:
+            if not self.is_hopeful:
+                raise
+        self.is_hopeful = False
+        return self.fold(function, merge, *arguments)
+
+
+def _from_one_frame(frames: list[Any]) -> bool:
+    """Return whether they are columns of the same rows. Dask has no public way to tell."""
+    try:
+        from dask.dataframe.dask_expr._expr import are_co_aligned
+    except ImportError:
+        return False
+    return bool(are_co_aligned(*(frame.expr for frame in frames)))
+
+
+def _side_by_side(*partitions: Any) -> tuple[Any, ...]:
+    return partitions
+
+
+def split_together(
+    read_chunk: Any, x: Any, arguments: dict[str, Any], axes: Position
+) -> Chunks:
+    """Return the chunks of x and of those arguments that are not None.
+
+    Optimised apart, two columns of one frame would each get their own shuffle, and rows in
+    another order. So they are optimised together, or not at all.
+    """
+    frames = {name: data for name, data in arguments.items() if is_dask_frame(data)}
+    main = Blocks.of(x, "x", optimise=not frames)
+    others = {
+        name: Blocks.of(data, name) for name, data in arguments.items() if data is not None
+    }
+    for name in {"weights", "sample_weight"}.intersection(others):
+        given, shape = others[name].shape, main.shape
+        if given and (math.isnan(given[0]) or math.isnan(shape[0])):
+            given, shape = (math.nan, *given[1:]), (math.nan, *shape[1:])
+        weight_axes(given, shape, tuple(sorted(axes)), name)
+    if is_dask_frame(x) and frames and _from_one_frame([x, *frames.values()]):
+        # Joining them as columns would align their indexes, and hide any that differ.
+        loosely = {"meta": x._meta, "enforce_metadata": False, "align_dataframes": False}
+        blocks = x.map_partitions(_side_by_side, *frames.values(), **loosely).to_delayed()
+        cuts = object()
+        for k, argument in enumerate([main, *map(others.__getitem__, frames)]):
+            argument.blocks, argument.cuts = [block[k] for block in blocks], cuts
+    return Chunks(read_chunk, main, others)

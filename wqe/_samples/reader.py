@@ -1,0 +1,142 @@
+"""The one function that reads values, weights, keys and times."""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+from typing import Any, Unpack
+
+import numpy as np
+
+from wqe._core.options import DEFAULT_OPTIONS, Axis, MethodOptions, NanPolicy, check_options
+from wqe._core.threads import Threads
+from wqe._input.arguments import check_axes, check_choice, is_number
+from wqe._input.arrays import Numbers
+from wqe._input.durations import as_values
+from wqe._input.numbers import as_numbers
+from wqe._input.pairing import Pairing
+from wqe._input.reader import is_dask
+from wqe._input.tables import Table, as_canonical_csc
+from wqe._input.times import as_times
+from wqe._input.weights import one_weight_each
+from wqe._kernels.selection.selector import Flag
+from wqe._samples.origin import Origin
+from wqe._samples.sample import Sample, SparseSample
+
+
+def _as_lanes(array: Numbers, axes: tuple[int, ...]) -> Numbers:
+    """Return a matrix with a row for each slice."""
+    if array.ndim == 1 == len(axes):
+        return array[None]
+    others = [k for k in range(array.ndim) if k not in axes]
+    shape = [math.prod(array.shape[k] for k in group) for group in (others, axes)]
+    return array.transpose(*others, *axes).reshape(shape)
+
+
+def _read_table(table: Table, weights: Any, origin: Origin) -> Sample:
+    """Read the columns of an estimator's X, or else its target, and `sample_weight`."""
+    n, pairing = table.columns.shape[0], Pairing(table.X, "X", ignore_default=True)
+    if table.target is None:
+        values = table.values()
+    else:
+        values = as_numbers(pairing.rows(table.target, "y"), "y").astype(np.float64)
+        if values.shape not in ((n,), (n, 1)):
+            raise ValueError(
+                f"y must have the shape ({n},) of the rows of X, not {values.shape}; for "
+                "several targets, fit one estimator for each"
+            )
+        values = values.reshape(n, 1)
+    if weights is not None:
+        given = np.full(n, weights) if is_number(weights) else weights
+        weights = one_weight_each(pairing.rows(given, "sample_weight"), n, "sample_weight")
+    is_dense, w = isinstance(values, np.ndarray), None if weights is None else weights[:, None]
+    origin = origin._replace(
+        array=values if is_dense else 0.0,
+        shape=values.shape,
+        weights=w,
+        pairing=pairing,
+        table=table,
+    )
+    lanes = values.T if is_dense else as_canonical_csc(values).T
+    kind = Sample if is_dense else SparseSample
+    return kind(lanes, None if w is None else w.T, origin=origin, times=table.times())
+
+
+def _read_arrays(weights: Any, by: Any, times: Any, axis: Any, origin: Origin) -> Sample:
+    values, pairing, clock, groups = origin.array, origin.pairing, None, None
+    shape, axes = values.shape, check_axes(axis, values.ndim)
+    if times is not None:
+        clock = as_times(pairing.rows(times, "times"))
+        if (n := len(clock.ticks)) != shape[0]:
+            raise ValueError(
+                f"times must hold one time for each of the {shape[0]} rows, not {n}"
+            )
+    if by is not None and len(axes) != 1:
+        raise ValueError(
+            f"x must be 1-D if by is given, or axis one integer, not of the shape {shape}"
+        )
+    if by is not None:
+        groups = pairing.groups(by, shape[axes[0]], axis=axes[0])
+    w = None if weights is None else pairing.weights(weights, shape, axes)
+    if len(axes) > 1:  # Fortran's arrays flatten without a copy if their axes go backwards
+        is_fortran = all(a is None or a.flags.f_contiguous for a in (values, w))
+        axes = tuple(sorted(axes, reverse=is_fortran and len(axes) == len(shape)))
+    lanes = _as_lanes(values, axes), None if w is None else _as_lanes(w, axes)
+    return Sample(*lanes, groups=groups, times=clock, origin=Origin(*origin[:7], w, axes))
+
+
+def read_sample(
+    x: Any,
+    weights: Any = None,
+    *,
+    by: Any = None,
+    times: Any = None,
+    axis: Axis = 0,
+    name: str = "x",
+    ndims: Sequence[int] = (),
+    durations: bool = False,
+    on_dask: bool = False,
+    allow_all_zero: bool = False,
+    check: bool = True,
+    nan_policy: NanPolicy = "omit",
+    n_jobs: int | None = None,
+    **options: Unpack[MethodOptions],
+) -> Sample:
+    """Read the arguments of a public function or, if x is a `Table`, those of a fit.
+
+    `ndims` lists the numbers of axes that x may have, and `durations` and `on_dask` say whether
+    it may hold those or be there. Without `check`, bad weights are left for the kernels to
+    notice, which saves a pass.
+    """
+    checked, threads = (
+        check_options(**options) if options else DEFAULT_OPTIONS,
+        Threads.of(n_jobs),
+    )
+    check_choice("nan_policy", nan_policy, ("omit", "propagate", "raise"))
+    if on_dask and is_dask(x.columns if isinstance(x, Table) else x):
+        from wqe._samples.dask import read_collection
+
+        read = partial(read_sample, check=False, nan_policy=nan_policy, **options)
+        return read_collection(read, x, weights, by, times, axis, durations)
+    # A caller who gives `ess` has said what the weights mean, and needs no warning of counts.
+    origin = Origin(nan_policy, Flag.COUNTS if "ess" in options else 0, allow_all_zero)
+    if isinstance(x, Table):
+        sample = _read_table(x, weights, origin)
+        sample.keys = x.keys()
+    else:
+        values, are_durations = (
+            as_values(x, name) if durations else (as_numbers(x, name), False)
+        )
+        if ndims and values.ndim not in ndims:
+            allowed = " or ".join(f"{n}-D" for n in ndims)
+            raise ValueError(f"{name} must be {allowed}, not of the shape {values.shape}")
+        origin = Origin(*origin[:3], values, values.shape, are_durations, Pairing(x, name))
+        sample = _read_arrays(weights, by, times, axis, origin)
+    sample.options, sample.threads = checked, threads
+    if check:
+        sample.check()
+    return sample
+
+
+def required(by: Any) -> Any:
+    """Return `by` for a function that needs keys, so that None is refused as a wrong shape."""
+    return np.array(None) if by is None else by

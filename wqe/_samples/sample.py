@@ -1,0 +1,409 @@
+"""The one type for weighted rows, and its back end in memory.
+
+A *lane* is a column, or any other slice that is estimated on its own. A *cell* is one group of
+one lane. Rows with no keys are one group.
+"""
+
+import itertools
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wqe._core.options import DEFAULT_OPTIONS, Options
+from wqe._core.requests import Quantiles, Request, request_statistics
+from wqe._core.statistics import Definition
+from wqe._core.threads import ONE_THREAD, Threads
+from wqe._input.arguments import even_levels
+from wqe._input.arrays import Floats, Indices, Mask, Numbers
+from wqe._input.keys import Groups, Keys, one_group
+from wqe._input.times import Times
+from wqe._kernels.groups.keys import group_rows
+from wqe._kernels.selection.lanes import quantiles_of_samples, reduce_lanes, reduce_segments
+from wqe._kernels.selection.long_groups import are_long, sift_groups
+from wqe._kernels.selection.selector import Flag, Selector
+from wqe._kernels.selection.sides import weigh_sides
+from wqe._kernels.selection.sparse import RowWeights, reduce_sparse
+from wqe._samples.origin import NO_ORIGIN, Origin, warn_of
+from wqe._samples.own_cdf import apply_own_cdf
+
+_THREADS_FROM = 1 << 16  # values. With fewer, starting threads costs more than they save
+_BATCH = 1 << 16  # values, beside which the cost of a call is small
+T = TypeVar("T")
+
+
+class Estimates(NamedTuple):
+    values: Floats  # [statistic, lane, group], and NaN for a cell with nothing usable
+    flags: NDArray[np.uint8]  # [lane, group]: what the kernels noticed there
+    sizes: Floats  # [lane, group]: n*, or NaN. Only a sample with keys sets them
+
+    @classmethod
+    def empty(cls, request: Request, *shape: int) -> "Estimates":
+        values = np.empty((len(request.formulas), *shape))
+        return cls(values, np.empty(shape, np.uint8), np.empty(shape))
+
+    def reshaped(self, *shape: int) -> "Estimates":
+        values = self.values.reshape(len(self.values), *shape)
+        return Estimates(values, self.flags.reshape(shape), self.sizes.reshape(shape))
+
+
+class Sides(NamedTuple):
+    """These are sums over the usable rows of each cell, which is the last axis of each.
+
+    The sums begin with an axis of two, for the weights in `unit` and for their squares.
+    """
+
+    n_rows: Floats
+    unit: Floats
+    extremes: Floats  # the least and the greatest value
+    whole: Floats
+    ends: Floats  # [2, end, cell]: of the rows that have the least or the greatest value
+    below: Floats  # [2, point, cell]: of the rows at or below each point
+    above: Floats
+
+    @classmethod
+    def merged(cls, parts: Sequence["Sides"]) -> "Sides":
+        """Return the sums of all the rows, given those of some rows each."""
+        each = cls(*map(np.array, zip(*parts, strict=True)))
+        unit = each.unit.max(axis=0)
+        ratios = each.unit / np.where(unit > 0, unit, 1)
+        factors = np.stack([ratios, ratios**2], axis=1)[:, :, None]
+        extremes = np.array([each.extremes[:, 0].min(axis=0), each.extremes[:, 1].max(axis=0)])
+        ends = each.ends * (each.extremes == extremes)[:, None]
+        sums = (
+            (sums_of_parts * factors).sum(axis=0)
+            for sums_of_parts in (each.whole[:, :, None], ends, each.below, each.above)
+        )
+        return cls(each.n_rows.sum(axis=0), unit, extremes, next(sums)[:, 0], *sums)
+
+
+class Decay(NamedTuple):
+    half_life: float
+    given: Numbers | None  # the weights before any decay
+    overall: Floats  # with ages counted from the end of the table, and not of each group
+
+
+def _ascending(values: Floats) -> tuple[Floats, Indices]:
+    """Return values[k, cell] in order as [cell, k], and the position that each went to."""
+    order = np.argsort(values, axis=0)
+    return np.ascontiguousarray(np.take_along_axis(values, order, 0).T), order.argsort(axis=0)
+
+
+@dataclass(eq=False)
+class Sample:
+    """Values come with their weights, and perhaps with keys and times.
+
+    Subclasses hold them in other ways, and answer the same questions.
+    """
+
+    values: Any  # [lane, row]. With groups, a list of lanes will do
+    weights: Numbers | None  # [lane, row], or one lane that all share
+    options: Options = DEFAULT_OPTIONS
+    threads: Threads = ONE_THREAD
+    groups: Groups | None = None
+    times: Times | None = None
+    origin: Origin = NO_ORIGIN
+    keys: Keys | None = None  # of a table, which a fit then groups in its own way
+    decay: Decay | None = None
+    n_later: int = 0  # rows in the chunks after this one, once they are `numbered`
+    bounds: Indices | None = None  # of the cells, once the rows are `gathered`
+
+    @property
+    def n_rows(self) -> int:
+        return len(self.values[0]) if isinstance(self.values, list) else self.values.shape[1]
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """Return the number of lanes, and that of groups."""
+        n_lanes = len(self.values) if isinstance(self.values, list) else self.values.shape[0]
+        return n_lanes, 1 if self.groups is None else len(self.groups.keys)
+
+    def all_weights(self) -> Floats:
+        """Return a weight for each value, as doubles."""
+        w = np.asarray(1 if self.weights is None else self.weights, np.float64)
+        shape = self.shape[0], self.n_rows
+        return w if w.shape == shape else np.broadcast_to(w, shape)
+
+    def are_usable(self) -> Mask:
+        """Return which values are present and have a positive weight."""
+        present: Mask = self.values == self.values
+        return present if self.weights is None else present & (self.weights > 0)
+
+    def weights_at(self, rows: Indices) -> Floats:
+        """Return the weights of some rows in each lane, with zero for a missing value."""
+        return np.where(np.isnan(self.values[:, rows]), 0, self.all_weights()[:, rows])
+
+    # Chunks. A sample in memory is one chunk.
+
+    def map(self, function: Callable[..., "Sample"], *arguments: Any) -> "Sample":
+        """Return the sample that the function makes of each chunk."""
+        return function(self, *arguments)
+
+    def fold(self, function: Callable[..., T], merge: Callable[..., T], *arguments: Any) -> T:
+        """Return the function's result for each chunk, merged as a list in order."""
+        return function(self, *arguments)
+
+    def scan(self, step: Callable[..., Any], n_results: int) -> Any:
+        """Return the results of step(chunk, state, is_last), one after another on axis 1.
+
+        The step also returns the state for the next chunk. That of the first is None.
+        """
+        return step(self, None, True)[0]
+
+    def numbered(self) -> "Sample":
+        return self
+
+    # Other views of the rows.
+
+    def lanes(self, chosen: slice) -> "Sample":
+        w = (
+            self.weights
+            if self.weights is None or len(self.weights) == 1
+            else self.weights[chosen]
+        )
+        return replace(self, values=self.values[chosen], weights=w)
+
+    def batches(self) -> list[slice]:
+        """Return which lanes go to a kernel together. Short ones are laid end to end."""
+        width = max(_BATCH // max(self.n_rows, 1), 1)
+        return [slice(start, start + width) for start in range(0, self.shape[0], width)]
+
+    def end_to_end(self) -> tuple[Floats, Floats, Groups]:
+        """Return the values and the weights as vectors, in which each cell is a group."""
+        n_lanes, groups = self.shape[0], self.groups or one_group(self.n_rows)
+        x = np.asarray(self.values[0] if n_lanes == 1 else np.ravel(self.values), np.float64)
+        return x, self.all_weights().reshape(-1), groups.tiled(n_lanes)
+
+    def with_pairs(self, pairs: Floats, bounds: Indices, n_lanes: int = 1) -> "Gathered":
+        """Return a sample whose cells are the pairs (x, weight) between each two bounds."""
+        x, w = pairs.T[:1], pairs.T[1:]
+        return Gathered(
+            x, w, self.options, self.threads, bounds=bounds, pairs=pairs, n_lanes=n_lanes
+        )
+
+    def gathered(self) -> "Gathered":
+        """Return the rows cell after cell, for kernels that run on each cell's own."""
+        x, w, cells = self.end_to_end()
+        pairs = group_rows(cells.codes, cells.bounds, x, w)
+        return self.with_pairs(pairs, cells.bounds, self.shape[0])
+
+    def usable(self) -> tuple["Gathered", Indices]:
+        """Return just the usable rows likewise, and where they lie in the lanes end to end."""
+        x, w, cells = self.end_to_end()
+        cells = Groups(cells.keys, np.where((x == x) & (w > 0), cells.codes, -1))
+        pairs = group_rows(cells.codes, cells.bounds, x, w)
+        return self.with_pairs(pairs, cells.bounds, self.shape[0]), cells.order()
+
+    def take(self, rows: Indices | slice) -> "Sample":
+        """Return some rows with the weights that they have here, and with no keys or times."""
+
+        def taken(lanes: Any) -> Any:
+            if lanes is None or isinstance(rows, slice):
+                return None if lanes is None else lanes[:, rows]
+            return lanes.take(rows, axis=1)
+
+        decay = self.decay and Decay(self.decay.half_life, *map(taken, self.decay[1:]))
+        x, w = taken(self.values), taken(self.weights)
+        return Sample(x, w, self.options, self.threads, origin=self.origin, decay=decay)
+
+    def cells(self) -> Iterator[tuple[Numbers, Numbers | None]]:
+        """Yield the values and the weights of each cell, as matrices of one lane."""
+        if self.groups is not None:
+            return self.gathered().cells()
+        lanes = (self.lanes(slice(k, k + 1)) for k in range(self.shape[0]))
+        return ((lane.values, lane.weights) for lane in lanes)
+
+    # Questions.
+
+    def check(self) -> None:
+        """Raise for a bad weight, or for a missing value under nan_policy="raise"."""
+        if self.origin.weights is not None or self.origin.nan_policy == "raise":
+            self.origin.refuse(self.origin.find_faults(self.groups))
+
+    def tally(self) -> Floats:
+        """Return each group's rows of positive weight and, under ess="sum", their total."""
+        w = repeats = np.ones(self.n_rows) if self.weights is None else self.weights[0]
+        # Repeats of a row would share its time, so decay by time does not lower their number.
+        if self.times is not None and self.decay is not None and self.decay.given is not None:
+            repeats = self.decay.given[0]
+        terms = w > 0, np.fmax(repeats, 0, dtype=float) if self.options.ess == "sum" else w < 0
+        if self.groups is None:
+            with np.errstate(over="ignore"):
+                return np.array([[term.sum()] for term in terms], np.float64)
+        codes, n = self.groups.codes + 1, len(self.groups.keys) + 1
+        return np.array([np.bincount(codes, term, n)[1:] for term in terms])
+
+    def _reduce_groups(self, request: Request) -> Estimates:
+        """A few long groups each get a sieve, so that their rows need not be gathered."""
+        x, w, cells = self.end_to_end()
+        if not are_long(request.plan(), len(x), len(cells.keys)):
+            return self.gathered()._reduce(request)
+        out = Estimates.empty(request, len(cells.keys))
+        if len(rest := np.flatnonzero(~sift_groups(request.plan(), cells.codes, x, w, *out))):
+            others = replace(self, values=x[None], weights=w[None], groups=cells.only(rest))
+            for whole, part in zip(out, others.gathered()._reduce(request), strict=True):
+                whole[..., rest] = part[..., 0, :]
+        return out.reshaped(*self.shape)
+
+    def _reduce(self, request: Request) -> Estimates:
+        x, w, threads, (n_lanes, n_groups) = self.values, self.weights, self.threads, self.shape
+        if self.groups is not None and len(batches := self.batches()) == 1:
+            return self._reduce_groups(request)
+        out, plan = Estimates.empty(request, n_lanes, n_groups), request.plan()
+        if self.groups is not None:
+            for lanes in batches:
+                part = self.lanes(lanes)._reduce_groups(request)
+                out.values[:, lanes], out.flags[lanes], out.sizes[lanes] = part
+            return out
+        results = out.values[..., 0], out.flags[:, 0]
+        if threads.n == 1 or x.size < _THREADS_FROM:
+            reduce_lanes(Selector(plan), x, w, 0, n_lanes, *results)
+        elif n_lanes == 1:
+            reduce_lanes(Selector(plan, threads.run, threads.n), x, w, 0, 1, *results)
+        else:
+            threads.over(
+                lambda a, b: reduce_lanes(Selector(plan), x, w, a, b, *results), n_lanes
+            )
+        return out
+
+    def estimate(self, statistics: Sequence[Definition] | Request, **changes: Any) -> Estimates:
+        """Return the statistics of each cell, in silence, with any changes to the options."""
+        if not isinstance(request := statistics, Request):
+            options = self.options._replace(**changes) if changes else self.options
+            request = request_statistics(request, options)
+        estimates = self._reduce(request)
+        if callable(request.options.method):
+            apply_own_cdf(request, self.cells(), estimates.values)
+        return estimates
+
+    def statistics(
+        self, wanted: Sequence[Definition] | Request, silenced: int = 0
+    ) -> Estimates:
+        """Return the estimates as a caller gets them, with their errors and warnings."""
+        values, flags, _ = estimates = self.estimate(wanted)
+        if np.count_nonzero(flags):
+            policy, noticed = self.origin.nan_policy, np.bitwise_or.reduce(flags, axis=None)
+            if noticed & (Flag.INVALID | Flag.EMPTY) or policy == "raise":
+                self.check()
+            if policy == "propagate":
+                values[:, flags & Flag.MISSING > 0] = np.nan
+                noticed = np.bitwise_or.reduce(flags[flags & Flag.MISSING == 0])
+            warn_of(int(noticed) & ~(silenced | self.origin.silenced))
+        return estimates
+
+    def quantiles_at(self, levels: Floats, options: Options) -> Floats:
+        """Return each cell's quantiles at its own levels[k, cell], or NaN where those are."""
+        rows = self if self.groups is None else self.gathered()
+        ascending, positions = _ascending(levels)
+        out = np.full(ascending.shape, np.nan)
+        if callable(options.method):
+            for (x, w), wanted, results in zip(rows.cells(), ascending, out, strict=True):
+                quantiles = Quantiles(wanted[~np.isnan(wanted)])
+                results[: len(quantiles)] = (
+                    Sample(x, w, options).estimate(quantiles).values.flat
+                )
+        else:
+            plan = request_statistics(Quantiles(even_levels(len(levels))), options).plan()
+            arrays = rows.values, rows.weights, rows.bounds
+            self.threads.over(
+                lambda a, b: quantiles_of_samples(
+                    Selector(plan), *arrays, a, b, ascending, out
+                ),
+                len(out),
+            )
+        return np.take_along_axis(out.T, positions, 0)
+
+    def sides(self, points: Floats) -> Sides:
+        """Return the sums on each side of one or more points[k, cell]."""
+        rows = self if self.groups is None else self.gathered()
+        (ascending, positions), arrays = (
+            _ascending(points),
+            (rows.values, rows.weights, rows.bounds),
+        )
+        parts = self.threads.over(
+            lambda a, b: weigh_sides(*arrays, a, ascending[a:b]), len(ascending)
+        )
+        facts, sums = (np.concatenate(arrays).T for arrays in zip(*parts, strict=True))
+        beside = (
+            np.take_along_axis(s, positions[None], 1) for s in np.split(sums[:, 3:], 2, 1)
+        )
+        return Sides(facts[0], facts[1], facts[2:], sums[:, 0], sums[:, 1:3], *beside)
+
+
+@dataclass(eq=False, kw_only=True)
+class Gathered(Sample):
+    """The rows lie cell after cell. Per-cell arrays are flat here, but for the estimates."""
+
+    pairs: Floats  # (x, weight)
+    n_lanes: int
+    bounds: Indices = field()
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.n_lanes, (len(self.bounds) - 1) // max(self.n_lanes, 1)
+
+    def gathered(self) -> "Gathered":
+        return self
+
+    def cells(self) -> Iterator[tuple[Numbers, Numbers | None]]:
+        parts = (self.pairs[a:b].T for a, b in itertools.pairwise(self.bounds))
+        return ((part[:1], part[1:]) for part in parts)
+
+    def _reduce(self, request: Request) -> Estimates:
+        plan, pairs, bounds = request.plan(), self.pairs, self.bounds
+        out = Estimates.empty(request, len(bounds) - 1)
+        self.threads.over(
+            lambda a, b: reduce_segments(Selector(plan), pairs, bounds, a, b, *out),
+            len(bounds) - 1,
+        )
+        return out.reshaped(*self.shape)
+
+    def by_row(self, per_cell: NDArray[Any]) -> Any:
+        return np.repeat(per_cell, np.diff(self.bounds))
+
+    def by_cell(self, function: np.ufunc, per_row: NDArray[Any]) -> Floats:
+        """Return the reduction of each cell's rows, or NaN if it has none."""
+        filled, out = np.diff(self.bounds) > 0, np.full(len(self.bounds) - 1, np.nan)
+        out[filled] = function.reduceat(per_row, self.bounds[:-1][filled], dtype=np.float64)
+        return out
+
+    def relative_weights(self) -> Floats:
+        """Return each usable row's weight over the heaviest in its cell."""
+        return self.pairs[:, 1] / self.by_row(self.by_cell(np.maximum, self.pairs[:, 1]))
+
+    def shares(self) -> Floats:
+        weights = self.relative_weights()
+        return weights / self.by_row(self.by_cell(np.add, weights))
+
+
+@dataclass(eq=False)
+class SparseSample(Sample):
+    """The lanes are the rows of a canonical CSR matrix, and the weights are valid."""
+
+    with_zeros: bool = True  # whether its implicit zeros are rows
+
+    def weights_at(self, rows: Indices) -> Floats:
+        return self.all_weights()[:1, rows]
+
+    def cells(self) -> Iterator[tuple[Numbers, Numbers | None]]:
+        for k in range(self.shape[0]):
+            lane = self.values[[k]]
+            rows = slice(None) if self.with_zeros else lane.indices
+            yield (
+                lane.toarray()[:, rows],
+                None if self.weights is None else self.weights[:, rows],
+            )
+
+    def _reduce(self, request: Request) -> Estimates:
+        plan, X, out = request.plan(), self.values, Estimates.empty(request, self.shape[0])
+        x, weights = (
+            np.ascontiguousarray(X.data, float),
+            RowWeights(plan, X.shape[1], self.weights),
+        )
+        rows, bounds = (np.ascontiguousarray(a, np.intp) for a in (X.indices, X.indptr))
+        reduce = partial(reduce_sparse, plan, weights, x, rows, bounds, self.with_zeros)
+        self.threads.over(lambda a, b: reduce(a, b, out.values, out.flags), X.shape[0])
+        return out.reshaped(*self.shape)

@@ -1,0 +1,1 @@
+"""Statistics of a series under decay: of a whole one, of a live one, and as a pipeline's step."""

@@ -1,0 +1,150 @@
+"""Warns of a series that is empty, or whose half-life leaves no effective row in a tail."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, cast
+
+import numpy as np
+
+from wqe._core.options import Ess
+from wqe._core.requests import Request, request_statistics
+from wqe._core.statistics import Definition
+from wqe._input.arrays import Floats
+from wqe._input.durations import check_half_life
+from wqe._input.keys import Groups
+from wqe._input.messages import warn
+from wqe._input.times import NANOSECONDS, NUMBERS, ROWS, elapsed
+from wqe._kernels.selection.selector import Flag, looks_normalised
+from wqe._samples.sample import Decay, Sample
+from wqe._smoothing.timeline import Timeline
+
+_FAR_TAIL = 0.05 - 1e-9  # so that 0.95, as it is rounded, is not beyond it
+_ONE_ROW = 0.95  # about
+_LOOKS, _STRETCH = 200, 100  # evenly spread stretches of so many rows stand for them all
+
+
+def weigh_series(sample: Sample, timeline: Timeline) -> Floats:
+    """Return sums[3, series, lane], which add up across chunks.
+
+    The first is 0 unless a row is usable. Under ess="sum", the others are the number of
+    positive weights and their total.
+    """
+    sums, starts = np.zeros((3, timeline.n_series, sample.shape[0])), timeline.bounds[:-1]
+    usable = sample.are_usable().T
+    sums[0] = usable.all() or np.logical_or.reduceat(timeline.arrange(usable), starts)
+    if sample.weights is not None and sample.options.ess == "sum":
+        capped = np.clip(np.nan_to_num(timeline.arrange(sample.weights.T)), 0, 2).astype(float)
+        sums[1:] = np.add.reduceat([np.sign(capped), capped], starts, axis=1)
+    return sums
+
+
+def flag_series(sums: Floats) -> int:
+    """Return the flags for whole series, given what `weigh_series` found."""
+    has_fractions = sums[1].any() and any(map(looks_normalised, sums[1].flat, sums[2].flat))
+    return Flag.FRACTIONS * has_fractions | Flag.EMPTY * (not sums[0].all())
+
+
+def _farthest_level(request: Request) -> float | None:
+    """Return the level that lies farthest in a tail, if any is far. 0 and 1 are not."""
+    inner_ends = (min(max(0.5, low), high) for low, high in request.means)
+    levels = (*request.quantiles, *request.deviations, *inner_ends)
+    far = [float(q) for q in levels if 0 < min(q, 1 - q) < _FAR_TAIL]
+    return min(far, key=lambda q: min(q, 1 - q), default=None)
+
+
+def _size_per_row(ess: Ess) -> float:
+    """Return what n* comes to, for each row of weight 1 that arrives in a half-life."""
+    order = {"kish": 2, "sum": math.inf}[ess] if isinstance(ess, str) else ess
+    if order in (0, 1, math.inf):
+        return {0: math.inf, 1: math.e, math.inf: 1}[order] / math.log(2)
+    return math.exp(min(math.log(order) / (order - 1), 700)) / math.log(2)
+
+
+def _worth_of_row(sample: Sample, timeline: Timeline, ess: Ess) -> float:
+    """Return n* for each row, in the worst lane. Gaps and uneven weights take it below 1."""
+    length = min(_STRETCH, n := int(timeline.bounds[-1]))
+    starts = np.linspace(0, n - length, min(_LOOKS, n // length)).astype(np.intp)
+    positions = starts[:, None] + np.arange(length)
+    w = sample.weights_at(positions if timeline.order is None else timeline.order[positions])
+    counts = np.count_nonzero(w, axis=2)
+    with np.errstate(all="ignore"):
+        w = w if ess == "sum" else w / w.max(axis=2, keepdims=True)
+        sizes = w.sum(axis=2) if ess == "sum" else w.sum(axis=2) ** 2 / (w * w).sum(axis=2)
+        worths = np.nansum(sizes * counts, axis=1) / counts.sum(axis=1) / length
+    return float(np.fmin.reduce(worths, initial=np.inf))
+
+
+def _usual_step(timeline: Timeline, count: float) -> float:
+    """Return the time from one row of a series to the next, over the median run of so many."""
+    assert timeline.times is not None
+    ticks, bounds, lengths = timeline.times.ticks, timeline.bounds, np.diff(timeline.bounds)
+    positions = np.linspace(0, len(ticks) - 1, _LOOKS).astype(np.intp)
+    series = np.searchsorted(bounds, positions, "right") - 1
+    counts = np.minimum(lengths[series] - 1, math.ceil(min(count, len(ticks))))
+    starts = np.maximum(positions - counts, bounds[series])[counts > 0]
+    counts = counts[counts > 0]
+    spans = elapsed(ticks[starts], ticks[starts + counts], timeline.times.tick)
+    return float(np.median(spans / counts)) if len(counts) else 0
+
+
+def _as_half_life(length: float, kind: str) -> str:
+    """Return at least this length, in code."""
+    if kind in (ROWS, NUMBERS):
+        unit = 10.0 ** math.floor(math.log10(length) - 1)
+        return f"{math.ceil(length / unit) * unit:g}"
+    units = "D", "h", "m", "s", "ms", "us"
+    name = next((unit for unit in units if length >= 2 * NANOSECONDS[unit]), "ns")
+    return f"'{math.ceil(length / NANOSECONDS[name])}{'min' if name == 'm' else name}'"
+
+
+def _needed(
+    chunk: Sample, filled: float, ess: Ess, timeline: Timeline | None
+) -> tuple[float, str]:
+    """Return the half-life for one effective row, if each row of weight 1 fills so much."""
+    timeline = timeline or Timeline.of(chunk)
+    if not timeline.n_series:
+        return math.inf, ROWS
+    enough = 1 / max(filled * _worth_of_row(chunk, timeline, ess), 1e-100)
+    if timeline.times is None:
+        return enough, ROWS
+    return min(enough * _usual_step(timeline, enough), 1e300), timeline.times.kind
+
+
+def warn_if_tail_is_empty(
+    request: Request, half_life: float, sample: Sample | None, timeline: Timeline | None = None
+) -> bool:
+    """Judge by the sample's usual row, or else by steady rows of weight 1. True if it warned."""
+    if half_life == math.inf or (level := _farthest_level(request)) is None:
+        return False
+    filled = min(level, 1 - level) * _size_per_row(ess := request.options.ess)
+    enough, kind = 1 / max(filled, 1e-100), ROWS
+    if sample is not None:
+        enough, kind = sample.fold(_needed, min, filled, ess, timeline)
+    if is_short := half_life < _ONE_ROW * enough < math.inf:
+        warn(
+            f"half_life is too short for the level {level}: less than one effective row lies "
+            "beyond it, so far more rows will pass the result than that level says; use "
+            f"half_life={_as_half_life(enough, kind)} or more, or a level nearer to 0.5. For "
+            f"the extreme of the recent rows, ask for the level {round(level)}",
+            UserWarning,
+        )
+    return is_short
+
+
+def _before_decay(chunk: Sample, groups: Groups | None) -> Sample:
+    return replace(chunk, weights=cast(Decay, chunk.decay).given, groups=groups)
+
+
+def warn_if_fit_forgets_tail(
+    sample: Sample, half_life: Any, statistics: Sequence[Definition], depths: Sequence[Groups]
+) -> None:
+    """Do the same for the rows of a fit, overall or in a usual group."""
+    request = request_statistics(statistics, sample.options)
+    if half_life is not None and (level := _farthest_level(request)) is not None:
+        # A group that is too small for the tail at any half-life leans on all the rows.
+        large = [g for g in depths if 0 < len(g.keys) < sample.n_rows * min(level, 1 - level)]
+        finest = max(large, key=lambda groups: len(groups.keys), default=None)
+        warn_if_tail_is_empty(
+            request, check_half_life(half_life), sample.map(_before_decay, finest)
+        )

@@ -1,0 +1,348 @@
+"""Quantile exponential smoothing one observation at a time, and what any live series needs."""
+
+from __future__ import annotations  # so that `help` shows types by their names
+
+import copy
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, Literal, Self
+
+import numpy as np
+
+from wqe._core.options import Ess, Method, Result, check_options, options_among
+from wqe._core.statistics import Statistics, define_all
+from wqe._input.arguments import check_choice
+from wqe._input.arrays import Data, Floats, with_default_errstate
+from wqe._input.durations import HalfLife
+from wqe._input.messages import warn
+from wqe._input.numbers import as_number
+from wqe._input.times import (
+    ROWS,
+    Times,
+    as_time,
+    as_times,
+    check_same_kind,
+    elapsed,
+    time_as_object,
+)
+from wqe._input.weights import as_one_weight
+from wqe._kernels.smoothing.series import Changes, Series
+from wqe._kernels.smoothing.smoother import Smoother
+from wqe._pickles import FORMAT_VERSION, upgraded
+from wqe._samples.reader import read_sample
+from wqe._smoothing.doubts import warn_if_tail_is_empty
+from wqe._smoothing.engine import Checkpoint, Smoothing, open_checkpoints, store_checkpoints
+
+_TOO_LATE = 20  # half-lives, which leave an event a millionth of its weight
+
+
+@dataclass(eq=False)
+class Stream:
+    """A stream is one live series and its clock. Every use of it holds the lock."""
+
+    parameters: dict[str, Any]
+    smoothing: Smoothing
+    engine: Smoother
+    series: Series
+    kind: str | None = None  # of the times, once an event has come
+    time: Any = None  # the latest of any event
+    lock: Any = field(default_factory=threading.RLock)
+
+    @classmethod
+    def of(cls, parameters: dict[str, Any], smoothing: Smoothing) -> Stream:
+        (half_life,), plan = smoothing.half_lives, smoothing.request.plan()
+        return cls(parameters, smoothing, smoothing.engine(half_life), Series(plan, half_life))
+
+    def is_first(self, kind: str, name: str) -> bool:
+        """Return whether no event has come yet. Raise if the times are of the wrong kind."""
+        check_same_kind(self.kind, kind, name)
+        self.smoothing.check_units(kind)
+        return self.kind is None
+
+
+def steps_since(before: Any, times: Times | None, n: int) -> tuple[Floats, Any]:
+    """Return each of n times less the latest before it, and the latest of all."""
+    if times is None:
+        return np.broadcast_to(1.0, n), None
+    ticks = times.in_units()
+    first = ticks[:1] if before is None else as_times([before]).in_units()
+    latest = np.maximum.accumulate(np.concatenate([first, ticks]))
+    lateness = elapsed(ticks.astype(latest.dtype), latest[1:], 1)
+    return elapsed(latest[:-1], latest[1:], 1) - lateness, latest.item(-1)
+
+
+class Running:
+    """A running class starts a `Stream` from its parameters, and is stored with it.
+
+    Its own attributes begin with ``_running_``. Any others are the user's.
+    """
+
+    _running_stream: Stream
+    _start: Callable[[dict[str, Any]], None]
+
+    def __repr__(self) -> str:
+        parameters = self._running_stream.parameters.items()
+        return f"{type(self).__name__}({', '.join(f'{k}={v!r}' for k, v in parameters)})"
+
+    def __getstate__(self) -> dict[str, Any]:
+        stream = self._running_stream
+        checkpoints = {None: Checkpoint(stream.time, [stream.series])}
+        return {
+            "format_version": FORMAT_VERSION,
+            "parameters": dict(stream.parameters),
+            "time_kind": stream.kind,
+            "series": store_checkpoints(stream.smoothing, checkpoints),
+            "attributes": {
+                k: v for k, v in vars(self).items() if not k.startswith("_running_")
+            },
+        }
+
+    def _restore(self, state: dict[str, Any]) -> dict[str, Any]:
+        """Open what both classes store, and return the state in the newest format."""
+        state = upgraded(type(self), state)
+        vars(self).update(state["attributes"])
+        self._start(state["parameters"])
+        stream = self._running_stream
+        (checkpoint,) = open_checkpoints(state["series"], stream.smoothing, 1).values()
+        stream.kind, stream.time, (stream.series,) = (
+            state["time_kind"],
+            checkpoint.time,
+            checkpoint.series,
+        )
+        return state
+
+
+def _warn_too_late(which: str) -> None:
+    warn(
+        f"{which} came too late to count: over {_TOO_LATE} half-lives before the latest "
+        "observation. Drop such events; if that observation had a wrong time, such as one in "
+        "another unit, start a new RunningQuantile",
+        UserWarning,
+    )
+
+
+class RunningQuantile(Running):
+    """Exponentially weighted statistics of a live stream.
+
+    It returns what `smooth` does for the same rows. With a finite half-life its memory
+    is bounded, and it can be pickled at any point. Threads can share it: their calls
+    take effect one after another.
+
+    For a threshold, pass ``type=6``, under which 1% of independent events exceed the level
+    0.99. Under the default type, nearly twice as many can.
+
+    Parameters
+    ----------
+    statistics : statistic or list of statistics
+        A probability, a name such as "median", "iqr" or "mad", or a `wqe.Midsummary`,
+        `wqe.QuantileRange`, `wqe.QAD` or `wqe.TrimmedMean`.
+    half_life : float or duration
+        In updates, or in the unit of their times. With datetimes it is a duration.
+    late : {"raise", "accept"}, default "raise"
+        Whether an event from before the latest time is an error, or is taken with the
+        weight that its age gives it. There is a warning if that is next to nothing.
+    method, type, width, ess
+        As in `wqe.quantile`. If the weights are counts, pass ``ess="sum"``.
+
+    Examples
+    --------
+    >>> latency = wqe.RunningQuantile("median", half_life=5)
+    >>> [float(latency.update(value)) for value in (10, 10, 10, 900)]
+    [10.0, 10.0, 10.0, 10.0]
+    """
+
+    def __init__(
+        self,
+        statistics: Statistics = 0.5,
+        *,
+        half_life: HalfLife,
+        late: Literal["raise", "accept"] = "raise",
+        method: Method = "hf",
+        type: int = 7,
+        width: float | None = None,
+        ess: Ess = "kish",
+    ) -> None:
+        given = {"statistics": copy.copy(statistics), "half_life": half_life, "late": late}
+        self._start(given | check_options(method, type, width, ess)._asdict())
+
+    def _start(self, parameters: dict[str, Any]) -> None:
+        definitions, self._running_leading = define_all(parameters["statistics"])
+        check_choice("late", parameters["late"], ("raise", "accept"))
+        smoothing = Smoothing.of(
+            definitions, options_among(parameters), [parameters["half_life"]]
+        )
+        self._running_stream = Stream.of(parameters, smoothing)
+        self._running_observed: Any = None  # the latest time of a value that has a weight
+
+    def _as_estimates(self, estimates: list[float]) -> Result:
+        return np.array(estimates) if self._running_leading else np.float64(estimates[0])
+
+    def _check_kind(self, kind: str, name: str) -> None:
+        stream = self._running_stream
+        # With times or counts, what is still to come could fill any tail.
+        if stream.is_first(kind, name) and kind == ROWS and stream.parameters["ess"] != "sum":
+            warn_if_tail_is_empty(
+                stream.smoothing.request, stream.smoothing.half_lives[0], None
+            )
+
+    def _check_late(self, which: str) -> None:
+        if self._running_stream.parameters["late"] == "raise":
+            raise ValueError(
+                f"time must not go back, but {which} is earlier than the last update; pass "
+                "late='accept' to weigh such an event by its age"
+            )
+
+    @property
+    def estimate(self) -> Result:
+        """The estimate as of the last event. Reading it changes nothing."""
+        with (stream := self._running_stream).lock:
+            return self._as_estimates(stream.engine.last(stream.series))
+
+    @property
+    def effective_size(self) -> float:
+        """How many equally weighted observations stand behind `estimate`; 0 before the first.
+
+        After a long pause one new event has nearly all the weight, and this is near 1.
+        """
+        with (stream := self._running_stream).lock:
+            return stream.series.effective_size()
+
+    @property
+    def last_time(self) -> Any:
+        """The latest time of any event, even one with no value, or None if there is none.
+
+        It is a number, a datetime or a timedelta, as the times are. A zone becomes UTC.
+        """
+        with (stream := self._running_stream).lock:
+            return None if stream.time is None else time_as_object(stream.time, stream.kind)
+
+    def update(self, value: float | None, time: Any = None, weight: float = 1.0) -> Result:
+        """Take one observation. If it is refused, nothing has changed.
+
+        Parameters
+        ----------
+        value : float or None
+            NaN and None are missing, and only age the history.
+        time : number or datetime, optional
+            Not earlier than the last one, unless `late` allows it. Give it in every
+            update or in none.
+        weight : float, default 1.0
+            Finite and non-negative.
+
+        Returns
+        -------
+        numpy.float64 or ndarray of shape (n_statistics,)
+            The estimate, which is NaN until there has been an observation.
+        """
+        if not isinstance(value, float):
+            value = as_number(value, "value")
+        weight = as_one_weight(weight, value)
+        now, kind = (None, ROWS) if time is None else as_time(time, "time")
+        with (stream := self._running_stream).lock:
+            step, latest, observed = 1.0, now, self._running_observed
+            if kind != stream.kind:
+                self._check_kind(kind, "time")
+            elif now is not None and (step := now - stream.time) < 0:
+                self._check_late(repr(time))
+                latest = stream.time
+            if now is not None and value == value and weight > 0:
+                if observed is None or now > observed:
+                    observed = now
+                elif observed - now > _TOO_LATE * stream.smoothing.half_lives[0]:
+                    _warn_too_late("an event")
+            estimates = stream.engine.update(stream.series, value, weight, step)
+            stream.kind, stream.time, self._running_observed = kind, latest, observed
+        return self._as_estimates(estimates)
+
+    @with_default_errstate
+    def extend(
+        self,
+        values: Data,
+        times: Data | None = None,
+        weights: Data | None = None,
+    ) -> Result:
+        """Take observations as a loop of `update` would, many times faster.
+
+        If any is refused, or the call is interrupted, nothing has changed.
+
+        Parameters
+        ----------
+        values, times, weights : array_like of shape (n,)
+            The arguments of each update. Only `values` is required.
+
+        Returns
+        -------
+        numpy.float64 or ndarray of shape (n_statistics,)
+            The estimate after the last of them.
+        """
+        events = read_sample(
+            values, weights, times=times, name="values", ndims=[1], allow_all_zero=True
+        )
+        clock, kind = events.times, ROWS if events.times is None else events.times.kind
+        if not events.n_rows:
+            return self.estimate
+        with (stream := self._running_stream).lock, Changes([stream.series]) as changes:
+            self._check_kind(kind, "times")
+            (steps, latest), observed = (
+                steps_since(stream.time, clock, events.n_rows),
+                self._running_observed,
+            )
+            if clock is not None and (steps < 0).any():
+                self._check_late(f"the one at position {np.argmax(steps < 0)}")
+            if clock is not None and (counted := events.are_usable()[0]).any():
+                ages, observed = steps_since(
+                    observed, clock._replace(ticks=clock.ticks[counted]), 0
+                )
+                if n_late := np.count_nonzero(
+                    ages < -_TOO_LATE * stream.smoothing.half_lives[0]
+                ):
+                    _warn_too_late(f"{n_late} of the events")
+            x = np.asarray(events.values[0], np.float64)
+            stream.engine.extend(stream.series, x, events.all_weights()[0], steps)
+            stream.kind, stream.time, self._running_observed = kind, latest, observed
+            changes.keep()
+            return self.estimate
+
+    def merge(self, other: RunningQuantile) -> Self:
+        """Add the events of another stream with the same settings, which stays as it is.
+
+        With times, the result is that of one stream that took the events of both. Without,
+        both streams end now, and each event keeps the age it has in its own.
+
+        Parameters
+        ----------
+        other : RunningQuantile
+            Its statistics, half-life and method must be the same.
+
+        Returns
+        -------
+        self
+        """
+        if not isinstance(other, RunningQuantile):
+            raise TypeError(f"other must be a RunningQuantile, not a {type(other).__name__}")
+        stream, settings = self._running_stream, other._running_stream.smoothing
+        if (settings.request, settings.half_lives) != stream.smoothing[:2]:
+            raise ValueError(
+                f"only streams with the same settings merge, not {self} and {other}"
+            )
+        state, other = RunningQuantile.__getstate__(other), object.__new__(RunningQuantile)
+        other.__setstate__(state)  # a copy, so that no thread holds two locks
+        if (added := other._running_stream).kind is None:
+            return self
+        with stream.lock, Changes([stream.series]) as changes:
+            self._check_kind(added.kind, "time")
+            lead = 0 if stream.time is None else added.time - stream.time
+            stream.engine.merge(stream.series, added.series, lead)
+            pairs = (stream.time, added.time), (self._running_observed, other._running_observed)
+            latest, observed = (max(set(pair) - {None}, default=None) for pair in pairs)
+            stream.kind, stream.time, self._running_observed = added.kind, latest, observed
+            changes.keep()
+        return self
+
+    def __getstate__(self) -> dict[str, Any]:
+        with self._running_stream.lock:
+            return super().__getstate__() | {"observed": self._running_observed}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._running_observed = self._restore(state)["observed"]

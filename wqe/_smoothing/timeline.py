@@ -1,0 +1,208 @@
+"""Rows by series and in time order, and which of them are old enough under a lag."""
+
+import datetime
+import math
+import zoneinfo
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wqe._input.arguments import is_integer
+from wqe._input.arrays import Floats, Indices, bounds_of, ranges, stable_order
+from wqe._input.messages import warn
+from wqe._input.times import NANOSECONDS, Times, elapsed
+from wqe._input.tokens import tokens_of
+from wqe._kernels.groups.keys import group_order
+from wqe._samples.sample import Sample
+
+
+class Timeline(NamedTuple):
+    """Series k is the rows order[bounds[k]:bounds[k + 1]], and has at least one.
+
+    A row's *position* is its index in `order`, which is None if the rows are in that order
+    already. `times` are by position.
+    """
+
+    order: Indices | None
+    bounds: Indices
+    times: Times | None
+    keys: NDArray[Any] | None
+
+    @classmethod
+    def of(cls, sample: Sample) -> "Timeline":
+        """Ties in time stay in row order."""
+        n, times, groups = sample.n_rows, sample.times, sample.groups
+        order, bounds = None, np.array([0, n] if n else [0], np.intp)
+        if times is not None and (times.ticks[1:] < times.ticks[:-1]).any():
+            order = stable_order(times.ticks)
+        if groups is not None:
+            bounds = groups.bounds
+            order = (
+                groups.order()
+                if order is None
+                else order[group_order(groups.codes[order], bounds)]
+            )
+        if times is not None and order is not None:
+            times = times._replace(ticks=times.ticks[order])
+        return cls(order, bounds, times, None if groups is None else groups.keys)
+
+    @property
+    def n_series(self) -> int:
+        return len(self.bounds) - 1
+
+    def arrange(self, column: NDArray[Any]) -> NDArray[Any]:
+        return column if self.order is None else column[self.order]
+
+    def by_row(self, results: Floats, n_rows: int) -> Floats:
+        """Undo `arrange` on axis 2. A row that is in no series gets NaN."""
+        if self.order is None:
+            return results
+        out = np.full((*results.shape[:2], n_rows, results.shape[3]), np.nan)
+        out[:, :, self.order] = results
+        return out
+
+    def tokens(self) -> list[Any]:
+        """Return what each series is stored under: its key's token, or None without keys."""
+        return [None] * self.n_series if self.keys is None else tokens_of(self.keys)
+
+    def steps(self) -> Floats:
+        """Return the time since the row before, and 1 at the start of a series."""
+        if self.times is None:
+            return np.broadcast_to(1.0, self.bounds[-1])
+        ticks, steps = self.times.ticks, np.empty(self.bounds[-1])
+        steps[1:] = elapsed(ticks[:-1], ticks[1:], self.times.tick)
+        steps[self.bounds[:-1]] = 1
+        return steps
+
+    def times_at(self, positions: Indices) -> list[Any]:
+        if self.times is None:
+            return [None] * len(positions)
+        return [tick * self.times.tick for tick in self.times.ticks[positions].tolist()]
+
+    def tiled(self, count: int) -> "Timeline":
+        """Return the timeline of so many arranged columns, laid end to end."""
+        times = self.times and self.times._replace(ticks=np.tile(self.times.ticks, count))
+        return Timeline(None, bounds_of(np.tile(np.diff(self.bounds), count)), times, None)
+
+    def part(self, starts: Indices, stops: Indices) -> "Timeline":
+        """Return each series from its start to its stop, and leave out the empty ones."""
+        kept, positions = stops > starts, ranges(starts, stops)
+        return Timeline(
+            positions if self.order is None else self.order[positions],
+            bounds_of((stops - starts)[kept]),
+            self.times and self.times._replace(ticks=self.times.ticks[positions]),
+            None if self.keys is None else self.keys[kept],
+        )
+
+
+class Waiting(NamedTuple):
+    """These rows of a series are not yet due. The oldest comes first.
+
+    The last row that was due stays before them, without its values, to hold the time.
+    """
+
+    x: Floats
+    weights: Floats
+    times: NDArray[Any] | None
+
+
+def _warn_if_clock_moved(
+    zone: Any, times: Any, asked: Indices, due: Indices, lag: float
+) -> None:
+    """Warn if a row is whole days old by the calendar, but not due since one day was short."""
+    short_by = lag - (times[asked] - times[due])  # for the first row that is not due
+    by_clock = (short_by == NANOSECONDS["h"]) | (short_by == NANOSECONDS["h"] // 2)
+    suspects = by_clock & (times[asked] - times[due - 1] != lag)
+    for time in np.unique(times[asked[suspects]]).tolist():
+        try:
+            rules = zoneinfo.ZoneInfo(zone) if isinstance(zone, str) else zone
+            seconds = (end // NANOSECONDS["s"] for end in (time - int(lag), time))
+            offsets = {datetime.datetime.fromtimestamp(s, rules).utcoffset() for s in seconds}
+        except (KeyError, ValueError, OverflowError, OSError):  # a fixed offset, or a far year
+            continue
+        if len(offsets) > 1:
+            warn(
+                f"a clock change in {zone} made a day short, so the lag, which counts days of "
+                "24 hours, skips one more row there; for calendar days drop the zone, as with "
+                "tz_localize(None), and for exact hours convert the times to UTC",
+                UserWarning,
+            )
+            return
+
+
+def count_due(
+    times: NDArray[Any] | None, bounds: Indices, asked: Indices, lag: float, clock: Times | None
+) -> Indices:
+    """Return where the rows end that are earlier than each one asked, and at least `lag` older.
+
+    Only those of its own series count. `clock` is what the latest times were read from.
+    """
+    if times is None or clock is None:
+        first = bounds[np.searchsorted(bounds, asked, "right") - 1]
+        return np.maximum(asked + 1 - min(max(math.ceil(lag), 1), int(bounds[-1])), first)
+    (distinct, ranks), span = np.unique(times, return_inverse=True), lag
+    if all(map(is_integer, distinct)) if times.dtype == object else times.dtype.kind != "f":
+        span = math.ceil(lag)
+        if span >= 2**63 or int(distinct[0]) - span < -(2**63):
+            distinct = distinct.astype(object)
+    latest = distinct - span
+    if times.dtype.kind == "f":  # 0.7 - 0.3 is just under 0.4
+        latest += 2 * np.spacing(np.maximum(np.abs(distinct), lag))
+        if clock.were_single:  # their rounding too, but never a part of the lag that counts
+            sizes = np.maximum(np.abs(distinct), np.abs(latest)).astype(np.float32)
+            latest += np.where(np.spacing(sizes) < min(lag / 100, 0.25), np.spacing(sizes), 0)
+    # The lag can be 0, or rounded away.
+    older = np.minimum(np.searchsorted(distinct, latest, "right"), np.arange(len(distinct)))
+    offsets = np.repeat(np.arange(len(bounds) - 1) * len(distinct), np.diff(bounds))
+    due = np.searchsorted(offsets + ranks, (offsets + older[ranks])[asked])
+    if clock.zone is not None and 0 < lag < 2**62 and not lag % NANOSECONDS["D"]:
+        _warn_if_clock_moved(clock.zone, times, asked, due, lag)
+    return due
+
+
+class Queue(NamedTuple):
+    """Each series has its waiting rows and then its new ones, for `Smoother.take_lagged`."""
+
+    rows: Waiting
+    bounds: Indices
+    steps: Floats
+    due: Indices  # for each new row
+    ahead: Floats  # the time to each new row from the last that is due for it
+
+    @classmethod
+    def of(
+        cls, new: Waiting, timeline: Timeline, waiting: Sequence[Any], lag: float
+    ) -> "Queue":
+        counts = np.array([0 if rows is None else len(rows.x) for rows in waiting], np.intp)
+        bounds, rows = timeline.bounds + bounds_of(counts), new
+        asked = ranges(bounds[:-1] + counts, bounds[1:])
+        if held := [each for each in waiting if each is not None]:
+            order = np.empty(bounds[-1], np.intp)
+            order[np.append(ranges(bounds[:-1], bounds[:-1] + counts), asked)] = np.arange(
+                len(order)
+            )
+            fields: Any = zip(*held, new, strict=True)
+            rows = Waiting._make(
+                None if f[-1] is None else np.concatenate(f)[order] for f in fields
+            )
+        due = count_due(rows.times, bounds, asked, lag, timeline.times)
+        times = np.arange(len(rows.x)) if rows.times is None else rows.times
+        steps = np.append(0, elapsed(times[:-1], times[1:], 1))
+        steps[bounds[:-1]] = 0
+        # Where no row is due, there is no estimate for the last of these to matter to.
+        return cls(rows, bounds, steps, due, elapsed(times[due - 1], times[asked], 1))
+
+    def waiting(self, timeline: Timeline) -> Iterator[Waiting]:
+        ends = zip(
+            self.bounds, self.due[timeline.bounds[1:] - 1], self.bounds[1:], strict=False
+        )
+        for start, taken, stop in ends:
+            kept = slice(max(taken - 1, start), stop)
+            rows = Waiting._make(
+                None if each is None else each[kept].copy() for each in self.rows
+            )
+            if taken > start:
+                rows.x[0] = np.nan
+            yield rows

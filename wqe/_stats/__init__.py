@@ -1,0 +1,1 @@
+"""The public functions that give statistics of unordered rows."""

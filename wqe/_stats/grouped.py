@@ -1,0 +1,276 @@
+"""Weighted statistics by group, of arrays and of a frame's columns."""
+
+import collections
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple, TypeVar, Unpack, cast
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wqe._core.options import MethodOptions, NanPolicy, public
+from wqe._core.statistics import Definition, Statistics, define_all
+from wqe._input.arguments import check_confidence, check_flag
+from wqe._input.arrays import Data, Floats
+from wqe._input.durations import as_durations, as_values
+from wqe._input.keys import Groups, as_groups, one_group
+from wqe._input.messages import describe_column
+from wqe._input.reader import as_native, column_names, is_frame, library_of, refuse_lazy
+from wqe._input.weights import read_weights
+from wqe._intervals.design import Domains, read_design
+from wqe._intervals.score import score_limits
+from wqe._intervals.woodruff import design_limits
+from wqe._samples.reader import read_sample, required
+from wqe._samples.sample import Sample
+
+_Frame = TypeVar("_Frame")
+
+
+class Grouped(NamedTuple):
+    keys: NDArray[Any]
+    values: NDArray[Any]
+
+
+@public
+def grouped(
+    x: Data,
+    by: Any,
+    statistics: Statistics = 0.5,
+    weights: Data | None = None,
+    *,
+    nan_policy: NanPolicy = "omit",
+    n_jobs: int | None = None,
+    **options: Unpack[MethodOptions],
+) -> Grouped:
+    """Estimate weighted statistics for each group of rows.
+
+    Parameters
+    ----------
+    x : array_like of shape (n,) or (n, n_columns)
+        Real values or durations. NaN, NaT, masked values, ``pd.NA`` and nulls are missing.
+    by : array_like of shape (n,), or several such columns
+        The key of each row, of any scalar type. Several columns are a frame, a
+        MultiIndex or a list. Rows with any part of their key missing are left out.
+    statistics : statistic or list of statistics
+        A probability, a name such as "median", "iqr" or "mad", or a `wqe.Midsummary`,
+        `wqe.QuantileRange`, `wqe.QAD` or `wqe.TrimmedMean`.
+    weights : array_like, optional
+        A non-negative weight for each value. `wqe.quantile` lists the other shapes.
+    nan_policy : {"omit", "propagate", "raise"}, default "omit"
+        Whether a missing value is dropped with its weight, gives NaN, or is an error.
+    n_jobs : int, optional
+        The number of threads; -1 is one for each processor. It changes no result.
+    method, type, width, ess
+        As in `wqe.quantile`. If the weights are counts, pass ``ess="sum"``.
+
+    Returns
+    -------
+    keys : ndarray of shape (n_groups,)
+        The keys that occur, sorted. Categoricals sort in the order of their categories.
+        Keys of several columns are tuples.
+    values : ndarray of shape (n_groups,) or (n_groups, n_columns)
+        A sequence of statistics adds a leading axis. The two come as a named tuple.
+
+    Examples
+    --------
+    >>> keys, values = wqe.grouped([1, 5, 2, 9], ["b", "a", "b", "a"], ["median", "iqr"])
+    >>> keys.tolist(), values.tolist()
+    (['a', 'b'], [[7.0, 1.5], [2.0, 0.5]])
+    """
+    definitions, leading = define_all(statistics)
+    keywords: Any = {"nan_policy": nan_policy, "n_jobs": n_jobs, **options}
+    sample = read_sample(x, weights, by=required(by), ndims=[1, 2], durations=True, **keywords)
+    keys, origin = cast(Groups, sample.groups).keys, sample.origin
+    out = np.ascontiguousarray(sample.statistics(definitions).values.transpose(0, 2, 1))
+    out = out.reshape((*leading, len(keys), *origin.shape[1:]))
+    return Grouped(keys, as_durations(out) if origin.are_durations else out)
+
+
+def _as_list(names: Any) -> list[Any]:
+    """A tuple is one name, as in a pandas frame with levels of columns."""
+    is_list = isinstance(names, list | np.ndarray) or type(names).__name__.endswith("Index")
+    return list(names) if is_list else [names]
+
+
+def _column(frame: Any, names: list[Any], label: Any, argument: str) -> Any:
+    if not isinstance(label, Hashable) or library_of(label) in ("polars", "pyarrow"):
+        kind = type(label).__name__
+        raise TypeError(
+            f"{argument} must name columns, not be a {kind}; the columns are {names}"
+        )
+    if (count := names.count(label)) != 1:
+        fault = "is the name of several columns" if count else "is not a column"
+        raise ValueError(f"{argument} names {label!r}, which {fault}; the columns are {names}")
+    return frame[label]
+
+
+def _check_interval(
+    confidence: Any, definitions: Sequence[Definition], has_design: bool
+) -> None:
+    if confidence is None and has_design:
+        raise ValueError(
+            "strata and clusters are for intervals; give confidence too, such as 0.95"
+        )
+    for definition in definitions if confidence is not None else ():
+        if definition.is_spread or len(definition.levels) > 1:
+            raise ValueError(
+                f"confidence is for quantiles, and {definition.name} is not a quantile; ask "
+                "for it in another call"
+            )
+        check_confidence(confidence)
+
+
+def _read_columns(
+    frame: Any, columns: list[Any], weights: Any, by: list[Any], keywords: Any
+) -> list[Sample]:
+    """Return a sample for each column. They share their weights and their groups."""
+    column = partial(_column, frame, names := column_names(frame))
+    if not columns:
+        raise ValueError(f"columns is empty; name at least one of {names}")
+    w = None if weights is None else read_weights(column(weights, "weights"), "weights")
+    groups = (
+        as_groups([column(key, "by") for key in by], len(frame), "by", by)
+        if by
+        else one_group(len(frame))
+    )
+    samples = []
+    for label in columns:
+        name = describe_column("frame", label)
+        x, are_durations = as_values(column(label, "columns"), name)
+        if x.ndim > 1 or np.ndim(w) > 1:
+            raise TypeError(f"{name if x.ndim > 1 else 'weights'} must hold one number a row")
+        samples.append(sample := read_sample(x, w, by=groups, name=name, **keywords))
+        sample.origin = sample.origin._replace(are_durations=are_durations)
+    return samples
+
+
+def _with_limits(
+    sample: Sample, estimates: Floats, levels: Floats, confidence: float, design: Any
+) -> Floats:
+    """Return estimates[quantile, group], with each one's low and high limit after it."""
+    if design is None:
+        low, high = score_limits(sample.gathered(), estimates, levels, confidence)
+    else:
+        limits = design_limits(Domains.of(sample, design), estimates, levels, confidence)
+        limits.warn_if_doubtful()
+        low, high = limits.low, limits.high
+    return np.stack([estimates, low, high], axis=1).reshape(3 * len(levels), low.shape[1])
+
+
+def _count(sample: Sample, groups: Groups, sizes: Floats) -> list[Any]:
+    """Return the usable rows of each group, their weight, and their n*."""
+    usable, n = sample.are_usable()[0] & (groups.codes >= 0), len(groups.keys)
+    counts = np.bincount(groups.codes[usable], minlength=n).astype(np.int64)
+    totals = np.bincount(groups.codes[usable], sample.all_weights()[0, usable], n).astype(float)
+    return [counts, totals, np.nan_to_num(sizes, posinf=np.inf)]
+
+
+@public
+def summarize(
+    frame: _Frame,
+    columns: Any,
+    statistics: Statistics = 0.5,
+    *,
+    weights: Any = None,
+    by: Any = None,
+    confidence: float | None = None,
+    strata: Any = None,
+    clusters: Any = None,
+    sizes: bool = False,
+    nan_policy: NanPolicy = "omit",
+    n_jobs: int | None = None,
+    **options: Unpack[MethodOptions],
+) -> _Frame:
+    """Estimate weighted statistics of a frame's columns, for each group of its rows.
+
+    Parameters
+    ----------
+    frame : pandas, Polars or pyarrow table
+        The data.
+    columns : name or list of names
+        Columns of real values or durations.
+    statistics : statistic or list of statistics
+        A probability, a name such as "median", "iqr" or "mad", or a `wqe.Midsummary`,
+        `wqe.QuantileRange`, `wqe.QAD` or `wqe.TrimmedMean`.
+    weights : name, optional
+        A column of non-negative weights.
+    by : name or list of names, optional
+        The key columns. Rows with a missing key are left out.
+    confidence : float in (0, 1), optional
+        Follow each quantile with the limits of `wqe.confidence_interval`, ``_low`` and
+        ``_high``. Any other statistic, such as the IQR, then needs a call of its own.
+    strata, clusters : name, optional
+        The columns of a survey's design, of which each group is a domain. `strata` may be a
+        list of names. Of several stages of sampling, give the first as `clusters`.
+    sizes : bool, default False
+        Follow each column's statistics with ``<column>_count``, the rows that have a
+        value and a positive weight; ``<column>_weight``, their total weight; and
+        ``<column>_ess``, their effective sample size. All are 0 for an empty group.
+    nan_policy : {"omit", "propagate", "raise"}, default "omit"
+        Whether a missing value is dropped with its weight, gives NaN, or is an error.
+    n_jobs : int, optional
+        The number of threads; -1 is one for each processor. It changes no result.
+    method, type, width, ess
+        As in `wqe.quantile`. If the weights are counts, pass ``ess="sum"``.
+
+    Returns
+    -------
+    frame of the same kind
+        A row for each group, sorted, or one row without `by`. The key columns come first,
+        and then ``<column>_<statistic>``. In Polars and pyarrow, a result of NaN is null.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> frame = pd.DataFrame({"k": ["b", "a", "b"], "x": [1, 5, 3], "w": [1, 1, 3]})
+    >>> wqe.summarize(frame, "x", ["median", 0.9], weights="w", by="k").round(2)
+       k  x_median  x_q0.9
+    0  a       5.0     5.0
+    1  b       2.8     3.0
+    """
+    from wqe._input.frames import make_frame
+
+    definitions, has_design = (
+        define_all(statistics)[0],
+        not (strata is None and clusters is None),
+    )
+    check_flag("sizes", sizes)
+    _check_interval(confidence, definitions, has_design)
+    refuse_lazy(frame, "frame")
+    if not is_frame(table := as_native(frame)):
+        raise TypeError(
+            f"frame must be a pandas, Polars or pyarrow table, not a {type(table).__name__}; "
+            "for arrays, use wqe.grouped"
+        )
+    names, keys = _as_list(columns), [] if by is None else _as_list(by)
+    keywords = {"nan_policy": nan_policy, "n_jobs": n_jobs, **options}
+    samples = _read_columns(table, names, weights, keys, keywords)
+
+    ends = [""] if confidence is None else ["", "_low", "_high"]
+    suffixes = [f"{d.name}{end}" for d in definitions for end in ends] + [
+        "count",
+        "weight",
+        "ess",
+    ] * bool(sizes)
+    labels = [f"{name}_{suffix}" for name in names for suffix in suffixes]
+    if repeated := [name for name, n in collections.Counter(keys + labels).items() if n > 1]:
+        raise ValueError(f"the result would have two columns named {repeated[0]!r}")
+
+    first, groups, design, results = samples[0], cast(Groups, samples[0].groups), None, []
+    estimates = replace(first, values=[s.values[0] for s in samples]).statistics(definitions)
+    if has_design:
+        column = partial(_column, table, column_names(table))
+        given = {"strata": strata, "clusters": clusters}.items()
+        units = [
+            None if v is None else [column(name, k) for name in _as_list(v)] for k, v in given
+        ]
+        design = read_design(first, *units, are_counts=first.options.ess == "sum")
+    for k, sample in enumerate(samples):
+        values = estimates.values[:, k]
+        if confidence is not None:
+            levels = np.array([definition.levels[0] for definition in definitions])
+            values = _with_limits(sample, values, levels, float(confidence), design)
+        results += map(as_durations if sample.origin.are_durations else np.copy, values)
+        results += _count(sample, groups, estimates.sizes[k]) if sizes else []
+    return make_frame(table, keys, groups.examples(), dict(zip(labels, results, strict=True)))

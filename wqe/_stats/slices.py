@@ -1,0 +1,154 @@
+"""Estimates statistics of each slice of an array, by axis or by dimension."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any, Unpack
+
+import numpy as np
+
+from wqe._core.options import (
+    DEFAULT_OPTIONS,
+    Axis,
+    MethodOptions,
+    NanPolicy,
+    Result,
+    check_options,
+)
+from wqe._core.requests import Request, request_statistics
+from wqe._core.statistics import Definition
+from wqe._input.arguments import check_flag
+from wqe._input.arrays import Data, with_default_errstate
+from wqe._input.durations import as_durations
+from wqe._input.pairing import Pairing, matched, without_equal_labels
+from wqe._input.reader import is_dask, library_of
+from wqe._input.weights import along_axes, check_weights, read_weights, weight_axes
+from wqe._kernels.selection.lanes import reduce_short
+from wqe._kernels.selection.selector import Flag
+from wqe._samples.origin import Origin
+from wqe._samples.reader import read_sample
+
+
+def estimate_slices(
+    x: Data,
+    weights: Data | None,
+    wanted: Sequence[Definition] | Request,
+    leading: tuple[int, ...] = (),
+    /,
+    *,
+    axis: Axis = None,
+    dim: Any = None,
+    keepdims: bool = False,
+    nan_policy: NanPolicy = "omit",
+    n_jobs: int | None = None,
+    **options: Unpack[MethodOptions],
+) -> Result:
+    """Return the wanted statistics, in an array with the `leading` axes first."""
+    # On a hundred rows, reading a sample takes several times as long as the estimate.
+    is_whole = axis is None and dim is None and not leading
+    if is_whole and keepdims is False and n_jobs is None and str(nan_policy) == "omit":
+        if not isinstance(wanted, Request):
+            wanted = request_statistics(
+                wanted, check_options(**options) if options else DEFAULT_OPTIONS
+            )
+        if not callable(wanted.options.method):
+            bare = (x, weights) if type(x) is np.ndarray else without_equal_labels(x, weights)
+            silenced = Flag.COUNTS if "ess" in options else 0
+            if (result := reduce_short(wanted.plan(), bare[0], bare[1], silenced)) is not None:
+                return result
+    check_flag("keepdims", keepdims)
+    keywords = {"nan_policy": nan_policy, "n_jobs": n_jobs, **options}
+    if dim is None:
+        return _estimate(x, weights, wanted, leading, keepdims, axis=axis, **keywords)
+    if axis is not None:
+        raise ValueError("axis and dim both say what to reduce; give only one")
+    return _by_dimension(x, weights, wanted, leading, _axes_of(x, dim), keepdims, keywords)
+
+
+@with_default_errstate
+def _estimate(
+    x: Any, weights: Any, wanted: Any, leading: Any, keepdims: bool, **keywords: Any
+) -> Result:
+    sample = read_sample(x, weights, durations=True, on_dask=True, check=False, **keywords)
+    return sample.origin.by_slice(sample.statistics(wanted).values, leading, keepdims)
+
+
+def _axes_of(x: Any, dim: Any) -> tuple[int, ...]:
+    """Return the axes of a DataArray that `dim` names. An ellipsis is all of them."""
+    is_xarray = library_of(x) == "xarray"
+    if not (is_xarray and hasattr(x, "coords") and hasattr(x, "dtype")):
+        advice = "use axis"
+        if is_xarray and hasattr(x, "map"):
+            advice = "apply the function to each part, as with x.map(wqe.median, dim=dim)"
+        raise TypeError(
+            f"dim needs x to be an xarray DataArray, not a {type(x).__name__}; {advice}"
+        )
+    if dim is ...:
+        names = list(x.dims)
+    elif isinstance(dim, str) or not np.iterable(dim):
+        names = [dim]
+    else:
+        names = list(dim)
+    if any(name not in x.dims for name in names) or len(set(names)) < len(names):
+        raise ValueError(f"dim must name different dimensions among {x.dims}, not {dim!r}")
+    return tuple(map(x.dims.index, names))
+
+
+def check_free_for_levels(dims: Sequence[Any]) -> None:
+    """The probabilities of a result are labelled "quantile", as in xarray."""
+    if "quantile" in dims:
+        raise ValueError("x has a dimension named 'quantile' already; rename it")
+
+
+@with_default_errstate
+def _estimate_block(wanted: Any, keywords: dict[str, Any], x: Any, weights: Any) -> Any:
+    """One block's weights may all be zero, as over land, where the whole array's are not."""
+    sample = read_sample(
+        x, weights, durations=True, check=False, allow_all_zero=True, **keywords
+    )
+    values, origin = sample.statistics(wanted).values, sample.origin
+    out = origin._replace(are_durations=False).by_slice(values, (len(values),))
+    return as_durations(out, ["ns"]) if origin.are_durations else out
+
+
+def _weights_beside(x: Any, weights: Any, axes: tuple[int, ...]) -> Any:
+    """Return weights with the axes of a DataArray. Those in memory are checked now."""
+    if library_of(weights) == "xarray":
+        weights, axes = matched(weights, "weights", x, "x").data, tuple(sorted(axes))
+    elif not is_dask(weights):
+        weights = Pairing(x).weights(weights, x.shape, axes)
+    if is_dask(weights):
+        return along_axes(weights, x.shape, axes, "weights")
+    weight_axes(weights.shape, x.shape, axes, "weights")
+    check_weights(np.nan, weights := read_weights(weights, "weights"), "weights")
+    return weights
+
+
+def _by_dimension(
+    x: Any, weights: Any, wanted: Any, leading: Any, axes: Any, keepdims: bool, keywords: Any
+) -> Result:
+    """Return a DataArray with the coordinates of x that still apply. On Dask it is lazy."""
+    if len(leading) > 1:
+        raise ValueError(
+            f"q must be a number or 1-D if dim is given, not of the shape {leading}"
+        )
+    if any(is_dask(a.data if library_of(a) == "xarray" else a) for a in (x, weights)):
+        from wqe._samples.dask.lazy import map_slices
+
+        read_sample([], **keywords)  # which checks them now
+        block = partial(
+            _estimate_block, wanted, keywords | {"axis": tuple(sorted(axes)), "n_jobs": None}
+        )
+        w = None if weights is None else _weights_beside(x, weights, axes)
+        out = map_slices(block, x.data, w, axes, len(wanted))
+        out = Origin(shape=x.shape, axes=axes).by_slice(out, leading, keepdims)
+    else:
+        out = _estimate(x, weights, wanted, leading, keepdims, axis=axes, **keywords)
+    reduced = [x.dims[k] for k in axes]
+    coordinates = x.coords.to_dataset().drop_dims(reduced, errors="ignore")
+    dims = [dim for dim in x.dims if keepdims or dim not in reduced]
+    if leading:
+        check_free_for_levels(dims)
+        coordinates = coordinates.drop_vars("quantile", errors="ignore")
+    return type(x)(
+        out, coordinates.coords, [*["quantile"] * len(leading), *dims], x.name, x.attrs
+    )

@@ -1,0 +1,267 @@
+"""Checks a transformer's X as scikit-learn does, and reads the rows that it learns from."""
+
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, Self, cast
+
+import numpy as np
+import scipy.sparse
+from sklearn.preprocessing import FunctionTransformer
+from sklearn.utils.validation import check_array, validate_data
+
+from wqe._core.statistics import Definition
+from wqe._groups.grouping import check_smooth
+from wqe._groups.learning import Keyed
+from wqe._input.arguments import check_flag, is_integer
+from wqe._input.arrays import Indices
+from wqe._input.columns import Column, Plain, Struct
+from wqe._input.keys import is_list_of_columns, key_columns
+from wqe._input.messages import warn
+from wqe._input.pairing import Pairing
+from wqe._input.reader import as_native, column_names, is_dask, is_frame, library_of, read
+from wqe._input.tables import Layout, Table, find_layout, is_selectable
+from wqe._kernels.selection.selector import Flag
+from wqe._samples.decay import with_decay
+from wqe._samples.reader import read_sample
+from wqe._samples.sample import Estimates, Sample
+from wqe._smoothing.doubts import warn_if_fit_forgets_tail
+from wqe.preprocessing._columns import (
+    fitted_roles,
+    lacks_times,
+    outputs_of,
+    passes_through,
+    value_positions,
+)
+
+_WIDE = 10  # columns
+FLOATS = (np.float64, np.float32)
+
+
+@dataclass
+class _Interchange:
+    """This has as much of the interchange protocol as scikit-learn reads for names."""
+
+    names: list[Any]
+    shape: tuple[int, ...]
+
+    def __dataframe__(self) -> Self:
+        return self
+
+    def column_names(self) -> list[Any]:
+        return self.names
+
+
+@functools.cache
+def _reads_interchange() -> bool:
+    """Older releases of scikit-learn know frames by that protocol, which Polars has dropped."""
+    probe = FunctionTransformer()
+    validate_data(probe, _Interchange(["a"], (1, 1)), skip_check_array=True)
+    return hasattr(probe, "feature_names_in_")
+
+
+def _check_features(estimator: Any, X: Any, shape: tuple[int, ...], reset: bool) -> None:
+    if not is_frame(X := as_native(X)):
+        X = np.broadcast_to(0, shape)
+    elif library_of(X) != "pandas" and _reads_interchange():
+        X = _Interchange(column_names(X), shape)
+    validate_data(estimator, X, reset=reset, skip_check_array=True)
+
+
+def _read_dense(estimator: Any, X: Any, as_values: bool, least_rows: int) -> Column:
+    if scipy.sparse.issparse(X):
+        check_array(X, estimator=estimator, input_name="X")  # raises, in scikit-learn's words
+    table = read(X, "X", as_values=as_values)
+    if isinstance(table, Plain) and table.data.dtype.kind == "c":
+        raise ValueError("Complex data not supported; pass the real parts or the sizes")
+    if len(shape := table.shape) < 2:
+        raise ValueError(
+            f"Expected 2D array, got {len(shape)}D array of shape {shape} instead. Reshape your "
+            "data with np.reshape(X, (-1, 1)) if it is one feature, or np.reshape(X, (1, -1)) "
+            "if it is one row"
+        )
+    if len(shape) > 2 or 0 in shape:  # this names only the shape
+        check_array(
+            np.broadcast_to(0.0, shape), ensure_min_samples=least_rows, estimator=estimator
+        )
+    return table
+
+
+def _note_roles(estimator: Any, X: Any, time_column: Any, group_column: Any) -> Layout:
+    features = getattr(estimator, "feature_names_in_", [])
+    layout = find_layout(features, estimator.n_features_in_, time_column, group_column)
+    estimator._column_roles, names = (
+        layout._asdict(),
+        column_names(X) if library_of(X) == "pandas" else [],
+    )
+    keys = group_column if isinstance(group_column, list | tuple) else [group_column]
+    for argument, given in ("time_column", time_column), *(("group_column", k) for k in keys):
+        if is_integer(given) and given in names and names[given] != given:
+            warn(
+                f"{argument}={given} is a position, so it takes the column labelled "
+                f"{names[given]!r} and not the one labelled {given}; to choose by label, make "
+                f"the labels strings with X.rename(columns=str), and pass '{given}'",
+                UserWarning,
+            )
+    return layout
+
+
+def _layout_of_output(estimator: Any, X: Any) -> Layout | None:
+    if not (
+        passes_through(estimator) and (roles := fitted_roles(estimator)) and roles.passed()
+    ):
+        return None
+    outputs = outputs_of(estimator)
+    names, layout = outputs.without_times() if outputs.is_untimed(X) else outputs
+    given = column_names(X) if is_frame(X) else []
+    is_renamed = all(isinstance(name, str) for name in given) and given not in (names, [])
+    if is_renamed or np.shape(X)[1:] != (len(names),):
+        raise ValueError(
+            f"with passthrough=True, X must have the output's columns {names}, not "
+            f"{given or f'the shape {np.shape(X)}'}"
+        )
+    return layout
+
+
+def read_table(
+    estimator: Any,
+    X: Any,
+    role: Literal["fit", "input", "output"] = "input",
+    *,
+    sparse: bool = False,
+    on_dask: bool = False,
+    **reading: Any,
+) -> Table:
+    """Check X against the fitted features, or note its own. `reading` goes to the `Table`.
+
+    With `sparse`, X is read as a sparse matrix.
+    """
+    layout, is_checked, given = fitted_roles(estimator), role != "output", X
+    has_roles, has_keys = layout is not None, bool(estimator._groups)
+    if role == "fit":
+        passes_through(estimator)
+        roles = estimator.time_column, getattr(estimator, "group_column", None)
+        layout, has_roles, has_keys = (
+            None,
+            any(r is not None for r in roles),
+            roles[1] is not None,
+        )
+        for name in "_column_roles", "_groups":
+            vars(estimator).pop(name, None)
+    elif role == "output":
+        has_roles = (layout := _layout_of_output(estimator, X)) is not None
+    elif layout is not None and lacks_times(estimator, X):
+        layout, is_checked = layout.without_times(), False
+    least_rows, as_values = int(not estimator._takes_blocks), reading.get("as_values", True)
+    if is_lazy := on_dask and is_dask(X):
+        from wqe._samples.dask.lazy import empty_table
+
+        X, least_rows = empty_table(X), 0
+    if has_keys and hasattr(estimator, "group_column") and scipy.sparse.issparse(X):
+        raise TypeError(
+            "sparse input is not supported with group_column; pass X.toarray(), or leave group_column out"
+        )
+    if sparse:
+        checks = {"ensure_all_finite": False, "ensure_min_samples": least_rows}
+        columns = check_array(X, ("csr", "csc"), dtype=FLOATS, estimator=estimator, **checks)
+    elif has_roles and as_values and is_selectable(X) and X.shape[1] >= _WIDE and X.shape[0]:
+        columns = X  # choosing the columns of values first is far faster
+    else:
+        columns = _read_dense(estimator, X, as_values and not has_roles, least_rows)
+    if is_checked:
+        _check_features(estimator, X, columns.shape, reset=role == "fit")
+    if role == "fit" and has_roles:
+        layout = _note_roles(estimator, X, *roles)
+    names = vars(estimator).get("feature_names_in_")
+    return Table(given, given if is_lazy else columns, layout, names, **reading)
+
+
+def read_rows(estimator: Any, table: Table, sample_weight: Any) -> Sample:
+    """Return the rows of a fit, with their weights decayed by the estimator's half-life."""
+    options = estimator._options()._asdict()
+    sample = read_sample(table, sample_weight, on_dask=True, n_jobs=estimator.n_jobs, **options)
+    return with_decay(sample, estimator.half_life)
+
+
+def estimate_columns(
+    sample: Sample, statistics: Sequence[Definition], silenced: int = 0
+) -> Estimates:
+    """Return those of all the rows. Each is finite, or NaN for a column with nothing usable."""
+    estimates = sample.statistics(statistics, silenced)
+    if not (are_finite := np.isfinite(estimates.values)).all():
+        sample.origin.refuse_infinite(
+            ~are_finite.all(axis=0) & (estimates.flags & Flag.EMPTY == 0)
+        )
+    return estimates
+
+
+def group_by_keys(
+    estimator: Any, sample: Sample, statistics: Sequence[Definition]
+) -> Keyed | None:
+    """Return the rows by their keys, if they have any. Warn if decay leaves a tail empty."""
+    prior, nested = check_smooth(estimator.smooth), check_flag("nested", estimator.nested)
+    keyed = sample.keys and Keyed.of(sample, sample.keys, prior, nested)
+    depths = [depth.groups for depth in keyed.depths] if keyed else []
+    warn_if_fit_forgets_tail(sample, estimator.half_life, statistics, depths)
+    return keyed
+
+
+def find_entries(estimator: Any, table: Table) -> Indices | None:
+    """Return each row's entry among the fitted groups, or None if there are none."""
+    if not estimator._groups:
+        return None
+    return estimator._groups[0].index.look_up(table.key_columns(), lambda _: "group_column")[-1]
+
+
+def _in_fitted_order(by: Any, labels: list[Any]) -> list[Column]:
+    """Return the columns of `by`, in the order of these labels if they have them as names."""
+    columns = key_columns(by)
+    names = [getattr(part, "name", None) for part in by] if is_list_of_columns(by) else []
+    if is_frame(by):
+        names = column_names(by)
+    elif len(columns) == 1 < len(labels) and isinstance(index := columns[0], Struct):
+        columns, names = index.fields, list(index.names)  # those of a MultiIndex
+    is_named = all(isinstance(label, str) and label in names for label in labels)
+    return (
+        [columns[names.index(k)] for k in labels]
+        if is_named and len(names) == len(columns)
+        else columns
+    )
+
+
+def find_entries_of_output(estimator: Any, table: Table, by: Any) -> Indices | None:
+    """Do as `find_entries` for `inverse_transform`, where `by` may have to give the keys."""
+    if not estimator._groups or passes_through(estimator):
+        if by is not None and estimator._groups:
+            raise ValueError("with passthrough=True the keys are in X, so leave by out")
+        if by is not None:
+            raise ValueError("by needs a transformer that was fitted with group_column")
+        return find_entries(estimator, table)
+    if estimator._takes_blocks:
+        raise TypeError(
+            "by cannot give the keys of Dask input; set passthrough=True, so that the output holds them"
+        )
+    if by is None:
+        raise ValueError(
+            "the output holds no group_column, so pass its keys, as in "
+            "inverse_transform(X, by=keys), or set passthrough=True"
+        )
+    labels, n = table.labels(cast(Layout, fitted_roles(estimator)).keys), table.columns.shape[0]
+    parts = _in_fitted_order(Pairing(table.X, "X", ignore_default=True).keys(by), labels)
+    if [part.shape for part in parts] != [(n,)] * len(labels):
+        raise ValueError(
+            f"by must hold {len(labels)} column(s) of {n} keys, as group_column did, not "
+            f"{len(parts)} of the shape {parts[0].shape if parts else ()}"
+        )
+    return estimator._groups[0].index.look_up(parts, lambda _: "by")[-1]
+
+
+def check_width(estimator: Any, X: Any, expected: int | None = None) -> Any:
+    """Return the values of an output, which by default has a column for each that went in."""
+    expected = len(value_positions(estimator)) if expected is None else expected
+    if X.shape[1] != expected:
+        raise ValueError(
+            f"X has {X.shape[1]} features, but {type(estimator).__name__} is expecting "
+            f"{expected} features as input"
+        )
+    return X
