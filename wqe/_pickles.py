@@ -73,8 +73,7 @@ def _keep_half_life(settings: State) -> None:
         settings["half_life"] = read_as_pandas_does(text)
         warn(
             f"the stored half_life={text!r} was read as {settings['half_life']}, and stays so; "
-            "if that is not what it meant, start again with another",
-            UserWarning,
+            "if that is not what it meant, start again with another"
         )
 
 
@@ -184,10 +183,8 @@ def _index_of(places: State) -> State:
 
 def _with_groups(state: State, prior: float) -> None:
     """Give a transformer's groups the form that the encoder now shares."""
-    index, n_columns = (
-        _index_of(state.pop("_group_places")),
-        len(state["_column_roles"]["values"]),
-    )
+    index = _index_of(state.pop("_group_places"))
+    n_columns = len(state["_column_roles"]["values"])
     n_groups = len([index["keys"][0], *index["pairs"]][-1])
     unknown = {
         "sizes": np.full((n_groups, n_columns), np.nan),

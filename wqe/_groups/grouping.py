@@ -159,10 +159,8 @@ def take_nested(
     """Return some of the rows. `taken` has them without keys, and serves unless they decay."""
     nested: list[Grouping] = []
     for depth in depths:
-        groups, sample = (
-            depth.groups.take(rows),
-            depth.sample.take(rows) if taken.decay else taken,
-        )
+        groups = depth.groups.take(rows)
+        sample = depth.sample.take(rows) if taken.decay else taken
         above = nested[-1] if nested else None
         nested.append(
             Grouping(

@@ -35,10 +35,8 @@ def learn_depths(
     for depth in depths:
         unshrunk, above, targets, priors, sizes, shares = shrink(depth, wanted, above)
         shrunk = Shrunk(unshrunk[:n], above[:n], targets[:n], priors[:n], sizes, shares)
-        values, inherited = (
-            shrunk.values if finish is None else finish(depth, shrunk, kept),
-            depth.inherit(kept),
-        )
+        values = shrunk.values if finish is None else finish(depth, shrunk, kept)
+        inherited = depth.inherit(kept)
         if depth.presences is not None:
             values = blend(values, inherited, depth.presences)
         kept = np.where(np.isnan(sizes), inherited, values)  # an empty group is like its parent

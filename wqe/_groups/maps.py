@@ -101,22 +101,18 @@ def _separate_knots(
         chosen = chosen[
             np.argsort(counts[chosen % len(counts)], kind="stable")
         ]  # as many go together
-        rows, (lanes, groups) = (
-            replace(
-                sample, values=x[None], weights=w[None], groups=cells.only(chosen)
-            ).gathered(),
-            np.divmod(chosen, max(len(counts), 1)),
-        )
+        rows = replace(
+            sample, values=x[None], weights=w[None], groups=cells.only(chosen)
+        ).gathered()
+        lanes, groups = np.divmod(chosen, max(len(counts), 1))
         changes = np.flatnonzero(np.diff(counts[groups], prepend=0, append=0))
         for first, last in itertools.pairwise(changes.tolist()):
             count = int(counts[groups[first]])
             for start in range(first, last, step := max(_BATCH // count, 1)):
                 stop = min(start + step, last)
                 part = rows.with_pairs(rows.pairs, rows.bounds[start : stop + 1])
-                knots, owners = (
-                    part.estimate(request_for(count)).values[:, 0].T,
-                    batch.start + lanes[start:stop],
-                )
+                knots = part.estimate(request_for(count)).values[:, 0].T
+                owners = batch.start + lanes[start:stop]
                 sample.origin.refuse_infinite(
                     np.bincount(owners[~np.isfinite(knots).all(axis=1)]) > 0
                 )
@@ -171,22 +167,18 @@ def learn_maps(
     keyed: Keyed, n_quantiles: int, overall: Floats
 ) -> tuple[FittedGroups, GroupMaps]:
     """`overall` has the knots of all the rows, as [lane, level]."""
-    shrunk, by_depth = (
-        [
-            shrink(depth, None, np.empty((0, len(overall), depth.n_parents)))
-            for depth in keyed.depths
-        ],
-        [],
-    )
+    shrunk = [
+        shrink(depth, None, np.empty((0, len(overall), depth.n_parents)))
+        for depth in keyed.depths
+    ]
+    by_depth = []
     for depth, each in zip(keyed.depths, shrunk, strict=True):
         presences = 1 if depth.presences is None else depth.presences
         by_depth.append(np.where(np.isnan(each.sizes), 0, each.values[0] * presences))
     credibilities = by_entry(by_depth, np.ones((len(overall), 1)))
     maps, ends = np.arange(credibilities.size).reshape(credibilities.shape), overall[:, [0, -1]]
-    points, sample = (
-        [_points(maps[:, -1], overall, even_levels(overall.shape[1]))],
-        keyed.depths[0].sample,
-    )
+    points = [_points(maps[:, -1], overall, even_levels(overall.shape[1]))]
+    sample = keyed.depths[0].sample
     if is_auto := keyed.depths[0].prior is None:
         weights = sample.weights if sample.decay is None else sample.decay.overall
         deviations = (

@@ -153,10 +153,8 @@ class _Cells(NamedTuple):
     ) -> Floats:
         """Return the blend, limited by each group's own rows."""
         rows, unshrunk = self.rows, self.estimates[statistic]
-        out, plan = (
-            blend(unshrunk, target, credibility),
-            request_statistics([MEDIAN], Options(ess=rows.options.ess)).plan(),
-        )
+        out = blend(unshrunk, target, credibility)
+        plan = request_statistics([MEDIAN], Options(ess=rows.options.ess)).plan()
         slopes = (-1.0, 1.0) if statistic.is_difference else statistic.factors
         limit = partial(
             pull_segments,
@@ -190,11 +188,9 @@ class _Cells(NamedTuple):
 
 def _odds_by_ranks(depth: Grouping, weights: Any, sizes: Floats, n_scores: int) -> Any:
     """Return odds[score, lane, group], those per row, and each group's share of the weight."""
-    above, codes, families = (
-        depth.above and depth.above.groups,
-        depth.groups.codes,
-        depth.families(),
-    )
+    above = depth.above and depth.above.groups
+    codes = depth.groups.codes
+    families = depth.families()
     by_parent = replace(depth.sample, weights=weights, groups=above)
     knots = np.ascontiguousarray(by_parent.estimate(_KNOTS).values.transpose(1, 2, 0))
     w = np.ones(len(codes)) if weights is None else np.ascontiguousarray(weights[0], np.float64)
@@ -228,7 +224,8 @@ def _odds_of_mean(cells: _Cells, mean: Definition) -> tuple[Floats, Floats]:
 
     Ranks hardly see how large the rare values are, as in claims that are mostly zero.
     """
-    (low, high), pairs = cells.depth.overall(_quantiles_in(mean)) / 2, cells.rows.pairs
+    low, high = cells.depth.overall(_quantiles_in(mean)) / 2
+    pairs = cells.rows.pairs
     scores = (
         (pairs[:, 0].reshape(len(low), len(pairs) // len(low)) / 2 - low) / (high - low)
     ).clip(0, 1)
@@ -269,10 +266,8 @@ def _odds_of_spreads(
         bounds = rows.bounds[
             np.append(np.arange(n_lanes)[:, None] * n_groups + starts[:-1], -1)
         ]
-        (x, w), family = (
-            residuals(rows, weights, centres, leverages),
-            rows.with_pairs(rows.pairs, bounds, n_lanes),
-        )
+        x, w = residuals(rows, weights, centres, leverages)
+        family = rows.with_pairs(rows.pairs, bounds, n_lanes)
         # As counts that would sum to the n* of these rows, if they had no leverage.
         totals = family.by_cell(
             np.add, residuals(rows, weights, np.zeros(centres.shape), 0 * leverages)[1]
@@ -305,10 +300,8 @@ def _shrink_lanes(
     has_tails = statistics is None or any(map(_follows_spread, statistics))
     odds, per_row, shares = _odds_of_level(cells, 1 + has_tails)
     if statistics is None:  # whole distributions differ in level or in spread
-        values, priors = (
-            _credibility(odds.max(axis=0))[None],
-            1 / per_row.max(axis=0)[None, :, None],
-        )
+        values = _credibility(odds.max(axis=0))[None]
+        priors = 1 / per_row.max(axis=0)[None, :, None]
         return Shrunk(values, values, values, priors, cells.sizes, shares)
     unshrunk = np.reshape(
         [cells.estimates[s] for s in statistics], (len(statistics), *cells.sizes.shape)
@@ -317,23 +310,20 @@ def _shrink_lanes(
     targets, of_centre = depth.inherit(above).copy(), _credibility(odds[0])
     for k, statistic in enumerate(statistics):
         if _follows_spread(statistic):  # and is less precise, the further out it lies
-            q, best, rate = (
-                float(np.mean(statistic.levels)),
-                odds.max(axis=0),
-                per_row.max(axis=0),
-            )
+            q = float(np.mean(statistic.levels))
+            best = odds.max(axis=0)
+            rate = per_row.max(axis=0)
             if statistic.is_mean:
                 best, rate = map(np.fmax, (best, rate), _odds_of_mean(cells, statistic))
             precision = max(4 * q * (1 - q), 0.5)
             best, rates[k] = best * precision, rate * precision
             values[k] = cells.pull(statistic, targets[k], best, _credibility(best))
         elif not statistic.is_spread:
-            values[k], rates[k] = (
-                cells.pull(statistic, targets[k], odds[0], of_centre),
-                per_row[0],
-            )
+            values[k] = cells.pull(statistic, targets[k], odds[0], of_centre)
+            rates[k] = per_row[0]
     if spreads := [k for k, statistic in enumerate(statistics) if statistic.is_spread]:
-        wanted, centres = [statistics[k] for k in spreads], values[statistics.index(MEDIAN)]
+        wanted = [statistics[k] for k in spreads]
+        centres = values[statistics.index(MEDIAN)]
         pooled, odds, rates[spreads] = _odds_of_spreads(
             cells, wanted, centres, of_centre, shares
         )

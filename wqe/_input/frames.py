@@ -52,7 +52,8 @@ def read_series(native: Any, name: str) -> Column:
     series = present = nw.from_native(native, series_only=True)
     missing = np.zeros(len(series), bool)
     if series.null_count():
-        missing, present = np.asarray(series.is_null().to_numpy(), bool), series.drop_nulls()
+        missing = np.asarray(series.is_null().to_numpy(), bool)
+        present = series.drop_nulls()
     if series.dtype not in (nw.String, nw.Categorical):
         return with_gaps(_read_present(present, name), missing)
     codes, strings = np.full(len(series), -1, np.intp), present.to_list()

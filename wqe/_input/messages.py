@@ -19,7 +19,7 @@ def describe_position(position: tuple[int, ...]) -> str:
     return f"position {position[0] if len(position) == 1 else position}"
 
 
-def warn(message: str, category: type[Warning]) -> None:
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Warn at the line that called into the package."""
     frame: FrameType | None = sys._getframe()
     level = 1

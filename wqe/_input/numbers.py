@@ -112,8 +112,7 @@ def read_values(data: Any, name: str) -> Plain | Struct:
         if is_numeric and (np.diff(np.unique(categories, return_index=True)[1]) < 0).any():
             warn(
                 f"{name} has ordered categories that do not ascend, and is taken by value; "
-                "pass its codes to follow their order, or convert it to numbers",
-                UserWarning,
+                "pass its codes to follow their order, or convert it to numbers"
             )
     return decoded(column)
 

@@ -123,7 +123,8 @@ class Table(NamedTuple):
             return read(select_columns(table, chosen), "X", as_values=self.as_values)
         if isinstance(table, Plain) and table.data.dtype.kind not in "biuf":
             # A column at a time, so that an error names the one at fault and not the keys.
-            fields, labels = list(map(self.column, chosen)), list(map(ColumnOfArray, chosen))
+            fields = list(map(self.column, chosen))
+            labels = list(map(ColumnOfArray, chosen))
             return Struct(fields, labels, table.shape[0], is_frame=True)
         return table[:, chosen]
 

@@ -123,7 +123,8 @@ def time_as_object(time: Any, kind: str | None) -> Any:
 def count_in_bulk(items: list[Any]) -> Times | None:
     """Read objects of one of the usual types with no Python for each, or return None."""
     kinds = set(map(type, items))
-    kind, first = kinds.pop() if len(kinds) == 1 else type(None), items[0] if items else None
+    kind = kinds.pop() if len(kinds) == 1 else type(None)
+    first = items[0] if items else None
     zone = getattr(first, "tzinfo", None)
     counts: Iterable[int]
     if kind is datetime.date:
@@ -134,7 +135,9 @@ def count_in_bulk(items: list[Any]) -> Times | None:
         counts = map(floordiv, spans, repeat(datetime.timedelta.resolution))
         unit, time_kind = "us", NAIVE if zone is None else ZONED
     elif kind is datetime.timedelta:
-        counts, unit, time_kind = map(floordiv, items, repeat(kind.resolution)), "us", DURATIONS
+        counts = map(floordiv, items, repeat(kind.resolution))
+        unit = "us"
+        time_kind = DURATIONS
     elif kind.__name__ == "Timestamp" and len({item.tzinfo is None for item in items}) == 1:
         counts, unit = map(attrgetter("value"), items), "ns"
         time_kind = NAIVE if zone is None else ZONED

@@ -87,8 +87,7 @@ def _kind_of(token: Any) -> str:
 def warn_retyped(name: str, change: str) -> None:
     warn(
         f"the keys in {name} changed type, {change}, so they count as unseen; convert them to "
-        "the type that they had in fit",
-        UserWarning,
+        "the type that they had in fit"
     )
 
 

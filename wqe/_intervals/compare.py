@@ -158,16 +158,12 @@ def compare(
         raise ValueError(f"the reference {reference!r} has no value of positive weight")
     if strata is None and clusters is None:
         rows, estimates = sample.usable()[0], sample.statistics(quantiles).values[:, 0]
-        (low, high), correlations = (
-            score_limits(rows, estimates, levels, confidence),
-            np.zeros(estimates.shape),
-        )
+        low, high = score_limits(rows, estimates, levels, confidence)
+        correlations = np.zeros(estimates.shape)
     else:
         design = read_design(sample, strata, clusters, are_counts=sample.options.ess == "sum")
-        domains, estimates = (
-            Domains.of(sample, design),
-            sample.statistics(quantiles).values[:, 0],
-        )
+        domains = Domains.of(sample, design)
+        estimates = sample.statistics(quantiles).values[:, 0]
         limits = design_limits(domains, estimates, levels, confidence)
         limits.warn_if_doubtful()
         rows, low, high = domains.rows, limits.low, limits.high

@@ -54,16 +54,15 @@ def _estimate(
 
     For Maritz-Jarrett, the estimates are those of `request_errors`.
     """
-    (quantiles, leading), is_jackknife = define_quantiles(q), interval == "maritz-jarrett"
+    quantiles, leading = define_quantiles(q)
+    is_jackknife = interval == "maritz-jarrett"
     if is_jackknife and callable(options.get("method")):
         raise ValueError(
             "method cannot be a callable here: the Maritz-Jarrett error always uses "
             "Harrell-Davis coefficients, so leave it out"
         )
-    keepdims, options = (
-        check_flag("keepdims", options.pop("keepdims", False)),
-        {"axis": None} | options,
-    )
+    keepdims = check_flag("keepdims", options.pop("keepdims", False))
+    options = {"axis": None} | options
     sample = read_sample(
         x, weights, durations=not is_jackknife, on_dask=True, check=False, **options
     )
@@ -95,8 +94,7 @@ def _maritz_jarrett_limits(results: Floats, levels: Floats, confidence: float) -
     elif np.any((p > (1 - confidence) / 2) & (p < 1 / (1 + np.minimum(t, 1e100) ** 2))):
         warn(
             "so many rows tie near a quantile that its Maritz-Jarrett interval leaves out a "
-            "plausible value; leave interval out",
-            UserWarning,
+            "plausible value; leave interval out"
         )
     return np.array([low, high])
 
@@ -222,10 +220,8 @@ def confidence_interval(
     >>> np.round(wqe.confidence_interval(np.arange(100), 0.5), 2)
     array([39.7, 59.3])
     """
-    confidence, is_by_design = (
-        check_confidence(confidence),
-        _is_by_design(x, interval, strata, clusters),
-    )
+    confidence = check_confidence(confidence)
+    is_by_design = _is_by_design(x, interval, strata, clusters)
     sample, estimates, levels, shaped = _estimate(x, q, weights, interval, options)
     if is_by_design:
         limits = _by_design(sample, interval, strata, clusters)(estimates, levels, confidence)

@@ -59,10 +59,8 @@ def read_design(sample: Sample, strata: Any, clusters: Any, *, are_counts: bool)
     """Each lane is a survey, with strata of its own."""
     present = (weights := sample.all_weights()) != 0
     (lanes, rows), codes = np.nonzero(present), np.full(present.shape, -1, np.intp)
-    strata, clusters = (
-        _read_units(sample, strata, "strata", rows),
-        _read_units(sample, clusters, "clusters", rows),
-    )
+    strata = _read_units(sample, strata, "strata", rows)
+    clusters = _read_units(sample, clusters, "clusters", rows)
     stratum = lanes if strata is None else lanes * len(strata.keys) + strata.codes[rows]
     if clusters is None:
         codes[present] = np.arange(len(rows))
@@ -103,19 +101,15 @@ class Domains(NamedTuple):
     @classmethod
     def of(cls, sample: Sample, design: Design) -> "Domains":
         rows, order = sample.usable()
-        domains, clusters, units = (
-            rows.by_row(np.arange(len(rows.bounds) - 1)),
-            design.clusters[order],
-            None,
-        )
+        domains = rows.by_row(np.arange(len(rows.bounds) - 1))
+        clusters = design.clusters[order]
+        units = None
         if design.is_clustered:
             units, examples = _pair_up(domains, clusters)
             domains, clusters = domains[examples], clusters[examples]
         sections, examples = _pair_up(domains, strata := design.strata[clusters])
-        counts, held = (
-            design.counts[strata[examples]],
-            np.bincount(sections, design.repeats[clusters]),
-        )
+        counts = design.counts[strata[examples]]
+        held = np.bincount(sections, design.repeats[clusters])
         by_unit = domains, clusters, sections
         return cls(
             rows, rows.shares(), design, units, *by_unit, domains[examples], counts, held
@@ -147,10 +141,8 @@ class Domains(NamedTuple):
     def share_of(self, chosen: Mask) -> tuple[Floats, Floats]:
         """Return that share and its standard error. A domain's empty clusters count as zeros."""
         (share, totals), sections = self._totals(chosen), self.section_of_unit
-        means, repeats = (
-            np.bincount(sections, totals) / self.counts,
-            self.design.repeats[self.cluster_of_unit],
-        )
+        means = np.bincount(sections, totals) / self.counts
+        repeats = self.design.repeats[self.cluster_of_unit]
         squares = np.bincount(sections, repeats * (totals / repeats - means[sections]) ** 2)
         return share, np.sqrt(self._over_strata(squares + (self.counts - self.held) * means**2))
 

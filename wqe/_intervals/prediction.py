@@ -67,10 +67,8 @@ class Band(NamedTuple):
         # Under type 6, the next of n* exchangeable values falls below Q(q) with probability q.
         tail = (1 - confidence) / 2
         request = request_statistics([define(tail), define(1 - tail)], Options(type=6))
-        three, are_given = (
-            [parts[0], parts[len(parts) // 2], parts[-1]],
-            (half_life is not None, scale_half_life is not None),
-        )
+        three = [parts[0], parts[len(parts) // 2], parts[-1]]
+        are_given = half_life is not None, scale_half_life is not None
         return cls(confidence, Smoothing(request, (slow,), spans), three, *are_given)
 
     @property
@@ -159,12 +157,11 @@ def _find_limits(
 ) -> Floats:
     """Return the lower and the upper limit for each position. The arrays are by position too."""
     bounds, in_time = timeline.bounds, timeline._replace(order=None)
-    in_rows, times = in_time._replace(times=None), timeline.times and timeline.times.in_units()
+    in_rows = in_time._replace(times=None)
+    times = timeline.times and timeline.times.in_units()
     due = count_due(times, bounds, np.arange(len(outcomes)), lag, timeline.times)
-    steps, clock = (
-        (in_time if band.scale_by_time else in_rows).steps(),
-        in_time if band.ratios_by_time else in_rows,
-    )
+    steps = (in_time if band.scale_by_time else in_rows).steps()
+    clock = in_time if band.ratios_by_time else in_rows
     memories = band.scale_half_lives, band.half_life
     scales, ratios, sizes = scale_errors(
         outcomes, forecasts, weights, steps, clock.steps(), bounds, due, *memories

@@ -91,7 +91,9 @@ def score_limits(
     """Return the low and the high limits, which enclose estimates[quantile, cell]."""
     if not estimates.size:
         return np.array([estimates, estimates])
-    sides, q, z = sample.sides(estimates), levels[:, None], -float(ndtri((1 - confidence) / 2))
+    sides = sample.sides(estimates)
+    q = levels[:, None]
+    z = -float(ndtri((1 - confidence) / 2))
     shares = _Shares.around(sides, sample.options.ess)
     down, up = shares.mirrored().margin_above(1 - q, z), shares.margin_above(q, z)
     low, high = _values_at(sample, np.array([q - down, q + up]), estimates, sides)
@@ -109,10 +111,8 @@ def score_errors(sample: Sample, estimates: Floats, levels: Floats) -> Floats:
         return estimates
     sides, q = sample.sides(estimates), levels[:, None]
     shares = _Shares.around(sides, sample.options.ess)
-    room, error = (
-        np.minimum(shares.room_above(q), shares.mirrored().room_above(1 - q)),
-        shares.error(q),
-    )
+    room = np.minimum(shares.room_above(q), shares.mirrored().room_above(1 - q))
+    error = shares.error(q)
     z = np.clip(room / error / 2, 1, _Z_OF_ERRORS)
     z = np.where((room >= error) & ~np.isnan(estimates), z, np.nan)
     low, high = _values_at(sample, np.array([q - z * error, q + z * error]), estimates, sides)

@@ -42,8 +42,7 @@ def are_thin(levels: Any, sizes: Any, low: Any, high: Any, confidence: float) ->
 def warn_thin() -> None:
     warn(
         "too few rows lie beyond a quantile for this interval to hold its confidence; leave "
-        "interval out, and such a side is open",
-        UserWarning,
+        "interval out, and such a side is open"
     )
 
 
@@ -63,14 +62,12 @@ class Limits(NamedTuple):
         if self.blind_to_ties.any():
             warn(
                 "under this method, ties make a Woodruff interval leave out values that are "
-                "plausible; the default method='hf' allows for them",
-                UserWarning,
+                "plausible; the default method='hf' allows for them"
             )
         if self.unvarying.any():
             warn(
                 "the clusters of a domain happen to agree exactly, so its interval has no width "
-                "and understates the uncertainty; leave interval out",
-                UserWarning,
+                "and understates the uncertainty; leave interval out"
             )
 
 
@@ -82,7 +79,9 @@ def _find_levels(
     The share at or below a tie can lie far above q, and its margin then says nothing of the
     values under the tie. Those are ruled out only if their own share is clearly below q.
     """
-    rows, x, estimate = domains.rows, domains.rows.values[0], domains.rows.by_row(estimates)
+    rows = domains.rows
+    x = domains.rows.values[0]
+    estimate = domains.rows.by_row(estimates)
     share, error = domains.share_of(x <= estimate)
     low, high, under_tie = share - t * error, share + t * error, np.full(len(t), np.nan)
     is_heavy = rows.by_cell(np.add, domains.shares * (x == estimate)) > t * error / 2
@@ -108,10 +107,8 @@ def woodruff_limits(
                 "Woodruff's interval needs a method whose estimate rises with q, and this "
                 "one's does not; leave method out, or bootstrap the statistic"
             )
-    t, wanted = (
-        student_t(domains.freedoms(), (1 - confidence) / 2),
-        np.empty((3, *estimates.shape)),
-    )
+    t = student_t(domains.freedoms(), (1 - confidence) / 2)
+    wanted = np.empty((3, *estimates.shape))
     repeats = rows.pairs[:, 1] if domains.design.are_counts else 1
     for k, q in enumerate(levels):
         wanted[:, k] = _find_levels(domains, repeats, q, estimates[k], t)

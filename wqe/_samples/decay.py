@@ -63,8 +63,7 @@ def warn_if_stray(latest: Times, half_life: float, name: str) -> None:
                 f"{name} jumps ahead to {time}, by {gap / half_life:.3g} half-lives, so the "
                 f"last {'row has' if n_stray == 1 else f'{n_stray} rows have'} almost all the "
                 "weight; if that time is wrong, correct it or drop the row, and if it is "
-                "right, drop the rows before it or raise half_life",
-                UserWarning,
+                "right, drop the rows before it or raise half_life"
             )
             return
 
@@ -80,7 +79,8 @@ def _dated_weights(chunk: Sample, half_life: float) -> tuple[Numbers | None, int
 
 def _find_end(chunk: Sample, half_life: float) -> tuple[Times, int]:
     """Return the latest times of positive weight, and the number of rows that have no age."""
-    times, (weights, n_undated) = cast(Times, chunk.times), _dated_weights(chunk, half_life)
+    times = cast(Times, chunk.times)
+    weights, n_undated = _dated_weights(chunk, half_life)
     counted = np.ones(chunk.n_rows, bool) if weights is None else weights[0] > 0
     rows = counted if times.missing is None else counted & ~times.missing
     return latest_times(times, rows), n_undated
@@ -134,8 +134,7 @@ def with_decay(sample: Sample, half_life: Any) -> Sample:
         warn(
             f"time_column is missing (NaN or NaT) in {n_undated} row{'s' * (n_undated > 1)}, "
             "which fit leaves out; fill in the times, or give such rows a sample_weight of 0 "
-            "to leave them out in silence",
-            UserWarning,
+            "to leave them out in silence"
         )
     return sample
 

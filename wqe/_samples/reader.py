@@ -48,7 +48,8 @@ def _read_table(table: Table, weights: Any, origin: Origin) -> Sample:
     if weights is not None:
         given = np.full(n, weights) if is_number(weights) else weights
         weights = one_weight_each(pairing.rows(given, "sample_weight"), n, "sample_weight")
-    is_dense, w = isinstance(values, np.ndarray), None if weights is None else weights[:, None]
+    is_dense = isinstance(values, np.ndarray)
+    w = None if weights is None else weights[:, None]
     origin = origin._replace(
         array=values if is_dense else 0.0,
         shape=values.shape,
@@ -107,10 +108,8 @@ def read_sample(
     it may hold those or be there. Without `check`, bad weights are left for the kernels to
     notice, which saves a pass.
     """
-    checked, threads = (
-        check_options(**options) if options else DEFAULT_OPTIONS,
-        Threads.of(n_jobs),
-    )
+    checked = check_options(**options) if options else DEFAULT_OPTIONS
+    threads = Threads.of(n_jobs)
     check_choice("nan_policy", nan_policy, ("omit", "propagate", "raise"))
     if on_dask and is_dask(x.columns if isinstance(x, Table) else x):
         from wqe._samples.dask import read_collection

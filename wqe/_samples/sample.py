@@ -249,7 +249,10 @@ class Sample:
         return out.reshaped(*self.shape)
 
     def _reduce(self, request: Request) -> Estimates:
-        x, w, threads, (n_lanes, n_groups) = self.values, self.weights, self.threads, self.shape
+        x = self.values
+        w = self.weights
+        threads = self.threads
+        n_lanes, n_groups = self.shape
         if self.groups is not None and len(batches := self.batches()) == 1:
             return self._reduce_groups(request)
         out, plan = Estimates.empty(request, n_lanes, n_groups), request.plan()
@@ -319,10 +322,8 @@ class Sample:
     def sides(self, points: Floats) -> Sides:
         """Return the sums on each side of one or more points[k, cell]."""
         rows = self if self.groups is None else self.gathered()
-        (ascending, positions), arrays = (
-            _ascending(points),
-            (rows.values, rows.weights, rows.bounds),
-        )
+        ascending, positions = _ascending(points)
+        arrays = rows.values, rows.weights, rows.bounds
         parts = self.threads.over(
             lambda a, b: weigh_sides(*arrays, a, ascending[a:b]), len(ascending)
         )
@@ -398,11 +399,11 @@ class SparseSample(Sample):
             )
 
     def _reduce(self, request: Request) -> Estimates:
-        plan, X, out = request.plan(), self.values, Estimates.empty(request, self.shape[0])
-        x, weights = (
-            np.ascontiguousarray(X.data, float),
-            RowWeights(plan, X.shape[1], self.weights),
-        )
+        plan = request.plan()
+        X = self.values
+        out = Estimates.empty(request, self.shape[0])
+        x = np.ascontiguousarray(X.data, float)
+        weights = RowWeights(plan, X.shape[1], self.weights)
         rows, bounds = (np.ascontiguousarray(a, np.intp) for a in (X.indices, X.indptr))
         reduce = partial(reduce_sparse, plan, weights, x, rows, bounds, self.with_zeros)
         self.threads.over(lambda a, b: reduce(a, b, out.values, out.flags), X.shape[0])

@@ -78,7 +78,9 @@ def _worth_of_row(sample: Sample, timeline: Timeline, ess: Ess) -> float:
 def _usual_step(timeline: Timeline, count: float) -> float:
     """Return the time from one row of a series to the next, over the median run of so many."""
     assert timeline.times is not None
-    ticks, bounds, lengths = timeline.times.ticks, timeline.bounds, np.diff(timeline.bounds)
+    ticks = timeline.times.ticks
+    bounds = timeline.bounds
+    lengths = np.diff(timeline.bounds)
     positions = np.linspace(0, len(ticks) - 1, _LOOKS).astype(np.intp)
     series = np.searchsorted(bounds, positions, "right") - 1
     counts = np.minimum(lengths[series] - 1, math.ceil(min(count, len(ticks))))
@@ -126,8 +128,7 @@ def warn_if_tail_is_empty(
             f"half_life is too short for the level {level}: less than one effective row lies "
             "beyond it, so far more rows will pass the result than that level says; use "
             f"half_life={_as_half_life(enough, kind)} or more, or a level nearer to 0.5. For "
-            f"the extreme of the recent rows, ask for the level {round(level)}",
-            UserWarning,
+            f"the extreme of the recent rows, ask for the level {round(level)}"
         )
     return is_short
 

@@ -107,7 +107,9 @@ def smooth_series(
     x = np.asarray(timeline.arrange(sample.values.T), np.float64)
     w = np.ones(1) if sample.weights is None else timeline.arrange(sample.weights.T)
     w = np.broadcast_to(np.asarray(w, np.float64), x.shape)
-    n_lanes, n_half_lives, bounds = x.shape[1], len(smoothing.half_lives), timeline.bounds
+    n_lanes = x.shape[1]
+    n_half_lives = len(smoothing.half_lives)
+    bounds = timeline.bounds
     out = np.empty((len(smoothing.request.formulas), n_half_lives, *x.shape))
     if not timeline.n_series:
         return out, []
@@ -134,15 +136,11 @@ def smooth_series(
 
     def task(index: int) -> None:
         which, part = divmod(index, n_parts)
-        (lane, k), start, stop = (
-            divmod(which, n_half_lives),
-            n * part // n_parts,
-            n * (part + 1) // n_parts,
-        )
-        engine, rows = (
-            smoothing.engine(smoothing.half_lives[k]),
-            (x[:, lane], w[:, lane], steps),
-        )
+        lane, k = divmod(which, n_half_lives)
+        start = n * part // n_parts
+        stop = n * (part + 1) // n_parts
+        engine = smoothing.engine(smoothing.half_lives[k])
+        rows = x[:, lane], w[:, lane], steps
         continued = None if series is None else [each[which] for each in series[start:stop]]
         results = bounds[start : stop + 1], out[:, k, :, lane], continued
         if queue is None:
@@ -155,10 +153,8 @@ def smooth_series(
     threads.run(task, n_lanes * n_half_lives * n_parts)
     if series is None:
         return out, []
-    ends, still_waiting = (
-        timeline.times_at(bounds[1:] - 1),
-        queue.waiting(timeline) if queue else [None] * n,
-    )
+    ends = timeline.times_at(bounds[1:] - 1)
+    still_waiting = queue.waiting(timeline) if queue else [None] * n
     return out, list(map(Checkpoint, ends, series, still_waiting))
 
 

@@ -71,10 +71,8 @@ class Past:
                 "partial_fit appends to the history, but X has times before the end of it; "
                 "pass only later rows, or call fit"
             )
-        marks, record = (
-            extended_marks(self.marks, arrivals, starts),
-            extended_record(self.record, sample),
-        )
+        marks = extended_marks(self.marks, arrivals, starts)
+        record = extended_record(self.record, sample)
         mean_weight, n_weighted = self._with_weights(sample.weights)
         with Changes(all_series(starts)) as changes:
             out, ends = smooth_series(smoothing, sample, timeline, starts)

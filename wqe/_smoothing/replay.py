@@ -98,7 +98,9 @@ def extended_record(record: Record | None, sample: Sample) -> Record:
 
 def find_replay(record: Record, sample: Sample) -> Replay:
     table = _as_table(sample.values.T, sample.times, sample.groups)
-    n_rows, head, n = record["n_rows"], record["head"], min(len(record["head"]), len(table))
+    n_rows = record["n_rows"]
+    head = record["head"]
+    n = min(len(record["head"]), len(table))
     is_exact = len(table) >= n_rows and _digest(table[:n_rows], 0) == record["digest"]
     begins_alike = n >= record["telling"] and _match(table[:n], head, head[:n]).all()
     return Replay(is_exact, n_matching=n if begins_alike else 0)
@@ -194,8 +196,7 @@ def _warn_of_early_rows(n_early: Indices, fitted: Mark, is_replayed: Mask) -> No
         warn(
             f"{n_unexpected} of the rows of X are from before the end of the fitted history, so "
             "they are smoothed without it and are not counted into later rows. The cause is "
-            "late rows or shuffled folds; drop those rows, or split with TimeSeriesSplit",
-            UserWarning,
+            "late rows or shuffled folds; drop those rows, or split with TimeSeriesSplit"
         )
 
 
@@ -209,11 +210,9 @@ def choose_starts(
 
     A row that is both counts towards later ones. With no `replay`, none is looked for.
     """
-    is_known, firsts, ends = (
-        np.array([c is not None for c in checkpoints], bool),
-        arrivals.firsts,
-        arrivals.ends,
-    )
+    is_known = np.array([c is not None for c in checkpoints], bool)
+    firsts = arrivals.firsts
+    ends = arrivals.ends
     if not is_known.any():
         return ends, ends
     fitted, is_exact = arrivals.stored(marks), replay is not None and replay.is_exact
@@ -227,8 +226,7 @@ def choose_starts(
             warn(
                 "X begins as the fitted rows did, so it is taken for a replay of them and starts "
                 "with no history; if these rows are new, set carry_history='always', or give a "
-                "time_column",
-                UserWarning,
+                "time_column"
             )
         split = np.where(~is_known | is_replayed | begins_alike, ends, firsts)
         return split, split

@@ -105,11 +105,9 @@ class Running:
         self._start(state["parameters"])
         stream = self._running_stream
         (checkpoint,) = open_checkpoints(state["series"], stream.smoothing, 1).values()
-        stream.kind, stream.time, (stream.series,) = (
-            state["time_kind"],
-            checkpoint.time,
-            checkpoint.series,
-        )
+        stream.kind = state["time_kind"]
+        stream.time = checkpoint.time
+        (stream.series,) = checkpoint.series
         return state
 
 
@@ -117,8 +115,7 @@ def _warn_too_late(which: str) -> None:
     warn(
         f"{which} came too late to count: over {_TOO_LATE} half-lives before the latest "
         "observation. Drop such events; if that observation had a wrong time, such as one in "
-        "another unit, start a new RunningQuantile",
-        UserWarning,
+        "another unit, start a new RunningQuantile"
     )
 
 
@@ -284,10 +281,8 @@ class RunningQuantile(Running):
             return self.estimate
         with (stream := self._running_stream).lock, Changes([stream.series]) as changes:
             self._check_kind(kind, "times")
-            (steps, latest), observed = (
-                steps_since(stream.time, clock, events.n_rows),
-                self._running_observed,
-            )
+            steps, latest = steps_since(stream.time, clock, events.n_rows)
+            observed = self._running_observed
             if clock is not None and (steps < 0).any():
                 self._check_late(f"the one at position {np.argmax(steps < 0)}")
             if clock is not None and (counted := events.are_usable()[0]).any():
@@ -326,7 +321,8 @@ class RunningQuantile(Running):
             raise ValueError(
                 f"only streams with the same settings merge, not {self} and {other}"
             )
-        state, other = RunningQuantile.__getstate__(other), object.__new__(RunningQuantile)
+        state = RunningQuantile.__getstate__(other)
+        other = object.__new__(RunningQuantile)
         other.__setstate__(state)  # a copy, so that no thread holds two locks
         if (added := other._running_stream).kind is None:
             return self

@@ -63,10 +63,8 @@ def _smooth_chunk(
         )
         so_far = dict(before.sums if before else {})
         so_far |= {token: so_far.get(token, 0) + sums[:, k] for k, token in enumerate(tokens)}
-        after, sums = (
-            _Before(stored, so_far),
-            np.stack([*so_far.values()], 1) if so_far else sums,
-        )
+        after = _Before(stored, so_far)
+        sums = np.stack([*so_far.values()], 1) if so_far else sums
     if is_last:
         warn_of(flag_series(sums))
     return timeline.by_row(out, chunk.n_rows).reshape(len(out), *chunk.origin.shape), after

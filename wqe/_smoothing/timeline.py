@@ -126,8 +126,7 @@ def _warn_if_clock_moved(
             warn(
                 f"a clock change in {zone} made a day short, so the lag, which counts days of "
                 "24 hours, skips one more row there; for calendar days drop the zone, as with "
-                "tz_localize(None), and for exact hours convert the times to UTC",
-                UserWarning,
+                "tz_localize(None), and for exact hours convert the times to UTC"
             )
             return
 

@@ -63,11 +63,14 @@ def _read_boxes(x: Any, weights: Any, by: Any, options: Any) -> list[tuple[list[
 
 def _find_boxes(rows: Gathered, estimates: Floats, sizes: Floats, whis: Any) -> dict[str, Any]:
     """Return each of Matplotlib's keys, for all the boxes. `whis` is a number, or two levels."""
-    (q1, median, q3, *ends), x, weights = estimates, rows.values[0], rows.relative_weights()
+    q1, median, q3, *ends = estimates
+    x = rows.values[0]
+    weights = rows.relative_weights()
     iqr = q3 - q1
     low, high = ends or (q1 - whis * iqr, q3 + whis * iqr)
     if ends:  # Q(0) and Q(1) need not be the extremes, but these whiskers are
-        low, high = np.where(whis[0] == 0, -np.inf, low), np.where(whis[1] == 1, np.inf, high)
+        low = np.where(whis[0] == 0, -np.inf, low)
+        high = np.where(whis[1] == 1, np.inf, high)
     lowest = np.minimum(
         rows.by_cell(np.minimum, np.where(x >= rows.by_row(low), x, np.inf)), q1
     )
@@ -135,13 +138,12 @@ def boxplot_stats(
     """
     levels = [0.25, 0.5, 0.75, *_check_whiskers(whis)]
     parts = _read_boxes(x, weights, by, options)
-    labels, usable = [k for each, _ in parts for k in each], [s.usable()[0] for _, s in parts]
+    labels = [k for each, _ in parts for k in each]
+    usable = [s.usable()[0] for _, s in parts]
     bounds = bounds_of(np.concatenate([np.diff(each.bounds) for each in usable]))
     rows = parts[0][1].with_pairs(np.concatenate([each.pairs for each in usable]), bounds)
-    (values, flags, sizes), silenced = (
-        rows.estimate(define_quantiles(levels)[0]),
-        parts[0][1].origin.silenced,
-    )
+    values, flags, sizes = rows.estimate(define_quantiles(levels)[0])
+    silenced = parts[0][1].origin.silenced
     warn_of(int(np.bitwise_or.reduce(flags, axis=None)) & ~silenced)
     with np.errstate(invalid="ignore", over="ignore"):
         columns = _find_boxes(rows, values[:, 0], sizes[0], levels[3:] or whis)

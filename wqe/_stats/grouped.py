@@ -231,10 +231,8 @@ def summarize(
     """
     from wqe._input.frames import make_frame
 
-    definitions, has_design = (
-        define_all(statistics)[0],
-        not (strata is None and clusters is None),
-    )
+    definitions = define_all(statistics)[0]
+    has_design = not (strata is None and clusters is None)
     check_flag("sizes", sizes)
     _check_interval(confidence, definitions, has_design)
     refuse_lazy(frame, "frame")
@@ -257,7 +255,10 @@ def summarize(
     if repeated := [name for name, n in collections.Counter(keys + labels).items() if n > 1]:
         raise ValueError(f"the result would have two columns named {repeated[0]!r}")
 
-    first, groups, design, results = samples[0], cast(Groups, samples[0].groups), None, []
+    first = samples[0]
+    groups = cast(Groups, samples[0].groups)
+    design = None
+    results = []
     estimates = replace(first, values=[s.values[0] for s in samples]).statistics(definitions)
     if has_design:
         column = partial(_column, table, column_names(table))

@@ -261,7 +261,8 @@ def effective_sample_size(weights: Data, ess: Ess = "kish") -> np.float64:
     >>> print(wqe.effective_sample_size([1, 2, 3, 4, 5]).round(4))
     4.0909
     """
-    w, request = read_weights(weights, "weights"), request_errors([], check_options(ess=ess))
+    w = read_weights(weights, "weights")
+    request = request_errors([], check_options(ess=ess))
     return estimate_slices(np.broadcast_to(0.0, w.shape), w, request, ess=ess)
 
 

@@ -41,7 +41,8 @@ def _condense(x: Numbers, weights: Numbers | None, edges: Floats) -> Floats:
     """Return a value and the total weight of each bucket of a cell, in one pass."""
     unit = 1.0
     if weights is not None:
-        lightest, heaviest = np.fmin.reduce(weights[0]), float(np.fmax.reduce(weights[0]))
+        lightest = np.fmin.reduce(weights[0])
+        heaviest = float(np.fmax.reduce(weights[0]))
         if lightest == heaviest > 0:  # ones have exact sums
             weights = None
         elif heaviest > _HEAVIEST:
@@ -153,15 +154,12 @@ def rank(
     if axis is None and is_frame(x) and origin.shape[1] > 1:
         warn(
             "x is a frame, and its columns are pooled into one ranking; pass axis=0 to rank "
-            "each on its own, or axis=(0, 1) to pool them",
-            UserWarning,
+            "each on its own, or axis=(0, 1) to pool them"
         )
     if at is None:
         ranks = rank_rows(sample)
-        ranked, out = (
-            ~np.isnan(sample.values) & (groups is None or groups.codes >= 0),
-            origin.by_value(ranks),
-        )
+        ranked = ~np.isnan(sample.values) & (groups is None or groups.codes >= 0)
+        out = origin.by_value(ranks)
     else:
         points, are_durations = as_values(at, "at")
         if are_durations != origin.are_durations and not np.isnan(points).all():

@@ -54,8 +54,7 @@ def _find_strings(graph: Graph, x: str, codes: dict[Any, int], missing: int, whe
         remedy = f"send a missing key as {spare[0]!r}" if spare else "rename it, and fit again"
         warn(
             f"{where} has the key {taken[0]!r}, which is also what onnxruntime makes of a "
-            f"missing value, so such a row would count as that key; {remedy}",
-            UserWarning,
+            f"missing value, so such a row would count as that key; {remedy}"
         )
     codes = codes | dict.fromkeys(spare, missing)
     return graph.look_up(x, list(codes), codes.values())
@@ -94,8 +93,7 @@ def _find(graph: Graph, index: KeyIndex, column: GraphColumn, setting: str) -> s
     if missing >= 0:
         warn(
             f"{where} has a category for missing values, which an input of {dtype.name} cannot "
-            "express; give that column as float64 in the example input, and send them as NaN",
-            UserWarning,
+            "express; give that column as float64 in the example input, and send them as NaN"
         )
     return _find_integers(graph, x, codes, dtype)
 
@@ -110,7 +108,8 @@ def look_up(
     codes = [first]
     for depth, last in enumerate(later, 1):
         # With one spare number for each parent, a pair that has a -1 is no group's.
-        stride, (parents, children) = len(index.columns[depth].keys) + 1, index.split(depth)
+        stride = len(index.columns[depth].keys) + 1
+        parents, children = index.split(depth)
         known = dict(
             zip((parents.astype(np.int64) * stride + children).tolist(), itertools.count())
         )

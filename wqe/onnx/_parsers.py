@@ -72,11 +72,9 @@ def _parse_step(scope: Any, model: Any, inputs: Any, custom_parsers: Any = None)
             "graph keeps none; run it in Python, and export the steps after it"
         )
     check_is_fitted(model)
-    columns, source, target = (
-        input_columns(model, inputs),
-        inputs_of(model).layout,
-        outputs_of(model).layout,
-    )
+    columns = input_columns(model, inputs)
+    source = inputs_of(model).layout
+    target = outputs_of(model).layout
     if hasattr(model, "feature_names_in_"):
         named = zip(columns, model.feature_names_in_, strict=True)
         columns = [column._replace(name=name) for column, name in named]
@@ -147,20 +145,17 @@ def _parse_columns(scope: Any, model: Any, inputs: Any, custom_parsers: Any = No
 
 def _register_container(kind: type) -> None:
     """A model that holds none of our steps is parsed as it would be without this package."""
-    usual, ours = (
-        sklearn_parsers_map[kind],
-        {ColumnTransformer: _parse_columns} | dict.fromkeys(_TREES, _parse_trees),
-    )
+    usual = sklearn_parsers_map[kind]
+    ours = {ColumnTransformer: _parse_columns} | dict.fromkeys(_TREES, _parse_trees)
 
     def parse(scope: Any, model: Any, inputs: Any, custom_parsers: Any = None) -> Any:
         if not any(isinstance(v, WeightedTransformer) for v in model.get_params().values()):
             return usual(scope, model, inputs, custom_parsers=custom_parsers)
         # The steps of scikit-learn would take the inputs of a frame by position.
-        given, names = {v.raw_name: v for v in inputs}, getattr(model, "feature_names_in_", [])
-        inputs, parsers = (
-            [given[name] for name in names if name in given] or inputs,
-            ours | (custom_parsers or {}),
-        )
+        given = {v.raw_name: v for v in inputs}
+        names = getattr(model, "feature_names_in_", [])
+        inputs = [given[name] for name in names if name in given] or inputs
+        parsers = ours | (custom_parsers or {})
         return parsers.get(kind, usual)(scope, model, inputs, custom_parsers=parsers)
 
     sklearn_parsers_map[kind] = parse

@@ -58,10 +58,8 @@ def _statistics(graph: Graph, model: WeightedTransformer, X: Input, *overall: An
 
 
 def _scale(graph: Graph, model: WeightedRobustScaler, X: Input) -> str:
-    x, (center, scale) = (
-        _numbers(graph, X),
-        _statistics(graph, model, X, model.center_, model.scale_),
-    )
+    x = _numbers(graph, X)
+    center, scale = _statistics(graph, model, X, model.center_, model.scale_)
     if center is not None:
         x = graph.exactly("Sub", x, center)
         if X.precision is np.float32:  # `transform` rounds here, and a later step may see ties
@@ -71,7 +69,8 @@ def _scale(graph: Graph, model: WeightedRobustScaler, X: Input) -> str:
 
 def _winsorize(graph: Graph, model: WeightedWinsorizer, X: Input) -> str:
     """ONNX does not say what `Min` and `Max` make of NaN."""
-    x, limits = _numbers(graph, X), _statistics(graph, model, X, *model._overall_limits())
+    x = _numbers(graph, X)
+    limits = _statistics(graph, model, X, *model._overall_limits())
     for limit, within in zip(limits, ("GreaterOrEqual", "LessOrEqual"), strict=True):
         if limit is not None:
             x = graph(
@@ -81,7 +80,8 @@ def _winsorize(graph: Graph, model: WeightedWinsorizer, X: Input) -> str:
 
 
 def _impute(graph: Graph, model: WeightedQuantileImputer, X: Input) -> str:
-    x, (fills,) = _numbers(graph, X), _statistics(graph, model, X, model.statistics_)
+    x = _numbers(graph, X)
+    (fills,) = _statistics(graph, model, X, model.statistics_)
     missing, marker = graph("IsNaN", x), model._marker()
     if not np.isnan(marker):
         x = graph.refuse(x, missing, "got_NaN_but_missing_values_is_a_number")

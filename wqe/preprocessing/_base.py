@@ -205,15 +205,13 @@ def warn_if_misread(quantile_range: Any) -> None:
         share = 100 * low if 0 < low < 0.5 else low if 0 < low < 50 else 5
         warn(
             f"quantile_range={given} has no width, since it gives two percentiles and not the "
-            f"share of each tail; for {share:g}% of each, pass ({share:g}, {100 - share:g})",
-            UserWarning,
+            f"share of each tail; for {share:g}% of each, pass ({share:g}, {100 - share:g})"
         )
     elif high is not None and 0 < high <= 1:
         first = "None" if low is None else f"{100 * low:g}"
         warn(
             f"quantile_range is in percentages, so {given} covers at most the lowest 1% of a "
-            f"column; for those fractions, pass ({first}, {100 * high:g})",
-            UserWarning,
+            f"column; for those fractions, pass ({first}, {100 * high:g})"
         )
 
 

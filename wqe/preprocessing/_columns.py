@@ -66,10 +66,8 @@ def inputs_of(estimator: Any, input_features: Any = None) -> NamedLayout:
 
 def outputs_of(estimator: Any, input_features: Any = None) -> NamedLayout:
     names, layout = inputs_of(estimator, input_features)
-    sources, passed = (
-        [*layout.values, len(names)],
-        layout.passed() if passes_through(estimator) else [],
-    )
+    sources = [*layout.values, len(names)]
+    passed = layout.passed() if passes_through(estimator) else []
     made = [
         (sources[k], name)
         for k, name in estimator._made_from([names[k] for k in layout.values])

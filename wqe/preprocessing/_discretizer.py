@@ -47,20 +47,14 @@ def _without_empty_bins(edges: Floats, feature: str) -> Floats:
     """The last bin holds its upper edge, so it needs no width."""
     least = _least_widths(edges)
     if edges[-1] - least[-1] <= edges[0]:
-        warn(
-            f"{feature} is constant, and will be replaced with 0; leave it out of this step",
-            UserWarning,
-        )
+        warn(f"{feature} is constant, and will be replaced with 0; leave it out of this step")
         return np.array([-np.inf, np.inf])
     lower = edges[:-1]
     kept = lower[np.append(True, lower[1:] - least[1:-1] > lower[:-1])]
     if len(kept) == 1:  # ties at the least value fill all the bins, so set them apart
         kept = np.append(kept, np.nextafter(lower[-1] + least[-2], np.inf).clip(max=edges[-1]))
     if len(kept) < len(lower):
-        warn(
-            f"bins that have no width in {feature} are removed; consider a lower n_bins",
-            UserWarning,
-        )
+        warn(f"bins that have no width in {feature} are removed; consider a lower n_bins")
     return np.append(kept, edges[-1])
 
 
@@ -258,21 +252,18 @@ class WeightedQuantileDiscretizer(WeightedTransformer):
             lazy.
         """
         X = self._read(X, "input").values()
-        bins, dtype = np.empty(X.shape, np.intp), X.dtype if self.dtype is None else self.dtype
+        bins = np.empty(X.shape, np.intp)
+        dtype = X.dtype if self.dtype is None else self.dtype
         for edges, column, out in zip(self.bin_edges_, X.T, bins.T, strict=True):
             out[:] = edges[1:-1].searchsorted(column, "right")
         if self.encode == "ordinal":
             return bins.astype(dtype)
-        offsets, as_array = (
-            bounds_of(self.n_bins_),
-            get_config().get("sparse_interface") == "sparray",
-        )
+        offsets = bounds_of(self.n_bins_)
+        as_array = get_config().get("sparse_interface") == "sparray"
         # Many estimators take only 32-bit indices.
         index = np.int32 if max(X.size, offsets[-1]) < 2**31 else np.int64
-        columns, bounds = (
-            (bins + offsets[:-1]).astype(index),
-            np.arange(0, X.size + 1, X.shape[1], index),
-        )
+        columns = (bins + offsets[:-1]).astype(index)
+        bounds = np.arange(0, X.size + 1, X.shape[1], index)
         kind = scipy.sparse.csr_array if as_array else scipy.sparse.csr_matrix
         indicators = kind(
             (np.ones(X.size, dtype), columns.ravel(), bounds), (len(X), offsets[-1])

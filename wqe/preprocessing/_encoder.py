@@ -195,10 +195,8 @@ class WeightedQuantileEncoder(WeightedTransformer):
             raise ValueError(
                 f"{type(self).__name__} requires y to be passed, but the target y is None"
             )
-        table, positions = (
-            read_table(self, X, "fit", as_values=False, target=y),
-            list(value_positions(self)),
-        )
+        table = read_table(self, X, "fit", as_values=False, target=y)
+        positions = list(value_positions(self))
         is_auto = isinstance(self.categories, str) and self.categories == "auto"
         layout = Layout([], table.layout and table.layout.time, positions if is_auto else [])
         target = read_rows(self, table._replace(layout=layout), sample_weight)
@@ -233,19 +231,18 @@ class WeightedQuantileEncoder(WeightedTransformer):
             warn(
                 "y has only two values, so a quantile of it says little or nothing about how "
                 f"often each occurs{f' in {describe_features(self, flat)}' if flat else ''}; "
-                "for a binary target, use scikit-learn's TargetEncoder",
-                UserWarning,
+                "for a binary target, use scikit-learn's TargetEncoder"
             )
         elif flat and not is_binary:
             warn(
                 f"ties in y give the categories of {describe_features(self, flat)} the same "
                 "encoding, which leaves a constant; add a quantile that lies beyond the ties, "
-                "such as statistics=['median', 0.9], or use scikit-learn's TargetEncoder",
-                UserWarning,
+                "such as statistics=['median', 0.9], or use scikit-learn's TargetEncoder"
             )
 
     def _fit(self, X: Any, y: Any, sample_weight: Any) -> tuple[Sample, Nests]:
-        (statistics, leading), prior = define_all(self.statistics), check_smooth(self.smooth)
+        statistics, leading = define_all(self.statistics)
+        prior = check_smooth(self.smooth)
         is_nested = check_flag("nested", self.nested)
         if self.target_type not in ("auto", "continuous"):
             raise ValueError(
@@ -322,10 +319,8 @@ class WeightedQuantileEncoder(WeightedTransformer):
             columns, rows = iter(out.T), order[test]
             for depths, shrunk in zip(nests, learned, strict=True):
                 tables = by_entry([each.values for each in shrunk], overall)[:, 0]
-                codes, lengths = (
-                    [d.groups.codes[test] for d in depths],
-                    [len(d.parents) for d in depths],
-                )
+                codes = [d.groups.codes[test] for d in depths]
+                lengths = [len(d.parents) for d in depths]
                 for entries, table in itertools.product(fall_back(codes, lengths), tables):
                     next(columns)[rows] = table[entries]
         return as_output(self, X, out)

@@ -233,7 +233,8 @@ class WeightedQuantileImputer(WeightedTransformer):
             )
         for name in "add_indicator", "keep_empty_features", "copy":
             check_flag(name, getattr(self, name))
-        wanted, reading = [define(self.statistic, "statistic")], self._reading(_read_with_nan)
+        wanted = [define(self.statistic, "statistic")]
+        reading = self._reading(_read_with_nan)
         table = read_table(
             self, X, "fit", sparse=scipy.sparse.issparse(X), on_dask=True, **reading
         )
@@ -292,8 +293,7 @@ class WeightedQuantileImputer(WeightedTransformer):
             names = getattr(self, "feature_names_in_", np.arange(self.n_features_in_))
             warn(
                 f"Skipping features without any observed values: "
-                f"{names[value_positions(self)][~kept]}; keep_empty_features=True keeps them",
-                UserWarning,
+                f"{names[value_positions(self)][~kept]}; keep_empty_features=True keeps them"
             )
             X = X[:, np.flatnonzero(kept)]
         if not self._indicated.any():

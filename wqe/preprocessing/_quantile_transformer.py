@@ -204,22 +204,17 @@ class WeightedQuantileTransformer(WeightedTransformer):
         table = read_table(
             self, X, "fit", sparse=(is_sparse := self._is_sparse(X)), on_dask=True
         )
-        sample, stored_only = (
-            read_rows(self, table, sample_weight),
-            is_sparse and self.ignore_implicit_zeros,
-        )
+        sample = read_rows(self, table, sample_weight)
+        stored_only = is_sparse and self.ignore_implicit_zeros
         if is_sparse:
             self._refuse_negatives(sample.values)
         elif self.ignore_implicit_zeros:
             warn(
                 "X is dense, so it has no implicit zeros for ignore_implicit_zeros, and its "
-                "zeros count; replace them with NaN to leave them out",
-                UserWarning,
+                "zeros count; replace them with NaN to leave them out"
             )
-        keyed, self.n_quantiles_ = (
-            group_by_keys(self, sample, []),
-            int(count_knots(sample, n_quantiles)[0]),
-        )
+        keyed = group_by_keys(self, sample, [])
+        self.n_quantiles_ = int(count_knots(sample, n_quantiles)[0])
         check_room("n_quantiles", self.n_quantiles_, sample.shape[0])
         self.references_ = even_levels(self.n_quantiles_)
         rows = replace(cast(SparseSample, sample), with_zeros=False) if stored_only else sample
@@ -244,8 +239,7 @@ class WeightedQuantileTransformer(WeightedTransformer):
         if flat.any() and (flat := flat & np.less(*find_extremes(sample))).any():
             warn(
                 f"the stored values of {describe_features(self, np.flatnonzero(flat))} tie, "
-                "so they become 0 like the implicit zeros; set ignore_implicit_zeros=False",
-                UserWarning,
+                "so they become 0 like the implicit zeros; set ignore_implicit_zeros=False"
             )
 
     def _map(self, kernel: Callable[..., None], x: Numbers, out: Numbers) -> None:
@@ -281,7 +275,9 @@ class WeightedQuantileTransformer(WeightedTransformer):
             lazy.
         """
         table = read_table(self, X, sparse=(is_sparse := self._is_sparse(X)))
-        X, entries, threads = table.values(), find_entries(self, table), Threads.of(self.n_jobs)
+        X = table.values()
+        entries = find_entries(self, table)
+        threads = Threads.of(self.n_jobs)
         if entries is not None and self._group_maps is not None:
             ranks = self._group_maps.apply(X, entries, threads, inverse=False)
             if self.output_distribution == "normal":
@@ -320,7 +316,8 @@ class WeightedQuantileTransformer(WeightedTransformer):
             The same columns as X. For Dask input it is lazy.
         """
         table = read_table(self, X, "output", sparse=(is_sparse := self._is_sparse(X)))
-        entries, X = find_entries_of_output(self, table, by), check_width(self, table.values())
+        entries = find_entries_of_output(self, table, by)
+        X = check_width(self, table.values())
         if entries is not None and self._group_maps is not None:
             values = self._group_maps.apply(
                 self._ranks_in(X), entries, Threads.of(self.n_jobs), inverse=True

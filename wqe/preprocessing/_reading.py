@@ -90,18 +90,15 @@ def _read_dense(estimator: Any, X: Any, as_values: bool, least_rows: int) -> Col
 def _note_roles(estimator: Any, X: Any, time_column: Any, group_column: Any) -> Layout:
     features = getattr(estimator, "feature_names_in_", [])
     layout = find_layout(features, estimator.n_features_in_, time_column, group_column)
-    estimator._column_roles, names = (
-        layout._asdict(),
-        column_names(X) if library_of(X) == "pandas" else [],
-    )
+    estimator._column_roles = layout._asdict()
+    names = column_names(X) if library_of(X) == "pandas" else []
     keys = group_column if isinstance(group_column, list | tuple) else [group_column]
     for argument, given in ("time_column", time_column), *(("group_column", k) for k in keys):
         if is_integer(given) and given in names and names[given] != given:
             warn(
                 f"{argument}={given} is a position, so it takes the column labelled "
                 f"{names[given]!r} and not the one labelled {given}; to choose by label, make "
-                f"the labels strings with X.rename(columns=str), and pass '{given}'",
-                UserWarning,
+                f"the labels strings with X.rename(columns=str), and pass '{given}'"
             )
     return layout
 
@@ -141,18 +138,17 @@ def read_table(
     if role == "fit":
         passes_through(estimator)
         roles = estimator.time_column, getattr(estimator, "group_column", None)
-        layout, has_roles, has_keys = (
-            None,
-            any(r is not None for r in roles),
-            roles[1] is not None,
-        )
+        layout = None
+        has_roles = any(r is not None for r in roles)
+        has_keys = roles[1] is not None
         for name in "_column_roles", "_groups":
             vars(estimator).pop(name, None)
     elif role == "output":
         has_roles = (layout := _layout_of_output(estimator, X)) is not None
     elif layout is not None and lacks_times(estimator, X):
         layout, is_checked = layout.without_times(), False
-    least_rows, as_values = int(not estimator._takes_blocks), reading.get("as_values", True)
+    least_rows = int(not estimator._takes_blocks)
+    as_values = reading.get("as_values", True)
     if is_lazy := on_dask and is_dask(X):
         from wqe._samples.dask.lazy import empty_table
 
@@ -199,7 +195,8 @@ def group_by_keys(
     estimator: Any, sample: Sample, statistics: Sequence[Definition]
 ) -> Keyed | None:
     """Return the rows by their keys, if they have any. Warn if decay leaves a tail empty."""
-    prior, nested = check_smooth(estimator.smooth), check_flag("nested", estimator.nested)
+    prior = check_smooth(estimator.smooth)
+    nested = check_flag("nested", estimator.nested)
     keyed = sample.keys and Keyed.of(sample, sample.keys, prior, nested)
     depths = [depth.groups for depth in keyed.depths] if keyed else []
     warn_if_fit_forgets_tail(sample, estimator.half_life, statistics, depths)

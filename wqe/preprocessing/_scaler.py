@@ -77,10 +77,8 @@ def _usual_departures(depth: Grouping) -> Floats:
 def _with_scales(scale: Definition, depth: Grouping, shrunk: Shrunk, above: Floats) -> Floats:
     """The last statistic is the scale. A group that has none borrows one, which is never zero."""
     unshrunk, scales, lent = shrunk.unshrunk[-1], shrunk.values[-1], shrunk.targets[-1]
-    (is_zero, least), parents = (
-        _find_zeros(depth.sample, shrunk.unshrunk, scale),
-        depth.inherit(above[-1]),
-    )
+    is_zero, least = _find_zeros(depth.sample, shrunk.unshrunk, scale)
+    parents = depth.inherit(above[-1])
     # The rounding of those groups is no scale to lend either.
     rounding = np.where(is_zero & (unshrunk != 0), 2 * least, 0).max(axis=1, initial=_NO_SCALE)[
         :, None
@@ -246,7 +244,8 @@ class WeightedRobustScaler(WeightedTransformer):
         self
             The fitted transformer. After an error it is as it was.
         """
-        (center, scale), is_sparse = self._check_parameters(), scipy.sparse.issparse(X)
+        center, scale = self._check_parameters()
+        is_sparse = scipy.sparse.issparse(X)
         sample = read_rows(
             self, read_table(self, X, "fit", sparse=is_sparse, on_dask=True), sample_weight
         )
@@ -265,10 +264,8 @@ class WeightedRobustScaler(WeightedTransformer):
         overall = estimate_columns(
             sample, wanted, 0 if wanted else Flag.EMPTY | Flag.FRACTIONS
         ).values
-        kept, normal = (
-            overall.copy(),
-            scale.normal_value / scale.divisor if self.unit_variance else 1,
-        )
+        kept = overall.copy()
+        normal = scale.normal_value / scale.divisor if self.unit_variance else 1
         if self.with_scaling:
             overall[-1, _find_zeros(sample, overall, scale)[0]] = 0
             kept[-1] = np.where(overall[-1] == 0, 1.0, overall[-1])

@@ -183,14 +183,10 @@ class QuantileSmoother(WeightedTransformer):
 
     def _smoothing(self) -> Smoothing:
         """Return the settings that the history was made with, whatever was set since."""
-        settings, half_lives = (
-            self._settings,
-            self._half_lives() or [self._settings["half_life"]],
-        )
-        statistics, rules = (
-            define_all(settings["statistics"])[0],
-            {k: settings[k] for k in _RULES},
-        )
+        settings = self._settings
+        half_lives = self._half_lives() or [self._settings["half_life"]]
+        statistics = define_all(settings["statistics"])[0]
+        rules = {k: settings[k] for k in _RULES}
         return Smoothing.of(statistics, options_among(settings), half_lives, **rules)
 
     def _read(
@@ -201,19 +197,15 @@ class QuantileSmoother(WeightedTransformer):
         sample = read_sample(
             table, sample_weight, allow_all_zero=role != "fit", n_jobs=self.n_jobs
         )
-        kind, zones = (
-            ROWS if sample.times is None else sample.times.kind,
-            sample.keys.zones if sample.keys else [],
-        )
+        kind = ROWS if sample.times is None else sample.times.kind
+        zones = sample.keys.zones if sample.keys else []
         if role == "fit":
             self._time_kind, self._key_zones = kind, zones
         check_same_kind(self._time_kind, kind, "time_column")
         if keys := sample.keys:
             sample.groups = keys.joined() if len(keys.parts) > 1 else keys.parts[0]
-        dtype, sample.values = (
-            sample.values.dtype,
-            np.ascontiguousarray(sample.values, np.float64),
-        )
+        dtype = sample.values.dtype
+        sample.values = np.ascontiguousarray(sample.values, np.float64)
         return (
             sample,
             dtype,
@@ -231,8 +223,7 @@ class QuantileSmoother(WeightedTransformer):
         if sees_itself and y is not None and _holds_target(sample.values.T, y):
             warn(
                 "a smoothed column equals y and the current row is included, so each row's "
-                "features hold its own target; set include_current=False, or a lag",
-                UserWarning,
+                "features hold its own target; set include_current=False, or a lag"
             )
 
     def _warn_if_flattened(self, sample: Sample, out: Floats) -> None:
@@ -248,8 +239,7 @@ class QuantileSmoother(WeightedTransformer):
             warn(
                 f"ties in {describe_features(self, flat)} make the smoothed values all but "
                 "constant; add a quantile that lies beyond the ties, such as "
-                "statistics=['median', 0.99] with a half_life of 35 rows or more",
-                UserWarning,
+                "statistics=['median', 0.99] with a half_life of 35 rows or more"
             )
 
     def _append(self, X: Any, y: Any, sample_weight: Any, *, reset: bool) -> tuple[Floats, Any]:
@@ -371,7 +361,9 @@ class QuantileSmoother(WeightedTransformer):
         forecasts = self._continue(
             self._smoothing()._replace(include_current=False), sample, zone_change
         )
-        x, weights, losses = sample.values.T, self._past.weighted(sample).all_weights().T, []
+        x = sample.values.T
+        weights = self._past.weighted(sample).all_weights().T
+        losses = []
         for k in scored:
             q = np.dot(statistics[k].levels, statistics[k].factors)
             for forecast in forecasts[k]:

@@ -55,10 +55,8 @@ def _widened(
     )
     usual = np.minimum(depth.usual_spread(halves, shown, shares, parent_halves), parent_halves)
     with np.errstate(all="ignore"):
-        pulls, distances = (
-            np.abs(middles - of_rows),
-            np.abs(depth.inherit(parent_middles) - of_rows),
-        )
+        pulls = np.abs(middles - of_rows)
+        distances = np.abs(depth.inherit(parent_middles) - of_rows)
         way_back = np.fmax(pulls * (1 - pulls / distances), 0)
         more = np.fmax((depth.inherit(usual) + way_back - halves) * (1 - shown), 0)
         return np.array([limits[0] - more, limits[1] + more])
@@ -229,8 +227,7 @@ class WeightedWinsorizer(WeightedTransformer):
             warn(
                 f"ties make the limits of {describe_features(self, np.flatnonzero(closed))} "
                 "meet, so clipping leaves a constant; leave such a column out of this step, or "
-                "use rule='quantiles' with a wider quantile_range",
-                UserWarning,
+                "use rule='quantiles' with a wider quantile_range"
             )
 
     @all_or_nothing
@@ -258,8 +255,7 @@ class WeightedWinsorizer(WeightedTransformer):
         if self.rule == "quantiles" and self.fold is not None and 0 < self.fold < 0.5:
             warn(
                 f"rule='quantiles' ignores fold; to clip the share {self.fold:g} of each tail, "
-                f"pass quantile_range=({100 * self.fold:g}, {100 - 100 * self.fold:g}) instead",
-                UserWarning,
+                f"pass quantile_range=({100 * self.fold:g}, {100 - 100 * self.fold:g}) instead"
             )
         keyed = group_by_keys(self, sample, list(itertools.compress(wanted, [*~is_open, True])))
         limits = self._limits_from(overall := estimate_columns(sample, wanted).values)

@@ -95,8 +95,7 @@ class Calibration(NamedTuple):
                 f"rows, and this confidence needs {_rows_needed(self.levels).max():.0f}, so all "
                 "limits are NaN; lower confidence, or fit with more rows or groups, with more "
                 "even weights or, if a weight counts rows with the very same outcome, with "
-                "ess='sum'",
-                UserWarning,
+                "ess='sum'"
             )
 
     def warn_if_not_repeats(self, y: Floats) -> None:
@@ -117,8 +116,7 @@ class Calibration(NamedTuple):
                 "ess='sum' takes each weight for so many rows with the very same outcome, but "
                 f"some limits then rest on the errors of about {size:.2g} distinct rows, so "
                 "they may be far too narrow; for populations, exposures or survey weights, "
-                "keep the default ess",
-                UserWarning,
+                "keep the default ess"
             )
 
     def are_far(self, predictions: Floats) -> Mask:
@@ -196,11 +194,9 @@ class Outcomes(NamedTuple):
 
     def guards(self, rows: Indices, held_out: Floats, fitted: Floats) -> list[Calibration]:
         """Return calibrations that hold where folds mislead. `fitted` is by the final model."""
-        errors, present, guards = (
-            self.y[rows] - held_out,
-            np.flatnonzero(self.originals >= 0),
-            [],
-        )
+        errors = self.y[rows] - held_out
+        present = np.flatnonzero(self.originals >= 0)
+        guards = []
         # The rows near one prediction may all be from one period or cluster.
         if self.bandwidth is None and do_persist(rows, errors):
             guards.append(self._replace(bandwidth=np.inf).calibrate(rows, held_out))
@@ -224,8 +220,7 @@ def widest_limits(
         warn(
             "some predictions lie far beyond the calibrated ones, which run from "
             f"{least:.4g} to {greatest:.4g}, so their limits rest on errors of unlike "
-            "rows; fit on rows like these or, for a trend, predict the change in y",
-            UserWarning,
+            "rows; fit on rows like these or, for a trend, predict the change in y"
         )
     each_one = np.array([each.limits(predictions, levels) for each in calibrations])
     limits = np.select(

@@ -129,8 +129,7 @@ def warn_if_groups_straddle(folds: list[tuple[Indices, Indices]], groups: Any) -
     if any(np.isin(groups[test], groups[train]).any() for train, test in folds):
         warn(
             "cv trains on rows of the groups that it tests, so the interval may be too narrow "
-            "for new groups; pass a number of folds or GroupKFold, or leave groups out",
-            UserWarning,
+            "for new groups; pass a number of folds or GroupKFold, or leave groups out"
         )
 
 
@@ -138,8 +137,7 @@ def warn_if_recalled(y: Floats, predictions: Floats) -> None:
     if (y == predictions).all() and np.ptp(y):
         warn(
             "the frozen estimator makes no error on these rows, so the interval has no width; "
-            "give fit rows that it was not trained on",
-            UserWarning,
+            "give fit rows that it was not trained on"
         )
 
 

@@ -122,8 +122,7 @@ def route(owner: Any, weights: Any, groups: Any, others: Arguments) -> tuple[Arg
         warn(
             f"{type(model).__name__} takes no sample_weight, so only the interval is weighted; "
             "choose an estimator that does, or fit this one on other rows and pass it as a "
-            "FrozenEstimator",
-            UserWarning,
+            "FrozenEstimator"
         )
     ours = {"sample_weight": weights, "groups": groups}
     if get_config()["enable_metadata_routing"]:
@@ -133,7 +132,6 @@ def route(owner: Any, weights: Any, groups: Any, others: Arguments) -> tuple[Arg
     if weights is None and (names := [k for k in others if k.endswith("__sample_weight")]):
         warn(
             f"{names[0]} weighs one step, and not the interval; pass it as sample_weight, or "
-            "add sample_weight=1 if the interval should count all rows alike",
-            UserWarning,
+            "add sample_weight=1 if the interval should count all rows alike"
         )
     return _by_prefix(owner.estimator, weights, groups) | others, {"groups": groups}

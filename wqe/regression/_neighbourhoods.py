@@ -102,10 +102,8 @@ class Neighbourhoods(NamedTuple):
 
     def narrowed(self, least_size: float, options: Options) -> "Neighbourhoods":
         """Draw closer towards each end, where a knot's neighbours otherwise lie to one side."""
-        nearest, sharpness = (
-            least_size / effective_size(self.weights, options),
-            self.sharpness.copy(),
-        )
+        nearest = least_size / effective_size(self.weights, options)
+        sharpness = self.sharpness.copy()
         shares = np.minimum(self.centres, 1 - self.centres).clip(nearest, None) / _OUTER
         for k in np.flatnonzero(shares < 1):
             rows = self.ranks, self.weights, self.centres[k]
@@ -121,10 +119,8 @@ class Neighbourhoods(NamedTuple):
 
     def quantiles(self, values: Iterable[Floats], levels: Floats, options: Options) -> Floats:
         """Return those of values[knot][row], as [knot, level]."""
-        request, pairs = (
-            request_statistics(Quantiles(levels), options),
-            zip(values, self._weights(), strict=False),
-        )
+        request = request_statistics(Quantiles(levels), options)
+        pairs = zip(values, self._weights(), strict=False)
         return np.array(
             [Sample(x[None], w[None]).estimate(request).values[:, 0, 0] for x, w in pairs]
         )

@@ -168,11 +168,9 @@ class WeightedIntervalRegressor(MetaEstimatorMixin, RegressorMixin, WeightedEsti
         outcomes = Outcomes(y, weights, originals, keys, confidence, bandwidth, options)
         if isinstance(self.estimator, FrozenEstimator):
             self.estimator_ = self.estimator.fit(X, y)  # which checks that it is fitted
-            tested, held_out, guards = (
-                rows,
-                predictions_of(self.estimator_, take_rows(X, rows)),
-                [],
-            )
+            tested = rows
+            held_out = predictions_of(self.estimator_, take_rows(X, rows))
+            guards = []
             warn_if_recalled(y[rows], held_out)
         else:
             tested, held_out = self._predict_held_out(X, y, originals, for_fit, for_split)

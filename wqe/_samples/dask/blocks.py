@@ -124,7 +124,8 @@ class Blocks:
 
     def cut(self, lengths: Any) -> list[Any]:
         """Return the same rows in blocks of these lengths. `rechunk` would lose their labels."""
-        starts, stops = np.cumsum([0, *(self.lengths or [])]), np.cumsum(lengths).tolist()
+        starts = np.cumsum([0, *(self.lengths or [])])
+        stops = np.cumsum(lengths).tolist()
         if starts[-1] != stops[-1]:
             raise ValueError(
                 f"{self.name} must have the shape of the data along axis 0, "
@@ -194,11 +195,9 @@ class Chunks:
         if recut := [other for other in self.others.values() if not matches(other)]:
             measure(self.x, *recut)
         for other in recut:
-            other.blocks, other.lengths, other.cuts = (
-                other.cut(self.x.lengths),
-                self.x.lengths,
-                self.x,
-            )
+            other.blocks = other.cut(self.x.lengths)
+            other.lengths = self.x.lengths
+            other.cuts = self.x
 
     def each(self, function: Callable[..., Any], *arguments: Any) -> list[Any]:
         """Return function(chunk, *arguments) for each chunk, delayed."""

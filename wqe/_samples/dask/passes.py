@@ -73,15 +73,14 @@ def _merge_lane(plan: Plan, parts: Sequence[_Lane]) -> _Lane:
     flags = functools.reduce(operator.or_, [part.flags for part in parts])
     if not all(part.flags & (Flag.COUNTS | Flag.EMPTY) for part in parts):
         flags &= ~Flag.COUNTS
-    drawn, sizes = np.concatenate([part.drawn for part in parts]), [len(p.drawn) for p in parts]
+    drawn = np.concatenate([part.drawn for part in parts])
+    sizes = [len(p.drawn) for p in parts]
     if len(drawn):
         totals = [
             p.moments["largest"] / moments["largest"] * (1 + p.moments["rest"]) for p in parts
         ]
-        chances, order = (
-            np.repeat(totals / np.maximum(sizes, 1), sizes),
-            stable_order(drawn)[None],
-        )
+        chances = np.repeat(totals / np.maximum(sizes, 1), sizes)
+        order = stable_order(drawn)[None]
         *_, drawn = count_chunk(plan, drawn[order], chances[order], min(N_DRAWN, len(drawn)))
     return _Lane(flags, moments, drawn)
 
@@ -179,10 +178,8 @@ class Passes:
                 slots, depth = cdfs[k].finish(np.array(parts[k]))
                 if lanes[k.lane].moments["count"] == 1:  # one row shows no spread
                     slots[1] = np.nan
-                out[k.lane], windows[k] = (
-                    np.append(slots, cdfs[k].size),
-                    windows[k]._replace(depth=depth),
-                )
+                out[k.lane] = np.append(slots, cdfs[k].size)
+                windows[k] = windows[k]._replace(depth=depth)
             windows = {k: each for k, each in windows.items() if each.depth is not None}
         return out
 
@@ -237,8 +234,6 @@ class Passes:
             is_blurred = k in sizes and plan.blurs_counts(count, total, sizes[k])
             flags &= Flag.MISSING | Flag.COUNTS * is_blurred
             flags |= Flag.FRACTIONS * (options.ess == "sum" and looks_normalised(count, total))
-            out.values[:, k], out.flags[k] = (
-                plan.statistics(slots[k]),
-                flags | Flag.EMPTY * (not count),
-            )
+            out.values[:, k] = plan.statistics(slots[k])
+            out.flags[k] = flags | Flag.EMPTY * (not count)
         return out.reshaped(len(lanes), 1)

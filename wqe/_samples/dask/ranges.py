@@ -149,11 +149,9 @@ class Windows(NamedTuple):
     depth: float | None = None
 
     def over(self, buckets: Buckets) -> "Windows":
-        total, least, greatest = (
-            math.fsum(buckets.weight),
-            buckets.least[0],
-            buckets.greatest[-1],
-        )
+        total = math.fsum(buckets.weight)
+        least = buckets.least[0]
+        greatest = buckets.greatest[-1]
         return self._replace(total=total, least=least, greatest=greatest)
 
     def cdfs(self) -> Cdfs:
