@@ -47,23 +47,23 @@ gallery: .venv/with-docs
 
 bench: .venv/with-bench
 	$(BIN)/python -m benchmarks.speed
-	$(BIN)/python -m benchmarks.cliffs
-	$(BIN)/python -m benchmarks.serving
-	$(BIN)/python -m benchmarks.scaling docs/scaling.png
+	$(BIN)/python -m benchmarks.speed.cliffs
+	$(BIN)/python -m benchmarks.speed.serving
+	$(BIN)/python -m benchmarks.speed.scaling docs/scaling.png
 
 bench-dask: .venv/with-bench
-	$(BIN)/python -m benchmarks.cluster
+	$(BIN)/python -m benchmarks.speed.cluster
 
 evidence: .venv/with-bench
-	$(BIN)/python -m benchmarks.forecasting
-	$(BIN)/python -m benchmarks.intervals
-	$(BIN)/python -m benchmarks.shrinkage
-	$(BIN)/python -m benchmarks.nesting
-	$(BIN)/python -m benchmarks.means
-	$(BIN)/python -m benchmarks.efficiency
-	$(BIN)/python -m benchmarks.coverage
-	$(BIN)/python -m benchmarks.comparisons
-	$(BIN)/python -m benchmarks.regression
+	$(BIN)/python -m benchmarks.evidence.forecasting
+	$(BIN)/python -m benchmarks.evidence.intervals
+	$(BIN)/python -m benchmarks.evidence.shrinkage
+	$(BIN)/python -m benchmarks.evidence.nesting
+	$(BIN)/python -m benchmarks.evidence.means
+	$(BIN)/python -m benchmarks.evidence.efficiency
+	$(BIN)/python -m benchmarks.evidence.coverage
+	$(BIN)/python -m benchmarks.evidence.comparisons
+	$(BIN)/python -m benchmarks.evidence.regression
 
 release-check:
 	bash .ci/release $(CHECKS)

@@ -14,8 +14,8 @@ import numpy as np
 from wqe._input.arguments import is_number
 from wqe._input.columns import as_objects
 from wqe._input.durations import CLEAR_DURATION, read_as_pandas_does
+from wqe._input.libraries import is_nested
 from wqe._input.messages import warn
-from wqe._input.reader import is_nested
 from wqe._input.tables import find_layout
 from wqe._input.times import DURATIONS, NAIVE, time_as_object
 from wqe._input.tokens import is_time_token, token_of
@@ -173,12 +173,8 @@ def _index_of(places: State) -> State:
         return as_objects(list(map(_key_for, stored))) if isinstance(stored, dict) else stored
 
     columns = [places["keys"].get(k, keys(each)) for k, each in enumerate(places["columns"])]
-    index = {
-        "keys": columns,
-        "pairs": list(map(keys, places["pairs"])),
-        "zones": places["zones"],
-    }
-    return index | {"nested": places.get("nested", True)}
+    pairs, nested = list(map(keys, places["pairs"])), places.get("nested", True)
+    return {"keys": columns, "pairs": pairs, "zones": places["zones"], "nested": nested}
 
 
 def _with_groups(state: State, prior: float) -> None:
@@ -186,14 +182,9 @@ def _with_groups(state: State, prior: float) -> None:
     index = _index_of(state.pop("_group_places"))
     n_columns = len(state["_column_roles"]["values"])
     n_groups = len([index["keys"][0], *index["pairs"]][-1])
-    unknown = {
-        "sizes": np.full((n_groups, n_columns), np.nan),
-        "priors": np.full(n_columns, prior),
-    }
-    state["_groups"] = [
-        {"index": index, "tables": state.pop("_group_tables")}
-        | state.pop("_group_trust", unknown)
-    ]
+    sizes, priors = np.full((n_groups, n_columns), np.nan), np.full(n_columns, prior)
+    trust = state.pop("_group_trust", {"sizes": sizes, "priors": priors})
+    state["_groups"] = [{"index": index, "tables": state.pop("_group_tables"), **trust}]
     if maps := state.get("_group_maps"):
         maps["credibilities"] = maps.pop("trusts")
 
@@ -203,20 +194,15 @@ def _with_nests(state: State, prior: float) -> None:
     encodings, overall = state.pop("encodings_"), state["target_statistics_"]
     priors, n = state.pop("_priors", np.full(len(encodings), prior)), len(overall)
     pairs = zip(state.pop("categories_"), state.pop("_key_zones"), strict=True)
-    indexes = [
-        {"keys": [keys], "pairs": [], "zones": [z], "nested": False} for keys, z in pairs
-    ]
+    indexes = [{"keys": [k], "pairs": [], "zones": [z], "nested": False} for k, z in pairs]
     indexes = [_index_of(state.pop("_group_places"))] if "_group_places" in state else indexes
     state["_groups"], width = [], len(encodings) // len(indexes)
     for k, index in enumerate(indexes):
         span = slice(k * width, (k + 1) * width)
-        tables = [
-            np.hstack([*encodings[span][j::n][::-1], overall[j]])[:, None] for j in range(n)
-        ]
+        tables = [np.r_[*encodings[span][j::n][::-1], overall[j]][:, None] for j in range(n)]
         sizes = np.full((len(encodings[span][-1]), 1), np.nan)
-        state["_groups"].append(
-            {"index": index, "tables": tables, "sizes": sizes, "priors": priors[span]}
-        )
+        groups = {"index": index, "tables": tables, "sizes": sizes, "priors": priors[span]}
+        state["_groups"].append(groups)
 
 
 def _to_5(kind: str, state: State) -> None:
@@ -279,10 +265,6 @@ def require_array(
     array: Any, shape: tuple[int | None, ...], what: str, dtype: Any = np.float64
 ) -> None:
     """Require an array of this shape, in which None is any length."""
-    require(
-        isinstance(array, np.ndarray)
-        and array.dtype == dtype
-        and array.ndim == len(shape)
-        and all(n in (None, given) for n, given in zip(shape, array.shape, strict=True)),
-        what,
-    )
+    is_array = isinstance(array, np.ndarray) and array.dtype == dtype
+    require(is_array and array.ndim == len(shape), what)
+    require(all(n in (None, given) for n, given in zip(shape, array.shape, strict=True)), what)

@@ -271,14 +271,6 @@ REMEDIES = {
         lambda: pre.WeightedQuantileDiscretizer(6).fit(np.r_[STEPS, STEPS + 5]),
         lambda: pre.WeightedQuantileDiscretizer(2).fit(np.r_[STEPS, STEPS + 5]).n_bins_,
     ),
-    "impute it first": (
-        lambda: pre.WeightedQuantileDiscretizer(2).fit(da.from_array(GAPPY)),
-        lambda: (
-            pre.WeightedQuantileDiscretizer(2)
-            .fit(pre.WeightedQuantileImputer().fit_transform(da.from_array(GAPPY)))
-            .n_bins_
-        ),
-    ),
     "lower n_bins$": (
         lambda: pre.WeightedQuantileDiscretizer(10**13).fit([[1], [2]]),
         lambda: pre.WeightedQuantileDiscretizer(10).fit([[1], [2]]).n_bins_,

@@ -13,9 +13,7 @@ from wqe._input.arguments import check_count
 from wqe._input.arrays import Indices, default_errstate
 from wqe._pickles import FORMAT_VERSION, upgraded
 
-Fold: TypeAlias = tuple[
-    Indices, Indices
-]  # the positions of its training rows and its test rows
+Fold: TypeAlias = tuple[Indices, Indices]  # the positions of its training and test rows
 
 
 class WeightedEstimator(BaseEstimator):

@@ -40,14 +40,8 @@ class Request(NamedTuple):
         if callable(options.method):  # Python applies it; the plan gives the rest
             options = options._replace(method="hf")
         make: Callable[..., Plan] = _cached_plan if len(self.formulas) <= _FEW else Plan
-        return make(
-            *options,
-            self.quantiles,
-            self.deviations,
-            self.formulas,
-            self.with_errors,
-            self.means,
-        )
+        levels = self.quantiles, self.deviations
+        return make(*options, *levels, self.formulas, self.with_errors, self.means)
 
 
 _cached_plan = functools.lru_cache(maxsize=128)(Plan)

@@ -15,7 +15,7 @@ from wqe._input.arguments import (
     is_number,
     meant_level,
 )
-from wqe._input.reader import refuse_lazy
+from wqe._input.libraries import refuse_lazy
 
 Scale: TypeAlias = Literal["normal"] | float
 

@@ -33,7 +33,7 @@ def check_smooth(smooth: Any) -> float | None:
 
 
 def blend(values: Floats, targets: Floats, credibility: Floats) -> Floats:
-    """Move `own` towards the targets by what is lacking of the credibility."""
+    """Move the values towards the targets by what is lacking of their credibility."""
     with np.errstate(invalid="ignore"):
         mixed = credibility * values + (1 - credibility) * targets
     np.copyto(mixed, values, where=(credibility == 1) | (values == targets))
@@ -77,13 +77,10 @@ class Grouping(NamedTuple):
         return [*coarser, (self.above, families)]
 
     def overall(self, statistics: Sequence[Definition], values: Any = None) -> Floats:
-        """Return [statistic, lane, 1] of all the rows by type 7, or of others in their place."""
+        """Return [statistic, lane, 1] by type 7, of the rows or of other values for them."""
         values = self.sample.values if values is None else values
-        return (
-            replace(self.sample, values=values, groups=None)
-            .estimate(statistics, **TYPE_7)
-            .values
-        )
+        ungrouped = replace(self.sample, values=values, groups=None)
+        return ungrouped.estimate(statistics, **TYPE_7).values
 
     def capped(self) -> "Grouping":
         """Give each group that is mostly finite its finite extremes in place of infinities."""
@@ -97,6 +94,18 @@ class Grouping(NamedTuple):
         values.flat[order[chosen]] = x.clip(least, greatest)[chosen]
         return self._replace(sample=replace(self.sample, values=values))
 
+    def usual_departures(self) -> Floats:
+        """Return how far each lane's rows lie from their group's median, if they differ.
+
+        It is the spread to lend where ties make that of the residuals zero.
+        """
+        medians = self.sample.estimate([MEDIAN], **TYPE_7).values[0]
+        medians = np.column_stack([medians, np.full(len(medians), np.nan)])  # for no key
+        with np.errstate(over="ignore"):
+            distances = np.abs(self.sample.values - medians[:, self.groups.codes])
+        distances[(distances == 0) | np.isinf(distances)] = np.nan
+        return self.overall([MEDIAN], distances)[0]
+
     def usual_spread(
         self, spreads: Floats, shown: Floats, shares: Floats, parents: Floats
     ) -> Floats:
@@ -109,11 +118,8 @@ class Grouping(NamedTuple):
         weights = np.hstack([shown * shares, _LAST_RESORT * totals])
 
         def medians(parents: Floats, families: Groups) -> Floats:
-            return (
-                Sample(np.hstack([spreads, parents]), weights, groups=families)
-                .estimate([MEDIAN])
-                .values[0]
-            )
+            sample = Sample(np.hstack([spreads, parents]), weights, groups=families)
+            return sample.estimate([MEDIAN]).values[0]
 
         if self.above is not None:
             parents = np.fmin(parents, medians(parents, one_group(len(codes))))
@@ -139,17 +145,13 @@ def nest(sample: Sample, depths: Sequence[Groups], prior: float | None) -> list[
     for groups in depths:
         if may_be_shares:
             flags = replace(sample, weights=given, groups=groups).estimate([], **TYPE_7).flags
-            warn_of(Flag.FRACTIONS * (flags & Flag.FRACTIONS).any())
-        above = nested[-1] if nested else None
-        parents = (
-            above.groups.codes[groups.examples()]
-            if above
-            else np.zeros(len(groups.keys), np.intp)
-        )
+            warn_of(int((flags & Flag.FRACTIONS).max(initial=0)))
+        above, parents = None, np.zeros(len(groups.keys), np.intp)
+        if nested:
+            above, parents = nested[-1], nested[-1].groups.codes[groups.examples()]
         presences = _presences(groups, given) if prior is None else None
-        nested.append(
-            Grouping(in_groups(sample, groups), groups, prior, parents, above, presences)
-        )
+        rows = in_groups(sample, groups)
+        nested.append(Grouping(rows, groups, prior, parents, above, presences))
     return nested
 
 
@@ -160,11 +162,7 @@ def take_nested(
     nested: list[Grouping] = []
     for depth in depths:
         groups = depth.groups.take(rows)
-        sample = depth.sample.take(rows) if taken.decay else taken
+        sample = replace(depth.sample.take(rows) if taken.decay else taken, groups=groups)
         above = nested[-1] if nested else None
-        nested.append(
-            Grouping(
-                replace(sample, groups=groups), groups, *depth[2:4], above, depth.presences
-            )
-        )
+        nested.append(depth._replace(sample=sample, groups=groups, above=above))
     return nested

@@ -62,20 +62,16 @@ class KeyIndex:
 
     def look_up(self, column: Column, name: Callable[[], str]) -> Indices:
         """Return the code of each row's key, or -1 if it is unknown."""
-        if self.zoned is not None and (
-            change := describe_zone_change(self.zoned, has_zone(column))
-        ):
+        change = self.zoned is not None and describe_zone_change(self.zoned, has_zone(column))
+        if change:
             warn_retyped(name(), change)
             return np.full(column.shape[0], -1, np.intp)
         if is_few := column.shape[0] <= _FEW_ROWS:
             column = decoded(column)
         is_bare = isinstance(column, Plain) and column.masked is None and column.boxed is None
+        data = cast(Plain, column).data if is_bare else None
         # Objects need not be of one type if they go one by one.
-        if (
-            is_bare
-            and (data := cast(Plain, column).data).ndim == 1
-            and (is_few or data.dtype == object)
-        ):
+        if data is not None and data.ndim == 1 and (is_few or data.dtype == object):
             with contextlib.suppress(TypeError):  # grouping says what is wrong with a key
                 if is_few:
                     return self._find(data, name)
@@ -93,13 +89,11 @@ def first_entries(lengths: Sequence[int]) -> list[int]:
 
 def fall_back(codes: Sequence[Indices], lengths: Sequence[int]) -> list[Indices]:
     """Return each row's entry at each depth. A row with no group there has its parent's."""
+    if len(codes) == 1:
+        return list(codes)
     entries: list[Any] = [-1]
     for at_depth, start in zip(codes, first_entries(lengths), strict=True):
-        entries.append(
-            np.where(at_depth < 0, entries[-1], start + at_depth)
-            if len(codes) > 1
-            else at_depth
-        )
+        entries.append(np.where(at_depth < 0, entries[-1], start + at_depth))
     return entries[1:]
 
 
@@ -143,17 +137,13 @@ class GroupIndex(NamedTuple):
         codes = [np.arange(len(self.pairs[depth - 1].keys))]
         for above in range(depth, 0, -1):
             codes[:1] = (part[codes[0]] for part in self.split(above))
-        parts = [
-            Groups(index.keys, each) for index, each in zip(self.columns, codes, strict=False)
-        ]
+        parts = list(map(Groups, (index.keys for index in self.columns), codes))
         return Keys(parts, [index.zoned for index in self.columns[: depth + 1]]).tuples()
 
     def parents(self) -> Indices:
         """Return the entry of each entry's parent. The last has none, which is -1."""
         starts, n = first_entries(self.lengths()), sum(self.lengths())
-        finer = [
-            starts[depth - 1] + self.split(depth)[0] for depth in range(len(starts) - 1, 0, -1)
-        ]
+        finer = [starts[k - 1] + self.split(k)[0] for k in range(len(starts) - 1, 0, -1)]
         return np.concatenate([*finer, np.full(self.lengths()[0], n), [-1]], dtype=np.intp)
 
     def look_up(self, columns: Sequence[Column], name: Callable[[int], str]) -> list[Indices]:
@@ -161,9 +151,8 @@ class GroupIndex(NamedTuple):
         codes = [self.columns[0].look_up(columns[0], partial(name, 0))]
         for k, pairs in enumerate(self.pairs, 1):
             last = self.columns[k].look_up(columns[k], partial(name, k))
-            codes.append(
-                pairs.look_up(as_pairs(codes[-1], last, len(self.columns[k].keys)), str)
-            )
+            paired = as_pairs(codes[-1], last, len(self.columns[k].keys))
+            codes.append(pairs.look_up(paired, str))
         return fall_back(codes, self.lengths()) if self.nested else codes[-1:]
 
 
@@ -175,11 +164,10 @@ class FittedGroups(NamedTuple):
 
     def stored(self) -> dict[str, Any]:
         columns, pairs, nested = self.index
-        keys = {"keys": [each.keys for each in columns], "pairs": [each.keys for each in pairs]}
-        return self._asdict() | {
-            "index": keys | {"zones": [c.zoned for c in columns], "nested": nested}
-        }
+        index = {"keys": [each.keys for each in columns], "pairs": [p.keys for p in pairs]}
+        zones = [each.zoned for each in columns]
+        return self._asdict() | {"index": {**index, "zones": zones, "nested": nested}}
 
     @classmethod
     def opened(cls, stored: dict[str, Any]) -> "FittedGroups":
-        return cls(**stored | {"index": GroupIndex.of(**stored["index"])})
+        return cls(**stored)._replace(index=GroupIndex.of(**stored["index"]))

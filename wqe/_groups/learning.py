@@ -78,6 +78,5 @@ class Keyed(NamedTuple):
                 are_bad = np.isinf(table) | (np.isnan(table) & ~np.isnan(table[:, -1:]))
                 self.depths[0].sample.origin.refuse_infinite(are_bad.any(axis=1))
         tables = [None if table is None else np.ascontiguousarray(table.T) for table in values]
-        return FittedGroups(
-            self.groups, tables, np.ascontiguousarray(np.fmax(sizes.T, 0)), priors[:, 0].copy()
-        )
+        sizes = np.ascontiguousarray(np.fmax(sizes.T, 0))
+        return FittedGroups(self.groups, tables, sizes, priors[:, 0].copy())

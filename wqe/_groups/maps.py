@@ -4,7 +4,6 @@ Ranks are blended, and not values. A blend of rising maps rises, and it needs on
 own knots.
 """
 
-import functools
 import itertools
 from collections.abc import Iterator
 from dataclasses import replace
@@ -45,25 +44,18 @@ def _points(maps: Indices, knots: Floats, heights: Floats) -> tuple[Indices, Flo
     """Return the map, the knot and the height of each point. Of a tie, only the ends matter."""
     needed: Mask = np.ones(knots.shape, bool)
     needed[:, 1:-1] = knots[:, :-2] < knots[:, 2:]
-    return (
-        maps[np.nonzero(needed)[0]],
-        knots[needed],
-        np.broadcast_to(heights, knots.shape)[needed],
-    )
+    heights = np.broadcast_to(heights, knots.shape)
+    return maps[np.nonzero(needed)[0]], knots[needed], heights[needed]
 
 
 def _deviations(depth: Grouping, shrunk: Shrunk, above: Floats) -> Floats:
     """Return a robust standard deviation of each group, borrowed as far as it shows none."""
+    spreads, sizes = depth.sample.estimate([_IDR], **TYPE_7).values[0], shrunk.sizes
     with np.errstate(all="ignore"):
-        spreads = (
-            depth.sample.estimate([_IDR], **TYPE_7).values[0]
-            * (shrunk.sizes + 1)
-            / (shrunk.sizes - 1)
-        )
-    shown = np.where((spreads > 0) & (spreads < np.inf), spread_shown(shrunk.sizes), 0)
-    return blend(
-        spreads, depth.inherit(depth.usual_spread(spreads, shown, shrunk.shares, above)), shown
-    )
+        spreads = spreads * (sizes + 1) / (sizes - 1)
+    shown = np.where((spreads > 0) & (spreads < np.inf), spread_shown(sizes), 0)
+    usual = depth.usual_spread(spreads, shown, shrunk.shares, above)
+    return blend(spreads, depth.inherit(usual), shown)
 
 
 def _with_tails(
@@ -79,12 +71,9 @@ def _with_tails(
         reaches = deviations[:, None] * _REACHES
         lower = np.fmax(first - reaches[:, ::-1], np.fmin(first, ends[:, :1]))
         upper = np.fmin(last + reaches, np.fmax(last, ends[:, 1:]))
-    heights = (
-        margins * _BEYOND[::-1],
-        margins + (1 - 2 * margins) * levels,
-        1 - margins * _BEYOND,
-    )
-    return np.hstack([lower, knots, upper]), np.hstack(heights)
+    inner = margins + (1 - 2 * margins) * levels
+    heights = np.hstack([margins * _BEYOND[::-1], inner, 1 - margins * _BEYOND])
+    return np.hstack([lower, knots, upper]), heights
 
 
 def _separate_knots(
@@ -92,35 +81,30 @@ def _separate_knots(
 ) -> Iterator[tuple[Indices, Indices, Floats]]:
     """Yield the lanes and groups of some used maps, and the knots that each would get alone."""
     counts = count_knots(sample := depth.sample, n_quantiles)
-    request_for = functools.cache(
-        lambda n: request_statistics(Quantiles(even_levels(n)), sample.options)
-    )
     for batch in sample.batches():
         x, w, cells = sample.lanes(batch).end_to_end()
         chosen = np.flatnonzero(is_used[batch])
-        chosen = chosen[
-            np.argsort(counts[chosen % len(counts)], kind="stable")
-        ]  # as many go together
-        rows = replace(
-            sample, values=x[None], weights=w[None], groups=cells.only(chosen)
-        ).gathered()
+        # Maps with as many knots go to the kernel together.
+        chosen = chosen[np.argsort(counts[chosen % len(counts)], kind="stable")]
+        flat = replace(sample, values=x[None], weights=w[None], groups=cells.only(chosen))
+        rows = flat.gathered()
         lanes, groups = np.divmod(chosen, max(len(counts), 1))
         changes = np.flatnonzero(np.diff(counts[groups], prepend=0, append=0))
         for first, last in itertools.pairwise(changes.tolist()):
             count = int(counts[groups[first]])
+            request = request_statistics(Quantiles(even_levels(count)), sample.options)
             for start in range(first, last, step := max(_BATCH // count, 1)):
                 stop = min(start + step, last)
                 part = rows.with_pairs(rows.pairs, rows.bounds[start : stop + 1])
-                knots = part.estimate(request_for(count)).values[:, 0].T
+                knots = part.estimate(request).values[:, 0].T
                 owners = batch.start + lanes[start:stop]
-                sample.origin.refuse_infinite(
-                    np.bincount(owners[~np.isfinite(knots).all(axis=1)]) > 0
-                )
+                are_bad = ~np.isfinite(knots).all(axis=1)
+                sample.origin.refuse_infinite(np.bincount(owners[are_bad]) > 0)
                 yield owners, groups[start:stop], knots
 
 
 class GroupMaps(NamedTuple):
-    """An entry's rank is that by its own knots as far as they are credible, and else its parent's."""
+    """An entry ranks by its own knots as far as they are credible, and else as its parent."""
 
     knots: Floats  # by column, then by entry. An entry with no credibility has none
     heights: Floats
@@ -133,10 +117,12 @@ class GroupMaps(NamedTuple):
         require(x.shape[1] == len(self.credibilities), "maps of groups")
         require(entries.max(initial=-1) < len(self.parents), "groups")
         out = x.astype(np.float64)
-        threads.over(
-            lambda a, b: interpolate_by_group(out[a:b], entries[a:b], *self, inverse, out[a:b]),
-            len(x),
-        )
+
+        def task(start: int, stop: int) -> None:
+            part = out[start:stop]
+            interpolate_by_group(part, entries[start:stop], *self, inverse, part)
+
+        threads.over(task, len(x))
         return out
 
     def stored(self) -> dict[str, Any]:
@@ -151,43 +137,35 @@ class GroupMaps(NamedTuple):
         what = "maps of groups"
         require_array(credibilities, (None, len(parents)), what)
         require_array(bounds, (credibilities.size + 1,), what, np.int64)
-        require(
-            bounds.min() == 0 and (np.diff(bounds) >= (credibilities.ravel() > 0)).all(), what
-        )
+        have_knots = np.diff(bounds) >= (credibilities.ravel() > 0)
+        require(bounds.min() == 0 and have_knots.all(), what)
         require(knots.shape == heights.shape == (bounds[-1],), what)
         entries = np.arange(len(parents) - 1)
         require(((entries < parents[:-1]) & (parents[:-1] < len(parents))).all(), "groups")
-        arrays = map(
-            np.ascontiguousarray, (knots, heights, bounds.astype(np.intp), credibilities)
-        )
-        return cls._make([*arrays, parents])
+        arrays = knots, heights, bounds.astype(np.intp), credibilities
+        return cls._make([*map(np.ascontiguousarray, arrays), parents])
 
 
 def learn_maps(
     keyed: Keyed, n_quantiles: int, overall: Floats
 ) -> tuple[FittedGroups, GroupMaps]:
     """`overall` has the knots of all the rows, as [lane, level]."""
-    shrunk = [
-        shrink(depth, None, np.empty((0, len(overall), depth.n_parents)))
-        for depth in keyed.depths
-    ]
+    depths = keyed.depths
+    shrunk = [shrink(d, None, np.empty((0, len(overall), d.n_parents))) for d in depths]
     by_depth = []
-    for depth, each in zip(keyed.depths, shrunk, strict=True):
+    for depth, each in zip(depths, shrunk, strict=True):
         presences = 1 if depth.presences is None else depth.presences
         by_depth.append(np.where(np.isnan(each.sizes), 0, each.values[0] * presences))
     credibilities = by_entry(by_depth, np.ones((len(overall), 1)))
     maps, ends = np.arange(credibilities.size).reshape(credibilities.shape), overall[:, [0, -1]]
     points = [_points(maps[:, -1], overall, even_levels(overall.shape[1]))]
-    sample = keyed.depths[0].sample
-    if is_auto := keyed.depths[0].prior is None:
+    sample = depths[0].sample
+    if is_auto := depths[0].prior is None:
         weights = sample.weights if sample.decay is None else sample.decay.overall
-        deviations = (
-            replace(sample, weights=weights, groups=None).estimate([_IDR], **TYPE_7).values[0]
-        )
+        ungrouped = replace(sample, weights=weights, groups=None)
+        deviations = ungrouped.estimate([_IDR], **TYPE_7).values[0]
     starts = first_entries(keyed.groups.lengths())
-    for depth, each, credibility, start in zip(
-        keyed.depths, shrunk, by_depth, starts, strict=True
-    ):
+    for depth, each, credibility, start in zip(depths, shrunk, by_depth, starts, strict=True):
         if is_auto:
             deviations = _deviations(depth, each, deviations)
             # Fewer rows are passed by more, as far as the parent's part does not cover that.
@@ -201,6 +179,7 @@ def learn_maps(
     codes, knots, heights = map(np.concatenate, zip(*points, strict=True))
     order = (owners := Groups(maps.ravel(), codes)).order()
     fitted = keyed.keep([], shrunk[-1].sizes, shrunk[-1].priors[0])
+    parents = keyed.groups.parents()
     return fitted, GroupMaps(
-        knots[order], heights[order], owners.bounds, credibilities, keyed.groups.parents()
+        knots[order], heights[order], owners.bounds, credibilities, parents
     )

@@ -11,7 +11,7 @@ by that rank's distance from the middle, and a mean by its clipped value too: th
 count. A spread is scored by the size of a row's residual from its group's centre. Its target is
 the spread of the siblings' residuals, so the distance between siblings never enters a scale.
 
-The constants were chosen on the `TUNING` columns of benchmarks/evidence/shrinkage.py.
+The constants were chosen with benchmarks/evidence/shrinkage.py, on its `TUNING_COLUMNS`.
 """
 
 import itertools
@@ -29,7 +29,7 @@ from wqe._core.requests import Quantiles, request_statistics
 from wqe._core.statistics import MEDIAN, NAMED, Definition, QuantileRange, define
 from wqe._core.threads import ONE_THREAD
 from wqe._groups.grouping import SHOWS_SPREAD, Grouping, blend, spread_shown
-from wqe._input.arrays import Floats, Numbers
+from wqe._input.arrays import Floats, Indices, Numbers
 from wqe._kernels.groups.odds import find_odds
 from wqe._kernels.groups.pulls import pull_segments
 from wqe._kernels.groups.scores import (
@@ -107,11 +107,8 @@ def _quantiles_in(statistic: Definition) -> list[Definition]:
 
 def _uncross(statistics: Sequence[Definition], unshrunk: Floats, values: Floats) -> None:
     """Keep each group's quantiles in order from the middle outwards, and then its means."""
-    plain = sorted(
-        (s.levels[0], k)
-        for k, s in enumerate(statistics)
-        if len(s.levels) == 1 and not s.is_spread
-    )
+    levels = {k: s.levels for k, s in enumerate(statistics) if not s.is_spread}
+    plain = sorted((each[0], k) for k, each in levels.items() if len(each) == 1)
     order = [k for _, k in plain]
     middle = min(range(len(plain)), key=lambda k: abs(plain[k][0] - 0.5), default=0)
     for keep, outwards in (np.maximum, order[middle:]), (np.minimum, order[middle::-1]):
@@ -123,12 +120,11 @@ def _uncross(statistics: Sequence[Definition], unshrunk: Floats, values: Floats)
     cuts = {k: np.take(statistics[k].levels, [0, -1]) for k in [*sorted(order), *means]}
     order = sorted(cuts, key=lambda k: (statistics[k].is_mean, abs(cuts[k].sum() - 1)))
     for position, outer in enumerate(order[len(plain) :], len(plain)):
-        for inner, (keep, sign) in itertools.product(
-            order[:position], [(np.maximum, 1), (np.minimum, -1)]
-        ):
+        for inner, sign in itertools.product(order[:position], (1, -1)):
             if (sign * (cuts[outer] - cuts[inner]) >= 0).all():
                 agrees = sign * unshrunk[outer] >= sign * unshrunk[inner]  # "hd" may not
-                keep(values[inner], values[outer], out=values[outer], where=agrees)
+                bound = np.maximum if sign > 0 else np.minimum
+                bound(values[inner], values[outer], out=values[outer], where=agrees)
 
 
 class _Cells(NamedTuple):
@@ -156,6 +152,7 @@ class _Cells(NamedTuple):
         out = blend(unshrunk, target, credibility)
         plan = request_statistics([MEDIAN], Options(ess=rows.options.ess)).plan()
         slopes = (-1.0, 1.0) if statistic.is_difference else statistic.factors
+        quantiles = np.array([self.estimates[d].ravel() for d in _quantiles_in(statistic)])
         limit = partial(
             pull_segments,
             levels=np.array(statistic.levels, np.float64),
@@ -163,16 +160,15 @@ class _Cells(NamedTuple):
             is_spread=statistic.is_spread,
             is_mean=statistic.is_mean,
             centres=self.estimates[MEDIAN].ravel() if statistic.of_deviations else None,
-            quantiles=np.array([self.estimates[d].ravel() for d in _quantiles_in(statistic)]),
+            quantiles=quantiles,
             sizes=self.sizes.ravel(),
             odds=odds.ravel(),
             credibilities=credibility.ravel(),
             unshrunk=unshrunk.ravel(),
             out=out.reshape(-1),
         )
-        rows.threads.over(
-            lambda a, b: limit(Selector(plan), rows.pairs, rows.bounds, a, b), out.size
-        )
+        pairs, bounds = rows.pairs, rows.bounds
+        rows.threads.over(lambda a, b: limit(Selector(plan), pairs, bounds, a, b), out.size)
         return out
 
     def odds_by_sizes(
@@ -181,23 +177,20 @@ class _Cells(NamedTuple):
         """Score each row by its size beside typical[lane, parent], or else by x itself."""
         by_cell = None if typical is None else typical[:, self.depth.parents].ravel()
         sums = sum_size_scores(x, w, self.rows.bounds, by_cell).reshape(*self.sizes.shape, 4)
-        return find_odds(
-            sums, self.sizes, self.depth.families(), may_surprise=typical is not None
-        )
+        families = self.depth.families()
+        return find_odds(sums, self.sizes, families, may_surprise=typical is not None)
 
 
 def _odds_by_ranks(depth: Grouping, weights: Any, sizes: Floats, n_scores: int) -> Any:
     """Return odds[score, lane, group], those per row, and each group's share of the weight."""
     above = depth.above and depth.above.groups
-    codes = depth.groups.codes
-    families = depth.families()
+    codes, families = depth.groups.codes, depth.families()
     by_parent = replace(depth.sample, weights=weights, groups=above)
     knots = np.ascontiguousarray(by_parent.estimate(_KNOTS).values.transpose(1, 2, 0))
     w = np.ones(len(codes)) if weights is None else np.ascontiguousarray(weights[0], np.float64)
     w = w if (unit := _unit_of(weights)) == 1 else w / unit
-    weighed = weigh_buckets(
-        by_parent.values, w, codes, above and above.codes, knots, len(depth.parents)
-    )
+    parents = None if above is None else above.codes
+    weighed = weigh_buckets(by_parent.values, w, codes, parents, knots, len(depth.parents))
     odds, per_row = np.empty((n_scores, *sizes.shape)), np.empty((n_scores, len(sizes)))
     for k in range(n_scores):
         scores, totals = score_buckets(weighed[0], families, _EDGES, _SCORES[k])
@@ -212,9 +205,8 @@ def _odds_of_level(cells: _Cells, n_scores: int) -> tuple[Floats, Floats, Floats
     if sample.decay is not None and (cells.sizes < SHOWS_SPREAD).any():
         # Decay can leave a group about one row. A few older ones show if it lies apart.
         sizes = cells.weighed_by(sample.decay.given).estimate([], **TYPE_7).sizes
-        older = _odds_by_ranks(
-            cells.depth, sample.decay.given, np.minimum(sizes, SHOWS_SPREAD), n_scores
-        )
+        sizes = np.minimum(sizes, SHOWS_SPREAD)
+        older = _odds_by_ranks(cells.depth, sample.decay.given, sizes, n_scores)
         odds = np.maximum(odds, older[0] * (1 - spread_shown(cells.sizes)))
     return odds, per_row, shares
 
@@ -225,72 +217,71 @@ def _odds_of_mean(cells: _Cells, mean: Definition) -> tuple[Floats, Floats]:
     Ranks hardly see how large the rare values are, as in claims that are mostly zero.
     """
     low, high = cells.depth.overall(_quantiles_in(mean)) / 2
-    pairs = cells.rows.pairs
-    scores = (
-        (pairs[:, 0].reshape(len(low), len(pairs) // len(low)) / 2 - low) / (high - low)
-    ).clip(0, 1)
-    return cells.odds_by_sizes(
-        scores.ravel(), pairs[:, 1] / _unit_of(cells.depth.sample.weights), None
-    )
+    x, w = cells.rows.pairs.T
+    scores = (x.reshape(len(low), len(x) // len(low)) / 2 - low) / (high - low)
+    unit = _unit_of(cells.depth.sample.weights)
+    return cells.odds_by_sizes(scores.clip(0, 1).ravel(), w / unit, None)
+
+
+def _residuals(rows: Gathered, weights: Any, centres: Floats, leverages: Floats) -> Floats:
+    """Return each row's distance from its group's centre, and the weight that it keeps."""
+    unit = _unit_of(weights)
+    return find_residuals(rows.pairs, rows.bounds, centres.ravel(), leverages, unit)
+
+
+def _shrink_family(
+    depth: Grouping, family: Gathered, w: Floats, spreads: list[Definition], above: Floats
+) -> Floats:
+    """Return the spreads of each family's residuals and their typical size, shrunk in turn."""
+    cells = _Cells.of(depth, family, [*spreads, *_WIDTHS, MEDIAN])
+    sizes, (*targets, usual) = np.fmax(cells.sizes, 1), depth.inherit(above)
+    odds, _ = cells._replace(sizes=sizes).odds_by_sizes(family.values[0].copy(), w, above[-1])
+    believed = _credibility(odds) * spread_shown(sizes)
+    pooled = [cells.pull(s, t, odds, believed) for s, t in zip(spreads, targets, strict=True)]
+    typical = _typical(*(cells.estimates[width] for width in _WIDTHS))
+    return np.array([*pooled, blend(typical, usual, believed)])
+
+
+def _by_family(
+    cells: _Cells, depth: Grouping, starts: Indices, centres: Floats, leverages: Floats
+) -> tuple[Gathered, Floats]:
+    """Return the residuals by the groups of a depth above, and the weights that they keep.
+
+    In the sample those are counts, which would sum to the family's n* if no row had leverage.
+    """
+    weights, (n_lanes, n_groups) = depth.sample.weights, centres.shape
+    rows = cells.rows if depth.sample.decay is None else cells.weighed_by(weights)
+    bounds = rows.bounds[np.append(np.arange(n_lanes)[:, None] * n_groups + starts[:-1], -1)]
+    family = rows.with_pairs(rows.pairs, bounds, n_lanes)
+    x, w = _residuals(rows, weights, centres, leverages)
+    _, whole = _residuals(rows, weights, np.zeros(centres.shape), 0 * leverages)
+    totals, sizes = family.by_cell(np.add, whole), family.estimate([], **TYPE_7).sizes.ravel()
+    counts = np.nan_to_num(w / family.by_row(totals) * family.by_row(sizes))
+    counted = replace(rows, options=_COUNTED)
+    return counted.with_pairs(np.column_stack([x, counts]), bounds, n_lanes), w
 
 
 def _odds_of_spreads(
-    cells: _Cells,
-    spreads: list[Definition],
-    centres: Floats,
-    credibility: Floats,
-    shares: Floats,
+    cells: _Cells, spreads: list[Definition], centres: Floats, believed: Floats, shares: Floats
 ) -> tuple[Floats, Floats, Floats]:
-    """Return the spreads of each family's residuals, the odds on a group's own, and those per row."""
-    sample, (n_lanes, n_groups) = cells.depth.sample, centres.shape
-    wanted, leverages = [*spreads, *_WIDTHS], (credibility / cells.sizes).ravel()
-
-    def residuals(rows: Gathered, weights: Any, centres: Floats, leverages: Floats) -> Floats:
-        return find_residuals(
-            rows.pairs, rows.bounds, centres.ravel(), leverages, _unit_of(weights)
-        )
-
-    within = shared = residuals(cells.rows, sample.weights, centres, leverages)
+    """Return the spreads of each family's residuals, the odds, and the odds per row."""
+    sample, leverages = cells.depth.sample, (believed / cells.sizes).ravel()
+    within = shared = _residuals(cells.rows, sample.weights, centres, leverages)
     if sample.decay is not None:  # what is shared fades as the whole table does
         overall = sample.decay.overall
-        shared = residuals(cells.weighed_by(overall), overall, centres, leverages)
-    x, w = shared.reshape(2, n_lanes, shared.shape[1] // n_lanes)
+        shared = _residuals(cells.weighed_by(overall), overall, centres, leverages)
+    x, w = shared.reshape(2, len(centres), shared.shape[1] // len(centres))
     # As counts that sum to the table's n*, so that counts and repeated rows give the same.
     size = 1 / np.nansum(shares * shares / cells.sizes, axis=1, keepdims=True)
     w *= np.nan_to_num(size / w.sum(axis=1, keepdims=True), posinf=0)
-    *pooled, middle, most = Sample(x, w, _COUNTED, sample.threads).estimate(wanted).values
+    table = Sample(x, w, _COUNTED, sample.threads)
+    *pooled, middle, most = table.estimate([*spreads, *_WIDTHS]).values
     above = np.array([*pooled, _typical(middle, most)])
-    for depth, starts in cells.depth.ancestors():  # each of which is shrunk in turn
-        weights = depth.sample.weights
-        rows = cells.rows if sample.decay is None else cells.weighed_by(weights)
-        bounds = rows.bounds[
-            np.append(np.arange(n_lanes)[:, None] * n_groups + starts[:-1], -1)
-        ]
-        x, w = residuals(rows, weights, centres, leverages)
-        family = rows.with_pairs(rows.pairs, bounds, n_lanes)
-        # As counts that would sum to the n* of these rows, if they had no leverage.
-        totals = family.by_cell(
-            np.add, residuals(rows, weights, np.zeros(centres.shape), 0 * leverages)[1]
-        )
-        sizes = family.estimate([], **TYPE_7).sizes.ravel()
-        counts = np.nan_to_num(w / family.by_row(totals) * family.by_row(sizes))
-        counted = replace(rows, options=_COUNTED).with_pairs(
-            np.column_stack([x, counts]), bounds, n_lanes
-        )
-        parents = _Cells.of(depth, counted, [*wanted, MEDIAN])
-        sizes, targets = np.fmax(parents.sizes, 1), depth.inherit(above)
-        odds, _ = parents._replace(sizes=sizes).odds_by_sizes(x, w, above[-1])
-        believed = _credibility(odds) * spread_shown(sizes)
-        pooled = [
-            parents.pull(s, t, odds, believed) for s, t in zip(spreads, targets, strict=False)
-        ]
-        typical = blend(
-            _typical(*map(parents.estimates.__getitem__, _WIDTHS)), targets[-1], believed
-        )
-        above = np.array([*pooled, typical])
-    return cells.depth.inherit(above[:-1]), *cells.odds_by_sizes(
-        within[0], within[1], above[-1]
-    )
+    for depth, starts in cells.depth.ancestors():
+        family, w = _by_family(cells, depth, starts, centres, leverages)
+        above = _shrink_family(depth, family, w, spreads, above)
+    odds, per_row = cells.odds_by_sizes(within[0], within[1], above[-1])
+    return cells.depth.inherit(above[:-1]), odds, per_row
 
 
 def _shrink_lanes(
@@ -303,16 +294,14 @@ def _shrink_lanes(
         values = _credibility(odds.max(axis=0))[None]
         priors = 1 / per_row.max(axis=0)[None, :, None]
         return Shrunk(values, values, values, priors, cells.sizes, shares)
-    unshrunk = np.reshape(
-        [cells.estimates[s] for s in statistics], (len(statistics), *cells.sizes.shape)
-    )
+    shape = len(statistics), *cells.sizes.shape
+    unshrunk = np.reshape([cells.estimates[s] for s in statistics], shape)
     values, rates = np.empty(unshrunk.shape), np.empty(unshrunk.shape[:2])
     targets, of_centre = depth.inherit(above).copy(), _credibility(odds[0])
     for k, statistic in enumerate(statistics):
         if _follows_spread(statistic):  # and is less precise, the further out it lies
             q = float(np.mean(statistic.levels))
-            best = odds.max(axis=0)
-            rate = per_row.max(axis=0)
+            best, rate = odds.max(axis=0), per_row.max(axis=0)
             if statistic.is_mean:
                 best, rate = map(np.fmax, (best, rate), _odds_of_mean(cells, statistic))
             precision = max(4 * q * (1 - q), 0.5)
@@ -324,9 +313,8 @@ def _shrink_lanes(
     if spreads := [k for k, statistic in enumerate(statistics) if statistic.is_spread]:
         wanted = [statistics[k] for k in spreads]
         centres = values[statistics.index(MEDIAN)]
-        pooled, odds, rates[spreads] = _odds_of_spreads(
-            cells, wanted, centres, of_centre, shares
-        )
+        pooled, odds, rate = _odds_of_spreads(cells, wanted, centres, of_centre, shares)
+        rates[spreads] = rate
         targets[spreads] = np.where(np.isfinite(pooled), pooled, targets[spreads])
         believed = _credibility(odds) * spread_shown(cells.sizes)
         for k in spreads:
@@ -342,30 +330,22 @@ def shrink(depth: Grouping, statistics: Sequence[Definition] | None, above: Floa
     group's whole distribution counts.
     """
     if depth.prior is not None:
-        unshrunk, _, sizes = depth.sample.estimate(
-            statistics or [], **({} if statistics else TYPE_7)
-        )
-        targets, credibility = depth.inherit(above), sizes / (sizes + depth.prior)
-        values = (
-            credibility[None] if statistics is None else blend(unshrunk, targets, credibility)
-        )
-        return Shrunk(
-            unshrunk, values, targets, np.full((*values.shape[:2], 1), depth.prior), sizes
-        )
+        changes = {} if statistics else TYPE_7  # any method gives the sizes
+        unshrunk, _, sizes = depth.sample.estimate(statistics or [], **changes)
+        targets, believed = depth.inherit(above), sizes / (sizes + depth.prior)
+        values = believed[None] if statistics is None else blend(unshrunk, targets, believed)
+        priors = np.full((*values.shape[:2], 1), depth.prior)
+        return Shrunk(unshrunk, values, targets, priors, sizes)
     sample = (depth if statistics is None else depth.capped()).sample
     batches, threads = sample.batches(), sample.threads
 
     def task(index: int) -> Shrunk:
-        x = np.ascontiguousarray(sample.values[batches[index]], np.float64)
+        lanes = batches[index]
+        x = np.ascontiguousarray(sample.values[lanes], np.float64)
         part = replace(sample, values=x, threads=threads if len(batches) == 1 else ONE_THREAD)
         with np.errstate(all="ignore"):  # a group that is empty or overflows is not finite
-            return _shrink_lanes(
-                depth._replace(sample=part), statistics, above[:, batches[index]]
-            )
+            return _shrink_lanes(depth._replace(sample=part), statistics, above[:, lanes])
 
-    parts = threads.run(task, len(batches))
-    return (
-        parts[0]
-        if len(parts) == 1
-        else Shrunk._make(np.concatenate(f, axis=-2) for f in zip(*parts, strict=True))
-    )
+    if len(parts := threads.run(task, len(batches))) == 1:
+        return parts[0]
+    return Shrunk._make(np.concatenate(each, axis=-2) for each in zip(*parts, strict=True))

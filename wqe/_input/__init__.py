@@ -1,1 +1,1 @@
-"""Reads containers as numbers, weights, keys and times. It alone knows other libraries'."""
+"""Reads containers as numbers, weights, keys and times. It alone knows their libraries."""

@@ -12,8 +12,8 @@ import numpy as np
 from wqe._input.arguments import is_number
 from wqe._input.arrays import Floats, Numbers
 from wqe._input.columns import Plain, Struct, decoded
+from wqe._input.libraries import is_nested
 from wqe._input.numbers import SPANS, as_numbers, is_missing, read_values, unboxed
-from wqe._input.reader import is_nested
 from wqe._input.times import NANOSECONDS, NUMBERS, ROWS, as_time, count_ticks
 
 HalfLife: TypeAlias = float | datetime.timedelta | np.timedelta64 | str

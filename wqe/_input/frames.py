@@ -13,8 +13,8 @@ import numpy as np
 
 from wqe._input.arrays import Indices
 from wqe._input.columns import Column, Dictionary, Plain, Struct, as_objects, with_gaps
+from wqe._input.libraries import FRAME_LIBRARIES, column_names, is_frame, is_nested, library_of
 from wqe._input.messages import describe_column
-from wqe._input.reader import FRAME_LIBRARIES, column_names, is_frame, is_nested, library_of
 from wqe._kernels.groups.keys import factorize_objects
 
 _OBJECTS = (nw.Decimal, nw.Int128, nw.UInt128, nw.Time, nw.Binary, nw.Object)

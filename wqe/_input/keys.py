@@ -11,9 +11,10 @@ from numpy.typing import NDArray
 
 from wqe._input.arrays import Indices, stable_order
 from wqe._input.columns import Column, Dictionary, Plain, Struct, as_objects, columns_of
+from wqe._input.libraries import column_names, is_frame, is_nested
 from wqe._input.messages import describe_column
 from wqe._input.numbers import unboxed
-from wqe._input.reader import column_names, is_frame, is_nested, read, read_items
+from wqe._input.reader import read, read_items
 from wqe._input.tokens import (
     are_simple,
     count_zones,
@@ -99,10 +100,10 @@ class Keys(NamedTuple):
 
     def joined(self) -> Groups:
         """Return the groups by all the columns, whose keys are tuples."""
-        rows = (whole := self.depths()[-1]).examples()
-        return Groups(
-            Keys([p.take(rows) for p in self.parts], self.zones).tuples(), whole.codes
-        )
+        whole = self.depths()[-1]
+        rows = whole.examples()
+        examples = Keys([part.take(rows) for part in self.parts], self.zones)
+        return Groups(examples.tuples(), whole.codes)
 
 
 def one_group(n: int) -> Groups:

@@ -10,8 +10,9 @@ import numpy as np
 
 from wqe._input.arrays import Numbers
 from wqe._input.columns import Column, Dictionary, Plain, Struct, as_plain, decoded
+from wqe._input.libraries import library_of, refuse_lazy
 from wqe._input.messages import describe_column, warn
-from wqe._input.reader import library_of, read, refuse_lazy
+from wqe._input.reader import read
 
 DATES = (datetime.date, np.datetime64)
 SPANS = (datetime.timedelta, np.timedelta64)
@@ -46,7 +47,7 @@ def _not_numbers_error(name: str, kind: str) -> TypeError:
 
 
 def unboxed(item: Any, name: str) -> Any:
-    """Return the item within an Arrow scalar or an array of no axes, or else the item itself."""
+    """Return the item within an Arrow scalar or an array of no axes, or else the item."""
     if library_of(item) == "pyarrow" and hasattr(item, "as_py"):
         return item.as_py()
     refuse_lazy(item, name)

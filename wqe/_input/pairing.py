@@ -9,8 +9,8 @@ import numpy as np
 
 from wqe._input.arrays import Numbers
 from wqe._input.keys import Groups, as_groups, is_list_of_columns
+from wqe._input.libraries import column_names, is_frame, library_of
 from wqe._input.numbers import as_numbers
-from wqe._input.reader import column_names, is_frame, library_of
 from wqe._input.weights import as_weights, weight_axes
 
 

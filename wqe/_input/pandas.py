@@ -37,10 +37,8 @@ def read_column(data: Any, name: str) -> Column:
         return Plain(np.asarray(array))
     if isinstance(dtype, pd.CategoricalDtype):
         codes, used = used_categories(array.codes.astype(np.intp), len(array.categories))
-        categories = read_column(
-            array.categories if used is None else array.categories[used], name
-        )
-        return Dictionary(codes, categories, ordered=True, ranked=array.ordered)
+        categories = array.categories if used is None else array.categories[used]
+        return Dictionary(codes, read_column(categories, name), True, ranked=array.ordered)
     if isinstance(dtype, pd.PeriodDtype):
         return Plain(np.asarray(array.start_time), boxed=array)
     if isinstance(dtype, pd.DatetimeTZDtype):

@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 from wqe._input.arguments import is_integer
 from wqe._input.columns import Column, Plain, Struct
 from wqe._input.keys import Keys, check_one_key_each
+from wqe._input.libraries import FRAME_LIBRARIES, is_frame, library_of
 from wqe._input.messages import ColumnOfArray, describe_column
 from wqe._input.numbers import as_numbers
-from wqe._input.reader import FRAME_LIBRARIES, is_frame, library_of, read
+from wqe._input.reader import read
 from wqe._input.times import Times, as_times
 from wqe._input.tokens import by_field_name
 

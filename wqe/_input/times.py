@@ -15,8 +15,9 @@ from numpy.typing import NDArray
 from wqe._input.arguments import is_integer, is_number
 from wqe._input.arrays import Floats, Mask
 from wqe._input.columns import Plain, as_plain
+from wqe._input.libraries import is_nested
 from wqe._input.numbers import is_missing, unboxed
-from wqe._input.reader import is_nested, read
+from wqe._input.reader import read
 
 # The kinds of time. These strings are stored with running state.
 ROWS = "absent"
@@ -136,19 +137,17 @@ def count_in_bulk(items: list[Any]) -> Times | None:
         unit, time_kind = "us", NAIVE if zone is None else ZONED
     elif kind is datetime.timedelta:
         counts = map(floordiv, items, repeat(kind.resolution))
-        unit = "us"
-        time_kind = DURATIONS
+        unit, time_kind = "us", DURATIONS
     elif kind.__name__ == "Timestamp" and len({item.tzinfo is None for item in items}) == 1:
         counts, unit = map(attrgetter("value"), items), "ns"
         time_kind = NAIVE if zone is None else ZONED
     else:
         return None
     try:
-        return Times(
-            np.fromiter(counts, np.int64, len(items)), NANOSECONDS[unit], time_kind, zone
-        )
+        ticks = np.fromiter(counts, np.int64, len(items))
     except (TypeError, OverflowError):  # only some have a zone, or one is too far away
         return None
+    return Times(ticks, NANOSECONDS[unit], time_kind, zone)
 
 
 def _find_missing(column: Plain, name: str) -> Mask:
@@ -185,12 +184,8 @@ def as_times(times: Any, name: str = "times", *, allow_missing: bool = False) ->
         return as_times(column[rows], name)._replace(missing=missing)
 
     if array.dtype.kind in "iuf":
-        return Times(
-            array.astype(f"{array.dtype.kind}8", copy=False),
-            1,
-            NUMBERS,
-            were_single=array.dtype == np.float32,
-        )
+        ticks = array.astype(f"{array.dtype.kind}8", copy=False)
+        return Times(ticks, 1, NUMBERS, were_single=array.dtype == np.float32)
     if array.dtype.kind in "mM":
         kind = DURATIONS if array.dtype.kind == "m" else ZONED if column.zoned else NAIVE
         return Times(*count_ticks(array, name), kind, column.zone)

@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 from wqe._input.arguments import is_number
 from wqe._input.arrays import Indices
 from wqe._input.columns import Column, Dictionary, Struct, as_objects
+from wqe._input.libraries import is_nested
 from wqe._input.messages import warn
 from wqe._input.numbers import DATES, SPANS, is_missing, unboxed
-from wqe._input.reader import is_nested
 from wqe._input.times import DURATIONS, Times, as_time, as_times, count_in_bulk
 from wqe._kernels.groups.keys import factorize_objects
 
@@ -147,11 +147,8 @@ def dicts_as_tuples(items: list[Any]) -> list[Any]:
     first = next((item for item in items if isinstance(item, dict)), None)
     if not first:
         return items
-    rows = [
-        k
-        for k, item in enumerate(items)
-        if isinstance(item, dict) and item.keys() == first.keys()
-    ]
+    dicts = ((k, item) for k, item in enumerate(items) if isinstance(item, dict))
+    rows = [k for k, item in dicts if item.keys() == first.keys()]
     fields = [dicts_as_tuples([items[row][name] for row in rows]) for name in first]
     items = list(items)
     for row, parts in zip(rows, zip(*fields, strict=True), strict=True):

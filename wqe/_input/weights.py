@@ -41,9 +41,8 @@ def weight_axes(
         return axes
     others = ""
     if len(shape) > 1:
-        along = (
-            f"{reduced} along the axis" if len(axes) < len(shape) else "that of a given axis"
-        )
+        is_partial = len(axes) < len(shape)
+        along = f"{reduced} along the axis" if is_partial else "that of a given axis"
         others = f", or {along}, with any lengths of 1"
     raise ValueError(f"{name} must have the shape {shape}{others}, not {given}")
 

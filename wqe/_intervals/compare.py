@@ -17,9 +17,8 @@ from wqe._input.columns import Plain
 from wqe._input.durations import as_durations
 from wqe._input.keys import Groups
 from wqe._input.tokens import token_of, tokens_of
-from wqe._intervals.design import Domains, read_design
+from wqe._intervals.design import FEWEST_TIED, Domains, design_limits, read_design
 from wqe._intervals.score import score_limits
-from wqe._intervals.woodruff import FEWEST_TIED, design_limits
 from wqe._samples.reader import read_sample, required
 from wqe._samples.sample import Gathered
 
@@ -46,14 +45,13 @@ def _code_of(reference: Any, keys: NDArray[Any]) -> int:
 
 
 def _next_values(rows: Gathered, estimates: Floats) -> Floats:
-    """Return the values next below and above each estimate if rows tie there, or else itself."""
+    """Return the values next below and above each estimate if rows tie there, or itself."""
     x, estimate = rows.values[0], rows.by_row(estimates)
     below = np.fmin(rows.by_cell(np.fmax, np.where(x < estimate, x, np.nan)), estimates)
     above = np.fmax(rows.by_cell(np.fmin, np.where(x > estimate, x, np.nan)), estimates)
     is_near = (rows.by_row(below) <= x) & (x <= rows.by_row(above))
-    n_near = rows.by_cell(
-        np.add, is_near * (rows.pairs[:, 1] if rows.options.ess == "sum" else 1)
-    )
+    repeats = rows.pairs[:, 1] if rows.options.ess == "sum" else 1
+    n_near = rows.by_cell(np.add, is_near * repeats)
     return np.where(n_near >= 2 * FEWEST_TIED, [below, above], estimates)
 
 
@@ -152,9 +150,9 @@ def compare(
     sample = read_sample(
         x, weights, by=required(by), ndims=[1], durations=True, n_jobs=n_jobs, **options
     )
-    keys = cast(Groups, sample.groups).keys
+    keys = (groups := cast(Groups, sample.groups)).keys
     code = _code_of(reference, keys)
-    if not (sample.are_usable()[0] & (cast(Groups, sample.groups).codes == code)).any():
+    if not (sample.are_usable()[0] & (groups.codes == code)).any():
         raise ValueError(f"the reference {reference!r} has no value of positive weight")
     if strata is None and clusters is None:
         rows, estimates = sample.usable()[0], sample.statistics(quantiles).values[:, 0]
@@ -174,9 +172,8 @@ def compare(
             f"{Plain(keys[are_low]).objects()[0]!r} or its interval reaches zero or below; "
             "leave ratio out to get a difference"
         )
-    steps = np.reshape(
-        [_next_values(rows, each) for each in estimates], (len(levels), 2, len(keys))
-    )
+    steps = np.array([_next_values(rows, each) for each in estimates])
+    steps = steps.reshape(len(levels), 2, len(keys))
     points = np.array([estimates, low, steps[:, 0], high, steps[:, 1]])
     with np.errstate(all="ignore"):
         out = _difference_limits(np.log(points) if ratio else points, correlations, code)

@@ -10,18 +10,19 @@ from wqe._core.options import AxisOptions, Result, WholeOptions, public
 from wqe._core.requests import define_quantiles, request_errors
 from wqe._input.arguments import check_choice, check_confidence, check_flag
 from wqe._input.arrays import Data, Floats
+from wqe._input.libraries import is_dask
 from wqe._input.messages import warn
-from wqe._input.reader import is_dask
-from wqe._intervals.design import Domains, read_design
-from wqe._intervals.score import score_errors, score_limits
-from wqe._intervals.woodruff import (
+from wqe._intervals.design import (
+    Domains,
     Limits,
     are_thin,
     design_limits,
+    read_design,
     student_t,
     warn_thin,
     woodruff_limits,
 )
+from wqe._intervals.score import score_errors, score_limits
 from wqe._samples.reader import read_sample
 from wqe._samples.sample import Sample
 
@@ -87,7 +88,7 @@ def _maritz_jarrett_limits(results: Floats, levels: Floats, confidence: float) -
         margin = np.where((t > 1e90) & (error > 0), np.inf, t * error)
         low, high = estimate - margin, estimate + margin
     # Say that the value next to a tie has the coefficient p, and the tie the rest. The interval
-    # reaches the part p + t sqrt(p (1 - p)) of the way to it, which is under 1 if p (1 + t t) is.
+    # reaches the part p + t sqrt(p (1 - p)) of the way. That is under 1 if p (1 + t t) is.
     p = 1 - heaviest
     if are_thin(levels[:, None], size, low, high, confidence).any():
         warn_thin()

@@ -12,12 +12,12 @@ from wqe._core.statistics import define
 from wqe._input.arguments import check_confidence
 from wqe._input.arrays import Data, Floats, Indices, Mask
 from wqe._input.durations import HalfLife, check_half_life, check_lag
+from wqe._input.libraries import is_nested
 from wqe._input.messages import warn
 from wqe._input.numbers import as_numbers
 from wqe._input.pairing import Pairing
-from wqe._input.reader import is_nested
 from wqe._input.times import ROWS
-from wqe._intervals.woodruff import student_t
+from wqe._intervals.design import student_t
 from wqe._kernels.intervals.whole_series import place_all_limits, scale_errors
 from wqe._samples.reader import read_sample
 from wqe._samples.sample import Sample
@@ -54,14 +54,13 @@ class Band(NamedTuple):
         slow, spans = max(_HALF_LIFE, _MISSES / (1 - confidence)), []
         if half_life is not None:
             slow, spans = check_half_life(half_life), [(half_life, "half_life")]
-        given = scale_half_life if is_nested(scale_half_life) else [scale_half_life]
+        parts: list[float] = [_SCALE_HALF_LIFE]
         if scale_half_life is not None:
+            given = scale_half_life if is_nested(scale_half_life) else [scale_half_life]
             spans += [(each, "scale_half_life") for each in given]
-        parts = sorted(
-            check_half_life(each, None, name) for each, name in spans if name != "half_life"
-        )
+            parts = sorted(check_half_life(each, None, "scale_half_life") for each in given)
         if not is_nested(scale_half_life):
-            parts = [(parts or [_SCALE_HALF_LIFE])[0] * factor for factor in (_QUICK, 1, _SLOW)]
+            parts = [parts[0] * factor for factor in (_QUICK, 1, _SLOW)]
         if not parts:
             raise ValueError("scale_half_life must list at least one half-life")
         # Under type 6, the next of n* exchangeable values falls below Q(q) with probability q.
@@ -155,7 +154,7 @@ def _find_limits(
     band: Band,
     lag: float,
 ) -> Floats:
-    """Return the lower and the upper limit for each position. The arrays are by position too."""
+    """Return the lower and the upper limit for each position. The arrays are by position."""
     bounds, in_time = timeline.bounds, timeline._replace(order=None)
     in_rows = in_time._replace(times=None)
     times = timeline.times and timeline.times.in_units()

@@ -73,9 +73,8 @@ class RunningInterval(Running):
     def _check_kind(self, kind: str, name: str) -> None:
         band = self._running_band
         # By time, any number of rows could come within a half-life.
-        if self._running_stream.is_first(kind, name) and (
-            kind == ROWS or not band.ratios_by_time
-        ):
+        counts_rows = kind == ROWS or not band.ratios_by_time
+        if self._running_stream.is_first(kind, name) and counts_rows:
             lost = math.tanh(math.log(2) / 2 / band.half_life)  # 1 / n*, in the long run
             if lost and not band.are_enough(1 / lost):
                 band.warn_of_too_few("raise half_life")
@@ -127,9 +126,8 @@ class RunningInterval(Running):
                 self._check_kind(kind, "time")
             elif now is not None and (step := float(now - stream.time)) < 0:
                 raise _late_error("this one")
-            ratio = self._running_errors.take(
-                y, forecast, weight, *(steps := self._steps(step, 1.0))
-            )
+            steps = self._steps(step, 1.0)
+            ratio = self._running_errors.take(y, forecast, weight, *steps)
             stream.engine.update(stream.series, ratio, weight, steps[2])
             stream.kind, stream.time = kind, now
 

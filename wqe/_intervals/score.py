@@ -91,8 +91,7 @@ def score_limits(
     """Return the low and the high limits, which enclose estimates[quantile, cell]."""
     if not estimates.size:
         return np.array([estimates, estimates])
-    sides = sample.sides(estimates)
-    q = levels[:, None]
+    sides, q = sample.sides(estimates), levels[:, None]
     z = -float(ndtri((1 - confidence) / 2))
     shares = _Shares.around(sides, sample.options.ess)
     down, up = shares.mirrored().margin_above(1 - q, z), shares.margin_above(q, z)

@@ -156,6 +156,5 @@ def in_groups(sample: Sample, groups: Groups) -> Sample:
         np.maximum.at(latest, groups.codes[present], ticks[present])
         latest[-1] = latest.max()
         ages = elapsed(np.minimum(ticks, ends := latest[groups.codes]), ends, 1)
-    return replace(
-        sample, groups=groups, weights=_with_recency(decay.given, ages, decay.half_life)
-    )
+    weights = _with_recency(decay.given, ages, decay.half_life)
+    return replace(sample, groups=groups, weights=weights)

@@ -1,11 +1,11 @@
-"""How the caller gave a sample. Errors point into that, and results take their shape from it."""
+"""How the caller gave a sample. Errors point into that, and results take its shape."""
 
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from wqe._core.options import NanPolicy, Result
-from wqe._input.arrays import Floats, Mask, Numbers
+from wqe._input.arrays import Floats, Numbers
 from wqe._input.durations import as_durations
 from wqe._input.keys import Groups
 from wqe._input.messages import describe_position, first_position, warn
@@ -18,11 +18,11 @@ Position: TypeAlias = tuple[int, ...]
 _WARNINGS = {
     Flag.EMPTY: "a slice or group has no usable value (it is empty, all missing or of zero "
     "weight), so its result is NaN",
-    Flag.FRACTIONS: "ess='sum' reads weights as counts, but these sum to about 1 or less, which "
-    "looks like normalised weights; pass counts, or use ess='kish'",
-    Flag.COUNTS: "the weights are whole numbers, and as importance they are worth too few rows "
-    "for a quantile this far in the tail, which is pulled towards the centre; pass ess='sum' if "
-    "they are counts, or ess='kish' to keep this result",
+    Flag.FRACTIONS: "ess='sum' reads weights as counts, but these sum to about 1 or less, "
+    "which looks like normalised weights; pass counts, or use ess='kish'",
+    Flag.COUNTS: "the weights are whole numbers, and as importance they are worth too few "
+    "rows for a quantile this far in the tail, which is pulled towards the centre; pass "
+    "ess='sum' if they are counts, or ess='kish' to keep this result",
 }
 
 
@@ -87,11 +87,11 @@ class Origin(NamedTuple):
         if faults.missing_value is not None:
             raise ValueError(
                 f"{self.pairing.name} has a missing value (NaN) at "
-                f"{describe_position(faults.missing_value)}, and nan_policy='raise'; use 'omit' "
-                "to leave such values out"
+                f"{describe_position(faults.missing_value)}, and nan_policy='raise'; use "
+                "'omit' to leave such values out"
             )
 
-    def refuse_infinite(self, lanes: Mask) -> None:
+    def refuse_infinite(self, lanes: Any) -> None:
         """Raise if a fit has marked any column as having a statistic that is not finite."""
         if self.table is not None and lanes.any():
             layout, first = self.table.layout, int(np.argmax(lanes))

@@ -40,8 +40,7 @@ def own_coefficients(cdf: Cdf, sample: SortedSample, q: float) -> Floats:
 def apply_own_cdf(request: Request, cells: Iterable[Any], out: Floats) -> None:
     """Replace out[statistic, lane, group], but for the means, which have an F of their own."""
     cdf = cast(Cdf, request.options.method)
-    plan = request.plan()
-    n = len(request.quantiles)
+    plan, n = request.plan(), len(request.quantiles)
 
     def estimate(x: Numbers, weights: Numbers | None, levels: Levels) -> Any:
         if not (sample := SortedSample(plan, x, weights)).size:

@@ -12,9 +12,9 @@ from wqe._core.threads import Threads
 from wqe._input.arguments import check_axes, check_choice, is_number
 from wqe._input.arrays import Numbers
 from wqe._input.durations import as_values
+from wqe._input.libraries import is_dask
 from wqe._input.numbers import as_numbers
 from wqe._input.pairing import Pairing
-from wqe._input.reader import is_dask
 from wqe._input.tables import Table, as_canonical_csc
 from wqe._input.times import as_times
 from wqe._input.weights import one_weight_each
@@ -48,26 +48,23 @@ def _read_table(table: Table, weights: Any, origin: Origin) -> Sample:
     if weights is not None:
         given = np.full(n, weights) if is_number(weights) else weights
         weights = one_weight_each(pairing.rows(given, "sample_weight"), n, "sample_weight")
-    is_dense = isinstance(values, np.ndarray)
     w = None if weights is None else weights[:, None]
-    origin = origin._replace(
-        array=values if is_dense else 0.0,
-        shape=values.shape,
-        weights=w,
-        pairing=pairing,
-        table=table,
-    )
-    lanes = values.T if is_dense else as_canonical_csc(values).T
-    kind = Sample if is_dense else SparseSample
-    return kind(lanes, None if w is None else w.T, origin=origin, times=table.times())
+    origin = origin._replace(shape=values.shape, weights=w, pairing=pairing, table=table)
+    if isinstance(values, np.ndarray):
+        kind, origin = Sample, origin._replace(array=values)
+    else:
+        kind, values = SparseSample, as_canonical_csc(values)
+    return kind(values.T, None if w is None else w.T, origin=origin, times=table.times())
 
 
-def _read_arrays(weights: Any, by: Any, times: Any, axis: Any, origin: Origin) -> Sample:
-    values, pairing, clock, groups = origin.array, origin.pairing, None, None
+def _read_arrays(
+    pairing: Pairing, values: Numbers, weights: Any, by: Any, times: Any, axis: Axis
+) -> tuple[Any, ...]:
+    """Return the weights, groups and times of the values, and the axes along a lane."""
     shape, axes = values.shape, check_axes(axis, values.ndim)
     if times is not None:
-        clock = as_times(pairing.rows(times, "times"))
-        if (n := len(clock.ticks)) != shape[0]:
+        times = as_times(pairing.rows(times, "times"))
+        if (n := len(times.ticks)) != shape[0]:
             raise ValueError(
                 f"times must hold one time for each of the {shape[0]} rows, not {n}"
             )
@@ -75,14 +72,12 @@ def _read_arrays(weights: Any, by: Any, times: Any, axis: Any, origin: Origin) -
         raise ValueError(
             f"x must be 1-D if by is given, or axis one integer, not of the shape {shape}"
         )
-    if by is not None:
-        groups = pairing.groups(by, shape[axes[0]], axis=axes[0])
+    groups = None if by is None else pairing.groups(by, shape[axes[0]], axis=axes[0])
     w = None if weights is None else pairing.weights(weights, shape, axes)
     if len(axes) > 1:  # Fortran's arrays flatten without a copy if their axes go backwards
         is_fortran = all(a is None or a.flags.f_contiguous for a in (values, w))
         axes = tuple(sorted(axes, reverse=is_fortran and len(axes) == len(shape)))
-    lanes = _as_lanes(values, axes), None if w is None else _as_lanes(w, axes)
-    return Sample(*lanes, groups=groups, times=clock, origin=Origin(*origin[:7], w, axes))
+    return w, groups, times, axes
 
 
 def read_sample(
@@ -117,19 +112,20 @@ def read_sample(
         read = partial(read_sample, check=False, nan_policy=nan_policy, **options)
         return read_collection(read, x, weights, by, times, axis, durations)
     # A caller who gives `ess` has said what the weights mean, and needs no warning of counts.
-    origin = Origin(nan_policy, Flag.COUNTS if "ess" in options else 0, allow_all_zero)
+    rules = nan_policy, Flag.COUNTS if "ess" in options else 0, allow_all_zero
     if isinstance(x, Table):
-        sample = _read_table(x, weights, origin)
+        sample = _read_table(x, weights, Origin(*rules))
         sample.keys = x.keys()
     else:
-        values, are_durations = (
-            as_values(x, name) if durations else (as_numbers(x, name), False)
-        )
-        if ndims and values.ndim not in ndims:
+        pairing = Pairing(x, name)
+        x, are_durations = as_values(x, name) if durations else (as_numbers(x, name), False)
+        if ndims and x.ndim not in ndims:
             allowed = " or ".join(f"{n}-D" for n in ndims)
-            raise ValueError(f"{name} must be {allowed}, not of the shape {values.shape}")
-        origin = Origin(*origin[:3], values, values.shape, are_durations, Pairing(x, name))
-        sample = _read_arrays(weights, by, times, axis, origin)
+            raise ValueError(f"{name} must be {allowed}, not of the shape {x.shape}")
+        w, groups, times, axes = _read_arrays(pairing, x, weights, by, times, axis)
+        origin = Origin(*rules, x, x.shape, are_durations, pairing, w, axes)
+        lanes = _as_lanes(x, axes), None if w is None else _as_lanes(w, axes)
+        sample = Sample(*lanes, groups=groups, times=times, origin=origin)
     sample.options, sample.threads = checked, threads
     if check:
         sample.check()

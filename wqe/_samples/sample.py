@@ -73,11 +73,9 @@ class Sides(NamedTuple):
         factors = np.stack([ratios, ratios**2], axis=1)[:, :, None]
         extremes = np.array([each.extremes[:, 0].min(axis=0), each.extremes[:, 1].max(axis=0)])
         ends = each.ends * (each.extremes == extremes)[:, None]
-        sums = (
-            (sums_of_parts * factors).sum(axis=0)
-            for sums_of_parts in (each.whole[:, :, None], ends, each.below, each.above)
-        )
-        return cls(each.n_rows.sum(axis=0), unit, extremes, next(sums)[:, 0], *sums)
+        unscaled = each.whole[:, :, None], ends, each.below, each.above
+        whole, *others = ((sums * factors).sum(axis=0) for sums in unscaled)
+        return cls(each.n_rows.sum(axis=0), unit, extremes, whole[:, 0], *others)
 
 
 class Decay(NamedTuple):
@@ -159,11 +157,8 @@ class Sample:
     # Other views of the rows.
 
     def lanes(self, chosen: slice) -> "Sample":
-        w = (
-            self.weights
-            if self.weights is None or len(self.weights) == 1
-            else self.weights[chosen]
-        )
+        w = self.weights
+        w = w if w is None or len(w) == 1 else w[chosen]
         return replace(self, values=self.values[chosen], weights=w)
 
     def batches(self) -> list[slice]:
@@ -179,10 +174,8 @@ class Sample:
 
     def with_pairs(self, pairs: Floats, bounds: Indices, n_lanes: int = 1) -> "Gathered":
         """Return a sample whose cells are the pairs (x, weight) between each two bounds."""
-        x, w = pairs.T[:1], pairs.T[1:]
-        return Gathered(
-            x, w, self.options, self.threads, bounds=bounds, pairs=pairs, n_lanes=n_lanes
-        )
+        fields = pairs.T[:1], pairs.T[1:], self.options, self.threads
+        return Gathered(*fields, bounds=bounds, pairs=pairs, n_lanes=n_lanes)
 
     def gathered(self) -> "Gathered":
         """Return the rows cell after cell, for kernels that run on each cell's own."""
@@ -244,14 +237,12 @@ class Sample:
         out = Estimates.empty(request, len(cells.keys))
         if len(rest := np.flatnonzero(~sift_groups(request.plan(), cells.codes, x, w, *out))):
             others = replace(self, values=x[None], weights=w[None], groups=cells.only(rest))
-            for whole, part in zip(out, others.gathered()._reduce(request), strict=True):
-                whole[..., rest] = part[..., 0, :]
+            values, flags, sizes = others.gathered()._reduce(request).reshaped(len(rest))
+            out.values[:, rest], out.flags[rest], out.sizes[rest] = values, flags, sizes
         return out.reshaped(*self.shape)
 
     def _reduce(self, request: Request) -> Estimates:
-        x = self.values
-        w = self.weights
-        threads = self.threads
+        x, w, threads = self.values, self.weights, self.threads
         n_lanes, n_groups = self.shape
         if self.groups is not None and len(batches := self.batches()) == 1:
             return self._reduce_groups(request)
@@ -262,14 +253,11 @@ class Sample:
                 out.values[:, lanes], out.flags[lanes], out.sizes[lanes] = part
             return out
         results = out.values[..., 0], out.flags[:, 0]
-        if threads.n == 1 or x.size < _THREADS_FROM:
-            reduce_lanes(Selector(plan), x, w, 0, n_lanes, *results)
-        elif n_lanes == 1:
+        threads = ONE_THREAD if x.size < _THREADS_FROM else threads
+        if n_lanes == 1 < threads.n:
             reduce_lanes(Selector(plan, threads.run, threads.n), x, w, 0, 1, *results)
-        else:
-            threads.over(
-                lambda a, b: reduce_lanes(Selector(plan), x, w, a, b, *results), n_lanes
-            )
+            return out
+        threads.over(lambda a, b: reduce_lanes(Selector(plan), x, w, a, b, *results), n_lanes)
         return out
 
     def estimate(self, statistics: Sequence[Definition] | Request, **changes: Any) -> Estimates:
@@ -305,33 +293,28 @@ class Sample:
         if callable(options.method):
             for (x, w), wanted, results in zip(rows.cells(), ascending, out, strict=True):
                 quantiles = Quantiles(wanted[~np.isnan(wanted)])
-                results[: len(quantiles)] = (
-                    Sample(x, w, options).estimate(quantiles).values.flat
-                )
+                estimates = Sample(x, w, options).estimate(quantiles)
+                results[: len(quantiles)] = estimates.values.flat
         else:
             plan = request_statistics(Quantiles(even_levels(len(levels))), options).plan()
             arrays = rows.values, rows.weights, rows.bounds
-            self.threads.over(
-                lambda a, b: quantiles_of_samples(
-                    Selector(plan), *arrays, a, b, ascending, out
-                ),
-                len(out),
-            )
+
+            def task(start: int, stop: int) -> None:
+                quantiles_of_samples(Selector(plan), *arrays, start, stop, ascending, out)
+
+            self.threads.over(task, len(out))
         return np.take_along_axis(out.T, positions, 0)
 
     def sides(self, points: Floats) -> Sides:
         """Return the sums on each side of one or more points[k, cell]."""
         rows = self if self.groups is None else self.gathered()
         ascending, positions = _ascending(points)
-        arrays = rows.values, rows.weights, rows.bounds
-        parts = self.threads.over(
-            lambda a, b: weigh_sides(*arrays, a, ascending[a:b]), len(ascending)
-        )
+        weigh = partial(weigh_sides, rows.values, rows.weights, rows.bounds)
+        parts = self.threads.over(lambda a, b: weigh(a, ascending[a:b]), len(ascending))
         facts, sums = (np.concatenate(arrays).T for arrays in zip(*parts, strict=True))
-        beside = (
-            np.take_along_axis(s, positions[None], 1) for s in np.split(sums[:, 3:], 2, 1)
-        )
-        return Sides(facts[0], facts[1], facts[2:], sums[:, 0], sums[:, 1:3], *beside)
+        halves = np.split(sums[:, 3:], 2, axis=1)
+        below, above = (np.take_along_axis(half, positions[None], 1) for half in halves)
+        return Sides(facts[0], facts[1], facts[2:], sums[:, 0], sums[:, 1:3], below, above)
 
 
 @dataclass(eq=False, kw_only=True)
@@ -356,10 +339,11 @@ class Gathered(Sample):
     def _reduce(self, request: Request) -> Estimates:
         plan, pairs, bounds = request.plan(), self.pairs, self.bounds
         out = Estimates.empty(request, len(bounds) - 1)
-        self.threads.over(
-            lambda a, b: reduce_segments(Selector(plan), pairs, bounds, a, b, *out),
-            len(bounds) - 1,
-        )
+
+        def task(start: int, stop: int) -> None:
+            reduce_segments(Selector(plan), pairs, bounds, start, stop, *out)
+
+        self.threads.over(task, len(bounds) - 1)
         return out.reshaped(*self.shape)
 
     def by_row(self, per_cell: NDArray[Any]) -> Any:
@@ -393,14 +377,11 @@ class SparseSample(Sample):
         for k in range(self.shape[0]):
             lane = self.values[[k]]
             rows = slice(None) if self.with_zeros else lane.indices
-            yield (
-                lane.toarray()[:, rows],
-                None if self.weights is None else self.weights[:, rows],
-            )
+            weights = None if self.weights is None else self.weights[:, rows]
+            yield lane.toarray()[:, rows], weights
 
     def _reduce(self, request: Request) -> Estimates:
-        plan = request.plan()
-        X = self.values
+        plan, X = request.plan(), self.values
         out = Estimates.empty(request, self.shape[0])
         x = np.ascontiguousarray(X.data, float)
         weights = RowWeights(plan, X.shape[1], self.weights)

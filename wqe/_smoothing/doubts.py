@@ -78,12 +78,10 @@ def _worth_of_row(sample: Sample, timeline: Timeline, ess: Ess) -> float:
 def _usual_step(timeline: Timeline, count: float) -> float:
     """Return the time from one row of a series to the next, over the median run of so many."""
     assert timeline.times is not None
-    ticks = timeline.times.ticks
-    bounds = timeline.bounds
-    lengths = np.diff(timeline.bounds)
+    ticks, bounds = timeline.times.ticks, timeline.bounds
     positions = np.linspace(0, len(ticks) - 1, _LOOKS).astype(np.intp)
     series = np.searchsorted(bounds, positions, "right") - 1
-    counts = np.minimum(lengths[series] - 1, math.ceil(min(count, len(ticks))))
+    counts = np.minimum(np.diff(bounds)[series] - 1, math.ceil(min(count, len(ticks))))
     starts = np.maximum(positions - counts, bounds[series])[counts > 0]
     counts = counts[counts > 0]
     spans = elapsed(ticks[starts], ticks[starts + counts], timeline.times.tick)
@@ -116,13 +114,14 @@ def _needed(
 def warn_if_tail_is_empty(
     request: Request, half_life: float, sample: Sample | None, timeline: Timeline | None = None
 ) -> bool:
-    """Judge by the sample's usual row, or else by steady rows of weight 1. True if it warned."""
+    """Return whether it warned. With no sample, it assumes steady rows of weight 1."""
     if half_life == math.inf or (level := _farthest_level(request)) is None:
         return False
     filled = min(level, 1 - level) * _size_per_row(ess := request.options.ess)
     enough, kind = 1 / max(filled, 1e-100), ROWS
     if sample is not None:
-        enough, kind = sample.fold(_needed, min, filled, ess, timeline)
+        needed: Any = sample.fold(_needed, min, filled, ess, timeline)
+        enough, kind = needed
     if is_short := half_life < _ONE_ROW * enough < math.inf:
         warn(
             f"half_life is too short for the level {level}: less than one effective row lies "
@@ -146,6 +145,5 @@ def warn_if_fit_forgets_tail(
         # A group that is too small for the tail at any half-life leans on all the rows.
         large = [g for g in depths if 0 < len(g.keys) < sample.n_rows * min(level, 1 - level)]
         finest = max(large, key=lambda groups: len(groups.keys), default=None)
-        warn_if_tail_is_empty(
-            request, check_half_life(half_life), sample.map(_before_decay, finest)
-        )
+        rows = sample.map(_before_decay, finest)
+        warn_if_tail_is_empty(request, check_half_life(half_life), rows)

@@ -1,4 +1,4 @@
-"""Feeds rows to the smoothing kernel, from a cold start or from checkpoints, and stores those."""
+"""Feeds rows to the smoothing kernel, cold or from checkpoints, and stores the checkpoints."""
 
 import itertools
 from collections.abc import Iterable, Mapping, Sequence
@@ -107,9 +107,7 @@ def smooth_series(
     x = np.asarray(timeline.arrange(sample.values.T), np.float64)
     w = np.ones(1) if sample.weights is None else timeline.arrange(sample.weights.T)
     w = np.broadcast_to(np.asarray(w, np.float64), x.shape)
-    n_lanes = x.shape[1]
-    n_half_lives = len(smoothing.half_lives)
-    bounds = timeline.bounds
+    n_lanes, n_half_lives, bounds = x.shape[1], len(smoothing.half_lives), timeline.bounds
     out = np.empty((len(smoothing.request.formulas), n_half_lives, *x.shape))
     if not timeline.n_series:
         return out, []
@@ -137,8 +135,7 @@ def smooth_series(
     def task(index: int) -> None:
         which, part = divmod(index, n_parts)
         lane, k = divmod(which, n_half_lives)
-        start = n * part // n_parts
-        stop = n * (part + 1) // n_parts
+        start, stop = n * part // n_parts, n * (part + 1) // n_parts
         engine = smoothing.engine(smoothing.half_lives[k])
         rows = x[:, lane], w[:, lane], steps
         continued = None if series is None else [each[which] for each in series[start:stop]]
@@ -146,9 +143,8 @@ def smooth_series(
         if queue is None:
             engine.take_rows(*rows, *results)
         else:
-            engine.take_lagged(
-                *rows, queue.bounds[start:stop], queue.due, queue.ahead, *results
-            )
+            lagged = queue.bounds[start:stop], queue.due, queue.ahead
+            engine.take_lagged(*rows, *lagged, *results)
 
     threads.run(task, n_lanes * n_half_lives * n_parts)
     if series is None:

@@ -54,6 +54,10 @@ class Stream:
         (half_life,), plan = smoothing.half_lives, smoothing.request.plan()
         return cls(parameters, smoothing, smoothing.engine(half_life), Series(plan, half_life))
 
+    @property
+    def half_life(self) -> float:
+        return self.smoothing.half_lives[0]
+
     def is_first(self, kind: str, name: str) -> bool:
         """Return whether no event has come yet. Raise if the times are of the wrong kind."""
         check_same_kind(self.kind, kind, name)
@@ -88,14 +92,13 @@ class Running:
     def __getstate__(self) -> dict[str, Any]:
         stream = self._running_stream
         checkpoints = {None: Checkpoint(stream.time, [stream.series])}
+        attributes = {k: v for k, v in vars(self).items() if not k.startswith("_running_")}
         return {
             "format_version": FORMAT_VERSION,
             "parameters": dict(stream.parameters),
             "time_kind": stream.kind,
             "series": store_checkpoints(stream.smoothing, checkpoints),
-            "attributes": {
-                k: v for k, v in vars(self).items() if not k.startswith("_running_")
-            },
+            "attributes": attributes,
         }
 
     def _restore(self, state: dict[str, Any]) -> dict[str, Any]:
@@ -105,8 +108,7 @@ class Running:
         self._start(state["parameters"])
         stream = self._running_stream
         (checkpoint,) = open_checkpoints(state["series"], stream.smoothing, 1).values()
-        stream.kind = state["time_kind"]
-        stream.time = checkpoint.time
+        stream.kind, stream.time = state["time_kind"], checkpoint.time
         (stream.series,) = checkpoint.series
         return state
 
@@ -166,9 +168,8 @@ class RunningQuantile(Running):
     def _start(self, parameters: dict[str, Any]) -> None:
         definitions, self._running_leading = define_all(parameters["statistics"])
         check_choice("late", parameters["late"], ("raise", "accept"))
-        smoothing = Smoothing.of(
-            definitions, options_among(parameters), [parameters["half_life"]]
-        )
+        options, half_lives = options_among(parameters), [parameters["half_life"]]
+        smoothing = Smoothing.of(definitions, options, half_lives)
         self._running_stream = Stream.of(parameters, smoothing)
         self._running_observed: Any = None  # the latest time of a value that has a weight
 
@@ -179,9 +180,7 @@ class RunningQuantile(Running):
         stream = self._running_stream
         # With times or counts, what is still to come could fill any tail.
         if stream.is_first(kind, name) and kind == ROWS and stream.parameters["ess"] != "sum":
-            warn_if_tail_is_empty(
-                stream.smoothing.request, stream.smoothing.half_lives[0], None
-            )
+            warn_if_tail_is_empty(stream.smoothing.request, stream.half_life, None)
 
     def _check_late(self, which: str) -> None:
         if self._running_stream.parameters["late"] == "raise":
@@ -246,7 +245,7 @@ class RunningQuantile(Running):
             if now is not None and value == value and weight > 0:
                 if observed is None or now > observed:
                     observed = now
-                elif observed - now > _TOO_LATE * stream.smoothing.half_lives[0]:
+                elif observed - now > _TOO_LATE * stream.half_life:
                     _warn_too_late("an event")
             estimates = stream.engine.update(stream.series, value, weight, step)
             stream.kind, stream.time, self._running_observed = kind, latest, observed
@@ -254,10 +253,7 @@ class RunningQuantile(Running):
 
     @with_default_errstate
     def extend(
-        self,
-        values: Data,
-        times: Data | None = None,
-        weights: Data | None = None,
+        self, values: Data, times: Data | None = None, weights: Data | None = None
     ) -> Result:
         """Take observations as a loop of `update` would, many times faster.
 
@@ -286,12 +282,9 @@ class RunningQuantile(Running):
             if clock is not None and (steps < 0).any():
                 self._check_late(f"the one at position {np.argmax(steps < 0)}")
             if clock is not None and (counted := events.are_usable()[0]).any():
-                ages, observed = steps_since(
-                    observed, clock._replace(ticks=clock.ticks[counted]), 0
-                )
-                if n_late := np.count_nonzero(
-                    ages < -_TOO_LATE * stream.smoothing.half_lives[0]
-                ):
+                times_of_values = clock._replace(ticks=clock.ticks[counted])
+                ages, observed = steps_since(observed, times_of_values, 0)
+                if n_late := np.count_nonzero(ages < -_TOO_LATE * stream.half_life):
                     _warn_too_late(f"{n_late} of the events")
             x = np.asarray(events.values[0], np.float64)
             stream.engine.extend(stream.series, x, events.all_weights()[0], steps)

@@ -48,9 +48,9 @@ def _smooth_chunk(
     if is_last and before is None:
         out, _ = smooth_series(smoothing, chunk, timeline)
     else:
-        checkpoints = (
-            open_checkpoints(before.stored, smoothing, chunk.shape[0]) if before else {}
-        )
+        checkpoints = {}
+        if before is not None:
+            checkpoints = open_checkpoints(before.stored, smoothing, chunk.shape[0])
         starts = list(map(checkpoints.get, tokens := timeline.tokens()))
         if goes_back(timeline, starts):
             raise ValueError(
@@ -58,12 +58,10 @@ def _smooth_chunk(
                 "input; sort the rows by time first"
             )
         out, ends = smooth_series(smoothing, chunk, timeline, starts)
-        stored = store_checkpoints(
-            smoothing, checkpoints | dict(zip(tokens, ends, strict=True))
-        )
+        checkpoints.update(zip(tokens, ends, strict=True))
         so_far = dict(before.sums if before else {})
         so_far |= {token: so_far.get(token, 0) + sums[:, k] for k, token in enumerate(tokens)}
-        after = _Before(stored, so_far)
+        after = _Before(store_checkpoints(smoothing, checkpoints), so_far)
         sums = np.stack([*so_far.values()], 1) if so_far else sums
     if is_last:
         warn_of(flag_series(sums))
@@ -187,12 +185,10 @@ def smooth(
         raise ValueError(
             "x must be a series with time along axis 0, not a single number"
         ) from None
-    # Rows that are not at hand yet are judged now if they must be steady, and else as they come.
-    is_steady = (
-        not sample.n_rows and times is None and (weights is None or sample.options.ess != "sum")
-    )
-    has_warned = is_steady and warn_if_tail_is_empty(
-        smoothing.request, smoothing.half_lives[0], None
-    )
+    # Rows that are not at hand are judged now if they must be steady, and else as they come.
+    are_steady = times is None and (weights is None or sample.options.ess != "sum")
+    has_warned = False
+    if are_steady and not sample.n_rows:
+        has_warned = warn_if_tail_is_empty(smoothing.request, smoothing.half_lives[0], None)
     out = sample.scan(partial(_smooth_chunk, smoothing, has_warned), len(definitions))
     return out if leading else out[0]

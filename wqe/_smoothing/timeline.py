@@ -37,12 +37,12 @@ class Timeline(NamedTuple):
         order, bounds = None, np.array([0, n] if n else [0], np.intp)
         if times is not None and (times.ticks[1:] < times.ticks[:-1]).any():
             order = stable_order(times.ticks)
-        if groups is not None:
-            bounds = groups.bounds
-            order = (
-                groups.order()
-                if order is None
-                else order[group_order(groups.codes[order], bounds)]
+        if groups is not None and order is None:
+            order, bounds = groups.order(), groups.bounds
+        elif groups is not None and order is not None:
+            order, bounds = (
+                order[group_order(groups.codes[order], groups.bounds)],
+                groups.bounds,
             )
         if times is not None and order is not None:
             times = times._replace(ticks=times.ticks[order])
@@ -178,14 +178,16 @@ class Queue(NamedTuple):
         bounds, rows = timeline.bounds + bounds_of(counts), new
         asked = ranges(bounds[:-1] + counts, bounds[1:])
         if held := [each for each in waiting if each is not None]:
-            order = np.empty(bounds[-1], np.intp)
-            order[np.append(ranges(bounds[:-1], bounds[:-1] + counts), asked)] = np.arange(
-                len(order)
+            order, waited = (
+                np.empty(bounds[-1], np.intp),
+                ranges(bounds[:-1], bounds[:-1] + counts),
             )
+            order[np.append(waited, asked)] = np.arange(len(order))
             fields: Any = zip(*held, new, strict=True)
-            rows = Waiting._make(
-                None if f[-1] is None else np.concatenate(f)[order] for f in fields
+            joined = (
+                None if each[-1] is None else np.concatenate(each)[order] for each in fields
             )
+            rows = Waiting._make(joined)
         due = count_due(rows.times, bounds, asked, lag, timeline.times)
         times = np.arange(len(rows.x)) if rows.times is None else rows.times
         steps = np.append(0, elapsed(times[:-1], times[1:], 1))
@@ -194,14 +196,10 @@ class Queue(NamedTuple):
         return cls(rows, bounds, steps, due, elapsed(times[due - 1], times[asked], 1))
 
     def waiting(self, timeline: Timeline) -> Iterator[Waiting]:
-        ends = zip(
-            self.bounds, self.due[timeline.bounds[1:] - 1], self.bounds[1:], strict=False
-        )
-        for start, taken, stop in ends:
+        lasts = self.due[timeline.bounds[1:] - 1]
+        for start, taken, stop in zip(self.bounds, lasts, self.bounds[1:], strict=False):
             kept = slice(max(taken - 1, start), stop)
-            rows = Waiting._make(
-                None if each is None else each[kept].copy() for each in self.rows
-            )
+            rows = Waiting._make(None if a is None else a[kept].copy() for a in self.rows)
             if taken > start:
                 rows.x[0] = np.nan
             yield rows

@@ -11,9 +11,9 @@ from wqe._input.arguments import from_percent_range, is_number
 from wqe._input.arrays import Floats, bounds_of
 from wqe._input.columns import Plain
 from wqe._input.keys import Groups
+from wqe._input.libraries import column_names, is_frame, is_nested, library_of
 from wqe._input.numbers import unboxed
 from wqe._input.pairing import Pairing
-from wqe._input.reader import column_names, is_frame, is_nested, library_of
 from wqe._samples.origin import warn_of
 from wqe._samples.reader import read_sample
 from wqe._samples.sample import Gathered, Sample
@@ -38,9 +38,8 @@ def _as_list_of_samples(data: Any) -> list[Any] | None:
         first = None if is_frame(data) else next(iter(data), None)
         if is_nested(unboxed(first, "x")):
             data = [unboxed(item, "x") for item in data]
-    is_list = isinstance(data, list | tuple) or (
-        isinstance(data, np.ndarray) and data.ndim == 1
-    )
+    is_vector = isinstance(data, np.ndarray) and data.ndim == 1
+    is_list = is_vector or isinstance(data, list | tuple)
     return list(data) if is_list and len(data) and is_nested(data[0]) else None
 
 
@@ -48,9 +47,8 @@ def _read_boxes(x: Any, weights: Any, by: Any, options: Any) -> list[tuple[list[
     """Return some samples, each after the labels of its cells. Each cell is a box."""
     if by is None and (items := _as_list_of_samples(x)):
         weights = Pairing(x).rows(weights, "weights")
-        each = (
-            [None] * len(items) if weights is None else _as_list_of_samples(weights) or weights
-        )
+        each = _as_list_of_samples(weights) or weights
+        each = [None] * len(items) if weights is None else each
         if not (isinstance(each, list | tuple) and len(each) == len(items)):
             raise ValueError(f"x is a list of {len(items)} samples, so weights must be one too")
         pairs = zip(items, each, strict=True)
@@ -62,21 +60,16 @@ def _read_boxes(x: Any, weights: Any, by: Any, options: Any) -> list[tuple[list[
 
 
 def _find_boxes(rows: Gathered, estimates: Floats, sizes: Floats, whis: Any) -> dict[str, Any]:
-    """Return each of Matplotlib's keys, for all the boxes. `whis` is a number, or two levels."""
+    """Return each of Matplotlib's keys for all the boxes. `whis` is a number or two levels."""
     q1, median, q3, *ends = estimates
-    x = rows.values[0]
-    weights = rows.relative_weights()
-    iqr = q3 - q1
+    x, weights, iqr = rows.values[0], rows.relative_weights(), q3 - q1
     low, high = ends or (q1 - whis * iqr, q3 + whis * iqr)
     if ends:  # Q(0) and Q(1) need not be the extremes, but these whiskers are
         low = np.where(whis[0] == 0, -np.inf, low)
         high = np.where(whis[1] == 1, np.inf, high)
-    lowest = np.minimum(
-        rows.by_cell(np.minimum, np.where(x >= rows.by_row(low), x, np.inf)), q1
-    )
-    highest = np.maximum(
-        rows.by_cell(np.maximum, np.where(x <= rows.by_row(high), x, -np.inf)), q3
-    )
+    least = rows.by_cell(np.minimum, np.where(x >= rows.by_row(low), x, np.inf))
+    greatest = rows.by_cell(np.maximum, np.where(x <= rows.by_row(high), x, -np.inf))
+    lowest, highest = np.minimum(least, q1), np.maximum(greatest, q3)
     beyond = np.flatnonzero(x < rows.by_row(lowest)), np.flatnonzero(x > rows.by_row(highest))
     outside, notch = np.concatenate(beyond), _NOTCH * iqr / np.sqrt(sizes)
     boxes = Groups(q1, rows.bounds.searchsorted(outside, "right") - 1)
@@ -88,9 +81,7 @@ def _find_boxes(rows: Gathered, estimates: Floats, sizes: Floats, whis: Any) -> 
         "cihi": median + notch,
         "whishi": highest,
         "whislo": lowest,
-        "fliers": [
-            fliers[start:stop] for start, stop in itertools.pairwise(boxes.bounds.tolist())
-        ],
+        "fliers": [fliers[a:b] for a, b in itertools.pairwise(boxes.bounds.tolist())],
         "q1": q1,
         "med": median,
         "q3": q3,
@@ -147,8 +138,7 @@ def boxplot_stats(
     warn_of(int(np.bitwise_or.reduce(flags, axis=None)) & ~silenced)
     with np.errstate(invalid="ignore", over="ignore"):
         columns = _find_boxes(rows, values[:, 0], sizes[0], levels[3:] or whis)
-    boxes = [
-        dict(zip(columns, box, strict=True)) for box in zip(*columns.values(), strict=True)
-    ]
+    by_box = zip(*columns.values(), strict=True)
+    boxes = [dict(zip(columns, box, strict=True)) for box in by_box]
     pairs = zip(labels, boxes, strict=True)
     return [box if label is None else {"label": label} | box for label, box in pairs]

@@ -15,12 +15,11 @@ from wqe._input.arguments import check_confidence, check_flag
 from wqe._input.arrays import Data, Floats
 from wqe._input.durations import as_durations, as_values
 from wqe._input.keys import Groups, as_groups, one_group
+from wqe._input.libraries import as_native, column_names, is_frame, library_of, refuse_lazy
 from wqe._input.messages import describe_column
-from wqe._input.reader import as_native, column_names, is_frame, library_of, refuse_lazy
 from wqe._input.weights import read_weights
-from wqe._intervals.design import Domains, read_design
+from wqe._intervals.design import Domains, design_limits, read_design
 from wqe._intervals.score import score_limits
-from wqe._intervals.woodruff import design_limits
 from wqe._samples.reader import read_sample, required
 from wqe._samples.sample import Sample
 
@@ -129,16 +128,13 @@ def _read_columns(
     if not columns:
         raise ValueError(f"columns is empty; name at least one of {names}")
     w = None if weights is None else read_weights(column(weights, "weights"), "weights")
-    groups = (
-        as_groups([column(key, "by") for key in by], len(frame), "by", by)
-        if by
-        else one_group(len(frame))
-    )
+    keys = [column(key, "by") for key in by]
+    groups = as_groups(keys, len(frame), "by", by) if by else one_group(len(frame))
     samples = []
     for label in columns:
         name = describe_column("frame", label)
         x, are_durations = as_values(column(label, "columns"), name)
-        if x.ndim > 1 or np.ndim(w) > 1:
+        if x.ndim > 1 or (w is not None and w.ndim > 1):
             raise TypeError(f"{name if x.ndim > 1 else 'weights'} must hold one number a row")
         samples.append(sample := read_sample(x, w, by=groups, name=name, **keywords))
         sample.origin = sample.origin._replace(are_durations=are_durations)
@@ -246,27 +242,21 @@ def summarize(
     samples = _read_columns(table, names, weights, keys, keywords)
 
     ends = [""] if confidence is None else ["", "_low", "_high"]
-    suffixes = [f"{d.name}{end}" for d in definitions for end in ends] + [
-        "count",
-        "weight",
-        "ess",
-    ] * bool(sizes)
+    suffixes = [f"{d.name}{end}" for d in definitions for end in ends]
+    suffixes += ["count", "weight", "ess"] if sizes else []
     labels = [f"{name}_{suffix}" for name in names for suffix in suffixes]
     if repeated := [name for name, n in collections.Counter(keys + labels).items() if n > 1]:
         raise ValueError(f"the result would have two columns named {repeated[0]!r}")
 
-    first = samples[0]
-    groups = cast(Groups, samples[0].groups)
-    design = None
-    results = []
+    first, design, results = samples[0], None, list[Any]()
+    groups = cast(Groups, first.groups)
     estimates = replace(first, values=[s.values[0] for s in samples]).statistics(definitions)
     if has_design:
         column = partial(_column, table, column_names(table))
-        given = {"strata": strata, "clusters": clusters}.items()
-        units = [
-            None if v is None else [column(name, k) for name in _as_list(v)] for k, v in given
-        ]
-        design = read_design(first, *units, are_counts=first.options.ess == "sum")
+        strata = None if strata is None else [column(k, "strata") for k in _as_list(strata)]
+        if clusters is not None:
+            clusters = [column(k, "clusters") for k in _as_list(clusters)]
+        design = read_design(first, strata, clusters, are_counts=first.options.ess == "sum")
     for k, sample in enumerate(samples):
         values = estimates.values[:, k]
         if confidence is not None:

@@ -1,6 +1,6 @@
 """Weighted quantiles and their coefficients, mixtures, and functions of weights alone."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, Unpack, overload
 
 import numpy as np
@@ -22,9 +22,9 @@ from wqe._core.statistics import Definition
 from wqe._input.arguments import check_count, check_probability
 from wqe._input.arrays import Data, Floats, stable_order
 from wqe._input.durations import HalfLife, check_half_life
+from wqe._input.libraries import refuse_lazy
 from wqe._input.numbers import as_numbers
 from wqe._input.pairing import Pairing
-from wqe._input.reader import refuse_lazy
 from wqe._input.times import ROWS, as_times, elapsed
 from wqe._input.weights import check_weights, one_weight_each, read_weights
 from wqe._kernels.selection.sorted_sample import SortedSample
@@ -54,10 +54,7 @@ def quantile(
 ) -> Labelled: ...
 @public_statistic
 def quantile(
-    x: Any,
-    q: Data,
-    weights: Data | None = None,
-    **options: Unpack[AllOptions],
+    x: Any, q: Data, weights: Data | None = None, **options: Unpack[AllOptions]
 ) -> Result:
     """Estimate weighted quantiles.
 
@@ -112,10 +109,11 @@ def quantile(
     >>> print(wqe.quantile([1, 2, 3, 4, 5], 0.5, [3, 1, 0, 1, 4]).round(4))
     3.6667
     """
-    is_one = type(q) is float  # which needs no array
-    wanted, leading = (
-        ([Definition("", (check_probability("q", q),))], ()) if is_one else define_quantiles(q)
-    )
+    if type(q) is float:  # which needs no array
+        wanted: Sequence[Definition] = [Definition("", (check_probability("q", q),))]
+        leading: tuple[int, ...] = ()
+    else:
+        wanted, leading = define_quantiles(q)
     result = estimate_slices(x, weights, wanted, leading, **options)
     if options.get("dim") is None:
         return result
@@ -126,10 +124,7 @@ def quantile(
 
 @public
 def coefficients(
-    x: Data,
-    q: Data,
-    weights: Data | None = None,
-    **options: Unpack[MethodOptions],
+    x: Data, q: Data, weights: Data | None = None, **options: Unpack[MethodOptions]
 ) -> Floats:
     """Find the coefficient that each value has in a weighted quantile.
 
@@ -168,11 +163,10 @@ def coefficients(
         scaled = np.maximum(w[usable] / ordered.unit, 5e-324)  # as the kernel does
         share_of_tie = scaled / ordered.weights[rows]
         for k, level in enumerate(np.take(request.quantiles, np.array(request.formulas, int))):
-            W = (
-                own_coefficients(method, ordered, level)
-                if callable(method)
-                else ordered.coefficients(level)
-            )
+            if callable(method):
+                W = own_coefficients(method, ordered, level)
+            else:
+                W = ordered.coefficients(level)
             out[k][usable] = W[rows] * share_of_tie
     return sample.origin.by_value(out).reshape(leading + sample.origin.shape)
 
@@ -187,10 +181,7 @@ def mixture_quantile(
 ) -> Floats: ...
 @public
 def mixture_quantile(
-    samples: Iterable[Data],
-    q: Data,
-    proportions: Data,
-    **options: Unpack[MethodOptions],
+    samples: Iterable[Data], q: Data, proportions: Data, **options: Unpack[MethodOptions]
 ) -> Result:
     """Estimate quantiles of a mixture from a sample of each component.
 
@@ -297,6 +288,5 @@ def decay_weights(n_or_times: int | Data, half_life: HalfLife) -> Floats:
     if not len(times.ticks):
         return np.empty(0)
     warn_if_stray(latest_times(times), length, "n_or_times")
-    return recency(
-        elapsed(times.ticks, times.ticks[[np.argmax(times.ticks)]], times.tick), length
-    )
+    latest = times.ticks[[np.argmax(times.ticks)]]
+    return recency(elapsed(times.ticks, latest, times.tick), length)

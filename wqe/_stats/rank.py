@@ -9,9 +9,9 @@ from wqe._core.options import Axis, Result, public
 from wqe._input.arrays import Data, Floats, Numbers, stable_order
 from wqe._input.durations import as_values
 from wqe._input.keys import Groups
+from wqe._input.libraries import is_frame
 from wqe._input.messages import warn
 from wqe._input.pairing import check_same_columns
-from wqe._input.reader import is_frame
 from wqe._kernels.groups.ranks import rank_sorted
 from wqe._kernels.selection.chunks import Reader
 from wqe._kernels.selection.selector import Flag
@@ -52,27 +52,25 @@ def _condense(x: Numbers, weights: Numbers | None, edges: Floats) -> Floats:
 
 
 def _rank_points(sample: Sample, points: Numbers) -> Floats:
-    """Return out[group, lane, k] for points[lane, k], which are rows of no weight in every group."""
+    """Return out[group, lane, k] for points[lane, k], as rows of no weight in every group."""
     (n_lanes, n_groups), n_points = sample.shape, points.shape[1]
     x, w, groups = sample.values, sample.all_weights(), sample.groups
     if points.size and sample.n_rows > n_groups * (_LONG + _ROWS_PER_POINT * n_points) > 0:
         edges = np.where(np.isnan(points), 0, points).astype(np.float64, order="C")
         with np.errstate(over="ignore"):  # each point gets a bucket of its own
             edges = np.sort(np.hstack([edges, np.nextafter(edges, np.inf)]))
-        lanes = (sample.lanes(slice(k, k + 1)).cells() for k in range(n_lanes))
-        buckets = [
-            np.hstack([_condense(*c, edges[k]) for c in cells]) for k, cells in enumerate(lanes)
-        ]
+        buckets = []
+        for k in range(n_lanes):
+            cells = sample.lanes(slice(k, k + 1)).cells()
+            buckets.append(np.hstack([_condense(*cell, edges[k]) for cell in cells]))
         x, w = np.stack(buckets, axis=1)
-        groups = groups and Groups(
-            groups.keys, np.arange(x.shape[1]) // (x.shape[1] // n_groups)
-        )
+        codes = np.repeat(np.arange(n_groups), x.shape[1] // n_groups)
+        groups = groups and Groups(groups.keys, codes)
     codes, added = np.repeat(np.arange(n_groups), n_points), np.tile(points, n_groups)
     groups = groups and Groups(groups.keys, np.append(groups.codes, codes))
     joined = Sample(np.hstack([x, added]), np.hstack([w, np.zeros(added.shape)]), groups=groups)
-    return (
-        rank_rows(joined)[:, x.shape[1] :].reshape(n_lanes, n_groups, n_points).swapaxes(0, 1)
-    )
+    ranks = rank_rows(joined)[:, x.shape[1] :]
+    return ranks.reshape(n_lanes, n_groups, n_points).swapaxes(0, 1)
 
 
 def _beside(points: Numbers, shape: Position, axes: Position) -> tuple[Numbers, Position]:
@@ -82,9 +80,8 @@ def _beside(points: Numbers, shape: Position, axes: Position) -> tuple[Numbers, 
     lacking = len(shape) - points.ndim
     kept = [1 if k in axes else size for k, size in enumerate(shape)]
     padded = (1,) * lacking + points.shape
-    if lacking < 0 or any(
-        k not in axes and n not in (1, shape[k]) for k, n in enumerate(padded)
-    ):
+    clashes = (k not in axes and n not in (1, shape[k]) for k, n in enumerate(padded))
+    if lacking < 0 or any(clashes):
         raise ValueError(
             f"at must broadcast to the shape {shape} of x, apart from axis, and not have the "
             f"shape {points.shape}"
@@ -169,9 +166,8 @@ def rank(
         points, shape = _beside(points, origin.shape or (1,), axes := origin.axes or (0,))
         wanted = read_sample(points, axis=axes)
         ranks, ranked = _rank_points(sample, wanted.values), ~np.isnan(wanted.values)
-        out = wanted.origin.by_value(ranks).reshape(
-            shape if groups is None else (len(ranks), *shape)
-        )
+        shape = shape if groups is None else (len(ranks), *shape)
+        out = wanted.origin.by_value(ranks).reshape(shape)
     if (np.isnan(ranks) & ranked).any():
         warn_of(Flag.EMPTY)
     return out[()]

@@ -182,10 +182,7 @@ def midsummary(
 ) -> Labelled: ...
 @public_statistic
 def midsummary(
-    x: Any,
-    p: float,
-    weights: Data | None = None,
-    **options: Unpack[AllOptions],
+    x: Any, p: float, weights: Data | None = None, **options: Unpack[AllOptions]
 ) -> Result:
     """Estimate the midsummary, (Q(p) + Q(1 - p)) / 2.
 
@@ -289,11 +286,7 @@ def iqr(
 ) -> Labelled: ...
 @public_statistic
 def iqr(
-    x: Any,
-    weights: Data | None = None,
-    *,
-    scale: Scale = 1.0,
-    **options: Unpack[AllOptions],
+    x: Any, weights: Data | None = None, *, scale: Scale = 1.0, **options: Unpack[AllOptions]
 ) -> Result:
     """Estimate the interquartile range, Q(3/4) - Q(1/4).
 
@@ -340,11 +333,7 @@ def idr(
 ) -> Labelled: ...
 @public_statistic
 def idr(
-    x: Any,
-    weights: Data | None = None,
-    *,
-    scale: Scale = 1.0,
-    **options: Unpack[AllOptions],
+    x: Any, weights: Data | None = None, *, scale: Scale = 1.0, **options: Unpack[AllOptions]
 ) -> Result:
     """Estimate the interdecile range, Q(0.9) - Q(0.1).
 
@@ -391,11 +380,7 @@ def mad(
 ) -> Labelled: ...
 @public_statistic
 def mad(
-    x: Any,
-    weights: Data | None = None,
-    *,
-    scale: Scale = 1.0,
-    **options: Unpack[AllOptions],
+    x: Any, weights: Data | None = None, *, scale: Scale = 1.0, **options: Unpack[AllOptions]
 ) -> Result:
     """Estimate the median absolute deviation, Q(abs(x - median), 1/2).
 

@@ -19,8 +19,8 @@ from wqe._core.statistics import Definition
 from wqe._input.arguments import check_flag
 from wqe._input.arrays import Data, with_default_errstate
 from wqe._input.durations import as_durations
+from wqe._input.libraries import is_dask, library_of
 from wqe._input.pairing import Pairing, matched, without_equal_labels
-from wqe._input.reader import is_dask, library_of
 from wqe._input.weights import along_axes, check_weights, read_weights, weight_axes
 from wqe._kernels.selection.lanes import reduce_short
 from wqe._kernels.selection.selector import Flag
@@ -47,9 +47,8 @@ def estimate_slices(
     is_whole = axis is None and dim is None and not leading
     if is_whole and keepdims is False and n_jobs is None and str(nan_policy) == "omit":
         if not isinstance(wanted, Request):
-            wanted = request_statistics(
-                wanted, check_options(**options) if options else DEFAULT_OPTIONS
-            )
+            checked = check_options(**options) if options else DEFAULT_OPTIONS
+            wanted = request_statistics(wanted, checked)
         if not callable(wanted.options.method):
             bare = (x, weights) if type(x) is np.ndarray else without_equal_labels(x, weights)
             silenced = Flag.COUNTS if "ess" in options else 0
@@ -132,12 +131,11 @@ def _by_dimension(
             f"q must be a number or 1-D if dim is given, not of the shape {leading}"
         )
     if any(is_dask(a.data if library_of(a) == "xarray" else a) for a in (x, weights)):
-        from wqe._samples.dask.lazy import map_slices
+        from wqe._samples.dask.blocks import map_slices
 
         read_sample([], **keywords)  # which checks them now
-        block = partial(
-            _estimate_block, wanted, keywords | {"axis": tuple(sorted(axes)), "n_jobs": None}
-        )
+        keywords = keywords | {"axis": tuple(sorted(axes)), "n_jobs": None}
+        block = partial(_estimate_block, wanted, keywords)
         w = None if weights is None else _weights_beside(x, weights, axes)
         out = map_slices(block, x.data, w, axes, len(wanted))
         out = Origin(shape=x.shape, axes=axes).by_slice(out, leading, keepdims)
@@ -149,6 +147,5 @@ def _by_dimension(
     if leading:
         check_free_for_levels(dims)
         coordinates = coordinates.drop_vars("quantile", errors="ignore")
-    return type(x)(
-        out, coordinates.coords, [*["quantile"] * len(leading), *dims], x.name, x.attrs
-    )
+    dims = ["quantile", *dims] if leading else dims
+    return type(x)(out, coordinates.coords, dims, x.name, x.attrs)

@@ -142,7 +142,7 @@ def write_operator(scope: Any, operator: Any, container: Any) -> None:
 
 
 def open_bundle(variable: Any) -> Bundle | None:
-    """Return the bundle that a variable stands for, if any, for a caller who reads its columns."""
+    """Return any bundle that a variable stands for, to a caller who reads its columns."""
     for operator in variable.operators_outputs_:
         if isinstance(bundle := operator.raw_operator, Bundle):
             bundle.is_opened = True

@@ -33,9 +33,8 @@ class Graph:
         if isinstance(tensor, str):
             return tensor
         array = np.asarray(tensor)
-        proto = numpy_helper.from_array(
-            array.astype(np.int64) if array.dtype.kind == "i" else array
-        )
+        array = array.astype(np.int64) if array.dtype.kind == "i" else array
+        proto = numpy_helper.from_array(array)
         if (key := proto.SerializeToString()) not in self._written:
             self._written[key] = name = self._scope.get_unique_variable_name("constant")
             self._container.add_initializer(name, proto.data_type, array.shape, proto)
@@ -90,15 +89,6 @@ class Graph:
 
     def look_up(self, x: str, keys: list[Any], codes: Iterable[int]) -> str:
         """Return the code of each string or int64 among the keys, or -1."""
-        listed: dict[str, Any] = {
-            "keys_strings" if isinstance(keys[0], str) else "keys_int64s": keys
-        }
-        return self(
-            "LabelEncoder",
-            x,
-            op_domain="ai.onnx.ml",
-            op_version=2,
-            values_int64s=list(codes),
-            default_int64=-1,
-            **listed,
-        )
+        listed = "keys_strings" if isinstance(keys[0], str) else "keys_int64s"
+        table: Any = {listed: keys, "values_int64s": list(codes), "default_int64": -1}
+        return self("LabelEncoder", x, op_domain="ai.onnx.ml", op_version=2, **table)

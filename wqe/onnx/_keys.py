@@ -16,7 +16,7 @@ _MISSING_STRINGS = ("None", "nan", "<NA>")
 
 
 def _holds(dtype: np.dtype[Any], key: str | float) -> bool:
-    """Return whether an input of this type can give the key, and no neighbour is rounded to it."""
+    """Return whether an input of this type can give the key, and rounds no other to it."""
     if isinstance(key, str) or dtype.kind == "O":
         return isinstance(key, str) and dtype.kind == "O"
     if dtype.kind == "f" and isinstance(key, int):
@@ -26,10 +26,9 @@ def _holds(dtype: np.dtype[Any], key: str | float) -> bool:
             return float(dtype.type(key)) == key
     if isinstance(key, float) and not (key.is_integer() and abs(key) < 2**53):
         return False
-    least, greatest = (
-        (0, 1) if dtype.kind == "b" else (np.iinfo(dtype).min, np.iinfo(dtype).max)
-    )
-    return least <= key <= greatest
+    if dtype.kind == "b":
+        return key in (0, 1)
+    return np.iinfo(dtype).min <= key <= np.iinfo(dtype).max
 
 
 def _check_keys(keys: Sequence[Any], index: KeyIndex, dtype: np.dtype[Any], where: str) -> None:
@@ -66,12 +65,9 @@ def _find_floats(graph: Graph, x: str, codes: dict[Any, int], missing: int) -> s
     keys = sorted(codes)
     points, x = np.array(keys, np.float64), graph.cast(x, np.float64)
     nearest = graph.search(points, x, 0, len(keys) - 1, len(keys))
-    matched = graph(
-        "Where",
-        graph("Equal", graph("Gather", points, nearest), x),
-        graph("Gather", np.array([codes[key] for key in keys]), nearest),
-        -1,
-    )
+    is_equal = graph("Equal", graph("Gather", points, nearest), x)
+    its_code = graph("Gather", np.array([codes[key] for key in keys]), nearest)
+    matched = graph("Where", is_equal, its_code, -1)
     return matched if missing < 0 else graph("Where", graph("IsNaN", x), missing, matched)
 
 
@@ -102,24 +98,21 @@ def look_up(
     graph: Graph, index: GroupIndex, columns: Iterable[GraphColumn], setting: str
 ) -> list[str]:
     """Return each row's entry at each depth that has any. `setting` says what a column is."""
-    first, *later = (
-        _find(graph, *pair, setting) for pair in zip(index.columns, columns, strict=False)
-    )
+    pairs = zip(index.columns, columns, strict=False)
+    first, *later = (_find(graph, keys, column, setting) for keys, column in pairs)
     codes = [first]
     for depth, last in enumerate(later, 1):
         # With one spare number for each parent, a pair that has a -1 is no group's.
         stride = len(index.columns[depth].keys) + 1
         parents, children = index.split(depth)
-        known = dict(
-            zip((parents.astype(np.int64) * stride + children).tolist(), itertools.count())
-        )
+        numbers = parents.astype(np.int64) * stride + children
+        known = dict(zip(numbers.tolist(), itertools.count()))
         x = graph("Add", graph("Mul", codes[-1], stride), last)
         codes.append(_find_integers(graph, x, known, np.dtype(np.int64)))
     if not index.nested:
         return codes[-1:]
     entries: list[Any] = [-1]
     for start, each in zip(first_entries(index.lengths()), codes, strict=True):
-        entries.append(
-            graph("Where", graph("Less", each, 0), entries[-1], graph("Add", each, start))
-        )
+        is_unknown = graph("Less", each, 0)
+        entries.append(graph("Where", is_unknown, entries[-1], graph("Add", each, start)))
     return entries[1:]

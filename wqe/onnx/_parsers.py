@@ -73,8 +73,7 @@ def _parse_step(scope: Any, model: Any, inputs: Any, custom_parsers: Any = None)
         )
     check_is_fitted(model)
     columns = input_columns(model, inputs)
-    source = inputs_of(model).layout
-    target = outputs_of(model).layout
+    source, target = inputs_of(model).layout, outputs_of(model).layout
     if hasattr(model, "feature_names_in_"):
         named = zip(columns, model.feature_names_in_, strict=True)
         columns = [column._replace(name=name) for column, name in named]
@@ -115,9 +114,7 @@ def _parse_part(
     if type(step) is FunctionTransformer and step.func is None:  # a fitted "passthrough"
         return columns
     parts = [[column] for column in columns] if _takes_columns_apart(step) else [columns]
-    inputs = [
-        Bundle(f"ColumnTransformer's step {name!r}", part).declare(scope) for part in parts
-    ]
+    inputs = [Bundle(f"ColumnTransformer's step {name!r}", p).declare(scope) for p in parts]
     output = _parse_sklearn(scope, step, inputs, custom_parsers)[0]
     bundle = open_bundle(output)
     return columns_in(output, width) if bundle is None else bundle.columns

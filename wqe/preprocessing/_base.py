@@ -18,8 +18,8 @@ from wqe._core.options import Function
 from wqe._groups.index import FittedGroups
 from wqe._input.arguments import check_count, from_percent_range
 from wqe._input.arrays import Data, Floats, Indices, default_errstate
+from wqe._input.libraries import is_dask, is_frame
 from wqe._input.messages import warn
-from wqe._input.reader import is_dask, is_frame
 from wqe._pickles import class_of_ours
 from wqe.preprocessing._columns import as_output, inputs_of, lacks_times, outputs_of
 
@@ -110,11 +110,8 @@ def _apply_to_block(
     method: Callable[..., Any], names: Any, arguments: Any, keywords: Any, block: Any
 ) -> Any:
     out = method(block, *arguments, **keywords)
-    return (
-        type(block)(out, block.index, names)
-        if is_frame(block) and isinstance(out, np.ndarray)
-        else out
-    )
+    needs_labels = is_frame(block) and isinstance(out, np.ndarray)
+    return type(block)(out, block.index, names) if needs_labels else out
 
 
 def gives_table(method: Function) -> Function:
@@ -129,27 +126,18 @@ def gives_table(method: Function) -> Function:
         check_is_fitted(self)
         if not is_dask(X):
             with default_errstate():
-                return as_output(
-                    self, X, method(self, X, *arguments, **keywords), inverse=inverse
-                )
-        from wqe._samples.dask.lazy import map_rows
+                values = method(self, X, *arguments, **keywords)
+                return as_output(self, X, values, inverse=inverse)
+        from wqe._samples.dask.blocks import map_rows
 
         # A later fit must not change what the graph computes, nor may it write to a block.
         frozen = object.__new__(class_of_ours(type(self)))
         vars(frozen).update(vars(self), copy=True, _takes_blocks=True)
         vars(frozen).update(_sklearn_output_config={"transform": "default"})
-        inputs = inputs_of(self)
-        names = (
-            [inputs.names[k] for k in inputs.layout.values]
-            if inverse
-            else self.get_feature_names_out()
-        )
-        return map_rows(
-            partial(
-                _apply_to_block, getattr(frozen, method.__name__), names, arguments, keywords
-            ),
-            X,
-        )
+        inputs, names = inputs_of(self), self.get_feature_names_out()
+        names = [inputs.names[k] for k in inputs.layout.values] if inverse else names
+        of_frozen = getattr(frozen, method.__name__)
+        return map_rows(partial(_apply_to_block, of_frozen, names, arguments, keywords), X)
 
     return cast(Function, apply)
 
@@ -168,15 +156,13 @@ def of_groups(
 
 
 def group_table(name: str, k: int, missing: float | None = None) -> Any:
-    """Return the attribute for statistic k. If that is turned off, it is None or all `missing`."""
+    """Return the attribute for statistic k. One that is turned off is None or all `missing`."""
 
     def get(groups: Sequence[FittedGroups]) -> Floats | None:
         table, sizes = groups[0].tables[k], groups[0].sizes
-        return (
-            table[: len(sizes)]
-            if table is not None
-            else missing and np.full(sizes.shape, missing)
-        )
+        if table is None:
+            return None if missing is None else np.full(sizes.shape, missing)
+        return table[: len(sizes)]
 
     return of_groups(name, get)
 

@@ -15,7 +15,8 @@ from wqe._groups.shrinkage import Shrunk
 from wqe._input.arrays import Floats, Indices, bounds_of
 from wqe._input.columns import as_plain
 from wqe._input.keys import Groups, Keys
-from wqe._input.reader import is_nested, read, read_items
+from wqe._input.libraries import is_nested
+from wqe._input.reader import read, read_items
 from wqe._input.tokens import has_zone
 from wqe._kernels.groups.folds import shuffled_ring
 
@@ -32,27 +33,21 @@ def with_missing(groups: Groups) -> Groups:
 
 def read_categories(categories: Any, n_columns: int) -> list[KeyIndex]:
     """Return the categories that were given for each column."""
-    if not (
-        is_nested(categories)
-        and len(categories) == n_columns
-        and all(map(is_nested, categories))
-    ):
+    are_as_many = is_nested(categories) and len(categories) == n_columns
+    if not (are_as_many and all(map(is_nested, categories))):
         raise ValueError(
             f"categories must be 'auto', or a list of categories for each of the {n_columns} "
             f"features, not {categories!r}"
         )
     indexes = []
     for k, given in enumerate(categories):
-        is_list = isinstance(given, list | tuple)
-        column = (
-            read_items(given, set(map(type, given)))
-            if is_list
-            else as_plain(read(given, "categories"))
-        )
+        if isinstance(given, list | tuple):
+            column = read_items(given, set(map(type, given)))
+        else:
+            column = as_plain(read(given, "categories"))
         is_bare = column.masked is None and column.boxed is None
-        indexes.append(
-            KeyIndex(column.data.copy() if is_bare else column.objects(), has_zone(column))
-        )
+        keys = column.data.copy() if is_bare else column.objects()
+        indexes.append(KeyIndex(keys, has_zone(column)))
         if len(indexes[-1].codes) < len(given):
             raise ValueError(f"categories[{k}] holds a category twice")
     return indexes
@@ -82,12 +77,10 @@ def keep_usable(
     for k, column in enumerate(columns[1:], 1):
         parents, last = np.divmod(depths[k].groups.keys[kept[k]], max(len(column), 1))
         pairs.append(kept[k - 1].searchsorted(parents) * np.int64(len(column)) + last)
-    values = by_entry(
-        [each.values[..., k] for each, k in zip(learned, kept, strict=True)], overall
-    )
+    values = [each.values[..., k] for each, k in zip(learned, kept, strict=True)]
     return FittedGroups(
         GroupIndex.of(columns, pairs, keys.zones, nested=bool(pairs)),
-        tables=[table.T for table in values],
+        tables=[table.T for table in by_entry(values, overall)],
         sizes=np.fmax(learned[-1].sizes.T[kept[-1]], 0),
         priors=np.concatenate([each.priors.ravel() for each in learned]),
     )
@@ -107,7 +100,7 @@ def _ring(splitter: KFold, n: int) -> tuple[Indices, Sequence[Any]]:
 
 
 def partition(splitter: Any, X: Any, y: Floats, groups: Any) -> tuple[Indices, Sequence[Any]]:
-    """Return an order of the rows, and folds that count in that order and test each row once."""
+    """Return an order of the rows, and folds in that order that test each row once."""
     n = len(y)
     if type(splitter) is KFold and groups is None and splitter.n_splits <= n < 2**32:
         return _ring(splitter, n)

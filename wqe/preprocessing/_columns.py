@@ -13,7 +13,8 @@ from sklearn.base import OneToOneFeatureMixin
 from wqe._input.arguments import check_flag
 from wqe._input.arrays import Numbers
 from wqe._input.columns import Plain, as_plain, columns_of
-from wqe._input.reader import as_native, column_names, is_frame, library_of, read
+from wqe._input.libraries import as_native, column_names, is_frame, library_of
+from wqe._input.reader import read
 from wqe._input.tables import Layout
 
 _MOST_NAMED = 5
@@ -59,30 +60,27 @@ def passes_through(estimator: Any) -> bool:
 
 def inputs_of(estimator: Any, input_features: Any = None) -> NamedLayout:
     names = OneToOneFeatureMixin.get_feature_names_out(estimator, input_features).tolist()
-    return NamedLayout(
-        names, fitted_roles(estimator) or Layout(list(range(len(names))), None, [])
-    )
+    layout = fitted_roles(estimator) or Layout(list(range(len(names))), None, [])
+    return NamedLayout(names, layout)
 
 
 def outputs_of(estimator: Any, input_features: Any = None) -> NamedLayout:
     names, layout = inputs_of(estimator, input_features)
     sources = [*layout.values, len(names)]
     passed = layout.passed() if passes_through(estimator) else []
-    made = [
-        (sources[k], name)
-        for k, name in estimator._made_from([names[k] for k in layout.values])
-    ]
+    made_from = estimator._made_from([names[k] for k in layout.values])
+    made = [(sources[k], name) for k, name in made_from]
     if clash := {names[k] for k in passed}.intersection(name for _, name in made):
         raise ValueError(
-            f"passthrough=True would output two columns named {clash.pop()!r}; rename that column of X"
+            f"passthrough=True would output two columns named {clash.pop()!r}; rename that "
+            "column of X"
         )
     columns = sorted([*made, *((k, names[k]) for k in passed)], key=lambda column: column[0])
     moved = {k: position for position, (k, _) in enumerate(columns) if k in passed}
     values = [position for position, (k, _) in enumerate(columns) if k not in passed]
-    roles = Layout(
-        values, moved.get(cast(int, layout.time)), [moved[k] for k in layout.keys if k in moved]
-    )
-    return NamedLayout([name for _, name in columns], roles)
+    time = None if layout.time is None else moved.get(layout.time)
+    keys = [moved[k] for k in layout.keys if k in moved]
+    return NamedLayout([name for _, name in columns], Layout(values, time, keys))
 
 
 def lacks_times(estimator: Any, X: Any) -> bool:
@@ -132,11 +130,11 @@ def _join(
         kept = {position: as_plain(columns[k]) for position, k in passed.items()}
         if library is None:
             return _array(kept, values)
-        bare = {
-            k: c.data for k, c in kept.items() if c.masked is None and c.data.dtype != object
-        }
-        lists = {k: c.objects().tolist() for k, c in kept.items() if k not in bare}
-        return _frame(bare | lists, values, names, library)
+        data: dict[int, Any] = {}
+        for position, column in kept.items():
+            is_bare = column.masked is None and column.data.dtype != object
+            data[position] = column.data if is_bare else column.objects().tolist()
+        return _frame(data, values, names, library)
     if library_of(X) == "pandas":
         new_names = [name for position, name in enumerate(names) if position not in passed]
         frame = sys.modules["pandas"].DataFrame(values, X.index, new_names, copy=False)
@@ -146,11 +144,9 @@ def _join(
         given = nw.from_native(X, eager_only=True)
         series = {position: given[:, k].to_native() for position, k in passed.items()}
         frame = _frame(series, values, names, nw.get_native_namespace(given))
-    return (
-        frame
-        if library in (None, library_of(frame))
-        else getattr(nw.from_native(frame), f"to_{library}")()
-    )
+    if library in (None, library_of(frame)):
+        return frame
+    return getattr(nw.from_native(frame), f"to_{library}")()
 
 
 def as_output(estimator: Any, X: Any, values: Any, *, inverse: bool = False) -> Any:
@@ -167,15 +163,7 @@ def as_output(estimator: Any, X: Any, values: Any, *, inverse: bool = False) -> 
                 "passthrough=True cannot add the times to a sparse output; pass X.toarray()"
             )
         return values
-    library = (
-        vars(estimator)
-        .get("_sklearn_output_config", {})
-        .get("transform", get_config()["transform_output"])
-    )
-    return _join(
-        as_native(X),
-        values,
-        target.names,
-        passed,
-        None if library == "default" or inverse else library,
-    )
+    config = vars(estimator).get("_sklearn_output_config", {})
+    library = config.get("transform", get_config()["transform_output"])
+    library = None if library == "default" or inverse else library
+    return _join(as_native(X), values, target.names, passed, library)

@@ -216,7 +216,8 @@ class WeightedQuantileDiscretizer(WeightedTransformer):
         n = sample.shape[0]
         if len(counts := counts if np.ndim(self.n_bins) else counts * n) != n:
             raise ValueError(
-                f"n_bins must be one integer, or one for each of the {n} features, not {len(counts)}"
+                f"n_bins must be one integer, or one for each of the {n} features, not "
+                f"{len(counts)}"
             )
         check_room("n_bins", sum(set(counts)), n)
         grids = {count: even_levels(count + 1) for count in set(counts)}
@@ -228,11 +229,9 @@ class WeightedQuantileDiscretizer(WeightedTransformer):
             table = quantiles[np.searchsorted(levels, grid)].T[columns]
             are_wide: Any = ((table - _least_widths(table))[:, 1:] > table[:, :-1]).all(axis=1)
             for k, edges, is_wide in zip(columns.tolist(), table, are_wide, strict=True):
-                self.bin_edges_[k] = (
-                    edges
-                    if is_wide
-                    else _without_empty_bins(edges, describe_features(self, [k]))
-                )
+                if not is_wide:
+                    edges = _without_empty_bins(edges, describe_features(self, [k]))
+                self.bin_edges_[k] = edges
         self.n_bins_ = np.array([len(edges) - 1 for edges in self.bin_edges_])
         return self
 
@@ -263,11 +262,10 @@ class WeightedQuantileDiscretizer(WeightedTransformer):
         # Many estimators take only 32-bit indices.
         index = np.int32 if max(X.size, offsets[-1]) < 2**31 else np.int64
         columns = (bins + offsets[:-1]).astype(index)
-        bounds = np.arange(0, X.size + 1, X.shape[1], index)
+        bounds = np.arange(0, X.size + 1, X.shape[1], dtype=index)
         kind = scipy.sparse.csr_array if as_array else scipy.sparse.csr_matrix
-        indicators = kind(
-            (np.ones(X.size, dtype), columns.ravel(), bounds), (len(X), offsets[-1])
-        )
+        ones = np.ones(X.size, dtype)
+        indicators = kind((ones, columns.ravel(), bounds), (len(X), offsets[-1]))
         return indicators if self.encode == "onehot" else indicators.toarray()
 
     @gives_table
@@ -306,9 +304,8 @@ class WeightedQuantileDiscretizer(WeightedTransformer):
     def _made_from(self, names: list[str]) -> Iterable[tuple[int, str]]:
         if self.encode == "ordinal":
             return enumerate(names)
-        return [
-            (k, f"{name}_{j}.0") for k, name in enumerate(names) for j in range(self.n_bins_[k])
-        ]
+        counts = self.n_bins_
+        return [(k, f"{name}_{j}.0") for k, name in enumerate(names) for j in range(counts[k])]
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -201,17 +201,13 @@ class WeightedQuantileEncoder(WeightedTransformer):
         layout = Layout([], table.layout and table.layout.time, positions if is_auto else [])
         target = read_rows(self, table._replace(layout=layout), sample_weight)
         if (keys := target.keys) is not None:
-            parts = [
-                p if k and self.nested else with_missing(p) for k, p in enumerate(keys.parts)
-            ]
+            n_open = 1 if self.nested else len(positions)  # a missing child is no category
+            parts = [*map(with_missing, keys.parts[:n_open]), *keys.parts[n_open:]]
             return target, keys._replace(parts=parts)
         columns, parts = list(map(table.column, positions)), []
         for k, index in enumerate(read_categories(self.categories, len(columns))):
-            parts.append(
-                Groups(
-                    index.keys, index.look_up(columns[k], partial(describe_features, self, [k]))
-                )
-            )
+            codes = index.look_up(columns[k], partial(describe_features, self, [k]))
+            parts.append(Groups(index.keys, codes))
         return target, Keys(parts, list(map(has_zone, columns)))
 
     def _warn_if_flattened(
@@ -220,13 +216,10 @@ class WeightedQuantileEncoder(WeightedTransformer):
         y = target.values[0]
         if not (usable := target.are_usable()[0]).all():
             y, columns = y[usable], [groups.take(usable) for groups in columns]
-        flat = [
-            k
-            for k, (groups, shrunk) in enumerate(zip(columns, learned, strict=True))
-            if are_encodings_flat(
-                shrunk.unshrunk[:, 0], self.target_statistics_, np.diff(groups.bounds), y
-            )
-        ]
+        flat, overall = [], self.target_statistics_
+        for k, (groups, shrunk) in enumerate(zip(columns, learned, strict=True)):
+            if are_encodings_flat(shrunk.unshrunk[:, 0], overall, np.diff(groups.bounds), y):
+                flat.append(k)
         if (is_binary := looks_binary(y, columns)) and self.target_type == "auto":
             warn(
                 "y has only two values, so a quantile of it says little or nothing about how "
@@ -295,7 +288,7 @@ class WeightedQuantileEncoder(WeightedTransformer):
         return self
 
     @all_or_nothing
-    def fit_transform(
+    def fit_transform(  # type: ignore[override]
         self,
         X: Any,
         y: Any = None,
@@ -309,9 +302,8 @@ class WeightedQuantileEncoder(WeightedTransformer):
         """
         splitter, statistics = self._splitter(), define_all(self.statistics)[0]
         target, nests = self._fit(X, y, sample_weight)
-        out = self._new_output(
-            list(map(cast(Table, target.origin.table).column, value_positions(self)))
-        )
+        table = cast(Table, target.origin.table)
+        out = self._new_output(list(map(table.column, value_positions(self))))
         order, folds = partition(splitter, X, target.values[0], read_groups(groups, target))
         target, nests = _take(target, nests, order)
         for train, test in folds:
@@ -321,9 +313,12 @@ class WeightedQuantileEncoder(WeightedTransformer):
                 tables = by_entry([each.values for each in shrunk], overall)[:, 0]
                 codes = [d.groups.codes[test] for d in depths]
                 lengths = [len(d.parents) for d in depths]
-                for entries, table in itertools.product(fall_back(codes, lengths), tables):
-                    next(columns)[rows] = table[entries]
+                for entries, encodings in itertools.product(fall_back(codes, lengths), tables):
+                    next(columns)[rows] = encodings[entries]
         return as_output(self, X, out)
+
+    def _describe(self, first: int, k: int) -> str:
+        return describe_features(self, [first + k])
 
     def _new_output(self, columns: list[Column]) -> Floats:
         dtype = np.float64 if np.float64 in map(precision_of, columns) else np.float32
@@ -336,18 +331,12 @@ class WeightedQuantileEncoder(WeightedTransformer):
         A frame may lack the `time_column`. For Dask input the result is lazy.
         """
         table = read_table(self, X, as_values=False)
-        columns = list(
-            map(
-                table.column,
-                table.layout.values if table.layout else range(self.n_features_in_),
-            )
-        )
+        positions = table.layout.values if table.layout else range(self.n_features_in_)
+        columns = list(map(table.column, positions))
         outputs, first = iter((out := self._new_output(columns)).T), 0
         for index, tables, *_ in self._groups:
-            name = partial(lambda first, k: describe_features(self, [first + k]), first)
-            for entries, encodings in itertools.product(
-                index.look_up(columns[first:], name), tables
-            ):
+            depths = index.look_up(columns[first:], partial(self._describe, first))
+            for entries, encodings in itertools.product(depths, tables):
                 next(outputs)[:] = encodings[:, 0][entries]
             first += len(index.columns)
         return out

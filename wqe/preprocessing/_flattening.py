@@ -58,20 +58,16 @@ def are_encodings_flat(estimates: Floats, overall: Floats, counts: Numbers, y: F
 
 def looks_binary(y: Floats, columns: list[Groups]) -> bool:
     """Return whether y has two values, and a category holds both."""
-    if (
-        len(set(y[:100].tolist())) > 2
-        or (high := y == y.max()).all()
-        or (y[~high] != y.min()).any()
-    ):
+    if len(set(y[:100].tolist())) > 2:
+        return False
+    if (high := y == y.max()).all() or (y[~high] != y.min()).any():
         return False
     sums = ([np.bincount(groups.codes + 1, w)[1:] for w in (None, high)] for groups in columns)
-    return any(
-        np.count_nonzero(n) > 1 and ((highs > 0) & (highs < n)).any() for n, highs in sums
-    )
+    return any(np.count_nonzero(n) > 1 and ((k > 0) & (k < n)).any() for n, k in sums)
 
 
 def is_smoothed_flat(x: Floats, outputs: Floats) -> bool:
-    """Return whether each of outputs[k, row] has lost almost all of a tied column's variation."""
+    """Return whether each of outputs[k, row] has lost nearly all a tied column's variation."""
     tie = _commonest(x)
     if np.isnan(tie):
         return False

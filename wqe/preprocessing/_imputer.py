@@ -65,12 +65,7 @@ def _read_marked(marker: float, columns: Any) -> Any:
     X = as_numbers(columns, "X")
     with np.errstate(over="ignore"):
         rounded = float(np.float32(marker))
-    if (
-        isinstance(columns, Struct)
-        and X.dtype == np.float64
-        and np.isfinite(rounded)
-        and rounded
-    ):
+    if isinstance(columns, Struct) and X.dtype == np.float64 and 0 < abs(rounded) < np.inf:
         for k in np.flatnonzero([precision_of(part) is np.float32 for part in columns.fields]):
             X[X[:, k] == rounded, k] = marker
     return X
@@ -201,11 +196,8 @@ class WeightedQuantileImputer(WeightedTransformer):
 
     def _reading(self, convert: Callable[[float, Any], Any]) -> dict[str, Any]:
         marker = self._marker()
-        return (
-            {}
-            if math.isnan(marker)
-            else {"convert": partial(convert, marker), "as_values": False}
-        )
+        reading = {"convert": partial(convert, marker), "as_values": False}
+        return {} if math.isnan(marker) else reading
 
     @all_or_nothing
     def fit(self, X: Any, y: Any = None, sample_weight: Data | None = None) -> Self:
@@ -234,11 +226,10 @@ class WeightedQuantileImputer(WeightedTransformer):
         for name in "add_indicator", "keep_empty_features", "copy":
             check_flag(name, getattr(self, name))
         wanted = [define(self.statistic, "statistic")]
-        reading = self._reading(_read_with_nan)
-        table = read_table(
-            self, X, "fit", sparse=scipy.sparse.issparse(X), on_dask=True, **reading
-        )
-        keyed = group_by_keys(self, sample := read_rows(self, table, sample_weight), wanted)
+        reading, is_sparse = self._reading(_read_with_nan), scipy.sparse.issparse(X)
+        table = read_table(self, X, "fit", sparse=is_sparse, on_dask=True, **reading)
+        sample = read_rows(self, table, sample_weight)
+        keyed = group_by_keys(self, sample, wanted)
         fills, flags, _ = estimate_columns(sample, wanted, silenced=Flag.EMPTY)
         fills = np.nan_to_num(fills) if self.keep_empty_features else fills
         self.statistics_ = fills[0, :, 0]
@@ -278,9 +269,8 @@ class WeightedQuantileImputer(WeightedTransformer):
         """
         is_sparse, marker = scipy.sparse.issparse(X), self._marker()
         table = read_table(self, X, sparse=is_sparse, **self._reading(_read_marked))
-        X = writable(
-            as_canonical_csc(table.values()) if is_sparse else table.values(), self.copy
-        )
+        X = table.values()
+        X = writable(as_canonical_csc(X) if is_sparse else X, self.copy)
         (fills,) = self._statistics_at(find_entries(self, table), self.statistics_)
         if is_sparse:
             gaps = _find_missing(X.data, marker)

@@ -18,8 +18,8 @@ from wqe._groups.maps import GroupMaps, count_knots, learn_maps
 from wqe._input.arguments import check_choice, check_count, check_flag, even_levels
 from wqe._input.arrays import Data, Floats, Numbers
 from wqe._input.durations import HalfLife
+from wqe._input.libraries import library_of
 from wqe._input.messages import warn
-from wqe._input.reader import library_of
 from wqe._input.tables import as_canonical_csc
 from wqe._kernels.groups.knots import interpolate, interpolate_stored
 from wqe._kernels.selection.selector import Flag
@@ -162,12 +162,8 @@ class WeightedQuantileTransformer(WeightedTransformer):
     def _is_sparse(self, X: Any) -> bool:
         """A frame of sparse columns counts too, where implicit zeros differ from dense ones."""
         zeros_differ = self.ignore_implicit_zeros or self.output_distribution == "normal"
-        if (
-            zeros_differ
-            and self.group_column is None
-            and library_of(X) == "pandas"
-            and X.ndim == 2
-        ):
+        is_pandas = library_of(X) == "pandas" and X.ndim == 2
+        if zeros_differ and is_pandas and self.group_column is None:
             return {getattr(dtype, "fill_value", None) for dtype in X.dtypes} == {0}
         return bool(scipy.sparse.issparse(X))
 
@@ -201,9 +197,8 @@ class WeightedQuantileTransformer(WeightedTransformer):
         check_flag("ignore_implicit_zeros", self.ignore_implicit_zeros)
         check_flag("copy", self.copy)
         check_subsampling(self.subsample, self.random_state)
-        table = read_table(
-            self, X, "fit", sparse=(is_sparse := self._is_sparse(X)), on_dask=True
-        )
+        is_sparse = self._is_sparse(X)
+        table = read_table(self, X, "fit", sparse=is_sparse, on_dask=True)
         sample = read_rows(self, table, sample_weight)
         stored_only = is_sparse and self.ignore_implicit_zeros
         if is_sparse:
@@ -218,9 +213,8 @@ class WeightedQuantileTransformer(WeightedTransformer):
         check_room("n_quantiles", self.n_quantiles_, sample.shape[0])
         self.references_ = even_levels(self.n_quantiles_)
         rows = replace(cast(SparseSample, sample), with_zeros=False) if stored_only else sample
-        values, flags, _ = estimate_columns(
-            rows, Quantiles(self.references_), Flag.EMPTY * stored_only
-        )
+        silenced = Flag.EMPTY if stored_only else 0
+        values, flags, _ = estimate_columns(rows, Quantiles(self.references_), silenced)
         knots = values[..., 0]
         if stored_only:  # a column with no stored value is all zeros
             knots[:, flags[:, 0] & (Flag.EMPTY | Flag.MISSING) == Flag.EMPTY] = 0
@@ -275,9 +269,7 @@ class WeightedQuantileTransformer(WeightedTransformer):
             lazy.
         """
         table = read_table(self, X, sparse=(is_sparse := self._is_sparse(X)))
-        X = table.values()
-        entries = find_entries(self, table)
-        threads = Threads.of(self.n_jobs)
+        X, entries, threads = table.values(), find_entries(self, table), Threads.of(self.n_jobs)
         if entries is not None and self._group_maps is not None:
             ranks = self._group_maps.apply(X, entries, threads, inverse=False)
             if self.output_distribution == "normal":
@@ -319,17 +311,15 @@ class WeightedQuantileTransformer(WeightedTransformer):
         entries = find_entries_of_output(self, table, by)
         X = check_width(self, table.values())
         if entries is not None and self._group_maps is not None:
-            values = self._group_maps.apply(
-                self._ranks_in(X), entries, Threads.of(self.n_jobs), inverse=True
-            )
+            ranks, threads = self._ranks_in(X), Threads.of(self.n_jobs)
+            values = self._group_maps.apply(ranks, entries, threads, inverse=True)
             return values.astype(X.dtype, copy=False)
         X = writable(as_canonical_csc(X) if is_sparse else X, self.copy)
         columns = np.split(X.data, X.indptr[1:-1]) if is_sparse else X.T
         for column, knots in zip(columns, self.quantiles_.T, strict=True):
             ranks = self._ranks_in(column)
-            column[:] = np.where(
-                np.isnan(ranks), np.nan, np.interp(ranks, self.references_, knots)
-            )
+            values = np.interp(ranks, self.references_, knots)
+            column[:] = np.where(np.isnan(ranks), np.nan, values)
         return X
 
     def __sklearn_tags__(self) -> Any:
@@ -344,7 +334,5 @@ class WeightedQuantileTransformer(WeightedTransformer):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
-        maps = vars(self).get("_group_maps")
-        self._group_maps = (
-            GroupMaps.opened(maps, self._groups[0].index.parents()) if self._groups else None
-        )
+        maps: Any = vars(self).get("_group_maps")
+        self._group_maps = maps and GroupMaps.opened(maps, self._groups[0].index.parents())

@@ -17,9 +17,10 @@ from wqe._input.arguments import check_flag, is_integer
 from wqe._input.arrays import Indices
 from wqe._input.columns import Column, Plain, Struct
 from wqe._input.keys import is_list_of_columns, key_columns
+from wqe._input.libraries import as_native, column_names, is_dask, is_frame, library_of
 from wqe._input.messages import warn
 from wqe._input.pairing import Pairing
-from wqe._input.reader import as_native, column_names, is_dask, is_frame, library_of, read
+from wqe._input.reader import read
 from wqe._input.tables import Layout, Table, find_layout, is_selectable
 from wqe._kernels.selection.selector import Flag
 from wqe._samples.decay import with_decay
@@ -76,14 +77,13 @@ def _read_dense(estimator: Any, X: Any, as_values: bool, least_rows: int) -> Col
         raise ValueError("Complex data not supported; pass the real parts or the sizes")
     if len(shape := table.shape) < 2:
         raise ValueError(
-            f"Expected 2D array, got {len(shape)}D array of shape {shape} instead. Reshape your "
-            "data with np.reshape(X, (-1, 1)) if it is one feature, or np.reshape(X, (1, -1)) "
-            "if it is one row"
+            f"Expected 2D array, got {len(shape)}D array of shape {shape} instead. Reshape "
+            "your data with np.reshape(X, (-1, 1)) if it is one feature, or np.reshape(X, "
+            "(1, -1)) if it is one row"
         )
     if len(shape) > 2 or 0 in shape:  # this names only the shape
-        check_array(
-            np.broadcast_to(0.0, shape), ensure_min_samples=least_rows, estimator=estimator
-        )
+        zeros = np.broadcast_to(0.0, shape)
+        check_array(zeros, ensure_min_samples=least_rows, estimator=estimator)
     return table
 
 
@@ -104,9 +104,8 @@ def _note_roles(estimator: Any, X: Any, time_column: Any, group_column: Any) -> 
 
 
 def _layout_of_output(estimator: Any, X: Any) -> Layout | None:
-    if not (
-        passes_through(estimator) and (roles := fitted_roles(estimator)) and roles.passed()
-    ):
+    roles = fitted_roles(estimator)
+    if not (passes_through(estimator) and roles and roles.passed()):
         return None
     outputs = outputs_of(estimator)
     names, layout = outputs.without_times() if outputs.is_untimed(X) else outputs
@@ -138,9 +137,8 @@ def read_table(
     if role == "fit":
         passes_through(estimator)
         roles = estimator.time_column, getattr(estimator, "group_column", None)
-        layout = None
-        has_roles = any(r is not None for r in roles)
-        has_keys = roles[1] is not None
+        layout, has_keys = None, roles[1] is not None
+        has_roles = has_keys or roles[0] is not None
         for name in "_column_roles", "_groups":
             vars(estimator).pop(name, None)
     elif role == "output":
@@ -150,12 +148,13 @@ def read_table(
     least_rows = int(not estimator._takes_blocks)
     as_values = reading.get("as_values", True)
     if is_lazy := on_dask and is_dask(X):
-        from wqe._samples.dask.lazy import empty_table
+        from wqe._samples.dask.blocks import empty_table
 
         X, least_rows = empty_table(X), 0
     if has_keys and hasattr(estimator, "group_column") and scipy.sparse.issparse(X):
         raise TypeError(
-            "sparse input is not supported with group_column; pass X.toarray(), or leave group_column out"
+            "sparse input is not supported with group_column; pass X.toarray(), or leave "
+            "group_column out"
         )
     if sparse:
         checks = {"ensure_all_finite": False, "ensure_min_samples": least_rows}
@@ -185,9 +184,8 @@ def estimate_columns(
     """Return those of all the rows. Each is finite, or NaN for a column with nothing usable."""
     estimates = sample.statistics(statistics, silenced)
     if not (are_finite := np.isfinite(estimates.values)).all():
-        sample.origin.refuse_infinite(
-            ~are_finite.all(axis=0) & (estimates.flags & Flag.EMPTY == 0)
-        )
+        have_rows = estimates.flags & Flag.EMPTY == 0
+        sample.origin.refuse_infinite(~are_finite.all(axis=0) & have_rows)
     return estimates
 
 
@@ -195,8 +193,7 @@ def group_by_keys(
     estimator: Any, sample: Sample, statistics: Sequence[Definition]
 ) -> Keyed | None:
     """Return the rows by their keys, if they have any. Warn if decay leaves a tail empty."""
-    prior = check_smooth(estimator.smooth)
-    nested = check_flag("nested", estimator.nested)
+    prior, nested = check_smooth(estimator.smooth), check_flag("nested", estimator.nested)
     keyed = sample.keys and Keyed.of(sample, sample.keys, prior, nested)
     depths = [depth.groups for depth in keyed.depths] if keyed else []
     warn_if_fit_forgets_tail(sample, estimator.half_life, statistics, depths)
@@ -219,11 +216,9 @@ def _in_fitted_order(by: Any, labels: list[Any]) -> list[Column]:
     elif len(columns) == 1 < len(labels) and isinstance(index := columns[0], Struct):
         columns, names = index.fields, list(index.names)  # those of a MultiIndex
     is_named = all(isinstance(label, str) and label in names for label in labels)
-    return (
-        [columns[names.index(k)] for k in labels]
-        if is_named and len(names) == len(columns)
-        else columns
-    )
+    if is_named and len(names) == len(columns):
+        return [columns[names.index(label)] for label in labels]
+    return columns
 
 
 def find_entries_of_output(estimator: Any, table: Table, by: Any) -> Indices | None:
@@ -236,7 +231,8 @@ def find_entries_of_output(estimator: Any, table: Table, by: Any) -> Indices | N
         return find_entries(estimator, table)
     if estimator._takes_blocks:
         raise TypeError(
-            "by cannot give the keys of Dask input; set passthrough=True, so that the output holds them"
+            "by cannot give the keys of Dask input; set passthrough=True, so that the output "
+            "holds them"
         )
     if by is None:
         raise ValueError(

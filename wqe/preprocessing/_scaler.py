@@ -53,9 +53,8 @@ def _find_zeros(sample: Sample, statistics: Floats, scale: Definition) -> tuple[
     sizes, scales = np.abs(statistics[-2]), np.abs(statistics[-1]) * scale.divisor
     with np.errstate(over="ignore"):
         single = np.spacing(sizes.astype(np.float32)).astype(np.float64)
-    is_single = (
-        (sample.values.dtype == np.float32) | (scales == single) | (2 * scales == single)
-    )
+    is_last_bit = (scales == single) | (2 * scales == single)
+    is_single = is_last_bit | (sample.values.dtype == np.float32)
     rounding = np.where(is_single, 1.5 * single, 4.5 * np.spacing(sizes))
     least = np.fmax(np.minimum(rounding, 1) / scale.divisor, _NO_SCALE)  # 1 stands in for it
     is_zero: Mask = np.abs(statistics[-1]) < least
@@ -64,32 +63,21 @@ def _find_zeros(sample: Sample, statistics: Floats, scale: Definition) -> tuple[
     return is_zero, least
 
 
-def _usual_departures(depth: Grouping) -> Floats:
-    """Return how far the rows of each lane lie from their group's median, if they differ."""
-    medians = depth.sample.estimate([MEDIAN], **TYPE_7).values[0]
-    medians = np.column_stack([medians, np.full(len(medians), np.nan)])  # for no key
-    with np.errstate(over="ignore"):
-        distances = np.abs(depth.sample.values - medians[:, depth.groups.codes])
-    distances[(distances == 0) | np.isinf(distances)] = np.nan
-    return depth.overall([MEDIAN], distances)[0]
-
-
 def _with_scales(scale: Definition, depth: Grouping, shrunk: Shrunk, above: Floats) -> Floats:
-    """The last statistic is the scale. A group that has none borrows one, which is never zero."""
+    """The last statistic is the scale. A group that has none borrows one that is not zero."""
     unshrunk, scales, lent = shrunk.unshrunk[-1], shrunk.values[-1], shrunk.targets[-1]
     is_zero, least = _find_zeros(depth.sample, shrunk.unshrunk, scale)
     parents = depth.inherit(above[-1])
     # The rounding of those groups is no scale to lend either.
-    rounding = np.where(is_zero & (unshrunk != 0), 2 * least, 0).max(axis=1, initial=_NO_SCALE)[
-        :, None
-    ]
+    roundings = np.where(is_zero & (unshrunk != 0), 2 * least, 0)
+    rounding = roundings.max(axis=1, keepdims=True, initial=_NO_SCALE)
     is_lacking, lent = np.abs(lent) < rounding, lent if depth.prior is None else parents
     if depth.prior == 0:
         scales, lent = unshrunk, np.ones(1)
     elif depth.prior == np.inf:
         is_zero = np.ones_like(is_zero)
     elif is_lacking.any():  # a 1 must not be blended with scales in a unit
-        departures = _usual_departures(depth)
+        departures = depth.usual_departures()
         stand_in = np.where(departures > rounding, departures, parents)
         with np.errstate(divide="ignore"):
             scales = np.where(is_lacking, scales + (1 - scales / unshrunk) * stand_in, scales)
@@ -165,10 +153,8 @@ class WeightedRobustScaler(WeightedTransformer):
     center_: Floats | None
     scale_: Floats | None
     groups_, group_sizes_, smooth_ = GROUP_ATTRIBUTES
-    group_center_, group_scale_ = (
-        group_table("group_center_", 0),
-        group_table("group_scale_", 1),
-    )
+    group_center_ = group_table("group_center_", 0)
+    group_scale_ = group_table("group_scale_", 1)
 
     def __init__(
         self,
@@ -246,24 +232,20 @@ class WeightedRobustScaler(WeightedTransformer):
         """
         center, scale = self._check_parameters()
         is_sparse = scipy.sparse.issparse(X)
-        sample = read_rows(
-            self, read_table(self, X, "fit", sparse=is_sparse, on_dask=True), sample_weight
-        )
+        table = read_table(self, X, "fit", sparse=is_sparse, on_dask=True)
+        sample = read_rows(self, table, sample_weight)
         if is_sparse and self.with_centering:
             raise ValueError(_SPARSE_CENTRING)
         wanted = [center] if self.with_centering else []
         if self.with_scaling:  # after a statistic that says how large its values are
             spans_middle = scale.of_deviations or scale.levels[0] <= 0.5 <= scale.levels[-1]
-            wanted = [
-                *dict.fromkeys([*wanted, MEDIAN if spans_middle else define(scale.levels[-1])]),
-                scale,
-            ]
+            size = MEDIAN if spans_middle else define(scale.levels[-1])
+            wanted = [*dict.fromkeys([*wanted, size]), scale]
             if self.scale == "iqr":
                 warn_if_misread(self.quantile_range)
         keyed = group_by_keys(self, sample, wanted)
-        overall = estimate_columns(
-            sample, wanted, 0 if wanted else Flag.EMPTY | Flag.FRACTIONS
-        ).values
+        silenced = 0 if wanted else Flag.EMPTY | Flag.FRACTIONS
+        overall = estimate_columns(sample, wanted, silenced).values
         kept = overall.copy()
         normal = scale.normal_value / scale.divisor if self.unit_variance else 1
         if self.with_scaling:
@@ -272,19 +254,13 @@ class WeightedRobustScaler(WeightedTransformer):
         self.center_ = overall[0, :, 0] if self.with_centering else None
         self.scale_ = kept[-1, :, 0] / normal if self.with_scaling else None
         if keyed is not None:
-            shrunk = keyed.learn(
-                wanted,
-                overall,
-                partial(_with_scales, scale) if self.with_scaling else None,
-                kept,
-            )
+            finish = partial(_with_scales, scale) if self.with_scaling else None
+            shrunk = keyed.learn(wanted, overall, finish, kept)
             centers = shrunk.values[0] if self.with_centering else None
             scales = shrunk.values[-1] / normal if self.with_scaling else None
-            priors = (
-                shrunk.priors[0 if self.with_centering else -1]
-                if wanted
-                else np.full((sample.shape[0], 1), np.nan)
-            )
+            priors = np.full((sample.shape[0], 1), np.nan)
+            if wanted:
+                priors = shrunk.priors[0 if self.with_centering else -1]
             self._groups = [keyed.keep([centers, scales], shrunk.sizes, priors)]
         return self
 
@@ -310,9 +286,8 @@ class WeightedRobustScaler(WeightedTransformer):
         """
         table = read_table(self, X, sparse=(is_sparse := scipy.sparse.issparse(X)))
         X = self._writable(table.values())
-        center, scale = self._statistics_at(
-            find_entries(self, table), self.center_, self.scale_
-        )
+        entries = find_entries(self, table)
+        center, scale = self._statistics_at(entries, self.center_, self.scale_)
         if center is not None:
             X -= center
         if scale is not None and is_sparse:
@@ -339,9 +314,8 @@ class WeightedRobustScaler(WeightedTransformer):
             The same columns as X. For Dask input it is lazy.
         """
         table = read_table(self, X, "output", sparse=(is_sparse := scipy.sparse.issparse(X)))
-        center, scale = self._statistics_at(
-            find_entries_of_output(self, table, by), self.center_, self.scale_
-        )
+        entries = find_entries_of_output(self, table, by)
+        center, scale = self._statistics_at(entries, self.center_, self.scale_)
         X = self._writable(check_width(self, table.values()))
         if scale is not None and is_sparse:
             inplace_column_scale(X, scale)

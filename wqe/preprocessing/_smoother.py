@@ -19,9 +19,9 @@ from wqe._core.statistics import Statistics, define_all
 from wqe._input.arguments import check_choice
 from wqe._input.arrays import Data, Floats, default_errstate
 from wqe._input.durations import HalfLife, check_half_life, describe_half_life
+from wqe._input.libraries import is_nested
 from wqe._input.messages import warn
 from wqe._input.numbers import as_numbers
-from wqe._input.reader import is_nested
 from wqe._input.times import ROWS, check_same_kind
 from wqe._input.tokens import describe_zone_change, warn_retyped
 from wqe._kernels.selection.selector import Flag
@@ -192,7 +192,7 @@ class QuantileSmoother(WeightedTransformer):
     def _read(
         self, X: Any, sample_weight: Any, role: Any = "input"
     ) -> tuple[Sample, Any, str | None]:
-        """Return the rows, the type of the output, and how the keys differ from those in `fit`."""
+        """Return the rows, the type of the output, and how the keys differ from `fit`'s."""
         table = read_table(self, X, role, needs_times=True)
         sample = read_sample(
             table, sample_weight, allow_all_zero=role != "fit", n_jobs=self.n_jobs
@@ -206,11 +206,8 @@ class QuantileSmoother(WeightedTransformer):
             sample.groups = keys.joined() if len(keys.parts) > 1 else keys.parts[0]
         dtype = sample.values.dtype
         sample.values = np.ascontiguousarray(sample.values, np.float64)
-        return (
-            sample,
-            dtype,
-            next(filter(None, map(describe_zone_change, self._key_zones, zones)), None),
-        )
+        changes = map(describe_zone_change, self._key_zones, zones)
+        return sample, dtype, next(filter(None, changes), None)
 
     def _warn_of_first_rows(
         self, smoothing: Smoothing, sample: Sample, timeline: Timeline, y: Any
@@ -227,15 +224,9 @@ class QuantileSmoother(WeightedTransformer):
             )
 
     def _warn_if_flattened(self, sample: Sample, out: Floats) -> None:
-        x = (
-            sample.values
-            if sample.weights is None
-            else np.where(sample.weights > 0, sample.values, np.nan)
-        ).T
-        outputs = out.reshape(-1, *x.shape)
-        if flat := [
-            k for k in np.flatnonzero(may_tie(x)) if is_smoothed_flat(x[:, k], outputs[:, :, k])
-        ]:
+        x = np.where(sample.are_usable(), sample.values, np.nan).T
+        outputs, tied = out.reshape(-1, *x.shape), np.flatnonzero(may_tie(x))
+        if flat := [k for k in tied if is_smoothed_flat(x[:, k], outputs[:, :, k])]:
             warn(
                 f"ties in {describe_features(self, flat)} make the smoothed values all but "
                 "constant; add a quantile that lies beyond the ties, such as "
@@ -273,11 +264,8 @@ class QuantileSmoother(WeightedTransformer):
     ) -> Floats:
         if zone_change:
             warn_retyped("group_column", zone_change)
-        past = (
-            self._past
-            if self._carries_history() and not zone_change
-            else Past(self._past.mean_weight)
-        )
+        is_warm = self._carries_history() and not zone_change
+        past = self._past if is_warm else Past(self._past.mean_weight)
         return past.preview(smoothing, sample, seek_replay=self.carry_history != "always")
 
     def _as_features(self, X: Any, out: Floats, dtype: Any) -> Any:
@@ -338,9 +326,8 @@ class QuantileSmoother(WeightedTransformer):
         """
         check_is_fitted(self)
         sample, dtype, zone_change = self._read(X, sample_weight)
-        return self._as_features(
-            X, self._continue(self._smoothing(), sample, zone_change), dtype
-        )
+        out = self._continue(self._smoothing(), sample, zone_change)
+        return self._as_features(X, out, dtype)
 
     @_locked
     def score(self, X: Any, y: Any = None, sample_weight: Data | None = None) -> float:
@@ -353,16 +340,13 @@ class QuantileSmoother(WeightedTransformer):
         """
         check_is_fitted(self)
         statistics = define_all(self._settings["statistics"])[0]
-        if not (
-            scored := [k for k, statistic in enumerate(statistics) if not statistic.is_spread]
-        ):
+        scored = [k for k, statistic in enumerate(statistics) if not statistic.is_spread]
+        if not scored:
             raise ValueError("score needs a quantile or another location among statistics")
         sample, _, zone_change = self._read(X, sample_weight)
-        forecasts = self._continue(
-            self._smoothing()._replace(include_current=False), sample, zone_change
-        )
-        x = sample.values.T
-        weights = self._past.weighted(sample).all_weights().T
+        smoothing = self._smoothing()._replace(include_current=False)
+        forecasts = self._continue(smoothing, sample, zone_change)
+        x, weights = sample.values.T, self._past.weighted(sample).all_weights().T
         losses = []
         for k in scored:
             q = np.dot(statistics[k].levels, statistics[k].factors)
@@ -376,9 +360,8 @@ class QuantileSmoother(WeightedTransformer):
 
     def _made_from(self, names: list[str]) -> Iterable[tuple[int, str]]:
         ends = [f"_{describe_half_life(h)}" for h in self._half_lives()] or [""]
-        parts = itertools.product(
-            enumerate(names), define_all(self._settings["statistics"])[0], ends
-        )
+        statistics = define_all(self._settings["statistics"])[0]
+        parts = itertools.product(enumerate(names), statistics, ends)
         return [(k, f"{name}_{statistic.name}{end}") for (k, name), statistic, end in parts]
 
     def get_metadata_routing(self) -> Any:
@@ -395,9 +378,9 @@ class QuantileSmoother(WeightedTransformer):
     def __getstate__(self) -> dict[str, Any]:
         state = super().__getstate__()
         del state["_lock"]
-        return state | (
-            {"_past": self._past.store(self._smoothing())} if "_past" in state else {}
-        )
+        if "_past" in state:
+            state["_past"] = self._past.store(self._smoothing())
+        return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)

@@ -157,7 +157,7 @@ class WeightedWinsorizer(WeightedTransformer):
     def _check_parameters(self) -> tuple[list[Definition], Mask]:
         """Return what to estimate, and which sides are open.
 
-        That is the two limits, or two points and the spread by which the limits lie beyond them.
+        That is the two limits, or two points and the spread that the limits lie beyond them by.
         """
         check_choice("rule", self.rule, ("quantiles", "iqr", "mad"))
         if self.fold is not None and not (is_number(self.fold) and 0 <= self.fold < math.inf):
@@ -190,11 +190,8 @@ class WeightedWinsorizer(WeightedTransformer):
     def _are_closed(self, sample: Sample, lower: Floats, upper: Floats) -> Mask:
         closed: Mask = lower == upper
         if sample.options.method == "hd":  # its limits never quite meet
-            closed |= np.equal(
-                *self._limits_from(
-                    sample.estimate(self._check_parameters()[0], **TYPE_7).values
-                )
-            )
+            statistics = sample.estimate(self._check_parameters()[0], **TYPE_7).values
+            closed |= np.equal(*self._limits_from(statistics))
         return closed
 
     def _group_limits(self, depth: Grouping, shrunk: Shrunk, above: Floats) -> Floats:
@@ -204,11 +201,9 @@ class WeightedWinsorizer(WeightedTransformer):
         limits = np.where(np.isfinite(shrunk.values).all(axis=0), limits, depth.inherit(above))
         unshrunk = self._limits_from(shrunk.unshrunk)
         shown = spread_shown(shrunk.sizes) * ~self._are_closed(depth.sample, *unshrunk)
-        return (
-            limits
-            if (shown == 1).all()
-            else _widened(depth, limits, unshrunk, above, shown, shrunk.shares)
-        )
+        if (shown == 1).all():
+            return limits
+        return _widened(depth, limits, unshrunk, above, shown, shrunk.shares)
 
     def _warn_if_flattened(self, sample: Sample, limits: Floats) -> None:
         if not (closed := self._are_closed(sample, *limits)[:, 0]).any():
@@ -220,9 +215,8 @@ class WeightedWinsorizer(WeightedTransformer):
             upper = upper if uppers is None else uppers.max(axis=0)
         least, greatest = find_extremes(sample)
         with np.errstate(over="ignore"):
-            closed &= np.minimum(upper, greatest) - np.maximum(lower, least) < TRACE * (
-                greatest - least
-            )
+            left = np.minimum(upper, greatest) - np.maximum(lower, least)
+            closed &= left < TRACE * (greatest - least)
         if closed.any():
             warn(
                 f"ties make the limits of {describe_features(self, np.flatnonzero(closed))} "
@@ -259,11 +253,10 @@ class WeightedWinsorizer(WeightedTransformer):
             )
         keyed = group_by_keys(self, sample, list(itertools.compress(wanted, [*~is_open, True])))
         limits = self._limits_from(overall := estimate_columns(sample, wanted).values)
-        self.lower_, self.upper_ = np.where(
-            is_open[:, None], [[-np.inf], [np.inf]], limits[..., 0]
-        )
+        ends = [[-np.inf], [np.inf]]
+        self.lower_, self.upper_ = np.where(is_open[:, None], ends, limits[..., 0])
         if keyed is not None:
-            # Infinities are there to be clipped, so a numeric `smooth` caps them as "auto" does.
+            # Infinities are there to be clipped, so a numeric `smooth` caps them too.
             keyed = keyed._replace(depths=[d.capped() if d.prior else d for d in keyed.depths])
             shrunk = keyed.learn(wanted, overall, self._group_limits, limits)
             tables = [None if is_open[k] else shrunk.values[k] for k in range(2)]

@@ -92,10 +92,10 @@ class Calibration(NamedTuple):
         if not self.reaches(self.levels).all():
             warn(
                 f"the held-out errors are worth as few as {self.sizes.min():.3g} independent "
-                f"rows, and this confidence needs {_rows_needed(self.levels).max():.0f}, so all "
-                "limits are NaN; lower confidence, or fit with more rows or groups, with more "
-                "even weights or, if a weight counts rows with the very same outcome, with "
-                "ess='sum'"
+                f"rows, and this confidence needs {_rows_needed(self.levels).max():.0f}, so "
+                "all limits are NaN; lower confidence, or fit with more rows or groups, with "
+                "more even weights or, if a weight counts rows with the very same outcome, "
+                "with ess='sum'"
             )
 
     def warn_if_not_repeats(self, y: Floats) -> None:
@@ -104,10 +104,8 @@ class Calibration(NamedTuple):
         In a table of true counts, most rows share their outcome with some rows, and their
         prediction with others.
         """
-        if (
-            self.options.ess != "sum"
-            or np.mean(_is_shared(y) & _is_shared(self.near.ranks)) > 0.5
-        ):
+        ranks = self.near.ranks
+        if self.options.ess != "sum" or np.mean(_is_shared(y) & _is_shared(ranks)) > 0.5:
             return
         redundancy = self.near.sizes(self.options)[0] / self.sizes[0]
         size = self.near.sizes(self.options._replace(ess="kish")).min() / redundancy
@@ -166,16 +164,15 @@ class Outcomes(NamedTuple):
         # A row that is tested k times shares its weight among its k errors.
         weights = self.weights[rows] / np.bincount(rows)[rows]
         redundancy = count_redundancy(errors, self.originals[rows], groups, options)
-        bandwidth = self.bandwidth or auto_bandwidth(
-            effective_size(weights, options) / redundancy
-        )
+        size = effective_size(weights, options) / redundancy
+        bandwidth = self.bandwidth or auto_bandwidth(size)
         least_size = _MARGIN * _rows_needed(levels).max() * redundancy
         near = Neighbourhoods.around(predictions, weights, bandwidth, least_size, options)
         # Where predictions vary, near misses and near hits of a tie cancel, and no limit moves.
         at_ties = np.abs(errors) * np.isin(predictions, _common_values(predictions, weights))
-        scales = near.narrowed(_ROWS_FOR_SCALE * redundancy, options).typical(
-            np.abs(errors), _SCALE, options
-        )
+        narrow = near.narrowed(_ROWS_FOR_SCALE * redundancy, options)
+        scales = narrow.typical(np.abs(errors), _SCALE, options)
+        reach = _REACH * near.typical(at_ties, _LARGE_ERROR, options)
         row_scales = np.interp(predictions, near.knots, scales)
         return Calibration(
             near,
@@ -187,8 +184,7 @@ class Outcomes(NamedTuple):
             levels=levels,
             offsets=near.quantiles(_rescaled(errors, row_scales, scales), levels, options),
             common=_common_values(y, weights),
-            reach=_REACH * near.typical(at_ties, _LARGE_ERROR, options)
-            + _ROUNDING * np.abs(near.knots),
+            reach=reach + _ROUNDING * np.abs(near.knots),
             floor=0.0 if self.y[self.originals >= 0].min() >= 0 else -np.inf,
         )
 
@@ -223,7 +219,6 @@ def widest_limits(
             "rows; fit on rows like these or, for a trend, predict the change in y"
         )
     each_one = np.array([each.limits(predictions, levels) for each in calibrations])
-    limits = np.select(
-        [levels <= 0.25, levels >= 0.75], [each_one.min(0), each_one.max(0)], each_one[0]
-    )
+    outer = levels <= 0.25, levels >= 0.75
+    limits = np.select(outer, [each_one.min(0), each_one.max(0)], each_one[0])
     return np.where(first.reaches(levels), np.maximum(limits, first.floor), np.nan)

@@ -18,12 +18,11 @@ from wqe._input.keys import Groups, as_groups, one_group
 from wqe._input.messages import warn
 from wqe._input.reader import read
 from wqe._kernels.groups.keys import hash_rows
-from wqe.regression._outcomes import take_rows
+from wqe.regression._rows import take_rows
 
 _MANY_OUTCOMES = 5  # for one X. A model that has seen so many gains little from a copy
 _FEW_COPIES, _RARE = 10, 0.02  # rows, or a share of them. A larger set is a common outcome,
 _NEARLY_ALL = 0.9  # unless this share of the distinct rows are the only ones with their X
-_SORTED = 0.98  # the share of the steps between unequal neighbours that go one way
 _RUNS = 0.75  # the share of tested rows that follow their neighbour, in folds that keep order
 _BLOCKS = 10  # of successive rows, between which errors are compared
 _PERSISTENT = 3  # a design effect of those blocks that chance gives once in a thousand fits
@@ -117,12 +116,10 @@ def do_persist(rows: Indices, errors: Floats) -> bool:
     return effect > max(_PERSISTENT, len(rows) / _PLENTY)
 
 
-def does_recall(own_errors: Floats, held_out_errors: Floats) -> bool:
+def does_recall(errors: Floats, held_out_errors: Floats) -> bool:
     """Return whether a model's errors on its own rows are under half the size of others."""
-    on_its_rows, held_out = (
-        np.quantile(np.abs(each), 0.75) for each in (own_errors, held_out_errors)
-    )
-    return bool(2 * on_its_rows < held_out)
+    on_its_rows = np.quantile(np.abs(errors), 0.75)
+    return bool(2 * on_its_rows < np.quantile(np.abs(held_out_errors), 0.75))
 
 
 def warn_if_groups_straddle(folds: list[tuple[Indices, Indices]], groups: Any) -> None:
@@ -139,9 +136,3 @@ def warn_if_recalled(y: Floats, predictions: Floats) -> None:
             "the frozen estimator makes no error on these rows, so the interval has no width; "
             "give fit rows that it was not trained on"
         )
-
-
-def is_sorted(y: Floats) -> bool:
-    """Return whether the rows are in order of y, perhaps within a few long groups."""
-    rises, falls = np.count_nonzero(y[1:] > y[:-1]), np.count_nonzero(y[1:] < y[:-1])
-    return bool(max(rises, falls) >= _SORTED * (rises + falls))

@@ -2,7 +2,6 @@
 
 import itertools
 from collections.abc import Iterable, Iterator
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -40,9 +39,8 @@ def auto_bandwidth(size: float) -> float:
 
 
 def effective_size(weights: Floats, options: Options) -> float:
-    return (
-        Sample(weights[None], weights[None]).estimate(request_errors([], options)).values.item()
-    )
+    sample = Sample(weights[None], weights[None])
+    return sample.estimate(request_errors([], options)).values.item()
 
 
 def _nearness(ranks: Floats, centre: float, sharpness: float) -> Floats:
@@ -93,12 +91,9 @@ class Neighbourhoods(NamedTuple):
         distinct, first = np.unique(predictions, return_index=True)
         levels = np.clip(_LEVELS, ranks.min(), ranks.max())
         knots, kept = np.unique(np.interp(levels, ranks[first], distinct), return_index=True)
-        widest = partial(
-            _sharpness_for, least_size, ranks, weights, most=1 / bandwidth, options=options
-        )
-        return cls(
-            ranks, weights, knots, levels[kept], np.array(list(map(widest, levels[kept])))
-        )
+        centres, rows = levels[kept], (least_size, ranks, weights)
+        sharpness = [_sharpness_for(*rows, each, 1 / bandwidth, options) for each in centres]
+        return cls(ranks, weights, knots, centres, np.array(sharpness))
 
     def narrowed(self, least_size: float, options: Options) -> "Neighbourhoods":
         """Draw closer towards each end, where a knot's neighbours otherwise lie to one side."""
@@ -121,18 +116,16 @@ class Neighbourhoods(NamedTuple):
         """Return those of values[knot][row], as [knot, level]."""
         request = request_statistics(Quantiles(levels), options)
         pairs = zip(values, self._weights(), strict=False)
-        return np.array(
-            [Sample(x[None], w[None]).estimate(request).values[:, 0, 0] for x, w in pairs]
-        )
+        samples = (Sample(x[None], w[None]) for x, w in pairs)
+        return np.array([sample.estimate(request).values[:, 0, 0] for sample in samples])
 
     def typical(self, values: Floats, level: float, options: Options) -> Floats:
         """Return one quantile of values[row] at each knot, by the default method."""
-        return self.quantiles(
-            itertools.repeat(values), np.array([level]), Options(ess=options.ess)
-        )[:, 0]
+        default = Options(ess=options.ess)
+        return self.quantiles(itertools.repeat(values), np.array([level]), default)[:, 0]
 
     def interpolate(self, table: Floats, predictions: Floats) -> Floats:
-        """Return rows of table[knot, level] for these predictions. The outer knots hold beyond."""
+        """Return table[knot, level] at these predictions. The outer knots hold beyond."""
         last = len(self.knots) - 1
         positions = np.interp(predictions, self.knots, np.arange(last + 1, dtype=np.float64))
         below = positions.astype(np.intp)

@@ -20,13 +20,21 @@ from wqe._core.requests import define_quantiles
 from wqe._core.threads import Threads
 from wqe._input.arguments import check_confidence
 from wqe._input.arrays import Data, Floats, Indices, with_default_errstate
-from wqe._input.reader import refuse_lazy
+from wqe._input.libraries import refuse_lazy
 from wqe.regression._calibration import Calibration, Outcomes, interval_levels, widest_limits
 from wqe.regression._dependence import find_originals, warn_if_groups_straddle, warn_if_recalled
-from wqe.regression._folds import default_folds, fit_clone, given_folds, predict_folds
 from wqe.regression._metadata import Arguments, route
 from wqe.regression._neighbourhoods import check_bandwidth
-from wqe.regression._outcomes import as_rows, predictions_of, read_target, take_rows
+from wqe.regression._rows import (
+    as_rows,
+    default_folds,
+    fit_clone,
+    given_folds,
+    predict_folds,
+    predictions_of,
+    read_target,
+    take_rows,
+)
 
 
 def _check_estimator(estimator: Any) -> None:
@@ -161,23 +169,20 @@ class WeightedIntervalRegressor(MetaEstimatorMixin, RegressorMixin, WeightedEsti
         Threads.of(self.n_jobs)
         sample, y, weights, rows = read_target(X := as_rows(X), y, sample_weight)
         keys = read_groups(groups, sample)
-        for_fit, for_split = route(
-            self, None if sample_weight is None else weights, keys, params
-        )
+        given = None if sample_weight is None else weights
+        for_fit, for_split = route(self, given, keys, params)
         originals = find_originals(X, y, rows, are_repeats=options.ess == "sum")
         outcomes = Outcomes(y, weights, originals, keys, confidence, bandwidth, options)
         if isinstance(self.estimator, FrozenEstimator):
             self.estimator_ = self.estimator.fit(X, y)  # which checks that it is fitted
-            tested = rows
             held_out = predictions_of(self.estimator_, take_rows(X, rows))
-            guards = []
+            tested, guards = rows, []
             warn_if_recalled(y[rows], held_out)
         else:
             tested, held_out = self._predict_held_out(X, y, originals, for_fit, for_split)
             self.estimator_ = fit_clone(self.estimator, X, y, for_fit, rows)
-            guards = outcomes.guards(
-                tested, held_out, predictions_of(self.estimator_, take_rows(X, rows))
-            )
+            fitted = predictions_of(self.estimator_, take_rows(X, rows))
+            guards = outcomes.guards(tested, held_out, fitted)
         self._calibrations = [main := outcomes.calibrate(tested, held_out), *guards]
         main.warn_if_thin()
         main.warn_if_not_repeats(y[tested])
@@ -261,18 +266,11 @@ class WeightedIntervalRegressor(MetaEstimatorMixin, RegressorMixin, WeightedEsti
     def get_metadata_routing(self) -> Any:
         """Return the routing, to the interval itself, the estimator and the splitter."""
         splitter = self.cv if count_folds(self.cv) is None else GroupKFold()
-        return (
-            MetadataRouter(owner=type(self).__name__)
-            .add_self_request(self)
-            .add(
-                estimator=self.estimator,
-                method_mapping=MethodMapping().add(caller="fit", callee="fit"),
-            )
-            .add(
-                splitter=splitter,
-                method_mapping=MethodMapping().add(caller="fit", callee="split"),
-            )
-        )
+        router = MetadataRouter(owner=type(self).__name__).add_self_request(self)
+        to_fit = MethodMapping().add(caller="fit", callee="fit")
+        to_split = MethodMapping().add(caller="fit", callee="split")
+        router.add(estimator=self.estimator, method_mapping=to_fit)
+        return router.add(splitter=splitter, method_mapping=to_split)
 
     def __getstate__(self) -> dict[str, Any]:
         state = super().__getstate__()

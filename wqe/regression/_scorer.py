@@ -9,8 +9,8 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils.metadata_routing import MetadataRequest
 
 from wqe._input.arrays import Data, with_default_errstate
-from wqe.regression._outcomes import as_rows, read_target, take_rows
 from wqe.regression._regressor import WeightedIntervalRegressor
+from wqe.regression._rows import as_rows, read_target, take_rows
 
 
 @with_default_errstate

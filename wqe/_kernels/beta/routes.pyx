@@ -1,4 +1,4 @@
-"""Chooses among the routes to the Beta CDF for rows in order, and falls back to the plain one."""
+"""Chooses among the routes to the Beta CDF for rows in order. The last resort is `plain`."""
 
 cimport cython
 

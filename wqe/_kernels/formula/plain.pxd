@@ -34,10 +34,12 @@ cdef class OrderedSample:
 
     cdef int accumulate(self) except -1 nogil
     cdef Span locate(self, const Cdf* cdf) noexcept nogil
+
     @cython.final
     cdef inline Py_ssize_t search(
         self, const Cdf* cdf, Edge edge, Py_ssize_t hint
     ) noexcept nogil
+
     cdef int set_coefficients(self, const Cdf* cdf, Span span) except -1 nogil
     cdef int weigh_by_beta(
         self, const Cdf* cdf, const Cut* ends, Py_ssize_t n, double* out

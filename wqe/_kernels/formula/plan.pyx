@@ -1,4 +1,7 @@
-"""What to estimate, and how to turn the estimates into statistics."""
+"""What to estimate, and how to turn the estimates into statistics.
+
+Each estimate has a *slot*, which is its number in the plan. A formula names its slots.
+"""
 
 import numpy as np
 

@@ -4,10 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 def interpolate(
-    x: NDArray[Any],
-    knots: NDArray[np.float64],
-    heights: NDArray[np.float64],
-    out: NDArray[Any],
+    x: NDArray[Any], knots: NDArray[np.float64], heights: NDArray[np.float64], out: NDArray[Any]
 ) -> None: ...
 def interpolate_stored(
     x: NDArray[Any],

@@ -176,7 +176,8 @@ def interpolate_by_group(
     maps.knots, maps.heights, maps.parents = &knots[0], &heights[0], &parents[0]
     with nogil:
         for column in range(x.shape[1]):
-            maps.bounds, maps.credibilities = &bounds[column * n_entries], &credibilities[column, 0]
+            maps.bounds = &bounds[column * n_entries]
+            maps.credibilities = &credibilities[column, 0]
             for i in range(x.shape[0]):
                 entry = entries[i] if entries[i] >= 0 else n_entries - 1
                 if inverse:

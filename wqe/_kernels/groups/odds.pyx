@@ -193,5 +193,7 @@ def find_odds(
                 if not may_surprise:
                     wholes[family].below = wholes[family].above = INFINITY
             find_moments(groups, &sizes[lane, 0], n_groups)
-            per_row[lane] = write_odds(groups, &sizes[lane, 0], families, wholes, &odds[lane, 0])
+            per_row[lane] = write_odds(
+                groups, &sizes[lane, 0], families, wholes, &odds[lane, 0]
+            )
     return odds.base, per_row.base

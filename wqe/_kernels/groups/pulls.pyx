@@ -154,8 +154,8 @@ cdef double allowed_of_mean(
     cdef double step = fabs(pull), middle = (statistic.levels[0] + statistic.levels[1]) / 2
     cdef double beyond = 1 - middle if pull > 0 else middle
     cdef double past = room_past_end(group.size * per_likely(beyond))
-    cdef double to_end = room_to_end(group, group.unshrunk, copysign(1, pull), step, past) / step
-    return min(REACH * error_of_mean(statistic, group, step), to_end)
+    cdef double to_end = room_to_end(group, group.unshrunk, copysign(1, pull), step, past)
+    return min(REACH * error_of_mean(statistic, group, step), to_end / step)
 
 
 cdef inline double allowed_part(
@@ -191,7 +191,7 @@ def pull_segments(
     const double[::1] sizes, const double[::1] odds, const double[::1] credibilities,
     const double[::1] unshrunk, double[::1] out,
 ):
-    """Limit out[i], which is unshrunk[i] by credibilities[i] and else a target, by segment i of the rows.
+    """Limit out[i], a blend of unshrunk[i] and a target, by segment i of the rows.
 
     The statistic is sum(slopes * Q(levels)), of abs(x - centres[i]) unless those are None.
     If `is_mean`, it is instead the mean between its two levels.
@@ -218,7 +218,8 @@ def pull_segments(
             if not (firmness > 0 and pull and isfinite(pull)):
                 continue
             group.pairs, group.n = &rows[bounds[i], 0], bounds[i + 1] - bounds[i]
-            group.size, group.unshrunk, group.quantiles = sizes[i], unshrunk[i], &quantiles[0, i]
+            group.size, group.unshrunk = sizes[i], unshrunk[i]
+            group.quantiles = &quantiles[0, i]
             group.centre = centres[i] if statistic.is_centred else 0
             leeway = 1 + is_open * max(FIRM / max(odds[i], 1) - 1, 0)
             leeway *= min((1 - credibilities[i]) / LEAST_ASKED, 1)

@@ -71,7 +71,9 @@ def weigh_buckets(
                         lines[i] = i & 1
                 if by_group:
                     for i in range(length):
-                        lines[i] = first + codes[start + i] if codes[start + i] >= 0 else lines[i]
+                        lines[i] = (
+                            first + codes[start + i] if codes[start + i] >= 0 else lines[i]
+                        )
                 else:
                     for i in range(length):
                         buckets[lane, start + i] = <uint8_t>counted[i]
@@ -110,7 +112,8 @@ def score_buckets(
                     ranks[k] /= total
                     width = area = 0
                     for j in range(KNOTS + 1):
-                        overlap = max(min(ranks[k], edges[j + 1]) - max(ranks[k - 1], edges[j]), 0)
+                        overlap = min(ranks[k], edges[j + 1]) - max(ranks[k - 1], edges[j])
+                        overlap = max(overlap, 0)
                         width += overlap
                         area += overlap * steps[j]
                     scores[lane, family, BUCKETS - k] = area / width if width else steps[k // 2]
@@ -142,7 +145,9 @@ def sum_rank_scores(
             for i in range(sums.shape[1] if by_group else 0):
                 for k in range(1, BUCKETS):
                     add_score(
-                        groups + TERMS * i, weights[lane, first + i, k], scores[lane, parents[i], k]
+                        groups + TERMS * i,
+                        weights[lane, first + i, k],
+                        scores[lane, parents[i], k],
                     )
             for i in range(0 if by_group else n):
                 prefetch(groups, TERMS * sizeof(double) * codes[min(i + AHEAD, n - 1)])

@@ -3,7 +3,7 @@
 # The scale blends three decayed means of the errors' sizes: a quick, a middle and a slow one.
 # A few large errors are taken for a fault, and are forgotten once the errors are usual again.
 # If such bursts keep coming, the series is bursty, and the slow mean keeps them in mind.
-# The constants were chosen on the series of benchmarks/intervals.py.
+# The constants were chosen on the series of benchmarks/evidence/intervals.py.
 
 from libc.math cimport NAN, exp2, fabs, isinf
 

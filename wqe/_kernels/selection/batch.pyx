@@ -215,7 +215,9 @@ cdef class Batch:
             memset(&windows, 0, sizeof(windows))
             for k in range(self.n_jobs):
                 set_window(
-                    &windows, k, window_between(self.plan.means[i].shares, self.summary.total[k])
+                    &windows,
+                    k,
+                    window_between(self.plan.means[i].shares, self.summary.total[k]),
                 )
             loops().batch_means(self.rows, &windows, results)
             for k in range(self.n_jobs):

@@ -15,11 +15,7 @@ def merge_moments(
 
 class Reader:
     def __init__(
-        self,
-        x: NDArray[Any],
-        weights: NDArray[Any] | None,
-        unit: float,
-        centre: float | None,
+        self, x: NDArray[Any], weights: NDArray[Any] | None, unit: float, centre: float | None
     ) -> None: ...
     def histogram(self, edges: NDArray[np.float64]) -> NDArray[np.float64]: ...
     def between(self, first: float, last: float) -> tuple[float, ...]: ...

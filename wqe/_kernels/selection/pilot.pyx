@@ -1,6 +1,7 @@
 """A small sample of a long array, which suggests a bracket of values around each window.
 
-The pilot affects speed alone: the sieve verifies that the windows were caught.
+A *bracket* is two values that are expected to enclose a window. The pilot affects speed
+alone: the sieve verifies that the windows were caught.
 """
 
 from cpython.mem cimport PyMem_RawFree

@@ -1,4 +1,7 @@
-"""Weighted selection: sort the rows that windows reach, and lump the others."""
+"""Weighted selection: sort the rows that windows reach, and lump the others.
+
+Heapsort takes over where partitions go badly, which bounds the worst case by n log n.
+"""
 
 from libc.math cimport INFINITY, NAN, nextafter
 from libc.stdlib cimport qsort

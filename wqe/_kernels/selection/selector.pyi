@@ -18,6 +18,6 @@ class Selector:
     def __init__(
         self,
         plan: Plan,
-        run: Callable[[Callable[[int], object], int], None] | None = None,
+        run: Callable[[Callable[[int], object], int], object] | None = None,
         n_threads: int = 1,
     ) -> None: ...

@@ -1,4 +1,14 @@
-"""From one unordered sample to its statistics."""
+"""From one unordered sample to its statistics, without sorting it.
+
+Only a narrow window of cumulative weight carries coefficients. So selection makes a *condensed*
+sample, which is sorted inside the windows and has each stretch outside them as one lump. The
+size of the sample and the number of windows choose the way there:
+
+- With more than a level for each 64 rows, all the rows are sorted.
+- A short or mostly unusable sample is copied, and `quickselect` orders it.
+- If a `pilot` can bracket a few windows, one pass of the `sieve` keeps their rows.
+- Many windows, very uneven weights, or a bracket that missed go to the `histogram`.
+"""
 
 from cpython.mem cimport PyMem_RawFree
 from libc.math cimport NAN, isfinite
@@ -99,7 +109,9 @@ cdef class Selector:
         elif intake == WEIGH:
             usable = self.histogram.weigh(source, ess, &self.summary)
         elif intake != SIFTED:
-            usable = gather(source, ess, &self.rows if intake == GATHER else NULL, &self.summary)
+            usable = gather(
+                source, ess, &self.rows if intake == GATHER else NULL, &self.summary
+            )
         if not usable:
             return False
         if not self.size_is_given:

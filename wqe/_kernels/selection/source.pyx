@@ -1,4 +1,7 @@
-"""Reads the caller's arrays a block at a time: converts, validates and totals them."""
+"""Reads the caller's arrays a block at a time: converts, validates and totals them.
+
+Their *summary* has the number of usable rows, their weight, and anything wrong with them.
+"""
 
 from libc.math cimport INFINITY, fabs, ilogb, ldexp
 from libc.stdint cimport int64_t

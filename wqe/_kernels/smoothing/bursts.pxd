@@ -1,4 +1,4 @@
-# Weighs successive rows together, so that each costs few branches.
+# Weighs a *burst* of successive rows together, so that each costs few branches.
 
 from libc.math cimport INFINITY
 

@@ -1,6 +1,7 @@
 """The past of one series under exponential decay.
 
-Now and then a rebuild starts a new frame, and forgets the rows that no longer matter.
+Now and then a rebuild starts a new frame, and forgets the rows that no longer matter. The
+rows as of the last rebuild are *settled*, and those that came since are *recent*.
 """
 
 cimport cython

@@ -1,4 +1,4 @@
-"""Rows in one ascending array, as a sweep needs them."""
+"""Rows in one ascending array, as a sweep needs them. Each value has one *place*."""
 
 cimport cython
 from cpython.mem cimport PyMem_RawFree

@@ -5,6 +5,9 @@ from there, and after each *team* of rows the cursor moves up. The tree answers 
 sweep cannot. Teams count from the last rebuild, so how rows are split into calls never
 shows: a long call lines up all rows and sweeps for a team at once, and a short one lines
 up a stretch of the tree for each row, with the same result to the bit.
+
+A search for each row would be bound by latency, which is why this exists. The *trail* has the
+sums that a sweep leaves at each cut.
 """
 
 cimport cython

@@ -1,7 +1,11 @@
 """Live rows in order of value, with partial sums: a B+ tree that only grows, or goes back.
 
 Rows leave when the owner builds it afresh. Nothing is ever subtracted from a sum, so
-nothing drifts, and an outlier leaves no trace outside the nodes that hold it.
+nothing drifts, and an outlier leaves no trace outside the nodes that hold it. A *tier* is a
+storey of the tree, counted from the leaves.
+
+Within `Changes`, the tree copies each node before it first alters it. So `transform` and a
+failed call leave no trace, at a cost that does not grow with the history.
 """
 
 cimport cython

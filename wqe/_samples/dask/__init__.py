@@ -12,6 +12,7 @@ import numpy as np
 
 from wqe._core.options import Axis, Options, refuse_own_cdf
 from wqe._core.requests import Request, request_statistics
+from wqe._core.statistics import define
 from wqe._input.arguments import check_axes
 from wqe._input.arrays import Floats, with_default_errstate
 from wqe._input.keys import is_list_of_columns, key_columns
@@ -75,7 +76,9 @@ class DaskSample(Sample):
     def passes(self) -> Passes:
         """Return what the first pass learned. It checks the rows too."""
         if self._passes is None:
-            summary = summarize_chunks(self.chunks, request_statistics([], self.options))
+            # Only for a plan with a tail does the kernel note that the weights are whole.
+            request = request_statistics([define(0.01)], self.options)
+            summary = summarize_chunks(self.chunks, request)
             self.origin.refuse(summary.faults)
             if self.origin.table is not None and not summary.faults.n_rows:
                 raise ValueError("X has no rows; at least one is required")
@@ -110,9 +113,8 @@ def _read_chunk(
     read_block: Callable[..., Sample], table: Table | None, x: Any, others: dict[str, Any]
 ) -> Sample:
     if table is not None:
-        x = table._replace(
-            X=x, columns=read(x, "X", as_values=table.layout is None and table.as_values)
-        )
+        columns = read(x, "X", as_values=table.layout is None and table.as_values)
+        x = table._replace(X=x, columns=columns)
     by = [block for name, block in others.items() if name.startswith("by")]
     weights = others.get("weights", others.get("sample_weight"))
     return read_block(x, weights, by=by or None, times=others.get("times"))
@@ -122,11 +124,10 @@ def read_collection(
     read_block: Any, x: Any, weights: Any, by: Any, times: Any, axis: Axis, durations: bool
 ) -> DaskSample:
     """Return the sample whose chunks `read_block` reads. Nothing is computed yet."""
-    table, name = (
-        (x._replace(X=None, columns=None), "X") if isinstance(x, Table) else (None, "x")
-    )
-    x = x if table is None else x.columns
-    shape = shape_of(x, name)
+    table = None
+    if isinstance(x, Table):
+        table, x = x._replace(X=None, columns=None), x.columns
+    shape = shape_of(x, "x" if table is None else "X")
     axes = check_axes(axis, len(shape))
     if axes != (0,) and len(axes) != len(shape):
         raise ValueError(
@@ -140,9 +141,8 @@ def read_collection(
         )
     read_block = partial(read_block, axis=tuple(sorted(axes)), durations=durations)
     empty = _read_chunk(read_block, table, no_rows(x), {})
-    reader = partial(
-        _read_chunk, partial(read_block, durations=empty.origin.are_durations), table
-    )
+    read_block = partial(read_block, durations=empty.origin.are_durations)
+    reader = partial(_read_chunk, read_block, table)
     others = {"weights" if table is None else "sample_weight": weights, "times": times}
     chunks = split_together(reader, x, others | _as_columns(by), axes)
     return DaskSample(**vars(empty), chunks=chunks)

@@ -1,4 +1,4 @@
-"""Cuts a collection into blocks of whole rows, and the other arguments to match."""
+"""Cuts a collection into blocks, with the other arguments to match, and maps them lazily."""
 
 import copy
 import itertools
@@ -17,7 +17,8 @@ import numpy as np
 
 from wqe._input.arguments import is_number
 from wqe._input.arrays import with_default_errstate
-from wqe._input.reader import is_dask, is_frame, library_of, read, refuse_lazy
+from wqe._input.libraries import is_dask, is_frame, library_of, refuse_lazy
+from wqe._input.reader import read
 from wqe._input.weights import weight_axes
 from wqe._samples.origin import Position
 from wqe._samples.sample import Sample
@@ -78,9 +79,8 @@ def with_whole_rows(array: Any) -> Any:
 
 
 def _join_rows(ranges: list[tuple[int, int]], *blocks: Any) -> Any:
-    parts = [
-        getattr(b, "iloc", b)[slice(*rows)] for b, rows in zip(blocks, ranges, strict=True)
-    ]
+    pairs = zip(blocks, ranges, strict=True)
+    parts = [getattr(block, "iloc", block)[start:stop] for block, (start, stop) in pairs]
     if len(parts) == 1:
         return parts[0]
     if library_of(parts[0]) == "pandas":
@@ -123,7 +123,7 @@ class Blocks:
         return is_number(self.whole) or (self.name == "weights" and self.shape[:1] == (1,))
 
     def cut(self, lengths: Any) -> list[Any]:
-        """Return the same rows in blocks of these lengths. `rechunk` would lose their labels."""
+        """Return the rows in blocks of these lengths. `rechunk` would lose their labels."""
         starts = np.cumsum([0, *(self.lengths or [])])
         stops = np.cumsum(lengths).tolist()
         if starts[-1] != stops[-1]:
@@ -187,17 +187,14 @@ class Chunks:
                 return True
             is_known = self.x.lengths is not None and other.lengths is not None
             has_same_cuts = self.x.cuts is not None and self.x.cuts == other.cuts
-            is_likely = len(other.blocks) == len(self.x.blocks) and (
-                has_same_cuts or self.is_hopeful
-            )
-            return is_likely and not is_known
+            are_as_many = len(other.blocks) == len(self.x.blocks)
+            return are_as_many and (has_same_cuts or self.is_hopeful) and not is_known
 
         if recut := [other for other in self.others.values() if not matches(other)]:
             measure(self.x, *recut)
         for other in recut:
             other.blocks = other.cut(self.x.lengths)
-            other.lengths = self.x.lengths
-            other.cuts = self.x
+            other.lengths, other.cuts = self.x.lengths, self.x
 
     def each(self, function: Callable[..., Any], *arguments: Any) -> list[Any]:
         """Return function(chunk, *arguments) for each chunk, delayed."""
@@ -207,9 +204,7 @@ class Chunks:
         later = np.cumsum([0, *(self.x.lengths or [0] * n)[:0:-1]])[::-1].tolist()
         job = self.read_chunk, repeats, [*self.steps, (function, arguments)]
         call = shared(_on_chunk, job, name=function.__name__)
-        return [
-            task(call, *blocks) for blocks in zip(later, self.x.blocks, *others, strict=True)
-        ]
+        return [task(call, *each) for each in zip(later, self.x.blocks, *others, strict=True)]
 
     def fold(self, function: Callable[..., Any], merge: Any, *arguments: Any) -> Any:
         """Merge the results as a tree on the workers, keeping their order."""
@@ -246,11 +241,10 @@ def split_together(
     Optimised apart, two columns of one frame would each get their own shuffle, and rows in
     another order. So they are optimised together, or not at all.
     """
+    arguments = {name: data for name, data in arguments.items() if data is not None}
     frames = {name: data for name, data in arguments.items() if is_dask_frame(data)}
     main = Blocks.of(x, "x", optimise=not frames)
-    others = {
-        name: Blocks.of(data, name) for name, data in arguments.items() if data is not None
-    }
+    others = {name: Blocks.of(data, name) for name, data in arguments.items()}
     for name in {"weights", "sample_weight"}.intersection(others):
         given, shape = others[name].shape, main.shape
         if given and (math.isnan(given[0]) or math.isnan(shape[0])):
@@ -264,3 +258,45 @@ def split_together(
         for k, argument in enumerate([main, *map(others.__getitem__, frames)]):
             argument.blocks, argument.cuts = [block[k] for block in blocks], cuts
     return Chunks(read_chunk, main, others)
+
+
+def empty_table(X: Any) -> Any:
+    if (ndim := len(shape_of(X, "X"))) != 2:
+        raise ValueError(f"X must be 2-D, but this Dask collection is {ndim}-D")
+    return no_rows(X)
+
+
+def map_rows(function: Callable[[Any], Any], X: Any) -> Any:
+    """Return a frame if the function gives one, and otherwise an array.
+
+    It is tried on a block of no rows, to learn what it returns.
+    """
+    meta = function(empty_table(X))
+    if is_frame(meta):
+        return X.map_partitions(function, meta=meta)
+    if is_dask_frame(X):  # `map_partitions` would not know the width of a sparse matrix
+        shape, call = (np.nan, meta.shape[1]), shared(function)
+        blocks = [task(call, block) for block in X.to_delayed()]
+        return da.concatenate([da.from_delayed(block, shape, meta=meta) for block in blocks])
+    X, name = with_whole_rows(X), f"transform-{uuid.uuid4().hex}"
+    return X.map_blocks(function, chunks=(X.chunks[0], meta.shape[1]), meta=meta, name=name)
+
+
+def map_slices(function: Any, x: Any, weights: Any, axes: Position, n_results: int) -> Any:
+    """Return function(block, weights) with an axis for its results, and those that x keeps.
+
+    The weights have the axes of x, with any lengths of 1. Each slice must fit in a task.
+    """
+    x = da.asarray(x)
+    if any(x.numblocks[k] > 1 for k in axes):
+        x = x.rechunk({k: -1 if k in axes else "auto" for k in range(x.ndim)})
+    indexes, kept = tuple(range(x.ndim)), [k for k in range(x.ndim) if k not in axes]
+    if weights is not None:
+        sizes = zip(x.chunks, x.shape, weights.shape, strict=True)
+        chunks = tuple(each if n == given else -1 for each, n, given in sizes)
+        weights = da.asarray(weights).rechunk(chunks)
+    meta = np.empty((0,) * (1 + len(kept)), "m8[ns]" if x.dtype.kind == "m" else np.float64)
+    arrays = x, indexes, weights, None if weights is None else indexes
+    return da.blockwise(
+        function, (-1, *kept), *arrays, new_axes={-1: n_results}, concatenate=True, meta=meta
+    )

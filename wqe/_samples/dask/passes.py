@@ -76,9 +76,8 @@ def _merge_lane(plan: Plan, parts: Sequence[_Lane]) -> _Lane:
     drawn = np.concatenate([part.drawn for part in parts])
     sizes = [len(p.drawn) for p in parts]
     if len(drawn):
-        totals = [
-            p.moments["largest"] / moments["largest"] * (1 + p.moments["rest"]) for p in parts
-        ]
+        largest = moments["largest"]
+        totals = [p.moments["largest"] / largest * (1 + p.moments["rest"]) for p in parts]
         chances = np.repeat(totals / np.maximum(sizes, 1), sizes)
         order = stable_order(drawn)[None]
         *_, drawn = count_chunk(plan, drawn[order], chances[order], min(N_DRAWN, len(drawn)))
@@ -133,10 +132,8 @@ class Passes:
         while True:
             reached = chosen = {k: buckets[k].reached(each) for k, each in extents.items()}
             # The first split spares most rows. Later ones only make each fit in a task.
-            if (
-                not is_first
-                or sum(buckets[k].rows[reached[k]].sum() for k in reached) <= TASK_ROWS
-            ):
+            n_moved = sum(buckets[k].rows[reached[k]].sum() for k in reached)
+            if not is_first or n_moved <= TASK_ROWS:
                 chosen = {k: reached[k] & (buckets[k].rows > TASK_ROWS) for k in reached}
             if not (chosen := {k: mask for k, mask in chosen.items() if mask.any()}):
                 return reached
@@ -190,7 +187,7 @@ class Passes:
         ends = {k: quantiles[k.lane][np.array(positions)] for k in readings}
         sums = self.chunks.fold(_sum_between, partial(np.concatenate, axis=2), ends)
         return [
-            [join_between(plan, j, *ends[k][j], parts) for j, parts in enumerate(each)]
+            [join_between(plan, j, ends[k][j, 0], ends[k][j, 1], s) for j, s in enumerate(each)]
             for k, each in zip(readings, sums, strict=True)
         ]
 
@@ -201,9 +198,8 @@ class Passes:
         asked = {k: np.unique(levels[are_asked[:, k], k]) for k in usable}
         wanted = {self._reading(k, options): asked[k] for k in usable if len(asked[k])}
         for k, quantiles in self._quantiles(request, wanted).items():
-            out[are_asked[:, k], k] = quantiles[
-                asked[k].searchsorted(levels[are_asked[:, k], k])
-            ]
+            rows = are_asked[:, k]
+            out[rows, k] = quantiles[asked[k].searchsorted(levels[rows, k])]
         return out
 
     def estimate(self, request: Request) -> Estimates:
@@ -215,18 +211,16 @@ class Passes:
             slots[usable, -plan.n_means :] = self._means(request, readings)
         if n or not request.means:
             filled = plan.n_slots if request.with_errors else n
-            for k, row in self._quantiles(
-                request, dict.fromkeys(readings, request.quantiles)
-            ).items():
+            levels = dict.fromkeys(readings, request.quantiles)
+            for k, row in self._quantiles(request, levels).items():
                 slots[k, :filled], sizes[k] = row[:filled], row[-1]
         if request.deviations:
             medians = slots[:, plan.median_slot]
-            centred = [
-                self._reading(k, options, medians[k]) for k in usable if np.isfinite(medians[k])
-            ]
-            for k, row in self._quantiles(
-                request, dict.fromkeys(centred, request.deviations)
-            ).items():
+            centred = [k for k in usable if np.isfinite(medians[k])]
+            levels = {
+                self._reading(k, options, medians[k]): request.deviations for k in centred
+            }
+            for k, row in self._quantiles(request, levels).items():
                 slots[k, n : n + plan.n_deviations] = row[: plan.n_deviations]
         out = Estimates.empty(request, len(lanes))
         for k, (flags, moments, _) in enumerate(lanes):

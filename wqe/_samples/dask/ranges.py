@@ -124,9 +124,8 @@ class Buckets(NamedTuple):
         by_rank = _values(low + np.floor_divide(high - low, np.uint64(n)) * steps)
         with np.errstate(invalid="ignore", over="ignore"):
             fraction = np.arange(n) / n
-            by_value = np.fmin(
-                np.fmax(least * (1 - fraction) + greatest * fraction, least), greatest
-            )
+            line = least * (1 - fraction) + greatest * fraction
+            by_value = np.fmin(np.fmax(line, least), greatest)
         parts: list[Any] = [by_rank, by_value, greatest, self.stretch_edges(chosen)]
         return np.unique(np.concatenate(parts, axis=None))
 
@@ -149,10 +148,8 @@ class Windows(NamedTuple):
     depth: float | None = None
 
     def over(self, buckets: Buckets) -> "Windows":
-        total = math.fsum(buckets.weight)
-        least = buckets.least[0]
-        greatest = buckets.greatest[-1]
-        return self._replace(total=total, least=least, greatest=greatest)
+        least, greatest = buckets.least[0], buckets.greatest[-1]
+        return self._replace(total=math.fsum(buckets.weight), least=least, greatest=greatest)
 
     def cdfs(self) -> Cdfs:
         return Cdfs(self.request.plan(), *self[1:])

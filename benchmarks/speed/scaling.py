@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 import wqe
-from benchmarks.peers import check_smooth, sample, weighted_peers
 from benchmarks.report import duration, print_table, race
+from benchmarks.speed.peers import check_smooth, sample, weighted_peers
 from wqe.preprocessing import QuantileSmoother
 
 

@@ -9,8 +9,8 @@ import pandas as pd
 import polars as pl
 
 import wqe
-from benchmarks.peers import check_quantile, sample
 from benchmarks.report import faster, race, slower
+from benchmarks.speed.peers import check_quantile, sample
 from tests import reference
 from tests.assertions import assert_close
 

@@ -5,8 +5,8 @@ import pandas as pd
 from scipy.special import ndtri
 
 import wqe
+from benchmarks.data import SERIES, load_series
 from benchmarks.report import print_table
-from benchmarks.series import REPORTED, load
 
 HALF_LIVES = [0.35, 0.7, 1, 2, 3, 5, 10, 20, 50, 100, 300]
 
@@ -34,7 +34,7 @@ def tuned_loss(smoother, x, q):
 
 def rows():
     ratios = []
-    for label, x in load(REPORTED):
+    for label, x in load_series(SERIES):
         losses = np.array(
             [
                 [tuned_loss(s, x, q) for s in (smoothed, rolling, normal_band)]

@@ -6,8 +6,9 @@ import numpy as np
 from sklearn.preprocessing import TargetEncoder
 
 import wqe
+from benchmarks.data import COLUMNS, load_columns
+from benchmarks.evidence.shrinkage import SPLITS, TRAINED, geometric_mean
 from benchmarks.report import print_table
-from benchmarks.shrinkage import REPORTED, SPLITS, TRAINED, geometric_mean, load
 from wqe.preprocessing import WeightedQuantileEncoder
 
 STATISTICS = ["median", *(wqe.TrimmedMean(cut, 1 - cut) for cut in (0.25, 0.05, 0))]
@@ -44,4 +45,4 @@ def rows(tables):
 if __name__ == "__main__":
     warnings.filterwarnings("ignore", "ties in y")
     header = ["Targets", "Statistic", "RMSE", "Worst column", "Absolute error", "Wins in RMSE"]
-    print_table(header, rows(list(load(REPORTED))))
+    print_table(header, rows(list(load_columns(COLUMNS))))

@@ -10,8 +10,8 @@ import pandas as pd
 import scipy.sparse
 
 import wqe
-from benchmarks.peers import check_quantile, sample
 from benchmarks.report import race, slower
+from benchmarks.speed.peers import check_quantile, sample
 from tests import reference
 from tests.assertions import assert_close
 from wqe.preprocessing import WeightedRobustScaler

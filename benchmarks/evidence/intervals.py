@@ -11,9 +11,9 @@ import pandas as pd
 from scipy.special import ndtri
 
 import wqe
-from benchmarks.forecasting import HALF_LIVES
+from benchmarks.data import SERIES, TUNING_SERIES, load_series
+from benchmarks.evidence.forecasting import HALF_LIVES
 from benchmarks.report import print_table
-from benchmarks.series import REPORTED, TUNING, load
 
 MEMORIES = [5, 10, 20, 50, 100, 200, 500, 1000]  # half-lives
 RATES = [0.001, 0.005, 0.02, 0.05]  # of adaptive conformal inference
@@ -109,7 +109,10 @@ def rows(all_errors, alpha):
 
 if __name__ == "__main__":
     series = [pd.read_csv(path).value for path in sys.argv if path.endswith(".csv")]
-    series = series or [x for _, x in load(TUNING if "tuning" in sys.argv else REPORTED)]
+    chosen = TUNING_SERIES if "tuning" in sys.argv else SERIES
+    series = series or [x for _, x in load_series(chosen)]
+        x for _, x in load_series(TUNING_SERIES if "tuning" in sys.argv else SERIES)
+    ]
     all_errors = list(map(forecast_errors, series))
     print_table(
         ["Level", "Method", "Coverage", "Points off", "wqe's score over its", "wqe wins"],

@@ -6,13 +6,13 @@ import bottleneck
 import numpy as np
 import pandas as pd
 import polars as pl
-import rdatasets
 from coreforecast.expanding import expanding_quantile
 from coreforecast.rolling import rolling_quantile
 
 import wqe
-from benchmarks.peers import check_smooth
+from benchmarks.data import load_demand
 from benchmarks.report import duration, race, slower
+from benchmarks.speed.peers import check_smooth
 from tests.assertions import assert_close
 
 N = 1_000_000
@@ -22,7 +22,7 @@ ROWS_PER_HALF_LIFE = 2.885  # of a rolling window with the same Kish size
 def medians():
     rng = np.random.default_rng(0)
     noise = rng.normal(size=N)
-    demand = rdatasets.data("fpp2", "elecdemand")["Demand"].to_numpy()
+    demand = load_demand()
     # Without the jitter, each repetition would tie with the one before.
     seasonal = np.resize(demand, N) + 1e-6 * noise
     for case, x in ("Noise", noise), ("Random walk", noise.cumsum()), ("Demand", seasonal):

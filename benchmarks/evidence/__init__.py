@@ -1,0 +1,1 @@
+"""Accuracy and coverage, on held-out real data and by simulation."""

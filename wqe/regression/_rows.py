@@ -1,0 +1,166 @@
+"""Reads the rows of a fit, splits them, and predicts each test fold from its training rows."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+from sklearn.model_selection import GroupKFold, KFold, check_cv
+from sklearn.utils import _safe_indexing
+from sklearn.utils.parallel import Parallel, delayed
+from sklearn.utils.validation import column_or_1d
+
+from wqe._core.estimator import Fold, read_folds
+from wqe._input.arrays import Floats, Indices
+from wqe._input.libraries import refuse_lazy
+from wqe._input.tables import Table
+from wqe._input.weights import check_weights
+from wqe._samples.reader import read_sample
+from wqe._samples.sample import Sample
+from wqe.regression._metadata import Arguments
+
+_SORTED = 0.98  # the share of the steps between unequal neighbours that go one way
+
+
+def count_rows(data: Any) -> int | None:
+    """Return the length of an array, a frame or a list. Anything else has no rows."""
+    if shape := getattr(data, "shape", None):
+        return int(shape[0])
+    return len(data) if isinstance(data, list | tuple) else None
+
+
+def as_rows(X: Any) -> Any:
+    """Return X in a form whose rows can be taken. The estimator judges its columns."""
+    refuse_lazy(X, "X")
+    if hasattr(X, "tocsr"):
+        return X.tocsr()
+    if count_rows(X) is None and hasattr(X, "__array__"):
+        X = np.asarray(X)
+    if count_rows(X) is None:
+        raise TypeError(f"X must be an array, a frame or a list, not {type(X).__name__}")
+    return X
+
+
+def take_rows(data: Any, rows: Indices) -> Any:
+    """Return these rows, with no copy if they are all of them in order."""
+    is_all = len(rows) == count_rows(data) and np.array_equal(rows, np.arange(len(rows)))
+    return data if is_all else _safe_indexing(data, rows)  # public, in spite of its name
+
+
+def read_target(X: Any, y: Any, sample_weight: Any) -> tuple[Sample, Floats, Floats, Indices]:
+    """Return the sample, its outcomes and its weights, and the rows of positive weight."""
+    if y is None:
+        raise ValueError("an interval requires y to be passed, but the target y is None")
+    if getattr(getattr(y, "dtype", None), "kind", None) == "c":  # in scikit-learn's words
+        raise ValueError("Complex data not supported in y; pass its real parts or its sizes")
+    sample = read_sample(Table(X, np.empty((count_rows(X) or 0, 0)), target=y), sample_weight)
+    if not sample.n_rows:
+        raise ValueError("X has no rows; at least one is required")
+    values, weights = sample.values[0], sample.all_weights()[0].copy()
+    column_or_1d(values.reshape(np.asarray(y).shape), warn=True)
+    check_weights(0.0, weights, "sample_weight")  # none may be missing, even where y is
+    if (is_bad := ~np.isfinite(values) & (weights > 0)).any():
+        raise ValueError(
+            f"y has NaN or infinity at position {is_bad.argmax()}; drop such rows, or give "
+            "them the weight zero"
+        )
+    return sample, values, weights, np.flatnonzero(weights)
+
+
+def predictions_of(estimator: Any, X: Any) -> Floats:
+    """Return one finite number for each row."""
+    predictions = np.asarray(estimator.predict(X), np.float64)
+    if predictions.shape[1:] not in ((), (1,)):
+        raise ValueError(
+            f"estimator must predict one number a row, not {predictions.shape[1:]}; for "
+            "several targets, fit one regressor for each"
+        )
+    if not np.isfinite(predictions).all():
+        raise ValueError(
+            "estimator predicted NaN or infinity, which has no interval; check X for missing "
+            "and wild values"
+        )
+    return predictions.ravel()
+
+
+def _is_sorted(y: Floats) -> bool:
+    """Return whether the rows are in order of y, perhaps within a few long groups."""
+    rises, falls = np.count_nonzero(y[1:] > y[:-1]), np.count_nonzero(y[1:] < y[:-1])
+    return bool(max(rises, falls) >= _SORTED * (rises + falls))
+
+
+def _with_copies(folds: list[Fold], originals: Indices) -> list[Fold]:
+    """Return the folds with each row on the side of its original. An absent row has -1."""
+    if ((originals < 0) | (originals == np.arange(len(originals)))).all():
+        return folds
+    moved = ([np.flatnonzero(np.isin(originals, side)) for side in fold] for fold in folds)
+    return [(train, test) for train, test in moved if len(test)]
+
+
+def default_folds(
+    n_folds: int, y: Floats, originals: Indices, groups: Any, *, shuffle: bool = False
+) -> list[Fold]:
+    """Split the distinct present rows alone, so that absent ones change nothing.
+
+    Neighbours are often alike, in a series or a cluster, so they stay together. But that would
+    make each fold unlike the others if the rows are merely sorted by y.
+    """
+    rows = np.flatnonzero(originals == np.arange(len(y)))
+    n, unit = int(np.count_nonzero(originals >= 0)), "sample"
+    splitter = KFold(max(min(n_folds, len(rows)), 2))
+    if groups is not None:
+        groups = np.asarray(groups)[rows]
+        splitter, n, unit = GroupKFold(n_folds), len(np.unique(groups)), "group"
+    elif shuffle or _is_sorted(y[rows]):
+        splitter = KFold(splitter.n_splits, shuffle=True, random_state=0)
+    if n < n_folds:
+        raise ValueError(
+            f"cv={n_folds} needs as many {unit}s of positive weight, but there are {n} "
+            f"{unit}(s); lower cv, or pass more"
+        )
+    splits = splitter.split(rows, groups=groups)
+    return _with_copies([(rows[train], rows[test]) for train, test in splits], originals)
+
+
+def given_folds(
+    cv: Any, X: Any, y: Floats, originals: Indices, arguments: Arguments
+) -> list[Fold]:
+    """Return folds that hold only present rows. A row may be in any number of test folds."""
+    is_present = originals >= 0
+    # A splitter may know rows by their positions, so it sees the absent ones too.
+    given = read_folds(check_cv(cv).split(X, y, **arguments), len(y))
+    folds = [(a[is_present[a]], b[is_present[b]]) for a, b in given if is_present[b].any()]
+    folds = _with_copies(folds, originals)
+    if not folds or not all(len(train) for train, _ in folds):
+        raise ValueError(
+            "cv must give a split, and each must have training rows of positive weight; if "
+            "cv is a generator, which one fit uses up, pass a list"
+        )
+    if any(np.isin(test, train).any() for train, test in folds):
+        raise ValueError(
+            "cv tests rows that it also trains on, whose errors would be too small; keep "
+            "each test fold out of its training rows"
+        )
+    return folds
+
+
+def fit_clone(estimator: Any, X: Any, y: Floats, arguments: Arguments, rows: Indices) -> Any:
+    """Return a clone fitted to some rows. An argument with an entry a row is cut likewise."""
+    n = len(y)
+    cut = {k: take_rows(v, rows) if count_rows(v) == n else v for k, v in arguments.items()}
+    fitted = clone(estimator)
+    fitted.fit(take_rows(X, rows), y[rows], **cut)
+    return fitted
+
+
+def _predict_fold(
+    estimator: Any, X: Any, y: Floats, arguments: Arguments, fold: Fold
+) -> Floats:
+    return predictions_of(fit_clone(estimator, X, y, arguments, fold[0]), take_rows(X, fold[1]))
+
+
+def predict_folds(
+    estimator: Any, X: Any, y: Floats, arguments: Arguments, folds: list[Fold], n_jobs: Any
+) -> tuple[Indices, Floats]:
+    """Return the rows of each test fold in turn, and their predictions."""
+    tasks = (delayed(_predict_fold)(estimator, X, y, arguments, fold) for fold in folds)
+    return np.concatenate([test for _, test in folds]), np.concatenate(Parallel(n_jobs)(tasks))
