@@ -19,38 +19,26 @@ def covered(y, limits):
 
 
 @pytest.mark.parametrize("lag", [0, 1])
-@pytest.mark.parametrize(
-    ("given", "half_lives"), [(9, [0.9, 9, 180]), ([40, 1, 5], [1, 5, 40])]
-)
-def test_one_step_ahead_equals_the_definition(lag, given, half_lives):
-    """These errors are too even for any cap, burst or restart."""
+@pytest.mark.parametrize("half_life", [2, 9, np.inf])
+def test_one_step_ahead_equals_the_definition(lag, half_life):
+    """With one half-life for its three parts, the scale of even errors is a decayed mean."""
     rng = np.random.default_rng(0)
     errors, w = rng.uniform(1, 1.4, 150) * rng.choice([-1, 1], 150), rng.random(150)
     times, forecast = rng.integers(0, 3, 150).cumsum(), rng.normal(size=150)
     errors[40::9] = np.nan
     # The first two errors only set the cap on the third.
-    counted, share, after = ~np.isnan(errors) & (np.arange(150) > 1), 0.2, []
+    counted = ~np.isnan(errors) & (np.arange(150) > 1)
     scales = np.full(150, np.nan)
     for i, time in enumerate(times):
-        n_known = np.count_nonzero((times < time) & (times <= time - lag))
-        scales[i], lead = after[n_known - 1] if n_known else (np.nan, np.nan)
-        if not counted[i]:
-            after.append(after[-1] if after else (np.nan, np.nan))
-            continue
-        past = np.flatnonzero(counted[: i + 1])
-        decayed = [w[past] * 2 ** ((times[past] - time) / h) for h in half_lives]
-        quick, middle, slow = (np.average(abs(errors[past]), weights=own) for own in decayed)
-        if scales[i] > 0:
-            rate = 0.005 * min(15 * w[i] / decayed[1].sum(), 1)
-            share += rate * (abs(errors[i]) / scales[i] - 1) * lead / scales[i]
-        steady = (2 * middle + slow) / 3
-        after.append((steady + share * (quick - steady), quick - steady))
+        if (past := counted & (times < time) & (times <= time - lag)).any():
+            decayed = w[past] * 2 ** ((times[past] - time) / half_life)
+            scales[i] = np.average(abs(errors[past]), weights=decayed)
     found = wqe.prediction_interval(
         forecast + errors,
         forecast,
         confidence=0.8,
         half_life=30,
-        scale_half_life=given,
+        scale_half_life=[half_life] * 3,
         lag=lag,
         times=times,
         weights=w,
@@ -171,3 +159,9 @@ def test_a_perfect_forecast_has_no_width():
 def test_bad_arguments(arguments, message):
     with pytest.raises(ValueError, match=message):
         wqe.prediction_interval(pd.Series([1, 2]), **{"forecast": [0, 0]} | arguments)
+
+
+def test_one_scale_half_life_stands_for_three():
+    y = np.random.default_rng(0).standard_t(3, 400)
+    one, three = (around_zero(y, scale_half_life=given) for given in (9, [180, 0.9, 9]))
+    assert_close(one, three, rtol=1e-12, atol=0)

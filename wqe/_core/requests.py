@@ -1,7 +1,7 @@
 """What one call estimates: shared probabilities, and a formula for each statistic."""
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
@@ -56,6 +56,9 @@ class Quantiles(Sequence[Definition]):
 
     def __len__(self) -> int:
         return len(self.levels)
+
+    def __iter__(self) -> Iterator[Definition]:
+        return (Definition("", (level,)) for level in self.levels.tolist())
 
     def __getitem__(self, index: Any) -> Any:
         return Definition("", (self.levels.item(index),))
@@ -130,6 +133,6 @@ def define_quantiles(q: Any) -> tuple[Quantiles, tuple[int, ...]]:
             raise StringsError(f"q must hold probabilities, not {item!r}; {advice}")
     levels = as_numbers(q, "q")
     flat = levels.astype(np.float64).ravel()
-    if not (is_valid := (flat >= 0) & (flat <= 1)).all():
+    if np.count_nonzero(is_valid := (flat >= 0) & (flat <= 1)) < len(flat):
         check_probability("q", flat[~is_valid].item(0))  # raises
     return Quantiles(flat, levels.dtype == np.float32), levels.shape

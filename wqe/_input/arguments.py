@@ -66,6 +66,8 @@ def check_axes(axis: Any, ndim: int) -> tuple[int, ...]:
     """Return the axes in the order given, counted from 0."""
     if axis is None:
         return tuple(range(ndim))
+    if type(axis) is int and -ndim <= axis < ndim:
+        return (axis % ndim,)
     axes = axis if isinstance(axis, tuple | list) else (axis,)
     for k in axes:
         if not is_integer(k):

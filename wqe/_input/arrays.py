@@ -12,6 +12,7 @@ Floats: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.intp]
 Mask: TypeAlias = NDArray[np.bool_]
 _Words: TypeAlias = NDArray[np.uint64]
+_ONE = np.ones(1).tobytes()
 _PACKED_FROM = 1 << 12  # rows
 _SORTED_AT_ONCE = 1 << 21  # words, which take a fraction of a second
 
@@ -34,6 +35,11 @@ def default_errstate() -> np.errstate:
 
 
 with_default_errstate = default_errstate()  # as a decorator, it enters afresh in each call
+
+
+def ones(*shape: int) -> Floats:
+    """Return ones that take no memory, in a tenth of the time of `np.broadcast_to`."""
+    return np.ndarray(shape, np.float64, _ONE, strides=(0,) * len(shape))
 
 
 def ranges(starts: Indices, stops: Indices) -> Indices:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from wqe._input.arrays import Data, with_default_errstate
+from wqe._input.arrays import Data, ones, with_default_errstate
 from wqe._input.durations import HalfLife
 from wqe._input.numbers import as_number
 from wqe._input.times import ROWS, as_time
@@ -157,7 +157,7 @@ class RunningInterval(Running):
                 raise _late_error(f"the one at position {np.argmax(gaps < 0)}")
             errors = LiveErrors(band.half_life, band.scale_half_lives)
             errors.restore(self._running_errors.store())
-            steps = self._steps(gaps, np.broadcast_to(1.0, len(y)))
+            steps = self._steps(gaps, ones(len(y)))
             ratios = errors.take_all(y, forecast, w, *steps)
             # These errors would be plenty, so their spacing in time is what leaves too few.
             is_long = np.count_nonzero(ratios[w > 0] > -np.inf) > _PLENTY * band.needed

@@ -28,7 +28,7 @@ _WARNINGS = {
 
 def warn_of(flags: int) -> None:
     """Give the warning for each of these flags that has one."""
-    for flag, message in _WARNINGS.items():
+    for flag, message in _WARNINGS.items() if flags else ():
         if flags & flag:
             warn(message, RuntimeWarning if flag == Flag.EMPTY else UserWarning)
 

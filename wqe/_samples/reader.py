@@ -27,6 +27,8 @@ def _as_lanes(array: Numbers, axes: tuple[int, ...]) -> Numbers:
     """Return a matrix with a row for each slice."""
     if array.ndim == 1 == len(axes):
         return array[None]
+    if array.ndim == 2 and len(axes) == 1:
+        return array if axes[0] else array.T
     others = [k for k in range(array.ndim) if k not in axes]
     shape = [math.prod(array.shape[k] for k in group) for group in (others, axes)]
     return array.transpose(*others, *axes).reshape(shape)
@@ -115,7 +117,7 @@ def read_sample(
     rules = nan_policy, Flag.COUNTS if "ess" in options else 0, allow_all_zero
     if isinstance(x, Table):
         sample = _read_table(x, weights, Origin(*rules))
-        sample.keys = x.keys()
+        sample.keys, sample.options, sample.threads = x.keys(), checked, threads
     else:
         pairing = Pairing(x, name)
         x, are_durations = as_values(x, name) if durations else (as_numbers(x, name), False)
@@ -125,8 +127,7 @@ def read_sample(
         w, groups, times, axes = _read_arrays(pairing, x, weights, by, times, axis)
         origin = Origin(*rules, x, x.shape, are_durations, pairing, w, axes)
         lanes = _as_lanes(x, axes), None if w is None else _as_lanes(w, axes)
-        sample = Sample(*lanes, groups=groups, times=times, origin=origin)
-    sample.options, sample.threads = checked, threads
+        sample = Sample(*lanes, checked, threads, groups, times, origin)
     if check:
         sample.check()
     return sample

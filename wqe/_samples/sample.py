@@ -18,7 +18,7 @@ from wqe._core.requests import Quantiles, Request, request_statistics
 from wqe._core.statistics import Definition
 from wqe._core.threads import ONE_THREAD, Threads
 from wqe._input.arguments import even_levels
-from wqe._input.arrays import Floats, Indices, Mask, Numbers
+from wqe._input.arrays import Floats, Indices, Mask, Numbers, ones
 from wqe._input.keys import Groups, Keys, one_group
 from wqe._input.times import Times
 from wqe._kernels.groups.keys import group_rows
@@ -121,8 +121,8 @@ class Sample:
 
     def all_weights(self) -> Floats:
         """Return a weight for each value, as doubles."""
-        w = np.asarray(1 if self.weights is None else self.weights, np.float64)
         shape = self.shape[0], self.n_rows
+        w = ones(*shape) if self.weights is None else np.asarray(self.weights, np.float64)
         return w if w.shape == shape else np.broadcast_to(w, shape)
 
     def are_usable(self) -> Mask:
@@ -253,11 +253,14 @@ class Sample:
                 out.values[:, lanes], out.flags[lanes], out.sizes[lanes] = part
             return out
         results = out.values[..., 0], out.flags[:, 0]
-        threads = ONE_THREAD if x.size < _THREADS_FROM else threads
-        if n_lanes == 1 < threads.n:
+        if threads.n == 1 or x.size < _THREADS_FROM:
+            reduce_lanes(Selector(plan), x, w, 0, n_lanes, *results)
+        elif n_lanes == 1:
             reduce_lanes(Selector(plan, threads.run, threads.n), x, w, 0, 1, *results)
-            return out
-        threads.over(lambda a, b: reduce_lanes(Selector(plan), x, w, a, b, *results), n_lanes)
+        else:
+            threads.over(
+                lambda a, b: reduce_lanes(Selector(plan), x, w, a, b, *results), n_lanes
+            )
         return out
 
     def estimate(self, statistics: Sequence[Definition] | Request, **changes: Any) -> Estimates:

@@ -32,7 +32,8 @@ def weigh_series(sample: Sample, timeline: Timeline) -> Floats:
     """
     sums, starts = np.zeros((3, timeline.n_series, sample.shape[0])), timeline.bounds[:-1]
     usable = sample.are_usable().T
-    sums[0] = usable.all() or np.logical_or.reduceat(timeline.arrange(usable), starts)
+    are_all = np.count_nonzero(usable) == usable.size
+    sums[0] = are_all or np.logical_or.reduceat(timeline.arrange(usable), starts)
     if sample.weights is not None and sample.options.ess == "sum":
         capped = np.clip(np.nan_to_num(timeline.arrange(sample.weights.T)), 0, 2).astype(float)
         sums[1:] = np.add.reduceat([np.sign(capped), capped], starts, axis=1)
@@ -41,8 +42,10 @@ def weigh_series(sample: Sample, timeline: Timeline) -> Floats:
 
 def flag_series(sums: Floats) -> int:
     """Return the flags for whole series, given what `weigh_series` found."""
-    has_fractions = sums[1].any() and any(map(looks_normalised, sums[1].flat, sums[2].flat))
-    return Flag.FRACTIONS * has_fractions | Flag.EMPTY * (not sums[0].all())
+    flags = 0 if np.count_nonzero(sums[0]) == sums[0].size else Flag.EMPTY
+    if np.count_nonzero(sums[1]) and any(map(looks_normalised, sums[1].flat, sums[2].flat)):
+        return flags | Flag.FRACTIONS
+    return flags
 
 
 def _farthest_level(request: Request) -> float | None:

@@ -10,7 +10,7 @@ from wqe._core.options import STEP_METHODS, Options, refuse_own_cdf
 from wqe._core.requests import Request, request_statistics
 from wqe._core.statistics import Definition
 from wqe._input.arguments import check_count, check_flag
-from wqe._input.arrays import Floats, bounds_of, with_default_errstate
+from wqe._input.arrays import Floats, bounds_of, ones, with_default_errstate
 from wqe._input.durations import check_half_life, check_lag, check_unit
 from wqe._input.weights import find_bad_weight
 from wqe._kernels.smoothing.packing import BY_SLOT, COUNTS, REALS, pack, unpack
@@ -105,8 +105,9 @@ def smooth_series(
     the new ones are returned. The kernel's `Series` in them change in place.
     """
     x = np.asarray(timeline.arrange(sample.values.T), np.float64)
-    w = np.ones(1) if sample.weights is None else timeline.arrange(sample.weights.T)
-    w = np.broadcast_to(np.asarray(w, np.float64), x.shape)
+    w = ones(*x.shape)
+    if sample.weights is not None:
+        w = np.broadcast_to(np.asarray(timeline.arrange(sample.weights.T), np.float64), x.shape)
     n_lanes, n_half_lives, bounds = x.shape[1], len(smoothing.half_lives), timeline.bounds
     out = np.empty((len(smoothing.request.formulas), n_half_lives, *x.shape))
     if not timeline.n_series:

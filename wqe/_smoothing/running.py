@@ -13,7 +13,7 @@ import numpy as np
 from wqe._core.options import Ess, Method, Result, check_options, options_among
 from wqe._core.statistics import Statistics, define_all
 from wqe._input.arguments import check_choice
-from wqe._input.arrays import Data, Floats, with_default_errstate
+from wqe._input.arrays import Data, Floats, ones, with_default_errstate
 from wqe._input.durations import HalfLife
 from wqe._input.messages import warn
 from wqe._input.numbers import as_number
@@ -68,7 +68,7 @@ class Stream:
 def steps_since(before: Any, times: Times | None, n: int) -> tuple[Floats, Any]:
     """Return each of n times less the latest before it, and the latest of all."""
     if times is None:
-        return np.broadcast_to(1.0, n), None
+        return ones(n), None
     ticks = times.in_units()
     first = ticks[:1] if before is None else as_times([before]).in_units()
     latest = np.maximum.accumulate(np.concatenate([first, ticks]))
@@ -276,7 +276,8 @@ class RunningQuantile(Running):
         if not events.n_rows:
             return self.estimate
         with (stream := self._running_stream).lock, Changes([stream.series]) as changes:
-            self._check_kind(kind, "times")
+            if kind != stream.kind:
+                self._check_kind(kind, "times")
             steps, latest = steps_since(stream.time, clock, events.n_rows)
             observed = self._running_observed
             if clock is not None and (steps < 0).any():

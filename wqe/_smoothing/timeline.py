@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wqe._input.arguments import is_integer
-from wqe._input.arrays import Floats, Indices, bounds_of, ranges, stable_order
+from wqe._input.arrays import Floats, Indices, bounds_of, ones, ranges, stable_order
 from wqe._input.messages import warn
 from wqe._input.times import NANOSECONDS, Times, elapsed
 from wqe._input.tokens import tokens_of
@@ -70,7 +70,7 @@ class Timeline(NamedTuple):
     def steps(self) -> Floats:
         """Return the time since the row before, and 1 at the start of a series."""
         if self.times is None:
-            return np.broadcast_to(1.0, self.bounds[-1])
+            return ones(self.bounds[-1])
         ticks, steps = self.times.ticks, np.empty(self.bounds[-1])
         steps[1:] = elapsed(ticks[:-1], ticks[1:], self.times.tick)
         steps[self.bounds[:-1]] = 1

@@ -44,7 +44,7 @@ def estimate_slices(
 ) -> Result:
     """Return the wanted statistics, in an array with the `leading` axes first."""
     # On a hundred rows, reading a sample takes several times as long as the estimate.
-    is_whole = axis is None and dim is None and not leading
+    is_whole = axis is None and dim is None and not leading and type(x) is not list
     if is_whole and keepdims is False and n_jobs is None and str(nan_policy) == "omit":
         if not isinstance(wanted, Request):
             checked = check_options(**options) if options else DEFAULT_OPTIONS
@@ -57,7 +57,7 @@ def estimate_slices(
     check_flag("keepdims", keepdims)
     keywords = {"nan_policy": nan_policy, "n_jobs": n_jobs, **options}
     if dim is None:
-        return _estimate(x, weights, wanted, leading, keepdims, axis=axis, **keywords)
+        return _estimate(x, weights, wanted, leading, keepdims, axis, keywords)
     if axis is not None:
         raise ValueError("axis and dim both say what to reduce; give only one")
     return _by_dimension(x, weights, wanted, leading, _axes_of(x, dim), keepdims, keywords)
@@ -65,9 +65,11 @@ def estimate_slices(
 
 @with_default_errstate
 def _estimate(
-    x: Any, weights: Any, wanted: Any, leading: Any, keepdims: bool, **keywords: Any
+    x: Any, weights: Any, wanted: Any, leading: Any, keepdims: bool, axis: Axis, keywords: Any
 ) -> Result:
-    sample = read_sample(x, weights, durations=True, on_dask=True, check=False, **keywords)
+    sample = read_sample(
+        x, weights, axis=axis, durations=True, on_dask=True, check=False, **keywords
+    )
     return sample.origin.by_slice(sample.statistics(wanted).values, leading, keepdims)
 
 
@@ -140,7 +142,7 @@ def _by_dimension(
         out = map_slices(block, x.data, w, axes, len(wanted))
         out = Origin(shape=x.shape, axes=axes).by_slice(out, leading, keepdims)
     else:
-        out = _estimate(x, weights, wanted, leading, keepdims, axis=axes, **keywords)
+        out = _estimate(x, weights, wanted, leading, keepdims, axes, keywords)
     reduced = [x.dims[k] for k in axes]
     coordinates = x.coords.to_dataset().drop_dims(reduced, errors="ignore")
     dims = [dim for dim in x.dims if keepdims or dim not in reduced]
