@@ -111,8 +111,6 @@ if __name__ == "__main__":
     series = [pd.read_csv(path).value for path in sys.argv if path.endswith(".csv")]
     chosen = TUNING_SERIES if "tuning" in sys.argv else SERIES
     series = series or [x for _, x in load_series(chosen)]
-        x for _, x in load_series(TUNING_SERIES if "tuning" in sys.argv else SERIES)
-    ]
     all_errors = list(map(forecast_errors, series))
     print_table(
         ["Level", "Method", "Coverage", "Points off", "wqe's score over its", "wqe wins"],
