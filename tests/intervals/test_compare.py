@@ -114,7 +114,7 @@ def test_keys_of_several_columns_and_of_dates():
         ({"reference": "new"}, "one of the keys in by, not 'new'; they are 'a', 'b', 'old'"),
         ({"reference": None}, "one of the keys"),
         ({"weights": BY != "old"}, "the reference 'old' has no value"),
-        ({"x": X - 1.2, "ratio": True}, "positive values, but a quantile of 'b'"),
+        ({"x": X - 1.2, "ratio": True}, "positive values, but a quantile of the group 'b'"),
         ({"x": X.reshape(-1, 3)}, "1-D"),
         ({"weights": -W}, "non-negative"),
         ({"confidence": 95}, "confidence"),

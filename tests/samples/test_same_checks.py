@@ -39,3 +39,15 @@ def test_in_memory_and_on_dask(message, wrap):
     with warnings.catch_warnings(), pytest.raises((ValueError, Warning), match=message):
         warnings.simplefilter("error")
         np.asarray(CALLS[message](wrap))
+
+
+def test_a_short_block_does_not_hide_too_short_a_half_life():
+    blocks = da.from_array(X, ((1, 39), 2))
+    with pytest.warns(UserWarning, match="use half_life=35 or more"):
+        pre.WeightedWinsorizer(quantile_range=(1, 99), half_life=2, time_column=0).fit(blocks)
+
+
+def test_a_position_within_a_block_says_so():
+    x, times = (da.from_array(column, 25) for column in (X[:, 1], GAPPY[:, 0]))
+    with pytest.raises(ValueError, match=r"(?s)position 5 is.*Dask block 1\. Positions count"):
+        wqe.smooth(x, half_life=3, times=times).compute()

@@ -168,7 +168,7 @@ def compare(
         correlations = np.reshape([domains.correlations(e, code) for e in estimates], low.shape)
     if ratio and (are_low := (np.fmin(estimates, low) <= 0).any(axis=0)).any():
         raise ValueError(
-            "ratio=True needs positive values, but a quantile of "
+            "ratio=True needs positive values, but a quantile of the group "
             f"{Plain(keys[are_low]).objects()[0]!r} or its interval reaches zero or below; "
             "leave ratio out to get a difference"
         )

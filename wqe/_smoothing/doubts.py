@@ -101,17 +101,18 @@ def _as_half_life(length: float, kind: str) -> str:
     return f"'{math.ceil(length / NANOSECONDS[name])}{'min' if name == 'm' else name}'"
 
 
-def _needed(
-    chunk: Sample, filled: float, ess: Ess, timeline: Timeline | None
-) -> tuple[float, str]:
-    """Return the half-life for one effective row, if each row of weight 1 fills so much."""
+def _needed(chunk: Sample, filled: float, ess: Ess, timeline: Timeline | None) -> Any:
+    """Return the number of rows, the half-life for one effective row, and the kind of times.
+
+    Each row of weight 1 fills so much of one, for each row in a half-life.
+    """
     timeline = timeline or Timeline.of(chunk)
     if not timeline.n_series:
-        return math.inf, ROWS
-    enough = 1 / max(filled * _worth_of_row(chunk, timeline, ess), 1e-100)
-    if timeline.times is None:
-        return enough, ROWS
-    return min(enough * _usual_step(timeline, enough), 1e300), timeline.times.kind
+        return 0, math.inf, ROWS
+    enough, kind = 1 / max(filled * _worth_of_row(chunk, timeline, ess), 1e-100), ROWS
+    if timeline.times is not None:
+        enough, kind = min(enough * _usual_step(timeline, enough), 1e300), timeline.times.kind
+    return chunk.n_rows, enough, kind
 
 
 def warn_if_tail_is_empty(
@@ -122,9 +123,8 @@ def warn_if_tail_is_empty(
         return False
     filled = min(level, 1 - level) * _size_per_row(ess := request.options.ess)
     enough, kind = 1 / max(filled, 1e-100), ROWS
-    if sample is not None:
-        needed: Any = sample.fold(_needed, min, filled, ess, timeline)
-        enough, kind = needed
+    if sample is not None:  # the longest chunk stands for all
+        _, enough, kind = sample.fold(_needed, max, filled, ess, timeline)
     if is_short := half_life < _ONE_ROW * enough < math.inf:
         warn(
             f"half_life is too short for the level {level}: less than one effective row lies "

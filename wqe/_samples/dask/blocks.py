@@ -155,13 +155,19 @@ def measure(*arguments: Blocks) -> None:
 
 
 @with_default_errstate
-def _on_chunk(job: tuple[Any, ...], n_later: int, x: Any, *blocks: Any) -> Any:
+def _on_chunk(job: tuple[Any, ...], number: int, n_later: int, x: Any, *blocks: Any) -> Any:
     read_chunk, repeats, steps = job
     others = dict(zip(repeats, blocks, strict=True))
     for name, block in others.items():
         if not repeats[name] and block.shape[0] != x.shape[0]:
             raise Misaligned(f"x and {name} have different indexes or lengths")
-    result = replace(read_chunk(x, others), n_later=n_later)
+    try:
+        result = replace(read_chunk(x, others), n_later=n_later)
+    except ValueError as error:
+        error.add_note(
+            f"This is in the Dask block {number}. Positions count from its first row."
+        )
+        raise
     for function, arguments in steps:
         result = function(result, *arguments)
     return result
@@ -204,7 +210,8 @@ class Chunks:
         later = np.cumsum([0, *(self.x.lengths or [0] * n)[:0:-1]])[::-1].tolist()
         job = self.read_chunk, repeats, [*self.steps, (function, arguments)]
         call = shared(_on_chunk, job, name=function.__name__)
-        return [task(call, *each) for each in zip(later, self.x.blocks, *others, strict=True)]
+        by_chunk = zip(range(n), later, self.x.blocks, *others, strict=True)
+        return [task(call, *arguments) for arguments in by_chunk]
 
     def fold(self, function: Callable[..., Any], merge: Any, *arguments: Any) -> Any:
         """Merge the results as a tree on the workers, keeping their order."""
