@@ -73,10 +73,15 @@ class _Shares(NamedTuple):
         return np.where(margin < self.room_above(q), margin, np.nan)
 
 
-def _values_at(sample: Sample, levels: Floats, estimates: Floats, sides: Sides) -> Floats:
-    """Return the quantiles at levels[end, quantile, cell], with each row at its middle."""
+def _values_at(
+    sample: Sample, levels: Floats, estimates: Floats, sides: Sides, row: Floats
+) -> Floats:
+    """Return the quantiles at levels[end, quantile, cell], with each row at its middle.
+
+    `row` is the share of one row, if all weighed the same.
+    """
     # Where the estimate lies on a tie that reaches a row past the level, no pass is needed.
-    row, ess = _Shares.around(sides, sample.options.ess).even, sample.options.ess
+    ess = sample.options.ess
     below, above = sides.below[0] / sides.whole[0], sides.above[0] / sides.whole[0]
     is_tied = (levels + row < below) & (1 - levels + row < above)
     asked = np.concatenate(np.where(is_tied, np.nan, levels.clip(0, 1)))
@@ -95,7 +100,7 @@ def score_limits(
     z = -float(ndtri((1 - confidence) / 2))
     shares = _Shares.around(sides, sample.options.ess)
     down, up = shares.mirrored().margin_above(1 - q, z), shares.margin_above(q, z)
-    low, high = _values_at(sample, np.array([q - down, q + up]), estimates, sides)
+    low, high = _values_at(sample, np.array([q - down, q + up]), estimates, sides, shares.even)
     return np.array([np.minimum(low, estimates), np.maximum(high, estimates)])
 
 
@@ -114,5 +119,6 @@ def score_errors(sample: Sample, estimates: Floats, levels: Floats) -> Floats:
     error = shares.error(q)
     z = np.clip(room / error / 2, 1, _Z_OF_ERRORS)
     z = np.where((room >= error) & ~np.isnan(estimates), z, np.nan)
-    low, high = _values_at(sample, np.array([q - z * error, q + z * error]), estimates, sides)
+    around = np.array([q - z * error, q + z * error])
+    low, high = _values_at(sample, around, estimates, sides, shares.even)
     return (high / 2 - low / 2) / z
