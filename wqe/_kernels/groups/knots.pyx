@@ -19,7 +19,7 @@ cdef enum:
 
 
 cdef struct Maps:
-    # Those of one column. wqe/_fitting/maps.py says what each array holds for an entry.
+    # Those of one column. wqe/_groups/maps.py says what each array holds for an entry.
     const double* knots
     const double* heights
     const Py_ssize_t* bounds
