@@ -6,6 +6,7 @@ newest format.
 """
 
 import contextlib
+import inspect
 import sys
 from typing import Any, TypeAlias
 
@@ -26,44 +27,6 @@ State: TypeAlias = dict[str, Any]
 _MOVED = "running statistics engine engine.statistics functions functions.running"
 for _name in *_MOVED.split(), "functions.running_interval":
     sys.modules[f"wqe._{_name}"] = sys.modules["wqe"]
-
-# Parameters that older state may lack, with the values that keep its behaviour.
-_ROLES: State = {"time_column": None, "passthrough": False}
-_GROUPS: State = _ROLES | {"group_column": None, "nested": False, "smooth": "auto"}
-_SAMPLING: State = {"subsample": None, "random_state": None}
-_ADDED_PARAMETERS: dict[str, State] = {
-    "QuantileSmoother": {"lag": 0, "passthrough": False},
-    "WeightedQuantileDiscretizer": {
-        **_ROLES,
-        **_SAMPLING,
-        "strategy": "quantile",
-        "quantile_method": None,
-        "dtype": None,
-    },
-    "WeightedQuantileEncoder": {
-        **_ROLES,
-        "categories": "auto",
-        "target_type": "auto",
-        "nested": False,
-        "shuffle": True,
-        "half_life": None,
-    },
-    "WeightedQuantileImputer": {
-        **_GROUPS,
-        "missing_values": np.nan,
-        "strategy": "median",
-        "fill_value": None,
-        "copy": True,
-    },
-    "WeightedQuantileTransformer": {
-        **_GROUPS,
-        **_SAMPLING,
-        "ignore_implicit_zeros": False,
-        "copy": True,
-    },
-    "WeightedRobustScaler": _GROUPS,
-    "WeightedWinsorizer": _GROUPS,
-}
 
 
 def _keep_half_life(settings: State) -> None:
@@ -206,8 +169,7 @@ def _with_nests(state: State, prior: float) -> None:
 
 
 def _to_5(kind: str, state: State) -> None:
-    """Format 5 has every key. An older object that was saved again as format 4 lacks some."""
-    state |= _ADDED_PARAMETERS.get(kind, {}) | state
+    """Format 5 gave the encoder the tables of the other transformers, and changed intervals."""
     state.pop("_later_parameters", None)
     prior = float(state["smooth"]) if is_number(state.get("smooth")) else np.nan
     if "_group_tables" in state:
@@ -250,6 +212,10 @@ def upgraded(cls: type, state: State) -> State:
             f"this {cls.__name__} was stored by a newer wqe, in format version {version}; this "
             f"release reads up to version {FORMAT_VERSION}, so upgrade wqe"
         )
+    if version < FORMAT_VERSION and hasattr(cls, "get_params"):
+        # The default of a parameter that came later keeps the behaviour from before it.
+        parameters = inspect.signature(class_of_ours(cls)).parameters
+        state = {name: parameter.default for name, parameter in parameters.items()} | state
     for step in _STEPS[version - 1 :]:
         step(class_of_ours(cls).__name__, state)
     return state

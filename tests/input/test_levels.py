@@ -7,7 +7,7 @@ from numpy.testing import assert_array_equal
 
 import wqe
 from wqe._core.options import STEP_METHODS
-from wqe._input.arguments import complement, from_percent_range
+from wqe._core.statistics import complement, percent_range
 from wqe.preprocessing import (
     WeightedQuantileTransformer,
     WeightedRobustScaler,
@@ -65,4 +65,4 @@ def test_percentages_lie_on_their_steps(method):
 def test_a_number_that_is_no_simple_fraction_is_taken_as_it_is():
     for p in [5e-324, 1e-300, 1e-9, 1 - 2**-53, *np.random.default_rng(0).random(50).tolist()]:
         assert complement(p) == 1 - p
-        assert from_percent_range((p, 100)) == (p / 100, 1)
+        assert percent_range((p, 100)) == wqe.QuantileRange(p / 100, 1)

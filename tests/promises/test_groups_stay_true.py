@@ -432,3 +432,28 @@ def test_counts_equal_repeated_rows(kind):
     counts = np.random.default_rng(0).integers(1, 4, len(g))
     repeated = learned(g.repeat(counts), x.repeat(counts))
     assert_close(learned(g, x, counts, ess="sum"), repeated, rtol=1e-9, atol=1e-9)
+
+
+@pytest.mark.parametrize("zeros", [0.7, 0.75, 0.96])
+@pytest.mark.parametrize(
+    "parameters",
+    [{}, {"half_life": 10}, {"smooth": 5}, {"scale": "mad", "unit_variance": True}],
+)
+def test_a_scale_that_ties_leave_near_zero_blows_no_row_up(zeros, parameters):
+    rng, g = np.random.default_rng(0), np.arange(20_000) // 20
+    x = np.where(rng.random(len(g)) < zeros, 0, rng.exponential(10, len(g)))
+    scaler = WeightedRobustScaler(group_column=0, **parameters)
+    for w in None, rng.uniform(0.5, 2, len(g)):
+        assert (
+            np.abs(scaler.fit_transform(np.c_[g, x], sample_weight=w)).max() < 6 * x.max() / 10
+        )
+
+
+def test_a_scale_is_continuous_as_a_quartile_leaves_a_tie():
+    g, x = np.arange(2000) // 20, np.tile(np.r_[np.zeros(16), 1:5], 100)
+    scaler, scales = WeightedRobustScaler(group_column=0), []
+    for weight in np.linspace(1, 2, 101):
+        scaler.fit(np.c_[g, x], sample_weight=np.where((g == 0) & (x > 0), weight, 1))
+        scales.append(scaler.group_scale_[0, 0])
+    assert min(scales) > 0.5
+    assert np.abs(np.diff(scales)).max() < 0.1

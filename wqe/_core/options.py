@@ -3,7 +3,7 @@
 import functools
 import inspect
 from collections.abc import Callable, Mapping
-from typing import Any, Literal, NamedTuple, TypeAlias, TypedDict, TypeVar, cast
+from typing import Any, Literal, NamedTuple, TypeAlias, TypedDict, TypeVar, cast, get_args
 
 from numpy.typing import ArrayLike
 
@@ -30,23 +30,14 @@ Method: TypeAlias = (
 Ess: TypeAlias = Literal["kish", "sum"] | float
 NanPolicy: TypeAlias = Literal["omit", "propagate", "raise"]
 Axis: TypeAlias = int | tuple[int, ...] | None
-# np.float64, an array or a DataArray. The overloads of a public function say which.
-Result: TypeAlias = Any
+
 Labelled = TypeVar("Labelled")  # a DataArray
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-STEP_METHODS = ("inverted_cdf", "averaged_inverted_cdf")
-# NumPy's names for the types of "hf".
-_TYPES = {
-    "interpolated_inverted_cdf": 4,
-    "hazen": 5,
-    "weibull": 6,
-    "linear": 7,
-    "median_unbiased": 8,
-    "normal_unbiased": 9,
-}
-NUMPY_METHODS = (*STEP_METHODS, *_TYPES)
-_METHODS = ("hf", "hd", "thd", *NUMPY_METHODS)
+_METHODS = get_args(get_args(Method)[0])
+NUMPY_METHODS = _METHODS[3:]
+STEP_METHODS = NUMPY_METHODS[:2]
+_TYPES = dict(zip(NUMPY_METHODS[2:], range(4, 10), strict=True))  # of "hf", by NumPy's names
 
 
 class MethodOptions(TypedDict, total=False):

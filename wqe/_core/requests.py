@@ -8,8 +8,8 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from wqe._core.options import STEP_METHODS, Options
-from wqe._core.statistics import NAMED, Definition, StatisticObject
-from wqe._input.arguments import check_probability, meant_level
+from wqe._core.statistics import NAMED, Definition, StatisticObject, meant_level
+from wqe._input.arguments import check_probability
 from wqe._input.arrays import Floats, Indices
 from wqe._input.numbers import StringsError, as_numbers
 from wqe._kernels.formula.plan import Plan

@@ -1,26 +1,47 @@
-"""The definition of every statistic."""
+"""Defines every statistic, and derives its levels with a single rounding.
+
+A step method jumps at a level, so 1 - 0.07 must be 0.93 and not the float next to it.
+"""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from fractions import Fraction
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from scipy.special import ndtri
 
-from wqe._input.arguments import (
-    check_choice,
-    check_probability,
-    complement,
-    is_number,
-    meant_level,
-)
+from wqe._input.arguments import check_choice, check_probability, is_number
 from wqe._input.libraries import refuse_lazy
 
 Scale: TypeAlias = Literal["normal"] | float
 
 # The mass of a normal distribution within one standard deviation of its mean.
 ONE_SIGMA = 0.682689492137086
+
+
+# Fractions this simple lie far enough apart that two never round to one float below 100.
+_LARGEST_DENOMINATOR = 10**6
+_LARGEST_SINGLE_DENOMINATOR = 1000  # likewise, for float32 below 1
+
+
+def _meant(number: float) -> Fraction:
+    """Return the simple fraction that rounds to a number, or else the number itself."""
+    simple = Fraction(number).limit_denominator(_LARGEST_DENOMINATOR)
+    return simple if float(simple) == number else Fraction(number)
+
+
+def meant_level(level: Any) -> float:
+    """Return the level that a float32 stands for: 0.1 and not 0.10000000149."""
+    if not isinstance(level, np.float32):
+        return float(level)
+    simple = float(Fraction(float(level)).limit_denominator(_LARGEST_SINGLE_DENOMINATOR))
+    return simple if np.float32(simple) == level else float(str(level))
+
+
+def complement(p: float) -> float:
+    return float(1 - _meant(p))
 
 
 class Definition(NamedTuple):
@@ -219,6 +240,17 @@ def define(statistic: Any, name: str = "statistics") -> Definition:
     others = "a probability, or a wqe.Midsummary, wqe.QuantileRange, wqe.QAD or wqe.TrimmedMean"
     check_choice(name, statistic, list(NAMED), others)
     return NAMED[statistic]
+
+
+def percent_range(percents: Any, name: str = "quantile_range") -> QuantileRange:
+    """Return the range between two percentiles."""
+    pair = list(percents) if np.iterable(percents) else []
+    if not (len(pair) == 2 and all(map(is_number, pair)) and 0 <= pair[0] <= pair[1] <= 100):
+        raise ValueError(
+            f"{name} must be two percentages with 0 <= low <= high <= 100, such as "
+            f"(25.0, 75.0), not {percents!r}"
+        )
+    return QuantileRange(*(float(_meant(meant_level(percent)) / 100) for percent in pair))
 
 
 def define_all(statistics: Any) -> tuple[tuple[Definition, ...], tuple[int, ...]]:

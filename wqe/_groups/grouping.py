@@ -12,7 +12,7 @@ import numpy as np
 from wqe._core.options import TYPE_7
 from wqe._core.statistics import MEDIAN, Definition
 from wqe._input.arguments import check_choice, is_number
-from wqe._input.arrays import Floats, Indices, Numbers
+from wqe._input.arrays import Floats, Indices, Mask, Numbers
 from wqe._input.keys import Groups, one_group
 from wqe._kernels.selection.selector import Flag
 from wqe._samples.decay import in_groups
@@ -94,24 +94,19 @@ class Grouping(NamedTuple):
         values.flat[order[chosen]] = x.clip(least, greatest)[chosen]
         return self._replace(sample=replace(self.sample, values=values))
 
-    def usual_departures(self) -> Floats:
-        """Return how far each lane's rows lie from their group's median, if they differ.
+    def have_ties(self, chosen: Mask) -> Mask:
+        """Return [lane, 1]: whether two values are equal within the chosen[lane, group]."""
+        are_in = np.column_stack([chosen, np.zeros(len(chosen), bool)])[:, self.groups.codes]
+        lanes = (np.sort(x[rows]) for x, rows in zip(self.sample.values, are_in, strict=True))
+        are_repeated = self.sample.options.ess == "sum" and self.sample.all_weights() > 1
+        are_equal = np.array([[(x[1:] == x[:-1]).any()] for x in lanes])
+        return are_equal | (are_in & are_repeated).any(axis=1, keepdims=True)
 
-        It is the spread to lend where ties make that of the residuals zero.
-        """
-        medians = self.sample.estimate([MEDIAN], **TYPE_7).values[0]
-        medians = np.column_stack([medians, np.full(len(medians), np.nan)])  # for no key
-        with np.errstate(over="ignore"):
-            distances = np.abs(self.sample.values - medians[:, self.groups.codes])
-        distances[(distances == 0) | np.isinf(distances)] = np.nan
-        return self.overall([MEDIAN], distances)[0]
+    def borrow(self, spreads: Floats, shown: Floats, shares: Floats, parents: Floats) -> Floats:
+        """Return spreads[lane, group] as far as they are shown, and else a usual sibling's.
 
-    def usual_spread(
-        self, spreads: Floats, shown: Floats, shares: Floats, parents: Floats
-    ) -> Floats:
-        """Return for each parent the median of spreads[lane, group], as far as they are shown.
-
-        If no child shows one, it is that of the other families, but at most the parent's own.
+        That is the median of those shown. If no child of a parent shows one, it is that of the
+        other families, but at most the parent's own.
         """
         codes, n = np.append(self.parents, np.arange(self.n_parents)), self.n_parents
         totals = np.array([np.bincount(self.parents, each, n) for each in shares])
@@ -123,7 +118,7 @@ class Grouping(NamedTuple):
 
         if self.above is not None:
             parents = np.fmin(parents, medians(parents, one_group(len(codes))))
-        return medians(parents, Groups(np.empty(n), codes))
+        return blend(spreads, self.inherit(medians(parents, Groups(np.empty(n), codes))), shown)
 
 
 def _presences(groups: Groups, weights: Numbers | None) -> Floats | None:
@@ -152,17 +147,4 @@ def nest(sample: Sample, depths: Sequence[Groups], prior: float | None) -> list[
         presences = _presences(groups, given) if prior is None else None
         rows = in_groups(sample, groups)
         nested.append(Grouping(rows, groups, prior, parents, above, presences))
-    return nested
-
-
-def take_nested(
-    depths: Sequence[Grouping], rows: Indices | slice, taken: Sample
-) -> list[Grouping]:
-    """Return some of the rows. `taken` has them without keys, and serves unless they decay."""
-    nested: list[Grouping] = []
-    for depth in depths:
-        groups = depth.groups.take(rows)
-        sample = replace(depth.sample.take(rows) if taken.decay else taken, groups=groups)
-        above = nested[-1] if nested else None
-        nested.append(depth._replace(sample=sample, groups=groups, above=above))
     return nested

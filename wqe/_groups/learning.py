@@ -1,47 +1,21 @@
 """Learns the statistics of groups, one depth of keys after another."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from wqe._core.statistics import MEDIAN, Definition
 from wqe._groups.grouping import Grouping, blend, nest
-from wqe._groups.index import FittedGroups, GroupIndex, by_entry
+from wqe._groups.index import FittedGroups, GroupIndex, by_entry, fall_back
 from wqe._groups.shrinkage import Shrunk, shrink
-from wqe._input.arrays import Floats
+from wqe._input.arrays import Floats, Indices, Mask
 from wqe._input.keys import Keys
 from wqe._samples.sample import Sample
 
 # Makes what is kept of a depth from its statistics, and from what was kept of the parents.
 Finish: TypeAlias = Callable[[Grouping, Shrunk, Floats], Floats]
-
-
-def learn_depths(
-    depths: Sequence[Grouping],
-    statistics: Sequence[Definition],
-    overall: Floats,
-    finish: Finish | None = None,
-    kept: Floats | None = None,
-) -> list[Shrunk]:
-    """Shrink each depth towards the one before, from overall[statistic, lane, 1] on.
-
-    The values that come out are finished. `kept` has those of all the rows, if they differ.
-    """
-    wanted, n, above, learned = list(statistics), len(statistics), overall, []
-    kept = overall if kept is None else kept
-    if depths[0].prior is None and MEDIAN not in wanted and any(s.is_spread for s in wanted):
-        wanted, above = [*wanted, MEDIAN], np.vstack([overall, depths[0].overall([MEDIAN])])
-    for depth in depths:
-        unshrunk, above, targets, priors, sizes, shares = shrink(depth, wanted, above)
-        shrunk = Shrunk(unshrunk[:n], above[:n], targets[:n], priors[:n], sizes, shares)
-        values = shrunk.values if finish is None else finish(depth, shrunk, kept)
-        inherited = depth.inherit(kept)
-        if depth.presences is not None:
-            values = blend(values, inherited, depth.presences)
-        kept = np.where(np.isnan(sizes), inherited, values)  # an empty group is like its parent
-        learned.append(shrunk._replace(values=kept))
-    return learned
 
 
 class Keyed(NamedTuple):
@@ -51,11 +25,33 @@ class Keyed(NamedTuple):
     depths: list[Grouping]
 
     @classmethod
-    def of(cls, sample: Sample, keys: Keys, prior: float | None, nested: bool) -> "Keyed":
-        depths, columns = keys.depths(), [part.keys for part in keys.parts]
+    def of(
+        cls,
+        sample: Sample,
+        keys: Keys,
+        prior: float | None,
+        nested: bool,
+        rows: Mask | None = None,
+    ) -> "Keyed":
+        """Given `rows`, a combination of keys is a group only if one of those has it."""
+        depths, columns = keys.depths(rows), [part.keys for part in keys.parts]
         pairs = [depth.keys for depth in depths[1:]]
         index = GroupIndex.of(columns, pairs, keys.zones, nested and bool(pairs))
         return cls(index, nest(sample, depths if nested else depths[-1:], prior))
+
+    def take(self, rows: Indices | slice, taken: Sample) -> "Keyed":
+        """Return some rows. `taken` has them without keys, and serves unless they decay."""
+        depths: list[Grouping] = []
+        for depth in self.depths:
+            groups = depth.groups.take(rows)
+            sample = replace(depth.sample.take(rows) if taken.decay else taken, groups=groups)
+            above = depths[-1] if depths else None
+            depths.append(depth._replace(sample=sample, groups=groups, above=above))
+        return self._replace(depths=depths)
+
+    def entries(self, rows: Indices | slice) -> list[Indices]:
+        """Return the entries of some rows at each depth."""
+        return fall_back([d.groups.codes[rows] for d in self.depths], self.groups.lengths())
 
     def learn(
         self,
@@ -64,19 +60,36 @@ class Keyed(NamedTuple):
         finish: Finish | None = None,
         kept: Any = None,
     ) -> Shrunk:
-        """Return what `learn_depths` gives for the finest groups, with the values by entry."""
-        learned = learn_depths(self.depths, statistics, overall, finish, kept)
-        values = by_entry([each.values for each in learned], overall if kept is None else kept)
-        return learned[-1]._replace(values=values)
+        """Shrink each depth towards the one before, from overall[statistic, lane, 1] on.
 
-    def keep(
-        self, values: Sequence[Floats | None], sizes: Floats, priors: Floats
-    ) -> FittedGroups:
-        """Keep each statistic that is turned on, given as [lane, entry]."""
+        The values come out finished and by entry, and the priors by depth. `kept` has the
+        finished values of all the rows, if they differ.
+        """
+        wanted, n, above, first = list(statistics), len(statistics), overall, self.depths[0]
+        finished, priors, alone = [overall if kept is None else kept], [], []
+        if first.prior is None and MEDIAN not in wanted and any(s.is_spread for s in wanted):
+            wanted, above = [*wanted, MEDIAN], np.vstack([overall, first.overall([MEDIAN])])
+        for depth in self.depths:
+            unshrunk, above, targets, prior, sizes, shares = shrink(depth, wanted, above)
+            shrunk = Shrunk(unshrunk[:n], above[:n], targets[:n], prior[:n], sizes, shares)
+            values = shrunk.values if finish is None else finish(depth, shrunk, finished[-1])
+            inherited = depth.inherit(finished[-1])
+            if depth.presences is not None:
+                values = blend(values, inherited, depth.presences)
+            finished.append(
+                np.where(np.isnan(sizes), inherited, values)
+            )  # as if it were unseen
+            priors.append(shrunk.priors)
+            alone.append(shrunk.unshrunk)
+        values = by_entry(finished[1:], finished[0])
+        return shrunk._replace(unshrunk=alone, values=values, priors=np.dstack(priors))
+
+    def keep(self, values: Any, sizes: Floats, priors: Floats) -> FittedGroups:
+        """Keep each statistic, given as [lane, entry], or as None if it is turned off."""
         for table in values:
             if table is not None:  # an empty column may have NaN
                 are_bad = np.isinf(table) | (np.isnan(table) & ~np.isnan(table[:, -1:]))
                 self.depths[0].sample.origin.refuse_infinite(are_bad.any(axis=1))
         tables = [None if table is None else np.ascontiguousarray(table.T) for table in values]
         sizes = np.ascontiguousarray(np.fmax(sizes.T, 0))
-        return FittedGroups(self.groups, tables, sizes, priors[:, 0].copy())
+        return FittedGroups(self.groups, tables, sizes, priors.copy())

@@ -15,12 +15,11 @@ from wqe._core.options import STEP_METHODS, TYPE_7
 from wqe._core.requests import Quantiles, request_statistics
 from wqe._core.statistics import NAMED
 from wqe._core.threads import Threads
-from wqe._groups.grouping import Grouping, blend, spread_shown
+from wqe._groups.grouping import Grouping, spread_shown
 from wqe._groups.index import FittedGroups, by_entry, first_entries
 from wqe._groups.learning import Keyed
 from wqe._groups.shrinkage import Shrunk, shrink
-from wqe._input.arguments import even_levels
-from wqe._input.arrays import Floats, Indices, Mask, Numbers
+from wqe._input.arrays import Floats, Indices, Mask, Numbers, even_levels
 from wqe._input.keys import Groups
 from wqe._kernels.groups.knots import interpolate_by_group
 from wqe._pickles import require, require_array
@@ -54,8 +53,7 @@ def _deviations(depth: Grouping, shrunk: Shrunk, above: Floats) -> Floats:
     with np.errstate(all="ignore"):
         spreads = spreads * (sizes + 1) / (sizes - 1)
     shown = np.where((spreads > 0) & (spreads < np.inf), spread_shown(sizes), 0)
-    usual = depth.usual_spread(spreads, shown, shrunk.shares, above)
-    return blend(spreads, depth.inherit(usual), shown)
+    return depth.borrow(spreads, shown, shrunk.shares, above)
 
 
 def _with_tails(
@@ -178,7 +176,7 @@ def learn_maps(
             points.append(_points(maps[k, start + used], *line))
     codes, knots, heights = map(np.concatenate, zip(*points, strict=True))
     order = (owners := Groups(maps.ravel(), codes)).order()
-    fitted = keyed.keep([], shrunk[-1].sizes, shrunk[-1].priors[0])
+    fitted = keyed.keep([], shrunk[-1].sizes, shrunk[-1].priors[0, :, 0])
     parents = keyed.groups.parents()
     return fitted, GroupMaps(
         knots[order], heights[order], owners.bounds, credibilities, parents

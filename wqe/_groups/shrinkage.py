@@ -66,7 +66,7 @@ _SCORES = np.array([_normal_scores(_EDGES), np.r_[_OUTWARDS[::-1], _OUTWARDS]])
 class Shrunk(NamedTuple):
     """Each array ends in [lane, group], or in what broadcasts to that."""
 
-    unshrunk: Floats  # by statistic, and NaN for a group with nothing usable
+    unshrunk: Any  # by statistic, and NaN for a group with nothing usable
     values: Floats  # the same after shrinking or, for whole distributions, the credibilities
     targets: Floats  # by statistic: towards which they were moved
     priors: Floats  # by statistic: the size of a group that moves halfway

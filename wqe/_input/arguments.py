@@ -1,20 +1,15 @@
-"""Checks plain arguments, and derives probabilities from them with a single rounding.
+"""Checks plain arguments."""
 
-A step method jumps at a level, so 1 - 0.07 must be 0.93 and not the float next to it.
-"""
-
+import os
 from collections.abc import Sequence
-from fractions import Fraction
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
-from wqe._input.arrays import Floats
+from wqe._input.messages import warn
 
-# Fractions this simple lie far enough apart that two never round to one float below 100.
-_LARGEST_DENOMINATOR = 10**6
-_LARGEST_SINGLE_DENOMINATOR = 1000  # likewise, for float32 below 1
+_BYTES_PER_LEVEL = 1000  # of bookkeeping, beside the results
 
 
 def is_number(value: object) -> bool:
@@ -66,47 +61,35 @@ def check_axes(axis: Any, ndim: int) -> tuple[int, ...]:
     """Return the axes in the order given, counted from 0."""
     if axis is None:
         return tuple(range(ndim))
-    if type(axis) is int and -ndim <= axis < ndim:
-        return (axis % ndim,)
-    axes = axis if isinstance(axis, tuple | list) else (axis,)
-    for k in axes:
-        if not is_integer(k):
-            raise TypeError(f"axis must be None, an integer or a tuple, not {axis!r}")
-        if not -ndim <= k < ndim:
-            raise np.exceptions.AxisError(k, ndim)
-    counted = tuple(int(k) % ndim for k in axes)
-    if len(set(counted)) < len(axes):
-        raise ValueError(f"axis names an axis twice: {axis!r}")
-    return counted
+    if not all(map(is_integer, axis if isinstance(axis, (tuple, list)) else [axis])):
+        raise TypeError(f"axis must be None, an integer or a tuple, not {axis!r}")
+    return np.lib.array_utils.normalize_axis_tuple(axis, ndim, "axis")
 
 
-def _meant(number: float) -> Fraction:
-    """Return the simple fraction that rounds to a number, or else the number itself."""
-    simple = Fraction(number).limit_denominator(_LARGEST_DENOMINATOR)
-    return simple if float(simple) == number else Fraction(number)
+def check_room(name: str, n_levels: int, n_columns: int) -> None:
+    """Refuse more quantiles than the machine's memory could hold."""
+    needed, memory = n_levels * (_BYTES_PER_LEVEL + 32 * n_columns), 1 << 40
+    if hasattr(os, "sysconf"):
+        memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    if needed > memory:
+        raise MemoryError(
+            f"{name} asks for {n_levels} quantiles of {n_columns} columns, which need about "
+            f"{needed >> 30} GiB of memory, and this machine has {memory >> 30}; lower {name}"
+        )
 
 
-def meant_level(level: Any) -> float:
-    """Return the level that a float32 stands for: 0.1 and not 0.10000000149."""
-    if not isinstance(level, np.float32):
-        return float(level)
-    simple = float(Fraction(float(level)).limit_denominator(_LARGEST_SINGLE_DENOMINATOR))
-    return simple if np.float32(simple) == level else float(str(level))
-
-
-def complement(p: float) -> float:
-    return float(1 - _meant(p))
-
-
-def even_levels(count: int) -> Floats:
-    """Return so many levels from 0 to 1, or 0 alone."""
-    return np.arange(count, dtype=np.float64) / max(count - 1, 1)
-
-
-def from_percent_range(percents: Any) -> tuple[float, float] | None:
-    """Return two probabilities, or None if this is no ordered pair of percentages."""
-    pair = list(percents) if np.iterable(percents) else []
-    if not (len(pair) == 2 and all(map(is_number, pair)) and 0 <= pair[0] <= pair[1] <= 100):
-        return None
-    low, high = (float(_meant(meant_level(percent)) / 100) for percent in pair)
-    return low, high
+def warn_if_misread(quantile_range: Any) -> None:
+    """Warn of a valid range that was likely meant otherwise. A side may be None."""
+    low, high = given = tuple(quantile_range)
+    if low is not None and low == high:
+        share = 100 * low if 0 < low < 0.5 else low if 0 < low < 50 else 5
+        warn(
+            f"quantile_range={given} has no width, since it gives two percentiles and not the "
+            f"share of each tail; for {share:g}% of each, pass ({share:g}, {100 - share:g})"
+        )
+    elif high is not None and 0 < high <= 1:
+        first = "None" if low is None else f"{100 * low:g}"
+        warn(
+            f"quantile_range is in percentages, so {given} covers at most the lowest 1% of a "
+            f"column; for those fractions, pass ({first}, {100 * high:g})"
+        )

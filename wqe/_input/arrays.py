@@ -42,6 +42,11 @@ def ones(*shape: int) -> Floats:
     return np.ndarray(shape, np.float64, _ONE, strides=(0,) * len(shape))
 
 
+def even_levels(count: int) -> Floats:
+    """Return so many levels from 0 to 1, or 0 alone."""
+    return np.arange(count, dtype=np.float64) / max(count - 1, 1)
+
+
 def ranges(starts: Indices, stops: Indices) -> Indices:
     """Return the numbers from each start up to its stop, one range after another."""
     lengths = stops - starts

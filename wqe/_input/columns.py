@@ -22,6 +22,15 @@ class Plain:
     boxed: Any = None
     zone: datetime.tzinfo | str | None = None  # that the datetimes were in, if it is known
 
+    @classmethod
+    def of(cls, items: Sequence[Any]) -> "Plain":
+        """Return a column of these objects as they are."""
+        return cls(as_objects(items))
+
+    @classmethod
+    def missing(cls, n: int) -> "Plain":
+        return cls(np.full(n, np.nan))
+
     @property
     def shape(self) -> tuple[int, ...]:
         return self.data.shape
@@ -96,10 +105,6 @@ def _as_python_time(time: Any, zoned: bool) -> Any:
     return item.replace(tzinfo=datetime.UTC) if zoned and item else item
 
 
-def all_missing(n: int) -> Plain:
-    return Plain(np.full(n, np.nan))
-
-
 def with_gaps(present: Plain, missing: Mask) -> Plain:
     """Return all the rows, given those that are not missing."""
     if not missing.any():
@@ -123,7 +128,7 @@ def decoded(column: Column) -> Plain | Struct:
         return column
     categories, missing = decoded(column.categories), column.codes < 0
     if not categories.shape[0]:
-        return all_missing(len(missing))
+        return Plain.missing(len(missing))
     if isinstance(categories, Struct):
         fields = [Dictionary(column.codes, field) for field in categories.fields]
         return Struct(list(fields), categories.names, len(missing))

@@ -34,7 +34,7 @@ def _read_present(series: Any, name: str) -> Plain:
     """Read a series that has no nulls."""
     dtype = series.dtype
     if dtype in _OBJECTS:
-        return Plain(as_objects(series.to_list()))
+        return Plain.of(series.to_list())
     if dtype == nw.Datetime:
         zone = dtype.time_zone
         if zone is not None:

@@ -9,21 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from wqe._input.arrays import Indices, stable_order
+from wqe._input.arrays import Indices, Mask, stable_order
 from wqe._input.columns import Column, Dictionary, Plain, Struct, as_objects, columns_of
 from wqe._input.libraries import column_names, is_frame, is_nested
 from wqe._input.messages import describe_column
-from wqe._input.numbers import unboxed
 from wqe._input.reader import read, read_items
-from wqe._input.tokens import (
-    are_simple,
-    count_zones,
-    dicts_as_tuples,
-    has_zone,
-    token_of,
-    tokens_of,
-    without_repeats,
-)
+from wqe._input.tokens import has_zone, tokenized, tokens_of
 from wqe._kernels.groups.keys import (
     factorize_bytes,
     factorize_objects,
@@ -62,6 +53,12 @@ class Groups:
             return self
         return Groups(self.keys[chosen], _renumbered(self.codes, chosen, len(self.keys)))
 
+    def seen_in(self, rows: Mask | None) -> "Groups":
+        """Return the groups that hold any of these rows, or all of them for None."""
+        return (
+            self if rows is None else self.only(np.flatnonzero(np.diff(self.take(rows).bounds)))
+        )
+
     def take(self, rows: Any) -> "Groups":
         return Groups(self.keys, self.codes[rows])
 
@@ -88,9 +85,12 @@ class Keys(NamedTuple):
     def read(cls, columns: Sequence[Column], names: Iterable[str]) -> "Keys":
         return cls(list(map(group_column, columns, names)), list(map(has_zone, columns)))
 
-    def depths(self) -> list[Groups]:
-        """Return the groups by the first column, by the first two, and so on."""
-        return list(itertools.accumulate(self.parts, Groups.divided))
+    def depths(self, rows: Mask | None = None) -> list[Groups]:
+        """Return the groups by the first column, by the first two, and so on.
+
+        Those after the first column are only the ones that are seen in `rows`.
+        """
+        return list(itertools.accumulate(self.parts, lambda a, b: a.divided(b).seen_in(rows)))
 
     def tuples(self) -> NDArray[np.object_]:
         """Return a tuple for each row, of its key in each column."""
@@ -157,14 +157,7 @@ def _sorted(codes: list[int], tokens: list[Any], name: str) -> list[int]:
 
 
 def _group_objects(items: list[Any], name: str) -> Groups:
-    items, rows = without_repeats(items)
-    tokens = items
-    if not are_simple(items):
-        items = dicts_as_tuples([unboxed(item, name) for item in items])
-        tokens = list(map(token_of, items))
-        pairs = zip(items, tokens, strict=True)
-        if len({count_zones(item) for item, token in pairs if token is not None}) > 1:
-            raise TypeError(f"{name} must hold keys of one type, all with a time zone or none")
+    items, tokens, rows = tokenized(items, name)
     try:
         codes, firsts = factorize_objects(tokens)
     except TypeError as error:

@@ -6,17 +6,7 @@ import numpy as np
 import polars as pl
 
 from wqe._input.arrays import Indices
-from wqe._input.columns import (
-    Column,
-    Dictionary,
-    Plain,
-    Struct,
-    all_missing,
-    as_objects,
-    as_plain,
-    stacked,
-    used_categories,
-)
+from wqe._input.columns import Column, Dictionary, Plain, Struct, as_plain, used_categories
 from wqe._input.frames import module_for, read_series
 from wqe._kernels.groups.keys import factorize_bytes, factorize_objects
 
@@ -40,18 +30,18 @@ def _read_text(series: Any) -> Dictionary | None:
         missing = distinct.index(None)
         del distinct[missing]
         codes = np.where(codes == missing, -1, codes - (codes > missing))
-    return Dictionary(codes, Plain(as_objects(distinct)))
+    return Dictionary(codes, Plain.of(distinct))
 
 
 def read_column(series: Any, name: str) -> Column:
     series, dtype = series.alias(""), series.dtype  # Polars reads some names as patterns
     if dtype == pl.Null:
-        return all_missing(len(series))
+        return Plain.missing(len(series))
     if dtype == pl.Enum:
         codes = series.to_physical().cast(pl.Int64).fill_null(-1).to_numpy()
         codes, used = used_categories(codes.astype(np.intp), len(dtype.categories))
         categories = dtype.categories if used is None else dtype.categories.gather(used)
-        return Dictionary(codes, Plain(as_objects(categories.to_list())), ordered=True)
+        return Dictionary(codes, Plain.of(categories.to_list()), ordered=True)
     if dtype in (pl.String, pl.Categorical) and (text := _read_text(series)):
         return text
     if dtype == pl.Struct:
@@ -59,14 +49,14 @@ def read_column(series: Any, name: str) -> Column:
         fields = [read_column(field, name) for field in series.struct.unnest().get_columns()]
         return Struct(fields, names, len(series))
     if dtype == pl.Array:
-        parts = [as_plain(read_column(series.arr.get(k), name)) for k in range(dtype.size)]
-        return stacked(parts, axis=1)
+        parts = [read_column(series.arr.get(k), name) for k in range(dtype.size)]
+        return as_plain(Struct(parts, range(dtype.size), len(series)))
     if type(dtype).__name__ == "Extension":
         return module_for("pyarrow").read_column(series.to_arrow(), name)
     if dtype == pl.Time and (series.to_physical() % 1000 != 0).any():  # as in Arrow
         return read_series(series.to_physical().cast(pl.Duration("ns")), name)
     if dtype == pl.Object:
-        return Plain(as_objects(series.to_list()))
+        return Plain.of(series.to_list())
     return read_series(series, name)
 
 

@@ -8,14 +8,10 @@ import pyarrow.compute as pc
 from pyarrow import types
 
 from wqe._input.arrays import Indices
-from wqe._input.columns import Column, Dictionary, Plain, Struct, all_missing, as_objects
+from wqe._input.columns import Column, Dictionary, Plain, Struct
 from wqe._input.frames import read_series
 
 _TEXT = (pa.string(), pa.large_string(), pa.binary(), pa.large_binary())
-
-
-def _as_objects(array: Any) -> Plain:
-    return Plain(as_objects(array.to_pylist()))
 
 
 def _read_dictionary(array: Any, name: str) -> Dictionary:
@@ -29,7 +25,7 @@ def _read_dictionary(array: Any, name: str) -> Dictionary:
         codes.append(pc.add(chunk.indices.cast(pa.int64()), offset).fill_null(-1).to_numpy())
     items, ordered = pa.chunked_array(dictionaries, array.type.value_type), array.type.ordered
     # Text is read as a dictionary, so the dictionary's own must not be.
-    column = _as_objects(items) if items.type in _TEXT else read_column(items, name)
+    column = Plain.of(items.to_pylist()) if items.type in _TEXT else read_column(items, name)
     return Dictionary(np.concatenate(codes, dtype=np.intp), column, ordered, ranked=ordered)
 
 
@@ -38,7 +34,7 @@ def read_column(array: Any, name: str) -> Column:
         array = pa.chunked_array([array])
     kind = array.type
     if types.is_null(kind):
-        return all_missing(len(array))
+        return Plain.missing(len(array))
     if types.is_dictionary(kind):
         return _read_dictionary(array, name)
     if types.is_struct(kind):  # flattening gives each field the nulls of the whole
@@ -62,7 +58,7 @@ def read_column(array: Any, name: str) -> Column:
         return _read_dictionary(array.dictionary_encode(), name)
     has_objects = types.is_decimal(kind) or types.is_fixed_size_binary(kind)
     if has_objects or extension in ("arrow.uuid", "arrow.bool8"):
-        return _as_objects(array)
+        return Plain.of(array.to_pylist())
     return read_series(array, name)
 
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from wqe._input.columns import Column, Dictionary, Plain, Struct, as_objects, as_plain, stacked
+from wqe._input.columns import Column, Dictionary, Plain, Struct, as_plain, stacked
 from wqe._input.libraries import FRAME_LIBRARIES, as_native, is_nested, library_of, refuse_lazy
 
 _NUMBERS = (int, float, np.integer, np.floating, np.bool_)
@@ -39,7 +39,7 @@ def read_items(items: Sequence[Any], kinds: set[type]) -> Plain:
         rounded = has_integers and array.dtype.kind == "f"
         if not (rounded and (np.abs(array.astype(np.float64)) >= _EXACT_INTEGERS).any()):
             return Plain(array)
-    return Plain(as_objects(items))
+    return Plain.of(items)
 
 
 def _read_list(items: Sequence[Any], name: str) -> Plain:

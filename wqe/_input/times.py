@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wqe._input.arguments import is_integer, is_number
-from wqe._input.arrays import Floats, Mask
+from wqe._input.arrays import Floats, Mask, ones
 from wqe._input.columns import Plain, as_plain
 from wqe._input.libraries import is_nested
 from wqe._input.numbers import is_missing, unboxed
@@ -121,6 +121,13 @@ def time_as_object(time: Any, kind: str | None) -> Any:
     return span if kind == DURATIONS else (_EPOCH if kind == NAIVE else _UTC_EPOCH) + span
 
 
+def describe_time(time: Any, kind: str) -> str:
+    try:
+        return str(time_as_object(time, kind))
+    except OverflowError:  # a year that Python's own types cannot hold
+        return f"{time / NANOSECONDS['D'] / 365.2425:.0f} years after 1970"
+
+
 def count_in_bulk(items: list[Any]) -> Times | None:
     """Read objects of one of the usual types with no Python for each, or return None."""
     kinds = set(map(type, items))
@@ -206,6 +213,17 @@ def elapsed(start: NDArray[Any], stop: NDArray[Any], tick: float) -> Floats:
         start, stop = start.view(np.uint64), stop.view(np.uint64)
     with np.errstate(over="ignore"):
         return (stop - start).astype(np.float64) * float(tick)
+
+
+def steps_since(before: Any, times: Times | None, n: int) -> tuple[Floats, Any]:
+    """Return each of n times less the latest before it, and the latest of all."""
+    if times is None:
+        return ones(n), None
+    ticks = times.in_units()
+    first = ticks[:1] if before is None else as_times([before]).in_units()
+    latest = np.maximum.accumulate(np.concatenate([first, ticks]))
+    lateness = elapsed(ticks.astype(latest.dtype), latest[1:], 1)
+    return elapsed(latest[:-1], latest[1:], 1) - lateness, latest.item(-1)
 
 
 def check_same_kind(before: str | None, now: str, name: str) -> None:

@@ -156,6 +156,18 @@ def dicts_as_tuples(items: list[Any]) -> list[Any]:
     return items
 
 
+def tokenized(items: list[Any], name: str) -> tuple[list[Any], list[Any], Indices]:
+    """Return what `without_repeats` does, with the tokens of those keys between."""
+    items, rows = without_repeats(items)
+    if are_simple(items):
+        return items, items, rows
+    items = dicts_as_tuples([unboxed(item, name) for item in items])
+    pairs = zip(items, tokens := list(map(token_of, items)), strict=True)
+    if len({count_zones(item) for item, token in pairs if token is not None}) > 1:
+        raise TypeError(f"{name} must hold keys of one type, all with a time zone or none")
+    return items, tokens, rows
+
+
 def _sorted_dict(item: Any) -> Any:
     if not isinstance(item, dict):
         return item

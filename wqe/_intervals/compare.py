@@ -154,17 +154,14 @@ def compare(
     code = _code_of(reference, keys)
     if not (sample.are_usable()[0] & (groups.codes == code)).any():
         raise ValueError(f"the reference {reference!r} has no value of positive weight")
-    if strata is None and clusters is None:
-        rows, estimates = sample.usable()[0], sample.statistics(quantiles).values[:, 0]
+    design = read_design(sample, strata, clusters)
+    estimates = sample.statistics(quantiles).values[:, 0]
+    if design is None:
+        rows, correlations = sample.usable()[0], np.zeros(estimates.shape)
         low, high = score_limits(rows, estimates, levels, confidence)
-        correlations = np.zeros(estimates.shape)
     else:
-        design = read_design(sample, strata, clusters, are_counts=sample.options.ess == "sum")
-        domains = Domains.of(sample, design)
-        estimates = sample.statistics(quantiles).values[:, 0]
-        limits = design_limits(domains, estimates, levels, confidence)
-        limits.warn_if_doubtful()
-        rows, low, high = domains.rows, limits.low, limits.high
+        rows = (domains := Domains.of(sample, design)).rows
+        low, high = design_limits(domains, estimates, levels, confidence)
         correlations = np.reshape([domains.correlations(e, code) for e in estimates], low.shape)
     if ratio and (are_low := (np.fmin(estimates, low) <= 0).any(axis=0)).any():
         raise ValueError(

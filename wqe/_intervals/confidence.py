@@ -6,23 +6,22 @@ from typing import Any, Literal, NamedTuple, TypeAlias, Unpack, overload
 
 import numpy as np
 
-from wqe._core.options import AxisOptions, Result, WholeOptions, public
+from wqe._core.options import AxisOptions, WholeOptions, public
 from wqe._core.requests import define_quantiles, request_errors
 from wqe._input.arguments import check_choice, check_confidence, check_flag
 from wqe._input.arrays import Data, Floats
-from wqe._input.libraries import is_dask
 from wqe._input.messages import warn
 from wqe._intervals.design import (
+    TOO_THIN,
+    Design,
     Domains,
-    Limits,
     are_thin,
     design_limits,
+    find_limits,
     read_design,
     student_t,
-    warn_thin,
-    woodruff_limits,
 )
-from wqe._intervals.score import score_errors, score_limits
+from wqe._intervals.score import score_errors
 from wqe._samples.reader import read_sample
 from wqe._samples.sample import Sample
 
@@ -30,54 +29,36 @@ Interval: TypeAlias = Literal["maritz-jarrett", "woodruff"] | None
 
 
 class ConfidenceInterval(NamedTuple):
-    low: Result
-    high: Result
-
-
-def _is_by_design(x: Any, interval: Any, strata: Any, clusters: Any) -> bool:
-    if interval is not None:
-        check_choice("interval", interval, ("maritz-jarrett", "woodruff"), "None")
-    has_design = not (strata is None and clusters is None)
-    if has_design and interval == "maritz-jarrett":
-        raise ValueError("interval='maritz-jarrett' takes no strata or clusters; leave it out")
-    if (has_design or interval == "woodruff") and is_dask(x):
-        raise TypeError(
-            "strata, clusters and interval='woodruff' cannot take a Dask collection; call "
-            ".compute() on it if it fits in memory"
-        )
-    return has_design or interval == "woodruff"
+    low: Any
+    high: Any
 
 
 def _estimate(
-    x: Data, q: Data, weights: Data | None, interval: Interval, options: Any
-) -> tuple[Sample, Floats, Floats, Callable[[Floats], Result]]:
-    """Return the sample, its estimates[k, lane], the levels, and what shapes a result.
+    x: Data, q: Data, weights: Any, interval: Interval, strata: Any, clusters: Any, options: Any
+) -> tuple[Sample, Design | None, Floats, Floats, Callable[[Floats], Any]]:
+    """Return the sample, its design, its estimates[k, lane], the levels, and what shapes a result.
 
     For Maritz-Jarrett, the estimates are those of `request_errors`.
     """
-    quantiles, leading = define_quantiles(q)
-    is_jackknife = interval == "maritz-jarrett"
+    if interval is not None:
+        check_choice("interval", interval, ("maritz-jarrett", "woodruff"), "None")
+    by_design = not (strata is None and clusters is None) or interval == "woodruff"
+    if (is_jackknife := interval == "maritz-jarrett") and by_design:
+        raise ValueError("interval='maritz-jarrett' takes no strata or clusters; leave it out")
     if is_jackknife and callable(options.get("method")):
         raise ValueError(
             "method cannot be a callable here: the Maritz-Jarrett error always uses "
             "Harrell-Davis coefficients, so leave it out"
         )
+    quantiles, leading = define_quantiles(q)
     keepdims = check_flag("keepdims", options.pop("keepdims", False))
-    options = {"axis": None} | options
-    sample = read_sample(
-        x, weights, durations=not is_jackknife, on_dask=True, check=False, **options
-    )
+    options = {"axis": None, "durations": not is_jackknife} | options
+    sample = read_sample(x, weights, on_dask=not by_design, check=False, **options)
     wanted = request_errors(quantiles, sample.options) if is_jackknife else quantiles
+    estimates = sample.statistics(wanted).values[..., 0]
+    design = read_design(sample, strata, clusters, as_published=interval == "woodruff")
     shaped = partial(sample.origin.by_slice, leading=leading, keepdims=keepdims)
-    return sample, sample.statistics(wanted).values[..., 0], quantiles.levels, shaped
-
-
-def _by_design(
-    sample: Sample, interval: Interval, strata: Any, clusters: Any
-) -> Callable[..., Limits]:
-    are_counts = sample.options.ess == "sum" and interval is None
-    domains = Domains.of(sample, read_design(sample, strata, clusters, are_counts=are_counts))
-    return partial(design_limits if interval is None else woodruff_limits, domains)
+    return sample, design, estimates, quantiles.levels, shaped
 
 
 def _maritz_jarrett_limits(results: Floats, levels: Floats, confidence: float) -> Floats:
@@ -91,7 +72,7 @@ def _maritz_jarrett_limits(results: Floats, levels: Floats, confidence: float) -
     # reaches the part p + t sqrt(p (1 - p)) of the way. That is under 1 if p (1 + t t) is.
     p = 1 - heaviest
     if are_thin(levels[:, None], size, low, high, confidence).any():
-        warn_thin()
+        warn(TOO_THIN)
     elif np.any((p > (1 - confidence) / 2) & (p < 1 / (1 + np.minimum(t, 1e100) ** 2))):
         warn(
             "so many rows tie near a quantile that its Maritz-Jarrett interval leaves out a "
@@ -132,7 +113,7 @@ def standard_error(
     strata: Any = None,
     clusters: Any = None,
     **options: Unpack[AxisOptions],
-) -> Result:
+) -> Any:
     """Estimate the standard error of a weighted quantile.
 
     It is the width of the 95% `confidence_interval` over twice 1.96 or, in a design, over twice
@@ -163,11 +144,13 @@ def standard_error(
     >>> print(wqe.standard_error([1, 2, 4, 8, 16], 0.5).round(3))
     3.531
     """
-    is_by_design = _is_by_design(x, interval, strata, clusters)
-    sample, estimates, levels, shaped = _estimate(x, q, weights, interval, options)
-    if is_by_design:
-        limits = _by_design(sample, interval, strata, clusters)(estimates, levels, 0.95)
-        return shaped((limits.high / 2 - limits.low / 2) / limits.multipliers)
+    sample, design, estimates, levels, shaped = _estimate(
+        x, q, weights, interval, strata, clusters, options
+    )
+    if design is not None:
+        domains = Domains.of(sample, design)
+        low, high = design_limits(domains, estimates, levels, 0.95, quiet=True)
+        return shaped((high / 2 - low / 2) / domains.multipliers(0.95))
     if interval is None:
         return shaped(score_errors(sample, estimates, levels))
     return shaped(np.split(estimates[:-1], 3)[1])
@@ -222,14 +205,11 @@ def confidence_interval(
     array([39.7, 59.3])
     """
     confidence = check_confidence(confidence)
-    is_by_design = _is_by_design(x, interval, strata, clusters)
-    sample, estimates, levels, shaped = _estimate(x, q, weights, interval, options)
-    if is_by_design:
-        limits = _by_design(sample, interval, strata, clusters)(estimates, levels, confidence)
-        limits.warn_if_doubtful()
-        low, high = limits.low, limits.high
-    elif interval is None:
-        low, high = score_limits(sample, estimates, levels, confidence)
-    else:
+    sample, design, estimates, levels, shaped = _estimate(
+        x, q, weights, interval, strata, clusters, options
+    )
+    if interval == "maritz-jarrett":
         low, high = _maritz_jarrett_limits(estimates, levels, confidence)
+    else:
+        low, high = find_limits(sample, design, estimates, levels, confidence)
     return ConfidenceInterval(shaped(low), shaped(high))

@@ -22,6 +22,16 @@ _NO_MARGIN = 1e-12  # of a share: it is zero but for rounding
 _THIN = 0.4  # a chance that no row lies beyond the quantile: under one is expected there
 
 
+TOO_THIN = (
+    "too few rows lie beyond a quantile for this interval to hold its confidence; leave "
+    "interval out, and such a side is open"
+)
+_UNVARYING = (
+    "the clusters of a domain happen to agree exactly, so its interval has no width and "
+    "understates the uncertainty; leave interval out"
+)
+
+
 def _pair_up(outer: Indices, inner: Indices) -> tuple[Indices, Indices]:
     """Number the distinct pairs of codes. Return each row's number, and a row of each."""
     pairs = as_groups(outer.astype(np.int64) * (inner.max(initial=0) + 1) + inner, len(outer))
@@ -37,6 +47,7 @@ class Design(NamedTuple):
     counts: Floats  # of clusters in each stratum
     is_clustered: bool  # or else each row is a cluster
     are_counts: bool  # whether a weight stands for so many equal rows
+    as_published: bool  # whether the interval is Woodruff's, even where that cannot be trusted
 
 
 def _read_units(sample: Sample, keys: Any, name: str, rows: Indices) -> Groups | None:
@@ -62,8 +73,13 @@ def _read_units(sample: Sample, keys: Any, name: str, rows: Indices) -> Groups |
     return units
 
 
-def read_design(sample: Sample, strata: Any, clusters: Any, *, are_counts: bool) -> Design:
-    """Each lane is a survey, with strata of its own."""
+def read_design(
+    sample: Sample, strata: Any, clusters: Any, *, as_published: bool = False
+) -> Design | None:
+    """Return None if the rows are simply independent. Each lane is a survey of its own."""
+    if strata is None and clusters is None and not as_published:
+        return None
+    are_counts = sample.options.ess == "sum" and not as_published
     present = (weights := sample.all_weights()) != 0
     (lanes, rows), codes = np.nonzero(present), np.full(present.shape, -1, np.intp)
     strata = _read_units(sample, strata, "strata", rows)
@@ -84,7 +100,9 @@ def read_design(sample: Sample, strata: Any, clusters: Any, *, are_counts: bool)
             f"stratum {key!r} has only one {'cluster' if clusters else 'row'}, so its "
             "variance is unknown; merge it with a similar stratum"
         )
-    return Design(codes.ravel(), stratum, repeats, counts, clusters is not None, are_counts)
+    return Design(
+        codes.ravel(), stratum, repeats, counts, bool(clusters), are_counts, as_published
+    )
 
 
 class Domains(NamedTuple):
@@ -122,9 +140,9 @@ class Domains(NamedTuple):
         n_domains = len(self.rows.bounds) - 1
         return np.bincount(self.domain_of_section, per_section, n_domains).astype(float)
 
-    def freedoms(self) -> Floats:
-        """Return the clusters that hold a domain's rows less their strata, as R's survey."""
-        return self._by_domain(self.held - 1)
+    def multipliers(self, confidence: float) -> Floats:
+        """Return Student's t for the clusters that hold a domain's rows, less their strata."""
+        return student_t(self._by_domain(self.held - 1), (1 - confidence) / 2)
 
     def _totals(self, chosen: Mask) -> tuple[Floats, Any]:
         """Return the chosen rows' share of each domain, and each unit's part in its error."""
@@ -179,36 +197,13 @@ def are_thin(levels: Any, sizes: Any, low: Any, high: Any, confidence: float) ->
     return is_thin & np.isfinite(np.where(levels < 0.5, low, high))
 
 
-def warn_thin() -> None:
-    warn(
-        "too few rows lie beyond a quantile for this interval to hold its confidence; leave "
-        "interval out, and such a side is open"
-    )
-
-
-class Limits(NamedTuple):
-    """All but `multipliers`, which are by domain, are [quantile, domain]."""
-
-    low: Floats
-    high: Floats
-    multipliers: Floats  # Student's t
-    blind_to_ties: Mask
-    thin: Mask
-    unvarying: Mask  # the clusters happen to agree, so the share shows no variance
-
-    def warn_if_doubtful(self) -> None:
-        if self.thin.any():
-            warn_thin()
-        if self.blind_to_ties.any():
-            warn(
-                "under this method, ties make a Woodruff interval leave out values that are "
-                "plausible; the default method='hf' allows for them"
-            )
-        if self.unvarying.any():
-            warn(
-                "the clusters of a domain happen to agree exactly, so its interval has no "
-                "width and understates the uncertainty; leave interval out"
-            )
+def find_limits(
+    sample: Sample, design: Design | None, estimates: Floats, levels: Floats, confidence: float
+) -> Floats:
+    """Return the low and the high limits for estimates[quantile, cell], by any design."""
+    if design is None:
+        return score_limits(sample, estimates, levels, confidence)
+    return design_limits(Domains.of(sample, design), estimates, levels, confidence)
 
 
 def _find_levels(
@@ -232,10 +227,14 @@ def _find_levels(
     return np.array([low, high, under_tie])
 
 
-def woodruff_limits(
-    domains: Domains, estimates: Floats, levels: Floats, confidence: float
-) -> Limits:
-    """Return the limits for estimates[quantile, domain] at these levels."""
+def design_limits(
+    domains: Domains, estimates: Floats, levels: Floats, confidence: float, quiet: bool = False
+) -> Floats:
+    """Return the low and the high limits for estimates[quantile, domain] at these levels.
+
+    If they rest on too few rows, or on clusters that happen to agree, they are at least those
+    of independent rows, unless they are to be as published.
+    """
     rows, options = domains.rows, domains.rows.options
     if callable(options.method):  # the limits are estimates at other levels, which must differ
         ramp = Sample(np.arange(100.0)[None], None, options)
@@ -244,8 +243,7 @@ def woodruff_limits(
                 "Woodruff's interval needs a method whose estimate rises with q, and this "
                 "one's does not; leave method out, or bootstrap the statistic"
             )
-    t = student_t(domains.freedoms(), (1 - confidence) / 2)
-    wanted = np.empty((3, *estimates.shape))
+    t, wanted = domains.multipliers(confidence), np.empty((3, *estimates.shape))
     repeats = rows.pairs[:, 1] if domains.design.are_counts else 1
     for k, q in enumerate(levels):
         wanted[:, k] = _find_levels(domains, repeats, q, estimates[k], t)
@@ -260,21 +258,16 @@ def woodruff_limits(
     unvarying = (wanted[1] - wanted[0] < _NO_MARGIN) & (wanted[0] > 0) & (wanted[1] < 1)
     sizes = 1 / rows.by_cell(np.add, domains.shares**2 / repeats)
     thin = are_thin(levels[:, None], sizes, low, high, confidence)
-    return Limits(low, high, t, blind_to_ties & ~unvarying, thin, unvarying)
-
-
-def design_limits(
-    domains: Domains, estimates: Floats, levels: Floats, confidence: float
-) -> Limits:
-    """Return Woodruff's limits, widened where they cannot be trusted.
-
-    If they rest on too few rows, or on clusters that happen to agree, they are at least those
-    of independent rows.
-    """
-    limits = woodruff_limits(domains, estimates, levels, confidence)
-    low, high, none = limits.low, limits.high, np.zeros_like(limits.thin)
-    if (doubtful := limits.thin | limits.unvarying).any():
-        lower, upper = score_limits(domains.rows, estimates, levels, confidence)
-        low = np.where(doubtful, np.minimum(lower, low), low)
-        high = np.where(doubtful, np.maximum(upper, high), high)
-    return limits._replace(low=low, high=high, thin=none, unvarying=none)
+    if not quiet and (blind_to_ties & ~unvarying).any():
+        warn(
+            "under this method, ties make a Woodruff interval leave out values that are "
+            "plausible; the default method='hf' allows for them"
+        )
+    if (doubtful := thin | unvarying).any() and not domains.design.as_published:
+        lower, upper = score_limits(rows, estimates, levels, confidence)
+        return np.where(
+            doubtful, [np.minimum(lower, low), np.maximum(upper, high)], [low, high]
+        )
+    if doubtful.any() and not quiet:
+        warn(TOO_THIN if thin.any() else _UNVARYING)
+    return np.array([low, high])

@@ -21,7 +21,7 @@ from wqe._intervals.design import student_t
 from wqe._kernels.intervals.whole_series import place_all_limits, scale_errors
 from wqe._samples.reader import read_sample
 from wqe._samples.sample import Sample
-from wqe._smoothing.engine import Smoothing, smooth_series
+from wqe._smoothing.engine import Smoothing
 from wqe._smoothing.timeline import Timeline, count_due
 
 _HALF_LIFE, _SCALE_HALF_LIFE = 200, 10  # rows, unless the caller gives one
@@ -165,7 +165,7 @@ def _find_limits(
     scales, ratios, sizes = scale_errors(
         outcomes, forecasts, weights, steps, clock.steps(), bounds, due, *memories
     )
-    after, _ = smooth_series(band.smoothing, Sample(ratios[None], weights[None]), clock)
+    after, _ = band.smoothing.run(Sample(ratios[None], weights[None]), clock)
     counted, enough = ~np.isnan(ratios) & (weights > 0), band.are_enough(sizes)
     quantiles = np.where(enough, after[:, 0, :, 0], np.nan)
     if lag:

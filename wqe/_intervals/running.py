@@ -12,21 +12,14 @@ import numpy as np
 from wqe._input.arrays import Data, ones, with_default_errstate
 from wqe._input.durations import HalfLife
 from wqe._input.numbers import as_number
-from wqe._input.times import ROWS, as_time
+from wqe._input.times import ROWS, as_time, steps_since
 from wqe._input.weights import as_one_weight
 from wqe._intervals.prediction import Band, read_outcomes
 from wqe._kernels.intervals.live_errors import LiveErrors
 from wqe._kernels.smoothing.series import Changes
-from wqe._smoothing.running import Running, Stream, steps_since
+from wqe._smoothing.running import Running, Stream, late_error
 
 _PLENTY = 3  # times the errors that an interval needs
-
-
-def _late_error(which: str) -> ValueError:
-    return ValueError(
-        f"time must not go back, but {which} is earlier than the outcome before it; sort the "
-        "outcomes by time, or drop the late ones"
-    )
 
 
 class RunningInterval(Running):
@@ -125,7 +118,7 @@ class RunningInterval(Running):
             if kind != stream.kind:
                 self._check_kind(kind, "time")
             elif now is not None and (step := float(now - stream.time)) < 0:
-                raise _late_error("this one")
+                raise late_error("this one")
             steps = self._steps(step, 1.0)
             ratio = self._running_errors.take(y, forecast, weight, *steps)
             stream.engine.update(stream.series, ratio, weight, steps[2])
@@ -154,7 +147,7 @@ class RunningInterval(Running):
             self._check_kind(kind := ROWS if clock is None else clock.kind, "times")
             gaps, latest = steps_since(stream.time, clock, len(y))
             if clock is not None and (gaps < 0).any():
-                raise _late_error(f"the one at position {np.argmax(gaps < 0)}")
+                raise late_error(f"the one at position {np.argmax(gaps < 0)}")
             errors = LiveErrors(band.half_life, band.scale_half_lives)
             errors.restore(self._running_errors.store())
             steps = self._steps(gaps, ones(len(y)))

@@ -10,15 +10,7 @@ from wqe._input.arrays import Floats, Numbers
 from wqe._input.durations import check_half_life, check_unit
 from wqe._input.keys import Groups
 from wqe._input.messages import warn
-from wqe._input.times import (
-    NANOSECONDS,
-    ROWS,
-    Times,
-    as_times,
-    check_same_kind,
-    elapsed,
-    time_as_object,
-)
+from wqe._input.times import ROWS, Times, as_times, check_same_kind, describe_time, elapsed
 from wqe._samples.sample import Decay, Sample
 
 _STRAY_ROWS = 10  # at most, and at most a quarter of the rows
@@ -53,12 +45,9 @@ def warn_if_stray(latest: Times, half_life: float, name: str) -> None:
     """Warn of a few times so far ahead of the rest that decay leaves them all the weight."""
     gaps = elapsed(latest.ticks[:-1], latest.ticks[1:], 1)[::-1]
     for n_stray in range(min(_STRAY_ROWS, len(latest.ticks) // 4), 0, -1):
-        gap, time = gaps[n_stray - 1], latest.ticks.item(-n_stray)
+        gap = gaps[n_stray - 1]
         if gap > _STRAY_GAP * half_life and gap > _UNUSUAL * np.sort(gaps[n_stray:])[-2]:
-            try:
-                time = time_as_object(time, latest.kind)
-            except OverflowError:  # a year that Python's own types cannot hold
-                time = f"{time / NANOSECONDS['D'] / 365.2425:.0f} years after 1970"
+            time = describe_time(latest.ticks.item(-n_stray), latest.kind)
             warn(
                 f"{name} jumps ahead to {time}, by {gap / half_life:.3g} half-lives, so the "
                 f"last {'row has' if n_stray == 1 else f'{n_stray} rows have'} almost all the "

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from wqe._core.options import NanPolicy, Result
+from wqe._core.options import NanPolicy
 from wqe._input.arrays import Floats, Numbers
 from wqe._input.durations import as_durations
 from wqe._input.keys import Groups
@@ -103,7 +103,7 @@ class Origin(NamedTuple):
                 "finite; replace them with NaN, or clip them"
             )
 
-    def by_slice(self, results: Floats, leading: Position, keepdims: bool = False) -> Result:
+    def by_slice(self, results: Floats, leading: Position, keepdims: bool = False) -> Any:
         """Return results[..., lane] with the `leading` axes, and then those that x keeps."""
         sizes = enumerate(self.shape)
         kept = [1 if k in self.axes else n for k, n in sizes if keepdims or k not in self.axes]

@@ -17,8 +17,7 @@ from wqe._core.options import DEFAULT_OPTIONS, Options
 from wqe._core.requests import Quantiles, Request, request_statistics
 from wqe._core.statistics import Definition
 from wqe._core.threads import ONE_THREAD, Threads
-from wqe._input.arguments import even_levels
-from wqe._input.arrays import Floats, Indices, Mask, Numbers, ones
+from wqe._input.arrays import Floats, Indices, Mask, Numbers, even_levels, ones
 from wqe._input.keys import Groups, Keys, one_group
 from wqe._input.times import Times
 from wqe._kernels.groups.keys import group_rows
@@ -161,6 +160,11 @@ class Sample:
         w = w if w is None or len(w) == 1 else w[chosen]
         return replace(self, values=self.values[chosen], weights=w)
 
+    def undecayed(self) -> "Sample":
+        return (
+            self if self.decay is None else replace(self, weights=self.decay.given, decay=None)
+        )
+
     def batches(self) -> list[slice]:
         """Return which lanes go to a kernel together. Short ones are laid end to end."""
         width = max(_BATCH // max(self.n_rows, 1), 1)
@@ -276,7 +280,10 @@ class Sample:
     def statistics(
         self, wanted: Sequence[Definition] | Request, silenced: int = 0
     ) -> Estimates:
-        """Return the estimates as a caller gets them, with their errors and warnings."""
+        """Return the estimates as a caller gets them, with their errors and warnings.
+
+        Those of a fit are finite, or NaN for a column with nothing usable.
+        """
         values, flags, _ = estimates = self.estimate(wanted)
         if np.count_nonzero(flags):
             policy, noticed = self.origin.nan_policy, np.bitwise_or.reduce(flags, axis=None)
@@ -286,6 +293,8 @@ class Sample:
                 values[:, flags & Flag.MISSING > 0] = np.nan
                 noticed = np.bitwise_or.reduce(flags[flags & Flag.MISSING == 0])
             warn_of(int(noticed) & ~(silenced | self.origin.silenced))
+        if self.origin.table is not None and not (are_finite := np.isfinite(values)).all():
+            self.origin.refuse_infinite(~are_finite.all(axis=0) & (flags & Flag.EMPTY == 0))
         return estimates
 
     def quantiles_at(self, levels: Floats, options: Options) -> Floats:

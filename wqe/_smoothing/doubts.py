@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from wqe._input.keys import Groups
 from wqe._input.messages import warn
 from wqe._input.times import NANOSECONDS, NUMBERS, ROWS, elapsed
 from wqe._kernels.selection.selector import Flag, looks_normalised
-from wqe._samples.sample import Decay, Sample
+from wqe._samples.sample import Sample
 from wqe._smoothing.timeline import Timeline
 
 _FAR_TAIL = 0.05 - 1e-9  # so that 0.95, as it is rounded, is not beyond it
@@ -136,7 +136,7 @@ def warn_if_tail_is_empty(
 
 
 def _before_decay(chunk: Sample, groups: Groups | None) -> Sample:
-    return replace(chunk, weights=cast(Decay, chunk.decay).given, groups=groups)
+    return replace(chunk.undecayed(), groups=groups)
 
 
 def warn_if_fit_forgets_tail(

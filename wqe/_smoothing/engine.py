@@ -24,50 +24,6 @@ _SHORT = 1000  # rows; shorter columns go to the kernel end to end, as series of
 _HEAVIEST = 1e70  # the kernel holds no weight near this
 
 
-class Smoothing(NamedTuple):
-    """These settings of a smoother have been checked."""
-
-    request: Request
-    half_lives: tuple[float, ...]
-    spans: list[tuple[Any, str]]  # each half-life and lag as it was given, with its name
-    include_current: bool = True
-    min_periods: int = 1
-    lag: float = 0
-
-    @classmethod
-    def of(
-        cls,
-        definitions: Sequence[Definition],
-        options: Options,
-        half_lives: Sequence[Any],
-        *,
-        include_current: Any = True,
-        min_periods: Any = 1,
-        lag: Any = 0,
-    ) -> "Smoothing":
-        refuse_own_cdf(options, "in smoothing")
-        if options.method in STEP_METHODS:
-            raise ValueError(
-                f"method cannot be {options.method!r} in smoothing, where even a forgotten row "
-                "could move its step; use 'hf', 'hd' or 'thd'"
-            )
-        return cls(
-            request_statistics(definitions, options),
-            tuple(map(check_half_life, half_lives)),
-            [*((half_life, "half_life") for half_life in half_lives), (lag, "lag")],
-            check_flag("include_current", include_current),
-            check_count("min_periods", min_periods, 0),
-            check_lag(lag, None),
-        )
-
-    def check_units(self, kind: str | None) -> None:
-        for given, name in self.spans:
-            check_unit(given, name, kind)
-
-    def engine(self, half_life: float) -> Smoother:
-        return Smoother(self.request.plan(), half_life, self.include_current, self.min_periods)
-
-
 class Checkpoint(NamedTuple):
     """A checkpoint continues the rows of one group."""
 
@@ -91,88 +47,6 @@ def _first_steps(timeline: Timeline, checkpoints: Sequence[Checkpoint | None]) -
 def goes_back(timeline: Timeline, checkpoints: Sequence[Checkpoint | None]) -> bool:
     """Return whether any series starts before its checkpoint."""
     return min(_first_steps(timeline, checkpoints), default=0) < 0
-
-
-def smooth_series(
-    smoothing: Smoothing,
-    sample: Sample,
-    timeline: Timeline,
-    checkpoints: Sequence[Checkpoint | None] | None = None,
-) -> tuple[Floats, list[Checkpoint]]:
-    """Return out[statistic, half-life, position, lane].
-
-    Given `checkpoints`, each series continues its own, which must not end after it starts, and
-    the new ones are returned. The kernel's `Series` in them change in place.
-    """
-    x = np.asarray(timeline.arrange(sample.values.T), np.float64)
-    w = ones(*x.shape)
-    if sample.weights is not None:
-        w = np.broadcast_to(np.asarray(timeline.arrange(sample.weights.T), np.float64), x.shape)
-    n_lanes, n_half_lives, bounds = x.shape[1], len(smoothing.half_lives), timeline.bounds
-    out = np.empty((len(smoothing.request.formulas), n_half_lives, *x.shape))
-    if not timeline.n_series:
-        return out, []
-    if checkpoints is None and n_lanes > 1 and len(x) < _SHORT:
-        long = Sample(x.T.reshape(1, -1), w.T.reshape(1, -1), threads=sample.threads)
-        results, _ = smooth_series(smoothing, long, timeline.tiled(n_lanes))
-        out[:] = results.reshape(*out.shape[:2], n_lanes, -1).swapaxes(2, 3)
-        return out, []
-    series = queue = None
-    if checkpoints is not None:
-        plan, half_lives = smoothing.request.plan(), smoothing.half_lives * n_lanes
-        series = [c.series if c else [Series(plan, h) for h in half_lives] for c in checkpoints]
-    if smoothing.lag:
-        waiting = [c and c.waiting for c in checkpoints or [None] * timeline.n_series]
-        new = Waiting(x, w, timeline.times and timeline.times.in_units())
-        queue = Queue.of(new, timeline, waiting, smoothing.lag)
-        x, w, steps = queue.rows.x, queue.rows.weights, queue.steps
-    else:
-        steps = timeline.steps()
-        if checkpoints is not None and timeline.times is not None:
-            steps[bounds[:-1]] = _first_steps(timeline, checkpoints)
-    n, threads = timeline.n_series, sample.threads
-    n_parts = min(4 * threads.n, n) if threads.n > 1 else 1
-
-    def task(index: int) -> None:
-        which, part = divmod(index, n_parts)
-        lane, k = divmod(which, n_half_lives)
-        start, stop = n * part // n_parts, n * (part + 1) // n_parts
-        engine = smoothing.engine(smoothing.half_lives[k])
-        rows = x[:, lane], w[:, lane], steps
-        continued = None if series is None else [each[which] for each in series[start:stop]]
-        results = bounds[start : stop + 1], out[:, k, :, lane], continued
-        if queue is None:
-            engine.take_rows(*rows, *results)
-        else:
-            lagged = queue.bounds[start:stop], queue.due, queue.ahead
-            engine.take_lagged(*rows, *lagged, *results)
-
-    threads.run(task, n_lanes * n_half_lives * n_parts)
-    if series is None:
-        return out, []
-    ends = timeline.times_at(bounds[1:] - 1)
-    still_waiting = queue.waiting(timeline) if queue else [None] * n
-    return out, list(map(Checkpoint, ends, series, still_waiting))
-
-
-def store_checkpoints(
-    smoothing: Smoothing, checkpoints: Mapping[Any, Checkpoint]
-) -> dict[str, Any]:
-    """Return the checkpoints as a few plain arrays, however many groups there are."""
-    state = {
-        "labels": list(checkpoints),
-        "times": [each.time for each in checkpoints.values()],
-        **pack(smoothing.request.plan(), all_series(checkpoints.values())),
-    }
-    if waiting := [each.waiting for each in checkpoints.values() if each.waiting]:
-        x, weights, times = zip(*waiting, strict=True)
-        state["waiting"] = {
-            "counts": np.array(list(map(len, x)), np.int64),
-            "x": np.concatenate(x),
-            "weights": np.concatenate(weights),
-            "times": None if times[0] is None else np.concatenate(times),
-        }
-    return state
 
 
 def _require_series(state: dict[str, Any], n: int, n_slots: int) -> None:
@@ -218,19 +92,142 @@ def _open_waiting(state: dict[str, Any]) -> list[Waiting]:
     ]
 
 
-@with_default_errstate
-def open_checkpoints(
-    state: dict[str, Any], smoothing: Smoothing, n_columns: int
-) -> dict[Any, Checkpoint]:
-    """Return the checkpoints that `store_checkpoints` was given."""
-    tokens, each = state["labels"], n_columns * len(smoothing.half_lives)
-    if not (tokens and each):
-        return {}
-    plan = smoothing.request.plan()
-    _require_series(state, len(tokens) * each, plan.n_slots)
-    waiting: Sequence[Waiting | None] = [None] * len(tokens)
-    if smoothing.lag:
-        waiting = _open_waiting(state["waiting"])
-    series = unpack(plan, smoothing.half_lives, state)
-    parts = (series[k : k + each] for k in range(0, len(series), each))
-    return dict(zip(tokens, map(Checkpoint, state["times"], parts, waiting), strict=True))
+class Smoothing(NamedTuple):
+    """A smoothing has checked settings, by which it runs, stores and opens series."""
+
+    request: Request
+    half_lives: tuple[float, ...]
+    spans: list[tuple[Any, str]]  # each half-life and lag as it was given, with its name
+    include_current: bool = True
+    min_periods: int = 1
+    lag: float = 0
+
+    @classmethod
+    def of(
+        cls,
+        definitions: Sequence[Definition],
+        options: Options,
+        half_lives: Sequence[Any],
+        *,
+        include_current: Any = True,
+        min_periods: Any = 1,
+        lag: Any = 0,
+    ) -> "Smoothing":
+        refuse_own_cdf(options, "in smoothing")
+        if options.method in STEP_METHODS:
+            raise ValueError(
+                f"method cannot be {options.method!r} in smoothing, where even a forgotten row "
+                "could move its step; use 'hf', 'hd' or 'thd'"
+            )
+        return cls(
+            request_statistics(definitions, options),
+            tuple(map(check_half_life, half_lives)),
+            [*((half_life, "half_life") for half_life in half_lives), (lag, "lag")],
+            check_flag("include_current", include_current),
+            check_count("min_periods", min_periods, 0),
+            check_lag(lag, None),
+        )
+
+    def check_units(self, kind: str | None) -> None:
+        for given, name in self.spans:
+            check_unit(given, name, kind)
+
+    def engine(self, half_life: float) -> Smoother:
+        return Smoother(self.request.plan(), half_life, self.include_current, self.min_periods)
+
+    def run(
+        self,
+        sample: Sample,
+        timeline: Timeline,
+        checkpoints: Sequence[Checkpoint | None] | None = None,
+    ) -> tuple[Floats, list[Checkpoint]]:
+        """Return out[statistic, half-life, position, lane].
+
+        Given `checkpoints`, each series continues its own, which must not end after it starts, and
+        the new ones are returned. The kernel's `Series` in them change in place.
+        """
+        x = np.asarray(timeline.arrange(sample.values.T), np.float64)
+        w = ones(*x.shape)
+        if sample.weights is not None:
+            w = np.broadcast_to(
+                np.asarray(timeline.arrange(sample.weights.T), np.float64), x.shape
+            )
+        n_lanes, n_half_lives, bounds = x.shape[1], len(self.half_lives), timeline.bounds
+        out = np.empty((len(self.request.formulas), n_half_lives, *x.shape))
+        if not timeline.n_series:
+            return out, []
+        if checkpoints is None and n_lanes > 1 and len(x) < _SHORT:
+            long = Sample(x.T.reshape(1, -1), w.T.reshape(1, -1), threads=sample.threads)
+            results, _ = self.run(long, timeline.tiled(n_lanes))
+            out[:] = results.reshape(*out.shape[:2], n_lanes, -1).swapaxes(2, 3)
+            return out, []
+        series = queue = None
+        if checkpoints is not None:
+            plan, half_lives = self.request.plan(), self.half_lives * n_lanes
+            series = [
+                c.series if c else [Series(plan, h) for h in half_lives] for c in checkpoints
+            ]
+        if self.lag:
+            waiting = [c and c.waiting for c in checkpoints or [None] * timeline.n_series]
+            new = Waiting(x, w, timeline.times and timeline.times.in_units())
+            queue = Queue.of(new, timeline, waiting, self.lag)
+            x, w, steps = queue.rows.x, queue.rows.weights, queue.steps
+        else:
+            steps = timeline.steps()
+            if checkpoints is not None and timeline.times is not None:
+                steps[bounds[:-1]] = _first_steps(timeline, checkpoints)
+        n, threads = timeline.n_series, sample.threads
+        n_parts = min(4 * threads.n, n) if threads.n > 1 else 1
+
+        def task(index: int) -> None:
+            which, part = divmod(index, n_parts)
+            lane, k = divmod(which, n_half_lives)
+            start, stop = n * part // n_parts, n * (part + 1) // n_parts
+            engine = self.engine(self.half_lives[k])
+            rows = x[:, lane], w[:, lane], steps
+            continued = None if series is None else [each[which] for each in series[start:stop]]
+            results = bounds[start : stop + 1], out[:, k, :, lane], continued
+            if queue is None:
+                engine.take_rows(*rows, *results)
+            else:
+                lagged = queue.bounds[start:stop], queue.due, queue.ahead
+                engine.take_lagged(*rows, *lagged, *results)
+
+        threads.run(task, n_lanes * n_half_lives * n_parts)
+        if series is None:
+            return out, []
+        ends = timeline.times_at(bounds[1:] - 1)
+        still_waiting = queue.waiting(timeline) if queue else [None] * n
+        return out, list(map(Checkpoint, ends, series, still_waiting))
+
+    def store(self, checkpoints: Mapping[Any, Checkpoint]) -> dict[str, Any]:
+        """Return the checkpoints as a few plain arrays, however many groups there are."""
+        state = {
+            "labels": list(checkpoints),
+            "times": [each.time for each in checkpoints.values()],
+            **pack(self.request.plan(), all_series(checkpoints.values())),
+        }
+        if waiting := [each.waiting for each in checkpoints.values() if each.waiting]:
+            x, weights, times = zip(*waiting, strict=True)
+            state["waiting"] = {
+                "counts": np.array(list(map(len, x)), np.int64),
+                "x": np.concatenate(x),
+                "weights": np.concatenate(weights),
+                "times": None if times[0] is None else np.concatenate(times),
+            }
+        return state
+
+    @with_default_errstate
+    def open(self, state: dict[str, Any], n_columns: int) -> dict[Any, Checkpoint]:
+        """Return the checkpoints that `store` was given."""
+        tokens, each = state["labels"], n_columns * len(self.half_lives)
+        if not (tokens and each):
+            return {}
+        plan = self.request.plan()
+        _require_series(state, len(tokens) * each, plan.n_slots)
+        waiting: Sequence[Waiting | None] = [None] * len(tokens)
+        if self.lag:
+            waiting = _open_waiting(state["waiting"])
+        series = unpack(plan, self.half_lives, state)
+        parts = (series[k : k + each] for k in range(0, len(series), each))
+        return dict(zip(tokens, map(Checkpoint, state["times"], parts, waiting), strict=True))

@@ -22,15 +22,7 @@ from wqe._input.tokens import tokens_of, warn_if_retyped
 from wqe._kernels.groups.keys import hash_rows
 from wqe._kernels.smoothing.series import Changes
 from wqe._samples.sample import Sample
-from wqe._smoothing.engine import (
-    Checkpoint,
-    Smoothing,
-    all_series,
-    goes_back,
-    open_checkpoints,
-    smooth_series,
-    store_checkpoints,
-)
+from wqe._smoothing.engine import Checkpoint, Smoothing, all_series, goes_back
 from wqe._smoothing.timeline import Timeline
 
 _HEAD = 64  # rows
@@ -297,7 +289,7 @@ class Past:
         record = _extended_record(self.record, sample)
         mean_weight, n_weighted = self._with_weights(sample.weights)
         with Changes(all_series(starts)) as changes:
-            out, ends = smooth_series(smoothing, sample, timeline, starts)
+            out, ends = smoothing.run(sample, timeline, starts)
             out = timeline.by_row(out, sample.n_rows)
             checkpoints = dict(zip(arrivals.tokens, ends, strict=True))
             # No call comes between these, so Python handles no signal there.
@@ -319,16 +311,16 @@ class Past:
         later = timeline.part(warm, arrivals.ends)
         starts = list(itertools.compress(checkpoints, warm < arrivals.ends))
         with Changes(all_series(starts)):
-            out[:, :, later.order], _ = smooth_series(smoothing, sample, later, starts)
+            out[:, :, later.order], _ = smoothing.run(sample, later, starts)
         if (cold > arrivals.firsts).any():
             earlier = timeline.part(arrivals.firsts, cold)
-            out[:, :, earlier.order], _ = smooth_series(smoothing, sample, earlier)
+            out[:, :, earlier.order], _ = smoothing.run(sample, earlier)
         return out
 
     def store(self, smoothing: Smoothing) -> dict[str, Any]:
         marks = np.array([self.marks[token] for token in self.checkpoints], np.uint64)
         return {
-            "series": store_checkpoints(smoothing, self.checkpoints),
+            "series": smoothing.store(self.checkpoints),
             "marks": marks.reshape(-1, len(Mark._fields)),
             "record": self.record,
             "mean_weight": self.mean_weight,
@@ -337,7 +329,7 @@ class Past:
 
     @classmethod
     def open(cls, state: dict[str, Any], smoothing: Smoothing, n_columns: int) -> Self:
-        checkpoints = open_checkpoints(state["series"], smoothing, n_columns)
+        checkpoints = smoothing.open(state["series"], n_columns)
         marks = dict(zip(checkpoints, map(Mark._make, state["marks"].tolist()), strict=True))
         weights = state["mean_weight"], state["n_weighted"]
         return cls(*weights, state["record"], checkpoints, marks)

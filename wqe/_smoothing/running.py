@@ -10,29 +10,21 @@ from typing import Any, Literal, Self
 
 import numpy as np
 
-from wqe._core.options import Ess, Method, Result, check_options, options_among
+from wqe._core.options import Ess, Method, check_options, options_among
 from wqe._core.statistics import Statistics, define_all
 from wqe._input.arguments import check_choice
-from wqe._input.arrays import Data, Floats, ones, with_default_errstate
+from wqe._input.arrays import Data, with_default_errstate
 from wqe._input.durations import HalfLife
 from wqe._input.messages import warn
 from wqe._input.numbers import as_number
-from wqe._input.times import (
-    ROWS,
-    Times,
-    as_time,
-    as_times,
-    check_same_kind,
-    elapsed,
-    time_as_object,
-)
+from wqe._input.times import ROWS, as_time, check_same_kind, steps_since, time_as_object
 from wqe._input.weights import as_one_weight
 from wqe._kernels.smoothing.series import Changes, Series
 from wqe._kernels.smoothing.smoother import Smoother
 from wqe._pickles import FORMAT_VERSION, upgraded
 from wqe._samples.reader import read_sample
 from wqe._smoothing.doubts import warn_if_tail_is_empty
-from wqe._smoothing.engine import Checkpoint, Smoothing, open_checkpoints, store_checkpoints
+from wqe._smoothing.engine import Checkpoint, Smoothing
 
 _TOO_LATE = 20  # half-lives, which leave an event a millionth of its weight
 
@@ -65,15 +57,10 @@ class Stream:
         return self.kind is None
 
 
-def steps_since(before: Any, times: Times | None, n: int) -> tuple[Floats, Any]:
-    """Return each of n times less the latest before it, and the latest of all."""
-    if times is None:
-        return ones(n), None
-    ticks = times.in_units()
-    first = ticks[:1] if before is None else as_times([before]).in_units()
-    latest = np.maximum.accumulate(np.concatenate([first, ticks]))
-    lateness = elapsed(ticks.astype(latest.dtype), latest[1:], 1)
-    return elapsed(latest[:-1], latest[1:], 1) - lateness, latest.item(-1)
+def late_error(which: str, remedy: str = "sort them by time, or drop late ones") -> ValueError:
+    return ValueError(
+        f"time must not go back, but {which} is earlier than the last update; {remedy}"
+    )
 
 
 class Running:
@@ -97,7 +84,7 @@ class Running:
             "format_version": FORMAT_VERSION,
             "parameters": dict(stream.parameters),
             "time_kind": stream.kind,
-            "series": store_checkpoints(stream.smoothing, checkpoints),
+            "series": stream.smoothing.store(checkpoints),
             "attributes": attributes,
         }
 
@@ -107,7 +94,7 @@ class Running:
         vars(self).update(state["attributes"])
         self._start(state["parameters"])
         stream = self._running_stream
-        (checkpoint,) = open_checkpoints(state["series"], stream.smoothing, 1).values()
+        (checkpoint,) = stream.smoothing.open(state["series"], 1).values()
         stream.kind, stream.time = state["time_kind"], checkpoint.time
         (stream.series,) = checkpoint.series
         return state
@@ -173,7 +160,7 @@ class RunningQuantile(Running):
         self._running_stream = Stream.of(parameters, smoothing)
         self._running_observed: Any = None  # the latest time of a value that has a weight
 
-    def _as_estimates(self, estimates: list[float]) -> Result:
+    def _as_estimates(self, estimates: list[float]) -> Any:
         return np.array(estimates) if self._running_leading else np.float64(estimates[0])
 
     def _check_kind(self, kind: str, name: str) -> None:
@@ -184,13 +171,10 @@ class RunningQuantile(Running):
 
     def _check_late(self, which: str) -> None:
         if self._running_stream.parameters["late"] == "raise":
-            raise ValueError(
-                f"time must not go back, but {which} is earlier than the last update; pass "
-                "late='accept' to weigh such an event by its age"
-            )
+            raise late_error(which, "pass late='accept' to weigh such an event by its age")
 
     @property
-    def estimate(self) -> Result:
+    def estimate(self) -> Any:
         """The estimate as of the last event. Reading it changes nothing."""
         with (stream := self._running_stream).lock:
             return self._as_estimates(stream.engine.last(stream.series))
@@ -213,7 +197,7 @@ class RunningQuantile(Running):
         with (stream := self._running_stream).lock:
             return None if stream.time is None else time_as_object(stream.time, stream.kind)
 
-    def update(self, value: float | None, time: Any = None, weight: float = 1.0) -> Result:
+    def update(self, value: float | None, time: Any = None, weight: float = 1.0) -> Any:
         """Take one observation. If it is refused, nothing has changed.
 
         Parameters
@@ -254,7 +238,7 @@ class RunningQuantile(Running):
     @with_default_errstate
     def extend(
         self, values: Data, times: Data | None = None, weights: Data | None = None
-    ) -> Result:
+    ) -> Any:
         """Take observations as a loop of `update` would, many times faster.
 
         If any is refused, or the call is interrupted, nothing has changed.

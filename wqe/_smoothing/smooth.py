@@ -14,13 +14,7 @@ from wqe._samples.origin import warn_of
 from wqe._samples.reader import read_sample
 from wqe._samples.sample import Sample
 from wqe._smoothing.doubts import flag_series, warn_if_tail_is_empty, weigh_series
-from wqe._smoothing.engine import (
-    Smoothing,
-    goes_back,
-    open_checkpoints,
-    smooth_series,
-    store_checkpoints,
-)
+from wqe._smoothing.engine import Smoothing, goes_back
 from wqe._smoothing.timeline import Timeline
 
 
@@ -46,22 +40,22 @@ def _smooth_chunk(
         warn_if_tail_is_empty(smoothing.request, smoothing.half_lives[0], chunk, timeline)
     sums, after = weigh_series(chunk, timeline), None
     if is_last and before is None:
-        out, _ = smooth_series(smoothing, chunk, timeline)
+        out, _ = smoothing.run(chunk, timeline)
     else:
         checkpoints = {}
         if before is not None:
-            checkpoints = open_checkpoints(before.stored, smoothing, chunk.shape[0])
+            checkpoints = smoothing.open(before.stored, chunk.shape[0])
         starts = list(map(checkpoints.get, tokens := timeline.tokens()))
         if goes_back(timeline, starts):
             raise ValueError(
                 "times go back from one chunk to the next, which is not supported for Dask "
                 "input; sort the rows by time first"
             )
-        out, ends = smooth_series(smoothing, chunk, timeline, starts)
+        out, ends = smoothing.run(chunk, timeline, starts)
         checkpoints.update(zip(tokens, ends, strict=True))
         so_far = dict(before.sums if before else {})
         so_far |= {token: so_far.get(token, 0) + sums[:, k] for k, token in enumerate(tokens)}
-        after = _Before(store_checkpoints(smoothing, checkpoints), so_far)
+        after = _Before(smoothing.store(checkpoints), so_far)
         sums = np.stack([*so_far.values()], 1) if so_far else sums
     if is_last:
         warn_of(flag_series(sums))

@@ -14,7 +14,6 @@ from wqe._input.arrays import Floats, Indices, bounds_of, ones, ranges, stable_o
 from wqe._input.messages import warn
 from wqe._input.times import NANOSECONDS, Times, elapsed
 from wqe._input.tokens import tokens_of
-from wqe._kernels.groups.keys import group_order
 from wqe._samples.sample import Sample
 
 
@@ -37,13 +36,9 @@ class Timeline(NamedTuple):
         order, bounds = None, np.array([0, n] if n else [0], np.intp)
         if times is not None and (times.ticks[1:] < times.ticks[:-1]).any():
             order = stable_order(times.ticks)
-        if groups is not None and order is None:
-            order, bounds = groups.order(), groups.bounds
-        elif groups is not None and order is not None:
-            order, bounds = (
-                order[group_order(groups.codes[order], groups.bounds)],
-                groups.bounds,
-            )
+        if groups is not None:
+            order = groups.order() if order is None else order[groups.take(order).order()]
+            bounds = groups.bounds
         if times is not None and order is not None:
             times = times._replace(ticks=times.ticks[order])
         return cls(order, bounds, times, None if groups is None else groups.keys)
@@ -178,16 +173,15 @@ class Queue(NamedTuple):
         bounds, rows = timeline.bounds + bounds_of(counts), new
         asked = ranges(bounds[:-1] + counts, bounds[1:])
         if held := [each for each in waiting if each is not None]:
-            order, waited = (
-                np.empty(bounds[-1], np.intp),
+            waited, order = (
                 ranges(bounds[:-1], bounds[:-1] + counts),
+                np.empty(bounds[-1], np.intp),
             )
             order[np.append(waited, asked)] = np.arange(len(order))
             fields: Any = zip(*held, new, strict=True)
-            joined = (
-                None if each[-1] is None else np.concatenate(each)[order] for each in fields
+            rows = Waiting._make(
+                None if a[-1] is None else np.concatenate(a)[order] for a in fields
             )
-            rows = Waiting._make(joined)
         due = count_due(rows.times, bounds, asked, lag, timeline.times)
         times = np.arange(len(rows.x)) if rows.times is None else rows.times
         steps = np.append(0, elapsed(times[:-1], times[1:], 1))

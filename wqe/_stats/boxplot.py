@@ -1,13 +1,14 @@
 """Weighted box plots, as Matplotlib draws them."""
 
 import itertools
-from typing import Any, Unpack
+from typing import Any, Unpack, cast
 
 import numpy as np
 
 from wqe._core.options import MethodOptions, public
 from wqe._core.requests import define_quantiles
-from wqe._input.arguments import from_percent_range, is_number
+from wqe._core.statistics import define, percent_range
+from wqe._input.arguments import is_number
 from wqe._input.arrays import Floats, bounds_of
 from wqe._input.columns import Plain
 from wqe._input.keys import Groups
@@ -19,17 +20,6 @@ from wqe._samples.reader import read_sample
 from wqe._samples.sample import Gathered, Sample
 
 _NOTCH = 1.57  # IQRs over sqrt(n*): McGill, Tukey and Larsen's 95% interval for a median
-
-
-def _check_whiskers(whis: Any) -> list[float]:
-    """Return the probabilities that `whis` gives, if it is a pair of percentiles."""
-    if is_number(whis) and whis >= 0:
-        return []
-    if not (is_nested(whis) and (levels := from_percent_range(whis))):
-        raise ValueError(
-            f"whis must be a number >= 0, or two percentages such as (5, 95), not {whis!r}"
-        )
-    return list(levels)
 
 
 def _as_list_of_samples(data: Any) -> list[Any] | None:
@@ -127,7 +117,9 @@ def boxplot_stats(
     >>> print(box["label"], box["med"], box["whishi"], box["fliers"])
     a 3.0 4.0 [90.]
     """
-    levels = [0.25, 0.5, 0.75, *_check_whiskers(whis)]
+    levels = [0.25, 0.5, 0.75]
+    if not (is_number(whis) and cast(float, whis) >= 0):
+        levels += define(percent_range(whis, "whis, unless it is a number >= 0,")).levels
     parts = _read_boxes(x, weights, by, options)
     labels = [k for each, _ in parts for k in each]
     usable = [s.usable()[0] for _, s in parts]

@@ -1,7 +1,7 @@
 """Weighted statistics by group, of arrays and of a frame's columns."""
 
 import collections
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple, TypeVar, Unpack, cast
@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wqe._core.options import MethodOptions, NanPolicy, public
-from wqe._core.statistics import Definition, Statistics, define_all
+from wqe._core.statistics import Statistics, define_all
 from wqe._input.arguments import check_confidence, check_flag
 from wqe._input.arrays import Data, Floats
 from wqe._input.durations import as_durations, as_values
@@ -18,8 +18,7 @@ from wqe._input.keys import Groups, as_groups, one_group
 from wqe._input.libraries import as_native, column_names, is_frame, library_of, refuse_lazy
 from wqe._input.messages import describe_column
 from wqe._input.weights import read_weights
-from wqe._intervals.design import Domains, design_limits, read_design
-from wqe._intervals.score import score_limits
+from wqe._intervals.design import find_limits, read_design
 from wqe._samples.reader import read_sample, required
 from wqe._samples.sample import Sample
 
@@ -104,22 +103,6 @@ def _column(frame: Any, names: list[Any], label: Any, argument: str) -> Any:
     return frame[label]
 
 
-def _check_interval(
-    confidence: Any, definitions: Sequence[Definition], has_design: bool
-) -> None:
-    if confidence is None and has_design:
-        raise ValueError(
-            "strata and clusters are for intervals; give confidence too, such as 0.95"
-        )
-    for definition in definitions if confidence is not None else ():
-        if definition.is_spread or len(definition.levels) > 1:
-            raise ValueError(
-                f"confidence is for quantiles, and {definition.name} is not a quantile; ask "
-                "for it in another call"
-            )
-        check_confidence(confidence)
-
-
 def _read_columns(
     frame: Any, columns: list[Any], weights: Any, by: list[Any], keywords: Any
 ) -> list[Sample]:
@@ -139,19 +122,6 @@ def _read_columns(
         samples.append(sample := read_sample(x, w, by=groups, name=name, **keywords))
         sample.origin = sample.origin._replace(are_durations=are_durations)
     return samples
-
-
-def _with_limits(
-    sample: Sample, estimates: Floats, levels: Floats, confidence: float, design: Any
-) -> Floats:
-    """Return estimates[quantile, group], with each one's low and high limit after it."""
-    if design is None:
-        low, high = score_limits(sample.gathered(), estimates, levels, confidence)
-    else:
-        limits = design_limits(Domains.of(sample, design), estimates, levels, confidence)
-        limits.warn_if_doubtful()
-        low, high = limits.low, limits.high
-    return np.stack([estimates, low, high], axis=1).reshape(3 * len(levels), low.shape[1])
 
 
 def _count(sample: Sample, groups: Groups, sizes: Floats) -> list[Any]:
@@ -228,9 +198,18 @@ def summarize(
     from wqe._input.frames import make_frame
 
     definitions = define_all(statistics)[0]
-    has_design = not (strata is None and clusters is None)
     check_flag("sizes", sizes)
-    _check_interval(confidence, definitions, has_design)
+    if confidence is not None:
+        confidence = check_confidence(confidence)
+        if others := [d.name for d in definitions if d.is_spread or len(d.levels) > 1]:
+            raise ValueError(
+                f"confidence is for quantiles, and {others[0]} is not a quantile; ask for it in "
+                "another call"
+            )
+    elif not (strata is None and clusters is None):
+        raise ValueError(
+            "strata and clusters are for intervals; give confidence too, such as 0.95"
+        )
     refuse_lazy(frame, "frame")
     if not is_frame(table := as_native(frame)):
         raise TypeError(
@@ -248,20 +227,26 @@ def summarize(
     if repeated := [name for name, n in collections.Counter(keys + labels).items() if n > 1]:
         raise ValueError(f"the result would have two columns named {repeated[0]!r}")
 
-    first, design, results = samples[0], None, list[Any]()
+    first, results, column = (
+        samples[0],
+        list[Any](),
+        partial(_column, table, column_names(table)),
+    )
     groups = cast(Groups, first.groups)
     estimates = replace(first, values=[s.values[0] for s in samples]).statistics(definitions)
-    if has_design:
-        column = partial(_column, table, column_names(table))
-        strata = None if strata is None else [column(k, "strata") for k in _as_list(strata)]
-        if clusters is not None:
-            clusters = [column(k, "clusters") for k in _as_list(clusters)]
-        design = read_design(first, strata, clusters, are_counts=first.options.ess == "sum")
+    strata = None if strata is None else [column(k, "strata") for k in _as_list(strata)]
+    clusters = None if clusters is None else [column(k, "clusters") for k in _as_list(clusters)]
+    design = read_design(first, strata, clusters)
     for k, sample in enumerate(samples):
         values = estimates.values[:, k]
         if confidence is not None:
             levels = np.array([definition.levels[0] for definition in definitions])
-            values = _with_limits(sample, values, levels, float(confidence), design)
+            limits = find_limits(
+                sample if design else sample.gathered(), design, values, levels, confidence
+            )
+            values = np.stack([values, *limits], axis=1).reshape(
+                3 * len(levels), len(groups.keys)
+            )
         results += map(as_durations if sample.origin.are_durations else np.copy, values)
         results += _count(sample, groups, estimates.sizes[k]) if sizes else []
     return make_frame(table, keys, groups.examples(), dict(zip(labels, results, strict=True)))

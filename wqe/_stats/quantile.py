@@ -11,7 +11,6 @@ from wqe._core.options import (
     Ess,
     Labelled,
     MethodOptions,
-    Result,
     WholeOptions,
     check_options,
     public,
@@ -55,7 +54,7 @@ def quantile(
 @public_statistic
 def quantile(
     x: Any, q: Data, weights: Data | None = None, **options: Unpack[AllOptions]
-) -> Result:
+) -> Any:
     """Estimate weighted quantiles.
 
     The estimate is ``sum(W * x)`` over the sorted sample. The coefficients `W` are the
@@ -182,7 +181,7 @@ def mixture_quantile(
 @public
 def mixture_quantile(
     samples: Iterable[Data], q: Data, proportions: Data, **options: Unpack[MethodOptions]
-) -> Result:
+) -> Any:
     """Estimate quantiles of a mixture from a sample of each component.
 
     Each value is weighted by its component's proportion over that sample's size.

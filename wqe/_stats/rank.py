@@ -5,7 +5,7 @@ from typing import Any, overload
 
 import numpy as np
 
-from wqe._core.options import Axis, Result, public
+from wqe._core.options import Axis, public
 from wqe._input.arrays import Data, Floats, Numbers, stable_order
 from wqe._input.durations import as_values
 from wqe._input.keys import Groups
@@ -109,7 +109,7 @@ def rank(
     by: Any = None,
     at: Data | None = None,
     axis: Axis = None,
-) -> Result:
+) -> Any:
     """Find the share of the weight below each value, plus half the share tied with it.
 
     Parameters

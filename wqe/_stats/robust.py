@@ -4,14 +4,7 @@ from typing import Any, Unpack, overload
 
 import numpy as np
 
-from wqe._core.options import (
-    AllOptions,
-    AxisOptions,
-    Labelled,
-    Result,
-    WholeOptions,
-    public_statistic,
-)
+from wqe._core.options import AllOptions, AxisOptions, Labelled, WholeOptions, public_statistic
 from wqe._core.statistics import NAMED, ONE_SIGMA, QAD, Midsummary, Scale, TrimmedMean, define
 from wqe._input.arrays import Data, Floats
 from wqe._stats.slices import estimate_slices
@@ -28,7 +21,7 @@ def median(
     x: Labelled, weights: Data | None = ..., *, dim: Any, **options: Unpack[AxisOptions]
 ) -> Labelled: ...
 @public_statistic
-def median(x: Any, weights: Data | None = None, **options: Unpack[AllOptions]) -> Result:
+def median(x: Any, weights: Data | None = None, **options: Unpack[AllOptions]) -> Any:
     """Estimate the weighted median, Q(1/2).
 
     Parameters
@@ -64,7 +57,7 @@ def trimean(
     x: Labelled, weights: Data | None = ..., *, dim: Any, **options: Unpack[AxisOptions]
 ) -> Labelled: ...
 @public_statistic
-def trimean(x: Any, weights: Data | None = None, **options: Unpack[AllOptions]) -> Result:
+def trimean(x: Any, weights: Data | None = None, **options: Unpack[AllOptions]) -> Any:
     """Estimate Tukey's trimean, (Q(1/4) + 2 Q(1/2) + Q(3/4)) / 4.
 
     Parameters
@@ -100,7 +93,7 @@ def midhinge(
     x: Labelled, weights: Data | None = ..., *, dim: Any, **options: Unpack[AxisOptions]
 ) -> Labelled: ...
 @public_statistic
-def midhinge(x: Any, weights: Data | None = None, **options: Unpack[AllOptions]) -> Result:
+def midhinge(x: Any, weights: Data | None = None, **options: Unpack[AllOptions]) -> Any:
     """Estimate the midhinge, (Q(1/4) + Q(3/4)) / 2.
 
     Parameters
@@ -138,7 +131,7 @@ def gastwirth(
     x: Labelled, weights: Data | None = ..., *, dim: Any, **options: Unpack[AxisOptions]
 ) -> Labelled: ...
 @public_statistic
-def gastwirth(x: Any, weights: Data | None = None, **options: Unpack[AllOptions]) -> Result:
+def gastwirth(x: Any, weights: Data | None = None, **options: Unpack[AllOptions]) -> Any:
     """Estimate Gastwirth's location, 0.3 Q(1/3) + 0.4 Q(1/2) + 0.3 Q(2/3).
 
     Parameters
@@ -183,7 +176,7 @@ def midsummary(
 @public_statistic
 def midsummary(
     x: Any, p: float, weights: Data | None = None, **options: Unpack[AllOptions]
-) -> Result:
+) -> Any:
     """Estimate the midsummary, (Q(p) + Q(1 - p)) / 2.
 
     Parameters
@@ -235,7 +228,7 @@ def trimmed_mean(
 @public_statistic
 def trimmed_mean(
     x: Any, low: float, high: float, weights: Data | None = None, **options: Unpack[AllOptions]
-) -> Result:
+) -> Any:
     """Take the weighted mean of the rows between two quantiles.
 
     A row that a cut crosses counts by its part inside. From 0 to 1 it is the weighted mean, and
@@ -287,7 +280,7 @@ def iqr(
 @public_statistic
 def iqr(
     x: Any, weights: Data | None = None, *, scale: Scale = 1.0, **options: Unpack[AllOptions]
-) -> Result:
+) -> Any:
     """Estimate the interquartile range, Q(3/4) - Q(1/4).
 
     Parameters
@@ -334,7 +327,7 @@ def idr(
 @public_statistic
 def idr(
     x: Any, weights: Data | None = None, *, scale: Scale = 1.0, **options: Unpack[AllOptions]
-) -> Result:
+) -> Any:
     """Estimate the interdecile range, Q(0.9) - Q(0.1).
 
     Parameters
@@ -381,7 +374,7 @@ def mad(
 @public_statistic
 def mad(
     x: Any, weights: Data | None = None, *, scale: Scale = 1.0, **options: Unpack[AllOptions]
-) -> Result:
+) -> Any:
     """Estimate the median absolute deviation, Q(abs(x - median), 1/2).
 
     Both steps use the same weights and method. An infinite median gives NaN.
@@ -446,7 +439,7 @@ def qad(
     *,
     scale: Scale = 1.0,
     **options: Unpack[AllOptions],
-) -> Result:
+) -> Any:
     """Estimate the quantile absolute deviation, Q(abs(x - median), p).
 
     Both steps use the same weights and method. An infinite median gives NaN.

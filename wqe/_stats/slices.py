@@ -6,14 +6,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from wqe._core.options import (
-    DEFAULT_OPTIONS,
-    Axis,
-    MethodOptions,
-    NanPolicy,
-    Result,
-    check_options,
-)
+from wqe._core.options import DEFAULT_OPTIONS, Axis, MethodOptions, NanPolicy, check_options
 from wqe._core.requests import Request, request_statistics
 from wqe._core.statistics import Definition
 from wqe._input.arguments import check_flag
@@ -41,7 +34,7 @@ def estimate_slices(
     nan_policy: NanPolicy = "omit",
     n_jobs: int | None = None,
     **options: Unpack[MethodOptions],
-) -> Result:
+) -> Any:
     """Return the wanted statistics, in an array with the `leading` axes first."""
     # On a hundred rows, reading a sample takes several times as long as the estimate.
     is_whole = axis is None and dim is None and not leading and type(x) is not list
@@ -66,7 +59,7 @@ def estimate_slices(
 @with_default_errstate
 def _estimate(
     x: Any, weights: Any, wanted: Any, leading: Any, keepdims: bool, axis: Axis, keywords: Any
-) -> Result:
+) -> Any:
     sample = read_sample(
         x, weights, axis=axis, durations=True, on_dask=True, check=False, **keywords
     )
@@ -126,7 +119,7 @@ def _weights_beside(x: Any, weights: Any, axes: tuple[int, ...]) -> Any:
 
 def _by_dimension(
     x: Any, weights: Any, wanted: Any, leading: Any, axes: Any, keepdims: bool, keywords: Any
-) -> Result:
+) -> Any:
     """Return a DataArray with the coordinates of x that still apply. On Dask it is lazy."""
     if len(leading) > 1:
         raise ValueError(

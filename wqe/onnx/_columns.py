@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from onnx import helper
+from skl2onnx.common._registration import register_converter, register_shape_calculator
 from skl2onnx.common.data_types import guess_data_type
 
 from wqe.onnx._graph import Graph
@@ -117,7 +118,7 @@ class Bundle:
             graph("Identity", matrix, output=output.full_name)
 
     def tensor_type(self) -> Any:
-        """Later parsers read this, and `settle_type` corrects it once the inputs are final."""
+        """Later parsers read this, and `_settle_type` corrects it once the inputs are final."""
         ((_, kind),) = guess_data_type(np.empty((1, 1), self.dtype()))
         return type(kind)([None, self.width()])
 
@@ -130,15 +131,19 @@ class Bundle:
         return operator.outputs[0]
 
 
-def settle_type(operator: Any) -> None:
+def _settle_type(operator: Any) -> None:
     operation, (output,) = operator.raw_operator, operator.outputs
     operation.check(output)
     output.type = operation.tensor_type()
 
 
-def write_operator(scope: Any, operator: Any, container: Any) -> None:
+def _write_operator(scope: Any, operator: Any, container: Any) -> None:
     operation, (output,) = operator.raw_operator, operator.outputs
     operation.write(Graph(scope, container, operation.step), output)
+
+
+register_converter(OPERATOR, _write_operator, overwrite=True)
+register_shape_calculator(OPERATOR, _settle_type, overwrite=True)
 
 
 def open_bundle(variable: Any) -> Bundle | None:

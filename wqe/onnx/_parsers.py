@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 from skl2onnx._parse import _parse_sklearn, _parse_sklearn_simple_model, sklearn_parsers_map
-from skl2onnx.common._registration import register_converter, register_shape_calculator
 from sklearn import ensemble, tree
 from sklearn.compose import ColumnTransformer
 from sklearn.pipeline import Pipeline
@@ -13,21 +12,11 @@ from sklearn.preprocessing import FunctionTransformer, OneHotEncoder, OrdinalEnc
 from sklearn.utils.validation import check_is_fitted
 
 from wqe import preprocessing
-from wqe.onnx._columns import (
-    OPERATOR,
-    Bundle,
-    GraphColumn,
-    columns_in,
-    input_columns,
-    open_bundle,
-    settle_type,
-    write_operator,
-)
+from wqe.onnx._columns import Bundle, GraphColumn, columns_in, input_columns, open_bundle
 from wqe.onnx._graph import Graph
 from wqe.onnx._transforms import TRANSFORMS, Input
 from wqe.preprocessing._base import WeightedTransformer
 from wqe.preprocessing._columns import inputs_of, outputs_of
-from wqe.preprocessing._discretizer import WeightedQuantileDiscretizer
 
 _TREES = (
     tree.DecisionTreeClassifier,
@@ -51,9 +40,8 @@ class _NewValues(Bundle):
         return len(outputs_of(self.model).layout.values)
 
     def dtype(self) -> Any:
-        if isinstance(self.model, WeightedQuantileDiscretizer) and self.model.dtype is not None:
-            return self.model.dtype
-        return self.X.precision
+        chosen = self.model.get_params().get("dtype")  # as the discretizer's can be
+        return self.X.precision if chosen is None else chosen
 
     def check(self, output: Any) -> None:
         for column in self.columns:
@@ -159,8 +147,6 @@ def _register_container(kind: type) -> None:
 
 
 def register() -> None:
-    register_converter(OPERATOR, write_operator, overwrite=True)
-    register_shape_calculator(OPERATOR, settle_type, overwrite=True)
     _register_container(Pipeline)
     _register_container(ColumnTransformer)
     for name in preprocessing.__all__:

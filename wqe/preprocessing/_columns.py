@@ -1,7 +1,9 @@
 """The names and roles of a transformer's columns, and the table that it gives back."""
 
+import functools
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import Any, NamedTuple, cast
 
 import narwhals.stable.v2 as nw
@@ -9,13 +11,16 @@ import numpy as np
 import scipy.sparse
 from sklearn import get_config
 from sklearn.base import OneToOneFeatureMixin
+from sklearn.utils.validation import check_is_fitted
 
+from wqe._core.options import Function
 from wqe._input.arguments import check_flag
-from wqe._input.arrays import Numbers
+from wqe._input.arrays import Numbers, default_errstate
 from wqe._input.columns import Plain, as_plain, columns_of
-from wqe._input.libraries import as_native, column_names, is_frame, library_of
+from wqe._input.libraries import as_native, column_names, is_dask, is_frame, library_of
 from wqe._input.reader import read
 from wqe._input.tables import Layout
+from wqe._pickles import class_of_ours
 
 _MOST_NAMED = 5
 
@@ -167,3 +172,39 @@ def as_output(estimator: Any, X: Any, values: Any, *, inverse: bool = False) -> 
     library = config.get("transform", get_config()["transform_output"])
     library = None if library == "default" or inverse else library
     return _join(as_native(X), values, target.names, passed, library)
+
+
+def _apply_to_block(
+    method: Callable[..., Any], names: Any, arguments: Any, keywords: Any, block: Any
+) -> Any:
+    out = method(block, *arguments, **keywords)
+    needs_labels = is_frame(block) and isinstance(out, np.ndarray)
+    return type(block)(out, block.index, names) if needs_labels else out
+
+
+def gives_table(method: Function) -> Function:
+    """Make a whole `transform` or `inverse_transform` of a method that gives the new values.
+
+    Those get any columns that pass through. A Dask collection is mapped a block at a time.
+    """
+    inverse = method.__name__ == "inverse_transform"
+
+    @functools.wraps(method)
+    def apply(self: Any, X: Any, *arguments: Any, **keywords: Any) -> Any:
+        check_is_fitted(self)
+        if not is_dask(X):
+            with default_errstate():
+                values = method(self, X, *arguments, **keywords)
+                return as_output(self, X, values, inverse=inverse)
+        from wqe._samples.dask.blocks import map_rows
+
+        # A later fit must not change what the graph computes, nor may it write to a block.
+        frozen = object.__new__(class_of_ours(type(self)))
+        vars(frozen).update(vars(self), copy=True, _takes_blocks=True)
+        vars(frozen).update(_sklearn_output_config={"transform": "default"})
+        inputs, names = inputs_of(self), self.get_feature_names_out()
+        names = [inputs.names[k] for k in inputs.layout.values] if inverse else names
+        of_frozen = getattr(frozen, method.__name__)
+        return map_rows(partial(_apply_to_block, of_frozen, names, arguments, keywords), X)
+
+    return cast(Function, apply)

@@ -14,26 +14,14 @@ from sklearn.utils.validation import assert_all_finite
 from wqe._core.estimator import all_or_nothing
 from wqe._core.options import NUMPY_METHODS, Ess, Method, Options, check_options
 from wqe._core.requests import Quantiles
-from wqe._input.arguments import check_choice, check_count, even_levels, is_number
-from wqe._input.arrays import Data, Floats, bounds_of
+from wqe._input.arguments import check_choice, check_count, check_room, is_number
+from wqe._input.arrays import Data, Floats, bounds_of, even_levels
 from wqe._input.durations import HalfLife
 from wqe._input.messages import warn
 from wqe._input.numbers import as_numbers
-from wqe._input.tables import Table
-from wqe.preprocessing._base import (
-    WeightedTransformer,
-    check_room,
-    check_subsampling,
-    gives_table,
-)
-from wqe.preprocessing._columns import describe_features
-from wqe.preprocessing._reading import (
-    FLOATS,
-    check_width,
-    estimate_columns,
-    read_rows,
-    read_table,
-)
+from wqe.preprocessing._base import WeightedTransformer, check_subsampling
+from wqe.preprocessing._columns import describe_features, gives_table
+from wqe.preprocessing._reading import FLOATS, read_fit, read_input, read_table
 
 # A bin this narrow is there by rounding: scikit-learn's bound, and for small edges a share.
 _NARROWEST, _NARROWEST_FRACTION = 1e-8, 1e-12
@@ -185,13 +173,9 @@ class WeightedQuantileDiscretizer(WeightedTransformer):
             counts = [int(n) if is_number(n) and n % 1 == 0 else n for n in self.n_bins]
         return [check_count("n_bins", count, 2) for count in counts]
 
-    def _read(self, X: Any, role: Any, **reading: Any) -> Table:
+    def _reading(self) -> dict[str, Any]:
         """Its tags say that it refuses NaN in any column, so that of the times is read too."""
-        convert = partial(_read_finite, type(self).__name__)
-        table = read_table(self, X, role, convert=convert, needs_times=True, **reading)
-        if role != "fit":
-            table.times()
-        return table
+        return {"convert": partial(_read_finite, type(self).__name__), "needs_times": True}
 
     @all_or_nothing
     def fit(self, X: Any, y: Any = None, sample_weight: Data | None = None) -> Self:
@@ -212,7 +196,7 @@ class WeightedQuantileDiscretizer(WeightedTransformer):
             The fitted transformer. After an error it is as it was.
         """
         counts = self._check_parameters()
-        sample = read_rows(self, self._read(X, "fit", on_dask=True), sample_weight)
+        sample = read_fit(self, X, sample_weight, **self._reading())
         n = sample.shape[0]
         if len(counts := counts if np.ndim(self.n_bins) else counts * n) != n:
             raise ValueError(
@@ -222,7 +206,7 @@ class WeightedQuantileDiscretizer(WeightedTransformer):
         check_room("n_bins", sum(set(counts)), n)
         grids = {count: even_levels(count + 1) for count in set(counts)}
         levels = np.unique(np.concatenate(list(grids.values())))
-        quantiles = estimate_columns(sample, Quantiles(levels)).values[..., 0]
+        quantiles = sample.statistics(Quantiles(levels)).values[..., 0]
         self.bin_edges_, self._lowest_edges = np.empty(n, object), quantiles[0].copy()
         for count, grid in grids.items():
             columns = np.flatnonzero(np.equal(counts, count))
@@ -250,7 +234,7 @@ class WeightedQuantileDiscretizer(WeightedTransformer):
             float32 if X is. With `passthrough`, a frame gives a frame. For Dask input it is
             lazy.
         """
-        X = self._read(X, "input").values()
+        X, _ = read_input(self, X, **self._reading())
         bins = np.empty(X.shape, np.intp)
         dtype = X.dtype if self.dtype is None else self.dtype
         for edges, column, out in zip(self.bin_edges_, X.T, bins.T, strict=True):
@@ -283,8 +267,10 @@ class WeightedQuantileDiscretizer(WeightedTransformer):
             For Dask input it is lazy.
         """
         offsets, ordinal = bounds_of(self.n_bins_), self.encode == "ordinal"
-        X = self._read(X, "output", sparse=not ordinal and scipy.sparse.issparse(X)).values()
-        check_width(self, X, None if ordinal else offsets[-1])
+        sparse, width = not ordinal and scipy.sparse.issparse(X), 0 if ordinal else offsets[-1]
+        X = read_table(
+            self, X, "output", sparse=sparse, width=width, **self._reading()
+        ).values()
         out = np.empty((X.shape[0], len(self.n_bins_)), X.dtype)
         for k, edges in enumerate(self.bin_edges_):
             numbers = np.arange(len(edges) - 1)

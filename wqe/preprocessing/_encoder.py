@@ -9,7 +9,7 @@ from __future__ import annotations  # so that `help` shows types by their names
 import itertools
 from collections.abc import Iterable, Sequence
 from functools import partial
-from typing import Any, ClassVar, Self, TypeAlias, cast
+from typing import Any, ClassVar, Self, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,9 +19,9 @@ from sklearn.utils import check_random_state
 from wqe._core.estimator import all_or_nothing, count_folds, read_groups
 from wqe._core.options import Ess, Method
 from wqe._core.statistics import Statistics, define_all
-from wqe._groups.grouping import Grouping, check_smooth, nest, take_nested
-from wqe._groups.index import FittedGroups, by_entry, fall_back, first_entries
-from wqe._groups.learning import learn_depths
+from wqe._groups.grouping import check_smooth
+from wqe._groups.index import FittedGroups, first_entries
+from wqe._groups.learning import Keyed
 from wqe._groups.shrinkage import Shrunk
 from wqe._input.arguments import check_flag
 from wqe._input.arrays import Data, Floats, Indices
@@ -30,35 +30,35 @@ from wqe._input.durations import HalfLife
 from wqe._input.keys import Groups, Keys
 from wqe._input.messages import warn
 from wqe._input.numbers import precision_of
-from wqe._input.tables import Layout, Table
-from wqe._input.tokens import has_zone
+from wqe._input.tables import Table
 from wqe._samples.sample import Sample
 from wqe._smoothing.doubts import warn_if_fit_forgets_tail
-from wqe.preprocessing._base import WeightedTransformer, gives_table, of_groups
-from wqe.preprocessing._categories import keep_usable, partition, read_categories, with_missing
-from wqe.preprocessing._columns import as_output, describe_features, value_positions
+from wqe.preprocessing._base import WeightedTransformer, of_groups
+from wqe.preprocessing._categories import given_categories, partition, with_missing
+from wqe.preprocessing._columns import (
+    as_output,
+    describe_features,
+    gives_table,
+    value_positions,
+)
 from wqe.preprocessing._flattening import are_encodings_flat, looks_binary
-from wqe.preprocessing._reading import estimate_columns, read_rows, read_table
-
-Nests: TypeAlias = list[list[Grouping]]
+from wqe.preprocessing._reading import read_fit, read_table
 
 
-def _learn(target: Sample, nests: Nests, statistics: Any) -> tuple[Floats, list[list[Shrunk]]]:
-    """Return the overall statistics, and those of each depth of each nest."""
+def _learn(target: Sample, nests: list[Keyed], statistics: Any) -> list[Shrunk]:
     if not (target.take(slice(100)).are_usable().any() or target.are_usable().any()):
         raise ValueError(
             "y has no value of positive weight to learn from, overall or in a training fold"
         )
-    overall = estimate_columns(target, statistics).values
-    learned = [learn_depths(depths, statistics, overall) for depths in nests]
-    are_finite = all(np.isfinite(each.values).all() for each in itertools.chain(*learned))
-    target.origin.refuse_infinite(np.array([not are_finite]))
-    return overall, learned
+    overall = target.statistics(statistics).values
+    return [nest.learn(statistics, overall) for nest in nests]
 
 
-def _take(target: Sample, nests: Nests, rows: Indices | slice) -> tuple[Sample, Nests]:
+def _take(
+    target: Sample, nests: list[Keyed], rows: Indices | slice
+) -> tuple[Sample, list[Keyed]]:
     taken = target.take(rows)
-    return taken, [take_nested(depths, rows, taken) for depths in nests]
+    return taken, [nest.take(rows, taken) for nest in nests]
 
 
 def _list_encodings(nests: Sequence[FittedGroups]) -> list[Floats]:
@@ -141,9 +141,9 @@ class WeightedQuantileEncoder(WeightedTransformer):
     """
 
     __metadata_request__fit: ClassVar[dict[str, Any]] = {"groups": False}
-    categories_ = of_groups("categories_", _list_categories, "fit")
-    encodings_ = of_groups("encodings_", _list_encodings, "fit")
-    smooth_ = of_groups("smooth_", lambda nests: np.hstack([n.priors for n in nests]), "fit")
+    categories_ = of_groups("categories_", _list_categories, "")
+    encodings_ = of_groups("encodings_", _list_encodings, "")
+    smooth_ = of_groups("smooth_", lambda nests: np.hstack([n.priors for n in nests]), "")
 
     def __init__(
         self,
@@ -189,36 +189,36 @@ class WeightedQuantileEncoder(WeightedTransformer):
             return KFold(n_splits)
         return KFold(n_splits, shuffle=True, random_state=check_random_state(self.random_state))
 
-    def _read(self, X: Any, y: Any, sample_weight: Any) -> tuple[Sample, Keys]:
-        """Return the target, and its rows by the categories of each column."""
+    def _read(self, X: Any, y: Any, sample_weight: Any) -> tuple[Sample, list[Keyed]]:
+        """Return the target, and its rows by the categories of each nest."""
         if y is None:
             raise ValueError(
                 f"{type(self).__name__} requires y to be passed, but the target y is None"
             )
-        table = read_table(self, X, "fit", as_values=False, target=y)
-        positions = list(value_positions(self))
+        prior, is_nested = check_smooth(self.smooth), check_flag("nested", self.nested)
         is_auto = isinstance(self.categories, str) and self.categories == "auto"
-        layout = Layout([], table.layout and table.layout.time, positions if is_auto else [])
-        target = read_rows(self, table._replace(layout=layout), sample_weight)
-        if (keys := target.keys) is not None:
-            n_open = 1 if self.nested else len(positions)  # a missing child is no category
-            parts = [*map(with_missing, keys.parts[:n_open]), *keys.parts[n_open:]]
-            return target, keys._replace(parts=parts)
-        columns, parts = list(map(table.column, positions)), []
-        for k, index in enumerate(read_categories(self.categories, len(columns))):
-            codes = index.look_up(columns[k], partial(describe_features, self, [k]))
-            parts.append(Groups(index.keys, codes))
-        return target, Keys(parts, list(map(has_zone, columns)))
+        target = read_fit(self, X, sample_weight, as_keys=is_auto, as_values=False, target=y)
+        usable = target.undecayed().are_usable()[0]
+        usable = None if usable.all() else usable
+        if target.keys is None:
+            columns = list(map(cast(Table, target.origin.table).column, value_positions(self)))
+            keys = given_categories(self.categories, columns, partial(self._describe, 0))
+        else:
+            keys = target.keys
+            for k in range(
+                1 if is_nested else len(keys.parts)
+            ):  # a missing child is no category
+                keys.parts[k] = with_missing(keys.parts[k]).seen_in(usable)
+        by_nest = [keys] if is_nested else [Keys([p], [z]) for p, z in zip(*keys, strict=True)]
+        return target, [Keyed.of(target, each, prior, True, usable) for each in by_nest]
 
-    def _warn_if_flattened(
-        self, target: Sample, columns: list[Groups], learned: Iterable[Shrunk]
-    ) -> None:
+    def _warn_if_flattened(self, target: Sample, columns: list[Groups], unshrunk: Any) -> None:
         y = target.values[0]
         if not (usable := target.are_usable()[0]).all():
             y, columns = y[usable], [groups.take(usable) for groups in columns]
         flat, overall = [], self.target_statistics_
-        for k, (groups, shrunk) in enumerate(zip(columns, learned, strict=True)):
-            if are_encodings_flat(shrunk.unshrunk[:, 0], overall, np.diff(groups.bounds), y):
+        for k, (groups, estimates) in enumerate(zip(columns, unshrunk, strict=True)):
+            if are_encodings_flat(estimates[:, 0], overall, np.diff(groups.bounds), y):
                 flat.append(k)
         if (is_binary := looks_binary(y, columns)) and self.target_type == "auto":
             warn(
@@ -233,26 +233,26 @@ class WeightedQuantileEncoder(WeightedTransformer):
                 "such as statistics=['median', 0.9], or use scikit-learn's TargetEncoder"
             )
 
-    def _fit(self, X: Any, y: Any, sample_weight: Any) -> tuple[Sample, Nests]:
+    def _fit(self, X: Any, y: Any, sample_weight: Any) -> tuple[Sample, list[Keyed]]:
         statistics, leading = define_all(self.statistics)
-        prior = check_smooth(self.smooth)
-        is_nested = check_flag("nested", self.nested)
         if self.target_type not in ("auto", "continuous"):
             raise ValueError(
                 f"target_type must be 'auto' or 'continuous', not {self.target_type!r}; for "
                 "classes, use scikit-learn's TargetEncoder"
             )
-        target, keys = self._read(X, y, sample_weight)
-        by_nest = [keys] if is_nested else [Keys([p], [z]) for p, z in zip(*keys, strict=True)]
-        nests = [nest(target, each.depths(), prior) for each in by_nest]
-        columns = [depth.groups for depths in nests for depth in depths]
+        target, nests = self._read(X, y, sample_weight)
+        columns = [depth.groups for nest in nests for depth in nest.depths]
         warn_if_fit_forgets_tail(target, self.half_life, statistics, columns)
-        overall, learned = _learn(target, nests, statistics)
-        self.target_statistics_ = overall[:, 0, 0]
-        self._warn_if_flattened(target, columns, itertools.chain(*learned))
+        learned = _learn(target, nests, statistics)
+        self.target_statistics_ = learned[0].values[:, 0, -1]
+        self._warn_if_flattened(
+            target, columns, itertools.chain(*(s.unshrunk for s in learned))
+        )
         self._suffixes = [f"_{statistic.name}" for statistic in statistics] if leading else [""]
-        keep = partial(keep_usable, overall=overall, are_given=target.keys is None)
-        self._groups = list(map(keep, by_nest, nests, learned))
+        self._groups = [
+            nest.keep(shrunk.values, shrunk.sizes, shrunk.priors.T.ravel())
+            for nest, shrunk in zip(nests, learned, strict=True)
+        ]
         return target, nests
 
     @all_or_nothing
@@ -307,14 +307,11 @@ class WeightedQuantileEncoder(WeightedTransformer):
         order, folds = partition(splitter, X, target.values[0], read_groups(groups, target))
         target, nests = _take(target, nests, order)
         for train, test in folds:
-            overall, learned = _learn(*_take(target, nests, train), statistics)
+            learned = _learn(*_take(target, nests, train), statistics)
             columns, rows = iter(out.T), order[test]
-            for depths, shrunk in zip(nests, learned, strict=True):
-                tables = by_entry([each.values for each in shrunk], overall)[:, 0]
-                codes = [d.groups.codes[test] for d in depths]
-                lengths = [len(d.parents) for d in depths]
-                for entries, encodings in itertools.product(fall_back(codes, lengths), tables):
-                    next(columns)[rows] = encodings[entries]
+            for nest, shrunk in zip(nests, learned, strict=True):
+                for entries, encodings in itertools.product(nest.entries(test), shrunk.values):
+                    next(columns)[rows] = encodings[0][entries]
         return as_output(self, X, out)
 
     def _describe(self, first: int, k: int) -> str:

@@ -23,22 +23,9 @@ from wqe._input.messages import warn
 from wqe._input.numbers import as_number, as_numbers, is_missing, precision_of
 from wqe._input.tables import as_canonical_csc
 from wqe._kernels.selection.selector import Flag
-from wqe.preprocessing._base import (
-    GROUP_ATTRIBUTES,
-    WeightedTransformer,
-    gives_table,
-    group_table,
-    writable,
-)
-from wqe.preprocessing._columns import value_positions
-from wqe.preprocessing._reading import (
-    check_width,
-    estimate_columns,
-    find_entries,
-    group_by_keys,
-    read_rows,
-    read_table,
-)
+from wqe.preprocessing._base import GROUP_ATTRIBUTES, WeightedTransformer, group_table
+from wqe.preprocessing._columns import gives_table, value_positions
+from wqe.preprocessing._reading import group_by_keys, read_fit, read_input, read_table
 
 
 def _find_missing(values: Numbers, marker: float) -> Mask:
@@ -147,6 +134,7 @@ class WeightedQuantileImputer(WeightedTransformer):
     array([1. , 2. , 9. , 1.5])
     """
 
+    _takes_sparse = True
     groups_, group_sizes_, smooth_ = GROUP_ATTRIBUTES
     group_statistics_ = group_table("group_statistics_", 0)
 
@@ -226,17 +214,15 @@ class WeightedQuantileImputer(WeightedTransformer):
         for name in "add_indicator", "keep_empty_features", "copy":
             check_flag(name, getattr(self, name))
         wanted = [define(self.statistic, "statistic")]
-        reading, is_sparse = self._reading(_read_with_nan), scipy.sparse.issparse(X)
-        table = read_table(self, X, "fit", sparse=is_sparse, on_dask=True, **reading)
-        sample = read_rows(self, table, sample_weight)
+        sample = read_fit(self, X, sample_weight, **self._reading(_read_with_nan))
         keyed = group_by_keys(self, sample, wanted)
-        fills, flags, _ = estimate_columns(sample, wanted, silenced=Flag.EMPTY)
+        fills, flags, _ = sample.statistics(wanted, silenced=Flag.EMPTY)
         fills = np.nan_to_num(fills) if self.keep_empty_features else fills
         self.statistics_ = fills[0, :, 0]
         self._indicated = (flags[:, 0] & Flag.MISSING > 0) & bool(self.add_indicator)
         if keyed is not None:
             shrunk = keyed.learn(wanted, fills)
-            self._groups = [keyed.keep([shrunk.values[0]], shrunk.sizes, shrunk.priors[0])]
+            self._groups = [keyed.keep(shrunk.values, shrunk.sizes, shrunk.priors[0, :, -1])]
         return self
 
     @property
@@ -268,10 +254,9 @@ class WeightedQuantileImputer(WeightedTransformer):
             lazy.
         """
         is_sparse, marker = scipy.sparse.issparse(X), self._marker()
-        table = read_table(self, X, sparse=is_sparse, **self._reading(_read_marked))
-        X = table.values()
-        X = writable(as_canonical_csc(X) if is_sparse else X, self.copy)
-        (fills,) = self._statistics_at(find_entries(self, table), self.statistics_)
+        X, entries = read_input(self, X, **self._reading(_read_marked))
+        X = self._writable(as_canonical_csc(X) if is_sparse else X)
+        (fills,) = self._statistics_at(entries, self.statistics_)
         if is_sparse:
             gaps = _find_missing(X.data, marker)
             X.data[gaps] = np.repeat(fills, np.diff(X.indptr))[gaps]
@@ -312,8 +297,8 @@ class WeightedQuantileImputer(WeightedTransformer):
                 "inverse_transform needs add_indicator=True, to know what was missing"
             )
         kept, marker = ~np.isnan(self.statistics_), self._marker()
-        X = read_table(self, X, "output", **self._reading(_read_marked)).values()
-        check_width(self, X, kept.sum() + self._indicated.sum())
+        width = kept.sum() + self._indicated.sum()
+        X = read_table(self, X, "output", width=width, **self._reading(_read_marked)).values()
         out = np.full((len(X), len(kept)), marker, X.dtype)
         out[:, kept] = X[:, : kept.sum()]
         out[:, self._indicated] = np.where(X[:, kept.sum() :], marker, out[:, self._indicated])
@@ -327,5 +312,4 @@ class WeightedQuantileImputer(WeightedTransformer):
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = is_missing(self.missing_values)
-        tags.input_tags.sparse = self.group_column is None
         return tags

@@ -15,8 +15,8 @@ from wqe._core.options import Ess, Method
 from wqe._core.requests import Quantiles
 from wqe._core.threads import Threads
 from wqe._groups.maps import GroupMaps, count_knots, learn_maps
-from wqe._input.arguments import check_choice, check_count, check_flag, even_levels
-from wqe._input.arrays import Data, Floats, Numbers
+from wqe._input.arguments import check_choice, check_count, check_flag, check_room
+from wqe._input.arrays import Data, Floats, Numbers, even_levels
 from wqe._input.durations import HalfLife
 from wqe._input.libraries import library_of
 from wqe._input.messages import warn
@@ -24,25 +24,10 @@ from wqe._input.tables import as_canonical_csc
 from wqe._kernels.groups.knots import interpolate, interpolate_stored
 from wqe._kernels.selection.selector import Flag
 from wqe._samples.sample import Sample, SparseSample
-from wqe.preprocessing._base import (
-    GROUP_ATTRIBUTES,
-    WeightedTransformer,
-    check_room,
-    check_subsampling,
-    gives_table,
-    writable,
-)
-from wqe.preprocessing._columns import describe_features, value_positions
+from wqe.preprocessing._base import GROUP_ATTRIBUTES, WeightedTransformer, check_subsampling
+from wqe.preprocessing._columns import describe_features, gives_table, value_positions
 from wqe.preprocessing._flattening import find_extremes
-from wqe.preprocessing._reading import (
-    check_width,
-    estimate_columns,
-    find_entries,
-    find_entries_of_output,
-    group_by_keys,
-    read_rows,
-    read_table,
-)
+from wqe.preprocessing._reading import group_by_keys, read_fit, read_input, read_output
 
 # Normal output is clipped where scikit-learn clips it, at about 5.2.
 NORMAL_LIMIT = -float(ndtri(1e-7 - np.spacing(1)))
@@ -118,6 +103,7 @@ class WeightedQuantileTransformer(WeightedTransformer):
     array([0. , 0.5, 1. ])
     """
 
+    _takes_sparse = True
     groups_, group_sizes_, smooth_ = GROUP_ATTRIBUTES
 
     def __init__(
@@ -197,9 +183,7 @@ class WeightedQuantileTransformer(WeightedTransformer):
         check_flag("ignore_implicit_zeros", self.ignore_implicit_zeros)
         check_flag("copy", self.copy)
         check_subsampling(self.subsample, self.random_state)
-        is_sparse = self._is_sparse(X)
-        table = read_table(self, X, "fit", sparse=is_sparse, on_dask=True)
-        sample = read_rows(self, table, sample_weight)
+        sample, is_sparse = read_fit(self, X, sample_weight), self._is_sparse(X)
         stored_only = is_sparse and self.ignore_implicit_zeros
         if is_sparse:
             self._refuse_negatives(sample.values)
@@ -214,7 +198,7 @@ class WeightedQuantileTransformer(WeightedTransformer):
         self.references_ = even_levels(self.n_quantiles_)
         rows = replace(cast(SparseSample, sample), with_zeros=False) if stored_only else sample
         silenced = Flag.EMPTY if stored_only else 0
-        values, flags, _ = estimate_columns(rows, Quantiles(self.references_), silenced)
+        values, flags, _ = rows.statistics(Quantiles(self.references_), silenced)
         knots = values[..., 0]
         if stored_only:  # a column with no stored value is all zeros
             knots[:, flags[:, 0] & (Flag.EMPTY | Flag.MISSING) == Flag.EMPTY] = 0
@@ -268,15 +252,14 @@ class WeightedQuantileTransformer(WeightedTransformer):
             float32 if X is. With `passthrough`, a frame gives a frame. For Dask input it is
             lazy.
         """
-        table = read_table(self, X, sparse=(is_sparse := self._is_sparse(X)))
-        X, entries, threads = table.values(), find_entries(self, table), Threads.of(self.n_jobs)
+        (X, entries), threads = read_input(self, X), Threads.of(self.n_jobs)
         if entries is not None and self._group_maps is not None:
             ranks = self._group_maps.apply(X, entries, threads, inverse=False)
             if self.output_distribution == "normal":
                 _write_normal_scores(ranks, ranks)
             return ranks.astype(X.dtype, copy=False)
-        if is_sparse:
-            self._refuse_negatives(X := writable(as_canonical_csc(X), self.copy))
+        if self._is_sparse(X):
+            self._refuse_negatives(X := self._writable(as_canonical_csc(X)))
             bounds, values = X.indptr.astype(np.intp), X.data[:, None]
             self._map(lambda x, *others: interpolate_stored(x, bounds, *others), values, values)
             return X
@@ -307,25 +290,18 @@ class WeightedQuantileTransformer(WeightedTransformer):
         array_like of shape (n_samples, n_features_out)
             The same columns as X. For Dask input it is lazy.
         """
-        table = read_table(self, X, "output", sparse=(is_sparse := self._is_sparse(X)))
-        entries = find_entries_of_output(self, table, by)
-        X = check_width(self, table.values())
+        X, entries = read_output(self, X, by)
         if entries is not None and self._group_maps is not None:
             ranks, threads = self._ranks_in(X), Threads.of(self.n_jobs)
             values = self._group_maps.apply(ranks, entries, threads, inverse=True)
             return values.astype(X.dtype, copy=False)
-        X = writable(as_canonical_csc(X) if is_sparse else X, self.copy)
+        X = self._writable(as_canonical_csc(X) if (is_sparse := self._is_sparse(X)) else X)
         columns = np.split(X.data, X.indptr[1:-1]) if is_sparse else X.T
         for column, knots in zip(columns, self.quantiles_.T, strict=True):
             ranks = self._ranks_in(column)
             values = np.interp(ranks, self.references_, knots)
             column[:] = np.where(np.isnan(ranks), np.nan, values)
         return X
-
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.sparse = self.group_column is None
-        return tags
 
     def __getstate__(self) -> dict[str, Any]:
         state = super().__getstate__()

@@ -22,10 +22,9 @@ from wqe._input.messages import warn
 from wqe._input.pairing import Pairing
 from wqe._input.reader import read
 from wqe._input.tables import Layout, Table, find_layout, is_selectable
-from wqe._kernels.selection.selector import Flag
 from wqe._samples.decay import with_decay
 from wqe._samples.reader import read_sample
-from wqe._samples.sample import Estimates, Sample
+from wqe._samples.sample import Sample
 from wqe._smoothing.doubts import warn_if_fit_forgets_tail
 from wqe.preprocessing._columns import (
     fitted_roles,
@@ -126,11 +125,13 @@ def read_table(
     *,
     sparse: bool = False,
     on_dask: bool = False,
+    width: int = 0,
     **reading: Any,
 ) -> Table:
     """Check X against the fitted features, or note its own. `reading` goes to the `Table`.
 
-    With `sparse`, X is read as a sparse matrix.
+    With `sparse`, X is read as a sparse matrix whatever the estimator says. An output has `width`
+    new columns, or else one for each that went in.
     """
     layout, is_checked, given = fitted_roles(estimator), role != "output", X
     has_roles, has_keys = layout is not None, bool(estimator._groups)
@@ -156,7 +157,7 @@ def read_table(
             "sparse input is not supported with group_column; pass X.toarray(), or leave "
             "group_column out"
         )
-    if sparse:
+    if sparse or estimator._is_sparse(X):
         checks = {"ensure_all_finite": False, "ensure_min_samples": least_rows}
         columns = check_array(X, ("csr", "csc"), dtype=FLOATS, estimator=estimator, **checks)
     elif has_roles and as_values and is_selectable(X) and X.shape[1] >= _WIDE and X.shape[0]:
@@ -165,28 +166,33 @@ def read_table(
         columns = _read_dense(estimator, X, as_values and not has_roles, least_rows)
     if is_checked:
         _check_features(estimator, X, columns.shape, reset=role == "fit")
+    elif layout is None and columns.shape[1] != (
+        width := width or len(value_positions(estimator))
+    ):
+        raise ValueError(
+            f"X has {columns.shape[1]} features, but {type(estimator).__name__} is expecting "
+            f"{width} features as input"
+        )
     if role == "fit" and has_roles:
         layout = _note_roles(estimator, X, *roles)
     names = vars(estimator).get("feature_names_in_")
     return Table(given, given if is_lazy else columns, layout, names, **reading)
 
 
-def read_rows(estimator: Any, table: Table, sample_weight: Any) -> Sample:
-    """Return the rows of a fit, with their weights decayed by the estimator's half-life."""
+def read_fit(
+    estimator: Any, X: Any, sample_weight: Any, *, as_keys: bool = False, **reading: Any
+) -> Sample:
+    """Return the rows of a fit, with their weights decayed by the estimator's half-life.
+
+    With `as_keys`, the columns that have no other role are keys.
+    """
+    table = read_table(estimator, X, "fit", on_dask="target" not in reading, **reading)
     options = estimator._options()._asdict()
+    if as_keys:
+        time = table.layout and table.layout.time
+        table = table._replace(layout=Layout([], time, list(value_positions(estimator))))
     sample = read_sample(table, sample_weight, on_dask=True, n_jobs=estimator.n_jobs, **options)
     return with_decay(sample, estimator.half_life)
-
-
-def estimate_columns(
-    sample: Sample, statistics: Sequence[Definition], silenced: int = 0
-) -> Estimates:
-    """Return those of all the rows. Each is finite, or NaN for a column with nothing usable."""
-    estimates = sample.statistics(statistics, silenced)
-    if not (are_finite := np.isfinite(estimates.values)).all():
-        have_rows = estimates.flags & Flag.EMPTY == 0
-        sample.origin.refuse_infinite(~are_finite.all(axis=0) & have_rows)
-    return estimates
 
 
 def group_by_keys(
@@ -200,11 +206,15 @@ def group_by_keys(
     return keyed
 
 
-def find_entries(estimator: Any, table: Table) -> Indices | None:
-    """Return each row's entry among the fitted groups, or None if there are none."""
-    if not estimator._groups:
-        return None
-    return estimator._groups[0].index.look_up(table.key_columns(), lambda _: "group_column")[-1]
+def read_input(estimator: Any, X: Any, **reading: Any) -> tuple[Any, Indices | None]:
+    """Return the values of new rows, and each row's entry if there are fitted groups."""
+    if (table := read_table(estimator, X, **reading)).needs_times:
+        table.times()
+    return table.values(), _find_entries(estimator, table.key_columns(), "group_column")
+
+
+def _find_entries(estimator: Any, keys: list[Column], name: str) -> Indices | None:
+    return estimator._groups[0].index.look_up(keys, lambda _: name)[-1] if keys else None
 
 
 def _in_fitted_order(by: Any, labels: list[Any]) -> list[Column]:
@@ -221,14 +231,14 @@ def _in_fitted_order(by: Any, labels: list[Any]) -> list[Column]:
     return columns
 
 
-def find_entries_of_output(estimator: Any, table: Table, by: Any) -> Indices | None:
-    """Do as `find_entries` for `inverse_transform`, where `by` may have to give the keys."""
+def _entries_of_output(estimator: Any, table: Table, by: Any) -> Indices | None:
+    """The keys of an output are in its own columns, or else in `by`."""
     if not estimator._groups or passes_through(estimator):
         if by is not None and estimator._groups:
             raise ValueError("with passthrough=True the keys are in X, so leave by out")
         if by is not None:
             raise ValueError("by needs a transformer that was fitted with group_column")
-        return find_entries(estimator, table)
+        return _find_entries(estimator, table.key_columns(), "group_column")
     if estimator._takes_blocks:
         raise TypeError(
             "by cannot give the keys of Dask input; set passthrough=True, so that the output "
@@ -246,15 +256,11 @@ def find_entries_of_output(estimator: Any, table: Table, by: Any) -> Indices | N
             f"by must hold {len(labels)} column(s) of {n} keys, as group_column did, not "
             f"{len(parts)} of the shape {parts[0].shape if parts else ()}"
         )
-    return estimator._groups[0].index.look_up(parts, lambda _: "by")[-1]
+    return _find_entries(estimator, parts, "by")
 
 
-def check_width(estimator: Any, X: Any, expected: int | None = None) -> Any:
-    """Return the values of an output, which by default has a column for each that went in."""
-    expected = len(value_positions(estimator)) if expected is None else expected
-    if X.shape[1] != expected:
-        raise ValueError(
-            f"X has {X.shape[1]} features, but {type(estimator).__name__} is expecting "
-            f"{expected} features as input"
-        )
-    return X
+def read_output(estimator: Any, X: Any, by: Any) -> tuple[Any, Indices | None]:
+    """Do as `read_input` for `inverse_transform`."""
+    table = read_table(estimator, X, "output")
+    entries = _entries_of_output(estimator, table, by)
+    return table.values(), entries

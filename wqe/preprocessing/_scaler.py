@@ -12,36 +12,30 @@ from sklearn.utils.sparsefuncs import inplace_column_scale
 
 from wqe._core.estimator import all_or_nothing
 from wqe._core.options import TYPE_7, Ess, Method
-from wqe._core.statistics import MEDIAN, Definition, QuantileRange, Statistic, define
+from wqe._core.statistics import MEDIAN, NAMED, Definition, Statistic, define, percent_range
 from wqe._groups.grouping import Grouping
 from wqe._groups.shrinkage import Shrunk
-from wqe._input.arguments import check_flag
+from wqe._input.arguments import check_flag, warn_if_misread
 from wqe._input.arrays import Data, Floats, Mask
 from wqe._input.durations import HalfLife
 from wqe._kernels.selection.selector import Flag
 from wqe._samples.sample import Sample
-from wqe.preprocessing._base import (
-    GROUP_ATTRIBUTES,
-    WeightedTransformer,
-    check_percent_range,
-    gives_table,
-    group_table,
-    warn_if_misread,
-    writable,
-)
-from wqe.preprocessing._reading import (
-    check_width,
-    estimate_columns,
-    find_entries,
-    find_entries_of_output,
-    group_by_keys,
-    read_rows,
-    read_table,
-)
+from wqe.preprocessing._base import GROUP_ATTRIBUTES, WeightedTransformer, group_table
+from wqe.preprocessing._columns import gives_table
+from wqe.preprocessing._reading import group_by_keys, read_fit, read_input, read_output
 
 # scikit-learn's bound, under which a scale is only the rounding error of a constant.
 _NO_SCALE = 10 * np.finfo(np.float64).eps
-_SPARSE_CENTRING = "cannot centre a sparse matrix; use with_centering=False, or X.toarray()"
+_SMALL = 0.25  # of a group's own scale or of the shared one. Under this, ties may be the cause
+_SHOWN_BY = 4  # rows off the median
+
+
+def _refuse_sparse_centring(X: Any, is_centred: bool) -> Any:
+    if is_centred and scipy.sparse.issparse(X):
+        raise ValueError(
+            "cannot centre a sparse matrix; use with_centering=False, or X.toarray()"
+        )
+    return X
 
 
 def _find_zeros(sample: Sample, statistics: Floats, scale: Definition) -> tuple[Mask, Floats]:
@@ -63,26 +57,44 @@ def _find_zeros(sample: Sample, statistics: Floats, scale: Definition) -> tuple[
     return is_zero, least
 
 
+def _departures(depth: Grouping, sizes: Floats, least: Floats) -> tuple[Floats, Mask]:
+    """Return half of how far most rows off a group's median lie from it, and if there are any."""
+    rows = depth.sample.gathered()
+    medians = rows.estimate([MEDIAN], method="inverted_cdf").values
+    distances = np.abs(rows.values[0] - rows.by_row(medians))
+    rows.pairs[:, 0] = np.where(distances > rows.by_row(least), distances, np.nan)
+    # The upper quartile lies beyond a tie that is next to the median.
+    (spreads,), _, counts = rows.estimate([define(0.75)], **TYPE_7)
+    spreads, sizes = (
+        np.where(spreads < np.inf, spreads, np.nan) / 2,
+        np.fmax(sizes, 0),
+    )
+    usual = Sample(spreads, sizes).estimate([MEDIAN]).values[0].repeat(depth.n_parents, axis=1)
+    shown = np.nan_to_num((counts - 1) / (_SHOWN_BY - 1)).clip(0, 1) * (spreads > 0)
+    return depth.borrow(spreads, shown, sizes, usual), spreads > 0
+
+
+@np.errstate(all="ignore")
 def _with_scales(scale: Definition, depth: Grouping, shrunk: Shrunk, above: Floats) -> Floats:
-    """The last statistic is the scale. A group that has none borrows one that is not zero."""
-    unshrunk, scales, lent = shrunk.unshrunk[-1], shrunk.values[-1], shrunk.targets[-1]
+    """The last statistic is the scale. A group borrows one as far as ties hide its own."""
+    alone, scales, parents = shrunk.unshrunk[-1], shrunk.values[-1], depth.inherit(above[-1])
     is_zero, least = _find_zeros(depth.sample, shrunk.unshrunk, scale)
-    parents = depth.inherit(above[-1])
-    # The rounding of those groups is no scale to lend either.
-    roundings = np.where(is_zero & (unshrunk != 0), 2 * least, 0)
-    rounding = roundings.max(axis=1, keepdims=True, initial=_NO_SCALE)
-    is_lacking, lent = np.abs(lent) < rounding, lent if depth.prior is None else parents
-    if depth.prior == 0:
-        scales, lent = unshrunk, np.ones(1)
-    elif depth.prior == np.inf:
-        is_zero = np.ones_like(is_zero)
-    elif is_lacking.any():  # a 1 must not be blended with scales in a unit
-        departures = depth.usual_departures()
-        stand_in = np.where(departures > rounding, departures, parents)
-        with np.errstate(divide="ignore"):
-            scales = np.where(is_lacking, scales + (1 - scales / unshrunk) * stand_in, scales)
-        lent = np.where(is_lacking, stand_in, lent)
-    scales = np.where(is_zero | (np.abs(scales) < _NO_SCALE), lent, scales)
+    if depth.prior in (0, np.inf):
+        scales = parents + 0 * least if depth.prior else np.where(is_zero, 1, alone)
+        return np.concatenate([shrunk.values[:-1], scales[None]])
+    # The rounding of a constant group is no scale to lend either.
+    rounding = (2 * least * (is_zero & (alone != 0))).max(1, keepdims=True, initial=_NO_SCALE)
+    lent = shrunk.targets[-1] * (np.abs(shrunk.targets[-1]) >= rounding)
+    is_small = is_zero | (np.fmin(alone, scales) < _SMALL * np.fmax(alone, lent))
+    floors, do_vary = np.zeros(alone.shape), np.zeros(alone.shape, bool)
+    if scale.is_spread and (are_tied := depth.have_ties(is_small)).any():
+        departures, do_vary = _departures(depth, shrunk.sizes, least)
+        # Without ties, an IQR is seldom less than that.
+        factor = min(scale.normal_value / NAMED["iqr"].normal_value, 1) / scale.divisor
+        floors, do_vary = np.nan_to_num(departures * factor) * are_tied, do_vary & are_tied
+    scales = np.where(is_zero & ~do_vary, lent, scales)
+    scales = np.where(floors > 0, np.fmax(scales, floors), scales)
+    scales = np.where(np.abs(scales) < _NO_SCALE, parents, scales)
     return np.concatenate([shrunk.values[:-1], scales[None]])
 
 
@@ -150,6 +162,7 @@ class WeightedRobustScaler(WeightedTransformer):
     (array([2.]), array([1.]))
     """
 
+    _takes_sparse = True
     center_: Floats | None
     scale_: Floats | None
     groups_, group_sizes_, smooth_ = GROUP_ATTRIBUTES
@@ -202,9 +215,8 @@ class WeightedRobustScaler(WeightedTransformer):
         for name in "with_centering", "with_scaling", "copy", "unit_variance":
             check_flag(name, getattr(self, name))
         center, scale = define(self.center, "center"), define(self.scale, "scale")
-        low, high = check_percent_range(self.quantile_range)
-        if scale.name == "iqr":
-            scale = define(QuantileRange(low, high))
+        between = define(percent_range(self.quantile_range))
+        scale = between if scale.name == "iqr" else scale
         if self.unit_variance and not (scale.is_spread and 0 < scale.normal_value < math.inf):
             raise ValueError(
                 "unit_variance=True needs a scale that is positive and finite for a normal "
@@ -231,11 +243,8 @@ class WeightedRobustScaler(WeightedTransformer):
             The fitted transformer. After an error it is as it was.
         """
         center, scale = self._check_parameters()
-        is_sparse = scipy.sparse.issparse(X)
-        table = read_table(self, X, "fit", sparse=is_sparse, on_dask=True)
-        sample = read_rows(self, table, sample_weight)
-        if is_sparse and self.with_centering:
-            raise ValueError(_SPARSE_CENTRING)
+        sample = read_fit(self, X, sample_weight)
+        _refuse_sparse_centring(X, self.with_centering)
         wanted = [center] if self.with_centering else []
         if self.with_scaling:  # after a statistic that says how large its values are
             spans_middle = scale.of_deviations or scale.levels[0] <= 0.5 <= scale.levels[-1]
@@ -245,7 +254,7 @@ class WeightedRobustScaler(WeightedTransformer):
                 warn_if_misread(self.quantile_range)
         keyed = group_by_keys(self, sample, wanted)
         silenced = 0 if wanted else Flag.EMPTY | Flag.FRACTIONS
-        overall = estimate_columns(sample, wanted, silenced).values
+        overall = sample.statistics(wanted, silenced).values
         kept = overall.copy()
         normal = scale.normal_value / scale.divisor if self.unit_variance else 1
         if self.with_scaling:
@@ -258,16 +267,11 @@ class WeightedRobustScaler(WeightedTransformer):
             shrunk = keyed.learn(wanted, overall, finish, kept)
             centers = shrunk.values[0] if self.with_centering else None
             scales = shrunk.values[-1] / normal if self.with_scaling else None
-            priors = np.full((sample.shape[0], 1), np.nan)
+            priors = np.full(sample.shape[0], np.nan)
             if wanted:
-                priors = shrunk.priors[0 if self.with_centering else -1]
+                priors = shrunk.priors[0 if self.with_centering else -1, :, -1]
             self._groups = [keyed.keep([centers, scales], shrunk.sizes, priors)]
         return self
-
-    def _writable(self, X: Any) -> Any:
-        if scipy.sparse.issparse(X) and self.center_ is not None:
-            raise ValueError(_SPARSE_CENTRING)
-        return writable(X, self.copy)
 
     @gives_table
     def transform(self, X: Any) -> Any:
@@ -284,13 +288,12 @@ class WeightedRobustScaler(WeightedTransformer):
             float32 if X is. With `passthrough`, a frame gives a frame. For Dask input it is
             lazy.
         """
-        table = read_table(self, X, sparse=(is_sparse := scipy.sparse.issparse(X)))
-        X = self._writable(table.values())
-        entries = find_entries(self, table)
+        X, entries = read_input(self, X)
+        X = self._writable(_refuse_sparse_centring(X, self.center_ is not None))
         center, scale = self._statistics_at(entries, self.center_, self.scale_)
         if center is not None:
             X -= center
-        if scale is not None and is_sparse:
+        if scale is not None and self._is_sparse(X):
             inplace_column_scale(X, 1 / scale)
         elif scale is not None:
             X /= scale
@@ -313,11 +316,10 @@ class WeightedRobustScaler(WeightedTransformer):
         array_like of shape (n_samples, n_features_out)
             The same columns as X. For Dask input it is lazy.
         """
-        table = read_table(self, X, "output", sparse=(is_sparse := scipy.sparse.issparse(X)))
-        entries = find_entries_of_output(self, table, by)
+        X, entries = read_output(self, X, by)
+        X = self._writable(_refuse_sparse_centring(X, self.center_ is not None))
         center, scale = self._statistics_at(entries, self.center_, self.scale_)
-        X = self._writable(check_width(self, table.values()))
-        if scale is not None and is_sparse:
+        if scale is not None and self._is_sparse(X):
             inplace_column_scale(X, scale)
         elif scale is not None:
             X *= scale
@@ -327,5 +329,5 @@ class WeightedRobustScaler(WeightedTransformer):
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.input_tags.sparse = self.group_column is None and not self.with_centering
+        tags.input_tags.sparse &= not self.with_centering
         return tags

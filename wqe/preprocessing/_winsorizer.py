@@ -10,55 +10,37 @@ import numpy as np
 
 from wqe._core.estimator import all_or_nothing
 from wqe._core.options import TYPE_7, Ess, Method
-from wqe._core.statistics import MEDIAN, NAMED, Definition, define
-from wqe._groups.grouping import Grouping, spread_shown
+from wqe._core.statistics import MEDIAN, NAMED, Definition, define, percent_range
+from wqe._groups.grouping import Grouping, blend, spread_shown
 from wqe._groups.shrinkage import Shrunk
-from wqe._input.arguments import check_choice, is_number
+from wqe._input.arguments import check_choice, is_number, warn_if_misread
 from wqe._input.arrays import Data, Floats, Mask
 from wqe._input.durations import HalfLife
 from wqe._input.messages import warn
 from wqe._samples.sample import Sample
-from wqe.preprocessing._base import (
-    GROUP_ATTRIBUTES,
-    WeightedTransformer,
-    check_percent_range,
-    gives_table,
-    group_table,
-    warn_if_misread,
-)
-from wqe.preprocessing._columns import describe_features
+from wqe.preprocessing._base import GROUP_ATTRIBUTES, WeightedTransformer, group_table
+from wqe.preprocessing._columns import describe_features, gives_table
 from wqe.preprocessing._flattening import TRACE, find_extremes
-from wqe.preprocessing._reading import (
-    estimate_columns,
-    find_entries,
-    group_by_keys,
-    read_rows,
-    read_table,
-)
+from wqe.preprocessing._reading import group_by_keys, read_fit, read_input
 
 
 def _widened(
-    depth: Grouping,
-    limits: Floats,
-    unshrunk: Floats,
-    above: Floats,
-    shown: Floats,
-    shares: Floats,
+    depth: Grouping, limits: Floats, alone: Shrunk, above: Floats, shown: Floats
 ) -> Floats:
-    """A group that shows no spread keeps its middle, and borrows the usual width of a sibling.
+    """A group that shows no spread keeps its middle, and borrows at most its parent's width.
 
-    That is at most its parent's width, which it comes to if no sibling shows a spread. A group
-    that was pulled a little also gets the room to reach back to its own rows.
+    One that was pulled from the limits that it has `alone` also gets room to reach back.
     """
     (halves, middles), (parent_halves, parent_middles), (_, of_rows) = (
-        (upper - lower, upper + lower) for lower, upper in (limits / 2, above / 2, unshrunk / 2)
+        (high - low, high + low) for low, high in (limits / 2, above / 2, alone.unshrunk / 2)
     )
-    usual = np.minimum(depth.usual_spread(halves, shown, shares, parent_halves), parent_halves)
+    borrowed = depth.borrow(halves, shown, alone.shares, parent_halves)
+    borrowed = np.minimum(borrowed, blend(halves, depth.inherit(parent_halves), shown))
     with np.errstate(all="ignore"):
         pulls = np.abs(middles - of_rows)
         distances = np.abs(depth.inherit(parent_middles) - of_rows)
         way_back = np.fmax(pulls * (1 - pulls / distances), 0)
-        more = np.fmax((depth.inherit(usual) + way_back - halves) * (1 - shown), 0)
+        more = np.fmax(borrowed - halves + way_back * (1 - shown), 0)
         return np.array([limits[0] - more, limits[1] + more])
 
 
@@ -166,7 +148,7 @@ class WeightedWinsorizer(WeightedTransformer):
         is_pair = isinstance(given, list | tuple) and len(given) == 2
         if (is_open := np.array([is_pair and given[k] is None for k in range(2)])).any():
             given = [100 * k if is_open[k] else given[k] for k in range(2)]
-        low, high = check_percent_range(given)
+        low, high = define(percent_range(given)).levels
         if is_open[0]:  # such a side is estimated nearer the middle, to show the spread
             low = 0.5 if high > 0.5 else high / 2
         if is_open[1]:
@@ -203,7 +185,7 @@ class WeightedWinsorizer(WeightedTransformer):
         shown = spread_shown(shrunk.sizes) * ~self._are_closed(depth.sample, *unshrunk)
         if (shown == 1).all():
             return limits
-        return _widened(depth, limits, unshrunk, above, shown, shrunk.shares)
+        return _widened(depth, limits, shrunk._replace(unshrunk=unshrunk), above, shown)
 
     def _warn_if_flattened(self, sample: Sample, limits: Floats) -> None:
         if not (closed := self._are_closed(sample, *limits)[:, 0]).any():
@@ -243,7 +225,7 @@ class WeightedWinsorizer(WeightedTransformer):
             The fitted transformer. After an error it is as it was.
         """
         wanted, is_open = self._check_parameters()
-        sample = read_rows(self, read_table(self, X, "fit", on_dask=True), sample_weight)
+        sample = read_fit(self, X, sample_weight)
         if self.rule == "quantiles":
             warn_if_misread(self.quantile_range)
         if self.rule == "quantiles" and self.fold is not None and 0 < self.fold < 0.5:
@@ -252,7 +234,7 @@ class WeightedWinsorizer(WeightedTransformer):
                 f"pass quantile_range=({100 * self.fold:g}, {100 - 100 * self.fold:g}) instead"
             )
         keyed = group_by_keys(self, sample, list(itertools.compress(wanted, [*~is_open, True])))
-        limits = self._limits_from(overall := estimate_columns(sample, wanted).values)
+        limits = self._limits_from(overall := sample.statistics(wanted).values)
         ends = [[-np.inf], [np.inf]]
         self.lower_, self.upper_ = np.where(is_open[:, None], ends, limits[..., 0])
         if keyed is not None:
@@ -260,7 +242,8 @@ class WeightedWinsorizer(WeightedTransformer):
             keyed = keyed._replace(depths=[d.capped() if d.prior else d for d in keyed.depths])
             shrunk = keyed.learn(wanted, overall, self._group_limits, limits)
             tables = [None if is_open[k] else shrunk.values[k] for k in range(2)]
-            self._groups = [keyed.keep(tables, shrunk.sizes, shrunk.priors[int(is_open[0])])]
+            priors = shrunk.priors[int(is_open[0]), :, -1]
+            self._groups = [keyed.keep(tables, shrunk.sizes, priors)]
         if self.rule != "quantiles" or wanted[0] != wanted[1]:  # or the range is to blame
             self._warn_if_flattened(sample, limits)
         return self
@@ -285,8 +268,8 @@ class WeightedWinsorizer(WeightedTransformer):
             float32 if X is. With `passthrough`, a frame gives a frame. For Dask input it is
             lazy.
         """
-        X = (table := read_table(self, X)).values()
-        lower, upper = self._statistics_at(find_entries(self, table), *self._overall_limits())
+        X, entries = read_input(self, X)
+        lower, upper = self._statistics_at(entries, *self._overall_limits())
         if lower is None and upper is None:
             return X.copy("K")
         return np.clip(X, lower, upper, out=np.empty_like(X))

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wqe._core.options import Options, options_among
-from wqe._input.arguments import complement
+from wqe._core.statistics import complement
 from wqe._input.arrays import Floats, Indices, Mask
 from wqe._input.messages import warn
 from wqe._pickles import require_array

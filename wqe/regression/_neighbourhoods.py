@@ -8,8 +8,8 @@ import numpy as np
 
 from wqe._core.options import Options
 from wqe._core.requests import Quantiles, request_errors, request_statistics
-from wqe._input.arguments import even_levels, is_number
-from wqe._input.arrays import Floats
+from wqe._input.arguments import is_number
+from wqe._input.arrays import Floats, even_levels
 from wqe._samples.sample import Sample
 from wqe._stats.rank import rank_rows
 

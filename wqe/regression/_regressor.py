@@ -3,7 +3,6 @@
 from __future__ import annotations  # so that `help` shows types by their names
 
 import contextlib
-from functools import partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -12,9 +11,10 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.model_selection import GroupKFold
 from sklearn.utils import get_tags
 from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping
+from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_is_fitted
 
-from wqe._core.estimator import WeightedEstimator, all_or_nothing, count_folds, read_groups
+from wqe._core.estimator import Fold, WeightedEstimator, all_or_nothing, count_folds
 from wqe._core.options import Ess, Method
 from wqe._core.requests import define_quantiles
 from wqe._core.threads import Threads
@@ -25,16 +25,7 @@ from wqe.regression._calibration import Calibration, Outcomes, interval_levels, 
 from wqe.regression._dependence import find_originals, warn_if_groups_straddle, warn_if_recalled
 from wqe.regression._metadata import Arguments, route
 from wqe.regression._neighbourhoods import check_bandwidth
-from wqe.regression._rows import (
-    as_rows,
-    default_folds,
-    fit_clone,
-    given_folds,
-    predict_folds,
-    predictions_of,
-    read_target,
-    take_rows,
-)
+from wqe.regression._rows import Rows, default_folds, given_folds, predictions_of
 
 
 def _check_estimator(estimator: Any) -> None:
@@ -167,21 +158,21 @@ class WeightedIntervalRegressor(MetaEstimatorMixin, RegressorMixin, WeightedEsti
         bandwidth = check_bandwidth(self.bandwidth)
         count_folds(self.cv)
         Threads.of(self.n_jobs)
-        sample, y, weights, rows = read_target(X := as_rows(X), y, sample_weight)
-        keys = read_groups(groups, sample)
-        given = None if sample_weight is None else weights
-        for_fit, for_split = route(self, given, keys, params)
-        originals = find_originals(X, y, rows, are_repeats=options.ess == "sum")
+        X, y, weights, present, keys = rows = Rows.read(X, y, sample_weight, groups)
+        for_fit, for_split = route(
+            self, None if sample_weight is None else weights, keys, params
+        )
+        originals = find_originals(X, y, present, are_repeats=options.ess == "sum")
         outcomes = Outcomes(y, weights, originals, keys, confidence, bandwidth, options)
         if isinstance(self.estimator, FrozenEstimator):
             self.estimator_ = self.estimator.fit(X, y)  # which checks that it is fitted
-            held_out = predictions_of(self.estimator_, take_rows(X, rows))
-            tested, guards = rows, []
-            warn_if_recalled(y[rows], held_out)
+            held_out = predictions_of(self.estimator_, rows.take(present))
+            tested, guards = present, []
+            warn_if_recalled(y[present], held_out)
         else:
-            tested, held_out = self._predict_held_out(X, y, originals, for_fit, for_split)
-            self.estimator_ = fit_clone(self.estimator, X, y, for_fit, rows)
-            fitted = predictions_of(self.estimator_, take_rows(X, rows))
+            tested, held_out = self._predict_held_out(rows, originals, for_fit, for_split)
+            self.estimator_ = rows.fit_clone(self.estimator, for_fit, present)
+            fitted = predictions_of(self.estimator_, rows.take(present))
             guards = outcomes.guards(tested, held_out, fitted)
         self._calibrations = [main := outcomes.calibrate(tested, held_out), *guards]
         main.warn_if_thin()
@@ -193,13 +184,20 @@ class WeightedIntervalRegressor(MetaEstimatorMixin, RegressorMixin, WeightedEsti
         return self
 
     def _predict_held_out(
-        self, X: Any, y: Floats, originals: Indices, for_fit: Arguments, for_split: Arguments
+        self, rows: Rows, originals: Indices, for_fit: Arguments, for_split: Arguments
     ) -> tuple[Indices, Floats]:
         """Return the rows of each test fold in turn, and their predictions."""
-        predict = partial(predict_folds, self.estimator, X, y, for_fit, n_jobs=self.n_jobs)
-        groups = for_split.get("groups")
+
+        def predict(folds: list[Fold]) -> tuple[Indices, Floats]:
+            tasks = (
+                delayed(rows.predict_fold)(self.estimator, for_fit, fold) for fold in folds
+            )
+            tested = np.concatenate([test for _, test in folds])
+            return tested, np.concatenate(Parallel(self.n_jobs)(tasks))
+
+        y, groups = rows.y, for_split.get("groups")
         if (n_folds := count_folds(self.cv)) is None:
-            folds = given_folds(self.cv, X, y, originals, for_split)
+            folds = given_folds(self.cv, rows, originals, for_split)
             if groups is not None and np.iterable(self.cv):  # a splitter warns itself
                 warn_if_groups_straddle(folds, groups)
             return predict(folds)

@@ -1,21 +1,19 @@
 """Reads the rows of a fit, splits them, and predicts each test fold from its training rows."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn.base import clone
 from sklearn.model_selection import GroupKFold, KFold, check_cv
 from sklearn.utils import _safe_indexing
-from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import column_or_1d
 
-from wqe._core.estimator import Fold, read_folds
+from wqe._core.estimator import Fold, read_folds, read_groups
 from wqe._input.arrays import Floats, Indices
 from wqe._input.libraries import refuse_lazy
 from wqe._input.tables import Table
 from wqe._input.weights import check_weights
 from wqe._samples.reader import read_sample
-from wqe._samples.sample import Sample
 from wqe.regression._metadata import Arguments
 
 _SORTED = 0.98  # the share of the steps between unequal neighbours that go one way
@@ -28,42 +26,10 @@ def count_rows(data: Any) -> int | None:
     return len(data) if isinstance(data, list | tuple) else None
 
 
-def as_rows(X: Any) -> Any:
-    """Return X in a form whose rows can be taken. The estimator judges its columns."""
-    refuse_lazy(X, "X")
-    if hasattr(X, "tocsr"):
-        return X.tocsr()
-    if count_rows(X) is None and hasattr(X, "__array__"):
-        X = np.asarray(X)
-    if count_rows(X) is None:
-        raise TypeError(f"X must be an array, a frame or a list, not {type(X).__name__}")
-    return X
-
-
 def take_rows(data: Any, rows: Indices) -> Any:
     """Return these rows, with no copy if they are all of them in order."""
     is_all = len(rows) == count_rows(data) and np.array_equal(rows, np.arange(len(rows)))
     return data if is_all else _safe_indexing(data, rows)  # public, in spite of its name
-
-
-def read_target(X: Any, y: Any, sample_weight: Any) -> tuple[Sample, Floats, Floats, Indices]:
-    """Return the sample, its outcomes and its weights, and the rows of positive weight."""
-    if y is None:
-        raise ValueError("an interval requires y to be passed, but the target y is None")
-    if getattr(getattr(y, "dtype", None), "kind", None) == "c":  # in scikit-learn's words
-        raise ValueError("Complex data not supported in y; pass its real parts or its sizes")
-    sample = read_sample(Table(X, np.empty((count_rows(X) or 0, 0)), target=y), sample_weight)
-    if not sample.n_rows:
-        raise ValueError("X has no rows; at least one is required")
-    values, weights = sample.values[0], sample.all_weights()[0].copy()
-    column_or_1d(values.reshape(np.asarray(y).shape), warn=True)
-    check_weights(0.0, weights, "sample_weight")  # none may be missing, even where y is
-    if (is_bad := ~np.isfinite(values) & (weights > 0)).any():
-        raise ValueError(
-            f"y has NaN or infinity at position {is_bad.argmax()}; drop such rows, or give "
-            "them the weight zero"
-        )
-    return sample, values, weights, np.flatnonzero(weights)
 
 
 def predictions_of(estimator: Any, X: Any) -> Floats:
@@ -80,6 +46,55 @@ def predictions_of(estimator: Any, X: Any) -> Floats:
             "and wild values"
         )
     return predictions.ravel()
+
+
+class Rows(NamedTuple):
+    """These are the rows of a fit or a score. The estimator judges the columns of X."""
+
+    X: Any
+    y: Floats
+    weights: Floats
+    present: Indices  # the rows of positive weight
+    groups: Any
+
+    @classmethod
+    def read(cls, X: Any, y: Any, sample_weight: Any, groups: Any = None) -> "Rows":
+        refuse_lazy(X, "X")
+        X = X.tocsr() if hasattr(X, "tocsr") else X
+        X = np.asarray(X) if count_rows(X) is None and hasattr(X, "__array__") else X
+        if (n := count_rows(X)) is None:
+            raise TypeError(f"X must be an array, a frame or a list, not {type(X).__name__}")
+        if y is None:
+            raise ValueError("an interval requires y to be passed, but the target y is None")
+        if getattr(getattr(y, "dtype", None), "kind", None) == "c":  # in scikit-learn's words
+            raise ValueError(
+                "Complex data not supported in y; pass its real parts or its sizes"
+            )
+        sample = read_sample(Table(X, np.empty((n, 0)), target=y), sample_weight)
+        if not n:
+            raise ValueError("X has no rows; at least one is required")
+        values, weights = sample.values[0], sample.all_weights()[0].copy()
+        column_or_1d(values.reshape(np.asarray(y).shape), warn=True)
+        check_weights(0.0, weights, "sample_weight")  # none may be missing, even where y is
+        if (is_bad := ~np.isfinite(values) & (weights > 0)).any():
+            raise ValueError(
+                f"y has NaN or infinity at position {is_bad.argmax()}; drop such rows, or give "
+                "them the weight zero"
+            )
+        return cls(X, values, weights, np.flatnonzero(weights), read_groups(groups, sample))
+
+    def take(self, rows: Indices) -> Any:
+        return take_rows(self.X, rows)
+
+    def fit_clone(self, estimator: Any, arguments: Arguments, rows: Indices) -> Any:
+        """Return a clone fitted to some rows. An argument with an entry a row is cut likewise."""
+        n, fitted = len(self.y), clone(estimator)
+        cut = {k: take_rows(v, rows) if count_rows(v) == n else v for k, v in arguments.items()}
+        fitted.fit(self.take(rows), self.y[rows], **cut)
+        return fitted
+
+    def predict_fold(self, estimator: Any, arguments: Arguments, fold: Fold) -> Floats:
+        return predictions_of(self.fit_clone(estimator, arguments, fold[0]), self.take(fold[1]))
 
 
 def _is_sorted(y: Floats) -> bool:
@@ -121,13 +136,11 @@ def default_folds(
     return _with_copies([(rows[train], rows[test]) for train, test in splits], originals)
 
 
-def given_folds(
-    cv: Any, X: Any, y: Floats, originals: Indices, arguments: Arguments
-) -> list[Fold]:
+def given_folds(cv: Any, rows: Rows, originals: Indices, arguments: Arguments) -> list[Fold]:
     """Return folds that hold only present rows. A row may be in any number of test folds."""
     is_present = originals >= 0
     # A splitter may know rows by their positions, so it sees the absent ones too.
-    given = read_folds(check_cv(cv).split(X, y, **arguments), len(y))
+    given = read_folds(check_cv(cv).split(rows.X, rows.y, **arguments), len(rows.y))
     folds = [(a[is_present[a]], b[is_present[b]]) for a, b in given if is_present[b].any()]
     folds = _with_copies(folds, originals)
     if not folds or not all(len(train) for train, _ in folds):
@@ -141,26 +154,3 @@ def given_folds(
             "each test fold out of its training rows"
         )
     return folds
-
-
-def fit_clone(estimator: Any, X: Any, y: Floats, arguments: Arguments, rows: Indices) -> Any:
-    """Return a clone fitted to some rows. An argument with an entry a row is cut likewise."""
-    n = len(y)
-    cut = {k: take_rows(v, rows) if count_rows(v) == n else v for k, v in arguments.items()}
-    fitted = clone(estimator)
-    fitted.fit(take_rows(X, rows), y[rows], **cut)
-    return fitted
-
-
-def _predict_fold(
-    estimator: Any, X: Any, y: Floats, arguments: Arguments, fold: Fold
-) -> Floats:
-    return predictions_of(fit_clone(estimator, X, y, arguments, fold[0]), take_rows(X, fold[1]))
-
-
-def predict_folds(
-    estimator: Any, X: Any, y: Floats, arguments: Arguments, folds: list[Fold], n_jobs: Any
-) -> tuple[Indices, Floats]:
-    """Return the rows of each test fold in turn, and their predictions."""
-    tasks = (delayed(_predict_fold)(estimator, X, y, arguments, fold) for fold in folds)
-    return np.concatenate([test for _, test in folds]), np.concatenate(Parallel(n_jobs)(tasks))

@@ -10,7 +10,7 @@ from sklearn.utils.metadata_routing import MetadataRequest
 
 from wqe._input.arrays import Data, with_default_errstate
 from wqe.regression._regressor import WeightedIntervalRegressor
-from wqe.regression._rows import as_rows, read_target, take_rows
+from wqe.regression._rows import Rows
 
 
 @with_default_errstate
@@ -36,8 +36,8 @@ def interval_scorer(estimator: Any, X: Any, y: Any, sample_weight: Data | None =
         Minus the weighted mean of the interval scores, since a search takes the highest.
         An open interval scores -inf.
     """
-    _, y, weights, rows = read_target(X := as_rows(X), y, sample_weight)
-    X, y, weights = take_rows(X, rows), y[rows], weights[rows]
+    rows = Rows.read(X, y, sample_weight)
+    X, y, weights = rows.take(rows.present), rows.y[rows.present], rows.weights[rows.present]
     while isinstance(estimator, Pipeline):
         X = estimator[:-1].transform(X) if len(estimator) > 1 else X
         estimator = estimator[-1]

@@ -19,15 +19,7 @@ from wqe._input.keys import is_list_of_columns, key_columns
 from wqe._input.reader import read
 from wqe._input.tables import Table
 from wqe._input.times import check_same_kind
-from wqe._samples.dask.blocks import (
-    Chunks,
-    measure,
-    no_rows,
-    shape_of,
-    shared,
-    split_together,
-    task,
-)
+from wqe._samples.dask.blocks import Chunks, no_rows, shape_of, shared, split_together, task
 from wqe._samples.dask.passes import Passes, summarize_chunks
 from wqe._samples.origin import Faults
 from wqe._samples.sample import Estimates, Sample, Sides
@@ -70,7 +62,7 @@ class DaskSample(Sample):
         return da.concatenate(parts, axis=1)
 
     def numbered(self) -> Sample:
-        measure(self.chunks.x, *self.chunks.others.values())
+        self.chunks.measure(*self.chunks.others.values())
         return self
 
     def passes(self) -> Passes:

@@ -146,14 +146,6 @@ class Blocks:
         return out
 
 
-def measure(*arguments: Blocks) -> None:
-    """Find the lengths that are unknown, in one pass."""
-    unknown = [argument for argument in arguments if argument.lengths is None]
-    lengths = dask.compute(*[list(map(dask.delayed(len), each.blocks)) for each in unknown])
-    for argument, known in zip(unknown, lengths, strict=True):
-        argument.lengths = known
-
-
 @with_default_errstate
 def _on_chunk(job: tuple[Any, ...], number: int, n_later: int, x: Any, *blocks: Any) -> Any:
     read_chunk, repeats, steps = job
@@ -187,6 +179,13 @@ class Chunks:
     steps: list[tuple[Any, Any]] = field(default_factory=list)  # a function and its arguments
     is_hopeful: bool = True
 
+    def measure(self, *others: Blocks) -> None:
+        """Find the unknown lengths of x and of these others, in one pass."""
+        unknown = [argument for argument in (self.x, *others) if argument.lengths is None]
+        lengths = dask.compute(*[list(map(dask.delayed(len), each.blocks)) for each in unknown])
+        for argument, known in zip(unknown, lengths, strict=True):
+            argument.lengths = known
+
     def _align(self) -> None:
         def matches(other: Blocks) -> bool:
             if other.repeats() or other.cuts is self.x:
@@ -197,7 +196,7 @@ class Chunks:
             return are_as_many and (has_same_cuts or self.is_hopeful) and not is_known
 
         if recut := [other for other in self.others.values() if not matches(other)]:
-            measure(self.x, *recut)
+            self.measure(*recut)
         for other in recut:
             other.blocks = other.cut(self.x.lengths)
             other.lengths, other.cuts = self.x.lengths, self.x

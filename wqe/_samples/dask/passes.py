@@ -23,8 +23,7 @@ import numpy as np
 
 from wqe._core.options import Options
 from wqe._core.requests import Levels, Quantiles, Request, request_statistics
-from wqe._input.arguments import even_levels
-from wqe._input.arrays import Floats, Mask, stable_order
+from wqe._input.arrays import Floats, Mask, even_levels, stable_order
 from wqe._kernels.formula.plan import Plan
 from wqe._kernels.selection.chunks import count_chunk, join_between, merge_moments
 from wqe._kernels.selection.selector import Flag, looks_normalised
