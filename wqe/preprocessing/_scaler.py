@@ -27,7 +27,7 @@ from wqe.preprocessing._reading import group_by_keys, read_fit, read_input, read
 # scikit-learn's bound, under which a scale is only the rounding error of a constant.
 _NO_SCALE = 10 * np.finfo(np.float64).eps
 _SMALL = 0.25  # of a group's own scale or of the shared one. Under this, ties may be the cause
-_SHOWN_BY = 4  # rows off the median
+_NEEDED = 3, 10  # rows off the median that show a spread: the more tie, the more it takes
 
 
 def _refuse_sparse_centring(X: Any, is_centred: bool) -> Any:
@@ -70,8 +70,8 @@ def _departures(depth: Grouping, sizes: Floats, least: Floats) -> tuple[Floats, 
         np.fmax(sizes, 0),
     )
     usual = Sample(spreads, sizes).estimate([MEDIAN]).values[0].repeat(depth.n_parents, axis=1)
-    shown = np.nan_to_num((counts - 1) / (_SHOWN_BY - 1)).clip(0, 1) * (spreads > 0)
-    return depth.borrow(spreads, shown, sizes, usual), spreads > 0
+    shown = np.nan_to_num((counts - 1) / np.clip(sizes - counts + 2, *_NEEDED)).clip(0, 1)
+    return depth.borrow(spreads, shown * (spreads > 0), sizes, usual), spreads > 0
 
 
 @np.errstate(all="ignore")
