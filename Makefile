@@ -60,6 +60,7 @@ evidence: .venv/with-bench
 	$(BIN)/python -m benchmarks.evidence.shrinkage
 	$(BIN)/python -m benchmarks.evidence.nesting
 	$(BIN)/python -m benchmarks.evidence.means
+	$(BIN)/python -m benchmarks.evidence.encoding
 	$(BIN)/python -m benchmarks.evidence.efficiency
 	$(BIN)/python -m benchmarks.evidence.coverage
 	$(BIN)/python -m benchmarks.evidence.comparisons

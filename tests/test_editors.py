@@ -32,8 +32,8 @@ def test_help_opens_with_a_short_signature():
         for_types = 30 * len(signature.parameters) if inspect.isclass(thing) else 0
         assert len(str(signature)) < 200 + for_types
     assert str(inspect.signature(wqe.quantile)) == (
-        "(x, q, weights=None, *, axis=None, dim=None, keepdims=False, nan_policy='omit', "
-        "n_jobs=None, method='hf', type=7, width=None, ess='kish')"
+        "(x, q, weights=None, *, axis=<all>, dim=None, keepdims=False, nan_policy='omit', "
+        "n_jobs=None, method='hf', type=7, width=None, ess=None)"
     )
 
 

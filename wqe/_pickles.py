@@ -188,6 +188,8 @@ def _to_5(kind: str, state: State) -> None:
         if roles != (None, None):
             features = state.get("feature_names_in_", []), state["n_features_in_"]
             state["_column_roles"] = find_layout(*features, *roles)._asdict()
+    if kind == "RunningQuantile":
+        state["first"] = None
     if kind == "RunningInterval":
         _with_three_parts(state)
     if kind == "WeightedIntervalRegressor" and "_calibration" in state:

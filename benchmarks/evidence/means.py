@@ -1,7 +1,5 @@
 """Held-out squared error of the encoder's statistics, beside scikit-learn's `TargetEncoder`."""
 
-import warnings
-
 import numpy as np
 from sklearn.preprocessing import TargetEncoder
 
@@ -43,6 +41,5 @@ def rows(tables):
 
 
 if __name__ == "__main__":
-    warnings.filterwarnings("ignore", "ties in y")
     header = ["Targets", "Statistic", "RMSE", "Worst column", "Absolute error", "Wins in RMSE"]
     print_table(header, rows(list(load_columns(COLUMNS))))

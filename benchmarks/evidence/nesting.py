@@ -1,7 +1,5 @@
 """Held-out pinball loss of nested keys, and of percentiles within groups, on real columns."""
 
-import warnings
-
 import numpy as np
 
 from benchmarks.data import COLUMNS, NESTED_COLUMNS, load_columns
@@ -56,6 +54,5 @@ def percentiles():
 
 
 if __name__ == "__main__":
-    warnings.filterwarnings("ignore", "ties in y")
     nesting()
     percentiles()

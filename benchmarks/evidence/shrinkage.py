@@ -6,7 +6,6 @@ the two on different builds to learn what a change to the rule costs.
 
 import argparse
 import pickle
-import warnings
 from pathlib import Path
 
 import numpy as np
@@ -96,7 +95,6 @@ def main():
     parser.add_argument("--save", type=Path)
     parser.add_argument("--against", type=Path)
     given = parser.parse_args()
-    warnings.filterwarnings("ignore", "ties in y")
     tables = list(load_columns(TUNING_COLUMNS if given.tuning else COLUMNS))
     ours = all_losses(by_quantile(), tables)
     if given.save:

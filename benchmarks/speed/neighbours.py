@@ -134,6 +134,6 @@ def spikes():
 
 
 def neighbours():
-    warnings.filterwarnings("ignore", "too few rows")  # in the smallest groups
+    warnings.filterwarnings("ignore", ".*too few rows")  # in the smallest groups
     for rows in beta_methods, objects, groups_and_columns, long_samples, spikes:
         yield from rows()

@@ -18,7 +18,7 @@ X = data[["infant_mortality", "fertility"]].assign(income=np.log(data.gdp / data
 weights = data.population / data.population.mean()
 
 # The weights go to the scaler, the model and the scorer.
-scaler = WeightedRobustScaler().set_fit_request(sample_weight=True)
+scaler = WeightedRobustScaler()
 model = SVR(C=10, gamma=0.1).set_fit_request(sample_weight=True)
 scorer = make_scorer(mean_absolute_error, greater_is_better=False)
 

@@ -35,7 +35,7 @@ half_lives = {"route__half_life": [None, "5D", "1D"]}
 search = GridSearchCV(
     ours,
     [
-        half_lives | {"route__method": ["hf"], "route__type": [5, 7]},
+        half_lives | {"route__method": ["hf", "hd"]},
         half_lives | {"route__method": ["thd"], "route__width": [None, 0.5]},
     ],
     scoring="neg_mean_absolute_error",

@@ -48,7 +48,7 @@ def test_one_fitted_transformer(name, eager_switches):
         fitted.set_params(encode="ordinal")
     if "group_column" in fitted.get_params():
         fitted.set_params(group_column=0)
-    fitted.fit(np.c_[keys, X[0].round(2)], X[0])
+    fitted.fit(np.c_[keys, X[0].round(2)], X[1])
     # Keys of another dtype make the first call build an index.
     tables = [
         np.c_[keys, x.round(2)].astype("f4" if k % 2 else object) for k, x in enumerate(X)

@@ -100,10 +100,10 @@ def test_a_group_that_is_unseen_missing_or_empty_gets_the_overall(transformer, s
 @pytest.mark.parametrize("method", ["hf", "hd", "thd"])
 @pytest.mark.parametrize("own", [[500], [500, 500.001], [500, 500, 500.001], [500] * 50])
 def test_a_group_that_shows_no_spread_borrows_one(method, own):
-    """The other groups differ so much that "auto" trusts even one row's centre."""
+    """The other groups differ so much that "auto" trusts even one row's centre, if it is not wild."""
     rng = np.random.default_rng(0)
     keys = np.r_[np.arange(1000) % 20, [99] * len(own)]
-    X = np.c_[keys, np.r_[10 * keys[:1000] + rng.normal(size=1000), own]]
+    X = np.c_[keys, np.r_[320 + 10 * keys[:1000] + rng.normal(size=1000), own]]
     scaler = WeightedRobustScaler(group_column=0, method=method).fit(X)
     low, high = scaler.transform([[99, 500], [99, 501]])[:, 0]
     assert abs(low) < 0.1
@@ -134,11 +134,10 @@ def test_groups_that_differ_only_in_spread_get_their_own():
     assert_close(clipped.reshape(-1, 3).mean(axis=0), 0.1, rtol=0.15, atol=0)
 
 
-def test_a_flag_that_survives_in_one_group_gives_no_warning():
+@pytest.mark.parametrize("smooth", [0, 5, "auto", np.inf])
+def test_a_flag_that_is_set_in_one_group_survives(smooth):
     X = np.c_[np.arange(1000) // 50, np.arange(1000) < 25]
-    assert WeightedWinsorizer(group_column=0, smooth=0).fit_transform(X).sum() == 25
-    with pytest.warns(UserWarning, match="limits of feature 1 meet"):
-        WeightedWinsorizer(group_column=0, smooth=np.inf).fit(X)
+    assert WeightedWinsorizer(group_column=0, smooth=smooth).fit_transform(X).sum() == 25
 
 
 @each(GROUPWISE)
@@ -275,8 +274,8 @@ def test_a_long_column_with_nothing_usable_or_no_spread():
 
 
 @each(GROUPWISE)
-def test_keys_that_change_type_warn(transformer, frame):
-    with pytest.warns(UserWarning, match="keys in group_column changed type"):
+def test_keys_that_change_type_are_refused(transformer, frame):
+    with pytest.raises(ValueError, match="keys in group_column changed type"):
         grouped(transformer).fit(frame).transform(frame.assign(shop=3))
 
 

@@ -58,4 +58,4 @@ def test_columns_of_different_units():
 )
 def test_durations_do_not_mix_with_numbers(x):
     with pytest.raises(TypeError, match="durations"):
-        wqe.median(x)
+        wqe.median(x, axis=None)

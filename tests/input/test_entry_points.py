@@ -34,6 +34,8 @@ def test_awkward_arrays(kind, shape, tmp_path):
     x, w = np.random.default_rng(0).integers(0, 99, (2, *shape)).astype(float)
     values, weights = AWKWARD[kind](x, tmp_path), AWKWARD[kind](w, tmp_path)
     calls = [*CALLS.values(), lambda x, w: wqe.effective_sample_size(w)]
+    if len(shape) > 1 and ("pandas" in kind or "polars" in kind):  # a frame needs an axis
+        calls = [lambda x, w: wqe.median(x, w, axis=None), calls[-1]]
     calls.append(lambda x, w: wqe.median(x, w, axis=0))
     if len(shape) == 1:
         calls.append(lambda x, w: wqe.mixture_quantile([x, w], 0.4, [1, 2]))
@@ -87,9 +89,9 @@ def test_bad_weights(call, weights, message):
 def test_positions_and_labels_in_two_dimensions():
     frame = pd.DataFrame([[1, np.nan], [3, 4]], columns=["a", "b"])
     with pytest.raises(ValueError, match=r"position \(1, 0\) is missing"):
-        wqe.median(frame, [[1, np.nan], [np.nan, 1]])
+        wqe.median(frame, [[1, np.nan], [np.nan, 1]], axis=None)
     with pytest.raises(ValueError, match="that of a given axis"):
-        wqe.median(frame, [1, 1])
+        wqe.median(frame, [1, 1], axis=None)
     assert_array_equal(wqe.median(frame, pd.Series({"a": 1, "b": 1}), axis=1), [1, 3.5])
     for weights in pd.Series({"b": 1, "a": 2}), frame[["b", "a"]]:
         with pytest.raises(ValueError, match="different indexes"):
@@ -107,7 +109,7 @@ def test_positions_and_labels_in_two_dimensions():
         ([1, np.timedelta64(1, "s")], "timedelta64"),
         (np.arange(2).astype("M8[D]"), "timedelta64"),
         (pd.Series(pd.date_range("2020", periods=2, tz="UTC")), "timedelta64"),
-        (pl.DataFrame({"a": [1, 2], "b": np.arange(2).astype("M8[D]")}), "timedelta64"),
+        (pl.DataFrame({"b": np.arange(2).astype("M8[D]")}), "timedelta64"),
         ({1, 2}, "pass an array"),
     ],
 )
@@ -206,8 +208,8 @@ def test_empty_slices_warn_once_at_the_caller():
 
 
 @each_call
-def test_normalised_counts_warn(call):
-    with pytest.warns(UserWarning, match="normalised"):
+def test_shares_that_are_given_as_counts_are_refused(call):
+    with pytest.raises(ValueError, match="as shares do"):
         call([1, 2, 3], [0.2, 0.3, 0.5], ess="sum")
 
 
@@ -226,4 +228,4 @@ def test_options_are_visible_by_name():
     }:
         parameters = inspect.signature(getattr(wqe, name)).parameters
         defaults = [parameters[key].default for key in ("method", "type", "width", "ess")]
-        assert defaults == ["hf", 7, None, "kish"]
+        assert defaults == ["hf", 7, None, None]

@@ -228,12 +228,12 @@ def test_times_of_day_are_the_same_keys_with_or_without_nanoseconds_among_them()
     ("fitted", "given"),
     [(3, "3"), ("3", 3), ("2024-01-01", datetime.datetime(2024, 1, 1)), ("a", b"a")],
 )
-def test_keys_that_change_type_after_fit_warn(fitted, given):
+def test_keys_that_change_type_after_fit_are_refused(fitted, given):
     before, after = (pd.DataFrame({"k": [key], "x": [1.0]}) for key in (fitted, given))
     smoother = QuantileSmoother(group_column="k").fit(before)
     encoder = WeightedQuantileEncoder().fit(before, [1])
     for call in smoother.transform, encoder.transform, smoother.partial_fit:
-        with pytest.warns(UserWarning, match="keys in .* changed type"):
+        with pytest.raises(ValueError, match="keys in .* changed type"):
             call(after)
 
 

@@ -101,7 +101,7 @@ def record_batch(columns):
 @pytest.mark.parametrize("frame", [pd.DataFrame, pl.DataFrame, pa.table, record_batch])
 def test_names_and_float32_carry_through_every_frame(transformer, frame):
     a, b = np.random.default_rng(2).random((2, 30), np.float32)
-    fitted = clone(transformer).fit(frame({"a": a, "b": b}), -a)
+    fitted = clone(transformer).fit(frame({"a": a, "b": b}), a - b)
     assert fitted.feature_names_in_.tolist() == ["a", "b"]
     assert fitted.transform(frame({"a": a, "b": b})).dtype == np.float32
     assert fitted.transform(frame({"a": a, "b": b.astype(float)})).dtype == np.float64
@@ -120,7 +120,7 @@ def test_names_and_float32_carry_through_every_frame(transformer, frame):
 )
 def test_labels_are_checked_across_libraries_and_on_dask(x, weights, chunked):
     with pytest.raises(ValueError, match=r"different (indexes|orders)"):
-        wqe.median(dd.from_pandas(x, 1) if chunked else x, weights)
+        wqe.median(dd.from_pandas(x, 1) if chunked else x, weights, axis=None)
 
 
 def test_the_groups_of_an_encoder_must_agree_with_its_target():

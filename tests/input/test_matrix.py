@@ -137,7 +137,6 @@ def check_times(column, kind, missing):
         if holds(*cell)
     ],
 )
-@pytest.mark.filterwarnings("ignore:y has only two values")
 def test_every_role_and_entry_point(container, kind, missing):
     column = CONTAINERS[container](arrow_column(kind, missing))
     for check in check_numbers, check_keys, check_times:

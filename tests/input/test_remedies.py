@@ -110,8 +110,8 @@ def test_pairing_by_label_is_not_suggested_where_it_would_fail(index):
 @pytest.mark.parametrize("frame", [pd.DataFrame, pl.DataFrame, pa.table])
 def test_columns_in_another_order(frame):
     x, weights = pl.DataFrame({"a": [1], "b": [9]}), frame({"b": [0], "a": [1]})
-    code = suggested(lambda: wqe.median(x, weights), "pass")
-    assert wqe.median(x, eval(code, {"weights": weights})) == 1
+    code = suggested(lambda: wqe.median(x, weights, axis=None), "pass")
+    assert wqe.median(x, eval(code, {"weights": weights}), axis=None) == 1
 
 
 DAYS = pd.date_range("2020", periods=2)
@@ -233,7 +233,7 @@ REMEDIES = {
         lambda: wqe.median(GAPPY, nan_policy="raise"),
         lambda: wqe.median(GAPPY, nan_policy="omit"),
     ),
-    "pass counts, or use ess='kish'": (
+    "multiply them by the number of rows that they stand for, or pass ess='kish'": (
         lambda: wqe.median([1, 2], [0.5, 0.5], ess="sum"),
         lambda: (
             wqe.median([1, 2], [5, 5], ess="sum") + wqe.median([1, 2], [0.5, 0.5], ess="kish")
@@ -275,13 +275,11 @@ REMEDIES = {
         lambda: pre.WeightedQuantileDiscretizer(10**13).fit([[1], [2]]),
         lambda: pre.WeightedQuantileDiscretizer(10).fit([[1], [2]]).n_bins_,
     ),
-    "use QuantileSmoother": (
+    "leave cv out and give a half_life": (
         lambda: pre.WeightedQuantileEncoder(cv=TimeSeriesSplit(2)).fit_transform(
             STEPS * 0, range(6)
         ),
-        lambda: pre.QuantileSmoother(group_column=0, include_current=False).fit_transform(
-            np.c_[STEPS * 0, range(6)]
-        )[1:],
+        lambda: pre.WeightedQuantileEncoder(half_life=2).fit_transform(STEPS * 0, range(6))[1:],
     ),
     "pass only later rows, or call fit": (
         lambda: pre.QuantileSmoother(time_column=0).fit([[2, 1]]).partial_fit([[1, 1]]),

@@ -58,7 +58,6 @@ def test_the_sums_on_each_side_equal_numpys_whole_and_in_parts(
         assert_close(sums, [masks @ own, masks @ own**2], rtol=1e-12, atol=1e-300)
 
 
-@pytest.mark.filterwarnings("ignore:the weights are whole")
 @pytest.mark.parametrize("values", VALUES)
 @pytest.mark.parametrize("weights", WEIGHTS)
 def test_arrays_lanes_dask_and_tables_agree_on_hostile_data(values, weights):

@@ -84,7 +84,7 @@ def test_several_columns_of_clusters_are_refused():
 
 
 def test_clusters_that_agree_exactly_count_as_rows_unless_the_interval_is_named():
-    with pytest.warns(UserWarning, match="happen to agree"):
+    with pytest.warns(UserWarning, match="clusters that agree"):
         wqe.confidence_interval(range(8), 0.5, interval="woodruff", clusters=[0, 1] * 4)
     assert wqe.confidence_interval(
         range(8), 0.5, clusters=[0, 1] * 4

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_array_equal
 from sklearn.model_selection import KFold
 
-from wqe.preprocessing._categories import partition
+from wqe.preprocessing._folds import partition
 
 
 @pytest.mark.parametrize("generator", [np.random.MT19937, np.random.PCG64])

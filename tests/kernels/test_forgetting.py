@@ -10,7 +10,7 @@ from tests.assertions import assert_close
 def test_light_rows_beside_one_heavy_row_add_up():
     x, w = np.random.default_rng(0).random(10**6) + 9, np.ones(10**6)
     x[0], w[0] = 0, 7e13
-    found = wqe.smooth(x, 0.9, weights=w, half_life=1e7)[-1]
+    found = wqe.smooth(x, 0.9, weights=w, half_life=1e7, ess="kish")[-1]
     assert_close(found, 1.11240785639e-7, rtol=1e-9, atol=0)
 
 
@@ -39,7 +39,7 @@ def test_light_extremes_add_up_under_a_beta():
     x, w = np.random.default_rng(2).random(4000) + 9, np.ones(4000)
     x[0], w[0] = 0, 1e15
     (expected,) = reference.smooth(x, 0.5, 1e7, w, rows=[3999], method="hd")
-    found = wqe.smooth(x, weights=w, half_life=1e7, method="hd")[-1]
+    found = wqe.smooth(x, weights=w, half_life=1e7, method="hd", ess="kish")[-1]
     assert_close(found, expected, rtol=1e-9, atol=0)
 
 

@@ -131,7 +131,7 @@ def test_a_pilot_that_misses_the_weight_is_caught(options):
     rng = np.random.default_rng(3)
     x, w = rng.normal(size=100_000), np.ones(100_000)
     x[[11, 50_001]], w[[11, 50_001]] = (7, 9), 1e7
-    assert_matches(x, [0.5], w, **options)
+    assert_matches(x, [0.5], w, **{"ess": "kish"} | options)
 
 
 @pytest.mark.parametrize("scale", [1e-320, 1e-200, 1e200, 1e305])

@@ -46,8 +46,8 @@ def test_duplicates_are_summed_and_the_input_is_left_alone():
     assert (X.indices.tolist(), X.data.tolist()) == ([2, 0, 2], [1, 5, 2])
 
 
-def test_normalised_counts_warn():
-    with pytest.warns(UserWarning, match="normalised"):
+def test_shares_that_are_given_as_counts_are_refused():
+    with pytest.raises(ValueError, match="as shares do"):
         WeightedQuantileImputer(ess="sum").fit(
             scipy.sparse.csc_array((4, 1)), sample_weight=0.25
         )

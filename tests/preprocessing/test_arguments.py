@@ -193,10 +193,9 @@ def test_the_type_of_the_output_does_not_round_the_input():
     assert bins.fit_transform(latitudes).ravel().tolist() == [0, 0, 1, 1]
 
 
-@pytest.mark.filterwarnings("ignore:ties make the limits")
 @pytest.mark.parametrize("kind", [WeightedRobustScaler, WeightedWinsorizer])
-def test_a_range_of_fractions_warns(kind, X):
-    with pytest.warns(UserWarning, match=r"in percentages.*pass \(5, 95\)"):
+def test_a_range_of_fractions_is_refused(kind, X):
+    with pytest.raises(ValueError, match=r"in percentages.*pass \(5, 95\)"):
         kind(quantile_range=(0.05, 0.95)).fit(X)
     assert kind(quantile_range=(5, 95)).fit_transform(X).std(axis=0).all()
 

@@ -78,7 +78,7 @@ def input_for(transformer):
     return FRAME[["a", "day"]] if transformer in TIMED else FRAME
 
 
-@each([*GROUPWISE, *TIMED, QuantileSmoother(**ROLES)])
+@each([*GROUPWISE, *TIMED, QuantileSmoother(**ROLES, include_current=True)])
 @each_container
 @pytest.mark.parametrize("output", ["default", "pandas", "polars"])
 def test_keys_and_times_keep_their_places_and_types(transformer, container, output):
@@ -105,9 +105,10 @@ def test_keys_and_times_keep_their_places_and_types(transformer, container, outp
 @each_container
 @pytest.mark.parametrize("routing", [False, True])
 def test_steps_chain_on_the_same_keys(container, routing):
-    w, by_hand = 1.0 + ROWS % 4, FRAME.copy()
-    for step in GROUPWISE[:3]:
-        by_hand[["a", "b"]] = clone(step).fit_transform(by_hand, sample_weight=w)
+    w, by_hand, training = 1.0 + ROWS % 4, FRAME.copy(), FRAME.copy()
+    for step in map(clone, GROUPWISE[:3]):
+        training[["a", "b"]] = step.fit_transform(training, sample_weight=w)
+        by_hand[["a", "b"]] = step.transform(by_hand)
     with sklearn.config_context(enable_metadata_routing=routing):
         pipeline = make_pipeline(*map(passing, GROUPWISE[:2]), clone(GROUPWISE[2]), Ridge())
         weights = {f"{name}__sample_weight": w for name, _ in pipeline.steps}

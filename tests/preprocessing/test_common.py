@@ -76,8 +76,11 @@ def expected_failures(estimator):
         )
     elif isinstance(estimator, WeightedQuantileImputer | WeightedQuantileEncoder):
         pass  # the check has no gap to fill, and encodes only categories of one value
-    elif estimator.ess == "kish":
+    elif estimator.ess != "sum":
         reason = "Kish's size of integer weights is not the number of repeated rows"
+    if isinstance(estimator, WeightedQuantileEncoder) and estimator.half_life:
+        names = "check_transformer_general", "check_transformer_data_not_an_array"
+        failures = dict.fromkeys(names, "fit_transform encodes a row from earlier rows")
     if reason:
         takes_sparse = isinstance(estimator, WeightedRobustScaler | WeightedQuantileTransformer)
         for form in ["dense", "sparse"][: 1 + takes_sparse]:
@@ -85,9 +88,7 @@ def expected_failures(estimator):
     return failures
 
 
-@pytest.mark.filterwarnings(
-    "ignore:.*(is constant|are removed|only two values|ties in|leaves out)"
-)
+@pytest.mark.filterwarnings("ignore:.*(is constant|are removed|ties in|leaves out)")
 @checks.parametrize_with_checks(
     [
         clone(transformer).set_params(**options)
@@ -171,7 +172,7 @@ def test_half_life_multiplies_in_recency(transformer, data):
 @pytest.mark.parametrize("routing", [True, False])
 def test_weights_arrive_through_a_search(transformer, routing, data):
     X, y, w = data
-    w = w * (1 + 5 * (X[:, 0] > 6))
+    w = w * (0.5 + 2.75 * (X[:, 0] > 6))
     with sklearn.config_context(enable_metadata_routing=routing):
         step, model, scorer = clone(transformer), Ridge(), make_scorer(r2_score)
         if routing:
@@ -241,7 +242,7 @@ def test_bad_options_fail_at_fit(transformer, parameters, message, data):
 @pytest.mark.parametrize(
     ("transformer", "message"),
     [
-        (WeightedRobustScaler(center="mean"), "center must be 'median', 'trimean'"),
+        (WeightedRobustScaler(center="mode"), "center must be 'median', 'mean'"),
         (WeightedRobustScaler(scale=50), "use 0.5"),
         (WeightedRobustScaler(quantile_range=(75, 25)), "low <= high"),
         (WeightedRobustScaler(quantile_range=(0, 100), unit_variance=True), "finite"),
@@ -322,7 +323,7 @@ def test_kish_weights_are_not_repeated_rows(transformer, data):
 @pytest.mark.parametrize("container", [pl.DataFrame, lambda d: nw.from_native(pd.DataFrame(d))])
 def test_swapped_columns_are_refused(transformer, container):
     columns = {"a": np.arange(9.0), "b": np.arange(9.0) ** 2}
-    fitted = clone(transformer).fit(container(columns), np.arange(9) + 1)
+    fitted = clone(transformer).fit(container(columns), np.arange(9) % 4)
     with pytest.raises(ValueError, match="feature names"):
         fitted.transform(container(dict(reversed(columns.items()))))
 

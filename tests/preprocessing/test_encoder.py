@@ -135,23 +135,23 @@ def test_given_categories():
 def test_half_life_counts_the_rows_of_each_category():
     rng = np.random.default_rng(4)
     X, (y, w) = rng.integers(0, 3, (60, 2)), rng.random((2, 60))
-    found = WeightedQuantileEncoder(half_life=9, smooth=0, random_state=0).fit_transform(
-        X, y, w
-    )
+    found = WeightedQuantileEncoder(half_life=9, smooth=0, cv=KFold(5)).fit_transform(X, y, w)
     for k, column in enumerate(X.T):
         ages = pd.Series(y).groupby(column).cumcount(ascending=False).to_numpy()
-        plain = WeightedQuantileEncoder(smooth=0, random_state=0)
+        plain = WeightedQuantileEncoder(smooth=0, cv=KFold(5))
         expected = plain.fit_transform(column[:, None], y, w * 0.5 ** (ages / 9))
         assert_close(found[:, [k]], expected, rtol=1e-13, atol=0)
 
 
-def test_a_binary_target_warns():
+def test_a_binary_target_gets_its_rates_unless_the_median_is_asked_for():
     rng = np.random.default_rng(5)
     X = rng.integers(0, 4, (2000, 1))
     y = rng.random(2000) < 0.05 + 0.1 * X[:, 0]
-    with pytest.warns(UserWarning, match="two values.*TargetEncoder"):
-        assert not WeightedQuantileEncoder().fit_transform(X, y).any()
-    assert (np.diff(TargetEncoder().fit(X, y).encodings_[0]) > 0).all()
+    found, expected = (
+        e().fit(X, y).encodings_[0] for e in (WeightedQuantileEncoder, TargetEncoder)
+    )
+    assert_close(found, expected, rtol=0, atol=0.005)
+    assert not WeightedQuantileEncoder("median").fit_transform(X, y).any()
 
 
 def test_the_splitter_gets_the_table():
@@ -203,7 +203,7 @@ def test_an_infinite_statistic_of_one_category_is_refused():
             WeightedQuantileEncoder(statistic, smooth=1).fit(X, y)
 
 
-@pytest.mark.parametrize(("n", "n_splits"), [(5, 5), (103, 5), (1000, 300)])
+@pytest.mark.parametrize(("n", "n_splits"), [(5, 5), (103, 5), (1000, 97)])
 @pytest.mark.parametrize("shuffled", [{}, {"shuffle": True, "random_state": 7}])
 def test_a_kfold_gives_the_folds_that_it_splits_into(n, n_splits, shuffled):
     rng, cv = np.random.default_rng(0), KFold(n_splits, **shuffled)

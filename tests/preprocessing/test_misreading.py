@@ -1,6 +1,7 @@
 """Keys, columns and parameters mean what they were meant to, or there is a clear message."""
 
 import pickle
+import re
 
 import dask.array as da
 import dask.dataframe as dd
@@ -45,22 +46,46 @@ def keyed(transformer, group_column="k"):
 @pytest.mark.parametrize("container", [*CONTAINERS, lambda f: f.astype({"k": object})])
 @pytest.mark.parametrize("gains_zone", [False, True])
 @pytest.mark.parametrize("n", [1, 120])
-def test_keys_that_gain_or_lose_a_zone_are_unseen(container, gains_zone, n):
+def test_keys_that_gain_or_lose_a_zone_are_refused(container, gains_zone, n):
     zoned = pd.DataFrame({"k": HOURS, "x": X + 100 * HOURS.hour})
     old, new = zoned, zoned.assign(k=HOURS.tz_localize(None))
-    old, new = (new, old) if gains_zone else (old, new)
-    new, unseen = (
-        f.assign(x=new.x.mask(X > 0))[:n]
-        for f in (new, old.assign(k=old.k + pd.Timedelta("9D")))
-    )
+    old, new = (new, old[:n]) if gains_zone else (old, new[:n])
     cases = [(keyed(t), list(old)) for t in KEYED] + [(WeightedQuantileEncoder(), ["k"])]
     for transformer, names in cases:
-        fitted = pickle.loads(pickle.dumps(transformer.fit(container(old[names]), old.x**2)))
-        with pytest.warns(UserWarning, match="changed type, from keys with.* a time zone"):
-            found = fitted.transform(container(new[names]))
-        assert_array_equal(found, fitted.transform(container(unseen[names])))
+        fitted = pickle.loads(pickle.dumps(transformer.fit(container(old[names]), X[::-1])))
+        with pytest.raises(ValueError, match=r"changed type, from keys with.* a time zone"):
+            fitted.transform(container(new[names]))
     with pytest.raises(ValueError, match="changed type"):
         keyed(KEYED[-1]).fit(container(old)).partial_fit(container(new))
+
+
+def fitted_on_keys(keys, container=pd.DataFrame):
+    """Yield for each kind of transformer a function that transforms rows with other keys."""
+
+    def table(keys, names):
+        return container(
+            pd.DataFrame({"k": np.resize(np.array(keys, object), 120), "x": X})[names]
+        )
+
+    for transformer in *map(keyed, KEYED), WeightedQuantileEncoder():
+        names = ["k", "x"] if hasattr(transformer, "group_column") else ["k"]
+        transformer.fit(table(keys, names), X[::-1])
+        yield lambda new, t=transformer, names=names: t.transform(table(new, names))
+
+
+@pytest.mark.parametrize("container", CONTAINERS)
+@pytest.mark.parametrize("typed", [" north", "NORTH", "North\t"])
+def test_a_key_in_another_spelling_is_named_beside_the_fitted_one(container, typed):
+    for transform in fitted_on_keys(["north", "south", "aBc1"], container):
+        with pytest.raises(ValueError, match=re.escape(f"{typed!r}, where fit saw 'north'")):
+            transform(["south", "east", typed])
+        assert len(transform(["south", "east", "AbC1", "abc1"])) == 120
+
+
+def test_a_key_of_another_type_is_refused_after_an_unseen_one():
+    for transform in fitted_on_keys([1, 2, 3]):
+        with pytest.raises((ValueError, TypeError), match=r"changed type|of one type"):
+            transform([9, "3"])
 
 
 def test_another_zone_and_missing_keys_are_no_change():
@@ -78,12 +103,12 @@ def test_another_zone_and_missing_keys_are_no_change():
 def test_a_zone_is_checked_wherever_keys_first_come():
     zoned = pd.DataFrame({"k": HOURS, "x": X})
     naive = zoned.assign(k=HOURS.tz_localize(None))
-    with pytest.warns(UserWarning, match="time zone"):
+    with pytest.raises(ValueError, match="time zone"):
         WeightedQuantileEncoder(categories=[naive.k.unique()]).fit(zoned[["k"]], X)
     smoother = keyed(KEYED[-1]).fit(zoned.assign(k=pd.NaT)).partial_fit(zoned)
-    with pytest.warns(UserWarning, match="time zone"):
+    with pytest.raises(ValueError, match="time zone"):
         smoother.transform(naive)
-    with pytest.warns(UserWarning, match="from datetimes in fit to strings"):
+    with pytest.raises(ValueError, match="from datetimes in fit to strings"):
         keyed(KEYED[0]).fit(zoned).transform(zoned.assign(k="a"))
 
 
@@ -120,12 +145,13 @@ def test_the_inverse_matches_keys_by_name():
 
 @each(KEYED)
 @pytest.mark.parametrize("argument", ["group_column", "time_column"])
-def test_a_position_that_is_also_another_label_warns(transformer, argument):
+def test_a_position_that_is_also_another_label_is_refused(transformer, argument):
     frame = pd.DataFrame({1: np.arange(120) // 4, 2: np.arange(120) // 5, 3: X})
     chosen = clone(transformer).set_params(**{argument: 1})
-    with pytest.warns(UserWarning, match=f"{argument}=1 is a position.* labelled 2"):
-        found = chosen.fit_transform(frame)
-    assert_array_equal(found, chosen.fit_transform(pd.DataFrame(frame.to_numpy())))
+    with pytest.raises(ValueError, match=f"{argument}=1 could be a position.* column 2, or"):
+        chosen.fit(frame)
+    by_position = chosen.fit_transform(frame.rename(columns=str))
+    assert_array_equal(by_position, chosen.fit_transform(pd.DataFrame(frame.to_numpy())))
     chosen.set_params(**{argument: "1"}).fit(frame.rename(columns=str))
 
 
@@ -167,15 +193,14 @@ def test_a_marker_in_a_float32_column_beside_a_wider_one(container, marker, time
     assert_array_equal(found[:, :2], [[1, 5], [2, 5], [3, near], [2, 5]])
 
 
-def test_a_fold_or_a_range_that_looks_like_shares_warns():
-    with pytest.warns(UserWarning, match=r"ignores fold.*quantile_range=\(1, 99\)"):
+def test_a_fold_or_a_range_that_looks_like_shares_is_refused():
+    with pytest.raises(ValueError, match=r"takes no fold.*quantile_range=\(1, 99\)"):
         WeightedWinsorizer(fold=0.01).fit(X[:, None])
     for quiet in WeightedWinsorizer(fold=1.5), WeightedWinsorizer(rule="iqr", fold=0.01):
         quiet.fit(X[:, None])
     for kind in WeightedWinsorizer, WeightedRobustScaler:
-        with pytest.warns(UserWarning, match=r"\(10, 10\) has no width.*\(10, 90\)") as caught:
+        with pytest.raises(ValueError, match=r"\(10, 10\) has no width.*\(10, 90\)"):
             kind(quantile_range=(10, 10)).fit(X[:, None])
-        assert len(caught) == 1
 
 
 @pytest.mark.parametrize("sides", [(None, 95), (5, None), (None, 30), (80, None), (None, None)])
@@ -197,10 +222,9 @@ def test_none_leaves_a_side_open(sides, smooth, dtype):
     assert_close(found[:, 0], expected, rtol=1e-6, atol=0)
 
 
-def test_an_open_side_warns_of_ties_only_if_a_constant_is_left():
+def test_an_open_side_keeps_a_flag():
     flag = np.arange(100.0)[:, None] > 96
-    with pytest.warns(UserWarning, match="leaves a constant"):
-        WeightedWinsorizer(quantile_range=(None, 95)).fit(flag)
+    assert WeightedWinsorizer(quantile_range=(None, 95)).fit_transform(flag).sum() == 3
     assert WeightedWinsorizer(quantile_range=(5, None)).fit_transform(flag).sum() == 3
     with pytest.raises(ValueError, match="quantile_range"):
         WeightedWinsorizer(quantile_range=(None, 101)).fit(flag)
@@ -262,8 +286,12 @@ def test_times_on_dask_are_read_as_in_memory(transformer):
     with pytest.raises(TypeError, match="must be numbers or datetimes"):
         timed.fit(dd.from_pandas(pd.DataFrame({"x": X, "t": "Monday"}), 2))
     objects = pd.DataFrame({"x": X, "t": pd.date_range("2024", periods=120)}).to_numpy()
-    found = timed.set_params(half_life="30D").fit_transform(da.from_array(objects, (50, 1)))
-    assert_close(found.compute(), timed.fit_transform(objects), rtol=1e-9, atol=1e-12)
+    found = (
+        timed.set_params(half_life="30D")
+        .fit(lazy := da.from_array(objects, (50, 1)))
+        .transform(lazy)
+    )
+    assert_close(found.compute(), timed.fit(objects).transform(objects), rtol=1e-9, atol=1e-12)
 
 
 def test_a_polars_column_with_an_empty_name_keeps_it():

@@ -184,15 +184,33 @@ def test_the_score_of_several_half_lives_is_their_mean():
     assert_close(both, np.mean(scores), rtol=1e-15, atol=0)
 
 
-def test_a_target_that_leaks_into_its_own_features_warns():
-    X = np.random.default_rng(7).normal(size=(30, 2))
-    for table in X, X.astype(np.float32):
-        with pytest.warns(UserWarning, match="equals y.*include_current=False, or a lag"):
-            QuantileSmoother().fit(table, X[:, 1])
+@pytest.mark.parametrize(
+    "change",
+    [np.float32, np.exp, np.negative, np.round, lambda y: (y - 1) / 3, lambda y: y.clip(-1, 1)],
+)
+def test_a_target_that_would_leak_into_its_own_features_is_refused(change):
+    noise, y = np.random.default_rng(7).normal(size=(2, 30))
+    X = np.c_[noise, change(y)]
+    with pytest.raises(ValueError, match=r"feature 1 is y.* lag .*include_current=False"):
+        QuantileSmoother().fit(X, y)
     for settings in {"include_current": False}, {"lag": 2}:
-        assert np.isnan(QuantileSmoother(**settings).fit_transform(X, X[:, 1])[0]).all()
-    for y in X[:, 1] + 1, ["label"] * 30:
-        assert QuantileSmoother().fit(X, y).n_samples_seen_ == 30
+        assert np.isnan(QuantileSmoother(**settings).fit_transform(X, y)[0]).all()
+    for settings in {"include_current": True}, {"lag": 0}:
+        assert_array_equal(QuantileSmoother(**settings).fit_transform(X, y)[0], X[0])
+
+
+def test_a_target_that_was_scaled_by_group_is_refused_too():
+    keys, y = np.arange(60) % 3, np.random.default_rng(7).normal(size=60)
+    with pytest.raises(ValueError, match="feature 1 is y"):
+        QuantileSmoother(group_column=0).fit(np.c_[keys, y * (1 + keys) - 5 * keys], y)
+
+
+def test_a_column_that_is_only_related_to_the_target_is_smoothed():
+    walk = np.random.default_rng(7).normal(size=3001).cumsum()
+    X = np.c_[walk[:-1], np.ones(3000), np.arange(3000)]
+    for y in walk[1:], walk[:-1] > 0, ["label"] * 3000:
+        assert QuantileSmoother().fit(X, y).n_samples_seen_ == 3000
+    assert QuantileSmoother().fit([[1], [2], [3]], [2, 4, 5]).n_samples_seen_ == 3
 
 
 def test_threads_that_append_lose_no_row(eager_switches):

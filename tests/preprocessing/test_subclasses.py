@@ -13,7 +13,7 @@ from wqe.preprocessing import WeightedRobustScaler
 
 pytestmark = pytest.mark.filterwarnings("ignore:bins that have no width")
 X = np.c_[np.arange(30.0) % 3, np.arange(30.0) ** 2]
-Y, WEIGHTS = np.arange(30.0) % 7, 1 + np.arange(30.0) ** 2
+Y, WEIGHTS = np.arange(30.0) % 7, 0.5 + np.arange(30.0) ** 2
 
 
 class ByShop(WeightedRobustScaler):

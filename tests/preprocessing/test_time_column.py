@@ -68,8 +68,8 @@ def test_ages_count_from_the_latest_time(transformer, ess, X, parameters):
     if isinstance(plain, WeightedQuantileEncoder):  # its categories decay on their own
         plain.set_params(smooth=np.inf)
     fitted = timed(plain, **parameters)
-    found = fitted.fit_transform(X, Y, WEIGHTS)
-    expected = plain.fit_transform(VALUES, Y, DECAYED)
+    found = fitted.fit(X, Y, WEIGHTS).transform(X)
+    expected = plain.fit(VALUES, Y, DECAYED).transform(VALUES)
     assert_close(found, expected, rtol=1e-11, atol=1e-13)
     fitted = pickle.loads(pickle.dumps(fitted))
     assert_close(fitted.transform(X), plain.transform(VALUES), rtol=1e-11, atol=1e-13)
@@ -120,9 +120,11 @@ def test_dask_equals_memory(transformer, weights):
         (single, dd.from_pandas(single, 4), {}),
         (numbers, da.from_array(numbers, (70, 2)), {"half_life": 30, "time_column": 1}),
     ]:
-        found = timed(transformer, **parameters).fit_transform(lazy, sample_weight=weights)
+        found = (
+            timed(transformer, **parameters).fit(lazy, sample_weight=weights).transform(lazy)
+        )
         w = None if weights is None else WEIGHTS
-        expected = timed(transformer, **parameters).fit_transform(X, sample_weight=w)
+        expected = timed(transformer, **parameters).fit(X, sample_weight=w).transform(X)
         assert found.values.dtype == expected.dtype if X is single else found.dtype == float
         assert_close(found.compute(), expected, rtol=1e-9, atol=1e-12)
 
@@ -148,7 +150,7 @@ def test_sparse_input_and_groups():
     expected = imputer.fit_transform(
         gaps[["a", "b"]], sample_weight=WEIGHTS * 2 ** (-ages / 30)
     )
-    found = timed(imputer).fit_transform(gaps, sample_weight=WEIGHTS)
+    found = timed(imputer).fit(gaps, sample_weight=WEIGHTS).transform(gaps)
     assert_close(found, expected, rtol=1e-12, atol=0)
 
 

@@ -22,8 +22,6 @@ from wqe.preprocessing import (
     WeightedWinsorizer,
 )
 
-pytestmark = pytest.mark.filterwarnings("ignore:ties ", "ignore:y has only two")
-
 LEVELS = {"center": 0.5, "fill": 0.5, "median": 0.5, "lower": 0.05, "upper": 0.95, "q0.9": 0.9}
 MEANS = {"trimmed": wqe.TrimmedMean(0.05, 0.95), "shortfall": wqe.TrimmedMean(0.8, 1)}
 CENTRES, SPREADS = ["center", "fill", "median"], ["scale", "iqr", "mad"]
@@ -233,7 +231,6 @@ def test_groups_that_are_mostly_zero_are_scaled_alike_in_any_unit(smooth):
 
 @each_kind
 @pytest.mark.parametrize("ess", ["kish", "sum"])
-@pytest.mark.filterwarnings("ignore:ess='sum' reads")
 def test_a_row_or_a_group_fades_out_with_its_weight(kind, ess):
     g, x = mixed(kind)
     for fading in g == 10, np.arange(len(g)) % 7 == 3:
@@ -309,6 +306,8 @@ def test_an_infinity_is_only_an_error_in_a_group_that_is_mostly_infinite():
     assert np.isfinite(learned(g, x, means=["trimmed"])).all().all()
     x[0] = np.inf
     assert np.isfinite(WeightedWinsorizer(group_column=0).fit_transform(np.c_[g, x])).all()
+    assert WeightedQuantileImputer(group_column=0).fit(np.c_[g, x]).group_statistics_[0] < 1000
+    x[2] = np.inf
     with pytest.raises(ValueError, match="column 1 of X holds infinity"):
         WeightedQuantileImputer(group_column=0).fit(np.c_[g, x])
 
@@ -347,14 +346,15 @@ def test_a_sensor_that_stopped_reporting_long_ago_is_filled_from_its_own_past():
 
 
 @pytest.mark.parametrize("half_life", [None, 1000])
-def test_normalised_weights_within_groups_warn_as_counts(half_life):
-    g, x = np.arange(50) // 5, np.tile([1, 2, 3, 4, 900], 10)
-    with pytest.warns(UserWarning, match="looks like normalised") as caught:
-        learned(g, x, np.full(50, 0.2), ess="sum", half_life=half_life)
-    assert len(caught) == 4
-    assert_close(
-        learned(g, x, np.full(50, 0.2), half_life=half_life).fill, 3, rtol=0.01, atol=0
-    )
+def test_shares_within_groups_are_refused_as_counts(half_life):
+    g, x, w = np.arange(50) // 5, np.tile([1, 2, 3, 4, 900], 10), np.full(50, 0.2)
+    for kind in WeightedRobustScaler, WeightedWinsorizer, WeightedQuantileImputer:
+        with pytest.raises(ValueError, match="as shares do"):
+            kind(group_column=0, ess="sum", half_life=half_life).fit(np.c_[g, x], None, w)
+    with pytest.raises(ValueError, match="as shares do"):
+        WeightedQuantileEncoder(ess="sum", half_life=half_life).fit(g[:, None], x, w)
+    assert_close(learned(g, x, w, half_life=half_life).fill, 3, rtol=0.01, atol=0)
+    assert np.isfinite(learned(g, x, np.where(g, 1, w), ess="sum").fill).all()
 
 
 def test_decay_alone_does_not_make_counts_look_normalised():
@@ -443,10 +443,9 @@ def test_a_scale_that_ties_leave_near_zero_blows_no_row_up(zeros, parameters):
     rng, g = np.random.default_rng(0), np.arange(20_000) // 20
     x = np.where(rng.random(len(g)) < zeros, 0, rng.exponential(10, len(g)))
     scaler = WeightedRobustScaler(group_column=0, **parameters)
+    most = 120 if "scale" in parameters else 60  # a MAD sees less of skewed amounts
     for w in None, rng.uniform(0.5, 2, len(g)):
-        assert (
-            np.abs(scaler.fit_transform(np.c_[g, x], sample_weight=w)).max() < 6 * x.max() / 10
-        )
+        assert np.abs(scaler.fit_transform(np.c_[g, x], sample_weight=w)).max() < most
 
 
 def test_a_scale_is_continuous_as_a_quartile_leaves_a_tie():
@@ -457,3 +456,34 @@ def test_a_scale_is_continuous_as_a_quartile_leaves_a_tie():
         scales.append(scaler.group_scale_[0, 0])
     assert min(scales) > 0.5
     assert np.abs(np.diff(scales)).max() < 0.1
+
+
+@pytest.mark.parametrize("uneven", [False, True])
+def test_a_kiosk_of_two_rows_keeps_its_level(uneven):
+    g, x = np.r_[0, 0, 1 + np.arange(1000) % 50], np.r_[5, 5.2, 5000 + 200 * noise(1000)]
+    found = learned(g, x, np.random.default_rng(0).uniform(0.5, 2, 1002) if uneven else None)
+    assert found.loc[0, [*CENTRES, "q0.9", *MEANS]].between(4, 10).all()
+
+
+@pytest.mark.parametrize("others", [[], [100]])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_one_wild_row_does_not_swamp_a_tiny_group(others, sign):
+    g = np.r_[[0] * (1 + len(others)), 1 + np.arange(1000) % 50]
+    x = np.r_[sign * 1e6, others, 100 + noise(1000) + 5 * noise(50)[np.arange(1000) % 50]]
+    assert learned(g, x).loc[0, [*LEVELS, "trimmed"]].between(40, 160).all()
+
+
+def test_a_single_row_counts_in_full_where_a_larger_group_vouches_for_it():
+    g = np.r_[0, [1] * 5, 2 + np.arange(1000) % 50]
+    x = np.r_[1e4, 1e4 + noise(5), 100 + noise(1000) + 50 * noise(50)[np.arange(1000) % 50]]
+    assert learned(g, x).at[0, "median"] > 9000
+
+
+@each_kind
+@pytest.mark.parametrize("half_life", [np.inf, 1e12])
+def test_a_half_life_that_fades_nothing_changes_nothing(kind, half_life):
+    g, x = mixed(kind)
+    names = [*LEVELS, *MEANS] if half_life < np.inf else slice(None)
+    found, expected = learned(g, x, half_life=half_life), learned(g, x)
+    names = [n for n in found[names] if kind == "untied" or n not in ("lower", "upper")]
+    assert_close(found[names], expected[names], rtol=1e-5, atol=1e-5)

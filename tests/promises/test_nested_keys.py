@@ -18,7 +18,6 @@ from wqe.preprocessing import (
     WeightedWinsorizer,
 )
 
-pytestmark = pytest.mark.filterwarnings("ignore:ties ", "ignore:y has only two")
 LEVELS = ["center", "fill", "median", "lower", "upper", "q0.9", "by_rank"]
 SPREADS = ["scale", "iqr", "mad"]
 
@@ -226,3 +225,14 @@ def test_a_family_whose_children_all_tie_borrows_from_other_families():
     found = learned(keys, x)[:6]
     assert (found.upper - found.lower).between(2, 5).all()
     assert (found.by_rank - found.center).between(0, 2).all()
+
+
+@pytest.mark.parametrize("uneven", [False, True])
+def test_a_kiosk_is_not_swamped_by_the_two_shops_of_its_region(uneven):
+    rng, shops = np.random.default_rng(0), np.arange(505) // 5
+    keys = np.c_[np.minimum(shops // 2, 49), shops]
+    x = np.r_[rng.normal(5000, 100, 500), np.linspace(4, 6, 5)]
+    w = rng.uniform(0.5, 2, 505) if uneven else None
+    assert 4 < WeightedQuantileEncoder(nested=True).fit(keys, x, w).encodings_[1][-1] < 6
+    scaler = WeightedRobustScaler(group_column=[0, 1], nested=True).fit(np.c_[keys, x], None, w)
+    assert 4 < scaler.group_center_[-1] < 6

@@ -53,26 +53,34 @@ def latest_seen_live(times):
 
 @pytest.mark.parametrize("change", CLOCK_CHANGES)
 @pytest.mark.parametrize("function", [latest_seen, latest_seen_live])
-def test_a_lag_of_days_holds_over_a_clock_change_or_warns(change, function):
+def test_a_lag_of_days_follows_the_calendar(change, function):
     times, expected = CLOCK_CHANGES[change], np.r_[np.nan, np.nan, :38]
-    with told() as messages:
-        found = function(times)
-    assert not (found > expected).any()
-    assert np.array_equal(found, expected, equal_nan=True) != bool(messages)
-    assert all("clock change" in message for message in messages)
+    assert_array_equal(function(times), expected)
     assert_array_equal(function(times.tz_localize(None)), expected)
-    assert_array_equal(function(times.tz_convert("UTC")), found)
 
 
-def test_prediction_intervals_warn_of_a_clock_change_too():
-    with pytest.warns(UserWarning, match="clock change in Europe/Paris"):
-        wqe.prediction_interval(range(40), range(40), lag="1D", times=CLOCK_CHANGES["spring"])
+def test_the_horizon_of_a_prediction_interval_follows_the_calendar_too():
+    times = pd.date_range("2024-03-01", periods=40, tz="Europe/Paris")
+    zoned, naive = (
+        predicted(draw("untied", 40), t, "1D") for t in (times, times.tz_localize(None))
+    )
+    assert_array_equal(zoned, naive)
 
 
-def test_hourly_rows_lose_nothing_to_a_clock_change():
-    times = pd.date_range("2024-03-29", periods=99, freq="h", tz="Europe/Paris")
-    found = wqe.smooth(np.arange(99), 1.0, half_life=np.inf, lag="1D", times=times)
-    assert_array_equal(found[24:], np.arange(75))
+@pytest.mark.parametrize("start", ["2024-03-29", "2024-10-25"])
+@pytest.mark.parametrize("step", ["h", "20min"])
+def test_a_row_sees_up_to_the_same_time_of_the_day_before(start, step):
+    times = pd.date_range(start, periods=300, freq=step, tz="Europe/Paris")
+    found = wqe.smooth(np.arange(300), 1.0, half_life=np.inf, lag="1D", times=times)
+    wall = times.tz_localize(None).to_numpy()
+    is_plain = times.hour != 2  # that hour is skipped or repeated
+    latest = [np.flatnonzero(wall <= t - np.timedelta64(1, "D")).max(initial=-1) for t in wall]
+    assert_array_equal(np.nan_to_num(found, nan=-1)[is_plain], np.array(latest)[is_plain])
+    assert (np.diff(found[100:]) >= 0).all()
+    exact = wqe.smooth(
+        np.arange(300), 1.0, half_life=np.inf, lag="1D", times=times.tz_convert("UTC")
+    )
+    assert np.ptp(np.arange(100, 300) - exact[100:]) == 0
 
 
 def test_the_score_sees_no_row_of_the_same_time():

@@ -137,7 +137,7 @@ def timed(transformer):
 @pytest.mark.parametrize("n", [200, 3000])
 def test_a_stray_time_is_named(transformer, container, n):
     for stray in ["2044-03-05"], ["2044-03-05", "2044-03-05", "2099-01-01"]:
-        with pytest.warns(UserWarning, match="time_column jumps ahead to 2044-03-05"):
+        with pytest.raises(ValueError, match="time_column jumps ahead to 2044-03-05"):
             timed(transformer).fit(container(dated(n, stray)), X[-n:])
     timed(transformer).fit(container(dated(n).drop(50)), X[-n + 1 :])
 
@@ -146,25 +146,67 @@ def test_a_stray_time_is_named(transformer, container, n):
 @pytest.mark.filterwarnings("ignore:(ties|bins|feature)")
 def test_a_stray_time_on_dask_and_one_of_no_weight(transformer):
     for table in dated(3000), dd.from_pandas(dated(3000), 7):
-        with pytest.warns(UserWarning, match="2044-03-05.* the last row has"):
+        with pytest.raises(ValueError, match=r"2044-03-05.* the last 1 row"):
             timed(transformer).fit(table)
         timed(transformer).fit(table, sample_weight=np.arange(3000) != 50)
 
 
 def test_decay_weights_name_a_stray_time_but_not_an_ordinary_pause():
-    with pytest.warns(UserWarning, match="jumps ahead to 1700000000000,"):
+    with pytest.raises(ValueError, match="jumps ahead to 1700000000000,"):
         wqe.decay_weights(np.r_[1_700_000_000 + np.arange(99), 1_700_000_000_000], 10)
     for n in 4, 7, 200:
-        with pytest.warns(UserWarning, match="jumps ahead to 430,"):
-            wqe.decay_weights(np.r_[-20_000, np.arange(n - 2), 430], 30)
-    with pytest.warns(UserWarning, match="2044-03-05"):
-        timed(ALL[-1]).fit(dated().drop(50)[:9]).partial_fit(dated()[9:])
+        with pytest.raises(ValueError, match="jumps ahead to 36500,"):
+            wqe.decay_weights(np.r_[np.arange(n - 1), 36_500], 30)
+    with pytest.raises(ValueError, match="jumps ahead to 430,"):
+        wqe.decay_weights(np.r_[-20_000, np.arange(198), 430], 30)
+    with pytest.raises(ValueError, match="2144-03-05"):
+        timed(ALL[-1]).fit(dated()[:9]).partial_fit(dated(200, ["2144-03-05"])[9:])
+    for n_later in 1, 11, 50:
+        assert wqe.decay_weights(np.r_[:200, 260 + np.arange(n_later)], 3)[-1] == 1
     rng = np.random.default_rng(0)
     office = np.flatnonzero(np.arange(20_000) % 24 < 8)
     for n in range(1000, 1024):
         wqe.decay_weights(office[:n], 0.5)
         wqe.decay_weights(rng.exponential(size=n).cumsum(), 0.1)
         wqe.decay_weights(np.r_[0, 10**6 + np.arange(n)], 30)
+
+
+@each(ALL)
+def test_more_than_a_handful_of_stray_times_are_refused_too(transformer):
+    with pytest.raises(ValueError, match=r"jumps ahead to 2124-03-05.* the last 11 row"):
+        timed(transformer).fit(dated(200, ["2124-03-05"] * 11), X[-200:])
+
+
+@pytest.mark.parametrize("spelling", ["%Y%m%d", "%Y%m", "%Y%m%d%H%M%S"])
+@pytest.mark.parametrize("dtype", [int, float])
+def test_numbers_that_spell_dates_are_refused_wherever_time_passes(spelling, dtype):
+    times = pd.date_range("2023-12-01", periods=60).strftime(spelling).to_numpy().astype(dtype)
+    frame, x = pd.DataFrame({"x": X[:60], "day": times}), X[:60]
+    calls = [
+        lambda: wqe.decay_weights(times, 30),
+        lambda: wqe.smooth(x, half_life=30, times=times),
+        lambda: wqe.prediction_interval(x, 0, half_life=30, times=times),
+        lambda: wqe.RunningQuantile(half_life=30).extend(x, times),
+        lambda: wqe.RunningInterval(half_life=30).extend(x, 0, times),
+        *(lambda t=t: timed(t).set_params(half_life=30).fit(frame, x[::-1]) for t in ALL),
+    ]
+    for call in calls:
+        with pytest.raises(ValueError, match=f"look like dates.*'{spelling}'"):
+            call()
+    assert wqe.decay_weights(times - times[0], np.ptp(times))[0] == 0.5
+    assert wqe.decay_weights(times[0] + np.arange(200), 199)[0] == 0.5
+    assert wqe.smooth(x, half_life=np.inf, times=times)[-1] == np.median(x)
+
+
+@pytest.mark.parametrize("q", [0.01, 0.95, 0.99])
+def test_the_default_half_life_suits_the_level(q):
+    x = np.random.default_rng(0).normal(size=(200_000, 1))
+    limits = (
+        clone(ALL[-1])
+        .set_params(statistics=q, half_life=None, include_current=False)
+        .fit_transform(x)
+    )
+    assert np.mean(x > limits if q > 0.5 else x < limits) < 1.25 * min(q, 1 - q)
 
 
 def middle_half(t, n_eff, q):

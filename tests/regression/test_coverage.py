@@ -190,10 +190,10 @@ def test_a_few_large_groups_among_single_rows_are_few():
         WeightedIntervalRegressor(LinearRegression()).fit(X, y, groups=groups)
 
 
-def test_given_folds_that_split_groups_warn():
+def test_given_folds_that_split_groups_are_refused():
     X, y, _ = fan(600)
     model = WeightedIntervalRegressor(LinearRegression(), cv=list(KFold(3).split(X)))
-    with pytest.warns(UserWarning, match="trains on rows of the groups"):
+    with pytest.raises(ValueError, match="trains on rows of the groups"):
         model.fit(X, y, groups=np.arange(600) % 100)
     model.fit(X, y, groups=np.arange(600) // 2)
 

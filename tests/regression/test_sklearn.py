@@ -85,7 +85,7 @@ def test_weights_are_never_dropped_in_silence():
     hidden = make_pipeline(make_column_transformer((WeightedRobustScaler(), [0])), Ridge())
     with pytest.raises(ValueError, match="'columntransformer__weightedrobustscaler' only with"):
         WeightedIntervalRegressor(hidden).fit(X, Y, W)
-    with pytest.warns(UserWarning, match="weighs one step, and not the interval"):
+    with pytest.raises(ValueError, match="weighs one step, and not the interval"):
         WeightedIntervalRegressor(make_pipeline(Ridge())).fit(X, Y, ridge__sample_weight=W)
 
 

@@ -15,7 +15,7 @@ GAPPY = np.where(np.arange(40)[:, None] * [1, 0] == 30, np.nan, X)
 SHARES, NEGATIVE = np.full(40, 1 / 40), np.where(np.arange(40) == 33, -1.0, 1.0)
 CALLS = {
     "has no usable value": lambda wrap: wqe.smooth(wrap(np.full(40, np.nan)), half_life=3),
-    "looks like normalised": lambda wrap: wqe.smooth(
+    "as shares do": lambda wrap: wqe.smooth(
         wrap(X), half_life=3, weights=wrap(SHARES), ess="sum"
     ),
     "position 33 is negative": lambda wrap: wqe.smooth(

@@ -255,7 +255,7 @@ def test_large_integer_times_are_exact():
         ({"by": [1]}, "one key a row"),
         ({"min_periods": -1}, "min_periods"),
         ({"include_current": "no"}, "include_current"),
-        ({"statistics": "mean"}, "'median', 'trimean'"),
+        ({"statistics": "mode"}, "'median', 'mean'"),
         ({"statistics": []}, "empty"),
         ({"method": lambda t, n, q: t}, "cannot be a callable"),
     ],
@@ -272,8 +272,8 @@ def test_equal_fractions_as_counts_leak_no_neighbour():
     )
 
 
-def test_normalised_counts_in_a_group_warn():
-    with pytest.warns(UserWarning, match="normalised"):
+def test_shares_within_groups_are_refused_as_counts():
+    with pytest.raises(ValueError, match="as shares do"):
         wqe.smooth([1, 2, 3, 4], half_life=1, by=[0, 0, 1, 1], weights=[0.5] * 4, ess="sum")
 
 

@@ -62,19 +62,21 @@ def test_durations_are_ranked_among_durations():
         wqe.rank(x, at=2)
 
 
-def test_a_frame_is_pooled_with_a_warning():
+@pytest.mark.parametrize("function", [wqe.rank, wqe.median, wqe.iqr])
+def test_a_frame_is_pooled_only_if_that_is_asked_for(function):
     frame = pd.DataFrame({"age": [20, 30, 40], "pay": [3000, 1000, 2000]})
-    with pytest.warns(UserWarning, match="columns are pooled"):
-        found = wqe.rank(frame)
-    assert_array_equal(found, wqe.rank(frame, axis=(0, 1)))
+    with pytest.raises(ValueError, match=r"several columns; pass axis=0 .* axis=None"):
+        function(frame)
+    assert_array_equal(function(frame, axis=None), function(frame.to_numpy()))
+    assert_array_equal(function(frame[["age"]]).ravel(), function(frame.age))
     assert_array_equal(6 * wqe.rank(frame, axis=0), [[1, 5], [3, 1], [5, 3]])
 
 
-def test_categories_that_are_ordered_against_their_values_warn():
+def test_categories_that_are_ordered_against_their_values_are_refused():
     grades = pd.Categorical([1, 2, 3, 3], [3, 2, 1], ordered=True)
     for function in wqe.rank, wqe.median:
-        with pytest.warns(UserWarning, match="pass its codes"):
-            assert_array_equal(function(grades), function([1, 2, 3, 3]))
+        with pytest.raises(ValueError, match="pass its codes"):
+            function(grades)
     assert wqe.rank(grades.codes).tolist() == [0.875, 0.625, 0.25, 0.25]
     assert wqe.median(grades.reorder_categories([1, 2, 3])) == wqe.median(grades.as_unordered())
 

@@ -84,7 +84,7 @@ def test_statistic_objects_are_values():
         wqe.QAD().p = 0.1
 
 
-@pytest.mark.filterwarnings("ignore:too few rows")
+@pytest.mark.filterwarnings("ignore:.*too few rows")
 @pytest.mark.parametrize("n", [2, 40, 20_000])
 @pytest.mark.parametrize("ess", ["kish", "sum"])
 def test_maritz_jarrett_equals_its_definition(n, ess):

@@ -107,6 +107,7 @@ def fitted_on_frames():
         ("QuantileSmoother", ["region", "shop"], {"half_life": 2, "lag": 2}),
     ]:
         group_column = keys if len(keys) > 1 else keys[0]
+        parameters |= {"include_current": True} if kind == "QuantileSmoother" else {}
         transformer = getattr(preprocessing, kind)(group_column=group_column, **parameters)
         fitted[f"{kind} by {' and '.join(keys)}"] = fit(transformer, [*keys, "sold"])
     encoder = preprocessing.WeightedQuantileEncoder

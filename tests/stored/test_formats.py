@@ -130,7 +130,13 @@ def test_groups_of_format_3_show_what_they_hold(saved):
 @pytest.mark.parametrize("kind", preprocessing.__all__)
 def test_an_unfitted_transformer_has_every_parameter(kind, version):
     old = odd(f"unfitted {kind} {version}")
-    assert repr(old.get_params()) == repr(type(old)().get_params())
+    defaults = type(old)().get_params()
+    # What is now left open by default stays as it then was.
+    given = {"ess": "kish", "statistics": "median"}
+    if kind == "QuantileSmoother":
+        given |= {"half_life": 10, "include_current": True, "lag": 0 if version > 1 else None}
+    expected = {name: given.get(name, default) for name, default in defaults.items()}
+    assert repr(old.get_params()) == repr(expected)
 
 
 def test_a_half_life_that_is_now_refused_keeps_its_value():

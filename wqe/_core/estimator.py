@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Iterable
-from typing import Any, TypeAlias, cast
+from typing import Any, ClassVar, TypeAlias, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,6 +22,7 @@ class WeightedEstimator(BaseEstimator):
     width: float | None
     ess: Ess
     n_jobs: int | None
+    __metadata_request__fit: ClassVar[dict[str, Any]] = {"sample_weight": True}
 
     def _options(self) -> Options:
         return check_options(self.method, self.type, self.width, self.ess)
@@ -59,14 +60,26 @@ def count_folds(cv: Any) -> int | None:
 
 
 def read_groups(groups: Any, sample: Any) -> NDArray[Any] | None:
-    """Return the keys of a fit's `groups` as an array that any splitter can read."""
+    """Return the keys of a fit's `groups` as an array that any splitter can read.
+
+    A row of no weight needs none, and gets another row's.
+    """
     if groups is None:
         return None
     given = sample.origin.pairing.groups(groups, sample.n_rows, "groups")
-    if given.codes.min() < 0:
-        row = given.codes.argmin()
-        raise ValueError(f"groups must not be missing, but the one at position {row} is")
+    if (is_bad := (given.codes < 0) & (sample.undecayed().all_weights()[0] > 0)).any():
+        raise ValueError(
+            f"groups must not be missing, but the one at position {is_bad.argmax()} is"
+        )
     return given.keys[given.codes]
+
+
+def refuse_straddling(folds: list[Fold], groups: Any) -> None:
+    if groups is not None and any(np.isin(groups[b], groups[a]).any() for a, b in folds):
+        raise ValueError(
+            "cv trains on rows of the groups that it tests, which leaks; to keep each group in "
+            "one fold, pass a number of folds or GroupKFold, and otherwise leave groups out"
+        )
 
 
 def read_folds(splits: Iterable[Any], n: int) -> list[Fold]:

@@ -27,7 +27,7 @@ Method: TypeAlias = (
     ]
     | Cdf
 )
-Ess: TypeAlias = Literal["kish", "sum"] | float
+Ess: TypeAlias = Literal["kish", "sum"] | float | None
 NanPolicy: TypeAlias = Literal["omit", "propagate", "raise"]
 Axis: TypeAlias = int | tuple[int, ...] | None
 
@@ -67,7 +67,7 @@ class Options(NamedTuple):
     method: Method = "hf"
     type: int = 7
     width: float | None = None
-    ess: Ess = "kish"
+    ess: Literal["kish", "sum"] | float = "kish"
 
     @property
     def is_type_7(self) -> bool:
@@ -76,7 +76,7 @@ class Options(NamedTuple):
 
 
 def check_options(
-    method: Method = "hf", type: int = 7, width: float | None = None, ess: Ess = "kish"
+    method: Method = "hf", type: int = 7, width: float | None = None, ess: Ess = None
 ) -> Options:
     """Validate all four, whether or not the method uses them."""
     if not callable(method):
@@ -93,7 +93,9 @@ def check_options(
         if not (is_number(width) and 0 < width <= 1):
             raise ValueError(f"width must be None or a number in (0, 1], not {width!r}")
         width = float(width)
-    if not isinstance(ess, str) and is_number(ess) and ess >= 0:
+    if ess is None:
+        ess = "kish"
+    elif not isinstance(ess, str) and is_number(ess) and ess >= 0:
         ess = float(ess)
     else:
         check_choice("ess", ess, ("kish", "sum"), "a Huggins-Roy order in [0, inf]")
@@ -104,7 +106,17 @@ def check_options(
 
 DEFAULT_OPTIONS = Options()
 TYPE_7: dict[str, Any] = {"method": "hf", "type": 7}  # as changes to any options
-_DEFAULTS = {"axis": None, "dim": None, "keepdims": False, "nan_policy": "omit", "n_jobs": None}
+NO_AXIS: Any = type(
+    "NoAxis", (), {"__repr__": lambda _: "<all>"}
+)()  # as None, but not for frames
+_DEFAULTS = {
+    "axis": NO_AXIS,
+    "dim": None,
+    "keepdims": False,
+    "nan_policy": "omit",
+    "n_jobs": None,
+}
+_DEFAULTS |= DEFAULT_OPTIONS._asdict() | {"ess": None}
 
 
 def options_among(arguments: Mapping[str, Any]) -> Options:
@@ -131,7 +143,7 @@ def public_statistic(function: Function) -> Function:
         names = parameters.pop().annotation.__args__[0].__annotations__
         parameters += [
             inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default)
-            for name, default in (_DEFAULTS | DEFAULT_OPTIONS._asdict()).items()
+            for name, default in _DEFAULTS.items()
             if name in names
         ]
     known = frozenset(parameter.name for parameter in parameters)

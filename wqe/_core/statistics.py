@@ -219,6 +219,7 @@ NAMED = {
     name: definition._replace(name=name)
     for name, definition in {
         "median": Definition("", (0.5,)),
+        "mean": TrimmedMean(0, 1)._define(),
         "trimean": Definition("", (0.25, 0.5, 0.75), (0.25, 0.5, 0.25)),
         "midhinge": Midsummary(0.25)._define(),
         "gastwirth": Definition("", (1 / 3, 0.5, 2 / 3), (0.3, 0.4, 0.3)),

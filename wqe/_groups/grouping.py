@@ -14,9 +14,7 @@ from wqe._core.statistics import MEDIAN, Definition
 from wqe._input.arguments import check_choice, is_number
 from wqe._input.arrays import Floats, Indices, Mask, Numbers
 from wqe._input.keys import Groups, one_group
-from wqe._kernels.selection.selector import Flag
 from wqe._samples.decay import in_groups
-from wqe._samples.origin import warn_of
 from wqe._samples.sample import Sample
 
 _LEAST_SHARE = 1e-16  # of the given weight; under it "auto" fades a group into an absent one
@@ -96,6 +94,8 @@ class Grouping(NamedTuple):
 
     def have_ties(self, chosen: Mask) -> Mask:
         """Return [lane, 1]: whether two values are equal within the chosen[lane, group]."""
+        if not chosen.any():
+            return np.zeros((len(chosen), 1), bool)
         are_in = np.column_stack([chosen, np.zeros(len(chosen), bool)])[:, self.groups.codes]
         lanes = (np.sort(x[rows]) for x, rows in zip(self.sample.values, are_in, strict=True))
         are_repeated = self.sample.options.ess == "sum" and self.sample.all_weights() > 1
@@ -134,13 +134,8 @@ def _presences(groups: Groups, weights: Numbers | None) -> Floats | None:
 def nest(sample: Sample, depths: Sequence[Groups], prior: float | None) -> list[Grouping]:
     """Return the rows by each of these depths, of which each divides the one before."""
     given = sample.weights if sample.decay is None else sample.decay.given
-    are_counts = sample.options.ess == "sum" and prior != np.inf
-    may_be_shares = are_counts and given is not None and ((given > 0) & (given < 1)).any()
     nested: list[Grouping] = []
     for groups in depths:
-        if may_be_shares:
-            flags = replace(sample, weights=given, groups=groups).estimate([], **TYPE_7).flags
-            warn_of(int((flags & Flag.FRACTIONS).max(initial=0)))
         above, parents = None, np.zeros(len(groups.keys), np.intp)
         if nested:
             above, parents = nested[-1], nested[-1].groups.codes[groups.examples()]

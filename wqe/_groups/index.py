@@ -19,11 +19,10 @@ from wqe._input.columns import Column, Plain, as_objects, decoded
 from wqe._input.keys import Groups, Keys, as_groups, as_pairs
 from wqe._input.tokens import (
     by_field_name,
-    describe_zone_change,
+    check_same_zone,
     has_zone,
+    refuse_near_misses,
     tokens_of,
-    warn_if_retyped,
-    warn_retyped,
     without_repeats,
 )
 
@@ -57,15 +56,13 @@ class KeyIndex:
             return np.where(self.keys[nearest] == keys, nearest, -1)
         tokens, known = tokens_of(keys), self.codes
         if -1 in (codes := [known.get(token, -1) for token in tokens]):
-            warn_if_retyped((token for token in tokens if token not in known), known, name())
+            refuse_near_misses((token for token in tokens if token not in known), known, name())
         return np.array(codes, np.intp)
 
     def look_up(self, column: Column, name: Callable[[], str]) -> Indices:
         """Return the code of each row's key, or -1 if it is unknown."""
-        change = self.zoned is not None and describe_zone_change(self.zoned, has_zone(column))
-        if change:
-            warn_retyped(name(), change)
-            return np.full(column.shape[0], -1, np.intp)
+        if self.zoned is not None:
+            check_same_zone(self.zoned, has_zone(column), name())
         if is_few := column.shape[0] <= _FEW_ROWS:
             column = decoded(column)
         is_bare = isinstance(column, Plain) and column.masked is None and column.boxed is None

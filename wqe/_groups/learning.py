@@ -1,6 +1,6 @@
 """Learns the statistics of groups, one depth of keys after another."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple, TypeAlias
 
@@ -16,6 +16,35 @@ from wqe._samples.sample import Sample
 
 # Makes what is kept of a depth from its statistics, and from what was kept of the parents.
 Finish: TypeAlias = Callable[[Grouping, Shrunk, Floats], Floats]
+
+
+def learn_depths(
+    depths: Sequence[Grouping],
+    statistics: Sequence[Definition],
+    overall: Floats,
+    finish: Finish | None = None,
+    kept: Any = None,
+) -> Shrunk:
+    """Shrink each depth towards the one before, from overall[statistic, lane, 1] on.
+
+    The values come out finished and by entry, and the priors by depth. `kept` has the
+    finished values of all the rows, if they differ.
+    """
+    wanted, n, above, first = list(statistics), len(statistics), overall, depths[0]
+    finished, priors = [overall if kept is None else kept], []
+    if first.prior is None and MEDIAN not in wanted and any(s.is_spread for s in wanted):
+        wanted, above = [*wanted, MEDIAN], np.vstack([overall, first.overall([MEDIAN])])
+    for depth in depths:
+        unshrunk, above, targets, prior, sizes, shares = shrink(depth, wanted, above)
+        shrunk = Shrunk(unshrunk[:n], above[:n], targets[:n], prior[:n], sizes, shares)
+        values = shrunk.values if finish is None else finish(depth, shrunk, finished[-1])
+        inherited = depth.inherit(finished[-1])
+        if depth.presences is not None:
+            values = blend(values, inherited, depth.presences)
+        finished.append(np.where(np.isnan(sizes), inherited, values))  # as if it were unseen
+        priors.append(shrunk.priors)
+    values = by_entry(finished[1:], finished[0])
+    return shrunk._replace(values=values, priors=np.dstack(priors))
 
 
 class Keyed(NamedTuple):
@@ -39,13 +68,12 @@ class Keyed(NamedTuple):
         index = GroupIndex.of(columns, pairs, keys.zones, nested and bool(pairs))
         return cls(index, nest(sample, depths if nested else depths[-1:], prior))
 
-    def take(self, rows: Indices | slice, taken: Sample) -> "Keyed":
-        """Return some rows. `taken` has them without keys, and serves unless they decay."""
+    def over(self, rows: Indices | slice, samples: Iterable[Sample]) -> "Keyed":
+        """Return some rows, given those as a sample for each depth, with its decay."""
         depths: list[Grouping] = []
-        for depth in self.depths:
-            groups = depth.groups.take(rows)
-            sample = replace(depth.sample.take(rows) if taken.decay else taken, groups=groups)
-            above = depths[-1] if depths else None
+        for depth, sample in zip(self.depths, samples, strict=False):
+            groups, above = depth.groups.take(rows), depths[-1] if depths else None
+            sample = replace(sample, groups=groups)
             depths.append(depth._replace(sample=sample, groups=groups, above=above))
         return self._replace(depths=depths)
 
@@ -54,35 +82,9 @@ class Keyed(NamedTuple):
         return fall_back([d.groups.codes[rows] for d in self.depths], self.groups.lengths())
 
     def learn(
-        self,
-        statistics: Sequence[Definition],
-        overall: Floats,
-        finish: Finish | None = None,
-        kept: Any = None,
+        self, statistics: Sequence[Definition], overall: Floats, **finishing: Any
     ) -> Shrunk:
-        """Shrink each depth towards the one before, from overall[statistic, lane, 1] on.
-
-        The values come out finished and by entry, and the priors by depth. `kept` has the
-        finished values of all the rows, if they differ.
-        """
-        wanted, n, above, first = list(statistics), len(statistics), overall, self.depths[0]
-        finished, priors, alone = [overall if kept is None else kept], [], []
-        if first.prior is None and MEDIAN not in wanted and any(s.is_spread for s in wanted):
-            wanted, above = [*wanted, MEDIAN], np.vstack([overall, first.overall([MEDIAN])])
-        for depth in self.depths:
-            unshrunk, above, targets, prior, sizes, shares = shrink(depth, wanted, above)
-            shrunk = Shrunk(unshrunk[:n], above[:n], targets[:n], prior[:n], sizes, shares)
-            values = shrunk.values if finish is None else finish(depth, shrunk, finished[-1])
-            inherited = depth.inherit(finished[-1])
-            if depth.presences is not None:
-                values = blend(values, inherited, depth.presences)
-            finished.append(
-                np.where(np.isnan(sizes), inherited, values)
-            )  # as if it were unseen
-            priors.append(shrunk.priors)
-            alone.append(shrunk.unshrunk)
-        values = by_entry(finished[1:], finished[0])
-        return shrunk._replace(unshrunk=alone, values=values, priors=np.dstack(priors))
+        return learn_depths(self.depths, statistics, overall, **finishing)
 
     def keep(self, values: Any, sizes: Floats, priors: Floats) -> FittedGroups:
         """Keep each statistic, given as [lane, entry], or as None if it is turned off."""

@@ -29,6 +29,7 @@ from wqe._core.requests import Quantiles, request_statistics
 from wqe._core.statistics import MEDIAN, NAMED, Definition, QuantileRange, define
 from wqe._core.threads import ONE_THREAD
 from wqe._groups.grouping import SHOWS_SPREAD, Grouping, blend, spread_shown
+from wqe._groups.vouching import SURE_ROWS, tame
 from wqe._input.arrays import Floats, Indices, Numbers
 from wqe._kernels.groups.odds import find_odds
 from wqe._kernels.groups.pulls import pull_segments
@@ -47,6 +48,7 @@ from wqe._samples.sample import Gathered, Sample
 _LEAST_PULL = 0.02
 _WIDTHS = NAMED["iqr"], define(QuantileRange(0.05, 0.95))
 _COUNTED = Options(ess="sum")
+
 _EXTREME = 1e100  # a weight whose products could overflow
 
 
@@ -66,7 +68,7 @@ _SCORES = np.array([_normal_scores(_EDGES), np.r_[_OUTWARDS[::-1], _OUTWARDS]])
 class Shrunk(NamedTuple):
     """Each array ends in [lane, group], or in what broadcasts to that."""
 
-    unshrunk: Any  # by statistic, and NaN for a group with nothing usable
+    unshrunk: Floats  # by statistic, and NaN for a group with nothing usable
     values: Floats  # the same after shrinking or, for whole distributions, the credibilities
     targets: Floats  # by statistic: towards which they were moved
     priors: Floats  # by statistic: the size of a group that moves halfway
@@ -141,6 +143,20 @@ class _Cells(NamedTuple):
         values, _, sizes = rows.estimate(wanted)
         return cls(depth, rows, dict(zip(wanted, values, strict=True)), sizes)
 
+    def tame(self) -> None:
+        """Draw in any wild rows of tiny groups, and estimate those groups again."""
+        changed, rows = tame(self.depth.sample, self.rows, self.sizes, self._medians)
+        if len(changed):
+            for wanted, values in zip(
+                self.estimates, rows.estimate(list(self.estimates)).values, strict=True
+            ):
+                self.estimates[wanted].flat[changed] = values
+
+    def _medians(self) -> Floats:
+        if MEDIAN in self.estimates and self.rows.options.is_type_7:
+            return self.estimates[MEDIAN]
+        return self.rows.estimate([MEDIAN], **TYPE_7).values[0]
+
     def weighed_by(self, weights: Numbers | None) -> Gathered:
         return replace(self.depth.sample, weights=weights).gathered()
 
@@ -207,7 +223,8 @@ def _odds_of_level(cells: _Cells, n_scores: int) -> tuple[Floats, Floats, Floats
         sizes = cells.weighed_by(sample.decay.given).estimate([], **TYPE_7).sizes
         sizes = np.minimum(sizes, SHOWS_SPREAD)
         older = _odds_by_ranks(cells.depth, sample.decay.given, sizes, n_scores)
-        odds = np.maximum(odds, older[0] * (1 - spread_shown(cells.sizes)))
+        lost = np.clip(sizes - cells.sizes, 0, 1) * (1 - spread_shown(cells.sizes))
+        odds = np.maximum(odds, older[0] * lost)
     return odds, per_row, shares
 
 
@@ -288,6 +305,8 @@ def _shrink_lanes(
     depth: Grouping, statistics: Sequence[Definition] | None, above: Floats
 ) -> Shrunk:
     cells = _Cells.of(depth, depth.sample.gathered(), statistics or [])
+    if statistics and (cells.sizes < SURE_ROWS).any():
+        cells.tame()
     has_tails = statistics is None or any(map(_follows_spread, statistics))
     odds, per_row, shares = _odds_of_level(cells, 1 + has_tails)
     if statistics is None:  # whole distributions differ in level or in spread

@@ -7,8 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from wqe._input.messages import warn
-
 _BYTES_PER_LEVEL = 1000  # of bookkeeping, beside the results
 
 
@@ -78,18 +76,19 @@ def check_room(name: str, n_levels: int, n_columns: int) -> None:
         )
 
 
-def warn_if_misread(quantile_range: Any) -> None:
-    """Warn of a valid range that was likely meant otherwise. A side may be None."""
+def refuse_misread_range(quantile_range: Any, as_given: str = "") -> None:
+    """Raise for a valid range that was likely meant otherwise. A side may be None."""
     low, high = given = tuple(quantile_range)
+    other = as_given and f". For the range as you gave it, pass {as_given} in probabilities"
     if low is not None and low == high:
         share = 100 * low if 0 < low < 0.5 else low if 0 < low < 50 else 5
-        warn(
+        raise ValueError(
             f"quantile_range={given} has no width, since it gives two percentiles and not the "
-            f"share of each tail; for {share:g}% of each, pass ({share:g}, {100 - share:g})"
+            f"share of each tail; for {share:g}% of each, pass ({share:g}, {100 - share:g}){other}"
         )
-    elif high is not None and 0 < high <= 1:
+    if high is not None and 0 < high <= 1:
         first = "None" if low is None else f"{100 * low:g}"
-        warn(
+        raise ValueError(
             f"quantile_range is in percentages, so {given} covers at most the lowest 1% of a "
-            f"column; for those fractions, pass ({first}, {100 * high:g})"
+            f"column; for those fractions, pass ({first}, {100 * high:g}){other}"
         )

@@ -11,7 +11,7 @@ import numpy as np
 from wqe._input.arrays import Numbers
 from wqe._input.columns import Column, Dictionary, Plain, Struct, as_plain, decoded
 from wqe._input.libraries import library_of, refuse_lazy
-from wqe._input.messages import describe_column, warn
+from wqe._input.messages import describe_column
 from wqe._input.reader import read
 
 DATES = (datetime.date, np.datetime64)
@@ -104,16 +104,16 @@ def precision_of(column: Column) -> Any:
 
 
 def read_values(data: Any, name: str) -> Plain | Struct:
-    """Return the data decoded, with a warning if that drops a declared order of the values."""
+    """Return the data decoded, unless that would drop a declared order of the values."""
     column = read(data, name, as_values=True)
     if isinstance(column, Dictionary) and column.ranked:
         categories = as_plain(column.categories).data
         # Arrow repeats its categories for each chunk, so only the first of each counts.
         is_numeric = categories.dtype.kind in "biufm"
         if is_numeric and (np.diff(np.unique(categories, return_index=True)[1]) < 0).any():
-            warn(
-                f"{name} has ordered categories that do not ascend, and is taken by value; "
-                "pass its codes to follow their order, or convert it to numbers"
+            raise ValueError(
+                f"{name} has ordered categories that do not ascend; pass its codes to follow "
+                "their order, or convert it to numbers to take it by value"
             )
     return decoded(column)
 

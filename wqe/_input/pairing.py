@@ -1,5 +1,6 @@
 """Pairs the arguments whose rows go together. Their labels are used, or checked."""
 
+import contextlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,6 +13,8 @@ from wqe._input.keys import Groups, as_groups, is_list_of_columns
 from wqe._input.libraries import column_names, is_frame, library_of
 from wqe._input.numbers import as_numbers
 from wqe._input.weights import as_weights, weight_axes
+
+_SHORT_LIST = 1000  # items
 
 
 def _by_position(name: str) -> str:
@@ -118,8 +121,21 @@ def check_same_columns(x: Any, other: Any, name: str) -> None:
             )
 
 
-def without_equal_labels(x: Any, weights: Any) -> tuple[Any, Any]:
-    """Return the arrays behind a Series of floats and behind weights with the same index."""
+def _as_floats(items: Any) -> Any:
+    if (
+        type(items) is list
+        and len(items) < _SHORT_LIST
+        and set(map(type, items)) <= {int, float}
+    ):
+        with contextlib.suppress(OverflowError):  # which the reader explains
+            return np.array(items, np.float64)
+    return items
+
+
+def as_bare(x: Any, weights: Any) -> tuple[Any, Any]:
+    """Return short lists as arrays, or those behind Series of floats with the same index."""
+    if type(x) is list:
+        return _as_floats(x), _as_floats(weights)
     if library_of(x) != "pandas" or type(x).__name__ != "Series" or x.dtype.kind != "f":
         return x, weights
     if type(weights) is type(x) and weights.dtype.kind == "f" and x.index.equals(weights.index):

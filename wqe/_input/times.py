@@ -40,6 +40,8 @@ NANOSECONDS = {
     "fs": 1e-6,
     "as": 1e-9,
 }
+# By the number of digits. Ten would be the seconds since 1970 too.
+_SPELLINGS = {6: "%Y%m", 8: "%Y%m%d", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 _EPOCH = datetime.datetime(1970, 1, 1)
 _UTC_EPOCH = _EPOCH.replace(tzinfo=datetime.UTC)
 _NEVER_MISSING = {datetime.date, datetime.datetime, datetime.timedelta}
@@ -224,6 +226,30 @@ def steps_since(before: Any, times: Times | None, n: int) -> tuple[Floats, Any]:
     latest = np.maximum.accumulate(np.concatenate([first, ticks]))
     lateness = elapsed(ticks.astype(latest.dtype), latest[1:], 1)
     return elapsed(latest[:-1], latest[1:], 1) - lateness, latest.item(-1)
+
+
+def refuse_written_dates(times: Times | None, name: str) -> None:
+    """Raise if numbers spell dates, as 20240115 does. Their differences are no spans of time."""
+    if times is None or times.kind != NUMBERS or not len(times.ticks):
+        return
+    spelling = _SPELLINGS.get(digits := len(f"{(first := times.ticks.item(0)):.0f}"))
+    if spelling and first % 1 == 0 and 1900 <= first // 10 ** (digits - 4) < 2200:
+        ticks = np.asarray(times.ticks, np.float64)
+        years, rest = np.divmod(
+            ticks // 10 ** max(digits - 8, 0), 100 if digits == 6 else 10_000
+        )
+        months, days = (rest, 1) if digits == 6 else np.divmod(rest, 100)
+        are_dates = (
+            (ticks % 1 == 0) & (months >= 1) & (months <= 12) & (days >= 1) & (days <= 31)
+        )
+        are_dates &= (digits < 12) | (ticks % 100 < 60)  # of seconds or minutes
+        # A few steps of a counter with six digits would pass for the months of one year.
+        if are_dates.all() and (digits > 6 or years.min() < years.max()):
+            raise ValueError(
+                f"{name} holds numbers such as {first:.0f} that look like dates, between which a "
+                f"new year is a leap; parse them, as with pd.to_datetime(times, format='{spelling}'"
+                "), or, if they are plain numbers, subtract the first from all of them"
+            )
 
 
 def check_same_kind(before: str | None, now: str, name: str) -> None:

@@ -3,7 +3,7 @@
 import contextlib
 import datetime
 import itertools
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
 from numbers import Number
 from typing import Any
@@ -15,10 +15,11 @@ from wqe._input.arguments import is_number
 from wqe._input.arrays import Indices
 from wqe._input.columns import Column, Dictionary, Struct, as_objects
 from wqe._input.libraries import is_nested
-from wqe._input.messages import warn
 from wqe._input.numbers import DATES, SPANS, is_missing, unboxed
 from wqe._input.times import DURATIONS, Times, as_time, as_times, count_in_bulk
 from wqe._kernels.groups.keys import factorize_objects
+
+_MOST_JUDGED = 1000  # unknown keys in one call
 
 
 def are_simple(keys: list[Any]) -> bool:
@@ -84,24 +85,38 @@ def _kind_of(token: Any) -> str:
     return f"({', '.join(map(_kind_of, token))})"
 
 
-def warn_retyped(name: str, change: str) -> None:
-    warn(
-        f"the keys in {name} changed type, {change}, so they count as unseen; convert them to "
+def _retyped_error(name: str, change: str) -> ValueError:
+    return ValueError(
+        f"the keys in {name} changed type, {change}, so none would be found; convert them to "
         "the type that they had in fit"
     )
 
 
-def warn_if_retyped(unknown: Iterable[Any], fitted: Collection[Any], name: str) -> None:
-    """Warn if the first token that `fitted` lacks is of another kind than all of those."""
-    new = next((key for key in unknown if key is not None), None)
-    if new is None:
-        return
-    kind, old = _kind_of(new), None
-    for key in fitted:  # the first decides, unless the kinds were mixed
-        if key is not None and (old := _kind_of(key)) == kind:
-            return
-    if old is not None:
-        warn_retyped(name, f"from {old} in fit to {kind}")
+def _respellings(token: Any) -> Iterator[Any]:
+    """Yield the other ways to type a word. An id in mixed case has none."""
+    if isinstance(token, tuple):
+        for k, part in enumerate(token):
+            yield from ((*token[:k], other, *token[k + 1 :]) for other in _respellings(part))
+    elif isinstance(token, str):
+        word = token.strip()
+        cases = word.lower(), word.upper(), word.title(), word.capitalize()
+        for each in cases if word in cases else [word]:
+            yield from (each, f"{each} ", f" {each}")
+
+
+def refuse_near_misses(unknown: Iterable[Any], fitted: Collection[Any], name: str) -> None:
+    """Raise if a token that `fitted` lacks is one of those in another type or spelling."""
+    new = list(itertools.islice((key for key in unknown if key is not None), _MOST_JUDGED))
+    for kind in sorted(set(map(_kind_of, new))):
+        kinds = (_kind_of(key) for key in fitted if key is not None)
+        if (first := next(kinds, kind)) != kind and kind not in kinds:
+            raise _retyped_error(name, f"from {first} in fit to {kind}")
+    for key in new:
+        if (old := next(filter(fitted.__contains__, _respellings(key)), None)) is not None:
+            raise ValueError(
+                f"{name} has the key {key!r}, where fit saw {old!r}; if they are the same, clean "
+                "the keys, as with .str.strip().str.lower(), and if not, rename the new one"
+            )
 
 
 def count_zones(key: Any) -> int:
@@ -134,12 +149,11 @@ def has_zone(column: Column) -> bool | None:
     return _key_has_zone(next((key for key in keys if token_of(key) is not None), None))
 
 
-def describe_zone_change(fitted: bool | None, now: bool | None) -> str | None:
+def check_same_zone(fitted: bool | None, now: bool | None, name: str) -> None:
     """Times with a zone and without one would match as if both were in UTC."""
-    if fitted is None or now in (None, fitted):
-        return None
-    before, after = ("with", "without") if fitted else ("without", "with")
-    return f"from keys {before} a time zone in fit to keys {after} one"
+    if fitted is not None and now not in (None, fitted):
+        before, after = ("with", "without") if fitted else ("without", "with")
+        raise _retyped_error(name, f"from keys {before} a time zone in fit to keys {after} one")
 
 
 def dicts_as_tuples(items: list[Any]) -> list[Any]:

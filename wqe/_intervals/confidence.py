@@ -6,7 +6,7 @@ from typing import Any, Literal, NamedTuple, TypeAlias, Unpack, overload
 
 import numpy as np
 
-from wqe._core.options import AxisOptions, WholeOptions, public
+from wqe._core.options import NO_AXIS, AxisOptions, WholeOptions, public
 from wqe._core.requests import define_quantiles, request_errors
 from wqe._input.arguments import check_choice, check_confidence, check_flag
 from wqe._input.arrays import Data, Floats
@@ -52,7 +52,7 @@ def _estimate(
         )
     quantiles, leading = define_quantiles(q)
     keepdims = check_flag("keepdims", options.pop("keepdims", False))
-    options = {"axis": None, "durations": not is_jackknife} | options
+    options = {"axis": NO_AXIS, "durations": not is_jackknife} | options
     sample = read_sample(x, weights, on_dask=not by_design, check=False, **options)
     wanted = request_errors(quantiles, sample.options) if is_jackknife else quantiles
     estimates = sample.statistics(wanted).values[..., 0]

@@ -23,12 +23,8 @@ _THIN = 0.4  # a chance that no row lies beyond the quantile: under one is expec
 
 
 TOO_THIN = (
-    "too few rows lie beyond a quantile for this interval to hold its confidence; leave "
-    "interval out, and such a side is open"
-)
-_UNVARYING = (
-    "the clusters of a domain happen to agree exactly, so its interval has no width and "
-    "understates the uncertainty; leave interval out"
+    "this interval rests on too few rows beyond a quantile, or on clusters that agree exactly, "
+    "so it may not hold its confidence; leave interval out to get one that does"
 )
 
 
@@ -269,5 +265,5 @@ def design_limits(
             doubtful, [np.minimum(lower, low), np.maximum(upper, high)], [low, high]
         )
     if doubtful.any() and not quiet:
-        warn(TOO_THIN if thin.any() else _UNVARYING)
+        warn(TOO_THIN)
     return np.array([low, high])

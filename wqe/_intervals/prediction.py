@@ -16,7 +16,7 @@ from wqe._input.libraries import is_nested
 from wqe._input.messages import warn
 from wqe._input.numbers import as_numbers
 from wqe._input.pairing import Pairing
-from wqe._input.times import ROWS
+from wqe._input.times import ROWS, refuse_written_dates
 from wqe._intervals.design import student_t
 from wqe._kernels.intervals.whole_series import place_all_limits, scale_errors
 from wqe._samples.reader import read_sample
@@ -244,6 +244,8 @@ def prediction_interval(
     kind = ROWS if sample.times is None else sample.times.kind if sample.n_rows else None
     band, horizon = Band.of(confidence, half_life, scale_half_life), check_lag(lag, kind)
     band.smoothing.check_units(kind)
+    if horizon or band.ratios_by_time or band.scale_by_time:
+        refuse_written_dates(sample.times, "times")
     limits, timeline = np.full((2, sample.n_rows), np.nan), Timeline.of(sample)
     if timeline.n_series:
         rows = timeline.arrange(np.arange(sample.n_rows))

@@ -12,7 +12,7 @@ import numpy as np
 from wqe._input.arrays import Data, ones, with_default_errstate
 from wqe._input.durations import HalfLife
 from wqe._input.numbers import as_number
-from wqe._input.times import ROWS, as_time, steps_since
+from wqe._input.times import ROWS, Times, as_time, as_times, refuse_written_dates, steps_since
 from wqe._input.weights import as_one_weight
 from wqe._intervals.prediction import Band, read_outcomes
 from wqe._kernels.intervals.live_errors import LiveErrors
@@ -63,8 +63,10 @@ class RunningInterval(Running):
         self._running_stream = Stream.of(parameters, band.smoothing)  # of the errors' ratios
         self._running_errors = LiveErrors(band.half_life, band.scale_half_lives)
 
-    def _check_kind(self, kind: str, name: str) -> None:
+    def _check_kind(self, kind: str, name: str, times: Times | None) -> None:
         band = self._running_band
+        if self._running_stream.kind is None and (band.ratios_by_time or band.scale_by_time):
+            refuse_written_dates(times, name)
         # By time, any number of rows could come within a half-life.
         counts_rows = kind == ROWS or not band.ratios_by_time
         if self._running_stream.is_first(kind, name) and counts_rows:
@@ -116,7 +118,7 @@ class RunningInterval(Running):
         weight, step = as_one_weight(weight, y - forecast), 1.0
         with (stream := self._running_stream).lock:
             if kind != stream.kind:
-                self._check_kind(kind, "time")
+                self._check_kind(kind, "time", None if now is None else as_times([time]))
             elif now is not None and (step := float(now - stream.time)) < 0:
                 raise late_error("this one")
             steps = self._steps(step, 1.0)
@@ -144,7 +146,7 @@ class RunningInterval(Running):
             return
         clock, band, w = sample.times, self._running_band, sample.all_weights()[0]
         with (stream := self._running_stream).lock, Changes([stream.series]) as changes:
-            self._check_kind(kind := ROWS if clock is None else clock.kind, "times")
+            self._check_kind(kind := ROWS if clock is None else clock.kind, "times", clock)
             gaps, latest = steps_since(stream.time, clock, len(y))
             if clock is not None and (gaps < 0).any():
                 raise late_error(f"the one at position {np.argmax(gaps < 0)}")

@@ -1,7 +1,7 @@
 """Weights that halve with age, which is counted in rows or by times."""
 
 from dataclasses import replace
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,13 +10,22 @@ from wqe._input.arrays import Floats, Numbers
 from wqe._input.durations import check_half_life, check_unit
 from wqe._input.keys import Groups
 from wqe._input.messages import warn
-from wqe._input.times import ROWS, Times, as_times, check_same_kind, describe_time, elapsed
+from wqe._input.times import (
+    ROWS,
+    Times,
+    as_times,
+    check_same_kind,
+    describe_time,
+    elapsed,
+    refuse_written_dates,
+)
 from wqe._samples.sample import Decay, Sample
 
-_STRAY_ROWS = 10  # at most, and at most a quarter of the rows
-_STRAY_GAP = 5  # half-lives, which leave the rows before it 3% of their weight
-_UNUSUAL = 5  # times the second largest of the gaps before it
-_LATEST_ROWS = 200  # among which those gaps are found
+_STRAY_ROWS = 1000  # at most, and at most a quarter of the rows
+_HALF_LIVES = 2  # of a gap, which leave the rows before it a quarter of their weight
+# A gap is no pause if it is so many times the span of the rows before it: for a handful of rows
+# after many, for more, and after so few that their span says little.
+_SPANS, _HANDFUL = (1, 2, 100), 10
 
 
 def recency(ages: Floats, half_life: float) -> Floats:
@@ -30,57 +39,73 @@ def row_ages(n: int, n_later: int = 0) -> Floats:
     return np.arange(n_later + n - 1.0, n_later - 1, -1, dtype=np.float64)
 
 
-def _latest(ticks: NDArray[Any]) -> NDArray[Any]:
-    """Return the last few in order."""
-    kept = max(len(ticks) - _LATEST_ROWS, 0)
-    return np.sort(np.partition(ticks, kept)[kept:] if kept else ticks)
+def _ends(ticks: NDArray[Any]) -> NDArray[Any]:
+    """Return the first two of them, and the last few, in order."""
+    if (kept := len(ticks) - _STRAY_ROWS - 1) <= 2:
+        return np.sort(ticks)
+    parted = np.partition(ticks, kept)
+    return np.append(np.partition(parted[:kept], 1)[:2], np.sort(parted[kept:]))
 
 
-def latest_times(times: Times, rows: Any = slice(None)) -> Times:
-    ticks = times._replace(ticks=_latest(times.ticks[rows])).in_units()
-    return Times(ticks, 1, times.kind)
+class Span(NamedTuple):
+    ends: Times  # from `_ends`, with a tick of 1
+    n_rows: int
+    n_undated: int = 0  # further rows
 
+    @classmethod
+    def of(cls, times: Times, rows: Any = slice(None), n_undated: int = 0) -> "Span":
+        ticks = times.ticks[rows]
+        ends = times._replace(ticks=_ends(ticks)).in_units()
+        return cls(Times(ends, 1, times.kind), len(ticks), n_undated)
 
-def warn_if_stray(latest: Times, half_life: float, name: str) -> None:
-    """Warn of a few times so far ahead of the rest that decay leaves them all the weight."""
-    gaps = elapsed(latest.ticks[:-1], latest.ticks[1:], 1)[::-1]
-    for n_stray in range(min(_STRAY_ROWS, len(latest.ticks) // 4), 0, -1):
-        gap = gaps[n_stray - 1]
-        if gap > _STRAY_GAP * half_life and gap > _UNUSUAL * np.sort(gaps[n_stray:])[-2]:
-            time = describe_time(latest.ticks.item(-n_stray), latest.kind)
-            warn(
-                f"{name} jumps ahead to {time}, by {gap / half_life:.3g} half-lives, so the "
-                f"last {'row has' if n_stray == 1 else f'{n_stray} rows have'} almost all the "
-                "weight; if that time is wrong, correct it or drop the row, and if it is "
-                "right, drop the rows before it or raise half_life"
+    @classmethod
+    def merged(cls, parts: list["Span"]) -> "Span":
+        ends, counts, undated = zip(*parts, strict=True)
+        dated = [times for times in ends if len(times.ticks)] or [ends[0]]
+        for times in dated:
+            check_same_kind(dated[0].kind, times.kind, "time_column")
+        ticks = _ends(np.concatenate([times.ticks for times in dated]))
+        return cls(dated[0]._replace(ticks=ticks), sum(counts), sum(undated))
+
+    def refuse_strays(self, half_life: float, name: str, in_service: bool = False) -> None:
+        """Raise if a few times lie so far ahead of the rest that they get all the weight.
+
+        A batch `in_service` may be a short part of its series.
+        """
+        ticks, n_after = self.ends.ticks, np.arange(min(self.n_rows // 4, _STRAY_ROWS), 0, -1)
+        last, first = ticks[len(ticks) - len(n_after) - 1 :], int(self.n_rows > 2 * _HANDFUL)
+        gaps = elapsed(last[:-1], last[1:], 1)
+        before = elapsed(ticks[first : first + 1], last[:-1], 1)  # one may be as wildly early
+        spans = np.where(n_after <= min(_HANDFUL, self.n_rows // 20), *_SPANS[:2])
+        spans = np.where(in_service | (self.n_rows - n_after < _HANDFUL), _SPANS[2], spans)
+        are_far = (gaps > _HALF_LIVES * half_life) & (gaps > spans * before) & (before > 0)
+        if are_far.any():
+            k = int(are_far.argmax())
+            raise ValueError(
+                f"{name} jumps ahead to {describe_time(last.item(k + 1), self.ends.kind)}, by "
+                f"{gaps[k] / before[k]:.3g} times the span of the times before it, so the last "
+                f"{n_after[k]} row(s) would get almost all the weight; if that time is wrong, "
+                "correct it or drop those rows, and if it is right, drop the rows before it"
             )
-            return
 
 
-def _dated_weights(chunk: Sample, half_life: float) -> tuple[Numbers | None, int]:
+def _dated_weights(chunk: Sample) -> tuple[Numbers | None, int]:
     """Return the weights without the rows that have no age, and how many those are."""
-    if chunk.times is None or chunk.times.missing is None or half_life == np.inf:
+    if chunk.times is None or chunk.times.missing is None:
         return chunk.weights, 0
     given = np.ones((1, chunk.n_rows)) if chunk.weights is None else chunk.weights
     lost = chunk.times.missing & (given > 0) & (given < np.inf)
     return np.where(lost, 0, given), int(np.count_nonzero(lost))
 
 
-def _find_end(chunk: Sample, half_life: float) -> tuple[Times, int]:
-    """Return the latest times of positive weight, and the number of rows that have no age."""
-    times = cast(Times, chunk.times)
-    weights, n_undated = _dated_weights(chunk, half_life)
+def _find_span(chunk: Sample) -> Span:
+    """Return that of the rows of positive weight."""
+    refuse_written_dates(times := cast(Times, chunk.times), "time_column")
+    weights, n_undated = _dated_weights(chunk)
     counted = np.ones(chunk.n_rows, bool) if weights is None else weights[0] > 0
-    rows = counted if times.missing is None else counted & ~times.missing
-    return latest_times(times, rows), n_undated
-
-
-def _merge_ends(ends: list[tuple[Times, int]]) -> tuple[Times, int]:
-    dated = [times for times, _ in ends if len(times.ticks)] or [ends[0][0]]
-    for times in dated:
-        check_same_kind(dated[0].kind, times.kind, "time_column")
-    ticks = _latest(np.concatenate([times.ticks for times in dated]))
-    return dated[0]._replace(ticks=ticks), sum(n_undated for _, n_undated in ends)
+    return Span.of(
+        times, counted if times.missing is None else counted & ~times.missing, n_undated
+    )
 
 
 def _with_recency(weights: Numbers | None, ages: Floats, half_life: float) -> Floats:
@@ -98,25 +123,29 @@ def _decayed(chunk: Sample, half_life: float, latest: Any = None) -> Sample:
     else:  # a row after the latest has no weight
         ticks = np.append(chunk.times.in_units(), as_times([latest]).ticks)
         ages = elapsed(np.minimum(ticks[:-1], ticks[-1:]), ticks[-1:], 1)
-    weights = _with_recency(given := _dated_weights(chunk, half_life)[0], ages, half_life)
+    weights = _with_recency(given := _dated_weights(chunk)[0], ages, half_life)
     return replace(chunk, weights=weights, decay=Decay(half_life, given, weights))
+
+
+def decays(half_life: Any) -> bool:
+    return half_life is not None and check_half_life(half_life) < np.inf
 
 
 def with_decay(sample: Sample, half_life: Any) -> Sample:
     """Return the rows of a fit, with ages that count back from the end of the table."""
-    if half_life is None:
+    if not decays(half_life):
         return sample
     if sample.times is None:
         return sample.numbered().map(_decayed, check_half_life(half_life, ROWS))
     length = check_half_life(half_life)
-    latest, n_undated = sample.fold(_find_end, _merge_ends, length)
+    latest, _, n_undated = span = sample.fold(_find_span, Span.merged)
     if n_undated and not len(latest.ticks):
         raise ValueError(
             "time_column is missing (NaN or NaT) in every row of positive weight, so half_life "
             "has nothing to weigh; fill in the times, or set half_life=None"
         )
     check_unit(half_life, "half_life", latest.kind if len(latest.ticks) else None)
-    warn_if_stray(latest, length, "time_column")
+    span.refuse_strays(length, "time_column")
     sample = sample.map(_decayed, length, latest.ticks.item(-1) if len(latest.ticks) else 0)
     if n_undated:
         sample.check()  # an error comes first
@@ -128,6 +157,13 @@ def with_decay(sample: Sample, half_life: Any) -> Sample:
     return sample
 
 
+def ages_in_rows(groups: Groups) -> Floats:
+    """Return how many rows of its group follow each row, or of the table if it has no key."""
+    ages, order, bounds = row_ages(len(groups.codes)), groups.order(), groups.bounds
+    ages[order] = np.repeat(bounds[1:] - 1, np.diff(bounds)) - np.arange(len(order))
+    return ages
+
+
 def in_groups(sample: Sample, groups: Groups) -> Sample:
     """Return the rows in groups, where ages count back from the end of each row's own.
 
@@ -136,8 +172,7 @@ def in_groups(sample: Sample, groups: Groups) -> Sample:
     if (decay := sample.decay) is None:
         return replace(sample, groups=groups)
     if sample.times is None:
-        ages, order, bounds = row_ages(sample.n_rows), groups.order(), groups.bounds
-        ages[order] = np.repeat(bounds[1:] - 1, np.diff(bounds)) - np.arange(len(order))
+        ages = ages_in_rows(groups)
     else:
         ticks = sample.times.in_units()
         latest = np.full(len(groups.keys) + 1, ticks.min(), ticks.dtype)

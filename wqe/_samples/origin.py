@@ -12,25 +12,17 @@ from wqe._input.messages import describe_position, first_position, warn
 from wqe._input.pairing import Pairing
 from wqe._input.tables import Table
 from wqe._input.weights import Fault, find_bad_weight, refuse_weights
-from wqe._kernels.selection.selector import Flag
 
 Position: TypeAlias = tuple[int, ...]
-_WARNINGS = {
-    Flag.EMPTY: "a slice or group has no usable value (it is empty, all missing or of zero "
-    "weight), so its result is NaN",
-    Flag.FRACTIONS: "ess='sum' reads weights as counts, but these sum to about 1 or less, "
-    "which looks like normalised weights; pass counts, or use ess='kish'",
-    Flag.COUNTS: "the weights are whole numbers, and as importance they are worth too few "
-    "rows for a quantile this far in the tail, which is pulled towards the centre; pass "
-    "ess='sum' if they are counts, or ess='kish' to keep this result",
-}
 
 
-def warn_of(flags: int) -> None:
-    """Give the warning for each of these flags that has one."""
-    for flag, message in _WARNINGS.items() if flags else ():
-        if flags & flag:
-            warn(message, RuntimeWarning if flag == Flag.EMPTY else UserWarning)
+def warn_if_empty(is_empty: Any = True) -> None:
+    if is_empty:
+        warn(
+            "a slice or group has no usable value (it is empty, all missing or of zero weight), "
+            "so its result is NaN",
+            RuntimeWarning,
+        )
 
 
 class Faults(NamedTuple):
@@ -58,7 +50,7 @@ class Faults(NamedTuple):
 
 class Origin(NamedTuple):
     nan_policy: NanPolicy = "omit"
-    silenced: int = 0  # flags that give no warning
+    may_be_counts: bool = False  # whether the caller gave weights and no `ess`
     allow_all_zero: bool = False
     array: Any = 0.0  # the values in their own shape
     shape: tuple[int, ...] = ()

@@ -7,18 +7,24 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from wqe._core.options import DEFAULT_OPTIONS, Axis, MethodOptions, NanPolicy, check_options
+from wqe._core.options import (
+    DEFAULT_OPTIONS,
+    NO_AXIS,
+    Axis,
+    MethodOptions,
+    NanPolicy,
+    check_options,
+)
 from wqe._core.threads import Threads
 from wqe._input.arguments import check_axes, check_choice, is_number
 from wqe._input.arrays import Numbers
 from wqe._input.durations import as_values
-from wqe._input.libraries import is_dask
+from wqe._input.libraries import is_dask, is_frame
 from wqe._input.numbers import as_numbers
 from wqe._input.pairing import Pairing
 from wqe._input.tables import Table, as_canonical_csc
 from wqe._input.times import as_times
 from wqe._input.weights import one_weight_each
-from wqe._kernels.selection.selector import Flag
 from wqe._samples.origin import Origin
 from wqe._samples.sample import Sample, SparseSample
 
@@ -108,13 +114,19 @@ def read_sample(
     checked = check_options(**options) if options else DEFAULT_OPTIONS
     threads = Threads.of(n_jobs)
     check_choice("nan_policy", nan_policy, ("omit", "propagate", "raise"))
+    if axis is NO_AXIS:
+        axis = None
+        if (is_frame(x) or (is_dask(x) and hasattr(type(x), "assign"))) and len(x.columns) > 1:
+            raise ValueError(
+                f"{name} is a frame of several columns; pass axis=0 to take each on its own, "
+                "or axis=None to pool them"
+            )
     if on_dask and is_dask(x.columns if isinstance(x, Table) else x):
         from wqe._samples.dask import read_collection
 
         read = partial(read_sample, check=False, nan_policy=nan_policy, **options)
         return read_collection(read, x, weights, by, times, axis, durations)
-    # A caller who gives `ess` has said what the weights mean, and needs no warning of counts.
-    rules = nan_policy, Flag.COUNTS if "ess" in options else 0, allow_all_zero
+    rules = nan_policy, weights is not None and options.get("ess") is None, allow_all_zero
     if isinstance(x, Table):
         sample = _read_table(x, weights, Origin(*rules))
         sample.keys, sample.options, sample.threads = x.keys(), checked, threads

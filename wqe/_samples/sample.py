@@ -5,6 +5,7 @@ one lane. Rows with no keys are one group.
 """
 
 import itertools
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -13,7 +14,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from wqe._core.options import DEFAULT_OPTIONS, Options
+from wqe._core.options import DEFAULT_OPTIONS, TYPE_7, Options
 from wqe._core.requests import Quantiles, Request, request_statistics
 from wqe._core.statistics import Definition
 from wqe._core.threads import ONE_THREAD, Threads
@@ -26,11 +27,13 @@ from wqe._kernels.selection.long_groups import are_long, sift_groups
 from wqe._kernels.selection.selector import Flag, Selector
 from wqe._kernels.selection.sides import weigh_sides
 from wqe._kernels.selection.sparse import RowWeights, reduce_sparse
-from wqe._samples.origin import NO_ORIGIN, Origin, warn_of
+from wqe._samples.misreading import look_like_counts, refuse_counts, refuse_shares
+from wqe._samples.origin import NO_ORIGIN, Origin, warn_if_empty
 from wqe._samples.own_cdf import apply_own_cdf
 
 _THREADS_FROM = 1 << 16  # values. With fewer, starting threads costs more than they save
 _BATCH = 1 << 16  # values, beside which the cost of a call is small
+_PROBED = 200  # rows
 T = TypeVar("T")
 
 
@@ -129,6 +132,10 @@ class Sample:
         present: Mask = self.values == self.values
         return present if self.weights is None else present & (self.weights > 0)
 
+    def gaps(self) -> tuple[Indices, ...]:
+        """Return the lane and the row of each missing value."""
+        return np.nonzero(np.isnan(self.values))
+
     def weights_at(self, rows: Indices) -> Floats:
         """Return the weights of some rows in each lane, with zero for a missing value."""
         return np.where(np.isnan(self.values[:, rows]), 0, self.all_weights()[:, rows])
@@ -200,11 +207,15 @@ class Sample:
         def taken(lanes: Any) -> Any:
             if lanes is None or isinstance(rows, slice):
                 return None if lanes is None else lanes[:, rows]
-            return lanes.take(rows, axis=1)
+            return (
+                lanes.take(rows, axis=1)
+                if isinstance(lanes, np.ndarray)
+                else lanes[:, rows].sorted_indices()
+            )
 
         decay = self.decay and Decay(self.decay.half_life, *map(taken, self.decay[1:]))
-        x, w = taken(self.values), taken(self.weights)
-        return Sample(x, w, self.options, self.threads, origin=self.origin, decay=decay)
+        x, w, origin = taken(self.values), taken(self.weights), self.origin
+        return type(self)(x, w, self.options, self.threads, origin=origin, decay=decay)
 
     def cells(self) -> Iterator[tuple[Numbers, Numbers | None]]:
         """Yield the values and the weights of each cell, as matrices of one lane."""
@@ -214,6 +225,14 @@ class Sample:
         return ((lane.values, lane.weights) for lane in lanes)
 
     # Questions.
+
+    def may_tie(self) -> bool:
+        """Return False if a few rows of each lane show that no value holds most of it."""
+        few = self.take(slice(None, None, max(self.n_rows // _PROBED, 1)))
+        if self.options.ess == "sum" or (usable := few.are_usable()).mean(axis=1).min() < 0.5:
+            return True
+        probed, run = np.sort(np.where(usable, few.values, np.nan)), max(few.n_rows // 8, 1)
+        return bool((probed[:, run:] == probed[:, :-run]).any())
 
     def check(self) -> None:
         """Raise for a bad weight, or for a missing value under nan_policy="raise"."""
@@ -278,24 +297,36 @@ class Sample:
         return estimates
 
     def statistics(
-        self, wanted: Sequence[Definition] | Request, silenced: int = 0
+        self, wanted: Sequence[Definition] | Request, quiet: bool = False
     ) -> Estimates:
         """Return the estimates as a caller gets them, with their errors and warnings.
 
-        Those of a fit are finite, or NaN for a column with nothing usable.
+        Those of a fit are finite, or NaN for a column with nothing usable. If `quiet`, that
+        gives no warning.
         """
         values, flags, _ = estimates = self.estimate(wanted)
         if np.count_nonzero(flags):
             policy, noticed = self.origin.nan_policy, np.bitwise_or.reduce(flags, axis=None)
             if noticed & (Flag.INVALID | Flag.EMPTY) or policy == "raise":
                 self.check()
+            if noticed & (Flag.COUNTS | Flag.FRACTIONS):
+                self.check_reading(wanted)
             if policy == "propagate":
                 values[:, flags & Flag.MISSING > 0] = np.nan
                 noticed = np.bitwise_or.reduce(flags[flags & Flag.MISSING == 0])
-            warn_of(int(noticed) & ~(silenced | self.origin.silenced))
+            warn_if_empty(noticed & Flag.EMPTY and not quiet)
         if self.origin.table is not None and not (are_finite := np.isfinite(values)).all():
             self.origin.refuse_infinite(~are_finite.all(axis=0) & (flags & Flag.EMPTY == 0))
         return estimates
+
+    def check_reading(self, wanted: Sequence[Definition] | Request) -> None:
+        """Raise if the weights are likely not what `ess` takes them for."""
+        if self.options.ess == "sum":
+            refuse_shares(self.map(Sample.undecayed).estimate([], **TYPE_7).flags)
+        elif look_like_counts(self):
+            if not isinstance(wanted, Request):
+                wanted = request_statistics(wanted, self.options)
+            refuse_counts(self, wanted)
 
     def quantiles_at(self, levels: Floats, options: Options) -> Floats:
         """Return each cell's quantiles at its own levels[k, cell], or NaN where those are."""
@@ -316,6 +347,11 @@ class Sample:
 
             self.threads.over(task, len(out))
         return np.take_along_axis(out.T, positions, 0)
+
+    def relative_totals(self) -> Floats:
+        """Return the usable weight of each cell, in one unit that keeps them all finite."""
+        sides = self.sides(np.zeros((1, math.prod(self.shape))))
+        return np.nan_to_num(sides.whole[0] * (sides.unit / sides.unit.max()))
 
     def sides(self, points: Floats) -> Sides:
         """Return the sums on each side of one or more points[k, cell]."""
@@ -381,6 +417,13 @@ class SparseSample(Sample):
     """The lanes are the rows of a canonical CSR matrix, and the weights are valid."""
 
     with_zeros: bool = True  # whether its implicit zeros are rows
+
+    def relative_totals(self) -> Floats:
+        return np.ones(self.shape[0])  # the lanes share their weights
+
+    def gaps(self) -> tuple[Indices, ...]:
+        stored = self.values.tocoo()
+        return tuple(each[np.isnan(stored.data)] for each in stored.coords)
 
     def weights_at(self, rows: Indices) -> Floats:
         return self.all_weights()[:1, rows]

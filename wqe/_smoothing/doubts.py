@@ -1,4 +1,4 @@
-"""Warns of a series that is empty, or whose half-life leaves no effective row in a tail."""
+"""Judges a series: whether it is empty, its weights are misread, or its tail has no row."""
 
 import math
 from collections.abc import Sequence
@@ -7,19 +7,30 @@ from typing import Any
 
 import numpy as np
 
-from wqe._core.options import Ess
+from wqe._core.options import DEFAULT_OPTIONS, TYPE_7, Ess
 from wqe._core.requests import Request, request_statistics
-from wqe._core.statistics import Definition
+from wqe._core.statistics import Definition, define
 from wqe._input.arrays import Floats
 from wqe._input.durations import check_half_life
 from wqe._input.keys import Groups
 from wqe._input.messages import warn
-from wqe._input.times import NANOSECONDS, NUMBERS, ROWS, elapsed
+from wqe._input.times import NANOSECONDS, NUMBERS, ROWS, elapsed, refuse_written_dates
 from wqe._kernels.selection.selector import Flag, looks_normalised
+from wqe._samples.misreading import (
+    SPREADS,
+    deviations_of,
+    look_like_counts,
+    refuse_if_apart,
+    refuse_shares,
+)
+from wqe._samples.origin import warn_if_empty
 from wqe._samples.sample import Sample
+from wqe._smoothing.engine import Smoothing
 from wqe._smoothing.timeline import Timeline
 
 _FAR_TAIL = 0.05 - 1e-9  # so that 0.95, as it is rounded, is not beyond it
+_NEAR_TAIL, _USUAL_HALF_LIFE = 0.1 - 1e-9, 10  # which suits any level that is no farther out
+_HEAD = 2000  # rows
 _ONE_ROW = 0.95  # about
 _LOOKS, _STRETCH = 200, 100  # evenly spread stretches of so many rows stand for them all
 
@@ -40,23 +51,56 @@ def weigh_series(sample: Sample, timeline: Timeline) -> Floats:
     return sums
 
 
-def flag_series(sums: Floats) -> int:
-    """Return the flags for whole series, given what `weigh_series` found."""
-    flags = 0 if np.count_nonzero(sums[0]) == sums[0].size else Flag.EMPTY
-    if np.count_nonzero(sums[1]) and any(map(looks_normalised, sums[1].flat, sums[2].flat)):
-        return flags | Flag.FRACTIONS
-    return flags
+def judge_series(sums: Floats, *, quiet: bool = False) -> None:
+    """Refuse shares that are given as counts, and warn of an empty series, by those sums."""
+    if np.count_nonzero(sums[1]):
+        are_shares = np.vectorize(looks_normalised)(sums[1], sums[2])
+        refuse_shares(np.where(sums[0], are_shares * Flag.FRACTIONS, Flag.EMPTY))
+    warn_if_empty(not quiet and np.count_nonzero(sums[0]) < sums[0].size)
 
 
-def _farthest_level(request: Request) -> float | None:
+@np.errstate(all="ignore")
+def check_first_rows(smoothing: Smoothing, sample: Sample, timeline: Timeline) -> None:
+    """Raise for times that spell dates, or for weights that may be counts.
+
+    Only the first rows are judged, so that a series which has begun is never refused later.
+    """
+    if smoothing.lag or min(smoothing.half_lives) < math.inf:
+        refuse_written_dates(sample.times, "times")
+    if not (timeline.n_series and look_like_counts(sample)):
+        return
+    head = timeline.part(
+        timeline.bounds[:-1].clip(max=_HEAD), timeline.bounds[1:].clip(max=_HEAD)
+    )
+    plain = smoothing._replace(include_current=True, min_periods=1, lag=0)
+    request, options = plain.request, plain.request.options
+
+    def run(request: Request, **changes: Any) -> Floats:
+        changed = request._replace(options=options._replace(**changes))
+        return plain._replace(request=changed).run(sample, head)[0]
+
+    readings = run(request), run(request, ess="sum")
+    deviations = deviations_of(run(request_statistics(SPREADS, options), **TYPE_7))
+    rows = Sample(sample.values[:, head.order], sample.all_weights()[:, head.order])
+    suspects = rows.estimate([define(0)]).flags[:, 0] & Flag.COUNTS > 0
+    refuse_if_apart(readings, deviations, np.ones(deviations.shape), suspects)
+
+
+def suitable_half_life(statistics: Sequence[Definition]) -> float:
+    """Return the default half-life, at which new rows pass a tail about as often as it says."""
+    level = _farthest_level(request_statistics(statistics, DEFAULT_OPTIONS), _NEAR_TAIL)
+    return _USUAL_HALF_LIFE if level is None else round(2 / min(level, 1 - level))
+
+
+def _farthest_level(request: Request, tail: float = _FAR_TAIL) -> float | None:
     """Return the level that lies farthest in a tail, if any is far. 0 and 1 are not."""
     inner_ends = (min(max(0.5, low), high) for low, high in request.means)
     levels = (*request.quantiles, *request.deviations, *inner_ends)
-    far = [float(q) for q in levels if 0 < min(q, 1 - q) < _FAR_TAIL]
+    far = [float(q) for q in levels if 0 < min(q, 1 - q) < tail]
     return min(far, key=lambda q: min(q, 1 - q), default=None)
 
 
-def _size_per_row(ess: Ess) -> float:
+def _size_per_row(ess: str | float) -> float:
     """Return what n* comes to, for each row of weight 1 that arrives in a half-life."""
     order = {"kish": 2, "sum": math.inf}[ess] if isinstance(ess, str) else ess
     if order in (0, 1, math.inf):
@@ -144,7 +188,7 @@ def warn_if_fit_forgets_tail(
 ) -> None:
     """Do the same for the rows of a fit, overall or in a usual group."""
     request = request_statistics(statistics, sample.options)
-    if half_life is not None and (level := _farthest_level(request)) is not None:
+    if (level := _farthest_level(request)) is not None:
         # A group that is too small for the tail at any half-life leans on all the rows.
         large = [g for g in depths if 0 < len(g.keys) < sample.n_rows * min(level, 1 - level)]
         finest = max(large, key=lambda groups: len(groups.keys), default=None)

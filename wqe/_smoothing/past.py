@@ -18,7 +18,7 @@ from wqe._input.arrays import Floats, Indices, Mask, bounds_of, ranges
 from wqe._input.keys import Groups
 from wqe._input.messages import warn
 from wqe._input.times import Times, as_times
-from wqe._input.tokens import tokens_of, warn_if_retyped
+from wqe._input.tokens import refuse_near_misses, tokens_of
 from wqe._kernels.groups.keys import hash_rows
 from wqe._kernels.smoothing.series import Changes
 from wqe._samples.sample import Sample
@@ -264,7 +264,7 @@ class Past:
     def _checkpoints_of(self, tokens: list[Any]) -> list[Checkpoint | None]:
         starts = list(map(self.checkpoints.get, tokens))
         unknown = (token for token, start in zip(tokens, starts, strict=True) if start is None)
-        warn_if_retyped(unknown, self.checkpoints, "group_column")
+        refuse_near_misses(unknown, self.checkpoints, "group_column")
         return starts
 
     def _with_weights(self, weights: Any) -> tuple[float, int]:

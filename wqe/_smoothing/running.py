@@ -17,16 +17,27 @@ from wqe._input.arrays import Data, with_default_errstate
 from wqe._input.durations import HalfLife
 from wqe._input.messages import warn
 from wqe._input.numbers import as_number
-from wqe._input.times import ROWS, as_time, check_same_kind, steps_since, time_as_object
+from wqe._input.times import (
+    ROWS,
+    as_time,
+    as_times,
+    check_same_kind,
+    refuse_written_dates,
+    steps_since,
+    time_as_object,
+)
 from wqe._input.weights import as_one_weight
 from wqe._kernels.smoothing.series import Changes, Series
 from wqe._kernels.smoothing.smoother import Smoother
 from wqe._pickles import FORMAT_VERSION, upgraded
 from wqe._samples.reader import read_sample
-from wqe._smoothing.doubts import warn_if_tail_is_empty
+from wqe._smoothing.doubts import check_first_rows, warn_if_tail_is_empty
 from wqe._smoothing.engine import Checkpoint, Smoothing
+from wqe._smoothing.timeline import Timeline
 
 _TOO_LATE = 20  # half-lives, which leave an event a millionth of its weight
+_FIRST_EVENTS = 10  # after which a stream never refuses its weights as counts
+_JUDGED = 2000  # events of a first call, at most
 
 
 @dataclass(eq=False)
@@ -138,6 +149,8 @@ class RunningQuantile(Running):
     [10.0, 10.0, 10.0, 10.0]
     """
 
+    _running_first: Any  # its events as [value, weight] while `ess` is in doubt, and then None
+
     def __init__(
         self,
         statistics: Statistics = 0.5,
@@ -147,10 +160,11 @@ class RunningQuantile(Running):
         method: Method = "hf",
         type: int = 7,
         width: float | None = None,
-        ess: Ess = "kish",
+        ess: Ess = None,
     ) -> None:
         given = {"statistics": copy.copy(statistics), "half_life": half_life, "late": late}
         self._start(given | check_options(method, type, width, ess)._asdict())
+        self._running_first = [] if ess is None else None
 
     def _start(self, parameters: dict[str, Any]) -> None:
         definitions, self._running_leading = define_all(parameters["statistics"])
@@ -168,6 +182,16 @@ class RunningQuantile(Running):
         # With times or counts, what is still to come could fill any tail.
         if stream.is_first(kind, name) and kind == ROWS and stream.parameters["ess"] != "sum":
             warn_if_tail_is_empty(stream.smoothing.request, stream.half_life, None)
+
+    def _judged(self, events: list[Any], kind: str) -> list[Any] | None:
+        """Raise if the weights may be counts. Return the events so far, until they are enough."""
+        first, smoothing = [*self._running_first, *events], self._running_stream.smoothing
+        if any(weight > 1 for _, weight in first):
+            sample = read_sample(*np.array(first, np.float64).T, check=False)
+            if kind != ROWS:  # so few are taken to be of one age
+                smoothing = smoothing._replace(half_lives=(np.inf,))
+            check_first_rows(smoothing, sample, Timeline.of(sample))
+        return first if len(first) < _FIRST_EVENTS else None
 
     def _check_late(self, which: str) -> None:
         if self._running_stream.parameters["late"] == "raise":
@@ -223,9 +247,12 @@ class RunningQuantile(Running):
             step, latest, observed = 1.0, now, self._running_observed
             if kind != stream.kind:
                 self._check_kind(kind, "time")
+                refuse_written_dates(None if now is None else as_times([time]), "time")
             elif now is not None and (step := now - stream.time) < 0:
                 self._check_late(repr(time))
                 latest = stream.time
+            if (first := self._running_first) is not None:
+                first = self._judged([[float(value), float(weight)]], kind)
             if now is not None and value == value and weight > 0:
                 if observed is None or now > observed:
                     observed = now
@@ -233,6 +260,7 @@ class RunningQuantile(Running):
                     _warn_too_late("an event")
             estimates = stream.engine.update(stream.series, value, weight, step)
             stream.kind, stream.time, self._running_observed = kind, latest, observed
+            self._running_first = first
         return self._as_estimates(estimates)
 
     @with_default_errstate
@@ -262,6 +290,7 @@ class RunningQuantile(Running):
         with (stream := self._running_stream).lock, Changes([stream.series]) as changes:
             if kind != stream.kind:
                 self._check_kind(kind, "times")
+                refuse_written_dates(clock, "times")
             steps, latest = steps_since(stream.time, clock, events.n_rows)
             observed = self._running_observed
             if clock is not None and (steps < 0).any():
@@ -271,9 +300,12 @@ class RunningQuantile(Running):
                 ages, observed = steps_since(observed, times_of_values, 0)
                 if n_late := np.count_nonzero(ages < -_TOO_LATE * stream.half_life):
                     _warn_too_late(f"{n_late} of the events")
-            x = np.asarray(events.values[0], np.float64)
-            stream.engine.extend(stream.series, x, events.all_weights()[0], steps)
+            x, w = np.asarray(events.values[0], np.float64), events.all_weights()[0]
+            if (first := self._running_first) is not None:
+                first = self._judged(np.column_stack([x[:_JUDGED], w[:_JUDGED]]).tolist(), kind)
+            stream.engine.extend(stream.series, x, w, steps)
             stream.kind, stream.time, self._running_observed = kind, latest, observed
+            self._running_first = first
             changes.keep()
             return self.estimate
 
@@ -316,7 +348,11 @@ class RunningQuantile(Running):
 
     def __getstate__(self) -> dict[str, Any]:
         with self._running_stream.lock:
-            return super().__getstate__() | {"observed": self._running_observed}
+            return super().__getstate__() | {
+                "observed": self._running_observed,
+                "first": self._running_first,
+            }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self._running_observed = self._restore(state)["observed"]
+        state = self._restore(state)
+        self._running_observed, self._running_first = state["observed"], state["first"]

@@ -10,10 +10,14 @@ from wqe._core.statistics import Statistics, define_all
 from wqe._input.arrays import Data, Floats
 from wqe._input.durations import HalfLife
 from wqe._input.times import ROWS
-from wqe._samples.origin import warn_of
 from wqe._samples.reader import read_sample
 from wqe._samples.sample import Sample
-from wqe._smoothing.doubts import flag_series, warn_if_tail_is_empty, weigh_series
+from wqe._smoothing.doubts import (
+    check_first_rows,
+    judge_series,
+    warn_if_tail_is_empty,
+    weigh_series,
+)
 from wqe._smoothing.engine import Smoothing, goes_back
 from wqe._smoothing.timeline import Timeline
 
@@ -36,8 +40,10 @@ def _smooth_chunk(
     timeline = Timeline.of(chunk)
     if chunk.times is not None and chunk.n_rows:
         smoothing.check_units(chunk.times.kind)
-    if not (has_warned or (before and before.sums)):
-        warn_if_tail_is_empty(smoothing.request, smoothing.half_lives[0], chunk, timeline)
+    if not (before and before.sums):
+        check_first_rows(smoothing, chunk, timeline)
+        if not has_warned:
+            warn_if_tail_is_empty(smoothing.request, smoothing.half_lives[0], chunk, timeline)
     sums, after = weigh_series(chunk, timeline), None
     if is_last and before is None:
         out, _ = smoothing.run(chunk, timeline)
@@ -58,7 +64,7 @@ def _smooth_chunk(
         after = _Before(smoothing.store(checkpoints), so_far)
         sums = np.stack([*so_far.values()], 1) if so_far else sums
     if is_last:
-        warn_of(flag_series(sums))
+        judge_series(sums)
     return timeline.by_row(out, chunk.n_rows).reshape(len(out), *chunk.origin.shape), after
 
 

@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 
 from wqe._input.arguments import is_integer
 from wqe._input.arrays import Floats, Indices, bounds_of, ones, ranges, stable_order
-from wqe._input.messages import warn
 from wqe._input.times import NANOSECONDS, Times, elapsed
 from wqe._input.tokens import tokens_of
 from wqe._samples.sample import Sample
@@ -103,27 +102,29 @@ class Waiting(NamedTuple):
     times: NDArray[Any] | None
 
 
-def _warn_if_clock_moved(
-    zone: Any, times: Any, asked: Indices, due: Indices, lag: float
-) -> None:
-    """Warn if a row is whole days old by the calendar, but not due since one day was short."""
-    short_by = lag - (times[asked] - times[due])  # for the first row that is not due
-    by_clock = (short_by == NANOSECONDS["h"]) | (short_by == NANOSECONDS["h"] // 2)
-    suspects = by_clock & (times[asked] - times[due - 1] != lag)
-    for time in np.unique(times[asked[suspects]]).tolist():
-        try:
-            rules = zoneinfo.ZoneInfo(zone) if isinstance(zone, str) else zone
-            seconds = (end // NANOSECONDS["s"] for end in (time - int(lag), time))
-            offsets = {datetime.datetime.fromtimestamp(s, rules).utcoffset() for s in seconds}
-        except (KeyError, ValueError, OverflowError, OSError):  # a fixed offset, or a far year
-            continue
-        if len(offsets) > 1:
-            warn(
-                f"a clock change in {zone} made a day short, so the lag, which counts days of "
-                "24 hours, skips one more row there; for calendar days drop the zone, as with "
-                "tz_localize(None), and for exact hours convert the times to UTC"
-            )
-            return
+def _on_the_wall(times: NDArray[Any], zone: Any) -> NDArray[Any]:
+    """Return ascending times as a clock in the zone shows them. It waits in a repeated hour."""
+    hour, second = NANOSECONDS["h"], NANOSECONDS["s"]
+
+    def read(times: Any, unit: Any) -> Any:
+        starts, codes = np.unique(times // unit, return_inverse=True)
+        local: Any = [
+            datetime.datetime.fromtimestamp(k * (unit // second), rules)
+            for k in starts.tolist()
+        ]
+        shown = [
+            (t.utcoffset() // datetime.timedelta(seconds=1) * second, t.fold) for t in local
+        ]
+        return np.array(shown, np.int64).reshape(-1, 2)[codes].T
+
+    try:
+        rules = zoneinfo.ZoneInfo(zone) if isinstance(zone, str) else zone
+        offsets, are_repeated = read(times, 24 * hour)
+        near = np.flatnonzero((offsets != read(times + 24 * hour, 24 * hour)[0]) | are_repeated)
+        offsets[near], are_repeated[near] = read(times[near], hour // 4)
+    except (KeyError, ValueError, OverflowError, OSError):  # a fixed offset, or a far year
+        return times
+    return np.where(are_repeated, ((times + offsets) // hour + 1) * hour - 1, times + offsets)
 
 
 def count_due(
@@ -137,6 +138,8 @@ def count_due(
         first = bounds[np.searchsorted(bounds, asked, "right") - 1]
         return np.maximum(asked + 1 - min(max(math.ceil(lag), 1), int(bounds[-1])), first)
     (distinct, ranks), span = np.unique(times, return_inverse=True), lag
+    if clock.zone is not None and lag and not lag % NANOSECONDS["D"]:
+        distinct = _on_the_wall(distinct, clock.zone)  # whole days follow the calendar
     if all(map(is_integer, distinct)) if times.dtype == object else times.dtype.kind != "f":
         span = math.ceil(lag)
         if span >= 2**63 or int(distinct[0]) - span < -(2**63):
@@ -150,10 +153,7 @@ def count_due(
     # The lag can be 0, or rounded away.
     older = np.minimum(np.searchsorted(distinct, latest, "right"), np.arange(len(distinct)))
     offsets = np.repeat(np.arange(len(bounds) - 1) * len(distinct), np.diff(bounds))
-    due = np.searchsorted(offsets + ranks, (offsets + older[ranks])[asked])
-    if clock.zone is not None and 0 < lag < 2**62 and not lag % NANOSECONDS["D"]:
-        _warn_if_clock_moved(clock.zone, times, asked, due, lag)
-    return due
+    return np.searchsorted(offsets + ranks, (offsets + older[ranks])[asked])
 
 
 class Queue(NamedTuple):

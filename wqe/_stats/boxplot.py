@@ -15,7 +15,8 @@ from wqe._input.keys import Groups
 from wqe._input.libraries import column_names, is_frame, is_nested, library_of
 from wqe._input.numbers import unboxed
 from wqe._input.pairing import Pairing
-from wqe._samples.origin import warn_of
+from wqe._kernels.selection.selector import Flag
+from wqe._samples.origin import warn_if_empty
 from wqe._samples.reader import read_sample
 from wqe._samples.sample import Gathered, Sample
 
@@ -125,9 +126,10 @@ def boxplot_stats(
     usable = [s.usable()[0] for _, s in parts]
     bounds = bounds_of(np.concatenate([np.diff(each.bounds) for each in usable]))
     rows = parts[0][1].with_pairs(np.concatenate([each.pairs for each in usable]), bounds)
-    values, flags, sizes = rows.estimate(define_quantiles(levels)[0])
-    silenced = parts[0][1].origin.silenced
-    warn_of(int(np.bitwise_or.reduce(flags, axis=None)) & ~silenced)
+    values, flags, sizes = rows.estimate(quantiles := define_quantiles(levels)[0])
+    warn_if_empty((flags & Flag.EMPTY).any())
+    for _, sample in parts if (flags & (Flag.COUNTS | Flag.FRACTIONS)).any() else ():
+        sample.check_reading(quantiles)
     with np.errstate(invalid="ignore", over="ignore"):
         columns = _find_boxes(rows, values[:, 0], sizes[0], levels[3:] or whis)
     by_box = zip(*columns.values(), strict=True)

@@ -24,11 +24,11 @@ from wqe._input.durations import HalfLife, check_half_life
 from wqe._input.libraries import refuse_lazy
 from wqe._input.numbers import as_numbers
 from wqe._input.pairing import Pairing
-from wqe._input.times import ROWS, as_times, elapsed
+from wqe._input.times import ROWS, as_times, elapsed, refuse_written_dates
 from wqe._input.weights import check_weights, one_weight_each, read_weights
 from wqe._kernels.selection.sorted_sample import SortedSample
-from wqe._samples.decay import latest_times, recency, row_ages, warn_if_stray
-from wqe._samples.origin import warn_of
+from wqe._samples.decay import Span, recency, row_ages
+from wqe._samples.origin import warn_if_empty
 from wqe._samples.own_cdf import own_coefficients
 from wqe._samples.reader import read_sample
 from wqe._stats.slices import check_free_for_levels, estimate_slices
@@ -71,7 +71,8 @@ def quantile(
         Non-negative, with the shape of `x`, or that of the axes in `axis`. An axis of
         length 1 is repeated, as in broadcasting. A row of weight zero is absent.
     axis : int or tuple of int, optional
-        The axes to reduce. The default is all of them.
+        The axes to reduce. None is all of them. So is the default, but it refuses a frame of
+        several columns.
     dim : str, list of str or ..., optional
         The dimensions of an xarray ``DataArray`` to reduce. The result is then one too,
         and lazy if `x` is on Dask.
@@ -90,10 +91,11 @@ def quantile(
         The Hyndman-Fan type, from 4 to 9. Type 7 is NumPy's "linear".
     width : float in (0, 1], optional
         The trimming width of "thd". The default is ``1 / sqrt(n_eff)``.
-    ess : {"kish", "sum"} or float, default "kish"
+    ess : {"kish", "sum"} or float, optional
         What the weights mean, and so how the effective sample size ``n_eff`` is found.
         "kish" reads them as importance, and "sum" as counts. A number is the order of
-        the Huggins-Roy formula, where 2 is Kish's.
+        the Huggins-Roy formula, where 2 is Kish's. The default is "kish", but it refuses
+        whole weights that would give a clearly different result as counts.
 
     Returns
     -------
@@ -153,7 +155,8 @@ def coefficients(
     sample = read_sample(x, weights, axis=None, **options)
     request, w = request_statistics(quantiles, sample.options), sample.all_weights()
     ordered, method = SortedSample(request.plan(), sample.values, w), sample.options.method
-    warn_of(ordered.flags & ~sample.origin.silenced)
+    warn_if_empty(not ordered.size)
+    sample.check_reading(quantiles)
     out = np.full((len(quantiles), *w.shape), 0.0 if ordered.size else np.nan)
     if ordered.size:
         kept = sample.values[usable := sample.are_usable()]
@@ -224,7 +227,8 @@ def mixture_quantile(
             )
     sizes = np.array([part.size for part in parts])
     weights = np.repeat(w / np.maximum(sizes, 1), sizes)
-    options.setdefault("ess", "kish")  # these weights are no counts, even if they are whole
+    if options.get("ess") is None:  # these weights are no counts, even if they are whole
+        options["ess"] = "kish"
     return quantile(np.concatenate(parts), q, weights, **options)
 
 
@@ -253,7 +257,7 @@ def effective_sample_size(weights: Data, ess: Ess = "kish") -> np.float64:
     """
     w = read_weights(weights, "weights")
     request = request_errors([], check_options(ess=ess))
-    return estimate_slices(np.broadcast_to(0.0, w.shape), w, request, ess=ess)
+    return estimate_slices(np.broadcast_to(0.0, w.shape), w, request, ess=request.options.ess)
 
 
 @public
@@ -286,6 +290,7 @@ def decay_weights(n_or_times: int | Data, half_life: HalfLife) -> Floats:
     length = check_half_life(half_life, times.kind if len(times.ticks) else None)
     if not len(times.ticks):
         return np.empty(0)
-    warn_if_stray(latest_times(times), length, "n_or_times")
+    refuse_written_dates(times, "n_or_times")
+    Span.of(times).refuse_strays(length, "n_or_times")
     latest = times.ticks[[np.argmax(times.ticks)]]
     return recency(elapsed(times.ticks, latest, times.tick), length)

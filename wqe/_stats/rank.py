@@ -5,17 +5,14 @@ from typing import Any, overload
 
 import numpy as np
 
-from wqe._core.options import Axis, public
+from wqe._core.options import NO_AXIS, Axis, public
 from wqe._input.arrays import Data, Floats, Numbers, stable_order
 from wqe._input.durations import as_values
 from wqe._input.keys import Groups
-from wqe._input.libraries import is_frame
-from wqe._input.messages import warn
 from wqe._input.pairing import check_same_columns
 from wqe._kernels.groups.ranks import rank_sorted
 from wqe._kernels.selection.chunks import Reader
-from wqe._kernels.selection.selector import Flag
-from wqe._samples.origin import Position, warn_of
+from wqe._samples.origin import Position, warn_if_empty
 from wqe._samples.reader import read_sample
 from wqe._samples.sample import Sample
 
@@ -108,7 +105,7 @@ def rank(
     *,
     by: Any = None,
     at: Data | None = None,
-    axis: Axis = None,
+    axis: Axis = NO_AXIS,
 ) -> Any:
     """Find the share of the weight below each value, plus half the share tied with it.
 
@@ -126,8 +123,8 @@ def rank(
         Rank these values among those of `x`, instead of `x` itself. With `axis`, its
         other axes broadcast to those of `x`, as new rows of a table do.
     axis : int or tuple of int, optional
-        The axes to rank along: 0 ranks each column of a table on its own. The default
-        pools all the values.
+        The axes to rank along: 0 ranks each column of a table on its own. None pools
+        all the values. So does the default, but it refuses a frame of several columns.
 
     Returns
     -------
@@ -148,11 +145,6 @@ def rank(
     """
     sample = read_sample(x, weights, by=by, axis=axis, durations=True)
     origin, groups = sample.origin, sample.groups
-    if axis is None and is_frame(x) and origin.shape[1] > 1:
-        warn(
-            "x is a frame, and its columns are pooled into one ranking; pass axis=0 to rank "
-            "each on its own, or axis=(0, 1) to pool them"
-        )
     if at is None:
         ranks = rank_rows(sample)
         ranked = ~np.isnan(sample.values) & (groups is None or groups.codes >= 0)
@@ -168,6 +160,5 @@ def rank(
         ranks, ranked = _rank_points(sample, wanted.values), ~np.isnan(wanted.values)
         shape = shape if groups is None else (len(ranks), *shape)
         out = wanted.origin.by_value(ranks).reshape(shape)
-    if (np.isnan(ranks) & ranked).any():
-        warn_of(Flag.EMPTY)
+    warn_if_empty((np.isnan(ranks) & ranked).any())
     return out[()]

@@ -6,17 +6,23 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from wqe._core.options import DEFAULT_OPTIONS, Axis, MethodOptions, NanPolicy, check_options
+from wqe._core.options import (
+    DEFAULT_OPTIONS,
+    NO_AXIS,
+    Axis,
+    MethodOptions,
+    NanPolicy,
+    check_options,
+)
 from wqe._core.requests import Request, request_statistics
 from wqe._core.statistics import Definition
 from wqe._input.arguments import check_flag
 from wqe._input.arrays import Data, with_default_errstate
 from wqe._input.durations import as_durations
 from wqe._input.libraries import is_dask, library_of
-from wqe._input.pairing import Pairing, matched, without_equal_labels
+from wqe._input.pairing import Pairing, as_bare, matched
 from wqe._input.weights import along_axes, check_weights, read_weights, weight_axes
 from wqe._kernels.selection.lanes import reduce_short
-from wqe._kernels.selection.selector import Flag
 from wqe._samples.origin import Origin
 from wqe._samples.reader import read_sample
 
@@ -28,7 +34,7 @@ def estimate_slices(
     leading: tuple[int, ...] = (),
     /,
     *,
-    axis: Axis = None,
+    axis: Axis = NO_AXIS,
     dim: Any = None,
     keepdims: bool = False,
     nan_policy: NanPolicy = "omit",
@@ -37,21 +43,21 @@ def estimate_slices(
 ) -> Any:
     """Return the wanted statistics, in an array with the `leading` axes first."""
     # On a hundred rows, reading a sample takes several times as long as the estimate.
-    is_whole = axis is None and dim is None and not leading and type(x) is not list
+    is_whole = (axis is NO_AXIS or axis is None) and dim is None and not leading
     if is_whole and keepdims is False and n_jobs is None and str(nan_policy) == "omit":
         if not isinstance(wanted, Request):
             checked = check_options(**options) if options else DEFAULT_OPTIONS
             wanted = request_statistics(wanted, checked)
         if not callable(wanted.options.method):
-            bare = (x, weights) if type(x) is np.ndarray else without_equal_labels(x, weights)
-            silenced = Flag.COUNTS if "ess" in options else 0
-            if (result := reduce_short(wanted.plan(), bare[0], bare[1], silenced)) is not None:
+            bare = (x, weights) if type(x) is np.ndarray else as_bare(x, weights)
+            result = reduce_short(wanted.plan(), bare[0], bare[1], options.get("ess") is None)
+            if result is not None:
                 return result
     check_flag("keepdims", keepdims)
     keywords = {"nan_policy": nan_policy, "n_jobs": n_jobs, **options}
     if dim is None:
         return _estimate(x, weights, wanted, leading, keepdims, axis, keywords)
-    if axis is not None:
+    if not (axis is NO_AXIS or axis is None):
         raise ValueError("axis and dim both say what to reduce; give only one")
     return _by_dimension(x, weights, wanted, leading, _axes_of(x, dim), keepdims, keywords)
 

@@ -118,7 +118,7 @@ class WeightedQuantileDiscretizer(WeightedTransformer):
         method: Method = "hf",
         type: int = 7,
         width: float | None = None,
-        ess: Ess = "kish",
+        ess: Ess = None,
         n_jobs: int | None = None,
     ) -> None:
         self.n_bins = n_bins

@@ -15,50 +15,73 @@ import numpy as np
 from numpy.typing import NDArray
 from sklearn.model_selection import KFold, check_cv
 from sklearn.utils import check_random_state
+from sklearn.utils.metadata_routing import get_routing_for_object
 
 from wqe._core.estimator import all_or_nothing, count_folds, read_groups
 from wqe._core.options import Ess, Method
-from wqe._core.statistics import Statistics, define_all
+from wqe._core.statistics import (
+    MEDIAN,
+    NAMED,
+    Definition,
+    Statistics,
+    TrimmedMean,
+    define,
+    define_all,
+)
 from wqe._groups.grouping import check_smooth
 from wqe._groups.index import FittedGroups, first_entries
 from wqe._groups.learning import Keyed
-from wqe._groups.shrinkage import Shrunk
+from wqe._groups.ties import Ties
 from wqe._input.arguments import check_flag
 from wqe._input.arrays import Data, Floats, Indices
 from wqe._input.columns import Column
 from wqe._input.durations import HalfLife
-from wqe._input.keys import Groups, Keys
-from wqe._input.messages import warn
+from wqe._input.keys import Keys
 from wqe._input.numbers import precision_of
 from wqe._input.tables import Table
 from wqe._samples.sample import Sample
-from wqe._smoothing.doubts import warn_if_fit_forgets_tail
 from wqe.preprocessing._base import WeightedTransformer, of_groups
-from wqe.preprocessing._categories import given_categories, partition, with_missing
+from wqe.preprocessing._categories import given_categories, with_missing
 from wqe.preprocessing._columns import (
     as_output,
     describe_features,
     gives_table,
     value_positions,
 )
-from wqe.preprocessing._flattening import are_encodings_flat, looks_binary
+from wqe.preprocessing._folds import cross_fits, default_folds, from_the_past, partition
+from wqe.preprocessing._reading import check_groups
+
+_TIED = 1 / 3  # of the weight. So much in the median leaves most categories that same value
+_TRIMMED = 0.02  # of the rows on each side of a tie, which the default statistic leaves out
 from wqe.preprocessing._reading import read_fit, read_table
 
 
-def _learn(target: Sample, nests: list[Keyed], statistics: Any) -> list[Shrunk]:
+def _default_statistic(target: Sample) -> Definition:
+    """Return the median, or a mean where ties would give all the categories one median."""
+    if not (target := target.undecayed()).may_tie():
+        return MEDIAN
+    y = target.values[target.are_usable()]
+    if ((y == y.min()) | (y == y.max())).all():
+        return NAMED["mean"]
+    below, above = Ties.of(target).shares.ravel().tolist()
+    is_tied = 1 - below - above > _TIED
+    return define(TrimmedMean(_TRIMMED * below, 1 - _TRIMMED * above)) if is_tied else MEDIAN
+
+
+def _check_usable(target: Sample) -> Sample:
     if not (target.take(slice(100)).are_usable().any() or target.are_usable().any()):
         raise ValueError(
             "y has no value of positive weight to learn from, overall or in a training fold"
         )
-    overall = target.statistics(statistics).values
-    return [nest.learn(statistics, overall) for nest in nests]
+    return target
 
 
-def _take(
-    target: Sample, nests: list[Keyed], rows: Indices | slice
-) -> tuple[Sample, list[Keyed]]:
-    taken = target.take(rows)
-    return taken, [nest.take(rows, taken) for nest in nests]
+def _write(out: Floats, rows: Indices, nests: list[Keyed], tables: Iterable[Any]) -> None:
+    """Encode some training rows, given tables[nest][statistic][entry]."""
+    columns = iter(out.T)
+    for nest, of_nest in zip(nests, tables, strict=True):
+        for entries, encodings in itertools.product(nest.entries(rows), of_nest):
+            next(columns)[rows] = encodings.ravel()[entries]
 
 
 def _list_encodings(nests: Sequence[FittedGroups]) -> list[Floats]:
@@ -78,19 +101,21 @@ class WeightedQuantileEncoder(WeightedTransformer):
     """Replace each category with weighted statistics of the target within it.
 
     As with scikit-learn's ``TargetEncoder``, `fit_transform` encodes each row from the
-    other folds, so it differs from ``fit(X, y).transform(X)``. Missing values are a
-    category, and an unseen category gets the overall statistic.
+    other folds, so it differs from ``fit(X, y).transform(X)``. Under a `half_life` it encodes
+    each row from earlier times. Missing values are a category, and an unseen category gets the
+    overall statistic.
 
     Parameters
     ----------
-    statistics : statistic or list of statistics
-        A probability, a name such as "median", "iqr" or "mad", or a `wqe.Midsummary`,
+    statistics : statistic or list of statistics, optional
+        A probability, a name such as "median", "mean" or "iqr", or a `wqe.Midsummary`,
         `wqe.QuantileRange`, `wqe.QAD` or `wqe.TrimmedMean`. For a list, the output is
-        named ``<column>_<statistic>``.
+        named ``<column>_<statistic>``. The default is the median. For a binary target it is
+        the mean, and for one with heavy ties a lightly trimmed mean.
     categories : "auto" or list of array_like, default "auto"
         Those of each column. Any other is treated as unseen.
     target_type : {"auto", "continuous"}, default "auto"
-        "auto" warns of a target that looks binary. For classes, use ``TargetEncoder``.
+        Both take y as numbers. For several classes, use ``TargetEncoder``.
     nested : bool, default False
         Each column lies within those before it, as in region, store and till. A category then
         moves towards its parent, and an unseen or missing child gets its parent's encoding. So
@@ -100,8 +125,9 @@ class WeightedQuantileEncoder(WeightedTransformer):
         categories are alike and its own rows allow. With a number, its own statistic counts
         for ``n_eff / (n_eff + smooth)``, which is not robust. 0 turns it off.
     cv : int, splitter or iterable of splits, default 5
-        The folds of `fit_transform`. Each row must be in exactly one test fold. With
-        metadata routing, a splitter gets the `groups` it requests.
+        The folds of `fit_transform`. Each row must be in exactly one test fold. Under a
+        `half_life`, a number serves only for the first time and for `groups`, while a splitter
+        is obeyed.
     shuffle : bool, default True
         Whether a number of folds is shuffled.
     random_state : int or RandomState, optional
@@ -140,14 +166,14 @@ class WeightedQuantileEncoder(WeightedTransformer):
     array([2., 8., 7.])
     """
 
-    __metadata_request__fit: ClassVar[dict[str, Any]] = {"groups": False}
+    __metadata_request__fit: ClassVar[dict[str, Any]] = {"groups": True}
     categories_ = of_groups("categories_", _list_categories, "")
     encodings_ = of_groups("encodings_", _list_encodings, "")
     smooth_ = of_groups("smooth_", lambda nests: np.hstack([n.priors for n in nests]), "")
 
     def __init__(
         self,
-        statistics: Statistics = "median",
+        statistics: Statistics | None = None,
         *,
         categories: Any = "auto",
         target_type: str = "auto",
@@ -162,7 +188,7 @@ class WeightedQuantileEncoder(WeightedTransformer):
         method: Method = "hf",
         type: int = 7,
         width: float | None = None,
-        ess: Ess = "kish",
+        ess: Ess = None,
         n_jobs: int | None = None,
     ) -> None:
         self.statistics = statistics
@@ -205,55 +231,29 @@ class WeightedQuantileEncoder(WeightedTransformer):
             keys = given_categories(self.categories, columns, partial(self._describe, 0))
         else:
             keys = target.keys
-            for k in range(
-                1 if is_nested else len(keys.parts)
-            ):  # a missing child is no category
-                keys.parts[k] = with_missing(keys.parts[k]).seen_in(usable)
+            n_open = 1 if is_nested else len(keys.parts)  # a missing child is no category
+            keys.parts[:n_open] = (with_missing(p).seen_in(usable) for p in keys.parts[:n_open])
         by_nest = [keys] if is_nested else [Keys([p], [z]) for p, z in zip(*keys, strict=True)]
         return target, [Keyed.of(target, each, prior, True, usable) for each in by_nest]
 
-    def _warn_if_flattened(self, target: Sample, columns: list[Groups], unshrunk: Any) -> None:
-        y = target.values[0]
-        if not (usable := target.are_usable()[0]).all():
-            y, columns = y[usable], [groups.take(usable) for groups in columns]
-        flat, overall = [], self.target_statistics_
-        for k, (groups, estimates) in enumerate(zip(columns, unshrunk, strict=True)):
-            if are_encodings_flat(estimates[:, 0], overall, np.diff(groups.bounds), y):
-                flat.append(k)
-        if (is_binary := looks_binary(y, columns)) and self.target_type == "auto":
-            warn(
-                "y has only two values, so a quantile of it says little or nothing about how "
-                f"often each occurs{f' in {describe_features(self, flat)}' if flat else ''}; "
-                "for a binary target, use scikit-learn's TargetEncoder"
-            )
-        elif flat and not is_binary:
-            warn(
-                f"ties in y give the categories of {describe_features(self, flat)} the same "
-                "encoding, which leaves a constant; add a quantile that lies beyond the ties, "
-                "such as statistics=['median', 0.9], or use scikit-learn's TargetEncoder"
-            )
-
-    def _fit(self, X: Any, y: Any, sample_weight: Any) -> tuple[Sample, list[Keyed]]:
-        statistics, leading = define_all(self.statistics)
+    def _fit(self, X: Any, y: Any, sample_weight: Any) -> tuple[Sample, list[Keyed], Any]:
+        """Also return the target, its nests and the statistics."""
+        statistics, leading = define_all(0.5 if self.statistics is None else self.statistics)
         if self.target_type not in ("auto", "continuous"):
             raise ValueError(
                 f"target_type must be 'auto' or 'continuous', not {self.target_type!r}; for "
                 "classes, use scikit-learn's TargetEncoder"
             )
         target, nests = self._read(X, y, sample_weight)
-        columns = [depth.groups for nest in nests for depth in nest.depths]
-        warn_if_fit_forgets_tail(target, self.half_life, statistics, columns)
-        learned = _learn(target, nests, statistics)
-        self.target_statistics_ = learned[0].values[:, 0, -1]
-        self._warn_if_flattened(
-            target, columns, itertools.chain(*(s.unshrunk for s in learned))
-        )
+        _check_usable(target)
+        statistics = (_default_statistic(target),) if self.statistics is None else statistics
+        overall = target.statistics(statistics).values
+        check_groups(self, target, nests, statistics)
+        learned = ((nest, nest.learn(statistics, overall)) for nest in nests)
+        self.target_statistics_ = overall[:, 0, 0]
         self._suffixes = [f"_{statistic.name}" for statistic in statistics] if leading else [""]
-        self._groups = [
-            nest.keep(shrunk.values, shrunk.sizes, shrunk.priors.T.ravel())
-            for nest, shrunk in zip(nests, learned, strict=True)
-        ]
-        return target, nests
+        self._groups = [nest.keep(s.values, s.sizes, s.priors.T.ravel()) for nest, s in learned]
+        return target, nests, statistics
 
     @all_or_nothing
     def fit(
@@ -275,7 +275,7 @@ class WeightedQuantileEncoder(WeightedTransformer):
         sample_weight : array_like of shape (n_samples,), optional
             Non-negative. A row of weight zero is absent.
         groups : array_like of shape (n_samples,), optional
-            Only `fit_transform` has folds to use them for.
+            Keys of rows that belong together. `fit_transform` keeps each in one fold.
 
         Returns
         -------
@@ -296,22 +296,31 @@ class WeightedQuantileEncoder(WeightedTransformer):
         *,
         groups: Data | None = None,
     ) -> Any:
-        """Call `fit`, and encode each row from the folds that do not hold it.
+        """Call `fit`, and encode each row without its own target.
 
-        `groups` goes to a splitter that needs it, such as ``GroupKFold``.
+        A row is encoded from the folds that do not hold it or, under a `half_life`, from earlier
+        times. The rows of one of the `groups` are never encoded from each other.
         """
-        splitter, statistics = self._splitter(), define_all(self.statistics)[0]
-        target, nests = self._fit(X, y, sample_weight)
-        table = cast(Table, target.origin.table)
+        splitter = self._splitter()
+        target, nests, statistics = self._fit(X, y, sample_weight)
+        table, keys = cast(Table, target.origin.table), read_groups(groups, target)
         out = self._new_output(list(map(table.column, value_positions(self))))
-        order, folds = partition(splitter, X, target.values[0], read_groups(groups, target))
-        target, nests = _take(target, nests, order)
-        for train, test in folds:
-            learned = _learn(*_take(target, nests, train), statistics)
-            columns, rows = iter(out.T), order[test]
-            for nest, shrunk in zip(nests, learned, strict=True):
-                for entries, encodings in itertools.product(nest.entries(test), shrunk.values):
-                    next(columns)[rows] = encodings[0][entries]
+        usable = target.undecayed().are_usable()[0]
+        _write(out, np.flatnonzero(~usable), nests, (each.tables for each in self._groups))
+        if count_folds(self.cv) is None:
+            parts = cross_fits(target, nests, *partition(splitter, X, target.values[0], keys))
+        elif target.decay is None:
+            parts = cross_fits(
+                target, nests, *default_folds(splitter, np.flatnonzero(usable), keys)
+            )
+        else:
+            parts = from_the_past(target, nests, usable, splitter, keys)
+        for rows, source, its_nests in parts:
+            overall = _check_usable(source).estimate(statistics).values
+            _write(
+                out, rows, nests, (nest.learn(statistics, overall).values for nest in its_nests)
+            )
+        target.origin.refuse_infinite(~np.isfinite(out).all(axis=None, keepdims=True))
         return as_output(self, X, out)
 
     def _describe(self, first: int, k: int) -> str:
@@ -339,12 +348,11 @@ class WeightedQuantileEncoder(WeightedTransformer):
         return out
 
     def get_metadata_routing(self) -> Any:
-        """Return the routing. `groups` is requested as the splitter requests it."""
+        """Return the routing. A splitter decides whether `groups` is requested."""
         routing = super().get_metadata_routing()
-        if hasattr(self.cv, "get_metadata_routing"):
-            wanted = self.cv.get_metadata_routing().split.requests.get("groups")
-            if wanted:
-                routing.fit.add_request(param="groups", alias=wanted)
+        if count_folds(self.cv) is None and routing.fit.requests.get("groups") is True:
+            wanted = get_routing_for_object(self.cv).split.requests.get("groups")
+            routing.fit.add_request(param="groups", alias=wanted or False)
         return routing
 
     def _made_from(self, names: list[str]) -> Iterable[tuple[int, str]]:

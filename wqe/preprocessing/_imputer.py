@@ -15,17 +15,26 @@ from sklearn.impute import MissingIndicator
 from wqe._core.estimator import all_or_nothing
 from wqe._core.options import Ess, Method
 from wqe._core.statistics import Statistic, define
+from wqe._groups.learning import Keyed
 from wqe._input.arguments import check_flag
-from wqe._input.arrays import Data, Mask, Numbers
+from wqe._input.arrays import Data, Floats, Mask, Numbers
 from wqe._input.columns import Struct
 from wqe._input.durations import HalfLife
 from wqe._input.messages import warn
 from wqe._input.numbers import as_number, as_numbers, is_missing, precision_of
 from wqe._input.tables import as_canonical_csc
 from wqe._kernels.selection.selector import Flag
+from wqe._samples.sample import Sample
 from wqe.preprocessing._base import GROUP_ATTRIBUTES, WeightedTransformer, group_table
-from wqe.preprocessing._columns import gives_table, value_positions
-from wqe.preprocessing._reading import group_by_keys, read_fit, read_input, read_table
+from wqe.preprocessing._columns import as_output, gives_table, value_positions
+from wqe.preprocessing._reading import (
+    follows_time,
+    group_by_keys,
+    history_of,
+    read_fit,
+    read_input,
+    read_table,
+)
 
 
 def _find_missing(values: Numbers, marker: float) -> Mask:
@@ -78,7 +87,7 @@ class WeightedQuantileImputer(WeightedTransformer):
     missing_values : number, default NaN
         What marks a missing value. None and ``pd.NA`` mean NaN, which covers every null.
     strategy : "median"
-        The only one: `statistic` chooses another quantile. For a mean, a mode or a
+        The only one: `statistic` chooses a mean or another quantile. For a mode or a
         constant, use ``SimpleImputer``.
     fill_value : optional
         Ignored, as it is by ``SimpleImputer(strategy="median")``.
@@ -157,7 +166,7 @@ class WeightedQuantileImputer(WeightedTransformer):
         method: Method = "hf",
         type: int = 7,
         width: float | None = None,
-        ess: Ess = "kish",
+        ess: Ess = None,
         n_jobs: int | None = None,
     ) -> None:
         self.statistic = statistic
@@ -205,25 +214,59 @@ class WeightedQuantileImputer(WeightedTransformer):
         self
             The fitted transformer. After an error it is as it was.
         """
+        self._fit(X, sample_weight)
+        return self
+
+    def _fit(self, X: Any, sample_weight: Any) -> tuple[Sample, Keyed | None]:
         if not (isinstance(self.strategy, str) and self.strategy == "median"):
             raise ValueError(
-                f"strategy must be 'median', not {self.strategy!r}; for another quantile set "
-                "statistic, and for a mean, a mode or a constant use scikit-learn's "
-                "SimpleImputer"
+                f"strategy must be 'median', not {self.strategy!r}; for a mean or a quantile set "
+                "statistic, and for a mode or a constant use scikit-learn's SimpleImputer"
             )
         for name in "add_indicator", "keep_empty_features", "copy":
             check_flag(name, getattr(self, name))
         wanted = [define(self.statistic, "statistic")]
         sample = read_fit(self, X, sample_weight, **self._reading(_read_with_nan))
         keyed = group_by_keys(self, sample, wanted)
-        fills, flags, _ = sample.statistics(wanted, silenced=Flag.EMPTY)
+        fills, flags, _ = sample.statistics(wanted, quiet=True)
         fills = np.nan_to_num(fills) if self.keep_empty_features else fills
         self.statistics_ = fills[0, :, 0]
         self._indicated = (flags[:, 0] & Flag.MISSING > 0) & bool(self.add_indicator)
         if keyed is not None:
             shrunk = keyed.learn(wanted, fills)
             self._groups = [keyed.keep(shrunk.values, shrunk.sizes, shrunk.priors[0, :, -1])]
-        return self
+        return sample, keyed
+
+    def _fills_in_time(self, sample: Sample, keyed: Keyed | None) -> tuple[Any, Floats]:
+        """Return the positions of some gaps, and the statistics of their time.
+
+        A gap that comes before any value of its column or group waits for the first of those.
+        """
+        lanes, rows = sample.gaps()
+        wanted, have_come = [define(self.statistic)], np.zeros(sample.n_rows, bool)
+        fills = np.full(len(rows), np.nan)
+        for period in history_of(sample, keyed).from_own_rows():
+            have_come[period.rows] = True
+            if not len(due := np.flatnonzero(have_come[rows] & np.isnan(fills))):
+                continue
+            values, entries = period.sample.estimate(wanted).values, 0 * due
+            if keyed is not None:
+                shrunk = period.nests[0].learn(wanted, values)
+                values, entries = shrunk.values, keyed.entries(rows[due])[-1]
+                values[0, :, : shrunk.sizes.shape[1]][np.isnan(shrunk.sizes)] = np.nan
+            fills[due] = values[0, lanes[due], entries]
+        are_found = np.isfinite(fills)
+        return (rows[are_found], lanes[are_found]), fills[are_found]
+
+    @all_or_nothing
+    def fit_transform(
+        self, X: Any, y: Any = None, sample_weight: Data | None = None, **fit_params: Any
+    ) -> Any:
+        """Call `fit` and `transform`. Under a `half_life`, a gap gets the statistic of its time."""
+        if not follows_time(self, X):
+            return super().fit_transform(X, y, sample_weight, **fit_params)
+        sample, keyed = self._fit(X, sample_weight, **fit_params)
+        return as_output(self, X, self._filled(X, self._fills_in_time(sample, keyed)))
 
     @property
     def indicator_(self) -> Any:
@@ -253,6 +296,9 @@ class WeightedQuantileImputer(WeightedTransformer):
             float32 if X is. With `passthrough`, a frame gives a frame. For Dask input it is
             lazy.
         """
+        return self._filled(X)
+
+    def _filled(self, X: Any, in_time: tuple[Any, Floats] | None = None) -> Any:
         is_sparse, marker = scipy.sparse.issparse(X), self._marker()
         X, entries = read_input(self, X, **self._reading(_read_marked))
         X = self._writable(as_canonical_csc(X) if is_sparse else X)
@@ -264,6 +310,8 @@ class WeightedQuantileImputer(WeightedTransformer):
             missing.eliminate_zeros()
         else:
             np.copyto(X, fills, "same_kind", missing := _find_missing(X, marker))
+        if in_time is not None and len(in_time[1]):
+            X[in_time[0]] = in_time[1]
         if not (kept := ~np.isnan(self.statistics_)).all():
             names = getattr(self, "feature_names_in_", np.arange(self.n_features_in_))
             warn(

@@ -23,10 +23,10 @@ from wqe._input.messages import warn
 from wqe._input.tables import as_canonical_csc
 from wqe._kernels.groups.knots import interpolate, interpolate_stored
 from wqe._kernels.selection.selector import Flag
+from wqe._samples.misreading import DECILES
 from wqe._samples.sample import Sample, SparseSample
 from wqe.preprocessing._base import GROUP_ATTRIBUTES, WeightedTransformer, check_subsampling
 from wqe.preprocessing._columns import describe_features, gives_table, value_positions
-from wqe.preprocessing._flattening import find_extremes
 from wqe.preprocessing._reading import group_by_keys, read_fit, read_input, read_output
 
 # Normal output is clipped where scikit-learn clips it, at about 5.2.
@@ -124,7 +124,7 @@ class WeightedQuantileTransformer(WeightedTransformer):
         method: Method = "hf",
         type: int = 7,
         width: float | None = None,
-        ess: Ess = "kish",
+        ess: Ess = None,
         n_jobs: int | None = None,
     ) -> None:
         self.n_quantiles = n_quantiles
@@ -192,13 +192,12 @@ class WeightedQuantileTransformer(WeightedTransformer):
                 "X is dense, so it has no implicit zeros for ignore_implicit_zeros, and its "
                 "zeros count; replace them with NaN to leave them out"
             )
-        keyed = group_by_keys(self, sample, [])
+        keyed = group_by_keys(self, sample, DECILES)
         self.n_quantiles_ = int(count_knots(sample, n_quantiles)[0])
         check_room("n_quantiles", self.n_quantiles_, sample.shape[0])
         self.references_ = even_levels(self.n_quantiles_)
         rows = replace(cast(SparseSample, sample), with_zeros=False) if stored_only else sample
-        silenced = Flag.EMPTY if stored_only else 0
-        values, flags, _ = rows.statistics(Quantiles(self.references_), silenced)
+        values, flags, _ = rows.statistics(Quantiles(self.references_), quiet=stored_only)
         knots = values[..., 0]
         if stored_only:  # a column with no stored value is all zeros
             knots[:, flags[:, 0] & (Flag.EMPTY | Flag.MISSING) == Flag.EMPTY] = 0
@@ -214,7 +213,10 @@ class WeightedQuantileTransformer(WeightedTransformer):
     def _warn_if_flattened(self, sample: Sample, knots: Floats) -> None:
         """Stored values that are all equal map to 0, which the implicit zeros are too."""
         flat = (knots[0] == knots[-1]) & (knots[0] != 0)
-        if flat.any() and (flat := flat & np.less(*find_extremes(sample))).any():
+        extremes = sample.estimate(Quantiles(even_levels(2)), method="inverted_cdf").values[
+            ..., 0
+        ]
+        if (flat := flat & np.less(*extremes)).any():
             warn(
                 f"the stored values of {describe_features(self, np.flatnonzero(flat))} tie, "
                 "so they become 0 like the implicit zeros; set ignore_implicit_zeros=False"

@@ -13,16 +13,16 @@ from sklearn.utils.validation import check_array, validate_data
 from wqe._core.statistics import Definition
 from wqe._groups.grouping import check_smooth
 from wqe._groups.learning import Keyed
+from wqe._groups.periods import History
 from wqe._input.arguments import check_flag, is_integer
 from wqe._input.arrays import Indices
 from wqe._input.columns import Column, Plain, Struct
 from wqe._input.keys import is_list_of_columns, key_columns
 from wqe._input.libraries import as_native, column_names, is_dask, is_frame, library_of
-from wqe._input.messages import warn
 from wqe._input.pairing import Pairing
 from wqe._input.reader import read
 from wqe._input.tables import Layout, Table, find_layout, is_selectable
-from wqe._samples.decay import with_decay
+from wqe._samples.decay import decays, with_decay
 from wqe._samples.reader import read_sample
 from wqe._samples.sample import Sample
 from wqe._smoothing.doubts import warn_if_fit_forgets_tail
@@ -94,10 +94,10 @@ def _note_roles(estimator: Any, X: Any, time_column: Any, group_column: Any) -> 
     keys = group_column if isinstance(group_column, list | tuple) else [group_column]
     for argument, given in ("time_column", time_column), *(("group_column", k) for k in keys):
         if is_integer(given) and given in names and names[given] != given:
-            warn(
-                f"{argument}={given} is a position, so it takes the column labelled "
-                f"{names[given]!r} and not the one labelled {given}; to choose by label, make "
-                f"the labels strings with X.rename(columns=str), and pass '{given}'"
+            raise ValueError(
+                f"{argument}={given} could be a position, which has the column {names[given]!r}, or "
+                f"a label; make the labels strings with X.rename(columns=str), and then pass "
+                f"{given} for the position or '{given}' for the label"
             )
     return layout
 
@@ -187,7 +187,7 @@ def read_fit(
     With `as_keys`, the columns that have no other role are keys.
     """
     table = read_table(estimator, X, "fit", on_dask="target" not in reading, **reading)
-    options = estimator._options()._asdict()
+    options = estimator._options()._asdict() | {"ess": estimator.ess}
     if as_keys:
         time = table.layout and table.layout.time
         table = table._replace(layout=Layout([], time, list(value_positions(estimator))))
@@ -198,12 +198,38 @@ def read_fit(
 def group_by_keys(
     estimator: Any, sample: Sample, statistics: Sequence[Definition]
 ) -> Keyed | None:
-    """Return the rows by their keys, if they have any. Warn if decay leaves a tail empty."""
+    """Return the rows by their keys, if they have any."""
     prior, nested = check_smooth(estimator.smooth), check_flag("nested", estimator.nested)
     keyed = sample.keys and Keyed.of(sample, sample.keys, prior, nested)
-    depths = [depth.groups for depth in keyed.depths] if keyed else []
-    warn_if_fit_forgets_tail(sample, estimator.half_life, statistics, depths)
+    check_groups(estimator, sample, [keyed] if keyed else [], statistics)
     return keyed
+
+
+def check_groups(
+    estimator: Any, sample: Sample, nests: list[Keyed], statistics: Sequence[Definition]
+) -> None:
+    """Raise if the groups show that the weights are misread. Warn if decay empties a tail."""
+    for nest in nests if estimator.smooth != np.inf else ():
+        nest.depths[-1].sample.check_reading(statistics)
+    if decays(estimator.half_life):
+        depths = [depth.groups for nest in nests for depth in nest.depths]
+        warn_if_fit_forgets_tail(sample, estimator.half_life, statistics, depths)
+
+
+def follows_time(estimator: Any, X: Any) -> bool:
+    """Return whether `fit_transform` is to treat each row by the statistics of its time."""
+    if decays(estimator.half_life) and is_dask(X):
+        raise TypeError(
+            "under a half_life, fit_transform treats each row by the statistics of its time, and "
+            "cannot take Dask input; call .compute() on it or, to treat all the rows by the "
+            "latest statistics, call fit and then transform"
+        )
+    return decays(estimator.half_life)
+
+
+def history_of(sample: Sample, keyed: Keyed | None) -> History:
+    has_weight = sample.undecayed().all_weights()[0] > 0
+    return History(sample, [] if keyed is None else [keyed], has_weight)
 
 
 def read_input(estimator: Any, X: Any, **reading: Any) -> tuple[Any, Indices | None]:

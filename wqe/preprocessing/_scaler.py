@@ -15,10 +15,9 @@ from wqe._core.options import TYPE_7, Ess, Method
 from wqe._core.statistics import MEDIAN, NAMED, Definition, Statistic, define, percent_range
 from wqe._groups.grouping import Grouping
 from wqe._groups.shrinkage import Shrunk
-from wqe._input.arguments import check_flag, warn_if_misread
+from wqe._input.arguments import check_flag, refuse_misread_range
 from wqe._input.arrays import Data, Floats, Mask
 from wqe._input.durations import HalfLife
-from wqe._kernels.selection.selector import Flag
 from wqe._samples.sample import Sample
 from wqe.preprocessing._base import GROUP_ATTRIBUTES, WeightedTransformer, group_table
 from wqe.preprocessing._columns import gives_table
@@ -27,7 +26,7 @@ from wqe.preprocessing._reading import group_by_keys, read_fit, read_input, read
 # scikit-learn's bound, under which a scale is only the rounding error of a constant.
 _NO_SCALE = 10 * np.finfo(np.float64).eps
 _SMALL = 0.25  # of a group's own scale or of the shared one. Under this, ties may be the cause
-_NEEDED = 3, 10  # rows off the median that show a spread: the more tie, the more it takes
+_NEEDED = 3, 20  # rows off the median that show a spread: the more tie, the more it takes
 
 
 def _refuse_sparse_centring(X: Any, is_centred: bool) -> Any:
@@ -57,8 +56,11 @@ def _find_zeros(sample: Sample, statistics: Floats, scale: Definition) -> tuple[
     return is_zero, least
 
 
-def _departures(depth: Grouping, sizes: Floats, least: Floats) -> tuple[Floats, Mask]:
-    """Return half of how far most rows off a group's median lie from it, and if there are any."""
+def _departures(depth: Grouping, sizes: Floats, least: Floats) -> tuple[Floats, Floats, Mask]:
+    """Return half of how far most rows off a group's median lie from it.
+
+    That comes for each group and then for a usual one. Last is which groups have such rows.
+    """
     rows = depth.sample.gathered()
     medians = rows.estimate([MEDIAN], method="inverted_cdf").values
     distances = np.abs(rows.values[0] - rows.by_row(medians))
@@ -69,9 +71,10 @@ def _departures(depth: Grouping, sizes: Floats, least: Floats) -> tuple[Floats, 
         np.where(spreads < np.inf, spreads, np.nan) / 2,
         np.fmax(sizes, 0),
     )
-    usual = Sample(spreads, sizes).estimate([MEDIAN]).values[0].repeat(depth.n_parents, axis=1)
-    shown = np.nan_to_num((counts - 1) / np.clip(sizes - counts + 2, *_NEEDED)).clip(0, 1)
-    return depth.borrow(spreads, shown * (spreads > 0), sizes, usual), spreads > 0
+    usual = Sample(spreads, sizes).estimate([MEDIAN]).values[0]
+    shown = np.nan_to_num((counts - 1) / np.clip(2 * (sizes - counts) + 1, *_NEEDED)).clip(0, 1)
+    parents = usual.repeat(depth.n_parents, axis=1)
+    return depth.borrow(spreads, shown * (spreads > 0), sizes, parents), usual, spreads > 0
 
 
 @np.errstate(all="ignore")
@@ -88,10 +91,11 @@ def _with_scales(scale: Definition, depth: Grouping, shrunk: Shrunk, above: Floa
     is_small = is_zero | (np.fmin(alone, scales) < _SMALL * np.fmax(alone, lent))
     floors, do_vary = np.zeros(alone.shape), np.zeros(alone.shape, bool)
     if scale.is_spread and (are_tied := depth.have_ties(is_small)).any():
-        departures, do_vary = _departures(depth, shrunk.sizes, least)
+        departures, usual, do_vary = _departures(depth, shrunk.sizes, least)
         # Without ties, an IQR is seldom less than that.
         factor = min(scale.normal_value / NAMED["iqr"].normal_value, 1) / scale.divisor
-        floors, do_vary = np.nan_to_num(departures * factor) * are_tied, do_vary & are_tied
+        floors = np.fmax(departures * factor, np.minimum(alone, usual * factor))
+        floors, do_vary = np.nan_to_num(floors) * are_tied, do_vary & are_tied
     scales = np.where(is_zero & ~do_vary, lent, scales)
     scales = np.where(floors > 0, np.fmax(scales, floors), scales)
     scales = np.where(np.abs(scales) < _NO_SCALE, parents, scales)
@@ -188,7 +192,7 @@ class WeightedRobustScaler(WeightedTransformer):
         method: Method = "hf",
         type: int = 7,
         width: float | None = None,
-        ess: Ess = "kish",
+        ess: Ess = None,
         n_jobs: int | None = None,
     ) -> None:
         self.with_centering = with_centering
@@ -251,10 +255,9 @@ class WeightedRobustScaler(WeightedTransformer):
             size = MEDIAN if spans_middle else define(scale.levels[-1])
             wanted = [*dict.fromkeys([*wanted, size]), scale]
             if self.scale == "iqr":
-                warn_if_misread(self.quantile_range)
+                refuse_misread_range(self.quantile_range, "scale=wqe.QuantileRange(low, high)")
         keyed = group_by_keys(self, sample, wanted)
-        silenced = 0 if wanted else Flag.EMPTY | Flag.FRACTIONS
-        overall = sample.statistics(wanted, silenced).values
+        overall = sample.statistics(wanted, quiet=not wanted).values
         kept = overall.copy()
         normal = scale.normal_value / scale.divisor if self.unit_variance else 1
         if self.with_scaling:
@@ -264,7 +267,7 @@ class WeightedRobustScaler(WeightedTransformer):
         self.scale_ = kept[-1, :, 0] / normal if self.with_scaling else None
         if keyed is not None:
             finish = partial(_with_scales, scale) if self.with_scaling else None
-            shrunk = keyed.learn(wanted, overall, finish, kept)
+            shrunk = keyed.learn(wanted, overall, finish=finish, kept=kept)
             centers = shrunk.values[0] if self.with_centering else None
             scales = shrunk.values[-1] / normal if self.with_scaling else None
             priors = np.full(sample.shape[0], np.nan)

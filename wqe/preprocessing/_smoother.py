@@ -7,8 +7,7 @@ import functools
 import itertools
 import threading
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
-from typing import Any, Literal, Self, cast
+from typing import Any, ClassVar, Literal, Self, cast
 
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
@@ -21,21 +20,25 @@ from wqe._input.arrays import Data, Floats, default_errstate
 from wqe._input.durations import HalfLife, check_half_life, describe_half_life
 from wqe._input.libraries import is_nested
 from wqe._input.messages import warn
-from wqe._input.numbers import as_numbers
 from wqe._input.times import ROWS, check_same_kind
-from wqe._input.tokens import describe_zone_change, warn_retyped
-from wqe._kernels.selection.selector import Flag
-from wqe._samples.decay import latest_times, warn_if_stray
-from wqe._samples.origin import warn_of
+from wqe._input.tokens import check_same_zone
+from wqe._samples.decay import Span
+from wqe._samples.origin import warn_if_empty
 from wqe._samples.reader import read_sample
 from wqe._samples.sample import Sample
-from wqe._smoothing.doubts import flag_series, warn_if_tail_is_empty, weigh_series
+from wqe._smoothing.doubts import (
+    check_first_rows,
+    judge_series,
+    suitable_half_life,
+    warn_if_tail_is_empty,
+    weigh_series,
+)
 from wqe._smoothing.engine import Smoothing
 from wqe._smoothing.past import Past
 from wqe._smoothing.timeline import Timeline
 from wqe.preprocessing._base import WeightedTransformer
 from wqe.preprocessing._columns import as_output, describe_features, value_positions
-from wqe.preprocessing._flattening import is_smoothed_flat, may_tie
+from wqe.preprocessing._doubts import find_target, is_smoothed_flat
 from wqe.preprocessing._reading import read_table
 
 # The parameters that a history is made with. Setting one takes effect at the next `fit`.
@@ -43,29 +46,12 @@ _ROLES, _RULES = ("time_column", "group_column"), ("lag", "include_current", "mi
 _SETTINGS = ("statistics", "half_life", *_ROLES, *_RULES, *Options._fields)
 
 
-def _holds_target(x: Floats, y: Any) -> bool:
-    """Return whether a column of x is y, or one of its columns, to single precision."""
-    try:
-        target = as_numbers(y, "y")
-    except (TypeError, ValueError):  # y is ignored, so it may be anything
-        return False
-    if len(x) < 2 or target.shape[:1] != x.shape[:1]:
-        return False
-    with np.errstate(over="ignore"):
-        return any(
-            np.array_equal(column, form, equal_nan=True)
-            for given in target.reshape(len(x), -1).T
-            for form in (given, given.astype(np.float32))
-            for column in x.T
-        )
-
-
 def _with_weights_as_in_fit(routing: Any, before: Any) -> Any:
     """scikit-learn refuses to call fit_transform if the requests of its two parts differ.
 
-    So that of `transform` follows that of `fit` while it is unset, or equal to it `before`.
+    So that of `transform` follows that of `fit` while it is as that was `before`.
     """
-    followed = before and before.fit.requests.get("sample_weight")
+    followed = before.fit.requests.get("sample_weight") if before else True
     if routing.transform.requests.get("sample_weight") in (None, followed):
         alias = routing.fit.requests.get("sample_weight")
         routing.transform.add_request(param="sample_weight", alias=alias)
@@ -100,15 +86,17 @@ class QuantileSmoother(WeightedTransformer):
     statistics : statistic or list of statistics
         A probability, a name such as "median", "iqr" or "mad", or a `wqe.Midsummary`,
         `wqe.QuantileRange`, `wqe.QAD` or `wqe.TrimmedMean`.
-    half_life : float, duration or list of them, default 10
+    half_life : float, duration or list of them, optional
         In rows of each series, or in the unit of the time column. With datetimes it is
-        a duration. A list gives each statistic at each half-life.
+        a duration. A list gives each statistic at each half-life. The default is 10 or, for a
+        level q beyond 0.1 or 0.9, ``2 / min(q, 1 - q)``.
     time_column : str or int, optional
         The name or position of the times.
     group_column : str, int or list of them, optional
         Those of the keys that separate series.
     lag, include_current, min_periods
         As in `wqe.smooth`. For features made from the target, set `lag` to the horizon.
+        Unless it or `include_current` is given, `fit` refuses a column that is the target.
     carry_history : bool or "always", default True
         If False, `transform` always starts cold. "always" never looks for a replay of
         the fitted rows, and is the choice for serving.
@@ -132,24 +120,27 @@ class QuantileSmoother(WeightedTransformer):
     (array([[10.]]), array(['delay_median'], dtype=object))
     """
 
+    __metadata_request__partial_fit: ClassVar[dict[str, Any]] = {"sample_weight": True}
+    __metadata_request__transform: ClassVar[dict[str, Any]] = {"sample_weight": True}
+    __metadata_request__score: ClassVar[dict[str, Any]] = {"sample_weight": True}
     _needs_times = True
 
     def __init__(
         self,
         statistics: Statistics = "median",
         *,
-        half_life: HalfLife | Sequence[HalfLife] = 10,
+        half_life: HalfLife | Sequence[HalfLife] | None = None,
         time_column: str | int | None = None,
         group_column: str | int | Sequence[str | int] | None = None,
-        lag: HalfLife = 0,
-        include_current: bool = True,
+        lag: HalfLife | None = None,
+        include_current: bool | None = None,
         min_periods: int = 1,
         carry_history: bool | Literal["always"] = True,
         passthrough: bool = False,
         method: Method = "hf",
         type: int = 7,
         width: float | None = None,
-        ess: Ess = "kish",
+        ess: Ess = None,
         n_jobs: int | None = None,
     ) -> None:
         self.statistics = statistics
@@ -189,67 +180,74 @@ class QuantileSmoother(WeightedTransformer):
         rules = {k: settings[k] for k in _RULES}
         return Smoothing.of(statistics, options_among(settings), half_lives, **rules)
 
-    def _read(
-        self, X: Any, sample_weight: Any, role: Any = "input"
-    ) -> tuple[Sample, Any, str | None]:
-        """Return the rows, the type of the output, and how the keys differ from `fit`'s."""
+    def _read(self, X: Any, sample_weight: Any, role: Any = "input") -> tuple[Sample, Any]:
+        """Return the rows, and the type of the output."""
         table = read_table(self, X, role, needs_times=True)
-        sample = read_sample(
-            table, sample_weight, allow_all_zero=role != "fit", n_jobs=self.n_jobs
-        )
+        options = {"ess": self._settings["ess"], "n_jobs": self.n_jobs}
+        sample = read_sample(table, sample_weight, allow_all_zero=role != "fit", **options)
         kind = ROWS if sample.times is None else sample.times.kind
         zones = sample.keys.zones if sample.keys else []
         if role == "fit":
             self._time_kind, self._key_zones = kind, zones
         check_same_kind(self._time_kind, kind, "time_column")
+        for fitted, now in zip(self._key_zones, zones, strict=False):
+            check_same_zone(fitted, now, "group_column")
         if keys := sample.keys:
             sample.groups = keys.joined() if len(keys.parts) > 1 else keys.parts[0]
         dtype = sample.values.dtype
         sample.values = np.ascontiguousarray(sample.values, np.float64)
-        changes = map(describe_zone_change, self._key_zones, zones)
-        return sample, dtype, next(filter(None, changes), None)
+        return sample, dtype
 
-    def _warn_of_first_rows(
+    def _judge_first_rows(
         self, smoothing: Smoothing, sample: Sample, timeline: Timeline, y: Any
     ) -> None:
-        sample = replace(sample, options=smoothing.request.options)
         if sample.options.ess == "sum":
-            warn_of(flag_series(weigh_series(sample, timeline)) & Flag.FRACTIONS)
-        warn_if_tail_is_empty(smoothing.request, min(smoothing.half_lives), sample, timeline)
-        sees_itself = smoothing.include_current and not smoothing.lag
-        if sees_itself and y is not None and _holds_target(sample.values.T, y):
-            warn(
-                "a smoothed column equals y and the current row is included, so each row's "
-                "features hold its own target; set include_current=False, or a lag"
+            judge_series(weigh_series(sample, timeline), quiet=True)
+        check_first_rows(smoothing, sample, timeline)
+        may_leak = y is not None and self.lag is None and self.include_current is None
+        if may_leak and (k := find_target(sample, y)) is not None:
+            raise ValueError(
+                f"{describe_features(self, [k])} is y, or follows from it, so each row's features "
+                "would hold its own target; set lag to the forecast's horizon, or "
+                "include_current=False for one step ahead, or include_current=True if that value "
+                "is known when you predict"
             )
+        warn_if_tail_is_empty(smoothing.request, min(smoothing.half_lives), sample, timeline)
 
     def _warn_if_flattened(self, sample: Sample, out: Floats) -> None:
+        if not sample.may_tie():
+            return
         x = np.where(sample.are_usable(), sample.values, np.nan).T
-        outputs, tied = out.reshape(-1, *x.shape), np.flatnonzero(may_tie(x))
-        if flat := [k for k in tied if is_smoothed_flat(x[:, k], outputs[:, :, k])]:
+        outputs = out.reshape(-1, *x.shape)
+        if flat := [
+            k for k in range(x.shape[1]) if is_smoothed_flat(x[:, k], outputs[:, :, k])
+        ]:
             warn(
                 f"ties in {describe_features(self, flat)} make the smoothed values all but "
-                "constant; add a quantile that lies beyond the ties, such as "
-                "statistics=['median', 0.99] with a half_life of 35 rows or more"
+                "constant; add a statistic that sees beyond the ties, as with "
+                "statistics=['median', 'mean']"
             )
+
+    def _with_defaults(self) -> dict[str, Any]:
+        settings = copy.deepcopy({name: getattr(self, name) for name in _SETTINGS})
+        half_life = suitable_half_life(define_all(self.statistics)[0])
+        defaults = {"half_life": half_life, "lag": 0, "include_current": True}
+        return settings | {
+            name: value for name, value in defaults.items() if settings[name] is None
+        }
 
     def _append(self, X: Any, y: Any, sample_weight: Any, *, reset: bool) -> tuple[Floats, Any]:
         self._carries_history()
         if reset:
-            self._settings = copy.deepcopy({name: getattr(self, name) for name in _SETTINGS})
-            self._past = Past()
-        sample, dtype, zone_change = self._read(X, sample_weight, "fit" if reset else "input")
+            self._settings, self._past = self._with_defaults(), Past()
+        sample, dtype = self._read(X, sample_weight, "fit" if reset else "input")
         smoothing, timeline = self._smoothing(), Timeline.of(sample)
         smoothing.check_units(self._time_kind)
         if reset:
-            self._warn_of_first_rows(smoothing, sample, timeline, y)
+            self._judge_first_rows(smoothing, sample, timeline, y)
         if sample.times is not None:  # a row of no weight ages the history too
-            warn_if_stray(latest_times(sample.times), max(smoothing.half_lives), "time_column")
-        if zone_change:
-            raise ValueError(
-                f"the keys in group_column changed type, {zone_change}; convert them to the "
-                "type that they had in fit"
-            )
+            span, half_life = Span.of(sample.times), max(smoothing.half_lives)
+            span.refuse_strays(half_life, "time_column", in_service=not reset)
         if sample.keys is not None:  # the first keys that are not missing decide
             pairs = zip(self._key_zones, sample.keys.zones, strict=False)
             self._key_zones = [now if before is None else before for before, now in pairs]
@@ -259,13 +257,8 @@ class QuantileSmoother(WeightedTransformer):
             self._warn_if_flattened(sample, out)
         return out, dtype
 
-    def _continue(
-        self, smoothing: Smoothing, sample: Sample, zone_change: str | None
-    ) -> Floats:
-        if zone_change:
-            warn_retyped("group_column", zone_change)
-        is_warm = self._carries_history() and not zone_change
-        past = self._past if is_warm else Past(self._past.mean_weight)
+    def _continue(self, smoothing: Smoothing, sample: Sample) -> Floats:
+        past = self._past if self._carries_history() else Past(self._past.mean_weight)
         return past.preview(smoothing, sample, seek_replay=self.carry_history != "always")
 
     def _as_features(self, X: Any, out: Floats, dtype: Any) -> Any:
@@ -282,7 +275,7 @@ class QuantileSmoother(WeightedTransformer):
         X : array_like of shape (n_samples, n_features)
             The rows, oldest first unless there is a time column.
         y : array_like, optional
-            Only used to warn if it would leak into its own row's features.
+            Only used to refuse a column that would leak it into its own row's features.
         sample_weight : array_like of shape (n_samples,), optional
             Non-negative. A row of weight zero only ages the history.
 
@@ -325,8 +318,8 @@ class QuantileSmoother(WeightedTransformer):
             ``<column>_<statistic>``, and a list of half-lives adds ``_<half-life>``.
         """
         check_is_fitted(self)
-        sample, dtype, zone_change = self._read(X, sample_weight)
-        out = self._continue(self._smoothing(), sample, zone_change)
+        sample, dtype = self._read(X, sample_weight)
+        out = self._continue(self._smoothing(), sample)
         return self._as_features(X, out, dtype)
 
     @_locked
@@ -343,16 +336,16 @@ class QuantileSmoother(WeightedTransformer):
         scored = [k for k, statistic in enumerate(statistics) if not statistic.is_spread]
         if not scored:
             raise ValueError("score needs a quantile or another location among statistics")
-        sample, _, zone_change = self._read(X, sample_weight)
+        sample, _ = self._read(X, sample_weight)
         smoothing = self._smoothing()._replace(include_current=False)
-        forecasts = self._continue(smoothing, sample, zone_change)
+        forecasts = self._continue(smoothing, sample)
         x, weights = sample.values.T, self._past.weighted(sample).all_weights().T
         losses = []
         for k in scored:
             q = np.dot(statistics[k].levels, statistics[k].factors)
             for forecast in forecasts[k]:
                 if not (used := np.isfinite(x) & ~np.isnan(forecast) & (weights > 0)).any():
-                    warn_of(Flag.EMPTY)
+                    warn_if_empty()
                     return np.nan
                 errors, scaled = x[used] - forecast[used], weights[used] / weights[used].max()
                 losses.append(np.average(errors * (q - (errors < 0)), weights=scaled))
@@ -364,12 +357,7 @@ class QuantileSmoother(WeightedTransformer):
         parts = itertools.product(enumerate(names), statistics, ends)
         return [(k, f"{name}_{statistic.name}{end}") for (k, name), statistic, end in parts]
 
-    def get_metadata_routing(self) -> Any:
-        """Return the routing. `transform` requests weights as `fit` does, unless set."""
-        return _with_weights_as_in_fit(super().get_metadata_routing(), None)
-
     def __setattr__(self, name: str, value: Any) -> None:
-        # A FrozenEstimator reads this attribute, and does not call get_metadata_routing.
         if name == "_metadata_request":
             value = _with_weights_as_in_fit(value, vars(self).get(name))
         super().__setattr__(name, value)

@@ -4,6 +4,9 @@ from __future__ import annotations  # so that `help` shows types by their names
 
 import itertools
 import math
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -12,16 +15,43 @@ from wqe._core.estimator import all_or_nothing
 from wqe._core.options import TYPE_7, Ess, Method
 from wqe._core.statistics import MEDIAN, NAMED, Definition, define, percent_range
 from wqe._groups.grouping import Grouping, blend, spread_shown
+from wqe._groups.learning import Keyed, learn_depths
 from wqe._groups.shrinkage import Shrunk
-from wqe._input.arguments import check_choice, is_number, warn_if_misread
-from wqe._input.arrays import Data, Floats, Mask
+from wqe._groups.ties import Ties
+from wqe._input.arguments import check_choice, is_number, refuse_misread_range
+from wqe._input.arrays import Data, Floats, Mask, Numbers
 from wqe._input.durations import HalfLife
-from wqe._input.messages import warn
 from wqe._samples.sample import Sample
 from wqe.preprocessing._base import GROUP_ATTRIBUTES, WeightedTransformer, group_table
-from wqe.preprocessing._columns import describe_features, gives_table
-from wqe.preprocessing._flattening import TRACE, find_extremes
-from wqe.preprocessing._reading import group_by_keys, read_fit, read_input
+from wqe.preprocessing._columns import as_output, gives_table
+from wqe.preprocessing._reading import (
+    follows_time,
+    group_by_keys,
+    history_of,
+    read_fit,
+    read_input,
+)
+
+_SURE_TIE = 5, 20  # rows of a group, over which a heavy tie in it ceases to be chance
+_ENDS = np.array([[-np.inf], [np.inf]])  # the limits of open sides
+
+
+def _moved_out(limits: Floats, farther: Floats, part: Floats) -> Floats:
+    """Move each limit this part of the way to another, if that lies farther out."""
+    outer = np.fmin(limits[0], farther[0]), np.fmax(limits[1], farther[1])
+    return blend(np.array(outer), limits, part)
+
+
+def _shrunk_sides(ties: Ties, depth: Grouping, wanted: list[Definition]) -> Iterator[Floats]:
+    """Yield the statistics of each side of the groups' ties. Their distances lean on each other."""
+    flat = depth._replace(parents=0 * depth.parents, above=None, presences=None)
+    are_locations = np.array([not each.is_spread for each in wanted])[:, None, None]
+    for side in ties.sides():
+        distances = replace(side, values=side.values - ties.values[:, depth.groups.codes])
+        rows = flat._replace(sample=distances)
+        shrunk = learn_depths([rows], wanted, rows.overall(wanted))
+        values = shrunk.values[..., :-1] + are_locations * ties.values
+        yield np.where(np.isnan(shrunk.sizes), np.nan, values)
 
 
 def _widened(
@@ -47,6 +77,9 @@ def _widened(
 class WeightedWinsorizer(WeightedTransformer):
     """Clip each column at limits found from its weighted quantiles.
 
+    Where most rows tie, as in a rare flag or in amounts that are mostly zero, each limit is found
+    from the rows on its side of the tie.
+
     Parameters
     ----------
     quantile_range : (float, float), default (5.0, 95.0)
@@ -54,7 +87,6 @@ class WeightedWinsorizer(WeightedTransformer):
     rule : {"quantiles", "iqr", "mad"}, default "quantiles"
         The limits: those percentiles, the quartiles minus and plus `fold`
         interquartile ranges, or the median minus and plus `fold` normal-scaled MADs.
-        Where that spread is zero, the two limits coincide, and `fit` warns.
     fold : float, optional
         Non-negative. The default is 1.5 for "iqr" and 3 for "mad". "quantiles" ignores it.
     group_column : str, int or list of them, optional
@@ -118,7 +150,7 @@ class WeightedWinsorizer(WeightedTransformer):
         method: Method = "hf",
         type: int = 7,
         width: float | None = None,
-        ess: Ess = "kish",
+        ess: Ess = None,
         n_jobs: int | None = None,
     ) -> None:
         self.quantile_range = quantile_range
@@ -176,35 +208,81 @@ class WeightedWinsorizer(WeightedTransformer):
             closed |= np.equal(*self._limits_from(statistics))
         return closed
 
-    def _group_limits(self, depth: Grouping, shrunk: Shrunk, above: Floats) -> Floats:
-        limits = self._limits_from(shrunk.values)
-        if depth.prior is not None:
-            return limits
-        limits = np.where(np.isfinite(shrunk.values).all(axis=0), limits, depth.inherit(above))
-        unshrunk = self._limits_from(shrunk.unshrunk)
-        shown = spread_shown(shrunk.sizes) * ~self._are_closed(depth.sample, *unshrunk)
-        if (shown == 1).all():
+    def _beside_ties(self, ties: Ties, depth: Grouping | None = None) -> Floats:
+        """Return the limits of the rows beside any ties, or NaN for a side that has none."""
+        wanted = self._check_parameters()[0]
+        below, above = (
+            ties.beside(wanted) if depth is None else _shrunk_sides(ties, depth, wanted)
+        )
+        limits = np.array([self._limits_from(below)[0], self._limits_from(above)[1]])
+        are_outer = np.array([wanted[0].levels[0] <= 0.5, wanted[1].levels[0] >= 0.5])
+        return np.where(np.isfinite(limits) & are_outer[:, None, None], limits, np.nan)
+
+    def _group_limits(
+        self, tied: Floats, depth: Grouping, shrunk: Shrunk, above: Floats
+    ) -> Any:
+        """`tied` says how far the rows beside a tie decided the overall limits."""
+        limits, parents = self._limits_from(shrunk.values), depth.inherit(above)
+        if depth.prior == np.inf:
+            return parents + 0 * shrunk.sizes
+        if depth.prior is None:
+            limits = np.where(np.isfinite(shrunk.values).all(axis=0), limits, parents)
+        unshrunk, shown = self._limits_from(shrunk.unshrunk), spread_shown(shrunk.sizes)
+        closed = self._are_closed(depth.sample, *unshrunk)
+        if (
+            tied.any()
+            or (closed & (shrunk.sizes > (_SURE_TIE[0] if depth.prior != 0 else 1))).any()
+        ):
+            heaviness = np.fmax((ties := Ties.of(depth.sample)).heaviness(), closed)
+            beside = self._beside_ties(ties, depth if depth.prior != 0 else None)
+            if depth.prior != 0:
+                heaviness = heaviness * np.nan_to_num(
+                    np.interp(shrunk.sizes, _SURE_TIE, [0, 1])
+                )
+                believed = np.where(np.isnan(beside), 0, heaviness)
+                beside = blend(beside, blend(parents, limits, tied), believed)
+                heaviness = np.fmax(heaviness, tied)
+            limits = _moved_out(limits, beside, heaviness)
+        if depth.prior is not None or ((shown := shown * ~closed) == 1).all():
             return limits
         return _widened(depth, limits, shrunk._replace(unshrunk=unshrunk), above, shown)
 
-    def _warn_if_flattened(self, sample: Sample, limits: Floats) -> None:
-        if not (closed := self._are_closed(sample, *limits)[:, 0]).any():
-            return
-        lower, upper = self.lower_, self.upper_
-        if self._groups:
-            lowers, uppers = self._groups[0].tables
-            lower = lower if lowers is None else lowers.min(axis=0)
-            upper = upper if uppers is None else uppers.max(axis=0)
-        least, greatest = find_extremes(sample)
-        with np.errstate(over="ignore"):
-            left = np.minimum(upper, greatest) - np.maximum(lower, least)
-            closed &= left < TRACE * (greatest - least)
-        if closed.any():
-            warn(
-                f"ties make the limits of {describe_features(self, np.flatnonzero(closed))} "
-                "meet, so clipping leaves a constant; leave such a column out of this step, or "
-                "use rule='quantiles' with a wider quantile_range"
+    def _learn(
+        self, sample: Sample, keyed: Keyed | None, overall: Floats
+    ) -> tuple[Floats, Any]:
+        """Return limits[side, lane, entry], and what else was learned of any groups."""
+        limits = self._limits_from(overall)
+        tied = (closed := self._are_closed(sample, *limits)).astype(np.float64)
+        if closed.any() or sample.may_tie():
+            tied = np.fmax((ties := Ties.of(sample)).heaviness(), closed)
+            limits = _moved_out(limits, self._beside_ties(ties), tied) if tied.any() else limits
+        if keyed is None:
+            return limits, None
+        # Infinities are there to be clipped, so a numeric `smooth` caps them too.
+        keyed = keyed._replace(depths=[d.capped() if d.prior else d for d in keyed.depths])
+        finish = partial(self._group_limits, tied)
+        shrunk = keyed.learn(self._check_parameters()[0], overall, finish=finish, kept=limits)
+        return shrunk.values, shrunk
+
+    def _fit(self, X: Any, sample_weight: Any) -> tuple[Sample, Keyed | None]:
+        wanted, is_open = self._check_parameters()
+        if self.rule == "quantiles":
+            refuse_misread_range(self.quantile_range)
+        if self.rule == "quantiles" and self.fold is not None and 0 < self.fold < 0.5:
+            raise ValueError(
+                f"rule='quantiles' takes no fold; to clip the share {self.fold:g} of each tail, "
+                f"pass quantile_range=({100 * self.fold:g}, {100 - 100 * self.fold:g}), and for "
+                "so many spreads, pass rule='iqr' or rule='mad'"
             )
+        sample = read_fit(self, X, sample_weight)
+        keyed = group_by_keys(self, sample, list(itertools.compress(wanted, [*~is_open, True])))
+        limits, shrunk = self._learn(sample, keyed, sample.statistics(wanted).values)
+        self.lower_, self.upper_ = np.where(is_open[:, None], _ENDS, limits[..., -1])
+        if keyed is not None:
+            tables = [None if is_open[k] else limits[k] for k in range(2)]
+            priors = shrunk.priors[int(is_open[0]), :, -1]
+            self._groups = [keyed.keep(tables, shrunk.sizes, priors)]
+        return sample, keyed
 
     @all_or_nothing
     def fit(self, X: Any, y: Any = None, sample_weight: Data | None = None) -> Self:
@@ -224,29 +302,30 @@ class WeightedWinsorizer(WeightedTransformer):
         self
             The fitted transformer. After an error it is as it was.
         """
-        wanted, is_open = self._check_parameters()
-        sample = read_fit(self, X, sample_weight)
-        if self.rule == "quantiles":
-            warn_if_misread(self.quantile_range)
-        if self.rule == "quantiles" and self.fold is not None and 0 < self.fold < 0.5:
-            warn(
-                f"rule='quantiles' ignores fold; to clip the share {self.fold:g} of each tail, "
-                f"pass quantile_range=({100 * self.fold:g}, {100 - 100 * self.fold:g}) instead"
-            )
-        keyed = group_by_keys(self, sample, list(itertools.compress(wanted, [*~is_open, True])))
-        limits = self._limits_from(overall := sample.statistics(wanted).values)
-        ends = [[-np.inf], [np.inf]]
-        self.lower_, self.upper_ = np.where(is_open[:, None], ends, limits[..., 0])
-        if keyed is not None:
-            # Infinities are there to be clipped, so a numeric `smooth` caps them too.
-            keyed = keyed._replace(depths=[d.capped() if d.prior else d for d in keyed.depths])
-            shrunk = keyed.learn(wanted, overall, self._group_limits, limits)
-            tables = [None if is_open[k] else shrunk.values[k] for k in range(2)]
-            priors = shrunk.priors[int(is_open[0]), :, -1]
-            self._groups = [keyed.keep(tables, shrunk.sizes, priors)]
-        if self.rule != "quantiles" or wanted[0] != wanted[1]:  # or the range is to blame
-            self._warn_if_flattened(sample, limits)
+        self._fit(X, sample_weight)
         return self
+
+    @all_or_nothing
+    def fit_transform(
+        self, X: Any, y: Any = None, sample_weight: Data | None = None, **fit_params: Any
+    ) -> Any:
+        """Call `fit` and `transform`. Under a `half_life`, a row gets the limits of its time."""
+        if not follows_time(self, X):
+            return super().fit_transform(X, y, sample_weight, **fit_params)
+        sample, keyed = self._fit(X, sample_weight, **fit_params)
+        wanted, is_open = self._check_parameters()
+        out = self._clipped(x := sample.values.T, keyed and keyed.entries(slice(None))[-1])
+        for rows, source, nests in history_of(sample, keyed).from_own_rows():
+            limits, _ = self._learn(
+                source, next(iter(nests), None), source.estimate(wanted).values
+            )
+            limits = limits[..., [-1] if keyed is None else keyed.entries(rows)[-1]]
+            lower, upper = np.where(is_open[:, None, None], _ENDS[..., None], limits).swapaxes(
+                1, 2
+            )
+            clipped = x[rows].clip(lower, upper)  # which is not finite if a limit is missing
+            out[rows] = np.where(np.isfinite(clipped), clipped, out[rows])
+        return as_output(self, X, out)
 
     def _overall_limits(self) -> list[Floats | None]:
         """An open side has None."""
@@ -268,7 +347,9 @@ class WeightedWinsorizer(WeightedTransformer):
             float32 if X is. With `passthrough`, a frame gives a frame. For Dask input it is
             lazy.
         """
-        X, entries = read_input(self, X)
+        return self._clipped(*read_input(self, X))
+
+    def _clipped(self, X: Numbers, entries: Any) -> Numbers:
         lower, upper = self._statistics_at(entries, *self._overall_limits())
         if lower is None and upper is None:
             return X.copy("K")

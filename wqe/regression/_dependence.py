@@ -122,14 +122,6 @@ def does_recall(errors: Floats, held_out_errors: Floats) -> bool:
     return bool(2 * on_its_rows < np.quantile(np.abs(held_out_errors), 0.75))
 
 
-def warn_if_groups_straddle(folds: list[tuple[Indices, Indices]], groups: Any) -> None:
-    if any(np.isin(groups[test], groups[train]).any() for train, test in folds):
-        warn(
-            "cv trains on rows of the groups that it tests, so the interval may be too narrow "
-            "for new groups; pass a number of folds or GroupKFold, or leave groups out"
-        )
-
-
 def warn_if_recalled(y: Floats, predictions: Floats) -> None:
     if (y == predictions).all() and np.ptp(y):
         warn(

@@ -89,7 +89,7 @@ def _refuse_unweighted_steps(estimator: Any) -> None:
             raise ValueError(
                 f"sample_weight reaches the step {name!r} only with metadata routing; call "
                 "sklearn.set_config(enable_metadata_routing=True), and then "
-                "set_fit_request(sample_weight=True) on that step and on the model"
+                "set_fit_request(sample_weight=True) on the model"
             )
         if not routing_serves:
             raise ValueError(
@@ -130,7 +130,7 @@ def route(owner: Any, weights: Any, groups: Any, others: Arguments) -> tuple[Arg
         routed = process_routing(owner, "fit", **given, **others)
         return dict(routed.estimator.fit), dict(routed.splitter.split)
     if weights is None and (names := [k for k in others if k.endswith("__sample_weight")]):
-        warn(
+        raise ValueError(
             f"{names[0]} weighs one step, and not the interval; pass it as sample_weight, or "
             "add sample_weight=1 if the interval should count all rows alike"
         )

@@ -14,15 +14,23 @@ from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping
 from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_is_fitted
 
-from wqe._core.estimator import Fold, WeightedEstimator, all_or_nothing, count_folds
+from wqe._core.estimator import (
+    Fold,
+    WeightedEstimator,
+    all_or_nothing,
+    count_folds,
+    refuse_straddling,
+)
 from wqe._core.options import Ess, Method
-from wqe._core.requests import define_quantiles
+from wqe._core.requests import Quantiles, define_quantiles
 from wqe._core.threads import Threads
 from wqe._input.arguments import check_confidence
 from wqe._input.arrays import Data, Floats, Indices, with_default_errstate
 from wqe._input.libraries import refuse_lazy
+from wqe._samples.origin import Origin
+from wqe._samples.sample import Sample
 from wqe.regression._calibration import Calibration, Outcomes, interval_levels, widest_limits
-from wqe.regression._dependence import find_originals, warn_if_groups_straddle, warn_if_recalled
+from wqe.regression._dependence import find_originals, warn_if_recalled
 from wqe.regression._metadata import Arguments, route
 from wqe.regression._neighbourhoods import check_bandwidth
 from wqe.regression._rows import Rows, default_folds, given_folds, predictions_of
@@ -95,8 +103,8 @@ class WeightedIntervalRegressor(MetaEstimatorMixin, RegressorMixin, WeightedEsti
     (array([17., 73.]), array([ 23., 105.]))
     """
 
-    # The interval always uses the weights. It is the splitter that asks for groups.
-    __metadata_request__fit: ClassVar[dict[str, Any]] = {"sample_weight": True, "groups": False}
+    # It is the splitter that asks for groups.
+    __metadata_request__fit: ClassVar[dict[str, Any]] = {"groups": False}
 
     def __init__(
         self,
@@ -108,7 +116,7 @@ class WeightedIntervalRegressor(MetaEstimatorMixin, RegressorMixin, WeightedEsti
         method: Method = "hf",
         type: int = 6,
         width: float | None = None,
-        ess: Ess = "kish",
+        ess: Ess = None,
         n_jobs: int | None = None,
     ) -> None:
         self.estimator = estimator
@@ -174,6 +182,9 @@ class WeightedIntervalRegressor(MetaEstimatorMixin, RegressorMixin, WeightedEsti
             self.estimator_ = rows.fit_clone(self.estimator, for_fit, present)
             fitted = predictions_of(self.estimator_, rows.take(present))
             guards = outcomes.guards(tested, held_out, fitted)
+        errors = (y[tested] - held_out)[None], weights[tested][None], options
+        origin = Origin(may_be_counts=sample_weight is not None and self.ess is None)
+        Sample(*errors, origin=origin).check_reading(Quantiles(interval_levels(confidence)))
         self._calibrations = [main := outcomes.calibrate(tested, held_out), *guards]
         main.warn_if_thin()
         main.warn_if_not_repeats(y[tested])
@@ -198,8 +209,8 @@ class WeightedIntervalRegressor(MetaEstimatorMixin, RegressorMixin, WeightedEsti
         y, groups = rows.y, for_split.get("groups")
         if (n_folds := count_folds(self.cv)) is None:
             folds = given_folds(self.cv, rows, originals, for_split)
-            if groups is not None and np.iterable(self.cv):  # a splitter warns itself
-                warn_if_groups_straddle(folds, groups)
+            if np.iterable(self.cv):  # a splitter says itself that it ignores groups
+                refuse_straddling(folds, groups)
             return predict(folds)
         folds = default_folds(n_folds, y, originals, groups)
         if groups is None:

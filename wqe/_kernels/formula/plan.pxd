@@ -36,7 +36,7 @@ cdef class Plan:
     cdef readonly Py_ssize_t median_slot
     cdef readonly bint with_errors
     cdef bint is_one_quantile  # so there is nothing to combine
-    cdef double least_tail  # of the levels in a tail if Kish's n* shapes F, or else 1
+    cdef double least_tail  # the least share beyond a level if Kish's n* shapes F, or else inf
 
     cdef int set_means(self, means) except -1
     cpdef bint blurs_counts(self, double count, double total, double size) noexcept nogil

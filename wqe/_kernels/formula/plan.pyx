@@ -30,14 +30,8 @@ PLOTTING_POSITIONS = {
 
 # Within this of order 1, the general Huggins-Roy formula would lose a digit or more.
 cdef double NEAR_ORDER_ONE = 0.125
-cdef double ONE_ROW = 1 - 1e-9  # so that a tail of 1 - 0.9 holds one row in ten
-cdef double MUCH_FINER = 10
-
-
-cdef inline double tail_of(double q) noexcept nogil:
-    """The share beyond a level that lies outside the quartiles, and 1 for any other."""
-    cdef double tail = min(q, 1 - q)
-    return tail if 0 < tail < 0.25 else 1
+cdef double MUCH_FINER = 10  # times n*, from which counts give a clearly sharper estimate
+cdef double PLENTY = 1000  # effective rows in a tail, beside which they are no sharper
 
 
 cdef Ess parse_ess(ess):
@@ -103,10 +97,10 @@ cdef class Plan:
             self.levels[i] = levels[i]
         for i, level in enumerate(deviations):
             self.levels[self.n_quantiles + i] = level
-        self.least_tail = 1
+        self.least_tail = INFINITY
         if self.options.ess.kind == KISH and self.options.method not in (INVERTED, AVERAGED):
             for i in range(self.n_slots):
-                self.least_tail = min(self.least_tail, tail_of(self.levels[i]))
+                self.least_tail = min(self.least_tail, self.levels[i], 1 - self.levels[i])
         self.set_means(means)
         if with_errors:
             self.n_slots = 3 * self.n_quantiles + 1
@@ -161,19 +155,8 @@ cdef class Plan:
         PyMem_RawFree(self.formulas)
 
     cpdef bint blurs_counts(self, double count, double total, double size) noexcept nogil:
-        """Whether a tail holds less than a row of n*, where counts would resolve it.
-
-        They do if it holds one of them, and come close if they are much finer than n*.
-        """
-        cdef double tail
-        cdef Py_ssize_t i
-        if count < 2 or self.least_tail * size >= ONE_ROW:
-            return False
-        for i in range(self.n_quantiles + self.n_deviations):
-            tail = tail_of(self.levels[i])
-            if tail * size < ONE_ROW <= tail * total:
-                return True
-        return total >= MUCH_FINER * size
+        """Whether weights with this total and this n* could give much else as counts."""
+        return count > 1 and total >= MUCH_FINER * size and self.least_tail * size < PLENTY
 
     def statistics(self, estimates):
         """Turn the estimates in the slots into a list of the statistics."""

@@ -4,9 +4,10 @@ A quantile has *room* to move within its confidence interval. A small group has 
 that interval. Its quantile then has room to the end of its rows, and its spread room to double.
 A tail that lies beyond so few rows as often as not has room a little past their end.
 A mean between quantiles has room within its standard errors, and no more than that end allows.
+However few its rows are, a group that they show to lie far apart stays near them.
 """
 
-from libc.math cimport INFINITY, copysign, fabs, isfinite, log, sqrt
+from libc.math cimport INFINITY, copysign, fabs, isfinite, log, pow, sqrt
 
 from ..selection.selector cimport Selector
 from ..selection.source cimport Source, pairs_source
@@ -22,6 +23,10 @@ cdef double LEAST_ASKED = 0.125  # of the way to the target: even a weak pull ne
 cdef double LIGHT_ROW = 0.25  # of the usual weight in its group
 cdef double SURE_ROWS = 3  # from which a group's rows limit it fully
 cdef double SURE_ROWS_OF_SPREAD = 5
+cdef double PAIR_REACH = 200  # ranges of two rows, by which one pair in 500 is off by chance
+cdef double TAIL_REACH = 20  # times as many more, for the target of a far tail
+cdef double SPREAD_REACH = 20  # ranges, for the target of a spread
+cdef double FEW_ROWS = 12  # from which ranks show well enough that a group lies apart
 cdef double FARTHEST = 1e100  # its square is still finite
 
 
@@ -184,6 +189,41 @@ cdef inline double allowed_part(
     return max(1 - lacking / fabs(pull), 0) if lacking else 1
 
 
+cdef double kept_if_apart(
+    const Statistic* statistic, const Group* group, double distance
+) noexcept nogil:
+    """The part of a pull that is left, if its target lies many ranges of a few rows away.
+
+    Ranks cannot tell that of so few. Rows that tie show no range, so this fades with the rest.
+    """
+    cdef const double* pairs = group.pairs
+    cdef double square, share, heaviest = 0, total = 0, squares = 0, fourths = 0
+    cdef double middle = group.unshrunk, ranges = SPREAD_REACH
+    cdef double firmness = between_0_and_1((FEW_ROWS - group.size) / 4)
+    cdef Py_ssize_t i
+    if statistic.is_spread:  # a narrow pair is common, and its spread would blow up new rows
+        middle = group.centre if statistic.is_centred else group.quantiles[0]
+        firmness *= between_0_and_1(group.size - SURE_ROWS)
+    for i in range(group.n):
+        heaviest = max(heaviest, kept_if(pairs[2 * i] == pairs[2 * i], pairs[2 * i + 1]))
+    for i in range(group.n):
+        if pairs[2 * i] == pairs[2 * i] and pairs[2 * i + 1] > 0:
+            square = min(((pairs[2 * i] - middle) / distance) ** 2, FARTHEST)
+            share = pairs[2 * i + 1] / heaviest
+            total += share
+            squares += share * square
+            fourths += share * square * square
+    if not 0 < 4 * fourths < squares:
+        return 1
+    if not statistic.is_spread:
+        ranges = pow(PAIR_REACH, 1 / max(group.size - 1, 1))
+        share = statistic.levels[0] + statistic.levels[statistic.n - 1] - 1  # 0 for a centre
+        ranges *= 1 + TAIL_REACH * fabs(share)
+    firmness *= between_0_and_1(8 * (squares / total) * (squares / fourths) - 0.5)
+    # Their range is about twice sqrt(fourths / squares), in units of the distance.
+    return 1 - firmness * (1 - min(ranges * ranges * 4 * fourths / squares, 1))
+
+
 def pull_segments(
     Selector selector not None, const double[:, ::1] rows, const Py_ssize_t[::1] bounds,
     Py_ssize_t start, Py_ssize_t stop, const double[::1] levels, const double[::1] slopes,
@@ -200,7 +240,7 @@ def pull_segments(
     cdef Statistic statistic
     cdef Group group
     cdef Py_ssize_t i
-    cdef double pull, firmness, is_open, leeway, allowed
+    cdef double pull, firmness, is_open, leeway, allowed, kept
     cdef double sure_rows = SURE_ROWS_OF_SPREAD if is_spread else SURE_ROWS
     statistic.levels, statistic.slopes, statistic.n = &levels[0], &slopes[0], levels.shape[0]
     statistic.is_spread, statistic.is_centred = is_spread, centres is not None
@@ -215,18 +255,23 @@ def pull_segments(
             is_open = between_0_and_1(3 - 2 * sizes[i] * statistic.per_likely[pull > 0])
             firmness = between_0_and_1(1 + (sizes[i] - sure_rows) / 2)
             firmness *= 1 - is_open * between_0_and_1(2 - 2 * odds[i])
-            if not (firmness > 0 and pull and isfinite(pull)):
+            if not (pull and isfinite(pull)):
                 continue
             group.pairs, group.n = &rows[bounds[i], 0], bounds[i + 1] - bounds[i]
             group.size, group.unshrunk = sizes[i], unshrunk[i]
             group.quantiles = &quantiles[0, i]
             group.centre = centres[i] if statistic.is_centred else 0
+            kept = 1
+            if 1 < sizes[i] < FEW_ROWS:
+                kept = kept_if_apart(&statistic, &group, pull / (1 - credibilities[i]))
             leeway = 1 + is_open * max(FIRM / max(odds[i], 1) - 1, 0)
             leeway *= min((1 - credibilities[i]) / LEAST_ASKED, 1)
-            if is_mean:
-                allowed = allowed_of_mean(&statistic, &group, pull / leeway)
-            else:
-                allowed = allowed_part(selector, &statistic, &group, pull / leeway)
-            if allowed < 1:
+            if firmness > 0:
+                if is_mean:
+                    allowed = allowed_of_mean(&statistic, &group, pull / leeway)
+                else:
+                    allowed = allowed_part(selector, &statistic, &group, pull / leeway)
                 # It is squared: the farther a target lies beyond the room, the less it says.
-                out[i] = unshrunk[i] + pull * (1 - firmness * (1 - allowed * allowed))
+                kept = min(kept, 1 - firmness * (1 - min(allowed * allowed, 1)))
+            if kept < 1:
+                out[i] = unshrunk[i] + pull * kept

@@ -166,7 +166,7 @@ cdef class Batch:
                 self.sizes[k] = effective_size(moments, ess, source.unit)
                 self.jobs[k].flags[0] = flags_of(&summary, ess, source.unit)
                 self.jobs[k].flags[0] |= find_counts(
-                    self.plan, &source, &summary, self.sizes[k].n
+                    self.plan, &summary, source.unit, self.sizes[k].n
                 )
                 self.jobs[k].size[0] = self.sizes[k].n
         return 0

@@ -28,14 +28,13 @@ from ..support.sums cimport Sum, add, rounded
 from .between cimport Between, mean_between, weigh_between
 from .lanes cimport single_source
 from .quickselect cimport Extent, extent_of
-from .selector cimport COUNTS, flags_of
+from .selector cimport flags_of
 from .source cimport (
     Block,
     Source,
     Summary,
     empty_summary,
     find_moments,
-    has_whole_weights,
     read_block,
     read_scaled,
 )
@@ -82,8 +81,6 @@ cdef int draw_by_weight(
 def count_chunk(Plan plan not None, x, weights, Py_ssize_t size):
     """The flags of a chunk, the `Moments` of its usable weights as a dict, and at most
     `size` of its values, drawn with chances in proportion to weight.
-
-    COUNTS says only that the plan has a tail and the weights are whole: n* is not yet known.
     """
     cdef Source source = single_source(x, weights)
     cdef double[::1] totals = np.empty(count_blocks(source.n, BLOCK) + 1), sample = np.empty(0)
@@ -97,8 +94,6 @@ def count_chunk(Plan plan not None, x, weights, Py_ssize_t size):
                 sample = np.empty(min(size, DRAWS_PER_ROW * summary.count))
             draw_by_weight(&source, totals, sample)
     flags = flags_of(&summary, ess, source.unit)
-    if plan.least_tail < 1 and not summary.invalid and has_whole_weights(&source):
-        flags |= COUNTS
     return flags, scaled_moments(moments, source.unit), sample.base
 
 

@@ -36,5 +36,5 @@ def quantiles_of_samples(
     out: NDArray[np.float64],
 ) -> None: ...
 def reduce_short(
-    plan: Plan, x: object, weights: object, silenced: int
+    plan: Plan, x: object, weights: object, may_be_counts: bool
 ) -> np.float64 | None: ...

@@ -13,8 +13,8 @@ from ..simd.loop_types cimport prefetch
 from ..support.memory cimport Rows, release, reserve
 from ..support.polling cimport spend_on_row
 from .batch cimport Batch, Job
-from .selector cimport MISSING, Selector
-from .source cimport Strided, item, pairs_source, plain_source, strided
+from .selector cimport COUNTS, MISSING, Selector
+from .source cimport Strided, has_whole_weights, item, pairs_source, plain_source, strided
 
 cdef enum:
     BUNDLE = 8  # lanes that are copied together: the doubles in a cache line
@@ -168,11 +168,10 @@ cdef bint as_short_vector(array, Strided* out, Py_ssize_t* n) except -1:
     return suits
 
 
-def reduce_short(Plan plan not None, x, weights, int silenced):
+def reduce_short(Plan plan not None, x, weights, bint may_be_counts):
     """The one statistic of a short vector, omitting missing values.
 
-    It is None for any other input, and wherever an error or a warning is due. None is due
-    for the flags in `silenced`.
+    It is None for any other input, and wherever an error or a warning may be due.
     """
     cdef Source source = plain_source(strided(NULL), Strided(<const char*>&ONE, 0, False), 0)
     cdef Py_ssize_t n_weights
@@ -189,7 +188,9 @@ def reduce_short(Plan plan not None, x, weights, int silenced):
     with nogil:
         batch.add(&job)
         batch.finish()
-    return None if flags & ~(MISSING | silenced) else SCALAR(result)
+        if flags & COUNTS and not (may_be_counts and has_whole_weights(&source)):
+            flags ^= COUNTS
+    return None if flags & ~MISSING else SCALAR(result)
 
 
 cdef inline Source segment(

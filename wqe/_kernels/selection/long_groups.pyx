@@ -15,9 +15,10 @@ from ..formula.tails cimport first_depth
 from ..simd.loop_types cimport BLOCK
 from ..support.memory cimport Rows, append, release, reserve
 from ..support.polling cimport SCATTERED_ROW, spend, spend_on_row
-from ..support.sums cimport rounded
 from .pilot cimport Pilot, Targets, drawn_row, stratum_rows
-from .selector cimport CAUGHT, EMPTY, INVALID, SIEVE_FROM, SIFTED, Selector, flags_of
+from .selector cimport (
+    CAUGHT, EMPTY, INVALID, SIEVE_FROM, SIFTED, Selector, find_counts, flags_of,
+)
 from .sieve cimport Sieve
 from .source cimport (
     Summary, Source, Strided, better_unit, plain_source, strided, tells_moments
@@ -93,14 +94,12 @@ cdef class Group:
             not self.needs_one_pass(summary, targets.options.ess)
             or selector.attempt(&source, targets, SIFTED) != CAUGHT
             or selector.estimate(&source, targets, selector.estimates) > targets.depth
-            or selector.plan.blurs_counts(
-                summary.count, rounded(summary.total) * self.unit, selector.size.n
-            )
         ):
             return False
         never_fall(selector.estimates, targets.n)
         selector.plan.combine(selector.estimates, out, stride)
         flags[0] = flags_of(summary, targets.options.ess, self.unit)
+        flags[0] |= find_counts(selector.plan, summary, self.unit, selector.size.n)
         return True
 
 

@@ -20,7 +20,7 @@ cpdef enum Flag:
     INVALID = 2  # a weight that is negative, infinite, or missing beside a value
     EMPTY = 4    # no usable row
     FRACTIONS = 8  # under ess="sum", several weights that sum to about 1 or less
-    COUNTS = 16  # whole weights, and a tail that Kish's n* is too small for
+    COUNTS = 16  # weights that could give much else as counts, if they are whole
 
 
 cdef enum Intake:
@@ -79,7 +79,5 @@ cdef class Selector:
 
 
 cdef int flags_of(const Summary* summary, Ess ess, double unit) noexcept nogil
-cdef int find_counts(
-    Plan plan, const Source* source, const Summary* summary, double size
-) except -1 nogil
+cdef int find_counts(Plan plan, const Summary* summary, double unit, double size) noexcept nogil
 cpdef bint looks_normalised(double count, double total) noexcept nogil

@@ -25,7 +25,7 @@ from ..support.polling cimport SPECIAL_CALL, spend, spend_on_row
 from ..support.sums cimport Sum, rounded
 from .between cimport Between, mean_between, weigh_between
 from .quickselect cimport extent_of, merge_extents, select, sort
-from .source cimport find_moments, gather, has_whole_weights
+from .source cimport find_moments, gather
 
 cdef enum:
     # With more levels than these, selection would order almost all the rows anyway.
@@ -55,12 +55,9 @@ cdef int flags_of(const Summary* summary, Ess ess, double unit) noexcept nogil:
 
 
 cdef int find_counts(
-    Plan plan, const Source* source, const Summary* summary, double size
-) except -1 nogil:
-    """COUNTS or 0, for a usable sample. The weights are read only if a tail is thin."""
-    if not plan.blurs_counts(summary.count, rounded(summary.total) * source.unit, size):
-        return 0
-    return COUNTS * has_whole_weights(source)
+    Plan plan, const Summary* summary, double unit, double size
+) noexcept nogil:
+    return COUNTS * plan.blurs_counts(summary.count, rounded(summary.total) * unit, size)
 
 
 cdef inline bint is_dense(const Source* source, const Targets* targets) noexcept nogil:
@@ -283,7 +280,7 @@ cdef class Selector:
             usable = self.quantiles(&source, levels, n, self.estimates)
         cdef int flags = flags_of(&self.summary, self.plan.options.ess, source.unit)
         if usable:
-            flags |= find_counts(self.plan, &source, &self.summary, self.size.n)
+            flags |= find_counts(self.plan, &self.summary, source.unit, self.size.n)
         if usable and self.plan.n_deviations:
             source.centred, source.centre = True, self.estimates[self.plan.median_slot]
             if isfinite(source.centre):

@@ -6,7 +6,6 @@ from numpy.typing import NDArray
 from wqe._kernels.formula.plan import Plan
 
 class SortedSample:
-    flags: int
     size: float
     unit: float
     values: NDArray[np.float64]

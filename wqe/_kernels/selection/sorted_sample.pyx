@@ -10,7 +10,7 @@ from ..formula.tails cimport FULL_DEPTH
 from ..support.memory cimport Rows
 from ..support.sums cimport rounded
 from .lanes cimport single_source
-from .selector cimport Selector, find_counts, flags_of
+from .selector cimport Selector
 from .source cimport Source
 
 
@@ -18,7 +18,6 @@ cdef class SortedSample:
     """All usable rows of a one-lane matrix in order, with ties merged."""
 
     cdef Selector selector
-    cdef readonly int flags
     cdef readonly double size  # n*, or 0 if the rows are unusable
     cdef readonly double unit  # `weights` are the caller's, divided by this
     cdef readonly object values, weights
@@ -34,9 +33,6 @@ cdef class SortedSample:
         with nogil:
             if selector.order(&source):
                 self.size = selector.size.n
-        self.flags = flags_of(&selector.summary, plan.options.ess, source.unit)
-        if self.size:
-            self.flags |= find_counts(plan, &source, &selector.summary, self.size)
         self.unit = source.unit
         table = arrays = np.zeros((3, rows.n + 1))
         for i in range(rows.n):

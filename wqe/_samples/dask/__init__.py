@@ -12,7 +12,6 @@ import numpy as np
 
 from wqe._core.options import Axis, Options, refuse_own_cdf
 from wqe._core.requests import Request, request_statistics
-from wqe._core.statistics import define
 from wqe._input.arguments import check_axes
 from wqe._input.arrays import Floats, with_default_errstate
 from wqe._input.keys import is_list_of_columns, key_columns
@@ -68,9 +67,7 @@ class DaskSample(Sample):
     def passes(self) -> Passes:
         """Return what the first pass learned. It checks the rows too."""
         if self._passes is None:
-            # Only for a plan with a tail does the kernel note that the weights are whole.
-            request = request_statistics([define(0.01)], self.options)
-            summary = summarize_chunks(self.chunks, request)
+            summary = summarize_chunks(self.chunks, request_statistics([], self.options))
             self.origin.refuse(summary.faults)
             if self.origin.table is not None and not summary.faults.n_rows:
                 raise ValueError("X has no rows; at least one is required")
@@ -79,6 +76,10 @@ class DaskSample(Sample):
 
     def check(self) -> None:
         self.passes()
+
+    def may_tie(self) -> bool:
+        drawn = (Sample(lane.drawn[None], None) for lane in self.passes().summary.lanes)
+        return any(lane.may_tie() for lane in drawn)
 
     def tally(self) -> Floats:
         return self.passes().summary.tally
@@ -137,4 +138,6 @@ def read_collection(
     reader = partial(_read_chunk, read_block, table)
     others = {"weights" if table is None else "sample_weight": weights, "times": times}
     chunks = split_together(reader, x, others | _as_columns(by), axes)
+    may_be_counts = weights is not None and read_block.keywords.get("ess") is None
+    empty.origin = empty.origin._replace(may_be_counts=may_be_counts)
     return DaskSample(**vars(empty), chunks=chunks)

@@ -70,8 +70,6 @@ def _summarize(chunk: Sample, request: Request, size: int) -> Summary:
 def _merge_lane(plan: Plan, parts: Sequence[_Lane]) -> _Lane:
     moments = functools.reduce(partial(merge_moments, plan), [part.moments for part in parts])
     flags = functools.reduce(operator.or_, [part.flags for part in parts])
-    if not all(part.flags & (Flag.COUNTS | Flag.EMPTY) for part in parts):
-        flags &= ~Flag.COUNTS
     drawn = np.concatenate([part.drawn for part in parts])
     sizes = [len(p.drawn) for p in parts]
     if len(drawn):
@@ -225,7 +223,7 @@ class Passes:
         for k, (flags, moments, _) in enumerate(lanes):
             count, total = moments["count"], moments["total"]
             is_blurred = k in sizes and plan.blurs_counts(count, total, sizes[k])
-            flags &= Flag.MISSING | Flag.COUNTS * is_blurred
+            flags = flags & Flag.MISSING | Flag.COUNTS * is_blurred
             flags |= Flag.FRACTIONS * (options.ess == "sum" and looks_normalised(count, total))
             out.values[:, k] = plan.statistics(slots[k])
             out.flags[k] = flags | Flag.EMPTY * (not count)

@@ -1,0 +1,151 @@
+"""Cuts the rows of a fit into periods of time, so that each can be learned as it then was.
+
+A period is learned by the same code as the whole table, from the rows that decay has left a
+weight. Periods are as short as they can be at a few times the cost of one fit.
+"""
+
+import functools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple, cast
+
+import numpy as np
+
+from wqe._groups.learning import Keyed
+from wqe._input.arrays import Floats, Indices, Mask, stable_order
+from wqe._input.keys import one_group
+from wqe._input.times import elapsed
+from wqe._samples.decay import ages_in_rows
+from wqe._samples.sample import Decay, Sample
+
+_FORGOTTEN = 2.0**-8  # of its weight, under which a row is dropped
+_WORTH_DROPPING = 0.85  # of the past, which is all that is left
+_FITS = 3  # of all the rows, which the periods cost together
+_OVERHEAD = 20_000  # rows, which take as long as a fit of none
+_FEWEST, _MOST = 4, 200  # periods, not counting the short ones at the ends
+_GROWTH = 8  # times the rows so far, which a period has at most
+_PART_OF_REST = 0.6  # of the rows that remain, which a period has at most
+_LEAST_PART = 0.2
+_LAST = 0.03  # of the rows not yet forgotten, which the last period may have
+_LEAST_ROWS = 30  # of a period that is learned from its own rows
+
+
+class Period(NamedTuple):
+    rows: Indices  # to which it applies
+    sample: Sample  # that it is learned from
+    nests: list[Keyed]  # that sample by its keys
+
+
+@dataclass
+class _Clock:
+    """A clock tells how far the rows of the past have faded within their groups."""
+
+    codes: Indices
+    times: Floats  # in half-lives before the end, so none is positive
+    ends: Floats  # the time from which each group's ages count. The last is for no key
+    factors: Floats  # of the past
+
+    def advance(self, past: Indices, new: Indices, count_from: slice) -> None:
+        """Add rows to the past. A group's ages then count from its last in new[count_from]."""
+        codes, times, before = self.codes[new], self.times[new], self.ends.copy()
+        self.ends[codes[count_from]] = times[count_from]
+        fading = np.exp2(np.minimum(before - self.ends, 0))
+        faded = self.factors * (fading[self.codes[past]] if len(fading) > 1 else fading[0])
+        self.factors = np.append(faded, np.exp2(np.minimum(times - self.ends[codes], 0)))
+
+
+class History:
+    """A history walks once through a sample that decays. It learns from the `known` rows."""
+
+    def __init__(self, sample: Sample, nests: Sequence[Keyed], known: Mask) -> None:
+        n, times, half_life = sample.n_rows, sample.times, cast(Decay, sample.decay).half_life
+        self.sample, self.nests, self.half_life = sample.undecayed(), nests, half_life
+        ticks = order = np.arange(n)
+        groups = [one_group(n), *(depth.groups for nest in nests for depth in nest.depths)]
+        if times is None:
+            ages = [ages_in_rows(each) / -half_life for each in groups]
+        else:
+            ticks, order = times.ticks, stable_order(times.ticks)
+            order = order if times.missing is None else order[~times.missing[order]]
+            ages = [elapsed(ticks, ticks[order[-1:]], times.tick) / -half_life] * len(groups)
+        self.clocks = [_Clock(groups[0].codes, ages[0], np.zeros(1), np.empty(0))]
+        for each, its_ages in zip(groups[1:], ages[1:], strict=True):
+            self.clocks.append(
+                _Clock(each.codes, its_ages, np.zeros(len(each.keys) + 1), np.empty(0))
+            )
+        self.order, self.known = order, order[known[order]]
+        self.ticks, self.known_ticks = ticks[order], ticks[self.known]
+        self.n_passed, self.alive = 0, order[:0]  # of the known rows
+
+    def _step(self, length: float) -> tuple[Indices, Indices]:
+        """Pass so many known rows and the rest of their last time. Return all rows, and those."""
+        ticks, start = self.known_ticks, self.n_passed
+        last = ticks[min(start + max(int(length), 1), len(ticks)) - 1]
+        self.n_passed = stop = int(ticks.searchsorted(last, "right"))
+        first = self.ticks.searchsorted(ticks[start]) if start else 0
+        end = self.ticks.searchsorted(ticks[stop]) if stop < len(ticks) else None
+        return self.order[first:end], self.known[start:stop]
+
+    def _learn_from(self, new: Indices, *, count_from: slice) -> tuple[Sample, list[Keyed]]:
+        """Add rows to the past, as `_Clock.advance` does, and return it."""
+        is_kept = functools.reduce(
+            np.logical_or, (c.factors >= _FORGOTTEN for c in self.clocks)
+        )
+        if np.count_nonzero(is_kept) < _WORTH_DROPPING * len(is_kept):
+            self.alive = self.alive[is_kept]
+            for clock in self.clocks:
+                clock.factors = clock.factors[is_kept]
+        for clock in self.clocks:
+            clock.advance(self.alive, new, count_from)
+        self.alive = past = np.append(self.alive, new)
+        given = (taken := self.sample.take(past)).weights
+        weights = (c.factors[None] if given is None else c.factors * given for c in self.clocks)
+        decay = Decay(self.half_life, taken.weights, next(weights))
+        overall = replace(taken, weights=decay.overall, decay=decay)
+        samples = (replace(overall, weights=each) for each in weights)
+        return overall, [nest.over(past, samples) for nest in self.nests]
+
+    def _affordable(self) -> float:
+        """Return how many rows a period needs to pay for its learning."""
+        n = len(self.known)
+        return min(max(self._cost(len(self.alive)) / _FITS, n / _MOST), n / _FEWEST)
+
+    def _cost(self, n_rows: int) -> int:
+        return n_rows + sum(len(clock.ends) for clock in self.clocks) + _OVERHEAD
+
+    def first_time(self) -> tuple[Indices, Indices]:
+        """Return the rows that have no past, and the known ones among them."""
+        rows, self.alive = self._step(1)
+        return rows, self.alive
+
+    def from_earlier_rows(self) -> Iterator[Period]:
+        """Yield the periods after `first_time`. They shorten towards both ends.
+
+        The first rows have little to learn from, and the last matter most to a model.
+        """
+        new, self.alive, n = self.alive, self.alive[:0], len(self.known)
+        while self.n_passed < n:
+            past = self._learn_from(new, count_from=slice(None))
+            # The less of the table is remembered, the more periods its end can afford.
+            rest, share = n - self.n_passed, self._cost(len(self.alive)) / self._cost(n)
+            near_end = max(_PART_OF_REST * share, _LEAST_PART) * rest
+            near_end = (
+                near_end if rest > max(_LAST * share * len(self.alive), n / _MOST / 2) else rest
+            )
+            rows, new = self._step(min(self._affordable(), _GROWTH * self.n_passed, near_end))
+            yield Period(rows, *past)
+
+    def from_own_rows(self) -> Iterator[Period]:
+        """Yield periods of a half-life or more, whose own rows do not decay.
+
+        The rows of the last half-life are in none, since the whole fit is of their time.
+        """
+        clock, n = self.clocks[-1], len(self.known)
+        codes, times, ends = clock.codes[self.known], clock.times[self.known], clock.ends.copy()
+        ends[codes] = times
+        ages = ends[codes] - times
+        per_half_life = max(n / max(2 * ages.mean(), 1), _LEAST_ROWS)
+        while (rest := n - per_half_life - self.n_passed) >= per_half_life / 2:
+            length = max(self._affordable() / 2, per_half_life)
+            rows, new = self._step(rest if rest < 1.5 * length else length)
+            yield Period(rows, *self._learn_from(new, count_from=slice(None, None, -1)))
