@@ -21,12 +21,12 @@ from wqe._samples.sample import Decay, Sample
 _FORGOTTEN = 2.0**-8  # of its weight, under which a row is dropped
 _WORTH_DROPPING = 0.85  # of the past, which is all that is left
 _FITS = 3  # of all the rows, which the periods cost together
-_OVERHEAD = 20_000  # rows, which take as long as a fit of none
+_OVERHEAD = 40_000  # rows, which take as long as a fit of none
 _FEWEST, _MOST = 4, 200  # periods, not counting the short ones at the ends
-_GROWTH = 8  # times the rows so far, which a period has at most
+_GROWTH = 10  # times the rows so far, which a period has at most
 _PART_OF_REST = 0.6  # of the rows that remain, which a period has at most
 _LEAST_PART = 0.2
-_LAST = 0.03  # of the rows not yet forgotten, which the last period may have
+_LAST = 0.025  # of a table that is remembered whole, which the last period may have
 _LEAST_ROWS = 30  # of a period that is learned from its own rows
 
 
@@ -127,11 +127,10 @@ class History:
         while self.n_passed < n:
             past = self._learn_from(new, count_from=slice(None))
             # The less of the table is remembered, the more periods its end can afford.
-            rest, share = n - self.n_passed, self._cost(len(self.alive)) / self._cost(n)
+            rest, cost = n - self.n_passed, self._cost(len(self.alive))
+            share = cost / self._cost(n)
             near_end = max(_PART_OF_REST * share, _LEAST_PART) * rest
-            near_end = (
-                near_end if rest > max(_LAST * share * len(self.alive), n / _MOST / 2) else rest
-            )
+            near_end = near_end if rest > _LAST * share * min(cost, n) else rest
             rows, new = self._step(min(self._affordable(), _GROWTH * self.n_passed, near_end))
             yield Period(rows, *past)
 

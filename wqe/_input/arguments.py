@@ -59,6 +59,8 @@ def check_axes(axis: Any, ndim: int) -> tuple[int, ...]:
     """Return the axes in the order given, counted from 0."""
     if axis is None:
         return tuple(range(ndim))
+    if type(axis) is int and -ndim <= axis < ndim:
+        return (axis % ndim,)
     if not all(map(is_integer, axis if isinstance(axis, (tuple, list)) else [axis])):
         raise TypeError(f"axis must be None, an integer or a tuple, not {axis!r}")
     return np.lib.array_utils.normalize_axis_tuple(axis, ndim, "axis")
