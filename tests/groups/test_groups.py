@@ -100,7 +100,7 @@ def test_a_group_that_is_unseen_missing_or_empty_gets_the_overall(transformer, s
 @pytest.mark.parametrize("method", ["hf", "hd", "thd"])
 @pytest.mark.parametrize("own", [[500], [500, 500.001], [500, 500, 500.001], [500] * 50])
 def test_a_group_that_shows_no_spread_borrows_one(method, own):
-    """The other groups differ so much that "auto" trusts even one row's centre, if it is not wild."""
+    """The other groups differ so much that "auto" trusts one row, unless it is wild."""
     rng = np.random.default_rng(0)
     keys = np.r_[np.arange(1000) % 20, [99] * len(own)]
     X = np.c_[keys, np.r_[320 + 10 * keys[:1000] + rng.normal(size=1000), own]]

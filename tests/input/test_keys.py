@@ -233,7 +233,7 @@ def test_keys_that_change_type_after_fit_are_refused(fitted, given):
     smoother = QuantileSmoother(group_column="k").fit(before)
     encoder = WeightedQuantileEncoder().fit(before, [1])
     for call in smoother.transform, encoder.transform, smoother.partial_fit:
-        with pytest.raises(ValueError, match="keys in .* changed type"):
+        with pytest.raises(ValueError, match=r"keys in .* changed type"):
             call(after)
 
 

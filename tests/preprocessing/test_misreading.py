@@ -148,7 +148,7 @@ def test_the_inverse_matches_keys_by_name():
 def test_a_position_that_is_also_another_label_is_refused(transformer, argument):
     frame = pd.DataFrame({1: np.arange(120) // 4, 2: np.arange(120) // 5, 3: X})
     chosen = clone(transformer).set_params(**{argument: 1})
-    with pytest.raises(ValueError, match=f"{argument}=1 could be a position.* column 2, or"):
+    with pytest.raises(ValueError, match=f"{argument}=1 could be a label, or.* column 2;"):
         chosen.fit(frame)
     by_position = chosen.fit_transform(frame.rename(columns=str))
     assert_array_equal(by_position, chosen.fit_transform(pd.DataFrame(frame.to_numpy())))

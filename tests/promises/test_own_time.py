@@ -1,4 +1,4 @@
-"""Under a half-life a training row gets the statistics of its time, and never its own target."""
+"""Under a half-life a training row gets the statistics of its time, without its own target."""
 
 import dask.array as da
 import numpy as np

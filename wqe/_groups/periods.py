@@ -78,7 +78,7 @@ class History:
         self.n_passed, self.alive = 0, order[:0]  # of the known rows
 
     def _step(self, length: float) -> tuple[Indices, Indices]:
-        """Pass so many known rows and the rest of their last time. Return all rows, and those."""
+        """Pass so many known rows, up to the end of a time. Return all the rows, and those."""
         ticks, start = self.known_ticks, self.n_passed
         last = ticks[min(start + max(int(length), 1), len(ticks)) - 1]
         self.n_passed = stop = int(ticks.searchsorted(last, "right"))

@@ -1,8 +1,8 @@
 """Lets a row of a tiny group count only as far out as other rows vouch for.
 
 The median of one or two rows is as wild as they are, and no shrinkage undoes that. A value is
-vouched for by the tails of the table, by the median of a larger group, or by a second row of its
-own group. It may lie beyond those by half the range of the first two.
+vouched for by the tails of the table, by the median of a larger group, or by a second row of
+its own group. It may lie beyond those by half the range of the first two.
 """
 
 from dataclasses import replace

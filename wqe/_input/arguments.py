@@ -86,7 +86,8 @@ def refuse_misread_range(quantile_range: Any, as_given: str = "") -> None:
         share = 100 * low if 0 < low < 0.5 else low if 0 < low < 50 else 5
         raise ValueError(
             f"quantile_range={given} has no width, since it gives two percentiles and not the "
-            f"share of each tail; for {share:g}% of each, pass ({share:g}, {100 - share:g}){other}"
+            f"share of each tail; for {share:g}% of each, pass ({share:g}, {100 - share:g})"
+            f"{other}"
         )
     if high is not None and 0 < high <= 1:
         first = "None" if low is None else f"{100 * low:g}"

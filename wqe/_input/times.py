@@ -229,7 +229,7 @@ def steps_since(before: Any, times: Times | None, n: int) -> tuple[Floats, Any]:
 
 
 def refuse_written_dates(times: Times | None, name: str) -> None:
-    """Raise if numbers spell dates, as 20240115 does. Their differences are no spans of time."""
+    """Raise if numbers spell dates, as 20240115 does, since their differences mean nothing."""
     if times is None or times.kind != NUMBERS or not len(times.ticks):
         return
     spelling = _SPELLINGS.get(digits := len(f"{(first := times.ticks.item(0)):.0f}"))
@@ -246,9 +246,10 @@ def refuse_written_dates(times: Times | None, name: str) -> None:
         # A few steps of a counter with six digits would pass for the months of one year.
         if are_dates.all() and (digits > 6 or years.min() < years.max()):
             raise ValueError(
-                f"{name} holds numbers such as {first:.0f} that look like dates, between which a "
-                f"new year is a leap; parse them, as with pd.to_datetime(times, format='{spelling}'"
-                "), or, if they are plain numbers, subtract the first from all of them"
+                f"{name} holds numbers such as {first:.0f} that look like dates, which jump at "
+                "each new year; parse them, as with "
+                f"pd.to_datetime(times, format='{spelling}'), or, if they are plain numbers, "
+                "subtract the first from all of them"
             )
 
 

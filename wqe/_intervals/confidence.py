@@ -36,7 +36,7 @@ class ConfidenceInterval(NamedTuple):
 def _estimate(
     x: Data, q: Data, weights: Any, interval: Interval, strata: Any, clusters: Any, options: Any
 ) -> tuple[Sample, Design | None, Floats, Floats, Callable[[Floats], Any]]:
-    """Return the sample, its design, its estimates[k, lane], the levels, and what shapes a result.
+    """Return the sample, its design, estimates[k, lane], the levels and what shapes a result.
 
     For Maritz-Jarrett, the estimates are those of `request_errors`.
     """

@@ -27,7 +27,7 @@ SPREADS = (
 
 
 def _greatest_count(chunk: Any) -> float:
-    """Return the greatest weight before any decay if it is large, or NaN if any is not whole."""
+    """Return the greatest undecayed weight if it is large, or NaN if any is not whole."""
     if (weights := chunk.undecayed().weights) is None:
         return 0.0
     if any(w % 1 > 0 for w in weights[:1, :8].ravel().tolist()):  # as nearly any others show
@@ -56,15 +56,14 @@ def refuse_if_apart(readings: Any, deviations: Floats, weights: Floats, suspects
         as_importance, as_counts = (each.flat[gaps.argmax()] for each in readings)
         raise ValueError(
             f"the weights are whole numbers, which give {as_counts:.6g} as counts but "
-            f"{as_importance:.6g} as importance; pass ess='sum' if they count repeated rows, or "
-            "ess='kish' if they say how much each row matters"
+            f"{as_importance:.6g} as importance; pass ess='sum' if they count repeated rows, "
+            "or ess='kish' if they say how much each row matters"
         )
 
 
 @np.errstate(all="ignore")
 def refuse_counts(sample: Any, request: Request) -> None:
     """Raise if the request would give much else for counts."""
-
     levels = np.array(request.quantiles, float)
     if len(levels) > _MANY_LEVELS:
         request = request_statistics(DECILES, request.options)
@@ -87,6 +86,6 @@ def refuse_shares(flags: Any) -> None:
     """
     if 2 * np.count_nonzero(flags & Flag.FRACTIONS) > np.count_nonzero(flags & Flag.EMPTY == 0):
         raise ValueError(
-            "ess='sum' reads weights as counts, but these sum to about 1 or less, as shares do; "
-            "multiply them by the number of rows that they stand for, or pass ess='kish'"
+            "ess='sum' reads weights as counts, but these sum to about 1 or less, as shares "
+            "do; multiply them by the number of rows that they stand for, or pass ess='kish'"
         )

@@ -19,8 +19,8 @@ Position: TypeAlias = tuple[int, ...]
 def warn_if_empty(is_empty: Any = True) -> None:
     if is_empty:
         warn(
-            "a slice or group has no usable value (it is empty, all missing or of zero weight), "
-            "so its result is NaN",
+            "a slice or group has no usable value (it is empty, all missing or of zero "
+            "weight), so its result is NaN",
             RuntimeWarning,
         )
 

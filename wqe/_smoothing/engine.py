@@ -143,8 +143,8 @@ class Smoothing(NamedTuple):
     ) -> tuple[Floats, list[Checkpoint]]:
         """Return out[statistic, half-life, position, lane].
 
-        Given `checkpoints`, each series continues its own, which must not end after it starts, and
-        the new ones are returned. The kernel's `Series` in them change in place.
+        Given `checkpoints`, each series continues its own, which must not end after it starts,
+        and the new ones are returned. The kernel's `Series` in them change in place.
         """
         x = np.asarray(timeline.arrange(sample.values.T), np.float64)
         w = ones(*x.shape)

@@ -184,7 +184,7 @@ class RunningQuantile(Running):
             warn_if_tail_is_empty(stream.smoothing.request, stream.half_life, None)
 
     def _judged(self, events: list[Any], kind: str) -> list[Any] | None:
-        """Raise if the weights may be counts. Return the events so far, until they are enough."""
+        """Raise if the weights may be counts. Return the events so far, or None if enough."""
         first, smoothing = [*self._running_first, *events], self._running_stream.smoothing
         if any(weight > 1 for _, weight in first):
             sample = read_sample(*np.array(first, np.float64).T, check=False)

@@ -203,8 +203,8 @@ def summarize(
         confidence = check_confidence(confidence)
         if others := [d.name for d in definitions if d.is_spread or len(d.levels) > 1]:
             raise ValueError(
-                f"confidence is for quantiles, and {others[0]} is not a quantile; ask for it in "
-                "another call"
+                f"confidence is for quantiles, and {others[0]} is not a quantile; ask for it "
+                "in another call"
             )
     elif not (strata is None and clusters is None):
         raise ValueError(

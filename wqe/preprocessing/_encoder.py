@@ -49,11 +49,10 @@ from wqe.preprocessing._columns import (
     value_positions,
 )
 from wqe.preprocessing._folds import cross_fits, default_folds, from_the_past, partition
-from wqe.preprocessing._reading import check_groups
+from wqe.preprocessing._reading import check_groups, read_fit, read_table
 
 _TIED = 1 / 3  # of the weight. So much in the median leaves most categories that same value
 _TRIMMED = 0.02  # of the rows on each side of a tie, which the default statistic leaves out
-from wqe.preprocessing._reading import read_fit, read_table
 
 
 def _default_statistic(target: Sample) -> Definition:
@@ -298,8 +297,8 @@ class WeightedQuantileEncoder(WeightedTransformer):
     ) -> Any:
         """Call `fit`, and encode each row without its own target.
 
-        A row is encoded from the folds that do not hold it or, under a `half_life`, from earlier
-        times. The rows of one of the `groups` are never encoded from each other.
+        A row is encoded from the folds that do not hold it or, under a `half_life`, from
+        earlier times. The rows of one of the `groups` are never encoded from each other.
         """
         splitter = self._splitter()
         target, nests, statistics = self._fit(X, y, sample_weight)
@@ -310,16 +309,14 @@ class WeightedQuantileEncoder(WeightedTransformer):
         if count_folds(self.cv) is None:
             parts = cross_fits(target, nests, *partition(splitter, X, target.values[0], keys))
         elif target.decay is None:
-            parts = cross_fits(
-                target, nests, *default_folds(splitter, np.flatnonzero(usable), keys)
-            )
+            folds = default_folds(splitter, np.flatnonzero(usable), keys)
+            parts = cross_fits(target, nests, *folds)
         else:
             parts = from_the_past(target, nests, usable, splitter, keys)
         for rows, source, its_nests in parts:
             overall = _check_usable(source).estimate(statistics).values
-            _write(
-                out, rows, nests, (nest.learn(statistics, overall).values for nest in its_nests)
-            )
+            tables = (nest.learn(statistics, overall).values for nest in its_nests)
+            _write(out, rows, nests, tables)
         target.origin.refuse_infinite(~np.isfinite(out).all(axis=None, keepdims=True))
         return as_output(self, X, out)
 

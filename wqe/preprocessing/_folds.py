@@ -16,8 +16,6 @@ from wqe._kernels.groups.folds import shuffled_ring
 from wqe._samples.sample import Sample
 
 _MANY_FOLDS, _FEW_ROWS = 10, 10  # with more folds of fewer rows, an encoding gives away its row
-
-
 _FIRST_FOLDS = 5  # at most, for the rows of the first time
 
 
@@ -38,19 +36,15 @@ def partition(splitter: Any, X: Any, y: Floats, groups: Any) -> tuple[Indices, S
     """Return an order of the rows, and folds in that order that test each row once."""
     n = len(y)
     most = max(_MANY_FOLDS, n // _FEW_ROWS)
-    if (
-        type(splitter) is KFold
-        and groups is None
-        and splitter.n_splits <= min(n, most)
-        and n < 2**32
-    ):
+    is_plain = type(splitter) is KFold and groups is None
+    if is_plain and splitter.n_splits <= min(n, most) and n < 2**32:
         return _ring(splitter, n)
     folds = read_folds(itertools.islice(splitter.split(X, y, groups), most + 1), n)
     if len(folds) > most:
         raise ValueError(
-            f"cv makes over {most} folds of {n} rows, so an encoding would show which targets were "
-            "left out of it, and a model would learn that leak; pass cv=5, with groups if some rows "
-            "belong together"
+            f"cv makes over {most} folds of {n} rows, so an encoding would show which targets "
+            "were left out of it, and a model would learn that leak; pass cv=5, with groups if "
+            "some rows belong together"
         )
     fold_of = np.full(n, -1)
     for k, (_, test) in enumerate(folds):

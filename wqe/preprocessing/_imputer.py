@@ -220,8 +220,8 @@ class WeightedQuantileImputer(WeightedTransformer):
     def _fit(self, X: Any, sample_weight: Any) -> tuple[Sample, Keyed | None]:
         if not (isinstance(self.strategy, str) and self.strategy == "median"):
             raise ValueError(
-                f"strategy must be 'median', not {self.strategy!r}; for a mean or a quantile set "
-                "statistic, and for a mode or a constant use scikit-learn's SimpleImputer"
+                f"strategy must be 'median', not {self.strategy!r}; for a mean or a quantile "
+                "set statistic, and for a mode or a constant use scikit-learn's SimpleImputer"
             )
         for name in "add_indicator", "keep_empty_features", "copy":
             check_flag(name, getattr(self, name))
@@ -262,7 +262,7 @@ class WeightedQuantileImputer(WeightedTransformer):
     def fit_transform(
         self, X: Any, y: Any = None, sample_weight: Data | None = None, **fit_params: Any
     ) -> Any:
-        """Call `fit` and `transform`. Under a `half_life`, a gap gets the statistic of its time."""
+        """Call `fit`, and fill X: under a `half_life`, with the statistics of a gap's time."""
         if not follows_time(self, X):
             return super().fit_transform(X, y, sample_weight, **fit_params)
         sample, keyed = self._fit(X, sample_weight, **fit_params)

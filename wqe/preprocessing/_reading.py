@@ -95,9 +95,9 @@ def _note_roles(estimator: Any, X: Any, time_column: Any, group_column: Any) -> 
     for argument, given in ("time_column", time_column), *(("group_column", k) for k in keys):
         if is_integer(given) and given in names and names[given] != given:
             raise ValueError(
-                f"{argument}={given} could be a position, which has the column {names[given]!r}, or "
-                f"a label; make the labels strings with X.rename(columns=str), and then pass "
-                f"{given} for the position or '{given}' for the label"
+                f"{argument}={given} could be a label, or the position of the column "
+                f"{names[given]!r}; make the labels strings with X.rename(columns=str), and "
+                f"then pass {given} for the position or '{given}' for the label"
             )
     return layout
 
@@ -130,8 +130,8 @@ def read_table(
 ) -> Table:
     """Check X against the fitted features, or note its own. `reading` goes to the `Table`.
 
-    With `sparse`, X is read as a sparse matrix whatever the estimator says. An output has `width`
-    new columns, or else one for each that went in.
+    With `sparse`, X is read as a sparse matrix whatever the estimator says. An output has
+    `width` new columns, or else one for each that went in.
     """
     layout, is_checked, given = fitted_roles(estimator), role != "output", X
     has_roles, has_keys = layout is not None, bool(estimator._groups)
@@ -166,12 +166,10 @@ def read_table(
         columns = _read_dense(estimator, X, as_values and not has_roles, least_rows)
     if is_checked:
         _check_features(estimator, X, columns.shape, reset=role == "fit")
-    elif layout is None and columns.shape[1] != (
-        width := width or len(value_positions(estimator))
-    ):
+    elif layout is None and columns.shape[1] != (n := width or len(value_positions(estimator))):
         raise ValueError(
             f"X has {columns.shape[1]} features, but {type(estimator).__name__} is expecting "
-            f"{width} features as input"
+            f"{n} features as input"
         )
     if role == "fit" and has_roles:
         layout = _note_roles(estimator, X, *roles)
@@ -220,9 +218,9 @@ def follows_time(estimator: Any, X: Any) -> bool:
     """Return whether `fit_transform` is to treat each row by the statistics of its time."""
     if decays(estimator.half_life) and is_dask(X):
         raise TypeError(
-            "under a half_life, fit_transform treats each row by the statistics of its time, and "
-            "cannot take Dask input; call .compute() on it or, to treat all the rows by the "
-            "latest statistics, call fit and then transform"
+            "under a half_life, fit_transform treats each row by the statistics of its time, "
+            "and cannot take Dask input; call .compute() on it or, to treat all the rows by "
+            "the latest statistics, call fit and then transform"
         )
     return decays(estimator.half_life)
 

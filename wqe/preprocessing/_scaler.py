@@ -67,10 +67,7 @@ def _departures(depth: Grouping, sizes: Floats, least: Floats) -> tuple[Floats, 
     rows.pairs[:, 0] = np.where(distances > rows.by_row(least), distances, np.nan)
     # The upper quartile lies beyond a tie that is next to the median.
     (spreads,), _, counts = rows.estimate([define(0.75)], **TYPE_7)
-    spreads, sizes = (
-        np.where(spreads < np.inf, spreads, np.nan) / 2,
-        np.fmax(sizes, 0),
-    )
+    spreads, sizes = np.where(spreads < np.inf, spreads, np.nan) / 2, np.fmax(sizes, 0)
     usual = Sample(spreads, sizes).estimate([MEDIAN]).values[0]
     shown = np.nan_to_num((counts - 1) / np.clip(2 * (sizes - counts) + 1, *_NEEDED)).clip(0, 1)
     parents = usual.repeat(depth.n_parents, axis=1)

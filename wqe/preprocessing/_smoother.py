@@ -207,10 +207,10 @@ class QuantileSmoother(WeightedTransformer):
         may_leak = y is not None and self.lag is None and self.include_current is None
         if may_leak and (k := find_target(sample, y)) is not None:
             raise ValueError(
-                f"{describe_features(self, [k])} is y, or follows from it, so each row's features "
-                "would hold its own target; set lag to the forecast's horizon, or "
-                "include_current=False for one step ahead, or include_current=True if that value "
-                "is known when you predict"
+                f"{describe_features(self, [k])} is y, or follows from it, so each row's "
+                "features would hold its own target; set lag to the forecast's horizon, or "
+                "include_current=False for one step ahead, or include_current=True if that "
+                "value is known when you predict"
             )
         warn_if_tail_is_empty(smoothing.request, min(smoothing.half_lives), sample, timeline)
 

@@ -43,7 +43,7 @@ def _moved_out(limits: Floats, farther: Floats, part: Floats) -> Floats:
 
 
 def _shrunk_sides(ties: Ties, depth: Grouping, wanted: list[Definition]) -> Iterator[Floats]:
-    """Yield the statistics of each side of the groups' ties. Their distances lean on each other."""
+    """Yield the statistics of each side of the groups' ties, shrunk as distances from those."""
     flat = depth._replace(parents=0 * depth.parents, above=None, presences=None)
     are_locations = np.array([not each.is_spread for each in wanted])[:, None, None]
     for side in ties.sides():
@@ -77,8 +77,8 @@ def _widened(
 class WeightedWinsorizer(WeightedTransformer):
     """Clip each column at limits found from its weighted quantiles.
 
-    Where most rows tie, as in a rare flag or in amounts that are mostly zero, each limit is found
-    from the rows on its side of the tie.
+    Where most rows tie, as in a rare flag or in amounts that are mostly zero, each limit is
+    found from the rows on its side of the tie.
 
     Parameters
     ----------
@@ -88,7 +88,7 @@ class WeightedWinsorizer(WeightedTransformer):
         The limits: those percentiles, the quartiles minus and plus `fold`
         interquartile ranges, or the median minus and plus `fold` normal-scaled MADs.
     fold : float, optional
-        Non-negative. The default is 1.5 for "iqr" and 3 for "mad". "quantiles" ignores it.
+        Non-negative. The default is 1.5 for "iqr" and 3 for "mad". "quantiles" takes none.
     group_column : str, int or list of them, optional
         Learn within the groups of these columns of keys.
     nested : bool, default False
@@ -229,19 +229,15 @@ class WeightedWinsorizer(WeightedTransformer):
             limits = np.where(np.isfinite(shrunk.values).all(axis=0), limits, parents)
         unshrunk, shown = self._limits_from(shrunk.unshrunk), spread_shown(shrunk.sizes)
         closed = self._are_closed(depth.sample, *unshrunk)
-        if (
-            tied.any()
-            or (closed & (shrunk.sizes > (_SURE_TIE[0] if depth.prior != 0 else 1))).any()
-        ):
+        is_sure = shrunk.sizes > (_SURE_TIE[0] if depth.prior != 0 else 1)
+        if tied.any() or (closed & is_sure).any():
             heaviness = np.fmax((ties := Ties.of(depth.sample)).heaviness(), closed)
             beside = self._beside_ties(ties, depth if depth.prior != 0 else None)
             if depth.prior != 0:
-                heaviness = heaviness * np.nan_to_num(
-                    np.interp(shrunk.sizes, _SURE_TIE, [0, 1])
-                )
-                believed = np.where(np.isnan(beside), 0, heaviness)
+                sureness = np.nan_to_num(np.interp(shrunk.sizes, _SURE_TIE, [0, 1]))
+                believed = np.where(np.isnan(beside), 0, heaviness * sureness)
                 beside = blend(beside, blend(parents, limits, tied), believed)
-                heaviness = np.fmax(heaviness, tied)
+                heaviness = np.fmax(heaviness * sureness, tied)
             limits = _moved_out(limits, beside, heaviness)
         if depth.prior is not None or ((shown := shown * ~closed) == 1).all():
             return limits
@@ -270,9 +266,9 @@ class WeightedWinsorizer(WeightedTransformer):
             refuse_misread_range(self.quantile_range)
         if self.rule == "quantiles" and self.fold is not None and 0 < self.fold < 0.5:
             raise ValueError(
-                f"rule='quantiles' takes no fold; to clip the share {self.fold:g} of each tail, "
-                f"pass quantile_range=({100 * self.fold:g}, {100 - 100 * self.fold:g}), and for "
-                "so many spreads, pass rule='iqr' or rule='mad'"
+                f"rule='quantiles' takes no fold; to clip the share {self.fold:g} of each "
+                f"tail, pass quantile_range=({100 * self.fold:g}, {100 - 100 * self.fold:g}), "
+                "and for so many spreads, pass rule='iqr' or rule='mad'"
             )
         sample = read_fit(self, X, sample_weight)
         keyed = group_by_keys(self, sample, list(itertools.compress(wanted, [*~is_open, True])))
@@ -309,21 +305,18 @@ class WeightedWinsorizer(WeightedTransformer):
     def fit_transform(
         self, X: Any, y: Any = None, sample_weight: Data | None = None, **fit_params: Any
     ) -> Any:
-        """Call `fit` and `transform`. Under a `half_life`, a row gets the limits of its time."""
+        """Call `fit`, and clip X: under a `half_life`, at the limits of each row's time."""
         if not follows_time(self, X):
             return super().fit_transform(X, y, sample_weight, **fit_params)
         sample, keyed = self._fit(X, sample_weight, **fit_params)
         wanted, is_open = self._check_parameters()
         out = self._clipped(x := sample.values.T, keyed and keyed.entries(slice(None))[-1])
         for rows, source, nests in history_of(sample, keyed).from_own_rows():
-            limits, _ = self._learn(
-                source, next(iter(nests), None), source.estimate(wanted).values
-            )
+            overall = source.estimate(wanted).values
+            limits, _ = self._learn(source, next(iter(nests), None), overall)
             limits = limits[..., [-1] if keyed is None else keyed.entries(rows)[-1]]
-            lower, upper = np.where(is_open[:, None, None], _ENDS[..., None], limits).swapaxes(
-                1, 2
-            )
-            clipped = x[rows].clip(lower, upper)  # which is not finite if a limit is missing
+            limits = np.where(is_open[:, None, None], _ENDS[..., None], limits)
+            clipped = x[rows].clip(limits[0].T, limits[1].T)  # not finite if a limit is missing
             out[rows] = np.where(np.isfinite(clipped), clipped, out[rows])
         return as_output(self, X, out)
 

@@ -87,7 +87,7 @@ class Rows(NamedTuple):
         return take_rows(self.X, rows)
 
     def fit_clone(self, estimator: Any, arguments: Arguments, rows: Indices) -> Any:
-        """Return a clone fitted to some rows. An argument with an entry a row is cut likewise."""
+        """Return a clone fitted to some rows, and to their part of each argument."""
         n, fitted = len(self.y), clone(estimator)
         cut = {k: take_rows(v, rows) if count_rows(v) == n else v for k, v in arguments.items()}
         fitted.fit(self.take(rows), self.y[rows], **cut)
