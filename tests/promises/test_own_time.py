@@ -55,16 +55,56 @@ def test_only_the_first_time_may_learn_from_a_few_later_rows():
         assert not moved[(TIMES > 0) & (TIMES[row] >= TIMES)].any()
 
 
-@pytest.mark.parametrize("settings", SETTINGS)
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"smooth": 0},
+        {"smooth": 3, "nested": True, "ess": 1},
+        {"smooth": 3, "statistics": ["iqr", 0.9, "mean"], "method": "hd"},
+    ],
+)
 @pytest.mark.parametrize("by_rows", [False, True])
-def test_a_row_gets_what_a_fit_on_the_rows_before_its_period_gives(settings, by_rows):
-    """The half-life is so long that no row is dropped as forgotten."""
+def test_a_row_gets_what_a_fit_on_the_earlier_rows_gives(settings, by_rows):
     order = np.argsort(TIMES, kind="stable")
     X, y, w = PANEL.iloc[order, : 3 - by_rows], Y[order], W[order]
-    encoder = timed(half_life=200, time_column=None if by_rows else "t", **settings)
-    last = encoder.fit_transform(X, y, w)[-1]
-    fits = (encoder.fit(X[:n], y[:n], w[:n]).transform(X[-1:])[0] for n in range(870, 900))
-    assert any(np.allclose(last, each, rtol=1e-9, atol=0) for each in fits)
+    encoder = timed(time_column=None if by_rows else "t", **settings)
+    found = encoder.fit_transform(X, y, w)
+    for row in 13, 100, 455, 899:
+        n = row if by_rows else row // 3 * 3
+        expected = encoder.fit(X[:n], y[:n], w[:n]).transform(X[row : row + 1])[0]
+        assert_close(found[row], expected, rtol=0, atol=1e-8)
+
+
+@pytest.mark.parametrize("settings", [*SETTINGS, {"statistics": ["mad", 0.1]}])
+@pytest.mark.parametrize("apart", [0, 0.3, 5])
+def test_a_training_row_is_encoded_about_as_a_new_row_would_be(settings, apart):
+    """The level rises by a standard deviation in a third of a half-life."""
+    y = np.random.default_rng(1).normal(apart * SHOPS + TIMES / 7)
+    found, gaps = timed(**settings).fit_transform(PANEL, y, W), []
+    for now in range(60, 300, 20):
+        encoder = timed(**settings).fit(PANEL[now > TIMES], y[now > TIMES], W[now > TIMES])
+        gaps.append(encoder.transform(PANEL[now == TIMES]) - found[now == TIMES])
+    assert np.abs(gaps).mean() < 0.3
+
+
+def test_a_short_half_life_is_as_fresh_in_training_as_in_service():
+    y = np.arange(5000.0)
+    lags = y - Encoder(half_life=10).fit_transform(np.zeros((5000, 1)), y).ravel()
+    assert_close(lags[100:], np.full(4900, lags[-1]), rtol=0, atol=0.1)
+    assert 9 < lags[-1] < 12
+
+
+def test_the_one_wild_row_of_a_new_category_does_not_become_its_feature():
+    shops, y = np.r_[np.arange(1000) % 20, 20, 20], RNG.normal(100, 1, 1002)
+    y += 5 * shops
+    y[1000] = 1e6
+    assert 100 < Encoder(half_life=200).fit_transform(shops[:, None], y)[-1, 0] < 300
+
+
+@pytest.mark.parametrize("n", [2, 3, 9])
+def test_a_few_rows_need_no_five_folds(n):
+    found = Encoder(half_life=5).fit_transform(np.zeros((n, 1)), np.arange(n))
+    assert found[1, 0] == 0 < found[0, 0]
 
 
 def test_a_model_needs_no_weights_to_gain_from_the_half_life():

@@ -1,7 +1,7 @@
 """Cuts the rows of a fit into periods of time, so that each can be learned as it then was.
 
 A period is learned by the same code as the whole table, from the rows that decay has left a
-weight. Periods are as short as they can be at a few times the cost of one fit.
+weight. Together the periods cost a few fits.
 """
 
 import functools
@@ -22,12 +22,9 @@ _FORGOTTEN = 2.0**-8  # of its weight, under which a row is dropped
 _WORTH_DROPPING = 0.85  # of the past, which is all that is left
 _FITS = 3  # of all the rows, which the periods cost together
 _OVERHEAD = 40_000  # rows, which take as long as a fit of none
-_FEWEST, _MOST = 4, 200  # periods, not counting the short ones at the ends
-_GROWTH = 10  # times the rows so far, which a period has at most
-_PART_OF_REST = 0.6  # of the rows that remain, which a period has at most
-_LEAST_PART = 0.2
-_LAST = 0.025  # of a table that is remembered whole, which the last period may have
-_LEAST_ROWS = 30  # of a period that is learned from its own rows
+_FEWEST, _MOST = 4, 200  # periods, not counting the short ones at the start
+_GROWTH = 3  # times the rows so far, which a period has at most
+_LEAST_ROWS = 30  # of a period
 
 
 class Period(NamedTuple):
@@ -107,11 +104,9 @@ class History:
 
     def _affordable(self) -> float:
         """Return how many rows a period needs to pay for its learning."""
-        n = len(self.known)
-        return min(max(self._cost(len(self.alive)) / _FITS, n / _MOST), n / _FEWEST)
-
-    def _cost(self, n_rows: int) -> int:
-        return n_rows + sum(len(clock.ends) for clock in self.clocks) + _OVERHEAD
+        n, n_groups = len(self.known), sum(len(clock.ends) for clock in self.clocks)
+        cost = len(self.alive) + n_groups + _OVERHEAD
+        return min(max(cost / _FITS, n / _MOST), n / _FEWEST) / 2
 
     def first_time(self) -> tuple[Indices, Indices]:
         """Return the rows that have no past, and the known ones among them."""
@@ -119,19 +114,13 @@ class History:
         return rows, self.alive
 
     def from_earlier_rows(self) -> Iterator[Period]:
-        """Yield the periods after `first_time`. They shorten towards both ends.
-
-        The first rows have little to learn from, and the last matter most to a model.
-        """
+        """Yield a few periods after `first_time`. They are short while little is known."""
         new, self.alive, n = self.alive, self.alive[:0], len(self.known)
+        length = least = max(_LEAST_ROWS, *(len(clock.ends) - 1 for clock in self.clocks))
         while self.n_passed < n:
             past = self._learn_from(new, count_from=slice(None))
-            # The less of the table is remembered, the more periods its end can afford.
-            rest, cost = n - self.n_passed, self._cost(len(self.alive))
-            share = cost / self._cost(n)
-            near_end = max(_PART_OF_REST * share, _LEAST_PART) * rest
-            near_end = near_end if rest > _LAST * share * min(cost, n) else rest
-            rows, new = self._step(min(self._affordable(), _GROWTH * self.n_passed, near_end))
+            rows, new = self._step(min(length, n / _FEWEST))
+            length = max(_GROWTH * self.n_passed, least)
             yield Period(rows, *past)
 
     def from_own_rows(self) -> Iterator[Period]:
@@ -145,6 +134,6 @@ class History:
         ages = ends[codes] - times
         per_half_life = max(n / max(2 * ages.mean(), 1), _LEAST_ROWS)
         while (rest := n - per_half_life - self.n_passed) >= per_half_life / 2:
-            length = max(self._affordable() / 2, per_half_life)
+            length = max(self._affordable(), per_half_life)
             rows, new = self._step(rest if rest < 1.5 * length else length)
             yield Period(rows, *self._learn_from(new, count_from=slice(None, None, -1)))

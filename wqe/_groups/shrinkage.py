@@ -76,8 +76,13 @@ class Shrunk(NamedTuple):
     shares: Any = None  # under "auto": each group's share of its lane's weight
 
 
-def _credibility(odds: Floats) -> Floats:
+def credibility_of(odds: Floats) -> Floats:
     return np.minimum((1 - 1 / (1 + odds)) / (1 - _LEAST_PULL), 1)
+
+
+def odds_of(credibility: Floats) -> Floats:
+    """Undo `credibility_of`."""
+    return 1 / (1 - np.where(credibility < 1, credibility * (1 - _LEAST_PULL), 1)) - 1
 
 
 def _unit_of(weights: Numbers | None) -> float:
@@ -107,7 +112,7 @@ def _quantiles_in(statistic: Definition) -> list[Definition]:
     ]
 
 
-def _uncross(statistics: Sequence[Definition], unshrunk: Floats, values: Floats) -> None:
+def uncross(statistics: Sequence[Definition], unshrunk: Floats, values: Floats) -> None:
     """Keep each group's quantiles in order from the middle outwards, and then its means."""
     levels = {k: s.levels for k, s in enumerate(statistics) if not s.is_spread}
     plain = sorted((each[0], k) for k, each in levels.items() if len(each) == 1)
@@ -253,7 +258,7 @@ def _shrink_family(
     cells = _Cells.of(depth, family, [*spreads, *_WIDTHS, MEDIAN])
     sizes, (*targets, usual) = np.fmax(cells.sizes, 1), depth.inherit(above)
     odds, _ = cells._replace(sizes=sizes).odds_by_sizes(family.values[0].copy(), w, above[-1])
-    believed = _credibility(odds) * spread_shown(sizes)
+    believed = credibility_of(odds) * spread_shown(sizes)
     pooled = [cells.pull(s, t, odds, believed) for s, t in zip(spreads, targets, strict=True)]
     typical = _typical(*(cells.estimates[width] for width in _WIDTHS))
     return np.array([*pooled, blend(typical, usual, believed)])
@@ -310,13 +315,13 @@ def _shrink_lanes(
     has_tails = statistics is None or any(map(_follows_spread, statistics))
     odds, per_row, shares = _odds_of_level(cells, 1 + has_tails)
     if statistics is None:  # whole distributions differ in level or in spread
-        values = _credibility(odds.max(axis=0))[None]
+        values = credibility_of(odds.max(axis=0))[None]
         priors = 1 / per_row.max(axis=0)[None, :, None]
         return Shrunk(values, values, values, priors, cells.sizes, shares)
     shape = len(statistics), *cells.sizes.shape
     unshrunk = np.reshape([cells.estimates[s] for s in statistics], shape)
     values, rates = np.empty(unshrunk.shape), np.empty(unshrunk.shape[:2])
-    targets, of_centre = depth.inherit(above).copy(), _credibility(odds[0])
+    targets, of_centre = depth.inherit(above).copy(), credibility_of(odds[0])
     for k, statistic in enumerate(statistics):
         if _follows_spread(statistic):  # and is less precise, the further out it lies
             q = float(np.mean(statistic.levels))
@@ -325,7 +330,7 @@ def _shrink_lanes(
                 best, rate = map(np.fmax, (best, rate), _odds_of_mean(cells, statistic))
             precision = max(4 * q * (1 - q), 0.5)
             best, rates[k] = best * precision, rate * precision
-            values[k] = cells.pull(statistic, targets[k], best, _credibility(best))
+            values[k] = cells.pull(statistic, targets[k], best, credibility_of(best))
         elif not statistic.is_spread:
             values[k] = cells.pull(statistic, targets[k], odds[0], of_centre)
             rates[k] = per_row[0]
@@ -335,10 +340,10 @@ def _shrink_lanes(
         pooled, odds, rate = _odds_of_spreads(cells, wanted, centres, of_centre, shares)
         rates[spreads] = rate
         targets[spreads] = np.where(np.isfinite(pooled), pooled, targets[spreads])
-        believed = _credibility(odds) * spread_shown(cells.sizes)
+        believed = credibility_of(odds) * spread_shown(cells.sizes)
         for k in spreads:
             values[k] = cells.pull(statistics[k], targets[k], odds, believed)
-    _uncross(statistics, unshrunk, values)
+    uncross(statistics, unshrunk, values)
     return Shrunk(unshrunk, values, targets, 1 / rates[..., None], cells.sizes, shares)
 
 

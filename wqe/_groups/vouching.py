@@ -22,7 +22,7 @@ _TAILS = define(0.025), define(0.975)
 _SIGNS = np.array([-1.0, 1.0])[:, None, None]
 
 
-def _tails(sample: Sample) -> Floats:
+def table_tails(sample: Sample) -> Floats:
     """Return those of all the rows, as [side, lane, 1]."""
     table = replace(sample, groups=None, options=sample.options._replace(**TYPE_7))
     tails = table.estimate(_TAILS).values
@@ -50,7 +50,7 @@ def tame(
 
     `medians` gives those of all the cells, if they turn out to be needed.
     """
-    tails, x = _tails(sample), rows.pairs[:, 0].reshape(len(sizes), -1)
+    tails, x = table_tails(sample), rows.pairs[:, 0].reshape(len(sizes), -1)
     beyond = np.flatnonzero(
         (x < 1.5 * tails[0] - tails[1] / 2) | (x > 1.5 * tails[1] - tails[0] / 2)
     )

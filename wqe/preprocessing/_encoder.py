@@ -33,7 +33,7 @@ from wqe._groups.index import FittedGroups, first_entries
 from wqe._groups.learning import Keyed
 from wqe._groups.ties import Ties
 from wqe._input.arguments import check_flag
-from wqe._input.arrays import Data, Floats, Indices
+from wqe._input.arrays import Data, Floats
 from wqe._input.columns import Column
 from wqe._input.durations import HalfLife
 from wqe._input.keys import Keys
@@ -48,7 +48,7 @@ from wqe.preprocessing._columns import (
     gives_table,
     value_positions,
 )
-from wqe.preprocessing._folds import cross_fits, default_folds, from_the_past, partition
+from wqe.preprocessing._folds import Training, check_usable, default_folds, encode, partition
 from wqe.preprocessing._reading import check_groups, read_fit, read_table
 
 _TIED = 1 / 3  # of the weight. So much in the median leaves most categories that same value
@@ -65,22 +65,6 @@ def _default_statistic(target: Sample) -> Definition:
     below, above = Ties.of(target).shares.ravel().tolist()
     is_tied = 1 - below - above > _TIED
     return define(TrimmedMean(_TRIMMED * below, 1 - _TRIMMED * above)) if is_tied else MEDIAN
-
-
-def _check_usable(target: Sample) -> Sample:
-    if not (target.take(slice(100)).are_usable().any() or target.are_usable().any()):
-        raise ValueError(
-            "y has no value of positive weight to learn from, overall or in a training fold"
-        )
-    return target
-
-
-def _write(out: Floats, rows: Indices, nests: list[Keyed], tables: Iterable[Any]) -> None:
-    """Encode some training rows, given tables[nest][statistic][entry]."""
-    columns = iter(out.T)
-    for nest, of_nest in zip(nests, tables, strict=True):
-        for entries, encodings in itertools.product(nest.entries(rows), of_nest):
-            next(columns)[rows] = encodings.ravel()[entries]
 
 
 def _list_encodings(nests: Sequence[FittedGroups]) -> list[Floats]:
@@ -235,8 +219,7 @@ class WeightedQuantileEncoder(WeightedTransformer):
         by_nest = [keys] if is_nested else [Keys([p], [z]) for p, z in zip(*keys, strict=True)]
         return target, [Keyed.of(target, each, prior, True, usable) for each in by_nest]
 
-    def _fit(self, X: Any, y: Any, sample_weight: Any) -> tuple[Sample, list[Keyed], Any]:
-        """Also return the target, its nests and the statistics."""
+    def _fit(self, X: Any, y: Any, sample_weight: Any) -> Training:
         statistics, leading = define_all(0.5 if self.statistics is None else self.statistics)
         if self.target_type not in ("auto", "continuous"):
             raise ValueError(
@@ -244,7 +227,7 @@ class WeightedQuantileEncoder(WeightedTransformer):
                 "classes, use scikit-learn's TargetEncoder"
             )
         target, nests = self._read(X, y, sample_weight)
-        _check_usable(target)
+        check_usable(target)
         statistics = (_default_statistic(target),) if self.statistics is None else statistics
         overall = target.statistics(statistics).values
         check_groups(self, target, nests, statistics)
@@ -252,7 +235,7 @@ class WeightedQuantileEncoder(WeightedTransformer):
         self.target_statistics_ = overall[:, 0, 0]
         self._suffixes = [f"_{statistic.name}" for statistic in statistics] if leading else [""]
         self._groups = [nest.keep(s.values, s.sizes, s.priors.T.ravel()) for nest, s in learned]
-        return target, nests, statistics
+        return Training(target, nests, statistics)
 
     @all_or_nothing
     def fit(
@@ -301,22 +284,21 @@ class WeightedQuantileEncoder(WeightedTransformer):
         earlier times. The rows of one of the `groups` are never encoded from each other.
         """
         splitter = self._splitter()
-        target, nests, statistics = self._fit(X, y, sample_weight)
+        target, nests, _ = training = self._fit(X, y, sample_weight)
         table, keys = cast(Table, target.origin.table), read_groups(groups, target)
         out = self._new_output(list(map(table.column, value_positions(self))))
         usable = target.undecayed().are_usable()[0]
-        _write(out, np.flatnonzero(~usable), nests, (each.tables for each in self._groups))
+        unused = encode(nests, np.flatnonzero(~usable), (each.tables for each in self._groups))
         if count_folds(self.cv) is None:
-            parts = cross_fits(target, nests, *partition(splitter, X, target.values[0], keys))
+            parts = training.cross_fitted(*partition(splitter, X, target.values[0], keys))
         elif target.decay is None:
             folds = default_folds(splitter, np.flatnonzero(usable), keys)
-            parts = cross_fits(target, nests, *folds)
+            parts = training.cross_fitted(*folds)
         else:
-            parts = from_the_past(target, nests, usable, splitter, keys)
-        for rows, source, its_nests in parts:
-            overall = _check_usable(source).estimate(statistics).values
-            tables = (nest.learn(statistics, overall).values for nest in its_nests)
-            _write(out, rows, nests, tables)
+            parts = training.from_the_past(usable, splitter, keys)
+        for rows, encodings in itertools.chain([unused], parts):
+            for column, values in zip(out.T, encodings, strict=True):
+                column[rows] = values
         target.origin.refuse_infinite(~np.isfinite(out).all(axis=None, keepdims=True))
         return as_output(self, X, out)
 

@@ -1,22 +1,27 @@
-"""The folds from which the encoder learns the encodings of its training rows."""
+"""Encodes the encoder's training rows without their own targets: by folds, or from the past."""
 
 import itertools
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from sklearn.model_selection import GroupKFold, KFold
 from sklearn.utils import check_random_state
 
 from wqe._core.estimator import read_folds, refuse_straddling
+from wqe._core.statistics import Definition
 from wqe._groups.learning import Keyed
-from wqe._groups.periods import History, Period
+from wqe._groups.periods import History
+from wqe._groups.recent import Recent, shrink_recent
 from wqe._input.arrays import Floats, Indices, Mask, bounds_of
+from wqe._input.keys import Groups
 from wqe._kernels.groups.folds import shuffled_ring
 from wqe._samples.sample import Sample
 
 _MANY_FOLDS, _FEW_ROWS = 10, 10  # with more folds of fewer rows, an encoding gives away its row
 _FIRST_FOLDS = 5  # at most, for the rows of the first time
+Encoded: TypeAlias = tuple[Indices, Iterable[Floats]]  # some rows, and their output by column
 
 
 def _ring(splitter: KFold, n: int) -> tuple[Indices, Sequence[Any]]:
@@ -78,48 +83,83 @@ def _take(target: Sample, nests: list[Keyed], rows: Any) -> tuple[Sample, list[K
     ]
 
 
-def cross_fits(
-    target: Sample, nests: list[Keyed], order: Indices, folds: Any
-) -> Iterator[Period]:
-    """Yield the rows of each test fold, with its training rows."""
-    target, nests = _take(target, nests, order)
-    for train, test in folds:
-        yield Period(order[test], *_take(target, nests, train))
-
-
-def _from_the_past(
-    target: Sample, nests: list[Keyed], known: Mask, tested: Mask, splitter: KFold
-) -> Iterator[Period]:
-    history, undecayed = History(target, nests, known), target.undecayed()
-    rows, first = history.first_time()
-    # The first time has no past. Its rows learn from each other and, if they are few, the next.
-    pool = history.known[: max(len(first), _FEW_ROWS)]
-    splitter = KFold(
-        min(splitter.n_splits, _FIRST_FOLDS),
-        shuffle=splitter.shuffle,
-        random_state=splitter.random_state,
+def encode(nests: list[Keyed], rows: Indices, tables: Iterable[Any]) -> Encoded:
+    """Look up some training rows in tables[nest][statistic][entry]."""
+    return rows, (
+        encodings.ravel()[entries]
+        for nest, of_nest in zip(nests, tables, strict=True)
+        for entries, encodings in itertools.product(nest.entries(rows), of_nest)
     )
-    if len(outside := rows[tested[rows] & ~known[rows]]):
-        yield Period(outside, *_take(undecayed, nests, pool))
-    if tested[first].any():
-        order, folds = default_folds(splitter, pool, None)
-        needed = [fold for fold in folds if np.isin(order[fold[1]], first).any()]
-        yield from cross_fits(undecayed, nests, order, needed)
-    for period in history.from_earlier_rows():
-        yield period._replace(rows=period.rows[tested[period.rows]])
 
 
-def from_the_past(
-    target: Sample, nests: list[Keyed], usable: Mask, splitter: KFold, groups: Any
-) -> Iterator[Period]:
-    """Yield rows with the earlier ones to learn from: with `groups`, those of the other folds.
+def check_usable(target: Sample) -> Sample:
+    if not (target.take(slice(100)).are_usable().any() or target.are_usable().any()):
+        raise ValueError(
+            "y has no value of positive weight to learn from, overall or in a training fold"
+        )
+    return target
 
-    A row may come twice, and the later period counts.
-    """
-    if groups is None:
-        yield from _from_the_past(target, nests, usable, np.ones(len(usable), bool), splitter)
-        return
-    order, folds = default_folds(splitter, np.flatnonzero(usable), groups)
-    for train, _ in folds:
-        known = np.bincount(order[train], minlength=len(usable)) > 0
-        yield from _from_the_past(target, nests, known, ~known, splitter)
+
+class Training(NamedTuple):
+    """These are the rows of an encoder's fit, and what it learns from them."""
+
+    target: Sample
+    nests: list[Keyed]
+    statistics: Sequence[Definition]
+
+    def _learned(self, rows: Indices, source: Sample, nests: list[Keyed]) -> Encoded:
+        overall = check_usable(source).estimate(self.statistics).values
+        tables = (nest.learn(self.statistics, overall).values for nest in nests)
+        return encode(self.nests, rows, tables)
+
+    def cross_fitted(self, order: Indices, folds: Any) -> Iterator[Encoded]:
+        """Encode the rows of each test fold from its training rows."""
+        target, nests = _take(self.target, self.nests, order)
+        for train, test in folds:
+            yield self._learned(order[test], *_take(target, nests, train))
+
+    def _first_time(self, history: History, tested: Mask, folds: KFold) -> Iterator[Encoded]:
+        """Those rows have no past. They learn from each other and, if few, from the next."""
+        (rows, first), plain = history.first_time(), self._replace(target=history.sample)
+        pool = history.known[: max(len(first), _FEW_ROWS)]
+        if len(outside := np.setdiff1d(rows[tested[rows]], first)):
+            yield self._learned(outside, *_take(plain.target, self.nests, pool))
+        if tested[first].any() and len(pool) > 1:
+            count = min(folds.n_splits, _FIRST_FOLDS, len(pool))
+            folds = KFold(count, shuffle=folds.shuffle, random_state=folds.random_state)
+            order, splits = default_folds(folds, pool, None)
+            needed = [split for split in splits if np.isin(order[split[1]], first).any()]
+            yield from plain.cross_fitted(order, needed)
+        elif tested[first].any():
+            raise ValueError("fit_transform needs two rows to learn from, but X has 1 sample")
+
+    def _from_known_rows(self, known: Mask, tested: Mask, folds: KFold) -> Iterator[Encoded]:
+        history, statistics = History(self.target, self.nests, known), self.statistics
+        yield from self._first_time(history, tested, folds)
+        sample = replace(history.sample, weights=history.sample.all_weights() * known)
+
+        def recent(groups: Groups | None) -> Recent:
+            return Recent.of(replace(sample, groups=groups), statistics, history.half_life)
+
+        of_all = recent(None)
+        recents = [[of_all, *(recent(d.groups) for d in nest.depths)] for nest in self.nests]
+        for rows, source, pasts in history.from_earlier_rows():
+            rows, overall = rows[tested[rows]], source.estimate(statistics).values
+            depths = (
+                shrink_recent(each, rows, nest, past, statistics, overall)
+                for each, nest, past in zip(recents, self.nests, pasts, strict=True)
+            )
+            yield rows, (column for nest in depths for depth in nest for column in depth)
+
+    def from_the_past(self, usable: Mask, splitter: KFold, groups: Any) -> Iterator[Encoded]:
+        """Encode rows from earlier ones: with `groups`, from those of the other folds.
+
+        A row may come twice, and the later encoding counts.
+        """
+        if groups is None:
+            yield from self._from_known_rows(usable, np.ones(len(usable), bool), splitter)
+            return
+        order, folds = default_folds(splitter, np.flatnonzero(usable), groups)
+        for train, _ in folds:
+            known = np.bincount(order[train], minlength=len(usable)) > 0
+            yield from self._from_known_rows(known, ~known, splitter)
