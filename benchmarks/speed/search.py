@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import polars as pl
+from sklearn.base import clone
 from sklearn.compose import make_column_transformer
 from sklearn.impute import SimpleImputer
 from sklearn.linear_model import Ridge
@@ -47,6 +48,13 @@ def encoder():
         )
         case = f"The encoder's `fit_transform`, 1.2 million rows, {count:,} categories"
         yield faster(case, ours, "`TargetEncoder`", theirs)
+        past = WeightedQuantileEncoder(half_life=50_000, time_column=1)
+        table = np.c_[X, np.arange(len(y))]
+        own, folds = (
+            partial(each.fit_transform, table, target, w)
+            for each in (past, clone(past).set_params(cv=peer.cv))
+        )
+        yield beside("The same from earlier rows, under a half-life", own, "Five folds", folds)
 
 
 def long_groups():

@@ -213,3 +213,12 @@ def test_a_kfold_gives_the_folds_that_it_splits_into(n, n_splits, shuffled):
         for folds in (cv, list(cv.split(X)))
     )
     assert_close(own, listed, rtol=0, atol=1e-12)
+
+
+@pytest.mark.parametrize("container", [list, np.array, pd.Series, pd.Categorical])
+def test_of_two_labels_the_second_is_one(container):
+    X, y = [[0]] * 4 + [[1]] * 2, container(["yes", "no", "no", "no", "yes", "no"])
+    found = WeightedQuantileEncoder(smooth=0).fit(X, y).encodings_[0]
+    assert_close(found, TargetEncoder(smooth=0).fit(X, y).encodings_[0], rtol=1e-15, atol=0)
+    with pytest.raises(ValueError, match="y must"):
+        WeightedQuantileEncoder().fit(X, container(list("abcabc")))

@@ -220,3 +220,22 @@ def test_threads_that_append_lose_no_row(eager_switches):
         list(pool.map(smoother.partial_fit, x))
     assert smoother.n_samples_seen_ == 2000
     assert_close(smoother.transform([[np.nan]]), [[np.median(x)]], rtol=1e-12, atol=0)
+
+
+@pytest.mark.parametrize("n_filled", [1, 3, 15])
+def test_a_target_with_a_few_rows_filled_in_is_refused_too(n_filled):
+    y = np.random.default_rng(7).lognormal(size=300)
+    x = np.where(np.arange(300) < n_filled, np.median(y), y)
+    with pytest.raises(ValueError, match="feature 0 is y"):
+        QuantileSmoother().fit(np.log(x)[:, None], y)
+
+
+def test_the_last_value_of_a_price_that_seldom_changes_is_not_the_target():
+    prices = np.random.default_rng(7).normal(size=60).cumsum().repeat(50)
+    assert QuantileSmoother().fit(prices[:-1, None], prices[1:]).n_samples_seen_ == 2999
+
+
+def test_dates_ask_for_a_half_life():
+    X = pd.DataFrame({"x": [1, 2], "day": pd.date_range("2024-01-01", periods=2)})
+    with pytest.raises(ValueError, match="so give half_life a duration"):
+        QuantileSmoother(time_column="day").fit(X)

@@ -160,3 +160,8 @@ def test_survey_weights_that_are_whole_and_steps_are_quiet():
     assert 2 < wqe.quantile(x, 0.99, w) < 2.7
     assert wqe.quantile(X, 0.99, COUNTS, method="inverted_cdf") == 1000
     assert wqe.mixture_quantile([[1.0], [9.0]], 0.99, [900, 100]) < 9
+
+
+def test_three_knots_do_not_hide_a_table_of_counts():
+    with pytest.raises(ValueError, match="whole numbers"):
+        pre.WeightedQuantileTransformer().fit([[10], [20], [1000]], None, [900, 80, 20])

@@ -128,3 +128,21 @@ def test_a_column_that_varies_only_in_absent_rows_loses_nothing():
     X, w = np.r_[np.zeros(96), np.ones(4)][:, None], np.arange(100) < 96
     for transformer in pre.WeightedWinsorizer(), pre.QuantileSmoother():
         assert not transformer.fit_transform(X, sample_weight=w).any()
+
+
+@pytest.mark.parametrize("n", [2, 9, 19])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_wild_amount_among_a_few_is_clipped_too(n, sign):
+    x = sign * np.r_[np.zeros(990), 50 + np.arange(n), 1e6][:, None]
+    out = pre.WeightedWinsorizer().fit_transform(x)
+    assert_array_equal(out[:-1], x[:-1])
+    assert abs(out[-1, 0]) < 2000
+    assert_array_equal(pre.WeightedWinsorizer(quantile_range=(0, 100)).fit_transform(x), x)
+
+
+@pytest.mark.parametrize("n", [1, 2, 3, 5, 12, 25])
+def test_one_wild_row_does_not_set_the_limit_of_a_small_group(n):
+    rng = np.random.default_rng(0)
+    X = np.c_[np.r_[np.arange(500) % 5, [5] * n], rng.normal(100, 5, 500 + n)]
+    X[-1, 1], w = 1e6, np.r_[np.ones(499 + n), 1.5]
+    assert pre.WeightedWinsorizer(group_column=0).fit_transform(X, None, w)[-1, 0] < 150

@@ -260,3 +260,17 @@ def test_repeated_runs_differ_falsely_unless_each_is_a_cluster():
             low, high = wqe.confidence_interval(sets, 0.5, axis=1, **design)
             false[k] += (low.max() > high.min()) / 200
     assert false[0] > 0.6 and false[1] < 0.05
+
+
+def test_a_year_that_is_one_too_many_is_named_in_a_long_table():
+    days = np.arange("2020-01-01", "2024-07-01", dtype="M8[D]")
+    for ordinary in (
+        np.append(days, days[-1] + 62),
+        days[::365],
+        days[days.view(int) % 365 < 99],
+    ):
+        assert wqe.decay_weights(ordinary, "3D")[-1] == 1
+    days[-5] += 365
+    with pytest.raises(ValueError, match="jumps ahead to 2025-06-26"):
+        wqe.decay_weights(days, "30D")
+    assert wqe.decay_weights(days, "365D")[-1] > 0.5

@@ -18,6 +18,7 @@ from wqe._samples.decay import in_groups
 from wqe._samples.sample import Sample
 
 _LEAST_SHARE = 1e-16  # of the given weight; under it "auto" fades a group into an absent one
+SURE_ROWS = 3  # from which a median is not one wild row
 SHOWS_SPREAD = 5  # rows
 _LAST_RESORT = 1e-6  # of a family's weight
 
@@ -53,6 +54,7 @@ class Grouping(NamedTuple):
     parents: Indices  # of each group, ascending
     above: "Grouping | None"
     presences: Floats | None  # from 0 to 1, or None if no group is so light as to fade
+    sure_rows: float = SURE_ROWS  # under which a wild row is drawn in, as `vouching` says
 
     @property
     def n_parents(self) -> int:

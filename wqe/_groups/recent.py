@@ -13,10 +13,10 @@ import numpy as np
 
 from wqe._core.options import STEP_METHODS
 from wqe._core.statistics import Definition
-from wqe._groups.grouping import Grouping, blend, spread_shown
+from wqe._groups.grouping import SURE_ROWS, Grouping, blend, spread_shown
 from wqe._groups.learning import Keyed
 from wqe._groups.shrinkage import Shrunk, credibility_of, odds_of, uncross
-from wqe._groups.vouching import SURE_ROWS, table_tails
+from wqe._groups.vouching import table_tails
 from wqe._input.arrays import Floats, Indices
 from wqe._kernels.groups.earlier import tally_earlier
 from wqe._samples.sample import Sample

@@ -29,7 +29,7 @@ from wqe._core.requests import Quantiles, request_statistics
 from wqe._core.statistics import MEDIAN, NAMED, Definition, QuantileRange, define
 from wqe._core.threads import ONE_THREAD
 from wqe._groups.grouping import SHOWS_SPREAD, Grouping, blend, spread_shown
-from wqe._groups.vouching import SURE_ROWS, tame
+from wqe._groups.vouching import tame
 from wqe._input.arrays import Floats, Indices, Numbers
 from wqe._kernels.groups.odds import find_odds
 from wqe._kernels.groups.pulls import pull_segments
@@ -150,12 +150,11 @@ class _Cells(NamedTuple):
 
     def tame(self) -> None:
         """Draw in any wild rows of tiny groups, and estimate those groups again."""
-        changed, rows = tame(self.depth.sample, self.rows, self.sizes, self._medians)
+        changed, rows = tame(self.depth, self.rows, self.sizes, self._medians)
         if len(changed):
-            for wanted, values in zip(
-                self.estimates, rows.estimate(list(self.estimates)).values, strict=True
-            ):
-                self.estimates[wanted].flat[changed] = values
+            tamed = rows.estimate(list(self.estimates)).values
+            for estimates, values in zip(self.estimates.values(), tamed, strict=True):
+                estimates.flat[changed] = values
 
     def _medians(self) -> Floats:
         if MEDIAN in self.estimates and self.rows.options.is_type_7:
@@ -310,7 +309,7 @@ def _shrink_lanes(
     depth: Grouping, statistics: Sequence[Definition] | None, above: Floats
 ) -> Shrunk:
     cells = _Cells.of(depth, depth.sample.gathered(), statistics or [])
-    if statistics and (cells.sizes < SURE_ROWS).any():
+    if statistics and (cells.sizes < depth.sure_rows).any():
         cells.tame()
     has_tails = statistics is None or any(map(_follows_spread, statistics))
     odds, per_row, shares = _odds_of_level(cells, 1 + has_tails)

@@ -1,8 +1,9 @@
 """Lets a row of a tiny group count only as far out as other rows vouch for.
 
-The median of one or two rows is as wild as they are, and no shrinkage undoes that. A value is
-vouched for by the tails of the table, by the median of a larger group, or by a second row of
-its own group. It may lie beyond those by half the range of the first two.
+The median of one or two rows is as wild as they are, and so is the tail of a few more. No
+shrinkage undoes that. A value is vouched for by the tails of the table, by the median of
+another group of a few rows, or by a second row of its own. It may lie beyond those by half of
+their range.
 """
 
 from dataclasses import replace
@@ -12,13 +13,13 @@ import numpy as np
 
 from wqe._core.options import TYPE_7
 from wqe._core.statistics import define
-from wqe._groups.grouping import blend
+from wqe._groups.grouping import SURE_ROWS, Grouping, blend
 from wqe._groups.ties import Ties
 from wqe._input.arrays import Floats, Indices, bounds_of, ranges
 from wqe._samples.sample import Gathered, Sample
 
-SURE_ROWS = 3  # from which a median is not one wild row
 _TAILS = define(0.025), define(0.975)
+_LIGHT = 1e-4  # of the heaviest weight, under which a row or a group vouches only in part
 _SIGNS = np.array([-1.0, 1.0])[:, None, None]
 
 
@@ -44,33 +45,39 @@ def _second_greatest(rows: Gathered, x: Floats) -> Floats:
 
 
 def tame(
-    sample: Sample, rows: Gathered, sizes: Floats, medians: Any
+    depth: Grouping, rows: Gathered, sizes: Floats, medians: Any
 ) -> tuple[Indices, Gathered]:
-    """Draw in the wild ones among the gathered rows of a sample. Return their cells and rows.
+    """Draw in the wild ones among the gathered rows of a depth. Return their cells and rows.
 
     `medians` gives those of all the cells, if they turn out to be needed.
     """
-    tails, x = table_tails(sample), rows.pairs[:, 0].reshape(len(sizes), -1)
+    tails, x = table_tails(depth.sample), rows.pairs[:, 0].reshape(len(sizes), -1)
     beyond = np.flatnonzero(
         (x < 1.5 * tails[0] - tails[1] / 2) | (x > 1.5 * tails[1] - tails[0] / 2)
     )
     cells = np.unique(rows.bounds.searchsorted(beyond, "right") - 1)
-    cells = cells[sizes.flat[cells] < SURE_ROWS]
+    cells = cells[sizes.flat[cells] < depth.sure_rows]
     positions = ranges(rows.bounds[cells], rows.bounds[cells + 1])
     few = rows.with_pairs(rows.pairs[positions], bounds_of(np.diff(rows.bounds)[cells]))
     if not len(cells):
         return cells, few
     sureness, given = (sizes - SURE_ROWS + 1).clip(0, 1), few.pairs[:, 0]
-    outwards = np.fmax(_SIGNS * (medians() - tails), 0) * sureness
-    vouched = (_SIGNS * tails)[..., 0] + np.fmax.reduce(outwards, axis=2, initial=0)
-    vouched = vouched[:, cells // sizes.shape[1]]  # minus the least, and the greatest
-    x = np.where(few.pairs[:, 1] > 0, given, np.nan)
-    down, up = (
-        few.by_row(np.fmax(farthest, _second_greatest(few, sign * x)) + vouched.sum(axis=0) / 2)
-        for sign, farthest in zip(_SIGNS.flat, vouched, strict=True)
+    heaviest = rows.by_cell(np.fmax, rows.pairs[:, 1] * ~np.isnan(x.ravel())).reshape(
+        sizes.shape
     )
+    sureness *= np.fmin(heaviest / np.fmax.reduce(heaviest, 1, keepdims=True) / _LIGHT, 1)
+    outwards = np.fmax(_SIGNS * (medians() - tails) * sureness, 0)
+    lanes, groups = np.divmod(cells, sizes.shape[1])
+    others = np.sort(np.dstack([np.zeros((2, len(sizes), 2)), outwards]))[:, lanes, -2:]
+    is_outermost = outwards[:, lanes, groups] == others[..., 1]  # so it cannot vouch for itself
+    reaches = np.where(is_outermost, others[..., 0], others[..., 1])
+    vouched = (_SIGNS * tails)[:, lanes, 0] + reaches  # minus the least, and the greatest
+    present = np.fmin(few.pairs[:, 1] / few.by_row(heaviest.flat[cells]) / _LIGHT, 1)
+    for sign, farthest in zip(_SIGNS.flat, vouched, strict=True):
+        second = _second_greatest(few, blend(sign * given, few.by_row(farthest), present))
+        np.fmax(farthest, second, out=farthest)
+    down, up = (few.by_row(farthest + vouched.sum(axis=0) / 2) for farthest in vouched)
     drawn = np.where(given > up, up, np.where(given < -down, -down, given))
-    rows.pairs[positions, 0] = few.pairs[:, 0] = blend(
-        given, drawn, few.by_row(sureness.flat[cells])
-    )
+    kept = (sizes.flat[cells] - depth.sure_rows + 1).clip(0, 1)
+    rows.pairs[positions, 0] = few.pairs[:, 0] = blend(given, drawn, few.by_row(kept))
     return cells, few

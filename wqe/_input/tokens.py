@@ -115,8 +115,8 @@ def refuse_near_misses(unknown: Iterable[Any], fitted: Collection[Any], name: st
         if (old := next(filter(fitted.__contains__, _respellings(key)), None)) is not None:
             raise ValueError(
                 f"{name} has the key {key!r}, where fit saw {old!r}; if they are the same, "
-                "clean the keys, as with .str.strip().str.lower(), and if not, rename the new "
-                "one"
+                "clean the keys before both fit and transform, as with "
+                ".str.strip().str.lower(), and if not, rename the new one"
             )
 
 

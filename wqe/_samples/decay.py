@@ -11,7 +11,10 @@ from wqe._input.durations import check_half_life, check_unit
 from wqe._input.keys import Groups
 from wqe._input.messages import warn
 from wqe._input.times import (
+    NAIVE,
+    NANOSECONDS,
     ROWS,
+    ZONED,
     Times,
     as_times,
     check_same_kind,
@@ -26,6 +29,9 @@ _HALF_LIVES = 2  # of a gap, which leave the rows before it a quarter of their w
 # A gap is no pause if it is so many times the span of the rows before it: for a handful of rows
 # after many, for more, and after so few that their span says little.
 _SPANS, _HANDFUL = (1, 2, 100), 10
+# Nor is a gap in dates before a handful of rows, if it is as long as a mistyped year leaves, so
+# many half-lives, and so many times any other gap.
+_WRONG_YEAR, _FORGETS_ALL, _UNUSUAL = 180 * NANOSECONDS["D"], 8, 10
 
 
 def recency(ages: Floats, half_life: float) -> Floats:
@@ -76,16 +82,20 @@ class Span(NamedTuple):
         last, first = ticks[len(ticks) - len(n_after) - 1 :], int(self.n_rows > 2 * _HANDFUL)
         gaps = elapsed(last[:-1], last[1:], 1)
         before = elapsed(ticks[first : first + 1], last[:-1], 1)  # one may be as wildly early
-        spans = np.where(n_after <= min(_HANDFUL, self.n_rows // 20), *_SPANS[:2])
+        are_few = n_after <= min(_HANDFUL, self.n_rows // 20)
+        spans = np.where(are_few, *_SPANS[:2])
         spans = np.where(in_service | (self.n_rows - n_after < _HANDFUL), _SPANS[2], spans)
         are_far = (gaps > _HALF_LIVES * half_life) & (gaps > spans * before) & (before > 0)
+        if self.ends.kind in (NAIVE, ZONED) and not in_service and len(gaps) > 1:
+            least = max(_WRONG_YEAR, _FORGETS_ALL * half_life, _UNUSUAL * gaps[~are_few].max())
+            are_far |= are_few & (gaps > least) & (before > 0)
         if are_far.any():
             k = int(are_far.argmax())
             raise ValueError(
                 f"{name} jumps ahead to {describe_time(last.item(k + 1), self.ends.kind)}, by "
-                f"{gaps[k] / before[k]:.3g} times the span of the times before it, so the last "
-                f"{n_after[k]} row(s) would get almost all the weight; if that time is wrong, "
-                "correct it or drop those rows, and if it is right, drop the rows before it"
+                f"{gaps[k] / half_life:.3g} half-lives, so the last {n_after[k]} row(s) would "
+                "get almost all the weight; if that time is wrong, correct it or drop those "
+                "rows, and if it is right, drop the rows before it"
             )
 
 

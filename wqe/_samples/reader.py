@@ -17,10 +17,11 @@ from wqe._core.options import (
 )
 from wqe._core.threads import Threads
 from wqe._input.arguments import check_axes, check_choice, is_number
-from wqe._input.arrays import Numbers
+from wqe._input.arrays import Floats, Numbers
 from wqe._input.durations import as_values
+from wqe._input.keys import as_groups
 from wqe._input.libraries import is_dask, is_frame
-from wqe._input.numbers import as_numbers
+from wqe._input.numbers import StringsError, as_numbers
 from wqe._input.pairing import Pairing
 from wqe._input.tables import Table, as_canonical_csc
 from wqe._input.times import as_times
@@ -40,13 +41,23 @@ def _as_lanes(array: Numbers, axes: tuple[int, ...]) -> Numbers:
     return array.transpose(*others, *axes).reshape(shape)
 
 
+def _read_target(y: Any, n: int) -> Floats:
+    """Return y as numbers. Of two labels, the second in order is 1, as in ``TargetEncoder``."""
+    try:
+        return as_numbers(y, "y").astype(np.float64)
+    except StringsError:
+        if len((labels := as_groups(y, n, "y")).keys) != 2:
+            raise
+    return np.where(labels.codes < 0, np.nan, labels.codes)
+
+
 def _read_table(table: Table, weights: Any, origin: Origin) -> Sample:
     """Read the columns of an estimator's X, or else its target, and `sample_weight`."""
     n, pairing = table.columns.shape[0], Pairing(table.X, "X", ignore_default=True)
     if table.target is None:
         values = table.values()
     else:
-        values = as_numbers(pairing.rows(table.target, "y"), "y").astype(np.float64)
+        values = _read_target(pairing.rows(table.target, "y"), n)
         if values.shape not in ((n,), (n, 1)):
             raise ValueError(
                 f"y must have the shape ({n},) of the rows of X, not {values.shape}; for "

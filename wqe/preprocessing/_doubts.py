@@ -13,6 +13,7 @@ from wqe._samples.sample import Sample
 _JUDGED = 5000  # rows, at most, that are compared with the target
 _BY_CHANCE = 1e-5  # under which a column follows the target for a reason
 _ROUNDING = 1e-6  # of a column's range, since y may have been rounded to float32
+_ASTRAY = 0.1  # of a column's steps, which may go against the target where it was filled in
 _TRACE = 1e-6  # Harrell-Davis gives every row a coefficient, so it leaves a tie by so much
 _LOST = 0.05  # the part of a feature's variation that is left, at most
 _PROBED = 101  # rows, from which a tie that holds most of them is guessed
@@ -20,22 +21,27 @@ _LEAST_ROWS = 5  # of a smoothed column; fewer can be equal for want of history
 
 
 def _follows(x: Floats, y: Floats, codes: Indices) -> bool:
-    """Return whether x is a monotone function of y within each group, and not by chance."""
+    """Return whether x is a monotone function of y within each group, but for a few rows.
+
+    That must not be by chance.
+    """
     rows = np.flatnonzero(np.isfinite(x) & np.isfinite(y))
     if len(rows) > 1 and np.array_equal(x.astype(np.float32), y.astype(np.float32), True):
         return bool(np.ptp(x[rows]) > 0)
     rows = rows[np.lexsort((y[rows], codes[rows]))]
     within, steps = np.diff(codes[rows]) == 0, np.diff(x[rows])
     moves = np.abs(steps) > _ROUNDING * np.ptp(x[rows]) if len(rows) else within
-    rises = steps[within & moves] > 0
-    if (within & moves & (np.diff(y[rows]) == 0)).any() or (rises.any() and not rises.all()):
+    rises, are_apart = steps[within & moves] > 0, np.diff(y[rows])[within & moves] > 0
+    n_astray = len(rises) - max(np.sum(rises & are_apart), np.sum(~rises & are_apart))
+    if n_astray > _ASTRAY * len(rises):
         return False
-    # Of all the orders of x within its groups, about one would be monotone.
+    # Of all the orders of x within its groups, about one would be monotone, and each row that
+    # goes astray could lie anywhere.
     runs = (
         np.diff(np.flatnonzero(np.r_[True, ends, True])) for ends in (~within, ~within | moves)
     )
     of_groups, of_ties = (gammaln(lengths + 1).sum() for lengths in runs)
-    return bool(of_ties - of_groups < math.log(_BY_CHANCE))
+    return bool(of_ties - of_groups + 2 * n_astray * np.log1p(len(rows)) < math.log(_BY_CHANCE))
 
 
 @np.errstate(all="ignore")

@@ -253,7 +253,7 @@ class WeightedQuantileEncoder(WeightedTransformer):
         X : array_like of shape (n_samples, n_features)
             The categories.
         y : array_like of shape (n_samples,)
-            A numeric target. Rows where it is missing are left out.
+            Numbers, or two labels such as "no" and "yes". A row without one is left out.
         sample_weight : array_like of shape (n_samples,), optional
             Non-negative. A row of weight zero is absent.
         groups : array_like of shape (n_samples,), optional

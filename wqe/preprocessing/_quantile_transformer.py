@@ -197,6 +197,8 @@ class WeightedQuantileTransformer(WeightedTransformer):
         check_room("n_quantiles", self.n_quantiles_, sample.shape[0])
         self.references_ = even_levels(self.n_quantiles_)
         rows = replace(cast(SparseSample, sample), with_zeros=False) if stored_only else sample
+        if self.n_quantiles_ < len(DECILES):  # so few knots would hide counts
+            rows.check_reading(DECILES)
         values, flags, _ = rows.statistics(Quantiles(self.references_), quiet=stored_only)
         knots = values[..., 0]
         if stored_only:  # a column with no stored value is all zeros

@@ -20,7 +20,7 @@ from wqe._input.arrays import Data, Floats, default_errstate
 from wqe._input.durations import HalfLife, check_half_life, describe_half_life
 from wqe._input.libraries import is_nested
 from wqe._input.messages import warn
-from wqe._input.times import ROWS, check_same_kind
+from wqe._input.times import NUMBERS, ROWS, check_same_kind
 from wqe._input.tokens import check_same_zone
 from wqe._samples.decay import Span
 from wqe._samples.origin import warn_if_empty
@@ -219,9 +219,8 @@ class QuantileSmoother(WeightedTransformer):
             return
         x = np.where(sample.are_usable(), sample.values, np.nan).T
         outputs = out.reshape(-1, *x.shape)
-        if flat := [
-            k for k in range(x.shape[1]) if is_smoothed_flat(x[:, k], outputs[:, :, k])
-        ]:
+        flat = [k for k in range(x.shape[1]) if is_smoothed_flat(x[:, k], outputs[..., k])]
+        if flat:
             warn(
                 f"ties in {describe_features(self, flat)} make the smoothed values all but "
                 "constant; add a statistic that sees beyond the ties, as with "
@@ -232,9 +231,7 @@ class QuantileSmoother(WeightedTransformer):
         settings = copy.deepcopy({name: getattr(self, name) for name in _SETTINGS})
         half_life = suitable_half_life(define_all(self.statistics)[0])
         defaults = {"half_life": half_life, "lag": 0, "include_current": True}
-        return settings | {
-            name: value for name, value in defaults.items() if settings[name] is None
-        }
+        return settings | {k: default for k, default in defaults.items() if settings[k] is None}
 
     def _append(self, X: Any, y: Any, sample_weight: Any, *, reset: bool) -> tuple[Floats, Any]:
         self._carries_history()
@@ -242,6 +239,10 @@ class QuantileSmoother(WeightedTransformer):
             self._settings, self._past = self._with_defaults(), Past()
         sample, dtype = self._read(X, sample_weight, "fit" if reset else "input")
         smoothing, timeline = self._smoothing(), Timeline.of(sample)
+        if reset and self.half_life is None and self._time_kind not in (ROWS, NUMBERS):
+            raise ValueError(
+                f"the times are {self._time_kind}, so give half_life a duration such as '7D'"
+            )
         smoothing.check_units(self._time_kind)
         if reset:
             self._judge_first_rows(smoothing, sample, timeline, y)

@@ -33,6 +33,8 @@ from wqe.preprocessing._reading import (
 )
 
 _SURE_TIE = 5, 20  # rows of a group, over which a heavy tie in it ceases to be chance
+_SURE_TAIL = 2  # rows beyond a limit, from which it is not one wild row
+_HEAVIEST_TAIL = 3  # times as far from a tie as a Pareto tail of no finite mean would reach
 _ENDS = np.array([[-np.inf], [np.inf]])  # the limits of open sides
 
 
@@ -210,13 +212,18 @@ class WeightedWinsorizer(WeightedTransformer):
 
     def _beside_ties(self, ties: Ties, depth: Grouping | None = None) -> Floats:
         """Return the limits of the rows beside any ties, or NaN for a side that has none."""
-        wanted = self._check_parameters()[0]
-        below, above = (
-            ties.beside(wanted) if depth is None else _shrunk_sides(ties, depth, wanted)
+        wanted = [*self._check_parameters()[0], MEDIAN]
+        sides = (
+            ties.beside(wanted) if depth is None else list(_shrunk_sides(ties, depth, wanted))
         )
-        limits = np.array([self._limits_from(below)[0], self._limits_from(above)[1]])
-        are_outer = np.array([wanted[0].levels[0] <= 0.5, wanted[1].levels[0] >= 0.5])
-        return np.where(np.isfinite(limits) & are_outer[:, None, None], limits, np.nan)
+        limits = np.array([self._limits_from(side[:-1])[k] for k, side in enumerate(sides)])
+        tails = np.array([wanted[0].levels[0], 1 - wanted[1].levels[0]])[:, None, None]
+        if self.rule == "quantiles":  # the outermost of a few rows may be wild
+            with np.errstate(all="ignore"):
+                usual = np.array([side[-1] for side in sides]) - ties.values
+                farthest = ties.values + usual * _HEAVIEST_TAIL / (2 * tails)
+                limits = np.where((limits - farthest) * usual > 0, farthest, limits)
+        return np.where(np.isfinite(limits) & (tails <= 0.5), limits, np.nan)
 
     def _group_limits(
         self, tied: Floats, depth: Grouping, shrunk: Shrunk, above: Floats
@@ -255,9 +262,13 @@ class WeightedWinsorizer(WeightedTransformer):
         if keyed is None:
             return limits, None
         # Infinities are there to be clipped, so a numeric `smooth` caps them too.
-        keyed = keyed._replace(depths=[d.capped() if d.prior else d for d in keyed.depths])
+        depths = [depth.capped() if depth.prior else depth for depth in keyed.depths]
+        wanted = self._check_parameters()[0]
+        tails = [min(each.levels[0], 1 - each.levels[0]) for each in wanted]
+        if self.rule == "quantiles" and min(tails) > 0:
+            depths = [depth._replace(sure_rows=_SURE_TAIL / min(tails)) for depth in depths]
         finish = partial(self._group_limits, tied)
-        shrunk = keyed.learn(self._check_parameters()[0], overall, finish=finish, kept=limits)
+        shrunk = learn_depths(depths, wanted, overall, finish, limits)
         return shrunk.values, shrunk
 
     def _fit(self, X: Any, sample_weight: Any) -> tuple[Sample, Keyed | None]:

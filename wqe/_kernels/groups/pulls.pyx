@@ -24,7 +24,6 @@ cdef double LIGHT_ROW = 0.25  # of the usual weight in its group
 cdef double SURE_ROWS = 3  # from which a group's rows limit it fully
 cdef double SURE_ROWS_OF_SPREAD = 5
 cdef double PAIR_REACH = 200  # ranges of two rows, by which one pair in 500 is off by chance
-cdef double TAIL_REACH = 20  # times as many more, for the target of a far tail
 cdef double SPREAD_REACH = 20  # ranges, for the target of a spread
 cdef double FEW_ROWS = 12  # from which ranks show well enough that a group lies apart
 cdef double FARTHEST = 1e100  # its square is still finite
@@ -218,7 +217,7 @@ cdef double kept_if_apart(
     if not statistic.is_spread:
         ranges = pow(PAIR_REACH, 1 / max(group.size - 1, 1))
         share = statistic.levels[0] + statistic.levels[statistic.n - 1] - 1  # 0 for a centre
-        ranges *= 1 + TAIL_REACH * fabs(share)
+        ranges *= 1 + fabs(share)  # a tail lies beyond the rows more often
     firmness *= between_0_and_1(8 * (squares / total) * (squares / fourths) - 0.5)
     # Their range is about twice sqrt(fourths / squares), in units of the distance.
     return 1 - firmness * (1 - min(ranges * ranges * 4 * fourths / squares, 1))
