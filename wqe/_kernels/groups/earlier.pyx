@@ -15,13 +15,14 @@ def tally_earlier(
 ):
     """Return out[3, row]: n*, the second least value and the second greatest.
 
-    A series lies between each two bounds, and a step is the time since the row before. Ages count
-    from the last usable row. n* is 0 without one, and the values are infinite without two.
+    A series lies between each two bounds, and a step is the time since the row before. Ages
+    count from the last usable row. n* is 0 without one, and the values are infinite without
+    two.
     """
     cdef double[:, ::1] out = np.empty((3, x.shape[0]))
     cdef Ess ess = plan.options.ess
     cdef Moments moments
-    cdef Py_ssize_t series, i
+    cdef Py_ssize_t series, i, k
     cdef double age, fading, least, low, high, greatest
     with nogil:
         for series in range(bounds.shape[0] - 1):
@@ -33,7 +34,8 @@ def tally_earlier(
                     out[0, i] = effective_size(moments, ess, 1).n if moments.count else 0
                     out[1, i], out[2, i], age = low, high, age + steps[i]
                 else:
-                    out[0, i], out[1, i], out[2, i] = out[0, i - 1], out[1, i - 1], out[2, i - 1]
+                    for k in range(3):
+                        out[k, i] = out[k, i - 1]
                 if x[i] == x[i] and weights[i] > 0:
                     fading, age = exp2(-age / half_life), 0
                     moments.total *= fading
