@@ -89,7 +89,9 @@ def test_a_sample_does_not_depend_on_its_neighbours(instruction_set, options):
 
     def weights(rng, n):
         uneven = rng.lognormal(sigma=rng.choice([0, 1, 50]), size=n) * (rng.random(n) < 0.9)
-        return np.r_[1, uneven[1:]] * rng.choice([1, 0.1, 1e-290, 1e200])
+        scale = rng.choice([1, 0.1, 1e-290, 1e200])
+        is_count = options.get("ess") == "sum"  # and so may not sum to 1 or less
+        return np.r_[1 + is_count, uneven[1:]] * (max(scale, 1) if is_count else scale)
 
     samples = ragged(np.random.default_rng(2), values, weights)
     samples.append((np.full(5, np.nan), np.ones(5)))
