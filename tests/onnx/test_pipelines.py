@@ -240,12 +240,6 @@ def test_an_example_with_other_columns_is_refused(example, message):
             WeightedQuantileTransformer(ignore_implicit_zeros=True),
             "Transformer has ignore_implicit_zeros=True",
         ),
-        (
-            make_column_transformer((WeightedWinsorizer(), VALUES)).set_params(
-                transformer_weights={"weightedwinsorizer": 2}
-            ),
-            "with transformer_weights",
-        ),
     ],
 )
 def test_what_a_graph_cannot_do_is_refused(model, message):
@@ -267,7 +261,7 @@ def test_an_old_opset_and_an_unfitted_step_are_refused():
     with pytest.raises(NotFittedError):
         export(WeightedRobustScaler(), X)
     with pytest.raises(ValueError, match="target_opset of at least 13, not 12"):
-        export(WeightedRobustScaler().fit(X), X, target_opset=12)
+        export(WeightedWinsorizer().fit(X), X, target_opset=12)
 
 
 def test_the_least_opset_is_enough():

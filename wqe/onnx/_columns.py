@@ -14,10 +14,14 @@ import numpy as np
 from onnx import helper
 from skl2onnx.common._registration import register_converter, register_shape_calculator
 from skl2onnx.common.data_types import guess_data_type
+from sklearn.feature_selection import SelectorMixin
+from sklearn.impute import SimpleImputer
 
 from wqe.onnx._graph import Graph
 
 OPERATOR = "WqeOperation"
+# How far a step that is not exact may leave a value from Python's, as a part of a usual value.
+ROUNDING = {np.float32: 4e-6, np.float64: 1e-12}
 
 
 class GraphColumn(NamedTuple):
@@ -46,6 +50,23 @@ class GraphColumn(NamedTuple):
                 f"{step} needs {self.variable.raw_name!r} to have the shape "
                 f"{[None, self.width]}, not {shape}; give the example input the columns of fit"
             )
+
+
+def _own_rounding(variable: Any, step: Any) -> float:
+    if isinstance(step, Bundle):
+        return step.rounding()
+    if step is None or isinstance(step, SimpleImputer | SelectorMixin):  # they only copy
+        return 0
+    return ROUNDING.get(GraphColumn(0, variable).dtype.type, 0)
+
+
+def rounding_in(column: GraphColumn) -> float:
+    """Return the greatest of any step that the column has come through."""
+    greatest, variables = 0.0, {column.variable}
+    while made := [(v, operator) for v in variables for operator in v.operators_outputs_]:
+        greatest = max(greatest, *(_own_rounding(v, op.raw_operator) for v, op in made))
+        variables = {variable for _, operator in made for variable in operator.inputs}
+    return greatest
 
 
 def columns_in(variable: Any, width: int) -> list[GraphColumn]:
@@ -88,6 +109,7 @@ class Bundle:
     step: str
     columns: list[GraphColumn]
     is_opened: bool = False  # whether a step reads the columns behind it
+    is_single: bool = False  # whether its tensor has float32 in place of float64
 
     def _is_needed(self, output: Any) -> bool:
         return not self.is_opened or bool(output.operators_inputs_)
@@ -97,7 +119,12 @@ class Bundle:
 
     def dtype(self) -> Any:
         dtypes = {column.dtype for column in self.columns if column.variable is not None}
-        return np.result_type(bool, *dtypes)
+        dtype = np.result_type(bool, *dtypes)
+        return np.float32 if self.is_single and dtype == np.float64 else dtype
+
+    def rounding(self) -> float:
+        """Return how far it may leave its values from Python's, as in `ROUNDING`."""
+        return ROUNDING[np.float32] * self.is_single
 
     def check(self, output: Any) -> None:
         if not self._is_needed(output):
@@ -129,6 +156,17 @@ class Bundle:
         operator.inputs = [variable for variable in variables if variable is not None]
         operator.outputs = [scope.declare_local_variable(name, self.tensor_type())]
         return operator.outputs[0]
+
+    def declare_output(self, scope: Any) -> Any:
+        """Do the same for the output of a step.
+
+        Ensembles, and the like, parse their members once the conversion has begun. What follows
+        in such a member then takes doubles only if the example has some.
+        """
+        examples = [GraphColumn(0, variable) for variable in scope.input_variables]
+        has_begun = bool(examples[0].variable.is_fed)
+        self.is_single = has_begun and all(each.dtype != np.float64 for each in examples)
+        return self.declare(scope)
 
 
 def _settle_type(operator: Any) -> None:

@@ -1,54 +1,73 @@
 """Writes ONNX nodes as expressions."""
 
+import hashlib
 from collections.abc import Iterable
 from typing import Any, TypeAlias
 from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
-from onnx import helper, numpy_helper
+from onnx import defs, helper, numpy_helper
+from skl2onnx import get_latest_tested_opset_version
 
 from wqe._input.arrays import Floats
 
 # The name of a tensor in the graph, or a constant. A Python float is a double.
 Tensor: TypeAlias = str | float | NDArray[Any]
 _LEAST_OPSET = 13
+_IN_ANY_OPSET = {"Cast", "Concat", "Div", "Gather", "Identity", "Mul", "Sub"}
+_MOST_BYTES = 2**31 - 2**24  # protobuf's limit, less some room for the other steps
 # For each model, the name of all that was written. Steps with the same keys share one look-up.
 _WRITTEN: WeakKeyDictionary[Any, dict[Any, str]] = WeakKeyDictionary()
+_SIZES: WeakKeyDictionary[Any, int] = WeakKeyDictionary()
 
 
 class Graph:
     """This writes the part of a model that one step adds. `step` names it, also in messages."""
 
     def __init__(self, scope: Any, container: Any, step: str) -> None:
-        if container.target_opset < _LEAST_OPSET:
-            raise ValueError(
-                f"{step} needs a target_opset of at least {_LEAST_OPSET}, not "
-                f"{container.target_opset}; raise it, or leave it out"
-            )
-        self._scope, self._container, self.step = scope, container, step
+        self.scope, self.container, self.step = scope, container, step
         self._written = _WRITTEN.setdefault(container, {})
+
+    def _make_room(self, n_bytes: int) -> None:
+        _SIZES[self.container] = total = _SIZES.get(self.container, 0) + n_bytes
+        if total > _MOST_BYTES:
+            raise ValueError(
+                f"{self.step} takes the model past 2 GB, which no ONNX file can hold; fit it with "
+                "fewer groups or, for a quantile transformer, a lower n_quantiles"
+            )
 
     def _name(self, tensor: Tensor) -> str:
         if isinstance(tensor, str):
             return tensor
-        array = np.asarray(tensor)
-        array = array.astype(np.int64) if array.dtype.kind == "i" else array
-        proto = numpy_helper.from_array(array)
-        if (key := proto.SerializeToString()) not in self._written:
-            self._written[key] = name = self._scope.get_unique_variable_name("constant")
-            self._container.add_initializer(name, proto.data_type, array.shape, proto)
+        array = np.asarray(tensor, order="C")
+        array = array.astype(np.int64, copy=False) if array.dtype.kind == "i" else array
+        key = array.dtype, array.shape, hashlib.blake2b(array).digest()
+        if key not in self._written:
+            self._make_room(array.nbytes)
+            proto = numpy_helper.from_array(array)
+            self._written[key] = name = self.scope.get_unique_variable_name("constant")
+            self.container.add_initializer(name, proto.data_type, array.shape, proto)
         return self._written[key]
 
     def __call__(
         self, kind: str, *inputs: Tensor, output: str = "", label: str = "", **attributes: Any
     ) -> str:
         """Add a node, and return the name of its result."""
+        opset = self.container.target_opset or get_latest_tested_opset_version()
+        if opset < _LEAST_OPSET and kind not in _IN_ANY_OPSET:
+            raise ValueError(
+                f"{self.step} needs a target_opset of at least {_LEAST_OPSET}, not {opset}; raise "
+                "it, or leave it out"
+            )
+        if "op_domain" not in attributes:
+            attributes["op_version"] = defs.get_schema(kind, opset).since_version
         names = list(map(self._name, inputs))
         if (key := repr((kind, names, output, label, attributes))) not in self._written:
-            self._written[key] = output or self._scope.get_unique_variable_name(kind.lower())
-            name = self._scope.get_unique_operator_name(f"{self.step}_{label or kind}")
-            self._container.add_node(kind, names, [self._written[key]], name=name, **attributes)
+            self._make_room(len(key))  # which is a little more than the node takes
+            self._written[key] = output or self.scope.get_unique_variable_name(kind.lower())
+            name = self.scope.get_unique_operator_name(f"{self.step}_{label or kind}")
+            self.container.add_node(kind, names, [self._written[key]], name=name, **attributes)
         return self._written[key]
 
     def cast(self, x: Tensor, dtype: DTypeLike) -> str:

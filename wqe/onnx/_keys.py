@@ -15,11 +15,12 @@ from wqe.onnx._graph import Graph
 _MISSING_STRINGS = ("None", "nan", "<NA>")
 
 
-def _holds(dtype: np.dtype[Any], key: str | float) -> bool:
+def _holds(dtype: np.dtype[Any], key: str | float, fitted: np.dtype[Any]) -> bool:
     """Return whether an input of this type can give the key, and rounds no other to it."""
     if isinstance(key, str) or dtype.kind == "O":
         return isinstance(key, str) and dtype.kind == "O"
-    if dtype.kind == "f" and isinstance(key, int):
+    may_be_id = isinstance(key, int) or (key.is_integer() and fitted.itemsize > dtype.itemsize)
+    if dtype.kind == "f" and may_be_id:
         return abs(key) < 2 ** (np.finfo(dtype).nmant + 1)
     if dtype.kind == "f":
         with np.errstate(over="ignore"):
@@ -38,7 +39,7 @@ def _check_keys(keys: Sequence[Any], index: KeyIndex, dtype: np.dtype[Any], wher
                 f"{where} has keys such as {index.keys[0]!r}, which ONNX cannot hold; make "
                 "them strings or integers, and fit again"
             )
-        if not _holds(dtype, key):
+        if not _holds(dtype, key, index.keys.dtype):
             given = "strings" if dtype.kind == "O" else dtype.name
             wanted = "strings" if isinstance(key, str) else np.asarray(key).dtype.name
             raise ValueError(

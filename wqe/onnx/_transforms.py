@@ -14,7 +14,7 @@ from scipy.special import ndtr, ndtri
 from wqe._core.threads import Threads
 from wqe._groups.maps import GroupMaps
 from wqe._input.arrays import Floats, Indices, bounds_of
-from wqe.onnx._columns import GraphColumn, read_matrix
+from wqe.onnx._columns import ROUNDING, GraphColumn, read_matrix, rounding_in
 from wqe.onnx._graph import Graph, Tensor
 from wqe.onnx._keys import look_up
 from wqe.preprocessing import (
@@ -63,10 +63,15 @@ def _mixtures(maps: GroupMaps) -> tuple[Indices, Floats]:
     return np.array(mixed), np.array(factors)
 
 
-def _own_ranks(graph: Graph, maps: GroupMaps, x: str, first: Tensor, last: Tensor) -> str:
-    below = graph.search(maps.knots, x, first, last, int(np.diff(maps.bounds).max()))
+def _own_ranks(
+    graph: Graph, maps: GroupMaps, x: str, first: Tensor, last: Tensor, slack: str | None
+) -> str:
+    reach = x if slack is None else graph("Add", x, slack)
+    below = graph.search(maps.knots, reach, first, last, int(np.diff(maps.bounds).max()))
     above = graph("Min", graph("Add", below, 1), last)
     low, high = (graph("Gather", maps.knots, k) for k in (below, above))
+    if slack is not None:
+        x = graph("Where", graph("Less", graph("Abs", graph("Sub", x, low)), slack), low, x)
     start, end = (graph("Gather", maps.heights, k) for k in (below, above))
     is_between = graph("And", graph("Less", low, x), graph("Less", x, high))
     at_knot = graph("Gather", _heights_at_knots(maps), below)
@@ -79,8 +84,13 @@ def _own_ranks(graph: Graph, maps: GroupMaps, x: str, first: Tensor, last: Tenso
     return graph("Where", is_between, graph("Min", line, end), elsewhere)
 
 
-def ranks_of(graph: Graph, maps: GroupMaps, x: str, entries: str | None) -> str:
-    """Return those of x[row, column], where neither x nor the knots are NaN."""
+def ranks_of(
+    graph: Graph, maps: GroupMaps, x: str, entries: str | None, slack: str | None = None
+) -> str:
+    """Return those of x[row, column], where neither x nor the knots are NaN.
+
+    A value within `slack` of a knot is at that knot.
+    """
     mixed, factors = _mixtures(maps)
     firsts = maps.bounds[mixed]
     lasts = np.maximum(maps.bounds[mixed + 1] - 1, firsts)  # a map of no knots has the factor 0
@@ -88,7 +98,7 @@ def ranks_of(graph: Graph, maps: GroupMaps, x: str, entries: str | None) -> str:
         table if entries is None else graph("Gather", table, entries, axis=1)
         for table in (firsts, lasts, factors)
     )
-    terms = graph("Mul", factor, _own_ranks(graph, maps, x, first, last))
+    terms = graph("Mul", factor, _own_ranks(graph, maps, x, first, last, slack))
     each = [graph("Gather", terms, generation) for generation in range(len(mixed))]
     return graph("Min", functools.reduce(functools.partial(graph, "Add"), each), 1.0)
 
@@ -120,6 +130,16 @@ class Input(NamedTuple):
     def precision(self) -> Any:
         are_single = all(c.variable is None or c.dtype == np.float32 for c in self.values)
         return np.float32 if are_single else np.float64
+
+
+def rounding_of(model: Any) -> float:
+    """Return how far the graph may leave a step's output from that of `transform`."""
+    return ROUNDING[np.float64] * (getattr(model, "output_distribution", "") == "normal")
+
+
+def _usual_size(points: Floats) -> float:
+    sizes = np.abs(points[np.abs(points) > 0])
+    return float(np.median(sizes)) if len(sizes) else 1.0
 
 
 def _numbers(graph: Graph, X: Input) -> str:
@@ -192,7 +212,11 @@ def _rank(graph: Graph, model: WeightedQuantileTransformer, X: Input) -> str:
     x, maps = _numbers(graph, X), model._group_maps
     if maps is None:
         maps = one_map(model.quantiles_, model.references_)
-    ranks = ranks_of(graph, maps, x, _entries(graph, model, X))
+    slack = None
+    if (roundings := np.array(list(map(rounding_in, X.values)), float)).any():  # it parts ties
+        usual = np.array(list(map(_usual_size, model.quantiles_.T)))
+        slack = graph.exactly("Mul", graph("Add", graph("Abs", x), usual), roundings)
+    ranks = ranks_of(graph, maps, x, _entries(graph, model, X), slack)
     if model.output_distribution == "normal":
         ranks = normal_scores(graph, ranks, NORMAL_LIMIT)
     is_unknown = graph("Or", graph("IsNaN", x), np.isnan(model.quantiles_[0]))
@@ -203,7 +227,14 @@ def _discretize(graph: Graph, model: WeightedQuantileDiscretizer, X: Input) -> s
     x, offsets = _numbers(graph, X), bounds_of(model.n_bins_)
     is_bad = graph("Or", graph("IsNaN", x), graph("IsInf", x))
     x = graph.refuse(x, is_bad, "got_NaN_or_infinity_which_has_no_bin")
-    lower = np.concatenate([edges[:-1] for edges in model.bin_edges_], dtype=np.float64)
+    # Tied values often lie at an edge, and an earlier step may have rounded them to below it.
+    lowered = (
+        edges[:-1] - rounding_in(column) * (np.abs(edges[:-1]) + _usual_size(edges[:-1]))
+        if len(edges) > 2
+        else edges[:-1]
+        for edges, column in zip(model.bin_edges_, X.values, strict=True)
+    )
+    lower = np.concatenate(list(lowered), dtype=np.float64)
     bins = graph.search(lower, x, offsets[:-1], offsets[1:] - 1, int(model.n_bins_.max()))
     if model.encode == "ordinal":
         return graph("Sub", bins, offsets[:-1])
