@@ -193,7 +193,7 @@ def _to_5(kind: str, state: State) -> None:
     if kind == "RunningInterval":
         _with_three_parts(state)
     if kind == "WeightedIntervalRegressor" and "_calibration" in state:
-        state["_calibrations"] = [state.pop("_calibration") | {"floor": -np.inf}]
+        state["_calibrations"] = [state.pop("_calibration") | {"floor": -np.inf, "table": None}]
 
 
 _STEPS = _to_2, _to_3, _to_4, _to_5

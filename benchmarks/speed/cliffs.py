@@ -1,7 +1,8 @@
 """Crosses every public function and transformer with ordinary changes to its input.
 
 A cell is its time over that of the plain case of the same call, and then its growth at ten
-times the size. The arguments, if any, choose calls by part of their names.
+times the size. A second table has the growth along each of the `dimensions`.
+The arguments, if any, choose calls by part of their names.
 """
 
 import itertools
@@ -18,6 +19,7 @@ from threadpoolctl import threadpool_limits
 
 import wqe
 from benchmarks.report import duration, print_machine, print_table, race
+from benchmarks.speed.dimensions import growths
 from wqe import preprocessing as pre
 from wqe.regression import WeightedIntervalRegressor
 
@@ -261,3 +263,5 @@ if __name__ == "__main__":
     print_machine("numpy", "pandas")
     with threadpool_limits(1):
         print_table(["Call", "Plain case", "Change: ratio / growth"], rows(sys.argv[1:]))
+        header = ["Ten times the", "From", "Time", "Its growth", "That of the memory"]
+        print_table(header, growths(sys.argv[1:]))

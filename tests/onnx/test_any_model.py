@@ -31,7 +31,7 @@ N = 120
 
 def table(dtypes, seed=0):
     """Each column ties, and has a level of its own, so that a swap shows."""
-    counts = np.random.default_rng(seed).poisson([1, 3, 6], (N, 3)) + [0, 5, 20]
+    counts = np.random.default_rng(seed).poisson([1, 3, 6], (N, 3)) + np.array([0, 5, 20])
     steps = [1 if np.dtype(dtype).kind == "i" else 0.3 for dtype in dtypes]
     return pd.DataFrame(counts * steps, columns=list("abc")).astype(
         dict(zip("abc", dtypes, strict=True))
@@ -283,7 +283,7 @@ def test_a_model_that_no_file_could_hold_is_refused(monkeypatch):
     model = pre.WeightedQuantileTransformer().fit(X)
     size = export(model, X).ByteSize()
     monkeypatch.setattr(_graph, "_MOST_BYTES", int(0.9 * size))
-    with pytest.raises(ValueError, match="past 2 GB.* a lower n_quantiles"):
+    with pytest.raises(ValueError, match=r"past 2 GB.* a lower n_quantiles"):
         export(model, X)
     monkeypatch.setattr(_graph, "_MOST_BYTES", int(1.1 * size))
     export(model, X)

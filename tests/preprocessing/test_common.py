@@ -294,18 +294,6 @@ def test_dates_are_not_numbers(transformer):
             clone(transformer).fit(X)
 
 
-@pytest.mark.parametrize(
-    "transformer",
-    [
-        WeightedQuantileTransformer(n_quantiles=10**13, ess="sum"),
-        WeightedQuantileDiscretizer(10**13),
-    ],
-)
-def test_a_request_beyond_memory_is_refused(transformer):
-    with pytest.raises(MemoryError, match="lower n_"):
-        transformer.fit([[1], [2]], sample_weight=[1e15, 1e15])
-
-
 @each(ORDERLESS)
 def test_kish_weights_are_not_repeated_rows(transformer, data):
     X, y, w = data

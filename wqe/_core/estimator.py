@@ -1,13 +1,14 @@
 """What the transformers and the regressor share: options, rollback, folds and pickling."""
 
 import functools
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any, ClassVar, TypeAlias, cast
 
 import numpy as np
 from numpy.typing import NDArray
 from sklearn.base import BaseEstimator
 
+from wqe._core.limits import MOST_FOLDS
 from wqe._core.options import Ess, Function, Method, Options, check_options
 from wqe._input.arguments import check_count
 from wqe._input.arrays import Indices, default_errstate
@@ -56,7 +57,7 @@ def count_folds(cv: Any) -> int | None:
     """Return the number that `cv` is, or None if it is a splitter or an iterable of splits."""
     if not isinstance(cv, str) and (hasattr(cv, "split") or np.iterable(cv)):
         return None
-    return check_count("cv, unless it is a splitter,", cv, 2)
+    return check_count("cv, unless it is a splitter,", cv, 2, MOST_FOLDS)
 
 
 def read_groups(groups: Any, sample: Any) -> NDArray[Any] | None:
@@ -74,15 +75,21 @@ def read_groups(groups: Any, sample: Any) -> NDArray[Any] | None:
     return given.keys[given.codes]
 
 
-def refuse_straddling(folds: list[Fold], groups: Any) -> None:
-    if groups is not None and any(np.isin(groups[b], groups[a]).any() for a, b in folds):
+def refuse_straddling(fold: Fold, groups: Any) -> None:
+    if groups is not None and np.isin(groups[fold[1]], groups[fold[0]]).any():
         raise ValueError(
             "cv trains on rows of the groups that it tests, which leaks; to keep each group in "
             "one fold, pass a number of folds or GroupKFold, and otherwise leave groups out"
         )
 
 
-def read_folds(splits: Iterable[Any], n: int) -> list[Fold]:
-    """Return splits of n rows, which may be given as masks or slices."""
+def count_splits(cv: Any, X: Any, y: Any, groups: Any) -> int:
+    """Return how many a splitter says that it makes, or 0. Raise if they are too many."""
+    count = cv.get_n_splits(X, y, groups) if hasattr(cv, "get_n_splits") else 0
+    return check_count("the number of folds of cv", count or 0, 0, MOST_FOLDS)
+
+
+def read_folds(splits: Iterable[Any], n: int) -> Iterator[Fold]:
+    """Yield splits of n rows one at a time. They may be given as masks or slices."""
     rows = np.arange(n)
-    return [(rows[train], rows[test]) for train, test in splits]
+    return ((rows[train], rows[test]) for train, test in splits)

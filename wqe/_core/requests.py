@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from wqe._core.limits import MOST_LEVELS
 from wqe._core.options import STEP_METHODS, Options
 from wqe._core.statistics import NAMED, Definition, StatisticObject, meant_level
 from wqe._input.arguments import check_probability
@@ -132,6 +133,8 @@ def define_quantiles(q: Any) -> tuple[Quantiles, tuple[int, ...]]:
             advice = "pass 0.5" if item == "median" else advice
             raise StringsError(f"q must hold probabilities, not {item!r}; {advice}")
     levels = as_numbers(q, "q")
+    if levels.size > MOST_LEVELS + 1:
+        raise ValueError(f"q must hold at most {MOST_LEVELS:,} levels, not {levels.size:,}")
     flat = levels.astype(np.float64).ravel()
     if np.count_nonzero(is_valid := (flat >= 0) & (flat <= 1)) < len(flat):
         check_probability("q", flat[~is_valid].item(0))  # raises

@@ -12,7 +12,8 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 import numpy as np
 from scipy.special import ndtri
 
-from wqe._input.arguments import check_choice, check_probability, is_number
+from wqe._core.limits import MOST_STATISTICS
+from wqe._input.arguments import check_choice, check_count, check_probability, is_number
 from wqe._input.libraries import refuse_lazy
 
 Scale: TypeAlias = Literal["normal"] | float
@@ -265,4 +266,5 @@ def define_all(statistics: Any) -> tuple[tuple[Definition, ...], tuple[int, ...]
         return (define(statistics),), ()
     if not statistics:
         raise ValueError("statistics is empty; name at least one")
+    check_count("the number of statistics", len(statistics), 1, MOST_STATISTICS)
     return tuple(map(define, statistics)), (len(statistics),)

@@ -4,6 +4,7 @@ Kernels need no GIL. They share only plans and tables, which never change.
 """
 
 import collections
+import sys
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -21,7 +22,11 @@ class Threads(NamedTuple):
 
     @classmethod
     def of(cls, n_jobs: Any) -> "Threads":
-        if n_jobs is None:
+        if (
+            n_jobs is None and "joblib" in sys.modules
+        ):  # whose `parallel_config` may have set one
+            n_jobs = sys.modules["joblib"].parallel.get_active_backend()[1]
+        if n_jobs is None or (n_jobs == 1 and type(n_jobs) is int):
             return ONE_THREAD
         if not is_integer(n_jobs) or n_jobs == 0:
             raise ValueError(f"n_jobs must be None or an integer other than 0, not {n_jobs!r}")

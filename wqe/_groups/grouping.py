@@ -68,13 +68,15 @@ class Grouping(NamedTuple):
         """Turn values[..., parent] into what broadcasts to [..., group]."""
         return values if self.above is None else values[..., self.parents]
 
-    def ancestors(self) -> list[tuple["Grouping", Indices]]:
-        """Return each depth above from the coarsest, with its groups' bounds among these."""
-        if self.above is None:
+    def ancestors(self, count: int) -> list[tuple["Grouping", Indices]]:
+        """Return the nearest depths above, from the coarsest, with their bounds among these."""
+        if self.above is None or not count:
             return []
-        families = self.families()
-        coarser = [(depth, families[bounds]) for depth, bounds in self.above.ancestors()]
-        return [*coarser, (self.above, families)]
+        families, further = self.families(), self.above.ancestors(count - 1)
+        return [
+            *((depth, families[bounds]) for depth, bounds in further),
+            (self.above, families),
+        ]
 
     def overall(self, statistics: Sequence[Definition], values: Any = None) -> Floats:
         """Return [statistic, lane, 1] by type 7, of the rows or of other values for them."""

@@ -6,10 +6,12 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from wqe._core.limits import MOST_DEPTHS
 from wqe._core.statistics import MEDIAN, Definition
 from wqe._groups.grouping import Grouping, blend, nest
 from wqe._groups.index import FittedGroups, GroupIndex, by_entry, fall_back
 from wqe._groups.shrinkage import Shrunk, shrink
+from wqe._input.arguments import check_count
 from wqe._input.arrays import Floats, Indices, Mask
 from wqe._input.keys import Keys
 from wqe._samples.sample import Sample
@@ -63,6 +65,8 @@ class Keyed(NamedTuple):
         rows: Mask | None = None,
     ) -> "Keyed":
         """Given `rows`, a combination of keys is a group only if one of those has it."""
+        if nested:
+            check_count("the number of nested keys", len(keys.parts), 0, MOST_DEPTHS)
         depths, columns = keys.depths(rows), [part.keys for part in keys.parts]
         pairs = [depth.keys for depth in depths[1:]]
         index = GroupIndex.of(columns, pairs, keys.zones, nested and bool(pairs))

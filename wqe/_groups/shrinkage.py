@@ -47,6 +47,7 @@ from wqe._samples.sample import Gathered, Sample
 # which differ from fold to fold, and which a tree then learns.
 _LEAST_PULL = 0.02
 _WIDTHS = NAMED["iqr"], define(QuantileRange(0.05, 0.95))
+_GENERATIONS = 2  # of parents that a spread leans on, since each costs a pass over the rows
 _COUNTED = Options(ess="sum")
 
 _EXTREME = 1e100  # a weight whose products could overflow
@@ -112,6 +113,14 @@ def _quantiles_in(statistic: Definition) -> list[Definition]:
     ]
 
 
+def _nearest_below(ends: Floats) -> Indices:
+    """Return which pairs of levels lie below the last pair, with no other in between."""
+    below = np.flatnonzero((ends[:-1] <= ends[-1]).all(axis=1))
+    below = below[np.lexsort(-ends[below].T[::-1])]
+    highs = np.append(-np.inf, ends[below, 1])
+    return below[highs[1:] > np.maximum.accumulate(highs[:-1])]
+
+
 def uncross(statistics: Sequence[Definition], unshrunk: Floats, values: Floats) -> None:
     """Keep each group's quantiles in order from the middle outwards, and then its means."""
     levels = {k: s.levels for k, s in enumerate(statistics) if not s.is_spread}
@@ -126,12 +135,12 @@ def uncross(statistics: Sequence[Definition], unshrunk: Floats, values: Floats) 
     # A mean stays on its side of any quantile or mean that lies wholly below or above it.
     cuts = {k: np.take(statistics[k].levels, [0, -1]) for k in [*sorted(order), *means]}
     order = sorted(cuts, key=lambda k: (statistics[k].is_mean, abs(cuts[k].sum() - 1)))
-    for position, outer in enumerate(order[len(plain) :], len(plain)):
-        for inner, sign in itertools.product(order[:position], (1, -1)):
-            if (sign * (cuts[outer] - cuts[inner]) >= 0).all():
-                agrees = sign * unshrunk[outer] >= sign * unshrunk[inner]  # "hd" may not
-                bound = np.maximum if sign > 0 else np.minimum
-                bound(values[inner], values[outer], out=values[outer], where=agrees)
+    ends = np.array([cuts[k] for k in order])
+    for position, sign in itertools.product(range(len(plain), len(order)), (1, -1)):
+        outer, bound = order[position], np.maximum if sign > 0 else np.minimum
+        for inner in map(order.__getitem__, _nearest_below(sign * ends[: position + 1])):
+            agrees = sign * unshrunk[outer] >= sign * unshrunk[inner]  # "hd" may not
+            bound(values[inner], values[outer], out=values[outer], where=agrees)
 
 
 class _Cells(NamedTuple):
@@ -298,7 +307,9 @@ def _odds_of_spreads(
     table = Sample(x, w, _COUNTED, sample.threads)
     *pooled, middle, most = table.estimate([*spreads, *_WIDTHS]).values
     above = np.array([*pooled, _typical(middle, most)])
-    for depth, starts in cells.depth.ancestors():
+    if ancestors := cells.depth.ancestors(_GENERATIONS):
+        above = above.repeat(ancestors[0][0].n_parents, axis=2)
+    for depth, starts in ancestors:
         family, w = _by_family(cells, depth, starts, centres, leverages)
         above = _shrink_family(depth, family, w, spreads, above)
     odds, per_row = cells.odds_by_sizes(within[0], within[1], above[-1])

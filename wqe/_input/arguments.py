@@ -1,18 +1,22 @@
 """Checks plain arguments."""
 
-import os
 from collections.abc import Sequence
+from fractions import Fraction
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
-_BYTES_PER_LEVEL = 1000  # of bookkeeping, beside the results
+_LARGEST = int(np.finfo(np.float64).max)
 
 
 def is_number(value: object) -> bool:
-    return type(value) is float or (
-        isinstance(value, Real) and not isinstance(value, bool | np.timedelta64)
+    """Return whether it is a real number that a float can stand for."""
+    if type(value) is float:
+        return True
+    is_real = isinstance(value, Real) and not isinstance(value, bool | np.timedelta64)
+    return is_real and not (
+        isinstance(value, int | Fraction) and not -_LARGEST <= value <= _LARGEST
     )
 
 
@@ -32,9 +36,11 @@ def check_flag(name: str, value: Any) -> bool:
     return bool(value)
 
 
-def check_count(name: str, value: Any, least: int) -> int:
+def check_count(name: str, value: Any, least: int, most: int = 2**63 - 1) -> int:
     if not (is_integer(value) and value >= least):
         raise ValueError(f"{name} must be an integer of at least {least}, not {value!r}")
+    if value > most:
+        raise ValueError(f"{name} must be at most {most:,}; lower it")
     return int(value)
 
 
@@ -64,18 +70,6 @@ def check_axes(axis: Any, ndim: int) -> tuple[int, ...]:
     if not all(map(is_integer, axis if isinstance(axis, (tuple, list)) else [axis])):
         raise TypeError(f"axis must be None, an integer or a tuple, not {axis!r}")
     return np.lib.array_utils.normalize_axis_tuple(axis, ndim, "axis")
-
-
-def check_room(name: str, n_levels: int, n_columns: int) -> None:
-    """Refuse more quantiles than the machine's memory could hold."""
-    needed, memory = n_levels * (_BYTES_PER_LEVEL + 32 * n_columns), 1 << 40
-    if hasattr(os, "sysconf"):
-        memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    if needed > memory:
-        raise MemoryError(
-            f"{name} asks for {n_levels} quantiles of {n_columns} columns, which need about "
-            f"{needed >> 30} GiB of memory, and this machine has {memory >> 30}; lower {name}"
-        )
 
 
 def refuse_misread_range(quantile_range: Any, as_given: str = "") -> None:

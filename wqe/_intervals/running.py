@@ -17,6 +17,7 @@ from wqe._input.weights import as_one_weight
 from wqe._intervals.prediction import Band, read_outcomes
 from wqe._kernels.intervals.live_errors import LiveErrors
 from wqe._kernels.smoothing.series import Changes
+from wqe._kernels.support.polling import whole
 from wqe._smoothing.running import Running, Stream, late_error
 
 _PLENTY = 3  # times the errors that an interval needs
@@ -121,10 +122,19 @@ class RunningInterval(Running):
                 self._check_kind(kind, "time", None if now is None else as_times([time]))
             elif now is not None and (step := float(now - stream.time)) < 0:
                 raise late_error("this one")
-            steps = self._steps(step, 1.0)
-            ratio = self._running_errors.take(y, forecast, weight, *steps)
-            stream.engine.update(stream.series, ratio, weight, steps[2])
-            stream.kind, stream.time = kind, now
+            event = (
+                stream.engine.update,
+                stream.series,
+                y,
+                forecast,
+                weight,
+                *self._steps(step, 1.0),
+            )
+            whole(
+                self._running_errors.take_into,
+                event,
+                (stream, "kind", kind, stream, "time", now),
+            )
 
     @with_default_errstate
     def extend(

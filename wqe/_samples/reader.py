@@ -15,7 +15,7 @@ from wqe._core.options import (
     NanPolicy,
     check_options,
 )
-from wqe._core.threads import Threads
+from wqe._core.threads import ONE_THREAD, Threads
 from wqe._input.arguments import check_axes, check_choice, is_number
 from wqe._input.arrays import Floats, Numbers
 from wqe._input.durations import as_values
@@ -28,6 +28,8 @@ from wqe._input.times import as_times
 from wqe._input.weights import one_weight_each
 from wqe._samples.origin import Origin
 from wqe._samples.sample import Sample, SparseSample
+
+_FEW = 4096  # values, which take hardly longer than asking joblib for its number of jobs
 
 
 def _as_lanes(array: Numbers, axes: tuple[int, ...]) -> Numbers:
@@ -123,7 +125,7 @@ def read_sample(
     notice, which saves a pass.
     """
     checked = check_options(**options) if options else DEFAULT_OPTIONS
-    threads = Threads.of(n_jobs)
+    threads = ONE_THREAD if n_jobs is None else Threads.of(n_jobs)
     check_choice("nan_policy", nan_policy, ("omit", "propagate", "raise"))
     if axis is NO_AXIS:
         axis = None
@@ -151,6 +153,8 @@ def read_sample(
         origin = Origin(*rules, x, x.shape, are_durations, pairing, w, axes)
         lanes = _as_lanes(x, axes), None if w is None else _as_lanes(w, axes)
         sample = Sample(*lanes, checked, threads, groups, times, origin)
+    if n_jobs is None and sample.values.size > _FEW:
+        sample.threads = Threads.of(None)
     if check:
         sample.check()
     return sample

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from wqe._core.limits import check_room
 from wqe._core.options import DEFAULT_OPTIONS, TYPE_7, Options
 from wqe._core.requests import Quantiles, Request, request_statistics
 from wqe._core.statistics import Definition
@@ -33,6 +34,7 @@ from wqe._samples.own_cdf import apply_own_cdf
 
 _THREADS_FROM = 1 << 16  # values. With fewer, starting threads costs more than they save
 _BATCH = 1 << 16  # values, beside which the cost of a call is small
+_FEW = 20  # statistics, which need no more room than the values
 _PROBED = 200  # rows
 T = TypeVar("T")
 
@@ -304,6 +306,8 @@ class Sample:
         Those of a fit are finite, or NaN for a column with nothing usable. If `quiet`, that
         gives no warning.
         """
+        if (n := len(wanted.formulas if isinstance(wanted, Request) else wanted)) > _FEW:
+            check_room("the call", 0, n * math.prod(self.shape), self)
         values, flags, _ = estimates = self.estimate(wanted)
         if np.count_nonzero(flags):
             policy, noticed = self.origin.nan_policy, np.bitwise_or.reduce(flags, axis=None)

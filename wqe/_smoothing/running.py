@@ -29,6 +29,7 @@ from wqe._input.times import (
 from wqe._input.weights import as_one_weight
 from wqe._kernels.smoothing.series import Changes, Series
 from wqe._kernels.smoothing.smoother import Smoother
+from wqe._kernels.support.polling import whole
 from wqe._pickles import FORMAT_VERSION, upgraded
 from wqe._samples.reader import read_sample
 from wqe._smoothing.doubts import check_first_rows, warn_if_tail_is_empty
@@ -258,9 +259,14 @@ class RunningQuantile(Running):
                     observed = now
                 elif observed - now > _TOO_LATE * stream.half_life:
                     _warn_too_late("an event")
-            estimates = stream.engine.update(stream.series, value, weight, step)
-            stream.kind, stream.time, self._running_observed = kind, latest, observed
-            self._running_first = first
+            changes: tuple[Any, ...] = ()
+            if now is not None:
+                changes = stream, "time", latest, self, "_running_observed", observed
+            if kind != stream.kind or first is not self._running_first:
+                changes += stream, "kind", kind, self, "_running_first", first
+            estimates = whole(
+                stream.engine.update, (stream.series, value, weight, step), changes
+            )
         return self._as_estimates(estimates)
 
     @with_default_errstate

@@ -31,8 +31,8 @@ from wqe.preprocessing._base import WeightedTransformer
 
 CONTAINERS = Pipeline, FeatureUnion, ColumnTransformer
 _USUAL = {kind: sklearn_parsers_map[kind] for kind in CONTAINERS}
-# For doubles, skl2onnx gives the classes of these modules a graph that is wrong, or that does not
-# load. The tests try every class that it converts.
+# For doubles, skl2onnx gives the classes of these modules a graph that is wrong, or that does
+# not load. The tests try every class that it converts.
 _NEED_SINGLES = (
     "sklearn.ensemble._bagging",
     "sklearn.ensemble._forest",
@@ -77,7 +77,7 @@ def _needs_singles(scope: Any, model: Any) -> bool:
 
 
 def _parse_other(scope: Any, model: Any, inputs: Any, custom_parsers: Any) -> Any:
-    """Parse a step that is not ours as usual, but give it one matrix of a type that it takes."""
+    """Parse another library's step as usual, but give it one matrix of a type that it takes."""
     step, dtypes = type(model).__name__, {GraphColumn(0, each).dtype.char for each in inputs}
     is_kept = dtypes == {"f"} or "O" in dtypes
     if isinstance(model, SimpleImputer) and dtypes.isdisjoint("fdO"):

@@ -33,8 +33,8 @@ class Graph:
         _SIZES[self.container] = total = _SIZES.get(self.container, 0) + n_bytes
         if total > _MOST_BYTES:
             raise ValueError(
-                f"{self.step} takes the model past 2 GB, which no ONNX file can hold; fit it with "
-                "fewer groups or, for a quantile transformer, a lower n_quantiles"
+                f"{self.step} takes the model past 2 GB, which no ONNX file can hold; fit it "
+                "with fewer groups or, for a quantile transformer, a lower n_quantiles"
             )
 
     def _name(self, tensor: Tensor) -> str:
@@ -42,7 +42,7 @@ class Graph:
             return tensor
         array = np.asarray(tensor, order="C")
         array = array.astype(np.int64, copy=False) if array.dtype.kind == "i" else array
-        key = array.dtype, array.shape, hashlib.blake2b(array).digest()
+        key = array.dtype, array.shape, hashlib.blake2b(array.data).digest()
         if key not in self._written:
             self._make_room(array.nbytes)
             proto = numpy_helper.from_array(array)
@@ -57,8 +57,8 @@ class Graph:
         opset = self.container.target_opset or get_latest_tested_opset_version()
         if opset < _LEAST_OPSET and kind not in _IN_ANY_OPSET:
             raise ValueError(
-                f"{self.step} needs a target_opset of at least {_LEAST_OPSET}, not {opset}; raise "
-                "it, or leave it out"
+                f"{self.step} needs a target_opset of at least {_LEAST_OPSET}, not {opset}; "
+                "raise it, or leave it out"
             )
         if "op_domain" not in attributes:
             attributes["op_version"] = defs.get_schema(kind, opset).since_version

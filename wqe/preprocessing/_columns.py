@@ -1,12 +1,11 @@
 """The names and roles of a transformer's columns, and the table that it gives back."""
 
+import collections
 import functools
-import sys
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Any, NamedTuple, cast
 
-import narwhals.stable.v2 as nw
 import numpy as np
 import scipy.sparse
 from sklearn import get_config
@@ -15,10 +14,9 @@ from sklearn.utils.validation import check_is_fitted
 
 from wqe._core.options import Function
 from wqe._input.arguments import check_flag
-from wqe._input.arrays import Numbers, default_errstate
-from wqe._input.columns import Plain, as_plain, columns_of
-from wqe._input.libraries import as_native, column_names, is_dask, is_frame, library_of
-from wqe._input.reader import read
+from wqe._input.arrays import default_errstate
+from wqe._input.joining import join
+from wqe._input.libraries import as_native, column_names, is_dask, is_frame
 from wqe._input.tables import Layout
 from wqe._pickles import class_of_ours
 
@@ -95,63 +93,14 @@ def lacks_times(estimator: Any, X: Any) -> bool:
     return may_lack and NamedLayout(names, cast(Layout, layout)).is_untimed(X)
 
 
-def _as_floats(column: Plain, dtype: Any) -> Numbers:
-    data = column.data if column.masked is None else np.where(column.masked, 0, column.data)
-    floats = data.astype(dtype)
-    if (floats.astype(data.dtype) != data)[floats == floats].any():
+def check_output_names(estimator: Any) -> None:
+    """Raise in `fit` if two columns of the output would have one name."""
+    counts = collections.Counter(outputs_of(estimator).names)
+    if name := next((name for name, count in counts.items() if count > 1), None):
         raise ValueError(
-            "passthrough=True would round the keys or times of X, since an array has one type "
-            f"for all its columns, here {floats.dtype}; pass X as a data frame"
+            f"{type(estimator).__name__} would output two columns named {name!r}; list each "
+            "statistic once, or rename the column of X that leads to it"
         )
-    return floats if column.masked is None else np.where(column.masked, np.nan, floats)
-
-
-def _array(kept: dict[int, Plain], values: Numbers) -> Any:
-    dtypes = [column.data.dtype for column in kept.values()]
-    are_numbers = all(dtype.kind in "biuf" for dtype in dtypes)
-    dtype = np.result_type(values.dtype, *dtypes) if are_numbers else object
-    out = np.empty((len(values), values.shape[1] + len(kept)), dtype)
-    out[:, [k for k in range(out.shape[1]) if k not in kept]] = values
-    for position, column in kept.items():
-        out[:, position] = _as_floats(column, dtype) if are_numbers else column.objects()
-    return out
-
-
-def _frame(kept: dict[int, Any], values: Numbers, names: list[str], backend: Any) -> Any:
-    columns = iter(values.T)
-    data = {name: kept[k] if k in kept else next(columns) for k, name in enumerate(names)}
-    return nw.from_dict(data, backend=backend).to_native()
-
-
-def _join(
-    X: Any, values: Numbers, names: list[str], passed: dict[int, int], library: Any
-) -> Any:
-    """Put column passed[k] of X at the position k with its own type, and the values elsewhere.
-
-    The result is a frame of `library` if that is given, and otherwise of the same kind as X.
-    """
-    if not is_frame(X):
-        columns = columns_of(read(X, "X"))
-        kept = {position: as_plain(columns[k]) for position, k in passed.items()}
-        if library is None:
-            return _array(kept, values)
-        data: dict[int, Any] = {}
-        for position, column in kept.items():
-            is_bare = column.masked is None and column.data.dtype != object
-            data[position] = column.data if is_bare else column.objects().tolist()
-        return _frame(data, values, names, library)
-    if library_of(X) == "pandas":
-        new_names = [name for position, name in enumerate(names) if position not in passed]
-        frame = sys.modules["pandas"].DataFrame(values, X.index, new_names, copy=False)
-        for position in sorted(passed):
-            frame.insert(position, names[position], X.iloc[:, passed[position]])
-    else:
-        given = nw.from_native(X, eager_only=True)
-        series = {position: given[:, k].to_native() for position, k in passed.items()}
-        frame = _frame(series, values, names, nw.get_native_namespace(given))
-    if library in (None, library_of(frame)):
-        return frame
-    return getattr(nw.from_native(frame), f"to_{library}")()
 
 
 def as_output(estimator: Any, X: Any, values: Any, *, inverse: bool = False) -> Any:
@@ -171,7 +120,7 @@ def as_output(estimator: Any, X: Any, values: Any, *, inverse: bool = False) -> 
     config = vars(estimator).get("_sklearn_output_config", {})
     library = config.get("transform", get_config()["transform_output"])
     library = None if library == "default" or inverse else library
-    return _join(as_native(X), values, target.names, passed, library)
+    return join(as_native(X), values, target.names, passed, library)
 
 
 def _apply_to_block(
@@ -202,6 +151,7 @@ def gives_table(method: Function) -> Function:
         frozen = object.__new__(class_of_ours(type(self)))
         vars(frozen).update(vars(self), copy=True, _takes_blocks=True)
         vars(frozen).update(_sklearn_output_config={"transform": "default"})
+        vars(frozen).pop("cv", None)  # which may be a generator, and so could not be sent
         inputs, names = inputs_of(self), self.get_feature_names_out()
         names = [inputs.names[k] for k in inputs.layout.values] if inverse else names
         of_frozen = getattr(frozen, method.__name__)

@@ -12,9 +12,10 @@ from sklearn import get_config
 from sklearn.utils.validation import assert_all_finite
 
 from wqe._core.estimator import all_or_nothing
+from wqe._core.limits import check_room
 from wqe._core.options import NUMPY_METHODS, Ess, Method, Options, check_options
 from wqe._core.requests import Quantiles
-from wqe._input.arguments import check_choice, check_count, check_room, is_number
+from wqe._input.arguments import check_choice, check_count, is_number
 from wqe._input.arrays import Data, Floats, bounds_of, even_levels
 from wqe._input.durations import HalfLife
 from wqe._input.messages import warn
@@ -203,7 +204,7 @@ class WeightedQuantileDiscretizer(WeightedTransformer):
                 f"n_bins must be one integer, or one for each of the {n} features, not "
                 f"{len(counts)}"
             )
-        check_room("n_bins", sum(set(counts)), n)
+        check_room("n_bins", sum(set(counts)), sum(set(counts)) * n, sample)
         grids = {count: even_levels(count + 1) for count in set(counts)}
         levels = np.unique(np.concatenate(list(grids.values())))
         quantiles = sample.statistics(Quantiles(levels)).values[..., 0]

@@ -44,6 +44,7 @@ from wqe.preprocessing._base import WeightedTransformer, of_groups
 from wqe.preprocessing._categories import given_categories, with_missing
 from wqe.preprocessing._columns import (
     as_output,
+    check_output_names,
     describe_features,
     gives_table,
     value_positions,
@@ -235,6 +236,7 @@ class WeightedQuantileEncoder(WeightedTransformer):
         self.target_statistics_ = overall[:, 0, 0]
         self._suffixes = [f"_{statistic.name}" for statistic in statistics] if leading else [""]
         self._groups = [nest.keep(s.values, s.sizes, s.priors.T.ravel()) for nest, s in learned]
+        check_output_names(self)
         return Training(target, nests, statistics)
 
     @all_or_nothing

@@ -9,7 +9,7 @@ import numpy as np
 from sklearn.model_selection import GroupKFold, KFold
 from sklearn.utils import check_random_state
 
-from wqe._core.estimator import read_folds, refuse_straddling
+from wqe._core.estimator import Fold, count_splits, read_folds, refuse_straddling
 from wqe._core.statistics import Definition
 from wqe._groups.learning import Keyed
 from wqe._groups.periods import History
@@ -37,34 +37,46 @@ def _ring(splitter: KFold, n: int) -> tuple[Indices, Sequence[Any]]:
     return np.resize(np.arange(n), n + bounds[-2]), folds
 
 
-def partition(splitter: Any, X: Any, y: Floats, groups: Any) -> tuple[Indices, Sequence[Any]]:
-    """Return an order of the rows, and folds in that order that test each row once."""
-    n = len(y)
-    most = max(_MANY_FOLDS, n // _FEW_ROWS)
-    is_plain = type(splitter) is KFold and groups is None
-    if is_plain and splitter.n_splits <= min(n, most) and n < 2**32:
-        return _ring(splitter, n)
-    folds = read_folds(itertools.islice(splitter.split(X, y, groups), most + 1), n)
-    if len(folds) > most:
+def _checked(folds: Iterable[Fold], n: int, groups: Any, most: int) -> Iterator[Fold]:
+    """Yield folds as long as they may still test each row once."""
+    fold_of, n_tested = np.full(n, -1), 0
+    for k, (train, test) in enumerate(folds):
+        _refuse_small_folds(k + 1, most, n)
+        is_repeated, fold_of[test] = (fold_of[test] >= 0).any(), k
+        if is_repeated or (fold_of[train] == k).any():
+            break
+        refuse_straddling((train, test), groups)
+        n_tested += len(test)
+        yield train, test
+    else:
+        if n_tested == n and fold_of.min() >= 0:
+            return
+    raise ValueError(
+        "cv must put each row in exactly one test fold, and not in that fold's training "
+        "rows; to encode each row from earlier ones, leave cv out and give a half_life"
+    )
+
+
+def _refuse_small_folds(count: int, most: int, n: int) -> None:
+    if count > most:
         raise ValueError(
             f"cv makes over {most} folds of {n} rows, so an encoding would show which targets "
             "were left out of it, and a model would learn that leak; pass cv=5, with groups if "
             "some rows belong together"
         )
-    fold_of = np.full(n, -1)
-    for k, (_, test) in enumerate(folds):
-        fold_of[test] = k
-    once_each = sum(len(test) for _, test in folds) == n and fold_of.min() >= 0
-    if not once_each or any((fold_of[train] == k).any() for k, (train, _) in enumerate(folds)):
-        raise ValueError(
-            "cv must put each row in exactly one test fold, and not in that fold's training "
-            "rows; to encode each row from earlier ones, leave cv out and give a half_life"
-        )
-    refuse_straddling(folds, groups)
-    return np.arange(n), folds
 
 
-def default_folds(splitter: KFold, rows: Indices, groups: Any) -> tuple[Indices, Sequence[Any]]:
+def partition(splitter: Any, X: Any, y: Floats, groups: Any) -> tuple[Indices, Iterable[Any]]:
+    """Return an order of the rows, and folds in that order that test each row once."""
+    n = len(y)
+    most = max(_MANY_FOLDS, n // _FEW_ROWS)
+    _refuse_small_folds(count := count_splits(splitter, X, y, groups), most, n)
+    if type(splitter) is KFold and groups is None and count <= n < 2**32:
+        return _ring(splitter, n)
+    return np.arange(n), _checked(read_folds(splitter.split(X, y, groups), n), n, groups, most)
+
+
+def default_folds(splitter: KFold, rows: Indices, groups: Any) -> tuple[Indices, Iterable[Any]]:
     """Do the same for some rows, in as many folds as `splitter` makes. Groups stay whole."""
     if groups is not None:
         if (n_groups := len(np.unique(groups := groups[rows]))) < 2:

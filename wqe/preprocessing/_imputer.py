@@ -26,7 +26,12 @@ from wqe._input.tables import as_canonical_csc
 from wqe._kernels.selection.selector import Flag
 from wqe._samples.sample import Sample
 from wqe.preprocessing._base import GROUP_ATTRIBUTES, WeightedTransformer, group_table
-from wqe.preprocessing._columns import as_output, gives_table, value_positions
+from wqe.preprocessing._columns import (
+    as_output,
+    check_output_names,
+    gives_table,
+    value_positions,
+)
 from wqe.preprocessing._reading import (
     follows_time,
     group_by_keys,
@@ -232,6 +237,8 @@ class WeightedQuantileImputer(WeightedTransformer):
         fills = np.nan_to_num(fills) if self.keep_empty_features else fills
         self.statistics_ = fills[0, :, 0]
         self._indicated = (flags[:, 0] & Flag.MISSING > 0) & bool(self.add_indicator)
+        if self.add_indicator:
+            check_output_names(self)
         if keyed is not None:
             shrunk = keyed.learn(wanted, fills)
             self._groups = [keyed.keep(shrunk.values, shrunk.sizes, shrunk.priors[0, :, -1])]

@@ -11,11 +11,12 @@ import scipy.sparse
 from scipy.special import ndtr, ndtri
 
 from wqe._core.estimator import all_or_nothing
+from wqe._core.limits import check_room
 from wqe._core.options import Ess, Method
 from wqe._core.requests import Quantiles
 from wqe._core.threads import Threads
 from wqe._groups.maps import GroupMaps, count_knots, learn_maps
-from wqe._input.arguments import check_choice, check_count, check_flag, check_room
+from wqe._input.arguments import check_choice, check_count, check_flag
 from wqe._input.arrays import Data, Floats, Numbers, even_levels
 from wqe._input.durations import HalfLife
 from wqe._input.libraries import library_of
@@ -194,7 +195,11 @@ class WeightedQuantileTransformer(WeightedTransformer):
             )
         keyed = group_by_keys(self, sample, DECILES)
         self.n_quantiles_ = int(count_knots(sample, n_quantiles)[0])
-        check_room("n_quantiles", self.n_quantiles_, sample.shape[0])
+        depths = keyed.depths if keyed else []
+        n_knots = self.n_quantiles_ + sum(
+            count_knots(d.sample, n_quantiles).sum() for d in depths
+        )
+        check_room("n_quantiles", self.n_quantiles_, n_knots * sample.shape[0], sample)
         self.references_ = even_levels(self.n_quantiles_)
         rows = replace(cast(SparseSample, sample), with_zeros=False) if stored_only else sample
         if self.n_quantiles_ < len(DECILES):  # so few knots would hide counts

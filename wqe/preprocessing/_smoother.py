@@ -37,7 +37,12 @@ from wqe._smoothing.engine import Smoothing
 from wqe._smoothing.past import Past
 from wqe._smoothing.timeline import Timeline
 from wqe.preprocessing._base import WeightedTransformer
-from wqe.preprocessing._columns import as_output, describe_features, value_positions
+from wqe.preprocessing._columns import (
+    as_output,
+    check_output_names,
+    describe_features,
+    value_positions,
+)
 from wqe.preprocessing._doubts import find_target, is_smoothed_flat
 from wqe.preprocessing._reading import read_table
 
@@ -245,6 +250,7 @@ class QuantileSmoother(WeightedTransformer):
             )
         smoothing.check_units(self._time_kind)
         if reset:
+            check_output_names(self)
             self._judge_first_rows(smoothing, sample, timeline, y)
         if sample.times is not None:  # a row of no weight ages the history too
             span, half_life = Span.of(sample.times), max(smoothing.half_lives)

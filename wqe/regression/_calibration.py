@@ -8,6 +8,7 @@ import numpy as np
 from wqe._core.options import Options, options_among
 from wqe._core.statistics import complement
 from wqe._input.arrays import Floats, Indices, Mask
+from wqe._input.keys import as_groups
 from wqe._input.messages import warn
 from wqe._pickles import require_array
 from wqe.regression._dependence import count_redundancy, do_persist, does_recall
@@ -24,6 +25,9 @@ _FAR = 0.25  # of the range of the calibrated predictions
 _MANY_REPEATS = 4  # of each row. With fewer, `_MARGIN` leaves about half the rows needed
 _ROUNDING = 1e-12
 _COMMON = 0.01  # of the weight, which a value holds if it is common
+_MANY_ERRORS = 5000  # from which other levels are looked up, since each needs a pass over them
+_FAR_TAIL = np.geomspace(1e-9, 1e-3, 120, endpoint=False)
+_TABLED = np.r_[_FAR_TAIL, np.arange(1, 1000) / 1000, 1 - _FAR_TAIL[::-1]]
 
 
 def interval_levels(confidence: float) -> Floats:
@@ -48,14 +52,14 @@ def _rescaled(errors: Floats, row_scales: Floats, scales: Floats) -> Iterator[Fl
 
 def _common_values(x: Floats, weights: Floats) -> Floats:
     """Return the values that several rows share and that hold much of the weight, in order."""
-    values, codes, counts = np.unique(x, return_inverse=True, return_counts=True)
-    totals = np.bincount(codes, weights / weights.max())
-    return values[(counts > 1) & (totals >= _COMMON * totals.sum())]
+    groups = as_groups(x, len(x))  # which, unlike np.unique, Ctrl-C can stop
+    totals = np.bincount(groups.codes, weights / weights.max())
+    return groups.keys[(np.bincount(groups.codes) > 1) & (totals >= _COMMON * totals.sum())]
 
 
 def _is_shared(x: Floats) -> Mask:
-    _, codes, counts = np.unique(x, return_inverse=True, return_counts=True)
-    return counts[codes] > 1
+    codes = as_groups(x, len(x)).codes
+    return np.bincount(codes)[codes] > 1
 
 
 def _moved_out(limits: Floats, levels: Floats, common: Floats, reach: Floats) -> Floats:
@@ -83,6 +87,7 @@ class Calibration(NamedTuple):
     common: Floats  # outcomes that a limit moves out to
     reach: Floats  # [knot]: how far it moves
     floor: float  # of the limits: 0 if no outcome was negative, and else -inf
+    table: Floats | None  # [knot, level]: the offsets at `_TABLED` and `levels`, in order
 
     def reaches(self, levels: Floats) -> Mask:
         """Return for which levels there are enough errors."""
@@ -125,12 +130,18 @@ class Calibration(NamedTuple):
         allowed = _FAR * extent + _ROUNDING * max(abs(least), abs(greatest))
         return (predictions < least - allowed) | (predictions > greatest + allowed)
 
+    def _offsets_at(self, levels: Floats) -> Floats:
+        if self.table is None:
+            errors = _rescaled(self.errors, self.row_scales, self.scales)
+            return self.near.quantiles(errors, levels, self.options)
+        tabled = np.union1d(_TABLED, self.levels)
+        return np.array([np.interp(levels, tabled, row) for row in self.table])
+
     def limits(self, predictions: Floats, levels: Floats) -> Floats:
         """Return the quantiles of the outcome, as [row, level]."""
         offsets = self.offsets
         if not np.array_equal(levels, self.levels):
-            errors = _rescaled(self.errors, self.row_scales, self.scales)
-            offsets = self.near.quantiles(errors, levels, self.options)
+            offsets = self._offsets_at(levels)
         limits = predictions[:, None] + self.near.interpolate(offsets, predictions)
         reach = np.interp(predictions, self.near.knots, self.reach)[:, None]
         return _moved_out(limits, levels, self.common, reach)
@@ -174,6 +185,9 @@ class Outcomes(NamedTuple):
         scales = narrow.typical(np.abs(errors), _SCALE, options)
         reach = _REACH * near.typical(at_ties, _LARGE_ERROR, options)
         row_scales = np.interp(predictions, near.knots, scales)
+        has_table = len(rows) > _MANY_ERRORS and not callable(options.method)
+        tabled = np.union1d(_TABLED, levels) if has_table else levels
+        table = near.quantiles(_rescaled(errors, row_scales, scales), tabled, options)
         return Calibration(
             near,
             options,
@@ -182,10 +196,11 @@ class Outcomes(NamedTuple):
             scales,
             sizes=near.sizes(options) / redundancy,
             levels=levels,
-            offsets=near.quantiles(_rescaled(errors, row_scales, scales), levels, options),
+            offsets=table[:, tabled.searchsorted(levels)],
             common=_common_values(y, weights),
             reach=reach + _ROUNDING * np.abs(near.knots),
             floor=0.0 if self.y[self.originals >= 0].min() >= 0 else -np.inf,
+            table=table if has_table else None,
         )
 
     def guards(self, rows: Indices, held_out: Floats, fitted: Floats) -> list[Calibration]:

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse
-from scipy.stats import rankdata
 
 from wqe._core.options import Options
 from wqe._input.arrays import Floats, Indices
@@ -18,6 +17,8 @@ from wqe._input.keys import Groups, as_groups, one_group
 from wqe._input.messages import warn
 from wqe._input.reader import read
 from wqe._kernels.groups.keys import hash_rows
+from wqe._samples.sample import Sample
+from wqe._stats.rank import rank_rows
 from wqe.regression._rows import take_rows
 
 _MANY_OUTCOMES = 5  # for one X. A model that has seen so many gains little from a copy
@@ -72,7 +73,7 @@ def _first_copies(X: Any, y: Floats) -> Indices:
     neither = n * (n - 1) - same_x - same_y + same_both
     if same_both * neither <= 2 * (same_x - same_both) * (same_y - same_both):
         return rows
-    _, firsts, sizes = np.unique(sets.codes, return_index=True, return_counts=True)
+    firsts, sizes = sets.order()[sets.bounds[:-1]], np.diff(sets.bounds)
     n_outcomes = np.bincount(cells.codes[firsts])[cells.codes[firsts]]
     most = n if np.mean(n_outcomes == 1) >= _NEARLY_ALL else max(_FEW_COPIES, _RARE * n)
     are_copies = (n_outcomes < _MANY_OUTCOMES) & (sizes <= most)
@@ -93,9 +94,9 @@ def find_originals(X: Any, y: Floats, present: Indices, *, are_repeats: bool) ->
 
 def _design_effect(errors: Floats, groups: Any) -> float:
     """Return how many errors are worth one independent error, if those of a group are alike."""
-    centred = rankdata(errors) - (len(errors) + 1) / 2
+    centred = (ranks := rank_rows(Sample(errors[None], None))[0]) - ranks.mean()
     scores = centred / (np.linalg.norm(centred) or 1)
-    sums = np.bincount(np.unique(groups, return_inverse=True)[1], scores)
+    sums = np.bincount(as_groups(groups, len(groups)).codes, scores)
     return max(1.0, float(sums @ sums))
 
 
@@ -103,13 +104,15 @@ def count_redundancy(
     errors: Floats, originals: Indices, groups: Any, options: Options
 ) -> float:
     """Return how many of these errors are worth one independent error."""
-    repeats = 1.0 if options.ess == "sum" else len(errors) / len(np.unique(originals))
+    repeats = (
+        1.0 if options.ess == "sum" else len(errors) / np.count_nonzero(np.bincount(originals))
+    )
     return repeats if groups is None else max(repeats, _design_effect(errors, groups))
 
 
 def do_persist(rows: Indices, errors: Floats) -> bool:
     """Return whether the folds kept the rows in order, and neighbours' errors are alike."""
-    positions = np.unique(rows, return_inverse=True)[1]
+    positions = np.cumsum(np.bincount(rows) > 0)[rows] - 1
     if np.count_nonzero(np.diff(positions) == 1) < _RUNS * len(rows):
         return False
     effect = _design_effect(errors, positions * _BLOCKS // len(rows))

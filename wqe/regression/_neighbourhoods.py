@@ -10,6 +10,7 @@ from wqe._core.options import Options
 from wqe._core.requests import Quantiles, request_errors, request_statistics
 from wqe._input.arguments import is_number
 from wqe._input.arrays import Floats, even_levels
+from wqe._input.keys import as_groups
 from wqe._samples.sample import Sample
 from wqe._stats.rank import rank_rows
 
@@ -88,9 +89,10 @@ class Neighbourhoods(NamedTuple):
     ) -> "Neighbourhoods":
         """A knot gets a wider bandwidth if its rows would be worth less than `least_size`."""
         ranks = rank_rows(Sample(predictions[None], weights[None]))[0]
-        distinct, first = np.unique(predictions, return_index=True)
+        distinct = as_groups(predictions, len(predictions))
         levels = np.clip(_LEVELS, ranks.min(), ranks.max())
-        knots, kept = np.unique(np.interp(levels, ranks[first], distinct), return_index=True)
+        at_levels = np.interp(levels, ranks[distinct.examples()], distinct.keys)
+        knots, kept = np.unique(at_levels, return_index=True)
         centres, rows = levels[kept], (least_size, ranks, weights)
         sharpness = [_sharpness_for(*rows, each, 1 / bandwidth, options) for each in centres]
         return cls(ranks, weights, knots, centres, np.array(sharpness))

@@ -3,6 +3,7 @@
 from __future__ import annotations  # so that `help` shows types by their names
 
 import contextlib
+from collections.abc import Iterator
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -14,13 +15,7 @@ from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping
 from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_is_fitted
 
-from wqe._core.estimator import (
-    Fold,
-    WeightedEstimator,
-    all_or_nothing,
-    count_folds,
-    refuse_straddling,
-)
+from wqe._core.estimator import Fold, WeightedEstimator, all_or_nothing, count_folds
 from wqe._core.options import Ess, Method
 from wqe._core.requests import Quantiles, define_quantiles
 from wqe._core.threads import Threads
@@ -31,7 +26,7 @@ from wqe._samples.origin import Origin
 from wqe._samples.sample import Sample
 from wqe.regression._calibration import Calibration, Outcomes, interval_levels, widest_limits
 from wqe.regression._dependence import find_originals, warn_if_recalled
-from wqe.regression._metadata import Arguments, route
+from wqe.regression._metadata import Routed, as_given, route
 from wqe.regression._neighbourhoods import check_bandwidth
 from wqe.regression._rows import Rows, default_folds, given_folds, predictions_of
 
@@ -167,9 +162,7 @@ class WeightedIntervalRegressor(MetaEstimatorMixin, RegressorMixin, WeightedEsti
         count_folds(self.cv)
         Threads.of(self.n_jobs)
         X, y, weights, present, keys = rows = Rows.read(X, y, sample_weight, groups)
-        for_fit, for_split = route(
-            self, None if sample_weight is None else weights, keys, params
-        )
+        routed = route(self, None if sample_weight is None else weights, keys, params)
         originals = find_originals(X, y, present, are_repeats=options.ess == "sum")
         outcomes = Outcomes(y, weights, originals, keys, confidence, bandwidth, options)
         if isinstance(self.estimator, FrozenEstimator):
@@ -178,8 +171,8 @@ class WeightedIntervalRegressor(MetaEstimatorMixin, RegressorMixin, WeightedEsti
             tested, guards = present, []
             warn_if_recalled(y[present], held_out)
         else:
-            tested, held_out = self._predict_held_out(rows, originals, for_fit, for_split)
-            self.estimator_ = rows.fit_clone(self.estimator, for_fit, present)
+            tested, held_out = self._predict_held_out(rows, originals, routed)
+            self.estimator_ = as_given(rows.fit_clone(routed, present))
             fitted = predictions_of(self.estimator_, rows.take(present))
             guards = outcomes.guards(tested, held_out, fitted)
         errors = (y[tested] - held_out)[None], weights[tested][None], options
@@ -195,23 +188,18 @@ class WeightedIntervalRegressor(MetaEstimatorMixin, RegressorMixin, WeightedEsti
         return self
 
     def _predict_held_out(
-        self, rows: Rows, originals: Indices, for_fit: Arguments, for_split: Arguments
+        self, rows: Rows, originals: Indices, routed: Routed
     ) -> tuple[Indices, Floats]:
         """Return the rows of each test fold in turn, and their predictions."""
 
-        def predict(folds: list[Fold]) -> tuple[Indices, Floats]:
-            tasks = (
-                delayed(rows.predict_fold)(self.estimator, for_fit, fold) for fold in folds
-            )
-            tested = np.concatenate([test for _, test in folds])
-            return tested, np.concatenate(Parallel(self.n_jobs)(tasks))
+        def predict(folds: Iterator[Fold]) -> tuple[Indices, Floats]:
+            tasks = (delayed(rows.predict_fold)(routed, fold) for fold in folds)
+            tested, predictions = zip(*Parallel(self.n_jobs)(tasks), strict=True)
+            return np.concatenate(tested), np.concatenate(predictions)
 
-        y, groups = rows.y, for_split.get("groups")
+        y, groups = rows.y, routed.for_split.get("groups")
         if (n_folds := count_folds(self.cv)) is None:
-            folds = given_folds(self.cv, rows, originals, for_split)
-            if np.iterable(self.cv):  # a splitter says itself that it ignores groups
-                refuse_straddling(folds, groups)
-            return predict(folds)
+            return predict(given_folds(self.cv, rows, originals, routed.for_split))
         folds = default_folds(n_folds, y, originals, groups)
         if groups is None:
             # If a step refuses unseen categories, new rows must come from the same clusters.
@@ -274,7 +262,11 @@ class WeightedIntervalRegressor(MetaEstimatorMixin, RegressorMixin, WeightedEsti
 
     def get_metadata_routing(self) -> Any:
         """Return the routing, to the interval itself, the estimator and the splitter."""
-        splitter = self.cv if count_folds(self.cv) is None else GroupKFold()
+        splitter = (
+            self.cv
+            if count_folds(self.cv) is None and hasattr(self.cv, "split")
+            else GroupKFold()
+        )
         router = MetadataRouter(owner=type(self).__name__).add_self_request(self)
         to_fit = MethodMapping().add(caller="fit", callee="fit")
         to_split = MethodMapping().add(caller="fit", callee="split")

@@ -1,20 +1,21 @@
 """Reads the rows of a fit, splits them, and predicts each test fold from its training rows."""
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn.base import clone
-from sklearn.model_selection import GroupKFold, KFold, check_cv
+from sklearn.model_selection import GroupKFold, KFold
 from sklearn.utils import _safe_indexing
 from sklearn.utils.validation import column_or_1d
 
-from wqe._core.estimator import Fold, read_folds, read_groups
-from wqe._input.arrays import Floats, Indices
+from wqe._core.estimator import Fold, count_splits, read_folds, read_groups, refuse_straddling
+from wqe._input.arrays import Floats, Indices, Mask
 from wqe._input.libraries import refuse_lazy
 from wqe._input.tables import Table
 from wqe._input.weights import check_weights
 from wqe._samples.reader import read_sample
-from wqe.regression._metadata import Arguments
+from wqe.regression._metadata import Arguments, Routed
 
 _SORTED = 0.98  # the share of the steps between unequal neighbours that go one way
 
@@ -86,15 +87,16 @@ class Rows(NamedTuple):
     def take(self, rows: Indices) -> Any:
         return take_rows(self.X, rows)
 
-    def fit_clone(self, estimator: Any, arguments: Arguments, rows: Indices) -> Any:
+    def fit_clone(self, routed: Routed, rows: Indices) -> Any:
         """Return a clone fitted to some rows, and to their part of each argument."""
-        n, fitted = len(self.y), clone(estimator)
-        cut = {k: take_rows(v, rows) if count_rows(v) == n else v for k, v in arguments.items()}
+        n, fitted, given = len(self.y), clone(routed.estimator), routed.for_fit
+        cut = {k: take_rows(v, rows) if count_rows(v) == n else v for k, v in given.items()}
         fitted.fit(self.take(rows), self.y[rows], **cut)
         return fitted
 
-    def predict_fold(self, estimator: Any, arguments: Arguments, fold: Fold) -> Floats:
-        return predictions_of(self.fit_clone(estimator, arguments, fold[0]), self.take(fold[1]))
+    def predict_fold(self, routed: Routed, fold: Fold) -> tuple[Indices, Floats]:
+        """Return the test rows, and their predictions."""
+        return fold[1], predictions_of(self.fit_clone(routed, fold[0]), self.take(fold[1]))
 
 
 def _is_sorted(y: Floats) -> bool:
@@ -103,17 +105,24 @@ def _is_sorted(y: Floats) -> bool:
     return bool(max(rises, falls) >= _SORTED * (rises + falls))
 
 
-def _with_copies(folds: list[Fold], originals: Indices) -> list[Fold]:
+def _mask(rows: Indices, n: int) -> Mask:
+    """It has a last entry, which is False, for the position -1."""
+    mask = np.zeros(n + 1, bool)
+    mask[rows] = True
+    return mask
+
+
+def _with_copies(folds: Iterator[Fold], originals: Indices) -> Iterator[Fold]:
     """Return the folds with each row on the side of its original. An absent row has -1."""
-    if ((originals < 0) | (originals == np.arange(len(originals)))).all():
+    if ((originals < 0) | (originals == np.arange(n := len(originals)))).all():
         return folds
-    moved = ([np.flatnonzero(np.isin(originals, side)) for side in fold] for fold in folds)
-    return [(train, test) for train, test in moved if len(test)]
+    moved = ([np.flatnonzero(_mask(side, n)[originals]) for side in fold] for fold in folds)
+    return ((train, test) for train, test in moved if len(test))
 
 
 def default_folds(
     n_folds: int, y: Floats, originals: Indices, groups: Any, *, shuffle: bool = False
-) -> list[Fold]:
+) -> Iterator[Fold]:
     """Split the distinct present rows alone, so that absent ones change nothing.
 
     Neighbours are often alike, in a series or a cluster, so they stay together. But that would
@@ -133,24 +142,32 @@ def default_folds(
             f"{unit}(s); lower cv, or pass more"
         )
     splits = splitter.split(rows, groups=groups)
-    return _with_copies([(rows[train], rows[test]) for train, test in splits], originals)
+    return _with_copies(((rows[train], rows[test]) for train, test in splits), originals)
 
 
-def given_folds(cv: Any, rows: Rows, originals: Indices, arguments: Arguments) -> list[Fold]:
-    """Return folds that hold only present rows. A row may be in any number of test folds."""
-    is_present = originals >= 0
+def given_folds(
+    cv: Any, rows: Rows, originals: Indices, arguments: Arguments
+) -> Iterator[Fold]:
+    """Yield folds that hold only present rows. A row may be in any number of test folds."""
+    is_present, groups, n = originals >= 0, arguments.get("groups"), len(rows.y)
+    count_splits(cv, rows.X, rows.y, groups)
     # A splitter may know rows by their positions, so it sees the absent ones too.
-    given = read_folds(check_cv(cv).split(rows.X, rows.y, **arguments), len(rows.y))
-    folds = [(a[is_present[a]], b[is_present[b]]) for a, b in given if is_present[b].any()]
-    folds = _with_copies(folds, originals)
-    if not folds or not all(len(train) for train, _ in folds):
+    given = read_folds(cv.split(rows.X, rows.y, **arguments) if hasattr(cv, "split") else cv, n)
+    folds = ((a[is_present[a]], b[is_present[b]]) for a, b in given if is_present[b].any())
+    train = rows.present[:0]
+    for train, test in _with_copies(folds, originals):
+        if not len(train):
+            break
+        if _mask(train, n)[test].any():
+            raise ValueError(
+                "cv tests rows that it also trains on, whose errors would be too small; keep "
+                "each test fold out of its training rows"
+            )
+        if not hasattr(cv, "split"):  # a splitter says itself that it ignores groups
+            refuse_straddling((train, test), groups)
+        yield train, test
+    if not len(train):
         raise ValueError(
             "cv must give a split, and each must have training rows of positive weight; if "
             "cv is a generator, which one fit uses up, pass a list"
         )
-    if any(np.isin(test, train).any() for train, test in folds):
-        raise ValueError(
-            "cv tests rows that it also trains on, whose errors would be too small; keep "
-            "each test fold out of its training rows"
-        )
-    return folds

@@ -5,6 +5,7 @@ from __future__ import annotations  # so that `help` shows types by their names
 from typing import Any
 
 import numpy as np
+from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 from sklearn.utils.metadata_routing import MetadataRequest
 
@@ -24,7 +25,7 @@ def interval_scorer(estimator: Any, X: Any, y: Any, sample_weight: Data | None =
     Parameters
     ----------
     estimator : WeightedIntervalRegressor
-        A fitted one, or a pipeline that ends in one.
+        A fitted one, or a pipeline or a search that ends in one.
     X, y : array_like
         Rows that it was not fitted to, and their outcomes.
     sample_weight : array_like of shape (n_samples,), optional
@@ -38,14 +39,22 @@ def interval_scorer(estimator: Any, X: Any, y: Any, sample_weight: Data | None =
     """
     rows = Rows.read(X, y, sample_weight)
     X, y, weights = rows.take(rows.present), rows.y[rows.present], rows.weights[rows.present]
-    while isinstance(estimator, Pipeline):
-        X = estimator[:-1].transform(X) if len(estimator) > 1 else X
-        estimator = estimator[-1]
-    if not isinstance(estimator, WeightedIntervalRegressor):
-        raise TypeError(
-            "estimator must be a WeightedIntervalRegressor, or a pipeline that ends in one, "
-            f"not {type(estimator).__name__}; for a fitted search, pass its best_estimator_"
-        )
+    while not isinstance(estimator, WeightedIntervalRegressor):
+        if isinstance(estimator, Pipeline):
+            for _, step in estimator.steps[
+                :-1
+            ]:  # a slice of stateless steps would seem unfitted
+                X = X if step in (None, "passthrough") else step.transform(X)
+            estimator = estimator[-1]
+        elif isinstance(estimator, FrozenEstimator):
+            estimator = estimator.estimator
+        elif hasattr(estimator, "best_estimator_"):
+            estimator = estimator.best_estimator_
+        else:
+            raise TypeError(
+                "estimator must be a WeightedIntervalRegressor, or a pipeline or a refitted "
+                f"search that ends in one, not {type(estimator).__name__}"
+            )
     low, high = estimator.predict_interval(X)
     scores = high - low + 2 / (1 - estimator.confidence) * np.abs(y - np.clip(y, low, high))
     if np.isnan(scores).any():  # an open interval has no end

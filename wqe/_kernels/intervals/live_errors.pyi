@@ -1,19 +1,21 @@
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
 class LiveErrors:
     def __init__(self, half_life: float, scale_half_lives: Sequence[float]) -> None: ...
-    def take(
+    def take_into(
         self,
+        update: Callable[..., object],
+        series: object,
         outcome: float,
         forecast: float,
         weight: float,
         step: float,
         scale_step: float,
         ratio_step: float,
-    ) -> float: ...
+    ) -> None: ...
     def take_all(
         self,
         outcomes: NDArray[np.float64],

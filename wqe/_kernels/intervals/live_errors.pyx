@@ -43,7 +43,7 @@ cdef class LiveErrors:
         self.half_life, self.known = half_life, self.scale.now
         forget(&self.recent)
 
-    cpdef double take(
+    cdef double take(
         self, double outcome, double forecast, double weight, double step, double scale_step,
         double ratio_step,
     ) noexcept nogil:
@@ -56,6 +56,14 @@ cdef class LiveErrors:
         add_to_count(&self.count, ratio, weight, ratio_step, self.half_life)
         remember(&self.recent, outcome, forecast, weight)
         return ratio
+
+    def take_into(
+        self, update, series, double outcome, double forecast, double weight, double step,
+        double scale_step, double ratio_step,
+    ):
+        """Take one row, and give its ratio to `Smoother.update`."""
+        cdef double ratio = self.take(outcome, forecast, weight, step, scale_step, ratio_step)
+        update(series, ratio, weight, ratio_step)
 
     def take_all(
         self, const double[:] outcomes, const double[:] forecasts, const double[:] weights,

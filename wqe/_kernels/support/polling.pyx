@@ -66,3 +66,15 @@ cdef int spend(Py_ssize_t work) except -1 nogil:
 cdef void pause_polling(bint paused) noexcept nogil:
     """A poll runs Python code, which must not see state that is half changed."""
     pace.paused = paused
+
+
+def whole(kernel, tuple arguments not None, tuple changes not None):
+    """Call a kernel that does not poll, and then set attributes, with no Ctrl-C in between.
+
+    `changes` has an object, a name and a value, and then the next three.
+    """
+    cdef Py_ssize_t k
+    result = kernel(*arguments)
+    for k in range(0, len(changes) - 2, 3):
+        setattr(changes[k], changes[k + 1], changes[k + 2])
+    return result
