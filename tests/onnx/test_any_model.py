@@ -287,3 +287,32 @@ def test_a_model_that_no_file_could_hold_is_refused(monkeypatch):
         export(model, X)
     monkeypatch.setattr(_graph, "_MOST_BYTES", int(1.1 * size))
     export(model, X)
+
+
+def test_a_search_may_turn_off_the_only_step_of_ours():
+    X, grid = table("ddd"), {"weightedwinsorizer": ["passthrough"]}
+    search = GridSearchCV(predicting(pre.WeightedWinsorizer()), grid, cv=2)
+    search.fit(X, target(search, X))
+    assert agrees(search, X) and agrees(search.best_estimator_, X)
+
+
+def test_trees_in_an_ensemble_take_their_branches_for_doubles():
+    """Of evenly spaced values, those that were not fitted lie on the thresholds."""
+    X = np.arange(2 * N)[:, None] / 7
+    member = make_pipeline(pre.WeightedRobustScaler(), DecisionTreeRegressor())
+    model = ensemble.VotingRegressor([("a", member)]).fit(X[::2], np.arange(N))
+    assert agrees(model, X)
+
+
+def test_years_with_fractions_keep_their_ranks_after_a_cast():
+    X = (2000 + np.arange(187) / 12).repeat(46)[:, None]
+    assert agrees(make_pipeline(SimpleImputer(), pre.WeightedQuantileTransformer()).fit(X), X)
+
+
+def test_what_skl2onnx_would_compute_otherwise_is_refused():
+    X = 2010 - np.random.default_rng(0).exponential(30, (N, 3))
+    calibrated = CalibratedClassifierCV(LogisticRegression(), method="isotonic", cv=2)
+    for last, message in (theirs.PowerTransformer(), "float32"), (calibrated, "isotonic"):
+        model = make_pipeline(pre.WeightedQuantileImputer(), last)
+        with pytest.raises(ValueError, match=message):
+            export(model.fit(X, target(model, X)), X)

@@ -16,12 +16,15 @@ from skl2onnx.common._registration import register_converter, register_shape_cal
 from skl2onnx.common.data_types import guess_data_type
 from sklearn.feature_selection import SelectorMixin
 from sklearn.impute import SimpleImputer
+from sklearn.pipeline import Pipeline
 
 from wqe.onnx._graph import Graph
+from wqe.onnx._precision import needs_singles
 
 OPERATOR = "WqeOperation"
 # How far a step that is not exact may leave a value from Python's, as a part of a usual value.
 ROUNDING = {np.float32: 4e-6, np.float64: 1e-12}
+CAST = 2.0**-24  # the same for a cast to float32
 
 
 class GraphColumn(NamedTuple):
@@ -124,7 +127,7 @@ class Bundle:
 
     def rounding(self) -> float:
         """Return how far it may leave its values from Python's, as in `ROUNDING`."""
-        return ROUNDING[np.float32] * self.is_single
+        return CAST * self.is_single
 
     def check(self, output: Any) -> None:
         if not self._is_needed(output):
@@ -161,11 +164,14 @@ class Bundle:
         """Do the same for the output of a step.
 
         Ensembles, and the like, parse their members once the conversion has begun. What follows
-        in such a member then takes doubles only if the example has some.
+        in such a member then takes doubles only if the example has some, and all members can.
         """
         examples = [GraphColumn(0, variable) for variable in scope.input_variables]
-        has_begun = bool(examples[0].variable.is_fed)
-        self.is_single = has_begun and all(each.dtype != np.float64 for each in examples)
+        if examples[0].variable.is_fed:
+            members = (each.raw_operator for each in scope.operators.values())
+            self.is_single = all(each.dtype != np.float64 for each in examples) or any(
+                needs_singles(each) for each in members if isinstance(each, Pipeline)
+            )
         return self.declare(scope)
 
 

@@ -11,14 +11,14 @@ from typing import Any
 
 import numpy as np
 from skl2onnx._parse import _parse_sklearn, sklearn_parsers_map
-from sklearn.base import BaseEstimator, is_classifier
+from sklearn.base import is_classifier
 from sklearn.compose import ColumnTransformer
 from sklearn.impute import SimpleImputer
 from sklearn.pipeline import FeatureUnion, Pipeline
 from sklearn.preprocessing import FunctionTransformer, OneHotEncoder, OrdinalEncoder
 
 from wqe.onnx._columns import (
-    ROUNDING,
+    CAST,
     Bundle,
     GraphColumn,
     columns_in,
@@ -27,36 +27,11 @@ from wqe.onnx._columns import (
     read_matrix,
 )
 from wqe.onnx._graph import Graph
+from wqe.onnx._precision import estimators_in, needs_singles, refuse_overflow
 from wqe.preprocessing._base import WeightedTransformer
 
 CONTAINERS = Pipeline, FeatureUnion, ColumnTransformer
 _USUAL = {kind: sklearn_parsers_map[kind] for kind in CONTAINERS}
-# For doubles, skl2onnx gives the classes of these modules a graph that is wrong, or that does
-# not load. The tests try every class that it converts.
-_NEED_SINGLES = (
-    "sklearn.ensemble._bagging",
-    "sklearn.ensemble._forest",
-    "sklearn.ensemble._gb",
-    "sklearn.ensemble._hist_gradient_boosting",
-    "sklearn.ensemble._iforest",
-    "sklearn.ensemble._weight_boosting",
-    "sklearn.impute",
-    "sklearn.linear_model._ridge.RidgeClassifier",
-    "sklearn.naive_bayes.CategoricalNB",
-    "sklearn.preprocessing._data.Binarizer",
-    "sklearn.preprocessing._data.PowerTransformer",
-    "sklearn.preprocessing._discretization",
-    "sklearn.preprocessing._polynomial",
-    "sklearn.svm",
-    "sklearn.tree",
-)
-
-
-def _estimators_in(model: Any) -> list[Any]:
-    """Return the model and all within it, with those that a search chose."""
-    found = [each for each in model.get_params().values() if isinstance(each, BaseEstimator)]
-    chosen = [each.best_estimator_ for each in found if hasattr(each, "best_estimator_")]
-    return [model, *found, *(each for best in chosen for each in _estimators_in(best))]
 
 
 class _Singles(Bundle):
@@ -64,16 +39,13 @@ class _Singles(Bundle):
         return np.float32
 
     def rounding(self) -> float:
-        return ROUNDING[np.float32]
+        return CAST
 
 
-def _needs_singles(scope: Any, model: Any) -> bool:
-    if is_classifier(model) and (scope.get_options(model, fail=False) or {}).get(
-        "zipmap", True
-    ):
-        return True  # only those can go into a map of probabilities
-    kinds = map(type, _estimators_in(model))
-    return any(f"{kind.__module__}.{kind.__name__}".startswith(_NEED_SINGLES) for kind in kinds)
+def _maps_probabilities(scope: Any, model: Any) -> bool:
+    """Only float32 can go into such a map."""
+    options = (scope.get_options(model, fail=False) if is_classifier(model) else {}) or {}
+    return bool(options.get("zipmap", is_classifier(model)))
 
 
 def _parse_other(scope: Any, model: Any, inputs: Any, custom_parsers: Any) -> Any:
@@ -82,7 +54,8 @@ def _parse_other(scope: Any, model: Any, inputs: Any, custom_parsers: Any) -> An
     is_kept = dtypes == {"f"} or "O" in dtypes
     if isinstance(model, SimpleImputer) and dtypes.isdisjoint("fdO"):
         is_kept = not np.any(model.statistics_ % 1)  # its converter for integers is exact
-    if not is_kept and _needs_singles(scope, model):
+    if not is_kept and (needs_singles(model) or _maps_probabilities(scope, model)):
+        refuse_overflow(model)
         inputs = [_Singles(step, input_columns(model, inputs)).declare(scope)]
     elif len(inputs) > 1 and not _takes_columns_apart(model):
         inputs = [Bundle(step, input_columns(model, inputs)).declare(scope)]
@@ -146,23 +119,32 @@ def _parse_side_by_side(scope: Any, model: Any, inputs: Any, custom_parsers: Any
     return [Bundle(kind, outputs).declare_output(scope)]
 
 
-def _parse_pipeline(scope: Any, model: Any, inputs: Any, custom_parsers: Any) -> Any:
-    given = {variable.raw_name: variable for variable in inputs}
+def _without_blanks(scope: Any, model: Any) -> Any:
+    """skl2onnx fails on a step that a search has turned off."""
     steps = [(name, step) for name, step in model.steps if step not in (None, "passthrough")]
-    names = getattr(steps[0][1], "feature_names_in_", []) if steps else []
-    inputs = [given[name] for name in names if name in given] or inputs
     if len(steps) < len(model.steps):
         options, model = scope.get_options(model), copy.copy(model)
         scope.add_options(id(model), options)
         model.steps = steps
+    return model
+
+
+def _parse_pipeline(scope: Any, model: Any, inputs: Any, custom_parsers: Any) -> Any:
+    model, given = _without_blanks(scope, model), {each.raw_name: each for each in inputs}
+    names = getattr(model[0], "feature_names_in_", []) if model.steps else []
+    inputs = [given[name] for name in names if name in given] or inputs
     return _USUAL[Pipeline](scope, model, inputs, custom_parsers=custom_parsers)
 
 
 def parse_container(scope: Any, model: Any, inputs: Any, custom_parsers: Any = None) -> Any:
-    """A model that holds none of our steps is parsed as it would be without this package."""
-    estimators = _estimators_in(model)
+    """A model is parsed as usual unless it has a step of ours, or one that is turned off."""
+    estimators = estimators_in(model)
     kind = next(kind for kind in CONTAINERS if isinstance(model, kind))
-    if not any(isinstance(each, WeightedTransformer) for each in estimators):
+    pipelines = (each for each in estimators if isinstance(each, Pipeline))
+    has_blanks = any(
+        step in (None, "passthrough") for each in pipelines for _, step in each.steps
+    )
+    if not (has_blanks or any(isinstance(each, WeightedTransformer) for each in estimators)):
         return _USUAL[kind](scope, model, inputs, custom_parsers=custom_parsers)
     others = (each for each in estimators if not isinstance(each, WeightedTransformer))
     ours = dict.fromkeys(CONTAINERS, _parse_side_by_side) | {Pipeline: _parse_pipeline}

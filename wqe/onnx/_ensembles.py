@@ -5,6 +5,7 @@ Ensembles, and the like, have no parser that would know of their members.
 
 from typing import Any
 
+from sklearn.calibration import CalibratedClassifierCV
 from sklearn.compose import ColumnTransformer
 from sklearn.model_selection import TunedThresholdClassifierCV
 from sklearn.pipeline import Pipeline
@@ -53,6 +54,11 @@ def check_around(scope: Any, container: Any) -> None:
             raise ValueError(
                 "skl2onnx ignores the threshold of TunedThresholdClassifierCV; export its "
                 "estimator_, and compare the probabilities with best_threshold_ in your service"
+            )
+        if isinstance(model, CalibratedClassifierCV) and model.method == "isotonic":
+            raise ValueError(
+                "skl2onnx does not interpolate an isotonic calibration, so its probabilities "
+                "would differ; fit CalibratedClassifierCV with method='sigmoid'"
             )
         if isinstance(model, Pipeline):
             _refuse_truncation(model, operator.inputs)

@@ -44,7 +44,8 @@ def _check_keys(keys: Sequence[Any], index: KeyIndex, dtype: np.dtype[Any], wher
             wanted = "strings" if isinstance(key, str) else np.asarray(key).dtype.name
             raise ValueError(
                 f"{where} has the key {key!r}, which an input of {given} cannot match exactly; "
-                f"give that column as {wanted} in the example input"
+                f"give that column as {wanted} in the example input, and pass it through no "
+                "step that runs in float32, such as SimpleImputer"
             )
 
 

@@ -43,12 +43,25 @@ def one_map(knots: Floats, heights: Floats) -> GroupMaps:
     )
 
 
-def _heights_at_knots(maps: GroupMaps) -> Floats:
-    """Return each knot's rank by its own map, under the kernel's rule for ties."""
-    n = maps.credibilities.size
+def _heights_at_knots(maps: GroupMaps, rounding: float) -> Floats:
+    """Return each knot's rank by its own map, under the kernel's rule for ties.
+
+    A lone knot that `rounding` cannot tell from a tie just below it gets the rank of that tie.
+    """
+    n, knots = maps.credibilities.size, maps.knots.copy()
     apart = maps._replace(credibilities=np.ones((1, n)), parents=np.full(n, -1, np.intp))
-    owners = np.repeat(np.arange(n), np.diff(maps.bounds))
-    return apart.apply(maps.knots[:, None], owners, Threads(1), inverse=False)[:, 0]
+    owners, gaps = np.repeat(np.arange(n), np.diff(maps.bounds)), np.diff(knots, append=np.inf)
+    is_near = (gaps[1:-1] < 4 * rounding * np.abs(knots[2:])) & (owners[2:] == owners[:-2])
+    lone = 2 + np.flatnonzero(is_near & (gaps[:-2] == 0) & (gaps[2:] != 0))
+    knots[lone] = knots[lone - 1]
+    return apart.apply(knots[:, None], owners, Threads(1), inverse=False)[:, 0]
+
+
+class Slack(NamedTuple):
+    """This says how far an earlier step may have moved each value."""
+
+    distances: str  # [row, column]
+    rounding: float  # the greatest, as in `ROUNDING`
 
 
 def _mixtures(maps: GroupMaps) -> tuple[Indices, Floats]:
@@ -64,17 +77,18 @@ def _mixtures(maps: GroupMaps) -> tuple[Indices, Floats]:
 
 
 def _own_ranks(
-    graph: Graph, maps: GroupMaps, x: str, first: Tensor, last: Tensor, slack: str | None
+    graph: Graph, maps: GroupMaps, x: str, first: Tensor, last: Tensor, slack: Slack | None
 ) -> str:
-    reach = x if slack is None else graph("Add", x, slack)
+    reach = x if slack is None else graph("Add", x, slack.distances)
     below = graph.search(maps.knots, reach, first, last, int(np.diff(maps.bounds).max()))
     above = graph("Min", graph("Add", below, 1), last)
     low, high = (graph("Gather", maps.knots, k) for k in (below, above))
     if slack is not None:
-        x = graph("Where", graph("Less", graph("Abs", graph("Sub", x, low)), slack), low, x)
+        is_near = graph("Less", graph("Abs", graph("Sub", x, low)), slack.distances)
+        x = graph("Where", is_near, low, x)
     start, end = (graph("Gather", maps.heights, k) for k in (below, above))
     is_between = graph("And", graph("Less", low, x), graph("Less", x, high))
-    at_knot = graph("Gather", _heights_at_knots(maps), below)
+    at_knot = graph("Gather", _heights_at_knots(maps, slack.rounding if slack else 0), below)
     elsewhere = graph("Where", graph("Equal", x, low), at_knot, start)
     if (np.abs(maps.knots) > np.finfo(np.float64).max / 2).any():  # a gap may overflow
         factor = graph("Where", graph("IsInf", graph("Sub", high, low)), 0.5, 1.0)
@@ -85,7 +99,7 @@ def _own_ranks(
 
 
 def ranks_of(
-    graph: Graph, maps: GroupMaps, x: str, entries: str | None, slack: str | None = None
+    graph: Graph, maps: GroupMaps, x: str, entries: str | None, slack: Slack | None = None
 ) -> str:
     """Return those of x[row, column], where neither x nor the knots are NaN.
 
@@ -215,7 +229,8 @@ def _rank(graph: Graph, model: WeightedQuantileTransformer, X: Input) -> str:
     slack = None
     if (roundings := np.array(list(map(rounding_in, X.values)), float)).any():  # it parts ties
         usual = np.array(list(map(_usual_size, model.quantiles_.T)))
-        slack = graph.exactly("Mul", graph("Add", graph("Abs", x), usual), roundings)
+        distances = graph.exactly("Mul", graph("Add", graph("Abs", x), usual), roundings)
+        slack = Slack(distances, roundings.max())
     ranks = ranks_of(graph, maps, x, _entries(graph, model, X), slack)
     if model.output_distribution == "normal":
         ranks = normal_scores(graph, ranks, NORMAL_LIMIT)

@@ -178,7 +178,7 @@ def _check_weights_arrive(estimator: Any) -> None:
         warn(
             f"{min(unweighted)} takes no sample_weight, so only the interval is weighted; "
             "choose an estimator that does, or fit this one on other rows and pass it as a "
-            "FrozenEstimator"
+            "FrozenEstimator. If it wraps one that does, turn on metadata routing"
         )
 
 
