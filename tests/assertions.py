@@ -22,3 +22,11 @@ def assert_near(actual, expected, x, tolerance):
     with np.errstate(invalid="ignore"):
         near = np.abs(actual - expected) <= tolerance * spread + 1e-14 * np.abs(finite)
     np.testing.assert_array_equal(np.where(near, expected, actual), expected)
+
+
+def assert_same_series(actual, expected, tolerance=1e-12):
+    """Smoothing in other pieces may round otherwise, by a part of a usual result."""
+    sizes = np.abs(np.asarray(expected, float))
+    usual = np.quantile(np.append(0, sizes[np.isfinite(sizes)]), 0.9)
+    assert np.shape(actual) == np.shape(expected)
+    assert_close(actual, expected, rtol=tolerance, atol=tolerance * usual)

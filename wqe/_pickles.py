@@ -59,8 +59,6 @@ def _packed(tails: dict[Any, State]) -> State:
         packed[name] = np.array([c[name] for c in columns], np.float64)
     for k, name in enumerate(["elapsed", "elapsed_error"]):
         packed[name] = np.array([c["elapsed"][k] for c in columns], np.float64)
-    for name, at_rest in ("latest", np.nan), ("cursors", np.nan), ("below", 0):
-        packed[name] = np.full_like(packed["estimates"], at_rest)
     return packed
 
 

@@ -28,7 +28,7 @@ from benchmarks.speed.neighbours import neighbours
 from benchmarks.speed.peers import check_quantile, fastest_weighted, sample
 from benchmarks.speed.search import STEPS, cells, whole_search
 from benchmarks.speed.shapes import shapes
-from benchmarks.speed.smoothing import expanding, medians, smoothers
+from benchmarks.speed.smoothing import by_half_life, expanding, medians, smoothers
 from tests.assertions import assert_close
 from wqe._kernels.simd import dispatch
 from wqe.preprocessing import (
@@ -201,7 +201,7 @@ def serving():
         items = values.tolist()
         calls = [partial(extended.extend, values), lambda: list(map(looped.update, items))]  # noqa: B023
         ours, loop = race(calls, 3) / len(values)
-        assert extended.estimate == looped.estimate
+        assert_close(extended.estimate, looped.estimate, rtol=1e-9, atol=1e-12)
         yield faster(f'`extend`, an event, `"{method}"`', ours, "`update`", loop)
 
 
@@ -351,7 +351,17 @@ TABLES = {
     live_rows: HEADER,
     cells: HEADER,
     whole_search: ["Pipeline", *STEPS, "First three steps", "Faster"],
-    medians: ["Series", "Half-life", "wqe", "pandas", "Bottleneck", "Polars", "coreforecast"],
+    medians: [
+        "Series",
+        "Half-life",
+        "wqe",
+        "pandas",
+        "Bottleneck",
+        "Polars",
+        "coreforecast",
+        "SciPy",
+    ],
+    by_half_life: ["Over pandas' rolling median", "Half-life 10", "100", "1,000"],
     smoothers: HEADER,
     expanding: ["Sigma", "Rows", *METHODS],
     serving: HEADER,

@@ -7,7 +7,7 @@ from numpy.testing import assert_array_equal
 
 import wqe
 from tests import reference
-from tests.assertions import assert_close
+from tests.assertions import assert_close, assert_same_series
 
 
 def around_zero(y, **arguments):
@@ -65,7 +65,7 @@ def test_no_later_outcome_matters_and_future_rows_get_an_interval(lag):
     y = np.random.default_rng(2).normal(size=400)
     unknown = np.where(np.arange(400) < 300, y, np.nan)
     found = around_zero(unknown, lag=lag)
-    assert_array_equal(found[:, : 300 + lag], around_zero(y, lag=lag)[:, : 300 + lag])
+    assert_same_series(found[:, : 300 + lag], around_zero(y, lag=lag)[:, : 300 + lag])
     assert np.isfinite(found[:, 300:]).all()
 
 

@@ -2,11 +2,10 @@
 
 import numpy as np
 import pytest
-from numpy.testing import assert_array_equal
 
 import wqe
 from tests import reference
-from tests.assertions import assert_close, assert_near
+from tests.assertions import assert_close, assert_near, assert_same_series
 
 pytestmark = pytest.mark.usefixtures("instruction_set")
 BETAS = [
@@ -61,4 +60,4 @@ def test_a_table_does_not_depend_on_those_before(options):
     whole = wqe.smooth(x, [0.1, 0.5], half_life=4, weights=w, **options)
     for n in 1, 2, 30, 499:
         running = wqe.RunningQuantile([0.1, 0.5], half_life=4, **options)
-        assert_array_equal(running.extend(x[:n], weights=w[:n]), whole[:, n - 1])
+        assert_same_series(running.extend(x[:n], weights=w[:n]), whole[:, n - 1])

@@ -5,9 +5,9 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from numpy.testing import assert_array_equal
 
 import wqe
+from tests.assertions import assert_same_series
 from tests.catalogue import VALUES
 from wqe.preprocessing import QuantileSmoother
 
@@ -28,7 +28,7 @@ def test_trials_between_appends_leave_no_trace(statistics, values, half_life):
             smoother.transform(X[rows[-1]] + 1e-9 * rng.random((n, 1)))
         assert pickle.dumps(smoother) == stored
         if after < 9000:
-            assert_array_equal(
+            assert_same_series(
                 smoother.transform(X[after : after + 300]), whole[after : after + 300]
             )
 

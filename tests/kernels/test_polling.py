@@ -48,7 +48,7 @@ CALLS = {
     ),
     "a long pass": lambda: partial(wqe.median, endless(1, 10**10)),
     "many lanes": lambda: partial(wqe.quantile, noise(3000, 9), LEVELS, axis=1, method="hd"),
-    "expanding": lambda: partial(wqe.smooth, noise(10**5), half_life=np.inf, method="hd"),
+    "expanding": lambda: partial(wqe.smooth, noise(10**6), half_life=np.inf, method="hd"),
     "smoothed levels": lambda: partial(wqe.smooth, noise(9000), LEVELS, half_life=99),
     "batches": lambda: partial(wqe.mad, endless(1, 3 * 10**6, 12), axis=1),
     "missing rows": lambda: partial(

@@ -15,7 +15,7 @@ from sklearn.model_selection import GridSearchCV, TimeSeriesSplit, cross_validat
 from sklearn.pipeline import make_pipeline
 
 import wqe
-from tests.assertions import assert_close
+from tests.assertions import assert_close, assert_same_series
 from tests.catalogue import each_method
 from wqe.preprocessing import QuantileSmoother
 
@@ -62,7 +62,7 @@ def test_without_times_only_the_fitted_rows_start_cold():
     whole = wqe.smooth(X, half_life=10)
     smoother = QuantileSmoother().fit(X[:20]).partial_fit(X[20:50])
     assert_array_equal(smoother.transform(X), whole)
-    assert_array_equal(smoother.transform(X[50:]), whole[50:])
+    assert_same_series(smoother.transform(X[50:]), whole[50:])
     cold = smoother.set_params(carry_history=False).transform(X[50:])
     assert_array_equal(cold, wqe.smooth(X[50:], half_life=10))
 
@@ -152,7 +152,7 @@ def test_a_repeating_series_continues_warm(period):
     X = np.arange(760.0)[:, None] % period
     smoother = QuantileSmoother(include_current=False).fit(X[:700])
     expected = wqe.smooth(X, half_life=10, include_current=False)
-    assert_array_equal(smoother.transform(X[700:]), expected[700:])
+    assert_same_series(smoother.transform(X[700:]), expected[700:])
 
 
 def test_several_half_lives(frame):

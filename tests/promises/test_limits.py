@@ -3,6 +3,7 @@
 import inspect
 import sys
 import threading
+from functools import partial
 
 import dask.dataframe as dd
 import joblib
@@ -47,6 +48,21 @@ def ranks(n, **parameters):
 def test_a_call_past_a_limit_is_refused(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+@pytest.mark.parametrize("method", ["hd", "thd"])
+def test_a_long_expanding_series_with_very_uneven_weights_is_refused(method):
+    x = np.random.default_rng(0).normal(size=60_000)
+    smooth = partial(wqe.smooth, x, weights=np.exp(10 * x[::-1]), half_life=np.inf)
+    with pytest.raises(ValueError, match=r"would take very long; use method='hf'"):
+        smooth(method=method)
+    days = {"times": np.arange(60_000) // 3000, "include_current": False}
+    for found in (
+        smooth(),
+        smooth(method=method, **days),
+        smooth(method=method, weights=np.exp(x)),
+    ):
+        assert np.isfinite(found[-1])
 
 
 def test_knots_that_the_rows_cannot_fill_are_not_counted():

@@ -14,7 +14,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import TargetEncoder
 
 import wqe
-from tests.assertions import assert_close
+from tests.assertions import assert_close, assert_same_series
 from wqe import preprocessing as pre
 from wqe.preprocessing import WeightedQuantileEncoder as Encoder
 from wqe.regression import WeightedIntervalRegressor
@@ -42,7 +42,7 @@ def test_no_target_of_the_same_or_a_later_time_reaches_a_row(settings, now):
     first, second = (
         timed(**settings).fit_transform(PANEL, y, W) for y in (Y, Y + 100 * (now <= TIMES))
     )
-    assert_array_equal(first[now >= TIMES], second[now >= TIMES])
+    assert_same_series(first[now >= TIMES], second[now >= TIMES])
 
 
 def test_only_the_first_time_may_learn_from_a_few_later_rows():

@@ -8,13 +8,12 @@ import joblib
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster
-from numpy.testing import assert_array_equal
 from sklearn.linear_model import Ridge
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 
 import wqe
-from tests.assertions import assert_close
+from tests.assertions import assert_close, assert_same_series
 from wqe.preprocessing import QuantileSmoother, WeightedRobustScaler, WeightedWinsorizer
 
 
@@ -50,7 +49,7 @@ def test_results_equal_those_in_memory(client, sample):
         wqe.mad(chunked, weights, method="hd"), wqe.mad(x, w, method="hd"), rtol=1e-12, atol=0
     )
     found = wqe.smooth(chunked, half_life=500, weights=weights).compute()
-    assert_array_equal(found, wqe.smooth(x, half_life=500, weights=w))
+    assert_same_series(found, wqe.smooth(x, half_life=500, weights=w))
     scaled = WeightedRobustScaler().fit_transform(chunked[:, None], sample_weight=weights)
     expected = WeightedRobustScaler().fit_transform(x[:, None], sample_weight=w)
     assert_close(scaled.compute(), expected, rtol=0, atol=1e-10)

@@ -15,7 +15,7 @@ from sklearn.base import clone
 
 import wqe
 import wqe._samples.dask.passes
-from tests.assertions import assert_close
+from tests.assertions import assert_close, assert_same_series
 from tests.catalogue import NAMES, VALUES, WEIGHTS, each_method, each_option
 from tests.preprocessing.test_common import COLUMNWISE, each
 from wqe.preprocessing import (
@@ -113,7 +113,7 @@ def test_unknown_chunk_sizes(sample, chunks):
     for weights in unknown_sizes(w, (chunks,)), da.from_array(w, (chunks,)), w:
         assert_same(wqe.median(chunked, weights), wqe.median(x, w))
         found = wqe.smooth(chunked, half_life=9, weights=weights).compute()
-        assert_array_equal(found, wqe.smooth(x, half_life=9, weights=w))
+        assert_same_series(found, wqe.smooth(x, half_life=9, weights=w))
 
 
 def test_series_and_frames(sample):
@@ -279,7 +279,7 @@ def test_smoothing_a_frame_by_its_times(sample):
     chunked = dd.from_pandas(frame, 5)
     with dask.config.set(scheduler=never):
         lazy = wqe.smooth(chunked.x, half_life="9D", times=chunked.t)
-    assert_array_equal(lazy.compute(), wqe.smooth(frame.x, half_life="9D", times=frame.t))
+    assert_same_series(lazy.compute(), wqe.smooth(frame.x, half_life="9D", times=frame.t))
     with pytest.raises(ValueError, match="sort the rows by time"):
         wqe.smooth(chunked.x, half_life=9, times=-np.arange(3000)).compute()
 

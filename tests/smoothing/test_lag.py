@@ -10,7 +10,7 @@ from numpy.testing import assert_array_equal
 
 import wqe
 from tests import reference
-from tests.assertions import assert_near
+from tests.assertions import assert_near, assert_same_series
 from tests.catalogue import each_option
 from wqe.preprocessing import QuantileSmoother
 
@@ -59,7 +59,7 @@ def test_a_lag_of_one_row_leaves_out_the_current_one():
     x = np.random.default_rng(1).normal(size=(3000, 2))
     arguments = {"half_life": 20, "min_periods": 3, "n_jobs": 2}
     expected = wqe.smooth(x, include_current=False, **arguments)
-    assert_array_equal(wqe.smooth(x, lag=1, **arguments), expected)
+    assert_same_series(wqe.smooth(x, lag=1, **arguments), expected)
 
 
 @pytest.mark.parametrize("lag", ["2h", pd.Timedelta("2h"), np.timedelta64(120, "m")])

@@ -7,6 +7,7 @@ from numpy.testing import assert_array_equal
 from sklearn.model_selection import KFold, TimeSeriesSplit
 
 import wqe
+from tests.assertions import assert_same_series
 from wqe.preprocessing import QuantileSmoother
 
 
@@ -41,16 +42,16 @@ def test_fitted_rows_before_new_ones_are_not_counted_again(rows, first, lag):
     whole, smoother = timed(lag=lag).fit_transform(rows), timed(lag=lag).fit(rows[:41])
     with early_rows(39 - first) if first else np.errstate():
         found = smoother.transform(rows[first:])
-    assert_array_equal(found[42 - first :], whole[42:])
+    assert_same_series(found[42 - first :], whole[42:])
     assert_array_equal(found[: 42 - first], timed(lag=lag).fit_transform(rows[first:42]))
 
 
 def test_new_rows_at_the_end_time_count_beside_a_late_row(rows):
     whole, smoother = timed().fit_transform(rows), timed().fit(rows[:41])
-    assert_array_equal(smoother.transform(rows[41:]), whole[41:])
+    assert_same_series(smoother.transform(rows[41:]), whole[41:])
     with early_rows(1):
         found = smoother.transform(np.r_[[[2, 99]], rows[41:]])
-    assert_array_equal(found[2:], whole[42:])
+    assert_same_series(found[2:], whole[42:])
 
 
 def test_a_replay_explains_only_its_own_rows(rows):

@@ -13,7 +13,7 @@ from numpy.testing import assert_array_equal
 
 import wqe
 from tests import reference
-from tests.assertions import assert_near
+from tests.assertions import assert_near, assert_same_series
 from tests.catalogue import VALUES, each_method, each_option
 
 pytestmark = pytest.mark.filterwarnings("ignore:half_life is too short")  # on purpose here
@@ -38,9 +38,8 @@ def test_row_by_row_and_across_pickles_equals_batch(options, irregular, statisti
             running = pickle.loads(pickle.dumps(running))
         found.append(running.update(*row))
     others = {"weights": weights, "times": times} if irregular else {}
-    assert_array_equal(
-        np.transpose(found), wqe.smooth(x, statistics, half_life=7, **others, **options)
-    )
+    expected = wqe.smooth(x, statistics, half_life=7, **others, **options)
+    assert_same_series(np.transpose(found), expected, 1e-9 if "method" in options else 1e-12)
 
 
 def test_a_copy_is_independent():

@@ -34,12 +34,12 @@ MISSHAPEN = [lambda a: a[1:], lambda a: a[None], lambda a: np.ones(a.shape, "i1"
 @pytest.mark.parametrize("name", SERIES)
 def test_series(name):
     thing, path = THINGS[name], SERIES[name]
-    for key in "rows", "n_recent", "count", "unit", "estimates", "cursors":
+    for key in "rows", "n_recent", "count", "unit", "estimates":
         assert_refused(thing, [*path, key], MISSHAPEN)
     for key in "n_settled", "n_recent":
         faults = [lambda n: n + 1, lambda n: 0 * n, lambda n: -n, lambda n: n + 2**62]
         assert_refused(thing, [*path, key], faults)
-    for key in "unit", "elapsed", "elapsed_error", "below":
+    for key in "unit", "elapsed", "elapsed_error":
         assert_refused(thing, [*path, key], [lambda a: a * np.nan, lambda a: a - np.inf])
     faults = [lambda a, by=by: a * by for by in (np.nan, -1, 0, 1e200, [[1], [2]])]
     assert_refused(thing, [*path, "rows"], [*faults, lambda a: a[:, ::-1]])

@@ -18,7 +18,7 @@ from wqe._groups.learning import Keyed
 from wqe._groups.shrinkage import Shrunk, credibility_of, odds_of, uncross
 from wqe._groups.vouching import table_tails
 from wqe._input.arrays import Floats, Indices
-from wqe._kernels.groups.earlier import tally_earlier
+from wqe._kernels.smoothing.earlier import tally_earlier
 from wqe._samples.sample import Sample
 from wqe._smoothing.engine import Smoothing
 from wqe._smoothing.timeline import Timeline

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from wqe._core.limits import MOST_ROWS_PER_EFFECTIVE, MOST_UNEVEN_ROWS
 from wqe._core.options import STEP_METHODS, Options, refuse_own_cdf
 from wqe._core.requests import Request, request_statistics
 from wqe._core.statistics import Definition
@@ -13,7 +14,8 @@ from wqe._input.arguments import check_count, check_flag
 from wqe._input.arrays import Floats, bounds_of, ones, with_default_errstate
 from wqe._input.durations import check_half_life, check_lag, check_unit
 from wqe._input.weights import find_bad_weight
-from wqe._kernels.smoothing.packing import BY_SLOT, COUNTS, REALS, pack, unpack
+from wqe._kernels.smoothing.earlier import tally_earlier
+from wqe._kernels.smoothing.packing import COUNTS, REALS, pack, unpack
 from wqe._kernels.smoothing.series import Series
 from wqe._kernels.smoothing.smoother import Smoother
 from wqe._pickles import require, require_array
@@ -21,6 +23,7 @@ from wqe._samples.sample import Sample
 from wqe._smoothing.timeline import Queue, Timeline, Waiting
 
 _SHORT = 1000  # rows; shorter columns go to the kernel end to end, as series of one column
+_REMEMBERED = 40  # half-lives, after which a row is soon forgotten
 _HEAVIEST = 1e70  # the kernel holds no weight near this
 
 
@@ -58,12 +61,10 @@ def _require_series(state: dict[str, Any], n: int, n_slots: int) -> None:
         require(((state[name] >= 0) & (state[name] < 2**62)).all(), name)
     for name in REALS:
         require_array(state[name], (n,), name)
-    for name in BY_SLOT:
-        require_array(state[name], (n, n_slots), name)
+    require_array(state["estimates"], (n, n_slots), "estimates")
     unit, passed = state["unit"], state["elapsed"]
     require(((unit > 0) & (unit < np.inf)).all(), "unit")
     require(((passed == np.inf) | (np.abs(state["elapsed_error"]) <= passed)).all(), "time")
-    require((2 * state["total"] >= np.abs(state["below"]).T).all(), "weight below the cursors")
     counts = np.column_stack([state["n_settled"], state["n_recent"]])
     require_array(state["rows"], (2, sum(counts.ravel().tolist())), "rows")
     x, w = state["rows"]
@@ -135,6 +136,28 @@ class Smoothing(NamedTuple):
     def engine(self, half_life: float) -> Smoother:
         return Smoother(self.request.plan(), half_life, self.include_current, self.min_periods)
 
+    def _refuse_quadratic(self, x: Floats, w: Floats, timeline: Timeline) -> None:
+        """Raise for a long series that forgets nothing, and has very uneven weights."""
+        for start, stop in itertools.pairwise(timeline.bounds.tolist()):
+            if stop - start <= MOST_UNEVEN_ROWS:
+                continue
+            steps, ends = timeline.steps()[start:stop], np.array([0, stop - start], np.intp)
+            if steps.sum() > _REMEMBERED * max(self.half_lives):
+                continue
+            are_asked = (steps > 0) | (self.include_current and not self.lag)
+            for values, weights in zip(x[start:stop].T, w[start:stop].T, strict=True):
+                sizes = tally_earlier(
+                    self.request.plan(), values, weights, steps, ends, np.inf
+                )[0]
+                counts = np.cumsum((weights > 0) & ~np.isnan(values))
+                are_slow = are_asked & (sizes > 0) & (counts > MOST_ROWS_PER_EFFECTIVE * sizes)
+                if np.count_nonzero(are_slow) > MOST_UNEVEN_ROWS:
+                    raise ValueError(
+                        f"for over {MOST_UNEVEN_ROWS:,} rows, the weights leave under one "
+                        f"effective row in {MOST_ROWS_PER_EFFECTIVE:,}, which would take very "
+                        "long; use method='hf', a shorter half_life, or more even weights"
+                    )
+
     def run(
         self,
         sample: Sample,
@@ -161,6 +184,9 @@ class Smoothing(NamedTuple):
             results, _ = self.run(long, timeline.tiled(n_lanes))
             out[:] = results.reshape(*out.shape[:2], n_lanes, -1).swapaxes(2, 3)
             return out, []
+        may_be_slow = self.request.options.method != "hf" and sample.weights is not None
+        if may_be_slow and np.diff(bounds).max() > MOST_UNEVEN_ROWS:
+            self._refuse_quadratic(x, w, timeline)
         series = queue = None
         if checkpoints is not None:
             plan, half_lives = self.request.plan(), self.half_lives * n_lanes

@@ -26,7 +26,7 @@ TARGET static inline double NAME(least)(VECTOR v) {
 #include "tile_loops.h"
 #include "polynomial_loops.h"
 #include "tree_loops.h"
-#include "sweep_loops.h"
+#include "block_loops.h"
 
 static const wqe_loops NAME(loops) = {
     TITLE, RANKED, NETWORKED,
@@ -36,7 +36,8 @@ static const wqe_loops NAME(loops) = {
     NAME(count_batch), NAME(order_batch), NAME(batch_means), NAME(beta_means),
     NAME(integrate_tiles), NAME(evaluate_polynomial), NAME(sum_panels), NAME(sum_panels_in_tree),
     NAME(child_of), NAME(insert), NAME(locate), NAME(mean), NAME(wide_mean),
-    NAME(nearest_stretch), NAME(copy_leaves), NAME(enter), NAME(sweep),
+    NAME(nearest_stretch), NAME(copy_leaves),
+    {NAME(follow_uniform), NAME(follow_beta), NAME(follow_trimmed)},
 };
 
 #undef EACH_SAMPLES

@@ -52,6 +52,26 @@ static const double wqe_steps[2 * WQE_FAN] = {
     1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1,
 };
 
+static const double wqe_counts[8] = {0, 1, 2, 3, 4, 5, 6, 7};
+static const double wqe_per_factorial[WQE_MOMENTS + 1] = {
+    1, 1, 1. / 2, 1. / 6, 1. / 24, 1. / 120, 1. / 720, 1. / 5040, 1. / 40320, 1. / 362880,
+    1. / 3628800, 1. / 39916800, 1. / 479001600, 1. / 6227020800, 1. / 87178291200,
+};
+
+/* Of Chebyshev's polynomials: wqe_cosines[m][k] is T_m at the root k of T_8, and
+ * wqe_chebyshev[n][m / 2] is the factor of v^m in v^n - T_n(v) / 2^(n - 1). */
+static double wqe_cosines[8][8], wqe_chebyshev[WQE_GAP_TERMS][WQE_GAP_TERMS / 2];
+
+static void wqe_tabulate_chebyshev(void) {
+    for (int k = 0; k < 64; k++)
+        wqe_cosines[k / 8][k % 8] = cos(k / 8 * (k % 8 + 0.5) * atan(1) / 2);
+    for (int n = 2; n < WQE_GAP_TERMS; n++) {
+        double factor = -1;
+        for (int m = n - 2, k = 1; m >= 0; m -= 2, k++)
+            wqe_chebyshev[n][m / 2] = factor *= -(m + 2.0) * (m + 1) / (4.0 * k * (n - k));
+    }
+}
+
 #define NAME(f) wqe_portable_##f
 #define TITLE "portable"
 #define TARGET
@@ -212,6 +232,7 @@ typedef uint64_t wqe_words8 __attribute__((vector_size(64)));
 /* Lists the loops this processor can run, the fastest last, and returns their number. */
 static int wqe_find_loops(const wqe_loops *found[4]) {
     int count = 0;
+    wqe_tabulate_chebyshev();
     found[count++] = &wqe_portable_loops;
 #ifdef WQE_TWO_LANES
     found[count++] = &wqe_two_lanes_loops;

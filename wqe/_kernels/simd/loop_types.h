@@ -21,12 +21,20 @@
 #define WQE_LINE 64       /* bytes in a cache line */
 #define WQE_NEAR_TOP 1024 /* times the weight below a cut as above: search from the top */
 #define WQE_WALKED 12     /* leaves; a longer range is summed through the branches */
-#define WQE_TEAM 8        /* successive rows that share a sweep */
-#define WQE_STRIDE 4      /* places that a sweep takes between two checks */
-#define WQE_SLACK 1e-15   /* share of the weight that a sweep's positions usually err by, */
-#define WQE_DOUBT 1e-12   /* and far more than they ever do */
+#define WQE_BURST 64      /* successive rows that are smoothed together, at most */
+#define WQE_PADDING 48    /* places of no weight after a lineup, which repeat its last value */
+#define WQE_SLACK 2e-15   /* share of the weight that positions in a lineup usually err by */
 #define WQE_NEAR_END 1e-6 /* share beyond a window's edge, under which that error can show */
-#define WQE_CANCELLED 4096 /* times its result, at most, are the sums that a sweep subtracts */
+#define WQE_CANCELLED 1e5  /* times its result, at most, are the sums that a band subtracts */
+#define WQE_MOST_TIERS 21 /* of a band */
+#define WQE_MOMENTS 14    /* of a cell */
+#define WQE_CELLS 192     /* of a block, at most */
+#define WQE_LEAST_BETA 6  /* parameter, under which a density is too steep at its end for cells */
+#define WQE_NEAR_CORE 100 /* times the width of the core, beyond which a value is far */
+#define WQE_GROUP 32      /* places that are condensed together */
+#define WQE_GAP_TERMS 44  /* of a polynomial for a trimmed F, at most */
+#define WQE_SLIVER 0.002  /* of a window's range, by which an estimate lies within it at least */
+#define WQE_GAPS 256      /* that are summed at once */
 
 typedef struct { double total, squares, lightest, heaviest, least, greatest; } wqe_totals;
 typedef struct { double below, at_low, inside, at_high, above; } wqe_zones;
@@ -133,33 +141,33 @@ typedef struct {
  * on what its series leave out of the second. */
 typedef struct { double mass, moment, size, error; } wqe_integrals;
 
-/* Distinct ascending values, of which those yet to come weigh zero. So do WQE_STRIDE more
- * places at each end. */
+/* Distinct ascending values, of which those yet to come weigh zero. */
 typedef struct {
     double *x, *w;
-    uint8_t *marks;
     Py_ssize_t n;
 } wqe_places;
 
-/* The rows that share a sweep. `weights` has a number for each lane: zeros, and then for
- * each row the weight of its place. A place's mark is the start of its own there. */
+/* Successive rows, with the total weight and n* - 1 after each. Those go on to fill a vector. */
 typedef struct {
-    const double *x, *w;
-    double *weights;
+    const Py_ssize_t *place;
+    const double *w, *total, *excess;
     int n;
-} wqe_team;
+} wqe_block;
 
-/* Each lane's window, as positions, and its total weight. */
-typedef struct { double low[WQE_TEAM], high[WQE_TEAM], total[WQE_TEAM]; } wqe_windows;
+/* As in `Options`. A width of 0 is the default. */
+typedef struct { double q, alpha, beta, width; } wqe_level;
 
-/* Where sweeps start: a value, the weight under it, and the places of the lineup under it. */
+/* A place, the weight under it and, under "hf", the band around it. That has `served` so many
+ * rows, or -1 if it is out of date. Earlier bands served too few by `debt`. */
 typedef struct {
-    double value, below;
-    Py_ssize_t place;
+    Py_ssize_t place, served, debt;
+    double below, *nodes, *tiers[WQE_MOST_TIERS];
+    int depth;
 } wqe_cursor;
 
-/* For each lane, the signed sums of w and of w (x - cursor) from the cursor to a cut. */
-typedef struct { double weight[WQE_TEAM], moment[WQE_TEAM]; } wqe_footprint;
+/* moments[k] is the integral of (x - centre) s^k / k!, with s from -1 to 1 across the cell.
+ * `row` is the one of the block that it is a part of, or -1. */
+typedef struct { double moments[WQE_MOMENTS], weight, row, least, greatest; } wqe_cell;
 
 typedef struct {
     const char *name;
@@ -202,9 +210,8 @@ typedef struct {
     double (*nearest_stretch)(const wqe_nodes *, double, double, double, double);
     Py_ssize_t (*copy_leaves)(const wqe_leaf *, const wqe_leaf *, const wqe_leaf *,
                               double *, double *);
-    void (*enter)(const wqe_places *, const wqe_team *, const Py_ssize_t *);
-    int (*sweep)(const wqe_places *, const wqe_team *, wqe_cursor *, const wqe_windows *,
-                 Py_ssize_t, int, wqe_footprint *, double *);
+    void (*follow[3])(const wqe_places *, const wqe_block *, const wqe_level *, wqe_cursor *,
+                      double *, double *); /* by method */
 } wqe_loops;
 
 static inline uint64_t wqe_bits_of(double value) {

@@ -16,8 +16,8 @@ cdef extern from "loop_types.h" nogil:
         POWERS "WQE_POWERS"
         FAN "WQE_FAN"
         LINE "WQE_LINE"
-        TEAM "WQE_TEAM"
-        STRIDE "WQE_STRIDE"
+        BURST "WQE_BURST"
+        PADDING "WQE_PADDING"
 
     ctypedef struct Cut "wqe_cut":
         double below, above
@@ -118,26 +118,27 @@ cdef extern from "loop_types.h" nogil:
     ctypedef struct Places "wqe_places":
         double* x
         double* w
-        uint8_t* marks
         Py_ssize_t n
 
-    ctypedef struct Team "wqe_team":
-        const double* x
+    ctypedef struct Block "wqe_block":
+        const Py_ssize_t* place
         const double* w
-        double* weights
+        const double* total
+        const double* excess
         int n
 
-    ctypedef struct Windows "wqe_windows":
-        double low[TEAM]
-        double high[TEAM]
-        double total[TEAM]
+    ctypedef struct Level "wqe_level":
+        double q, alpha, beta, width
 
     ctypedef struct Cursor "wqe_cursor":
-        double value, below
-        Py_ssize_t place
+        Py_ssize_t place, served
+        double below
+        double* nodes
+        int depth
 
-    ctypedef struct Footprint "wqe_footprint":
-        pass
+    ctypedef void (*Follow)(
+        const Places*, const Block*, const Level*, Cursor*, double*, double*
+    ) noexcept nogil
 
     ctypedef struct Loops "wqe_loops":
         const char* name
@@ -197,11 +198,7 @@ cdef extern from "loop_types.h" nogil:
         Py_ssize_t (*copy_leaves)(
             const Leaf*, const Leaf*, const Leaf*, double*, double*
         ) noexcept nogil
-        void (*enter)(const Places*, const Team*, const Py_ssize_t*) noexcept nogil
-        int (*sweep)(
-            const Places*, const Team*, Cursor*, const Windows*, Py_ssize_t, int, Footprint*,
-            double*
-        ) noexcept nogil
+        Follow follow[3]
 
     double kept_if "wqe_keep"(bint, double)
     void prefetch "wqe_prefetch"(const void*, Py_ssize_t)

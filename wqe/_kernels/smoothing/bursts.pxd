@@ -2,26 +2,21 @@
 
 from libc.math cimport INFINITY
 
-from ..formula.effective_size cimport Size
-from ..simd.loop_types cimport TEAM
+from ..simd.loop_types cimport BURST
 from ..support.sums cimport Sum
 from .feed cimport Arrival, Feed, arrival, entry
 from .frames cimport fits_frame, growth, later
-
-
-cdef enum:
-    BURST = 64
 
 
 cdef struct Burst:
     # Successive rows that were admitted together. Those with a value and a weight are held.
     Py_ssize_t n_before, n_held  # recent rows
     Py_ssize_t held[BURST]  # up to and including each row
-    # For each held row: its weight in the frame, and then the total weight and n*.
+    # For each held row: its weight in the frame, and then the total weight and n* - 1.
     double x[BURST]
     double w[BURST]
-    double totals[BURST + TEAM]
-    Size sizes[BURST + TEAM]
+    double totals[BURST]
+    double excesses[BURST]
 
 
 cdef struct Growths:

@@ -48,7 +48,7 @@ cdef double EXACT_COUNTS = ldexp(1, 53)  # beyond this, whole numbers have round
 @cython.final
 cdef class History:
     """`settled` are the rows of the last rebuild and `recent` those since, in order of
-    arrival. Replaying them gives the same tree, and so the same results to the bit.
+    arrival. Replaying them gives the same tree.
     So the tree can lag behind, and whoever needs it must `wake` it first.
     """
 
@@ -93,7 +93,10 @@ cdef class History:
 
     cdef Py_ssize_t room(self) noexcept nogil:
         """The rows until the next rebuild. A Beta F visits most, so it forgets sooner."""
-        return LEAST_ROOM + (self.settled.n >> (3 if self.is_beta else 1)) - self.recent.n
+        cdef Py_ssize_t room = LEAST_ROOM + (self.settled.n >> (3 if self.is_beta else 1))
+        if self.is_lined_up:  # then light rows cost less, and a rebuild more
+            room += room if self.is_beta else 4 * LEAST_ROOM
+        return room - self.recent.n
 
     cdef double total(self) noexcept nogil:
         return self.settled_total + self.recent_total
@@ -181,7 +184,7 @@ cdef class History:
             moments = merged(moments, moments_of(burst.w[i]), ess)
             recent_total += burst.w[i]
             burst.totals[i] = settled_total + recent_total
-            burst.sizes[i] = effective_size(moments, ess, 1)
+            burst.excesses[i] = effective_size(moments, ess, 1).excess
         self.moments, self.recent_total = moments, recent_total
 
     cdef double next_unit(self, double weight) noexcept nogil:

@@ -8,7 +8,6 @@ from wqe._kernels.smoothing.series import Series
 
 COUNTS: tuple[str, ...]
 REALS: tuple[str, ...]
-BY_SLOT: tuple[str, ...]
 
 def pack(plan: Plan, all_series: list[Series]) -> dict[str, NDArray[Any]]: ...
 def unpack(

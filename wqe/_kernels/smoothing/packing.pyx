@@ -14,7 +14,7 @@ from .series cimport Series, Status
 
 COUNTS = ("n_settled", "n_recent", "count", "estimated_from", "stale")
 REALS = ("unit", "elapsed", "elapsed_error", "total", "largest", "rest", "power")
-BY_SLOT = ("estimates", "latest", "cursors", "below")  # in their order in a `Series`
+
 
 
 cdef Py_ssize_t write_rows(const Rows* rows, double[:, ::1] out, Py_ssize_t start) noexcept:
@@ -35,11 +35,11 @@ cdef Py_ssize_t read_rows(
 
 
 def pack(Plan plan not None, list all_series):
-    """A dict of `rows`, and an array for each of COUNTS, REALS and BY_SLOT."""
-    cdef Py_ssize_t k, i, j, start = 0, n = len(all_series)
+    """A dict of `rows`, of `estimates`, and of an array for each of COUNTS and REALS."""
+    cdef Py_ssize_t k, i, start = 0, n = len(all_series)
     cdef int64_t[:, ::1] counts = np.empty((len(COUNTS), n), np.int64)
     cdef double[:, ::1] numbers = np.empty((len(REALS), n))
-    cdef double[:, :, ::1] by_slot = np.empty((len(BY_SLOT), n, plan.n_slots))
+    cdef double[:, ::1] estimates = np.empty((n, plan.n_slots))
     cdef double[:, ::1] rows
     cdef Series series
     cdef History h
@@ -53,16 +53,15 @@ def pack(Plan plan not None, list all_series):
         numbers[0, k], numbers[1, k], numbers[2, k] = h.unit, h.elapsed.value, h.elapsed.error
         numbers[3, k], numbers[4, k] = h.moments.total, h.moments.largest
         numbers[5, k], numbers[6, k] = h.moments.rest, h.moments.power
-        for j in range(by_slot.shape[0]):
-            for i in range(plan.n_slots):
-                by_slot[j, k, i] = series.estimates[j * plan.n_slots + i]
+        for i in range(plan.n_slots):
+            estimates[k, i] = series.estimates[i]
     rows = np.empty((2, counts.base[:2].sum()))
     for series in all_series:
         start = write_rows(&series.history.settled, rows, start)
         start = write_rows(&series.history.recent, rows, start)
     return {
         "rows": rows.base,
-        **dict(zip(BY_SLOT, by_slot.base)),
+        "estimates": estimates.base,
         **dict(zip(COUNTS, counts.base)),
         **dict(zip(REALS, numbers.base)),
     }
@@ -72,9 +71,8 @@ def unpack(Plan plan not None, half_lives, packed):
     """The series of a dict that has been validated. They take the half-lives in turn."""
     cdef const int64_t[:, ::1] counts = np.array([packed[name] for name in COUNTS])
     cdef const double[:, ::1] numbers = np.array([packed[name] for name in REALS])
-    cdef const double[:, :] rows = packed["rows"]
-    cdef const double[:, :, :] by_slot = np.array([packed[name] for name in BY_SLOT])
-    cdef Py_ssize_t k, i, j, start = 0
+    cdef const double[:, :] rows = packed["rows"], estimates = packed["estimates"]
+    cdef Py_ssize_t k, i, start = 0
     cdef Series series
     cdef History h
     all_series = []
@@ -88,9 +86,8 @@ def unpack(Plan plan not None, half_lives, packed):
             counts[2, k], numbers[3, k], numbers[4, k], numbers[5, k], numbers[6, k]
         )
         series.status = Status(counts[3, k], counts[4, k] != 0)
-        for j in range(by_slot.shape[0]):
-            for i in range(plan.n_slots):
-                series.estimates[j * plan.n_slots + i] = by_slot[j, k, i]
+        for i in range(plan.n_slots):
+            series.estimates[i] = estimates[k, i]
         h.sum_weights()
         h.rest()
         all_series.append(series)

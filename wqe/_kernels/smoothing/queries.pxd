@@ -23,7 +23,7 @@ cdef class Queries:
     cdef double centre, radius  # of the values that are not outliers
 
     cdef int estimate(self, Size size, double* out) except -1 nogil
-    cdef void choose_depth(self) noexcept nogil
+    cdef void prepare(self, Size size) noexcept nogil
     cdef int choose_cdf(self, Cdf* cdf, Py_ssize_t slot, double depth) except -1 nogil
     cdef int quantile(self, Py_ssize_t slot, double* out) except -1 nogil
     cdef int add_excess(

@@ -56,9 +56,7 @@ cdef class Queries:
         cdef Py_ssize_t slot, n = self.plan.n_quantiles, first_mean = n + self.plan.n_deviations
         cdef Window window
         cdef Mean mean
-        self.size, self.depth = size, SHALLOW_DEPTH
-        if self.plan.options.method == HD and n:
-            self.choose_depth()
+        self.prepare(size)
         for slot in range(n):
             self.quantile(slot, out + slot)
         never_fall(out, n)
@@ -73,7 +71,11 @@ cdef class Queries:
             out[first_mean + slot] = mean.centre + mean.offset
         return 0
 
-    cdef void choose_depth(self) noexcept nogil:
+    cdef void prepare(self, Size size) noexcept nogil:
+        """Get ready to estimate from the tree as it is now."""
+        self.size, self.depth = size, SHALLOW_DEPTH
+        if not (self.plan.options.method == HD and self.plan.n_quantiles):
+            return
         cdef double total = self.tree.nodes.total
         cdef Place quartiles[2]
         cdef Window middle_half = between(total / 4, 0.75 * total, total, 0)

@@ -12,11 +12,7 @@ cdef struct Status:
 cdef class Series:
     cdef History history
     cdef Py_ssize_t n_slots
-    # Each has a number for each slot. They follow one another, and then their backup does.
-    cdef double* estimates  # the last that were reported
-    cdef double* latest     # for a `Sweeper`: those after the last row,
-    cdef double* cursors    # the cursors' values,
-    cdef double* below      # and the weight under them
+    cdef double* estimates  # the last that were reported for each slot, and then their backup
     cdef Status status, backup
 
     cdef void clear(self) noexcept nogil

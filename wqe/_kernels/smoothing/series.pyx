@@ -8,17 +8,12 @@ from libc.string cimport memcpy
 from ..formula.plan cimport Plan
 from ..support.memory cimport resized
 
-cdef enum:
-    PER_SLOT = 4  # numbers
-
 
 @cython.final
 cdef class Series:
     def __cinit__(self, Plan plan not None, double half_life):
         self.history, self.n_slots = History(plan, half_life), plan.n_slots
-        self.estimates = <double*>resized(NULL, 2 * PER_SLOT * plan.n_slots, sizeof(double))
-        self.latest = self.estimates + plan.n_slots
-        self.cursors, self.below = self.latest + plan.n_slots, self.latest + 2 * plan.n_slots
+        self.estimates = <double*>resized(NULL, 2 * plan.n_slots, sizeof(double))
         self.clear()
 
     def __dealloc__(self):
@@ -29,8 +24,7 @@ cdef class Series:
         self.history.clear()
         self.status = Status(0, False)
         for i in range(self.n_slots):
-            self.estimates[i] = self.latest[i] = self.cursors[i] = NAN
-            self.below[i] = 0
+            self.estimates[i] = NAN
 
     def effective_size(self):
         """n* as of the last row, or 0 before the first observation."""
@@ -62,7 +56,7 @@ cdef class Changes:
         for series in self.changing:
             series.history.begin()
             series.backup = series.status
-            n = PER_SLOT * series.n_slots
+            n = series.n_slots
             memcpy(series.estimates + n, series.estimates, n * sizeof(double))
         return self
 
@@ -78,5 +72,5 @@ cdef class Changes:
         for series in self.changing:
             series.history.end(False)
             series.status = series.backup
-            n = PER_SLOT * series.n_slots
+            n = series.n_slots
             memcpy(series.estimates, series.estimates + n, n * sizeof(double))

@@ -8,13 +8,15 @@ from libc.string cimport memcpy
 from ..formula.effective_size cimport SUM
 from ..formula.plan cimport Plan, never_fall
 from ..selection.source cimport Strided, strided
+from ..simd.loop_types cimport BURST
 from ..support.memory cimport resized
 from ..support.polling cimport pause_polling, spend, spend_on_row
 from .feed cimport Arrival, Feed, arrival, entry
+from .follower cimport Follower, can_follow
 from .history cimport History
 from .queries cimport Queries
 from .series cimport Series, Status
-from .sweeper cimport Sweeper, suits_sweeps
+
 
 cdef enum:
     SEARCH_WORK = 40  # of one descent of the tree
@@ -44,20 +46,18 @@ cdef class Smoother:
     cdef double* statistics
     cdef double* earlier  # the estimates from before a series' last time
     cdef Feed feed
-    # The sweeper, for the plans that suit it, takes the feed a burst ahead.
-    cdef Sweeper sweeper
+    # The follower, for the plans that suit it, takes the feed a burst ahead.
+    cdef Follower follower
     cdef Py_ssize_t burst_start, burst_stop
-    cdef Py_ssize_t n_entered  # of the burst's held rows
+    cdef Py_ssize_t n_entered  # of the burst's held rows, or 0 if a later one came without it
 
     def __cinit__(
         self, Plan plan not None, double half_life, bint include_current,
         double min_periods,
     ):
-        self.plan = plan
-        if suits_sweeps(plan):
-            self.sweeper = Sweeper(plan)
-        else:
-            self.queries = Queries(plan)
+        self.plan, self.queries = plan, Queries(plan)
+        if can_follow(plan):
+            self.follower = Follower(plan, self.queries)
         self.include_current, self.min_periods = include_current, min_periods
         self.statistics = <double*>resized(NULL, plan.n_statistics, sizeof(double))
         self.earlier = <double*>resized(NULL, plan.n_slots, sizeof(double))
@@ -70,34 +70,39 @@ cdef class Smoother:
     cdef inline int attach(self, Series series) except -1:
         assert series.n_slots == self.plan.n_slots
         self.series, self.history = series, series.history
-        if self.sweeper is not None:
-            return self.sweeper.attach(series)
+        if self.follower is not None:
+            self.follower.history = series.history
         self.queries.tree = series.history.tree
         return 0
 
-    cdef inline int begin(self, Py_ssize_t stop) except -1 nogil:
-        """Get ready for the feed's rows before `stop`."""
+    cdef void begin(self, Py_ssize_t stop, bint is_wanted, bint is_sparing) noexcept nogil:
+        """Get ready for the feed's rows before `stop`, as `Follower.begin` does."""
         self.feed.stop, self.burst_stop, self.n_entered = stop, 0, 0
-        return 0 if self.sweeper is None else self.sweeper.begin()
+        if self.follower is not None:
+            self.follower.begin(is_wanted, is_sparing)
 
-    cdef int start(self, list all_series, Py_ssize_t k, Py_ssize_t stop) except -1 nogil:
+    cdef int start(self, list all_series, Py_ssize_t k) except -1 nogil:
         """Continue all_series[k] or, if there are none, begin anew."""
         if all_series is None:
             self.series.clear()
         else:
             with gil:
                 self.attach(all_series[k])
-        return self.begin(stop)
+        return 0
 
     cdef inline int enter(self, Py_ssize_t i) except -1 nogil:
         """Let the time before row i pass, and add that row."""
         cdef Py_ssize_t held
-        if self.sweeper is None:
-            return self.enter_alone(i)
+        cdef Arrival row
         if i >= self.burst_stop:
+            row = arrival(&self.feed, i, self.history.half_life)
+            if self.follower is None or not row.weight > 0:
+                return self.enter_alone(i)
             self.burst_start, self.n_entered = i, 0
-            self.burst_stop = i + self.sweeper.take(&self.feed, i)
-        held = self.sweeper.burst.held[i - self.burst_start]
+            self.burst_stop = i + self.follower.take(&self.feed, i)
+            if self.burst_stop == i:
+                return self.enter_alone(i)
+        held = self.follower.burst.held[i - self.burst_start]
         self.series.status.stale |= held > self.n_entered
         self.n_entered = held
         return 0
@@ -120,17 +125,22 @@ cdef class Smoother:
         cdef Py_ssize_t slot, n_slots = self.plan.n_slots
         if not (status.stale and self.history.settled.n):
             return 0
-        if self.sweeper is None:
+        if not self.n_entered:
             return self.query(ahead)
         for slot in range(n_slots):
-            estimates[slot] = self.sweeper.means[self.n_entered * n_slots + slot]
+            estimates[slot] = self.follower.estimates[slot * BURST + self.n_entered - 1]
         never_fall(estimates, n_slots)
-        status[0] = Status(self.sweeper.count + self.n_entered, False)
+        status[0] = Status(self.follower.count + self.n_entered, False)
         return 0
 
     cdef int query(self, double ahead) except -1 nogil:
-        self.history.wake()
-        self.queries.estimate(self.history.size(ahead), self.series.estimates)
+        cdef Py_ssize_t slot
+        if self.follower is not None and self.history.settled.n + self.history.recent.n == 1:
+            for slot in range(self.plan.n_slots):  # which spares each short series a tree
+                self.series.estimates[slot] = self.history.settled.x[0]
+        else:
+            self.history.wake()
+            self.queries.estimate(self.history.size(ahead), self.series.estimates)
         self.series.status = Status(self.history.moments.count, False)
         return spend(SEARCH_WORK * self.plan.n_slots)
 
@@ -161,7 +171,7 @@ cdef class Smoother:
     cdef inline Py_ssize_t skim(
         self, Py_ssize_t i, Py_ssize_t stop, double[:, :] out
     ) noexcept nogil:
-        """Report the burst's rows from i to `stop` whose result is just their mean, but not
+        """Report the burst's rows from i to `stop` whose result is just their slot, but not
         the last, which sets the status. Returns the next row to take.
         """
         cdef Py_ssize_t row
@@ -174,10 +184,10 @@ cdef class Smoother:
             and self.series.status.estimated_from >= self.min_periods
         ):
             return i
-        cdef const double* means = self.sweeper.means
-        cdef const Py_ssize_t* held = self.sweeper.burst.held
+        cdef const double* estimates = self.follower.estimates
+        cdef const Py_ssize_t* held = self.follower.burst.held
         for row in range(i, stop - 1):
-            out[0, row] = means[held[row - self.burst_start]]
+            out[0, row] = estimates[held[row - self.burst_start] - 1]
         return stop - 1
 
     cdef int take_range(self, Py_ssize_t i, Py_ssize_t stop, double[:, :] out) except -1 nogil:
@@ -220,7 +230,8 @@ cdef class Smoother:
         self.feed = Feed(column(x), column(weights), column(steps), 0)
         with nogil:
             for series in range(bounds.shape[0] - 1):
-                self.start(all_series, series, bounds[series + 1])
+                self.start(all_series, series)
+                self.begin(bounds[series + 1], True, not self.include_current)
                 if all_series is not None and self.include_current:
                     self.take_and_hold(bounds[series], bounds[series + 1], out)
                 else:
@@ -244,7 +255,8 @@ cdef class Smoother:
         with nogil:
             for series in range(bounds.shape[0] - 1):
                 i, stop = starts[series], bounds[series + 1]
-                self.start(all_series, series, due[stop - 1] if stop > bounds[series] else i)
+                self.start(all_series, series)
+                self.begin(due[stop - 1] if stop > bounds[series] else i, True, True)
                 for j in range(bounds[series], stop):
                     while i < due[j]:
                         self.enter(i)
@@ -272,8 +284,10 @@ cdef class Smoother:
         try:
             self.attach(series)
             self.feed = Feed(strided(&x), strided(&weight), strided(&step), 0)
-            self.begin(1)
-            self.take(0, self.statistics, 1)
+            self.n_entered, self.history.is_lined_up = 0, False
+            self.enter_alone(0)
+            self.refresh(0)
+            self.report(self.statistics, 1)
         finally:
             pause_polling(False)
         return [self.statistics[i] for i in range(self.plan.n_statistics)]
@@ -287,13 +301,14 @@ cdef class Smoother:
         self.attach(series)
         self.feed = Feed(column(x), column(weights), column(steps), 0)
         with nogil:
-            self.begin(x.shape[0])
+            self.begin(x.shape[0], False, False)
             for i in range(x.shape[0]):
                 self.enter(i)
+            self.n_entered = 0
             self.refresh(0)
             self.history.wake()
-            if self.sweeper is not None:
-                self.sweeper.release()
+            if self.follower is not None:
+                self.follower.release()
 
     def merge(self, Series series not None, Series other not None, double lead):
         """Add the rows of a series that ends `lead` later, and which is used up."""
@@ -305,8 +320,5 @@ cdef class Smoother:
             if other.history.settled.n:
                 self.history.absorb(other.history)
                 series.status.stale = True
-                if self.sweeper is not None:
-                    self.feed.stop = 0
-                    self.sweeper.restart(&self.feed, 0)
-            self.begin(0)
+            self.n_entered = 0
             self.refresh(0)

@@ -1,6 +1,7 @@
-"""Smoothed Hyndman-Fan quantiles without deviations, which sweeps find."""
+"""Smoothed quantiles without deviations or means, which a long call finds a block at a time."""
 
 import pickle
+from functools import partial
 
 import numpy as np
 import pytest
@@ -8,7 +9,7 @@ from numpy.testing import assert_array_equal
 
 import wqe
 from tests import reference
-from tests.assertions import assert_close, assert_near
+from tests.assertions import assert_close, assert_near, assert_same_series
 from tests.catalogue import VALUES
 
 pytestmark = pytest.mark.usefixtures("instruction_set")
@@ -62,13 +63,50 @@ def test_every_row_equals_the_search_in_the_tree(values, weights):
     x, w = SERIES[values](rng, 9000), WEIGHTS[weights](rng, 9000)
     for half_life in 3, 200:
         searched = wqe.smooth(x, [*LEVELS, "mad"], half_life=half_life, weights=w)[:-1]
-        swept = wqe.smooth(x, LEVELS, half_life=half_life, weights=w)
-        assert_close(swept, searched, rtol=1e-9, atol=1e-10)
+        followed = wqe.smooth(x, LEVELS, half_life=half_life, weights=w)
+        assert_close(followed, searched, rtol=1e-9, atol=1e-10)
+
+
+BETAS = [{"method": "hd"}, {"method": "thd"}, {"method": "thd", "width": 0.05, "ess": 1}]
 
 
 @pytest.mark.parametrize("values", SERIES)
 @pytest.mark.parametrize("weights", WEIGHTS)
-def test_no_split_into_calls_changes_a_bit(values, weights):
+@pytest.mark.parametrize("options", BETAS, ids=str)
+def test_every_row_of_a_beta_method_equals_the_search_in_the_tree(values, weights, options):
+    rng, levels = np.random.default_rng(1), [0.1, 0.5, 0.7]
+    x, w = SERIES[values](rng, 2500), WEIGHTS[weights](rng, 2500)
+    for half_life in 8, 60, np.inf:
+        smooth = partial(wqe.smooth, x, half_life=half_life, weights=w, **options)
+        with np.errstate(over="ignore"):
+            assert_near(smooth(levels), smooth([*levels, "mean"])[:-1], x, 1e-9)
+
+
+@pytest.mark.parametrize("options", BETAS, ids=str)
+@pytest.mark.parametrize("half_life", [10, 300])
+def test_a_beta_method_equals_the_definition(options, half_life):
+    rng, rows = np.random.default_rng(0), range(40, 3000, 331)
+    x, w = rng.gamma(3, size=3000), rng.uniform(0.2, 2, 3000)
+    for q in 0.2, 0.5:
+        found = wqe.smooth(x, q, half_life=half_life, weights=w, **options)[rows]
+        expected = reference.smooth(x, q, half_life, weights=w, rows=rows, **options)
+        assert_near(found, expected, x, 1e-9)
+
+
+@pytest.mark.parametrize("method", ["hf", "thd", "hd"])
+@pytest.mark.parametrize("wild", [1e9, -1e300, np.inf])
+def test_a_later_outlier_leaves_no_trace_and_ties_are_exact(method, wild):
+    x = np.random.default_rng(0).normal(size=2000)
+    smooth = partial(wqe.smooth, half_life=20, method=method)
+    for row in 700, 701, 1333:
+        changed = np.where(np.arange(2000) >= row, wild, x)
+        assert_same_series(smooth(changed)[:row], smooth(x)[:row], 1e-9)
+        assert (smooth(np.where(np.arange(2000) >= row, wild, 0.1))[:row] == 0.1).all()
+
+
+@pytest.mark.parametrize("values", SERIES)
+@pytest.mark.parametrize("weights", WEIGHTS)
+def test_no_split_into_calls_changes_more_than_the_rounding(values, weights):
     rng = np.random.default_rng(2)
     x, w = SERIES[values](rng, 3000), WEIGHTS[weights](rng, 3000)
     sizes = rng.choice([1, 1, 2, 7, 8, 9, 70, 400], 90)
@@ -76,16 +114,16 @@ def test_no_split_into_calls_changes_a_bit(values, weights):
     for statistics, half_life, times in (0.5, 6, None), (LEVELS, 40, irregular):
         found, rows = in_pieces(x, w, times, sizes, statistics, half_life)
         whole = wqe.smooth(x, statistics, half_life=half_life, weights=w, times=times)
-        assert_array_equal(found, whole[..., rows])
+        assert_same_series(found, whole[..., rows])
 
 
-def test_a_cursor_rests_where_windows_span_too_many_rows():
+def test_windows_that_span_many_rows_get_a_wider_band():
     rng = np.random.default_rng(3)
     humps = rng.normal(size=3000) + 99 * (-1) ** np.arange(3000)
     x = np.r_[rng.normal(size=6000), humps, rng.normal(size=3000)]
     whole = wqe.smooth(x, half_life=150)
     found, rows = in_pieces(x, np.ones(len(x)), None, [1, 3, 301] * 40, 0.5, 150)
-    assert_array_equal(found, whole[rows])
+    assert_same_series(found, whole[rows])
     assert_near(found[::4], reference.smooth(x, 0.5, 150, rows=rows[::4]), x, 1e-10)
 
 
