@@ -19,7 +19,7 @@ cdef class Follower:
     cdef Growths growths
     cdef double* estimates  # [slot, held row] of the burst
     cdef double count       # the observations before the burst
-    cdef Py_ssize_t covered, declined  # the feed's rows before these are awaited, or will not be
+    cdef Py_ssize_t covered, declined  # the feed's rows before these are awaited, or are not
     cdef bint is_wanted, is_sparing
     cdef Cursor* cursors  # for each slot
     cdef double* space

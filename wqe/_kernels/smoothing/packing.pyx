@@ -16,7 +16,6 @@ COUNTS = ("n_settled", "n_recent", "count", "estimated_from", "stale")
 REALS = ("unit", "elapsed", "elapsed_error", "total", "largest", "rest", "power")
 
 
-
 cdef Py_ssize_t write_rows(const Rows* rows, double[:, ::1] out, Py_ssize_t start) noexcept:
     cdef Py_ssize_t i
     for i in range(rows.n):
