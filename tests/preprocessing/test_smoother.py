@@ -144,7 +144,7 @@ def test_a_part_of_the_fitted_rows_or_their_rounded_copy_starts_cold():
     for n, rounding in (3, 0), (199, 0), (200, 1e-14):
         with pytest.warns(UserWarning, match="carry_history.*time_column"):
             found = smoother.transform(X[:n] + rounding)
-        assert_close(found, expected[:n], rtol=0, atol=100 * rounding)
+        assert_same_series(found, expected[:n])
 
 
 @pytest.mark.parametrize("period", [1, 7, 100])

@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import wqe
+from tests.assertions import assert_same_series
 from tests.promises.awkward import CLOCK_CHANGES, draw, each_kind, told
 from wqe.preprocessing import QuantileSmoother
 
@@ -33,7 +34,7 @@ def test_later_rows_and_those_of_the_same_time_change_nothing(kind, function, la
     other = np.where(times > now - max(lag, 1), 7 - x[::-1], x)
     with told():  # of flattened columns
         first, second = function(x, times, lag), function(other, times, lag)
-    assert_array_equal(first[times <= now], second[times <= now])
+    assert_same_series(first[times <= now], second[times <= now])
     assert not np.array_equal(first, second, equal_nan=True)
 
 

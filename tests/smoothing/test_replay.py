@@ -59,7 +59,7 @@ def test_a_replay_explains_only_its_own_rows(rows):
     whole = timed().fit_transform(rows)
     assert_array_equal(smoother.transform(rows), whole)
     with early_rows(30):
-        assert_array_equal(smoother.transform(rows[:30]), whole[:30])
+        assert_same_series(smoother.transform(rows[:30]), whole[:30])
     with early_rows(1):
         smoother.transform(np.r_[rows, [[2, 99]]])
     with early_rows(87):

@@ -1,6 +1,7 @@
 """Stored state that would lead a kernel outside its arrays is refused."""
 
 import copy
+import functools
 
 import numpy as np
 import pytest
@@ -42,7 +43,9 @@ def test_series(name):
     for key in "unit", "elapsed", "elapsed_error":
         assert_refused(thing, [*path, key], [lambda a: a * np.nan, lambda a: a - np.inf])
     faults = [lambda a, by=by: a * by for by in (np.nan, -1, 0, 1e200, [[1], [2]])]
-    assert_refused(thing, [*path, "rows"], [*faults, lambda a: a[:, ::-1]])
+    if functools.reduce(dict.get, path, thing.__getstate__())["n_settled"].max() > 1:
+        faults.append(lambda a: a[:, ::-1])  # only settled rows are in order
+    assert_refused(thing, [*path, "rows"], faults)
 
 
 def test_rows_that_wait_for_a_lag():

@@ -50,8 +50,9 @@ def _heights_at_knots(maps: GroupMaps, rounding: float) -> Floats:
     """
     n, knots = maps.credibilities.size, maps.knots.copy()
     apart = maps._replace(credibilities=np.ones((1, n)), parents=np.full(n, -1, np.intp))
-    owners, gaps = np.repeat(np.arange(n), np.diff(maps.bounds)), np.diff(knots, append=np.inf)
-    is_near = (gaps[1:-1] < 4 * rounding * np.abs(knots[2:])) & (owners[2:] == owners[:-2])
+    owners = np.repeat(np.arange(n), np.diff(maps.bounds))
+    gaps = np.diff(knots / 2, append=np.inf)  # halved, so that none overflows
+    is_near = (gaps[1:-1] < 2 * rounding * np.abs(knots[2:])) & (owners[2:] == owners[:-2])
     lone = 2 + np.flatnonzero(is_near & (gaps[:-2] == 0) & (gaps[2:] != 0))
     knots[lone] = knots[lone - 1]
     return apart.apply(knots[:, None], owners, Threads(1), inverse=False)[:, 0]

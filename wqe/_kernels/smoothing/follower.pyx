@@ -124,7 +124,6 @@ cdef class Follower:
 
     cdef int look_ahead(self, const Feed* feed, Py_ssize_t start) except -1 nogil:
         """Line up the rows until the next rebuild, if they are enough to repay that."""
-        self.history.is_lined_up = True
         cdef Py_ssize_t slot, n = 0, n_times = 0, row = start, room = self.history.room()
         cdef Py_ssize_t n_held = self.history.settled.n + self.history.recent.n
         cdef double half_life = self.history.half_life, time_left = self.history.time_left()
@@ -132,7 +131,7 @@ cdef class Follower:
         cdef Feed rows = feed[0]  # a copy that no store can alias
         cdef Arrival new
         cdef Cursor* cursor
-        self.covered, self.history.is_lined_up = 0, False
+        self.covered = 0
         if not 0 < n_held < HELD_PER_ROW * (min(room, feed.stop - start) - 1):
             return 0
         reserve(coming, min(room + 1, feed.stop - start))
@@ -158,7 +157,7 @@ cdef class Follower:
             self.growths.values = <double*>resized(self.growths.values, n, sizeof(double))
             self.growths.capacity = n
         self.lineup.line_up(self.history.ordered())
-        self.covered, self.history.is_lined_up = row, True
+        self.covered = row
         if self.is_wanted and self.n_places < self.lineup.places.n:
             self.make_room()
         for slot in range(self.plan.n_slots):

@@ -33,7 +33,7 @@ cdef class History:
     cdef Moments moments
     cdef double half_life, unit
     cdef Sum elapsed
-    cdef bint is_beta, is_lined_up
+    cdef bint is_beta
     cdef Floors floors
     cdef double narrowest
     cdef Backup backup

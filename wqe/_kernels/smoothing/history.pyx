@@ -37,8 +37,9 @@ from .frames cimport LONGEST_FRAME, decayed, fits_frame, growth, later
 from .ordered_rows cimport insert_in_order, keep_heavier, merge_rows, total_weight
 
 cdef enum:
-    LEAST_ROOM = 64  # rows between rebuilds, however few are settled
-    UNIFORM_LEAF = 8  # rows in a fresh leaf, which leaves room for those
+    UNIFORM_ROOM = 320  # rows between rebuilds, however few are settled
+    BETA_ROOM = 64
+    UNIFORM_LEAF = 8  # rows in a fresh leaf, which leaves room for more
     BETA_LEAF = 11
     FAINT = 500  # half-lives, after which a late row's weight is too near to underflow
 
@@ -93,10 +94,9 @@ cdef class History:
 
     cdef Py_ssize_t room(self) noexcept nogil:
         """The rows until the next rebuild. A Beta F visits most, so it forgets sooner."""
-        cdef Py_ssize_t room = LEAST_ROOM + (self.settled.n >> (3 if self.is_beta else 1))
-        if self.is_lined_up:  # then light rows cost less, and a rebuild more
-            room += room if self.is_beta else 4 * LEAST_ROOM
-        return room - self.recent.n
+        if self.is_beta:
+            return BETA_ROOM + (self.settled.n >> 3) - self.recent.n
+        return UNIFORM_ROOM + (self.settled.n >> 1) - self.recent.n
 
     cdef double total(self) noexcept nogil:
         return self.settled_total + self.recent_total

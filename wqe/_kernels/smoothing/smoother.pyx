@@ -284,7 +284,7 @@ cdef class Smoother:
         try:
             self.attach(series)
             self.feed = Feed(strided(&x), strided(&weight), strided(&step), 0)
-            self.n_entered, self.history.is_lined_up = 0, False
+            self.n_entered = 0
             self.enter_alone(0)
             self.refresh(0)
             self.report(self.statistics, 1)
