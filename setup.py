@@ -50,6 +50,8 @@ extensions = [
         define_macros=[] if CHECKED else [("CYTHON_WITHOUT_ASSERTIONS", None)],
         extra_compile_args=compile_args,
         extra_link_args=link_args,
+        # Without this, glibc's exp and log are its oldest versions, which are slower.
+        libraries=[] if sys.platform == "win32" else ["m"],
     )
     for name, source in sources.items()
 ]

@@ -207,7 +207,7 @@ typedef struct {
     void (*locate)(const wqe_nodes *, const wqe_window *, wqe_place *);
     wqe_mean (*mean)(const wqe_nodes *, const wqe_window *);
     wqe_mean (*wide_mean)(const wqe_nodes *, const wqe_window *);
-    double (*nearest_stretch)(const wqe_nodes *, double, double, double, double);
+    double (*nearest_stretch)(const wqe_nodes *, double, double, double, double, double);
     Py_ssize_t (*copy_leaves)(const wqe_leaf *, const wqe_leaf *, const wqe_leaf *,
                               double *, double *);
     void (*follow[3])(const wqe_places *, const wqe_block *, const wqe_level *, wqe_cursor *,

@@ -193,7 +193,7 @@ cdef extern from "loop_types.h" nogil:
         Mean (*mean)(const Nodes*, const Window*) noexcept nogil
         Mean (*wide_mean)(const Nodes*, const Window*) noexcept nogil
         double (*nearest_stretch)(
-            const Nodes*, double, double, double, double
+            const Nodes*, double, double, double, double, double
         ) noexcept nogil
         Py_ssize_t (*copy_leaves)(
             const Leaf*, const Leaf*, const Leaf*, double*, double*

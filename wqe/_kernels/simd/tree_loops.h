@@ -259,10 +259,17 @@ TARGET WQE_INLINE void NAME(weigh_up_to)(const wqe_nodes *nodes, double *values)
 /* The cumulative weight, from `low` to `high`, at which the `weight` nearest the centre
  * begins. A bisection: the row at either end of a trial stretch, mirrored in the centre,
  * shows where the other end would have to be. That is the answer if the first end then
- * stays within its row, and otherwise it bounds the answer from the other side. */
-TARGET static double NAME(nearest_stretch)(const wqe_nodes *nodes, double centre,
-                                           double weight, double low, double high) {
+ * stays within its row, and otherwise it bounds the answer from the other side. `guess` is NaN, or
+ * about the distance that the stretch reaches: the rows within it then give the first bounds. */
+TARGET static double NAME(nearest_stretch)(const wqe_nodes *nodes, double centre, double weight,
+                                           double low, double high, double guess) {
     const double total = nodes->total;
+    double within[2] = {centre - guess, centre + (centre - (centre - guess))};
+    if (isfinite(within[1])) {
+        NAME(weigh_up_to)(nodes, within);
+        low = wqe_least(within[0], within[1] - weight);
+        high = Py_MAX(within[0], within[1] - weight);
+    }
     low = wqe_clamp(low, 0, total - weight);
     high = wqe_clamp(high, low, total - weight);
     while (high - low > DBL_EPSILON * total) {

@@ -18,7 +18,7 @@ cdef struct Ring:
 
 cdef Route choose_route(const Nodes* nodes, const Cdf* cdf) noexcept nogil
 cdef double mean_of_pieces(
-    const Nodes* nodes, const Window* window, double centre
+    const Nodes* nodes, const Window* window, double centre, double guess
 ) noexcept nogil
 cdef int append_pieces(
     Tree tree, const Window* window, double centre, Rows* spare, Rows* out

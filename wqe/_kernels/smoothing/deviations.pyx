@@ -42,12 +42,13 @@ cdef inline Window stretch(const Nodes* nodes, double start, double stop) noexce
 
 
 cdef inline void find_pieces(
-    const Nodes* nodes, const Window* window, double centre, Window* pieces
+    const Nodes* nodes, const Window* window, double centre, double guess, Window* pieces
 ) noexcept nogil:
+    """`guess` is about the distance in the window, or NaN. It only shortens the search."""
     cdef double near = window.low.below, far = window.high.below
-    cdef double inner = loops().nearest_stretch(nodes, centre, near, 0, nodes.total)
+    cdef double inner = loops().nearest_stretch(nodes, centre, near, 0, nodes.total, guess)
     cdef double outer = loops().nearest_stretch(
-        nodes, centre, far, inner - distance(window.low, window.high), inner
+        nodes, centre, far, inner - distance(window.low, window.high), inner, NAN
     )
     pieces[0] = stretch(nodes, outer, inner)
     pieces[1] = stretch(nodes, inner + near, outer + far)
@@ -60,7 +61,7 @@ cdef inline double weight_of(const Window* piece) noexcept nogil:
 
 
 cdef double mean_of_pieces(
-    const Nodes* nodes, const Window* window, double centre
+    const Nodes* nodes, const Window* window, double centre, double guess
 ) noexcept nogil:
     """The mean distance within the window."""
     cdef Window pieces[2]
@@ -68,7 +69,7 @@ cdef double mean_of_pieces(
     cdef double W[2]
     cdef Py_ssize_t side, n = 0
     cdef Mean mean
-    find_pieces(nodes, window, centre, pieces)
+    find_pieces(nodes, window, centre, guess, pieces)
     for side in range(2):
         W[n] = weight_of(pieces + side)
         if W[n]:
@@ -103,7 +104,7 @@ cdef int append_pieces(
 ) except -1 nogil:
     """Append the distances in the window, with only the weight they have there."""
     cdef Window pieces[2]
-    find_pieces(&tree.nodes, window, centre, pieces)
+    find_pieces(&tree.nodes, window, centre, NAN, pieces)
     spare.n = 0
     if weight_of(pieces):
         tree.copy_window(pieces, spare)
@@ -115,7 +116,7 @@ cdef int append_pieces(
 
 cdef double distance_at(const Nodes* nodes, double centre, double position) noexcept nogil:
     """The distance within which the rows have about this weight."""
-    cdef double start = loops().nearest_stretch(nodes, centre, position, 0, nodes.total)
+    cdef double start = loops().nearest_stretch(nodes, centre, position, 0, nodes.total, NAN)
     cdef Window nearest = stretch(nodes, start, start + position)
     cdef Place ends[2]
     loops().locate(nodes, &nearest, ends)

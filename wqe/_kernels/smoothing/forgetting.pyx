@@ -2,7 +2,7 @@
 
 from libc.math cimport ldexp, pow
 
-from .ordered_rows cimport keep_heavier, total_weight
+from .ordered_rows cimport ONE_IF, keep_heavier, total_weight
 
 cdef double NEGLIGIBLE = 1e-12          # total coefficient of the rows forgotten at once
 cdef double END_PART = NEGLIGIBLE / 10  # of that, for the rows at one end
@@ -65,7 +65,8 @@ cdef int forget_under_beta(Rows* rows, double allowance, Floors floors) except -
     on both its sides moves no cut by much.
     """
     cdef double total = total_weight(rows), part = allowance * NEGLIGIBLE / rows.n
-    cdef double passed, end_weight, inner_limit = total
+    cdef double passed, end_weight, limit, inner_limit = total
+    cdef double* w = rows.w
     cdef Py_ssize_t i, index, downward
     if floors.inner < END_PART:
         inner_limit = allowance * floors.inner / rows.n * total
@@ -74,9 +75,9 @@ cdef int forget_under_beta(Rows* rows, double allowance, Floors floors) except -
         passed = 0
         for i in range(rows.n):
             index = rows.n - 1 - i if downward else i
-            passed += rows.w[index]
+            passed += w[index]
             if passed > total / 2:
                 break
-            if passed < end_weight or rows.w[index] < min(part * passed, inner_limit):
-                rows.w[index] = 0
+            limit = min(part * passed, inner_limit)
+            w[index] *= ONE_IF[(passed >= end_weight) & (w[index] >= limit)]
     return keep_heavier(rows, 1, LIGHTEST * total, rows)

@@ -1,5 +1,6 @@
 from ..support.memory cimport Rows
 
+cdef double ONE_IF[2]  # a load, where a compiler would branch
 
 cdef Py_ssize_t count_under(const double* x, Py_ssize_t n, double value) noexcept nogil
 cdef double total_weight(const Rows* rows) noexcept nogil

@@ -6,7 +6,6 @@ from ..simd.dispatch cimport loops
 from ..support.memory cimport append, reserve
 from ..support.sums cimport Sum, add, rounded
 
-cdef double ONE_IF[2]  # a load, where a compiler would branch
 ONE_IF[:] = [0, 1]
 
 

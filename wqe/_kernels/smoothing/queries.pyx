@@ -2,7 +2,7 @@
 
 cimport cython
 from cpython.mem cimport PyMem_RawFree
-from libc.math cimport INFINITY, NAN, isfinite
+from libc.math cimport INFINITY, NAN, fabs, isfinite
 from libc.string cimport memset
 
 from ..beta.cdf_table cimport release_table, tabulate
@@ -52,7 +52,7 @@ cdef class Queries:
         release(&self.spare)
 
     cdef int estimate(self, Size size, double* out) except -1 nogil:
-        """Fill the plan's slots. The tree holds at least one row."""
+        """Replace the last estimates in the plan's slots. The tree holds at least one row."""
         cdef Py_ssize_t slot, n = self.plan.n_quantiles, first_mean = n + self.plan.n_deviations
         cdef Window window
         cdef Mean mean
@@ -61,9 +61,10 @@ cdef class Queries:
             self.quantile(slot, out + slot)
         never_fall(out, n)
         for slot in range(n, first_mean):
-            out[slot] = NAN
             if isfinite(out[self.plan.median_slot]):
                 self.deviation(slot, out[self.plan.median_slot], out + slot)
+            else:
+                out[slot] = NAN
         never_fall(out + n, self.plan.n_deviations)
         for slot in range(self.plan.n_means):
             window = window_between(self.plan.means[slot].shares, self.tree.nodes.total)
@@ -165,7 +166,7 @@ cdef class Queries:
         if cdf.shape == GREATEST or (cdf.unbounded and not isfinite(farthest)):
             out[0] = farthest
         elif route == MEAN_OF_PIECES:
-            out[0] = mean_of_pieces(nodes, &cdf.window, centre)
+            out[0] = mean_of_pieces(nodes, &cdf.window, centre, fabs(out[0]))
         elif route == ROWS_OF_PIECES:
             rows.n = 0
             append(rows, NAN, cdf.window.low.below)
