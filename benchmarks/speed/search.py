@@ -17,7 +17,7 @@ from sklearn.preprocessing import RobustScaler, TargetEncoder
 
 import wqe
 from benchmarks.data import load_flights, load_weather
-from benchmarks.report import duration, faster, race
+from benchmarks.report import duration, faster, race, slower
 from benchmarks.speed.neighbours import beside
 from benchmarks.speed.peers import check_quantile, sample
 from tests.assertions import assert_close
@@ -27,6 +27,8 @@ from wqe.preprocessing import (
     WeightedQuantileTransformer,
     WeightedRobustScaler,
 )
+
+NUMBERS = ["dep_delay", "distance", "wind_gust", "pressure"]
 
 
 def keys(n, count):
@@ -47,7 +49,7 @@ def encoder():
             7,
         )
         case = f"The encoder's `fit_transform`, 1.2 million rows, {count:,} categories"
-        yield faster(case, ours, "`TargetEncoder`", theirs)
+        yield slower(case, ours, "`TargetEncoder`", theirs)
         past = WeightedQuantileEncoder(half_life=50_000, time_column=1)
         table = np.c_[X, np.arange(len(y))]
         own, folds = (
@@ -55,6 +57,58 @@ def encoder():
             for each in (past, clone(past).set_params(cv=peer.cv))
         )
         yield beside("The same from earlier rows, under a half-life", own, "Five folds", folds)
+
+
+def with_weather():
+    flights = load_flights().dropna(subset="arr_delay")
+    weather = load_weather().drop_duplicates(["origin", "time_hour"])
+    return flights.merge(weather, "left", ["origin", "time_hour"], suffixes=("", "_weather"))
+
+
+def three_steps():
+    """Encode three keys of strings, fill four columns by airport, and scale all seven."""
+    flights, rng = with_weather(), np.random.default_rng(0)
+    names, folds = ["dest", "carrier", "tailnum"], KFold(5, shuffle=True, random_state=0)
+
+    def steps(keys, numbers, y, encode, fill, scale, **weights):
+        encoded = encode.fit_transform(keys, y, **weights)
+        return scale.fit_transform(
+            np.c_[encoded, fill.fit_transform(numbers, **weights)], **weights
+        )
+
+    def case(name, table, method="hf", convert=pd.DataFrame):
+        keys, y, w = convert(table[names]), table.arr_delay.to_numpy(), rng.random(len(table))
+        own = (
+            WeightedQuantileEncoder(method=method, random_state=0),
+            WeightedQuantileImputer(method=method, group_column="origin"),
+            WeightedRobustScaler(method=method),
+        )
+        peers = (
+            TargetEncoder(target_type="continuous", cv=folds),
+            SimpleImputer(strategy="median"),
+        )
+        return beside(
+            name,
+            partial(
+                steps, keys, convert(table[["origin", *NUMBERS]]), y, *own, sample_weight=w
+            ),
+            "scikit-learn",
+            partial(steps, keys, convert(table[NUMBERS]), y, *peers, RobustScaler()),
+            5 if len(table) > 20_000 else 40,
+        )
+
+    def typed(dtype):
+        return flights.astype(dict.fromkeys([*names, "origin"], dtype))
+
+    objects = typed(object)
+    yield case("Encoding, filling by group and scaling 327,000 flights", objects)
+    yield case("The same with pandas' string type", typed("str"))
+    yield case("The same with categories", typed("category"))
+    yield case("The same in Polars", objects, convert=pl.from_pandas)
+    for method in "hd", "thd":
+        yield case(f'The same under `"{method}"`', objects, method)
+    for n in 20_000, 500:
+        yield case(f"The same on {n:,} flights", objects.sample(n, random_state=0))
 
 
 def long_groups():
@@ -128,7 +182,7 @@ def live_rows():
 
 
 def cells():
-    for rows in encoder, long_groups, beta_methods, live_rows:
+    for rows in encoder, three_steps, long_groups, beta_methods, live_rows:
         yield from rows()
 
 
@@ -156,13 +210,7 @@ def timed(kind, step):
 
 def whole_search():
     """Arrival delays of all flights. The same folds are fitted as often on both sides."""
-    flights = load_flights().dropna(subset="arr_delay")
-    weather = load_weather().drop_duplicates(["origin", "time_hour"])
-    flights = flights.merge(weather, "left", ["origin", "time_hour"], suffixes=("", "_weather"))
-    categories, numbers = (
-        ["dest", "carrier", "flight"],
-        ["dep_delay", "distance", "wind_gust", "pressure"],
-    )
+    flights, categories, numbers = with_weather(), ["dest", "carrier", "flight"], NUMBERS
     X, y = flights[[*categories, "origin", *numbers]], flights.arr_delay
 
     def search(encode, fill, filled, scale, grid):

@@ -277,3 +277,31 @@ def test_one_odd_key_among_many_small_counts(odd):
     keys, values = wqe.grouped(by.astype(float), by)
     assert keys.tolist() == sorted(set(by.tolist()))
     assert values.tolist() == keys.astype(float).tolist()
+
+
+@pytest.mark.parametrize("odd", [None, np.nan, pd.NA, np.str_("k1")])
+@pytest.mark.parametrize("are_shared", [True, False])
+def test_many_strings_as_objects_are_grouped_as_pandas_does(odd, are_shared):
+    rng = np.random.default_rng(0)
+    names, drawn = [f"k{k}" for k in range(6000)], rng.integers(0, 6000, 20_000)
+    keys = np.array([names[k] if are_shared else f"k{k}" for k in drawn], object)
+    keys[150::100], x = odd, rng.normal(size=len(keys))
+    keys.flags.writeable = False
+    expected, found = pd.Series(x).groupby(keys).median(), wqe.grouped(x, keys)
+    assert_array_equal(found.keys, expected.index)
+    assert np.allclose(found.values, expected, rtol=1e-14, atol=1e-15)
+    encoder = WeightedQuantileEncoder(smooth=0).fit(keys[:, None], x)
+    one_by_one = [encoder.transform(keys[row : row + 1, None])[0] for row in range(140, 160)]
+    assert_array_equal(encoder.transform(keys[:, None])[140:160], one_by_one)
+
+
+@pytest.mark.parametrize("keys", [[0, 1, 2], [3, 700, 14_000], [-1, 0, 5], [0, 1, 40_000]])
+@pytest.mark.parametrize("statistic", ["median", "mad"])
+def test_many_small_counts_are_grouped_as_they_are_one_by_one(keys, statistic):
+    rng = np.random.default_rng(0)
+    by, (x, w) = rng.choice(keys[1:], 140_003), rng.random((2, 140_003))
+    by[-70:] = keys[0]
+    found = wqe.grouped(x, by, statistic, w)
+    assert_array_equal(found.keys, keys)
+    expected = [getattr(wqe, statistic)(x[by == key], w[by == key]) for key in keys]
+    assert np.allclose(found.values, expected, rtol=1e-13, atol=0)

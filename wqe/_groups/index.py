@@ -20,6 +20,7 @@ from wqe._input.keys import Groups, Keys, as_groups, as_pairs
 from wqe._input.tokens import (
     by_field_name,
     check_same_zone,
+    encoded,
     has_zone,
     refuse_near_misses,
     tokens_of,
@@ -63,8 +64,9 @@ class KeyIndex:
         """Return the code of each row's key, or -1 if it is unknown."""
         if self.zoned is not None:
             check_same_zone(self.zoned, has_zone(column), name())
-        if is_few := column.shape[0] <= _FEW_ROWS:
-            column = decoded(column)
+        column = (
+            decoded(column) if (is_few := column.shape[0] <= _FEW_ROWS) else encoded(column)
+        )
         is_bare = isinstance(column, Plain) and column.masked is None and column.boxed is None
         data = cast(Plain, column).data if is_bare else None
         # Objects need not be of one type if they go one by one.

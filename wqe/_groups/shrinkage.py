@@ -36,11 +36,13 @@ from wqe._kernels.groups.pulls import pull_segments
 from wqe._kernels.groups.scores import (
     find_residuals,
     score_buckets,
+    sum_clipped_scores,
     sum_rank_scores,
     sum_size_scores,
     weigh_buckets,
 )
 from wqe._kernels.selection.selector import Selector
+from wqe._samples.folded import Folded
 from wqe._samples.sample import Gathered, Sample
 
 # A lesser pull is dropped. It would gain nothing, and would part groups that tie by amounts
@@ -86,7 +88,7 @@ def odds_of(credibility: Floats) -> Floats:
     return 1 / (1 - np.where(credibility < 1, credibility * (1 - _LEAST_PULL), 1)) - 1
 
 
-def _unit_of(weights: Numbers | None) -> float:
+def unit_of(weights: Numbers | None) -> float:
     """Return what to divide them by, so that no product of them overflows."""
     greatest = 1 if weights is None else float(np.fmax.reduce(weights[0]))
     return 1 if 1 / _EXTREME < greatest < _EXTREME or not greatest else greatest
@@ -177,65 +179,78 @@ class _Cells(NamedTuple):
         self, statistic: Definition, target: Floats, odds: Floats, credibility: Floats
     ) -> Floats:
         """Return the blend, limited by each group's own rows."""
-        rows, unshrunk = self.rows, self.estimates[statistic]
-        out = blend(unshrunk, target, credibility)
-        plan = request_statistics([MEDIAN], Options(ess=rows.options.ess)).plan()
+        unshrunk = self.estimates[statistic]
+        blended = blend(unshrunk, target, credibility)
+        plan = request_statistics([MEDIAN], Options(ess=self.rows.options.ess)).plan()
         slopes = (-1.0, 1.0) if statistic.is_difference else statistic.factors
         quantiles = np.array([self.estimates[d].ravel() for d in _quantiles_in(statistic)])
-        limit = partial(
-            pull_segments,
-            levels=np.array(statistic.levels, np.float64),
-            slopes=np.divide(slopes, statistic.divisor),
-            is_spread=statistic.is_spread,
-            is_mean=statistic.is_mean,
-            centres=self.estimates[MEDIAN].ravel() if statistic.of_deviations else None,
-            quantiles=quantiles,
-            sizes=self.sizes.ravel(),
-            odds=odds.ravel(),
-            credibilities=credibility.ravel(),
-            unshrunk=unshrunk.ravel(),
-            out=out.reshape(-1),
-        )
-        pairs, bounds = rows.pairs, rows.bounds
-        rows.threads.over(lambda a, b: limit(Selector(plan), pairs, bounds, a, b), out.size)
-        return out
+        centres = self.estimates[MEDIAN].ravel() if statistic.of_deviations else None
 
-    def odds_by_sizes(
-        self, x: Floats, w: Floats, typical: Floats | None
-    ) -> tuple[Floats, Floats]:
-        """Score each row by its size beside typical[lane, parent], or else by x itself."""
-        by_cell = None if typical is None else typical[:, self.depth.parents].ravel()
-        sums = sum_size_scores(x, w, self.rows.bounds, by_cell).reshape(*self.sizes.shape, 4)
-        families = self.depth.families()
-        return find_odds(sums, self.sizes, families, may_surprise=typical is not None)
+        def limited(cells: Indices | slice, rows: Gathered) -> Floats:
+            limit = partial(
+                pull_segments,
+                levels=np.array(statistic.levels, np.float64),
+                slopes=np.divide(slopes, statistic.divisor),
+                is_spread=statistic.is_spread,
+                is_mean=statistic.is_mean,
+                centres=None if centres is None else centres[cells],
+                quantiles=np.ascontiguousarray(quantiles[:, cells]),
+                sizes=self.sizes.ravel()[cells],
+                odds=odds.ravel()[cells],
+                credibilities=credibility.ravel()[cells],
+                unshrunk=unshrunk.ravel()[cells],
+                out=(out := blended.ravel()[cells].copy()),
+            )
+            pairs, bounds = rows.pairs, rows.bounds
+            rows.threads.over(lambda a, b: limit(Selector(plan), pairs, bounds, a, b), len(out))
+            return out
+
+        pulled = blended.flatten()
+        for cells, rows in self.rows.pieces(blended != unshrunk):
+            pulled[cells] = limited(cells, rows)
+        return pulled.reshape(blended.shape)
+
+    def odds_by_sizes(self, x: Floats, w: Floats, typical: Floats) -> tuple[Floats, Floats]:
+        """Score each row by its size beside typical[lane, parent]."""
+        sums = sum_size_scores(x, w, self.rows.bounds, typical[:, self.depth.parents].ravel())
+        return find_odds(sums.reshape(*self.sizes.shape, 4), self.sizes, self.depth.families())
 
 
-def _odds_by_ranks(depth: Grouping, weights: Any, sizes: Floats, n_scores: int) -> Any:
+def _odds_by_ranks(cells: _Cells, weights: Any, sizes: Floats, n_scores: int) -> Any:
     """Return odds[score, lane, group], those per row, and each group's share of the weight."""
+    depth = cells.depth
     above = depth.above and depth.above.groups
     codes, families = depth.groups.codes, depth.families()
     by_parent = replace(depth.sample, weights=weights, groups=above)
     knots = np.ascontiguousarray(by_parent.estimate(_KNOTS).values.transpose(1, 2, 0))
     w = np.ones(len(codes)) if weights is None else np.ascontiguousarray(weights[0], np.float64)
-    w = w if (unit := _unit_of(weights)) == 1 else w / unit
-    parents = None if above is None else above.codes
-    weighed = weigh_buckets(by_parent.values, w, codes, parents, knots, len(depth.parents))
+    w = w if (unit := unit_of(weights)) == 1 else w / unit
+    if isinstance(depth.sample, Folded):
+        lines, buckets = (
+            depth.sample.weigh_buckets(cells.rows, knots, above, depth.parents),
+            None,
+        )
+    else:
+        parents = None if above is None else above.codes
+        lines, buckets = weigh_buckets(
+            by_parent.values, w, codes, parents, knots, len(depth.parents)
+        )
     odds, per_row = np.empty((n_scores, *sizes.shape)), np.empty((n_scores, len(sizes)))
     for k in range(n_scores):
-        scores, totals = score_buckets(weighed[0], families, _EDGES, _SCORES[k])
-        sums = sum_rank_scores(*weighed, w, codes, depth.parents, scores)
+        scores, totals = score_buckets(lines, families, _EDGES, _SCORES[k])
+        sums = sum_rank_scores(lines, buckets, w, codes, depth.parents, scores)
         odds[k], per_row[k] = find_odds(sums, sizes, families, totals)
     return odds, per_row, sums[..., 0] / np.maximum(sums[..., 0].sum(1, keepdims=True), 5e-324)
 
 
 def _odds_of_level(cells: _Cells, n_scores: int) -> tuple[Floats, Floats, Floats]:
     sample = cells.depth.sample
-    odds, per_row, shares = _odds_by_ranks(cells.depth, sample.weights, cells.sizes, n_scores)
+    odds, per_row, shares = _odds_by_ranks(cells, sample.weights, cells.sizes, n_scores)
     if sample.decay is not None and (cells.sizes < SHOWS_SPREAD).any():
         # Decay can leave a group about one row. A few older ones show if it lies apart.
         sizes = cells.weighed_by(sample.decay.given).estimate([], **TYPE_7).sizes
         sizes = np.minimum(sizes, SHOWS_SPREAD)
-        older = _odds_by_ranks(cells.depth, sample.decay.given, sizes, n_scores)
+        older = _odds_by_ranks(cells, sample.decay.given, sizes, n_scores)
         lost = np.clip(sizes - cells.sizes, 0, 1) * (1 - spread_shown(cells.sizes))
         odds = np.maximum(odds, older[0] * lost)
     return odds, per_row, shares
@@ -246,16 +261,17 @@ def _odds_of_mean(cells: _Cells, mean: Definition) -> tuple[Floats, Floats]:
 
     Ranks hardly see how large the rare values are, as in claims that are mostly zero.
     """
-    low, high = cells.depth.overall(_quantiles_in(mean)) / 2
-    x, w = cells.rows.pairs.T
-    scores = (x.reshape(len(low), len(x) // len(low)) / 2 - low) / (high - low)
-    unit = _unit_of(cells.depth.sample.weights)
-    return cells.odds_by_sizes(scores.clip(0, 1).ravel(), w / unit, None)
+    depth, shape = cells.depth, cells.sizes.shape
+    lows, highs = depth.overall(_quantiles_in(mean)).repeat(shape[1], axis=2).reshape(2, -1)
+    sums, unit = np.empty((len(lows), 4)), unit_of(depth.sample.weights)
+    for k, rows in cells.rows.pieces():
+        sums[k] = sum_clipped_scores(rows.pairs, rows.bounds, lows[k], highs[k], unit)
+    return find_odds(sums.reshape(*shape, 4), cells.sizes, depth.families(), may_surprise=False)
 
 
 def _residuals(rows: Gathered, weights: Any, centres: Floats, leverages: Floats) -> Floats:
     """Return each row's distance from its group's centre, and the weight that it keeps."""
-    unit = _unit_of(weights)
+    unit = unit_of(weights)
     return find_residuals(rows.pairs, rows.bounds, centres.ravel(), leverages, unit)
 
 

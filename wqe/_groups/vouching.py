@@ -15,7 +15,7 @@ from wqe._core.options import TYPE_7
 from wqe._core.statistics import define
 from wqe._groups.grouping import SURE_ROWS, Grouping, blend
 from wqe._groups.ties import Ties
-from wqe._input.arrays import Floats, Indices, bounds_of, ranges
+from wqe._input.arrays import Floats, Indices
 from wqe._samples.sample import Gathered, Sample
 
 _TAILS = define(0.025), define(0.975)
@@ -51,20 +51,17 @@ def tame(
 
     `medians` gives those of all the cells, if they turn out to be needed.
     """
-    tails, x = table_tails(depth.sample), rows.pairs[:, 0].reshape(len(sizes), -1)
-    beyond = np.flatnonzero(
-        (x < 1.5 * tails[0] - tails[1] / 2) | (x > 1.5 * tails[1] - tails[0] / 2)
-    )
-    cells = np.unique(rows.bounds.searchsorted(beyond, "right") - 1)
-    cells = cells[sizes.flat[cells] < depth.sure_rows]
-    positions = ranges(rows.bounds[cells], rows.bounds[cells + 1])
-    few = rows.with_pairs(rows.pairs[positions], bounds_of(np.diff(rows.bounds)[cells]))
+    tails, tiny = table_tails(depth.sample), np.flatnonzero(sizes < depth.sure_rows)
+    few = rows.some(tiny)
+    counts = np.diff(few.bounds[tiny.searchsorted(np.arange(len(sizes) + 1) * sizes.shape[1])])
+    low, high = (1.5 * tails - tails[::-1] / 2)[..., 0].repeat(counts, axis=1)
+    beyond = np.flatnonzero((few.pairs[:, 0] < low) | (few.pairs[:, 0] > high))
+    wild = np.unique(few.bounds.searchsorted(beyond, "right") - 1)
+    cells, few = tiny[wild], few.some(wild)
     if not len(cells):
         return cells, few
     sureness, given = (sizes - SURE_ROWS + 1).clip(0, 1), few.pairs[:, 0]
-    heaviest = rows.by_cell(np.fmax, rows.pairs[:, 1] * ~np.isnan(x.ravel())).reshape(
-        sizes.shape
-    )
+    heaviest = rows.heaviest().reshape(sizes.shape)
     sureness *= np.fmin(heaviest / np.fmax.reduce(heaviest, 1, keepdims=True) / _LIGHT, 1)
     outwards = np.fmax(_SIGNS * (medians() - tails) * sureness, 0)
     lanes, groups = np.divmod(cells, sizes.shape[1])
@@ -79,5 +76,6 @@ def tame(
     down, up = (few.by_row(farthest + vouched.sum(axis=0) / 2) for farthest in vouched)
     drawn = np.where(given > up, up, np.where(given < -down, -down, given))
     kept = (sizes.flat[cells] - depth.sure_rows + 1).clip(0, 1)
-    rows.pairs[positions, 0] = few.pairs[:, 0] = blend(given, drawn, few.by_row(kept))
+    few.pairs[:, 0] = blend(given, drawn, few.by_row(kept))
+    rows.put(cells, few)
     return cells, few

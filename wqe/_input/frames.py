@@ -83,8 +83,10 @@ def _split(frame: Any) -> list[Any]:
 
 
 def read_column_at(frame: Any, k: int, name: str) -> Column:
-    column = frame[k] if library_of(frame) == "pyarrow" else getattr(frame, "iloc", frame)[:, k]
-    return _read_column(column, describe_column(name, column_names(frame)[k]))
+    if library_of(frame) == "pyarrow":
+        return _read_column(frame[k], describe_column(name, frame.column_names[k]))
+    column = getattr(frame, "iloc", frame)[:, k]
+    return _read_column(column, describe_column(name, column.name))
 
 
 def select_columns(frame: Any, positions: list[int]) -> Any:

@@ -14,7 +14,7 @@ from wqe._input.columns import Column, Dictionary, Plain, Struct, as_objects, co
 from wqe._input.libraries import column_names, is_frame, is_nested
 from wqe._input.messages import describe_column
 from wqe._input.reader import read, read_items
-from wqe._input.tokens import has_zone, tokenized, tokens_of
+from wqe._input.tokens import encoded, has_zone, tokenized, tokens_of
 from wqe._kernels.groups.keys import (
     factorize_bytes,
     factorize_objects,
@@ -29,8 +29,13 @@ _SMALL_COUNT = 1 << 14
 @dataclass(eq=False)
 class Groups:
     keys: NDArray[Any]
-    codes: Indices  # -1 for a missing key
+    given_codes: NDArray[Any]  # which may be int16
     _tiled: dict[int, "Groups"] = field(default_factory=dict, init=False)
+
+    @cached_property
+    def codes(self) -> Indices:
+        """Return each row's group, or -1 for a missing key."""
+        return self.given_codes.astype(np.intp, copy=False)
 
     @cached_property
     def bounds(self) -> Indices:
@@ -83,7 +88,8 @@ class Keys(NamedTuple):
 
     @classmethod
     def read(cls, columns: Sequence[Column], names: Iterable[str]) -> "Keys":
-        return cls(list(map(group_column, columns, names)), list(map(has_zone, columns)))
+        parts = list(map(group_column, map(encoded, columns), names))
+        return cls(parts, list(map(has_zone, columns)))
 
     def depths(self, rows: Mask | None = None) -> list[Groups]:
         """Return the groups by the first column, by the first two, and so on.
@@ -128,13 +134,15 @@ def _number_fixed(array: NDArray[Any]) -> tuple[Indices, Indices]:
     # Many keys that look like small counts need no pass to find their range.
     is_long = array.dtype == np.int64 and len(array) > 8 * _SMALL_COUNT
     if is_long and array[:: len(array) // 256].view(np.uint64).max() < _SMALL_COUNT * 7 // 8:
-        codes, firsts = factorize_range(np.ascontiguousarray(array), 0, _SMALL_COUNT)
+        codes: NDArray[Any] = np.empty(len(array), np.int16)
+        _, firsts = factorize_range(np.ascontiguousarray(array), 0, _SMALL_COUNT, codes)
         if 0 <= array[firsts[-1]] < _SMALL_COUNT:
             return codes, firsts
     if len(array) and np.can_cast(array.dtype, np.int64):
         least, greatest = int(array.min()), int(array.max())
         if greatest - least < len(array):  # a table of the range is no larger than the codes
-            return factorize_range(np.ascontiguousarray(array, np.int64), least, greatest)
+            array, codes = np.ascontiguousarray(array, np.int64), np.empty(len(array), np.intp)
+            return factorize_range(array, least, greatest, codes)
     array = np.ascontiguousarray(array + 0 if array.dtype.kind in "fc" else array)  # no -0.0
     codes, firsts = factorize_bytes(array.view(np.uint8).reshape(len(array), array.itemsize))
     distinct = array.take(firsts)
@@ -200,10 +208,10 @@ def _group_dictionary(column: Dictionary, name: str) -> Groups:
         if column.ordered:
             order = categories.codes[np.sort(np.unique(categories.codes, return_index=True)[1])]
             categories = categories.only(order[order >= 0])
-    groups = Groups(categories.keys, np.append(categories.codes, -1)[column.codes])
-    is_used = np.zeros(len(groups.keys) + 1, bool)
-    is_used[groups.codes] = True
-    return groups.only(np.flatnonzero(is_used[:-1]))
+    is_used = np.zeros(len(categories.codes) + 1, bool)
+    is_used[column.codes] = True
+    categories = categories.seen_in(is_used[:-1])
+    return Groups(categories.keys, np.append(categories.codes, -1).take(column.codes))
 
 
 def group_column(column: Column, name: str) -> Groups:
@@ -249,7 +257,8 @@ def as_groups(by: Any, n: int, name: str = "by", names: Sequence[Any] = ()) -> G
         raise ValueError(f"{name} must have at least one column of keys")
     check_one_key_each(columns, n, name)
     if len(columns) == 1:
-        return group_column(columns[0], describe_column(name, names[0]) if names else name)
+        name = describe_column(name, names[0]) if names else name
+        return group_column(encoded(columns[0]), name)
     if len(names) != len(columns):
         names = column_names(by) if is_frame(by) else range(len(columns))
     return group_column(Struct(columns, names, n), name)

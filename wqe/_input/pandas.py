@@ -43,6 +43,8 @@ def read_column(data: Any, name: str) -> Column:
         return Plain(np.asarray(array.start_time), boxed=array)
     if isinstance(dtype, pd.DatetimeTZDtype):
         return Plain(np.asarray(array.tz_convert(None)), zoned=True, boxed=array, zone=dtype.tz)
+    if isinstance(dtype, pd.StringDtype) and len(array) == 1 and isinstance(array[0], str):
+        return Dictionary(np.zeros(1, np.intp), Plain.of([array[0]]))  # a live row
     if isinstance(dtype, pd.StringDtype | pd.IntervalDtype):
         codes, distinct = array.factorize()
         return Dictionary(codes, Plain(np.asarray(distinct, object)))

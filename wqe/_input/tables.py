@@ -11,7 +11,7 @@ from wqe._input.messages import ColumnOfArray, describe_column
 from wqe._input.numbers import as_numbers
 from wqe._input.reader import read
 from wqe._input.times import Times, as_times
-from wqe._input.tokens import by_field_name
+from wqe._input.tokens import by_field_name, encoded
 
 
 class Layout(NamedTuple):
@@ -148,7 +148,7 @@ class Table(NamedTuple):
 
     def key_columns(self) -> list[Column]:
         positions = self.layout.keys if self.layout else []
-        return [by_field_name(self.column(k)) for k in positions]
+        return [by_field_name(encoded(self.column(k))) for k in positions]
 
     def keys(self) -> Keys | None:
         if self.layout is None or not (columns := self.key_columns()):

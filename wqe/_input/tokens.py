@@ -13,13 +13,14 @@ from numpy.typing import NDArray
 
 from wqe._input.arguments import is_number
 from wqe._input.arrays import Indices
-from wqe._input.columns import Column, Dictionary, Struct, as_objects
+from wqe._input.columns import Column, Dictionary, Plain, Struct, as_objects
 from wqe._input.libraries import is_nested
 from wqe._input.numbers import DATES, SPANS, is_missing, unboxed
 from wqe._input.times import DURATIONS, Times, as_time, as_times, count_in_bulk
-from wqe._kernels.groups.keys import factorize_objects
+from wqe._kernels.groups.keys import factorize_objects, factorize_strings
 
 _MOST_JUDGED = 1000  # unknown keys in one call
+_FEW = 100  # keys, which Python looks at sooner than a kernel starts
 
 
 def are_simple(keys: list[Any]) -> bool:
@@ -187,6 +188,19 @@ def _sorted_dict(item: Any) -> Any:
     if not isinstance(item, dict):
         return item
     return {name: _sorted_dict(item[name]) for name in sorted(item, key=str)}
+
+
+def encoded(column: Column) -> Column:
+    """Return many plain strings as a dictionary, so that only the distinct ones cost time."""
+    if isinstance(column, Plain) and column.masked is None and column.boxed is None:
+        is_long = column.data.ndim == 1 and len(column.data) > _FEW
+        if (
+            is_long
+            and column.data.dtype == object
+            and (numbered := factorize_strings(column.data.tolist()))
+        ):
+            return Dictionary(numbered[0], Plain.of(numbered[1]))
+    return column
 
 
 def by_field_name(column: Column) -> Column:

@@ -9,7 +9,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,9 +19,10 @@ from wqe._core.options import DEFAULT_OPTIONS, TYPE_7, Options
 from wqe._core.requests import Quantiles, Request, request_statistics
 from wqe._core.statistics import Definition
 from wqe._core.threads import ONE_THREAD, Threads
-from wqe._input.arrays import Floats, Indices, Mask, Numbers, even_levels, ones
+from wqe._input.arrays import Floats, Indices, Mask, Numbers, even_levels, ones, ranges
 from wqe._input.keys import Groups, Keys, one_group
 from wqe._input.times import Times
+from wqe._kernels.groups.folds import copy_cells
 from wqe._kernels.groups.keys import group_rows
 from wqe._kernels.selection.lanes import quantiles_of_samples, reduce_lanes, reduce_segments
 from wqe._kernels.selection.long_groups import are_long, sift_groups
@@ -37,6 +38,7 @@ _BATCH = 1 << 16  # values, beside which the cost of a call is small
 _FEW = 20  # statistics, which need no more room than the values
 _PROBED = 200  # rows
 T = TypeVar("T")
+Piece: TypeAlias = tuple[Indices | slice, "Gathered"]  # some cells, and their rows
 
 
 class Estimates(NamedTuple):
@@ -260,7 +262,9 @@ class Sample:
         if not are_long(request.plan(), len(x), len(cells.keys)):
             return self.gathered()._reduce(request)
         out = Estimates.empty(request, len(cells.keys))
-        if len(rest := np.flatnonzero(~sift_groups(request.plan(), cells.codes, x, w, *out))):
+        if len(
+            rest := np.flatnonzero(~sift_groups(request.plan(), cells.given_codes, x, w, *out))
+        ):
             others = replace(self, values=x[None], weights=w[None], groups=cells.only(rest))
             values, flags, sizes = others.gathered()._reduce(request).reshaped(len(rest))
             out.values[:, rest], out.flags[rest], out.sizes[rest] = values, flags, sizes
@@ -397,6 +401,25 @@ class Gathered(Sample):
 
         self.threads.over(task, len(bounds) - 1)
         return out.reshaped(*self.shape)
+
+    def some(self, cells: Indices) -> "Gathered":
+        """Return a copy of the rows of these cells."""
+        return self.with_pairs(*copy_cells(self.pairs, self.bounds, cells, 1))
+
+    def put(self, cells: Indices, rows: "Gathered") -> None:
+        """Take back what `some` gave, with changed values."""
+        self.pairs[ranges(self.bounds[cells], self.bounds[cells + 1])] = rows.pairs
+
+    def pieces(self, wanted: Mask | None = None) -> Iterator[Piece]:
+        """Yield cells with their rows, until at least the wanted ones have come.
+
+        If a cell comes twice, the later rows count.
+        """
+        yield slice(None), self
+
+    def heaviest(self) -> Floats:
+        """Return the greatest weight beside a value in each cell, or NaN if it has no rows."""
+        return self.by_cell(np.fmax, self.pairs[:, 1] * ~np.isnan(self.pairs[:, 0]))
 
     def by_row(self, per_cell: NDArray[Any]) -> Any:
         return np.repeat(per_cell, np.diff(self.bounds))

@@ -33,7 +33,7 @@ from wqe._groups.index import FittedGroups, first_entries
 from wqe._groups.learning import Keyed
 from wqe._groups.ties import Ties
 from wqe._input.arguments import check_flag
-from wqe._input.arrays import Data, Floats
+from wqe._input.arrays import Data, Floats, Mask
 from wqe._input.columns import Column
 from wqe._input.durations import HalfLife
 from wqe._input.keys import Keys
@@ -49,8 +49,9 @@ from wqe.preprocessing._columns import (
     gives_table,
     value_positions,
 )
-from wqe.preprocessing._folds import Training, check_usable, default_folds, encode, partition
+from wqe.preprocessing._folds import default_folds, given_folds
 from wqe.preprocessing._reading import check_groups, read_fit, read_table
+from wqe.preprocessing._training import Training, check_usable
 
 _TIED = 1 / 3  # of the weight. So much in the median leaves most categories that same value
 _TRIMMED = 0.02  # of the rows on each side of a tie, which the default statistic leaves out
@@ -199,8 +200,8 @@ class WeightedQuantileEncoder(WeightedTransformer):
             return KFold(n_splits)
         return KFold(n_splits, shuffle=True, random_state=check_random_state(self.random_state))
 
-    def _read(self, X: Any, y: Any, sample_weight: Any) -> tuple[Sample, list[Keyed]]:
-        """Return the target, and its rows by the categories of each nest."""
+    def _read(self, X: Any, y: Any, sample_weight: Any) -> tuple[Sample, Mask, list[Keyed]]:
+        """Return the target, which of its rows are usable, and its rows by each nest."""
         if y is None:
             raise ValueError(
                 f"{type(self).__name__} requires y to be passed, but the target y is None"
@@ -208,8 +209,8 @@ class WeightedQuantileEncoder(WeightedTransformer):
         prior, is_nested = check_smooth(self.smooth), check_flag("nested", self.nested)
         is_auto = isinstance(self.categories, str) and self.categories == "auto"
         target = read_fit(self, X, sample_weight, as_keys=is_auto, as_values=False, target=y)
-        usable = target.undecayed().are_usable()[0]
-        usable = None if usable.all() else usable
+        are_usable = target.undecayed().are_usable()[0]
+        usable = None if are_usable.all() else are_usable
         if target.keys is None:
             columns = list(map(cast(Table, target.origin.table).column, value_positions(self)))
             keys = given_categories(self.categories, columns, partial(self._describe, 0))
@@ -218,26 +219,28 @@ class WeightedQuantileEncoder(WeightedTransformer):
             n_open = 1 if is_nested else len(keys.parts)  # a missing child is no category
             keys.parts[:n_open] = (with_missing(p).seen_in(usable) for p in keys.parts[:n_open])
         by_nest = [keys] if is_nested else [Keys([p], [z]) for p, z in zip(*keys, strict=True)]
-        return target, [Keyed.of(target, each, prior, True, usable) for each in by_nest]
+        return (
+            target,
+            are_usable,
+            [Keyed.of(target, each, prior, True, usable) for each in by_nest],
+        )
 
-    def _fit(self, X: Any, y: Any, sample_weight: Any) -> Training:
+    def _begin(self, X: Any, y: Any, sample_weight: Any) -> Training:
+        """Fit all but the categories."""
         statistics, leading = define_all(0.5 if self.statistics is None else self.statistics)
         if self.target_type not in ("auto", "continuous"):
             raise ValueError(
                 f"target_type must be 'auto' or 'continuous', not {self.target_type!r}; for "
                 "classes, use scikit-learn's TargetEncoder"
             )
-        target, nests = self._read(X, y, sample_weight)
+        target, usable, nests = self._read(X, y, sample_weight)
         check_usable(target)
         statistics = (_default_statistic(target),) if self.statistics is None else statistics
         overall = target.statistics(statistics).values
         check_groups(self, target, nests, statistics)
-        learned = ((nest, nest.learn(statistics, overall)) for nest in nests)
         self.target_statistics_ = overall[:, 0, 0]
         self._suffixes = [f"_{statistic.name}" for statistic in statistics] if leading else [""]
-        self._groups = [nest.keep(s.values, s.sizes, s.priors.T.ravel()) for nest, s in learned]
-        check_output_names(self)
-        return Training(target, nests, statistics)
+        return Training(target, usable, nests, statistics, overall)
 
     @all_or_nothing
     def fit(
@@ -268,7 +271,8 @@ class WeightedQuantileEncoder(WeightedTransformer):
         """
         if not np.iterable(self.cv) or isinstance(self.cv, str):  # spare a generator
             self._splitter()
-        self._fit(X, y, sample_weight)
+        self._groups = self._begin(X, y, sample_weight).learn()
+        check_output_names(self)
         return self
 
     @all_or_nothing
@@ -286,19 +290,17 @@ class WeightedQuantileEncoder(WeightedTransformer):
         earlier times. The rows of one of the `groups` are never encoded from each other.
         """
         splitter = self._splitter()
-        target, nests, _ = training = self._fit(X, y, sample_weight)
+        target = (training := self._begin(X, y, sample_weight)).target
         table, keys = cast(Table, target.origin.table), read_groups(groups, target)
         out = self._new_output(list(map(table.column, value_positions(self))))
-        usable = target.undecayed().are_usable()[0]
-        unused = encode(nests, np.flatnonzero(~usable), (each.tables for each in self._groups))
+        folds = None
         if count_folds(self.cv) is None:
-            parts = training.cross_fitted(*partition(splitter, X, target.values[0], keys))
+            folds = given_folds(splitter, X, target.values[0], keys)
         elif target.decay is None:
-            folds = default_folds(splitter, np.flatnonzero(usable), keys)
-            parts = training.cross_fitted(*folds)
-        else:
-            parts = training.from_the_past(usable, splitter, keys)
-        for rows, encodings in itertools.chain([unused], parts):
+            folds = default_folds(splitter, training.usable, keys)
+        self._groups, parts = training.learn_and_encode(folds, splitter, keys)
+        check_output_names(self)
+        for rows, encodings in parts:
             for column, values in zip(out.T, encodings, strict=True):
                 column[rows] = values
         target.origin.refuse_infinite(~np.isfinite(out).all(axis=None, keepdims=True))

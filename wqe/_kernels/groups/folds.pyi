@@ -1,6 +1,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-def shuffled_ring(
-    random: np.random.RandomState, bounds: NDArray[np.intp]
-) -> NDArray[np.intp]: ...
+def deal(n: int, n_folds: int, seed: int) -> NDArray[np.intp]: ...
+def copy_cells(
+    rows: NDArray[np.float64], bounds: NDArray[np.intp], cells: NDArray[np.intp], n_folds: int
+) -> tuple[NDArray[np.float64], NDArray[np.intp]]: ...

@@ -1,66 +1,63 @@
-"""The folds of a shuffled ``KFold``, in a third of the time that NumPy's shuffle takes.
-
-NumPy has frozen the stream of ``RandomState``. Its shuffle swaps each place, from the last,
-with one that it draws by rejection from masked words of 32 bits.
-"""
+"""Deals rows to folds, and copies the rows of a group without one of those."""
 
 import numpy as np
 
-from libc.stdint cimport uint32_t
+from libc.stdint cimport uint64_t
+from libc.string cimport memcpy
 
-from ..simd.loop_types cimport prefetch
+from ..support.arithmetic cimport count_blocks, scramble
 from ..support.polling cimport SCATTERED_ROW, spend, spend_on_row
 
-cdef enum:
-    WORDS = 1 << 14  # that are drawn at once
-    AHEAD = 16  # swaps, to prefetch
 
+def deal(Py_ssize_t n, Py_ssize_t n_folds, uint64_t seed):
+    """The fold of each of n rows, which depends on nothing but its position and the seed.
 
-cdef Py_ssize_t swap_down(
-    uint32_t* order, uint32_t place, uint32_t* words, Py_ssize_t n_words
-) noexcept nogil:
-    """Use up the words on the places from this one down. Returns the number of swaps."""
-    cdef Py_ssize_t i, n = 0
-    cdef uint32_t other, last = place, mask = 1
-    while mask < place:
-        mask = 2 * mask + 1
-    for i in range(n_words):  # no branch that depends on a word, since none can be predicted
-        if last <= mask >> 1:
-            mask >>= 1
-        other = words[i] & mask
-        words[n] = other
-        n += other <= last
-        last -= other <= last
-    for i in range(n):
-        prefetch(order, sizeof(uint32_t) * words[min(i + AHEAD, n - 1)])
-        order[place - i], order[words[i]] = order[words[i]], order[place - i]
-    return n
-
-
-def shuffled_ring(random, const Py_ssize_t[::1] bounds):
-    """The ascending rows of each fold between its bounds, and then of all but the last again.
-
-    There are fewer than 2 ** 32 rows. `random` ends in the state that a shuffle leaves.
+    Each round gives a row to every fold, and starts at one that a hash picks.
     """
-    cdef Py_ssize_t n_folds = bounds.shape[0] - 1, n = bounds[n_folds], place = n - 1, i, k
-    cdef uint32_t[::1] words, order = np.arange(n, dtype=np.uint32)
-    while place > 0:  # each place takes at least one word, so none is drawn in vain
-        words = random.randint(0, 2**32, min(place, <Py_ssize_t>WORDS), np.uint32)
-        with nogil:
-            place -= swap_down(&order[0], <uint32_t>place, &words[0], words.shape[0])
-            spend(WORDS * SCATTERED_ROW)
-    cdef uint32_t[::1] fold_of = np.empty(n, np.uint32)
-    cdef Py_ssize_t[::1] places = np.array(bounds)
-    cdef Py_ssize_t[::1] ring = np.empty(n + bounds[n_folds - 1], np.intp)
+    cdef Py_ssize_t[::1] folds = np.empty(n, np.intp)
+    cdef Py_ssize_t k, row, fold
     with nogil:
-        for k in range(n_folds):
-            for i in range(bounds[k], bounds[k + 1]):
-                fold_of[order[i]] = <uint32_t>k
-                spend_on_row(i, SCATTERED_ROW)
-        for i in range(n):
-            k = fold_of[i]
-            place = places[k]
-            ring[place], places[k] = i, place + 1
-            spend_on_row(i, SCATTERED_ROW)
-    ring.base[n:] = ring.base[: bounds[n_folds - 1]]
-    return ring.base
+        for k in range(count_blocks(n, n_folds)):
+            fold = (scramble(scramble(seed + 1) + k) >> 32) * n_folds >> 32
+            for row in range(k * n_folds, min((k + 1) * n_folds, n)):
+                folds[row] = fold
+                fold = (fold + 1) * (fold + 1 < n_folds)
+            spend_on_row(k, n_folds)
+    return folds.base
+
+
+def copy_cells(
+    const double[:, ::1] rows, const Py_ssize_t[::1] bounds, const Py_ssize_t[::1] cells,
+    Py_ssize_t n_folds,
+):
+    """Return the pairs (x, weight) of some cells, and their bounds.
+
+    The pairs lie group by group, and within each fold by fold. Cell `fold * n_groups + group`
+    is a group without that fold. With one fold, a cell is a whole group.
+    """
+    cdef Py_ssize_t k, first, own, n_groups = (bounds.shape[0] - 1) // n_folds
+    cdef Py_ssize_t[::1] ends = np.zeros(cells.shape[0] + 1, np.intp)
+    cdef Py_ssize_t before, after, skipped = n_folds > 1
+    with nogil:
+        for k in range(cells.shape[0]):
+            first = cells[k] % n_groups * n_folds
+            own = first + cells[k] // n_groups
+            ends[k + 1] = ends[k] + bounds[first + n_folds] - bounds[first]
+            ends[k + 1] -= bounds[own + skipped] - bounds[own]
+        spend(cells.shape[0])
+    cdef double[:, ::1] out = np.empty((ends[cells.shape[0]], 2))
+    with nogil:
+        for k in range(cells.shape[0]):
+            first = cells[k] % n_groups * n_folds
+            own = first + cells[k] // n_groups
+            before = bounds[own] - bounds[first]
+            after = ends[k + 1] - ends[k] - before
+            if before:
+                memcpy(&out[ends[k], 0], &rows[bounds[first], 0], 2 * before * sizeof(double))
+            if after:
+                memcpy(
+                    &out[ends[k] + before, 0], &rows[bounds[own + skipped], 0],
+                    2 * after * sizeof(double),
+                )
+            spend(SCATTERED_ROW + before + after)
+    return out.base, ends.base

@@ -7,10 +7,12 @@ from libc.string cimport memcmp, memcpy
 
 from ..simd.loop_types cimport prefetch
 from ..support.arithmetic cimport scramble
+from ..support.codes cimport Code
 from ..support.polling cimport SCATTERED_ROW, spend, spend_on_row
 
 cdef enum:
     GULP = 64  # rows whose places are fetched before any is written
+    RECENT = 4096  # strings that are known by their addresses
 
 
 cdef inline uint64_t hash_key(const unsigned char* key, Py_ssize_t size) noexcept nogil:
@@ -66,20 +68,20 @@ def factorize_bytes(const unsigned char[:, ::1] keys):
     return codes.base, firsts.base[:count]
 
 
-def factorize_range(const int64_t[::1] keys, int64_t least, int64_t greatest):
+def factorize_range(const int64_t[::1] keys, int64_t least, int64_t greatest, Code[::1] codes):
     """As `factorize_bytes`, for integers in a short range, which it numbers in order.
 
-    A key outside the range counts as the greatest.
+    It fills the `codes`. A key outside the range counts as the greatest.
     """
     cdef bint has_gaps = False
     cdef Py_ssize_t row, count = 0, n = keys.shape[0]
     cdef uint64_t key, last = greatest - least
-    cdef Py_ssize_t[::1] codes = np.empty(n, np.intp), firsts = np.empty(last + 1, np.intp)
+    cdef Py_ssize_t[::1] firsts = np.empty(last + 1, np.intp)
     cdef Py_ssize_t[::1] entries = np.full(last + 1, n, np.intp)  # a first row, then a code
     with nogil:
         for row in range(n - 1, -1, -1):
-            codes[row] = min(<uint64_t>keys[row] - <uint64_t>least, last)
-            entries[codes[row]] = row
+            key = min(<uint64_t>keys[row] - <uint64_t>least, last)
+            codes[row], entries[key] = <Code>key, row
             spend_on_row(row, SCATTERED_ROW)
         for key in range(last + 1):
             firsts[count], entries[key] = entries[key], count
@@ -87,7 +89,7 @@ def factorize_range(const int64_t[::1] keys, int64_t least, int64_t greatest):
                 has_gaps = <uint64_t>count < key
                 count += 1
         for row in range(n if has_gaps else 0):
-            codes[row] = entries[codes[row]]
+            codes[row] = <Code>entries[codes[row]]
             spend_on_row(row, SCATTERED_ROW)
     return codes.base, firsts.base[:count]
 
@@ -106,6 +108,33 @@ def factorize_objects(list keys):
         codes[row] = code
         spend_on_row(row, SCATTERED_ROW)
     return codes.base, np.array(firsts, np.intp)
+
+
+def factorize_strings(list keys):
+    """Return each key's code and the distinct strings, as they come.
+
+    None and NaN get -1. With any other key than those and plain strings, the result is None.
+    Readers of files share one object among equal strings, so its address is tried first.
+    """
+    cdef Py_ssize_t[::1] codes = np.empty(len(keys), np.intp)
+    cdef Py_ssize_t row, place
+    cdef list recent = [None] * RECENT
+    cdef Py_ssize_t recent_codes[RECENT]
+    cdef dict seen = {}
+    for row, key in enumerate(keys):
+        place = scramble(<size_t><void*>key) % RECENT
+        if type(key) is not str:
+            if not (key is None or (type(key) is float and key != key)):
+                return None
+            codes[row] = -1
+        else:
+            if recent[place] is not key:
+                if (code := seen.get(key)) is None:
+                    code = seen[key] = len(seen)
+                recent[place], recent_codes[place] = key, code
+            codes[row] = recent_codes[place]
+        spend_on_row(row, SCATTERED_ROW)
+    return codes.base, list(seen)
 
 
 def group_bounds(const Py_ssize_t[::1] codes, Py_ssize_t n_groups):

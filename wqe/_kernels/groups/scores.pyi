@@ -1,6 +1,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
+N_BUCKETS: int
+
 def weigh_buckets(
     x: NDArray[np.float64],
     w: NDArray[np.float64],
@@ -34,5 +36,20 @@ def sum_size_scores(
     residuals: NDArray[np.float64],
     w: NDArray[np.float64],
     bounds: NDArray[np.intp],
-    typical: NDArray[np.float64] | None,
+    typical: NDArray[np.float64],
+) -> NDArray[np.float64]: ...
+def weigh_left_out(
+    rows: NDArray[np.float64],
+    bounds: NDArray[np.intp],
+    parents: NDArray[np.intp],
+    knots: NDArray[np.float64],
+    out: NDArray[np.float64],
+    lines: NDArray[np.intp],
+) -> None: ...
+def sum_clipped_scores(
+    rows: NDArray[np.float64],
+    bounds: NDArray[np.intp],
+    lows: NDArray[np.float64],
+    highs: NDArray[np.float64],
+    unit: float,
 ) -> NDArray[np.float64]: ...

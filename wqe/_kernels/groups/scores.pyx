@@ -12,11 +12,12 @@ squares. A fourth number is left for `odds` to fill in.
 import numpy as np
 
 from libc.float cimport DBL_MAX, DBL_MIN
-from libc.math cimport fabs
+from libc.math cimport INFINITY, fabs, fmax, fmin
 from libc.stdint cimport uint8_t
+from libc.string cimport memset
 
 from ..simd.dispatch cimport loops
-from ..simd.loop_types cimport BLOCK, KNOTS, kept_if, prefetch
+from ..simd.loop_types cimport BLOCK, KNOTS, OVERRUN, kept_if, prefetch
 from ..support.arithmetic cimport clamp, count_blocks
 from ..support.polling cimport SCATTERED_ROW, spend, spend_on_row
 
@@ -26,6 +27,8 @@ cdef enum:
     TERMS = 4
     FEW_GROUPS = 1024  # whose buckets stay in cache
     AHEAD = 24  # rows, whose groups are prefetched
+
+N_BUCKETS = BUCKETS
 
 
 cdef inline Py_ssize_t bucket_of(double value, const double* knots) noexcept nogil:
@@ -83,6 +86,87 @@ def weigh_buckets(
     return weights.base, None if by_group else buckets.base
 
 
+cdef void bound_knots(
+    const double[:, :, ::1] knots, Py_ssize_t family, double* ends
+) noexcept nogil:
+    """Write the least of each knot over the lanes, and then the greatest."""
+    cdef Py_ssize_t lane, k
+    for k in range(KNOTS):
+        ends[k], ends[KNOTS + k] = INFINITY, -INFINITY
+        for lane in range(knots.shape[0]):  # one with no rows has NaN, and is passed over
+            ends[k] = fmin(ends[k], knots[lane, family, k])
+            ends[KNOTS + k] = fmax(ends[KNOTS + k], knots[lane, family, k])
+
+
+def weigh_left_out(
+    const double[:, ::1] rows, const Py_ssize_t[::1] bounds, const Py_ssize_t[::1] parents,
+    const double[:, :, ::1] knots, double[:, :, ::1] out, const Py_ssize_t[::1] lines,
+):
+    """Add each group's weights to out[lane, lines[group], bucket], but for that lane's fold.
+
+    The pairs (x, weight) lie group by group, and within each fold by fold. `parents` has the
+    family of each group. The lanes' knots differ little, so most rows have one bucket in all.
+    """
+    cdef Py_ssize_t n_folds = out.shape[0], family = -1
+    cdef Py_ssize_t group, line, fold, lane, bucket, start, stop, i, n
+    cdef double[:, ::1] shared = np.empty((n_folds, BUCKETS))  # [fold, bucket]
+    cdef double ends[2 * KNOTS]
+    cdef double x[BLOCK]
+    cdef Py_ssize_t least[BLOCK + OVERRUN]
+    cdef Py_ssize_t greatest[BLOCK + OVERRUN]
+    cdef const Py_ssize_t* folds
+    with nogil:
+        for group in range(lines.shape[0]):
+            if parents[group] != family:
+                family = parents[group]
+                bound_knots(knots, family, ends)
+            folds, fold, line = &bounds[group * n_folds], 0, lines[group]
+            start, stop = folds[0], folds[n_folds]
+            memset(&shared[0, 0], 0, n_folds * BUCKETS * sizeof(double))
+            while start < stop:
+                n = min(stop - start, <Py_ssize_t>BLOCK)
+                for i in range(n):
+                    x[i] = rows[start + i, 0]
+                loops().count_knots(x, n, ends, least)
+                loops().count_knots(x, n, ends + KNOTS, greatest)
+                for i in range(n):
+                    while start + i >= folds[fold + 1]:
+                        fold += 1
+                    if least[i] == greatest[i]:
+                        shared[fold, least[i]] += rows[start + i, 1]
+                        continue
+                    for lane in range(n_folds):
+                        bucket = bucket_of(x[i], &knots[lane, family, 0])
+                        out[lane, line, bucket] += kept_if(lane != fold, rows[start + i, 1])
+                start += n
+                spend(n)
+            add_others(&shared[0, 0], n_folds, &out[0, line, 0], out.strides[0])
+            spend_on_row(group, n_folds * BUCKETS)
+
+
+cdef void add_others(
+    const double* shared, Py_ssize_t n_folds, double* out, Py_ssize_t stride
+) noexcept nogil:
+    """Add to each lane the buckets of the folds before its own, and then of those after it."""
+    cdef double sums[BUCKETS]
+    cdef double* own
+    cdef Py_ssize_t backwards, step, fold
+    for backwards in range(2):
+        memset(sums, 0, sizeof(sums))
+        for step in range(n_folds):
+            fold = n_folds - 1 - step if backwards else step
+            own = <double*>(<char*>out + fold * stride)
+            add_lines(own, sums, 1)
+            add_lines(sums, shared + fold * BUCKETS, 1)
+
+
+cdef inline void add_lines(double* sums, const double* lines, Py_ssize_t n) noexcept nogil:
+    cdef Py_ssize_t line, k
+    for line in range(n):
+        for k in range(BUCKETS):
+            sums[k] += lines[line * BUCKETS + k]
+
+
 def score_buckets(
     const double[:, :, ::1] weights, const Py_ssize_t[::1] families, const double[::1] edges,
     const double[::1] steps,
@@ -94,18 +178,21 @@ def score_buckets(
     cdef Py_ssize_t n = families.shape[0] - 1, lane, family, k, j, line
     cdef double[:, :, ::1] scores = np.zeros((len(weights), n, BUCKETS))
     cdef double[:, ::1] totals = np.empty((len(weights), n))
+    cdef double sums[BUCKETS]
     cdef double ranks[BUCKETS]
     cdef double overlap, width, area, total
     assert KNOTS == edges.shape[0] - 2 == steps.shape[0] - 1
     with nogil:
         for lane in range(weights.shape[0]):
             for family in range(n):
+                memset(sums, 0, sizeof(sums))
+                add_lines(sums, &weights[lane, 2 * family, 0], 2)
+                if weights.shape[1] > 2 * n and families[family] < families[family + 1]:
+                    line, k = families[family], families[family + 1]
+                    add_lines(sums, &weights[lane, 2 * n + line, 0], k - line)
                 ranks[0] = total = 0
                 for k in range(BUCKETS - 1, 0, -1):
-                    total += weights[lane, 2 * family, k] + weights[lane, 2 * family + 1, k]
-                    if weights.shape[1] > 2 * n:
-                        for line in range(families[family], families[family + 1]):
-                            total += weights[lane, 2 * n + line, k]
+                    total += sums[k]
                     ranks[BUCKETS - k] = total
                 totals[lane, family] = total
                 for k in range(1, BUCKETS if total > 0 else 0):
@@ -191,24 +278,45 @@ def sum_size_scores(
 ):
     """Return sums[group, :], where each group's rows lie between two bounds.
 
-    A residual of size r has the score r / (r + typical[group]). If `typical` is None, the
-    residuals are scores already.
+    A residual of size r has the score r / (r + typical[group]).
     """
     cdef double[:, ::1] sums = np.empty((bounds.shape[0] - 1, TERMS))
     cdef double group[TERMS]
     cdef Py_ssize_t k, i
     cdef double score, size
-    cdef bint are_scores = typical is None
     with nogil:
         for k in range(sums.shape[0]):
             group[:] = [0, 0, 0, 0]
-            size = 0 if are_scores else clamp(typical[k], DBL_MIN, DBL_MAX)
+            size = clamp(typical[k], DBL_MIN, DBL_MAX)
             for i in range(bounds[k], bounds[k + 1]):
-                score = residuals[i] if are_scores else 1 - size / (fabs(residuals[i]) + size)
+                score = 1 - size / (fabs(residuals[i]) + size)
                 if score == score:
                     add_score(group, w[i], score)
             for i in range(TERMS):
                 sums[k, i] = group[i]
             spend_on_row(k, SCATTERED_ROW)
         spend(w.shape[0])
+    return sums.base
+
+
+def sum_clipped_scores(
+    const double[:, ::1] rows, const Py_ssize_t[::1] bounds, const double[::1] lows,
+    const double[::1] highs, double unit,
+):
+    """The same for pairs (x, weight), where the score rises from 0 at low to 1 at high."""
+    cdef double[:, ::1] sums = np.empty((bounds.shape[0] - 1, TERMS))
+    cdef double group[TERMS]
+    cdef Py_ssize_t k, i
+    cdef double score, low, span
+    with nogil:
+        for k in range(sums.shape[0]):
+            group[:] = [0, 0, 0, 0]
+            low, span = lows[k] / 2, highs[k] / 2 - lows[k] / 2
+            for i in range(bounds[k], bounds[k + 1]):
+                score = (rows[i, 0] / 2 - low) / span
+                if score == score:
+                    add_score(group, rows[i, 1] / unit, clamp(score, 0, 1))
+            for i in range(TERMS):
+                sums[k, i] = group[i]
+            spend(SCATTERED_ROW + bounds[k + 1] - bounds[k])
     return sums.base

@@ -9,25 +9,25 @@ cimport cython
 from libc.math cimport NAN
 from libc.string cimport memcpy
 
-from ..formula.effective_size cimport Ess
-from ..formula.plan cimport Plan, never_fall
+from ..formula.plan cimport Plan
 from ..formula.tails cimport first_depth
-from ..simd.loop_types cimport BLOCK
+from ..simd.loop_types cimport BLOCK, LINE, prefetch
+from ..support.codes cimport Code
 from ..support.memory cimport Rows, append, release, reserve
 from ..support.polling cimport SCATTERED_ROW, spend, spend_on_row
 from .pilot cimport Pilot, Targets, drawn_row, stratum_rows
-from .selector cimport (
-    CAUGHT, EMPTY, INVALID, SIEVE_FROM, SIFTED, Selector, find_counts, flags_of,
-)
+from .quickselect cimport Selection
+from .selector cimport EMPTY, INVALID, SIEVE_FROM, Selector, find_counts, flags_of
 from .sieve cimport Sieve
-from .source cimport (
-    Summary, Source, Strided, better_unit, plain_source, strided, tells_moments
-)
+from .source cimport Summary, Source, Strided, plain_source, strided
 
 cdef enum:
     MOST_GROUPS = 1024  # whose trays stay in cache
     TRAY = BLOCK // 2  # rows
-    PITCH = 2 * TRAY + 8  # values and then weights; the rest spreads the cache sets
+    GULP = 8  # rows that are looked up before any is stored, so that no load awaits a store
+    AHEAD = 256  # rows, to prefetch
+    ROOM = TRAY + GULP  # since a gulp may overfill a tray
+    PITCH = 2 * ROOM + 8  # values and then weights; the rest spreads the cache sets
 
 
 cdef inline Source source_of(const Rows* rows) noexcept nogil:
@@ -59,24 +59,16 @@ cdef class Group:
         return n
 
     cdef int take(self, const double* tray, Py_ssize_t n) except -1 nogil:
-        cdef Source source = plain_source(strided(tray), strided(tray + TRAY), n)
+        cdef Source source = plain_source(strided(tray), strided(tray + ROOM), n)
         if n and self.is_sifted:
             source.unit = self.unit
             self.sieve.sift_block(&source, 0, 0, 0)
         elif n:
             reserve(&self.rows, self.rows.n + n)
             memcpy(self.rows.x + self.rows.n, tray, n * sizeof(double))
-            memcpy(self.rows.w + self.rows.n, tray + TRAY, n * sizeof(double))
+            memcpy(self.rows.w + self.rows.n, tray + ROOM, n * sizeof(double))
             self.rows.n += n
         return 0
-
-    cdef bint needs_one_pass(self, const Summary* summary, Ess ess) noexcept nogil:
-        """Whether the pilot guessed the unit of weight, and the summary gives n*."""
-        return (
-            summary.count and not summary.invalid and better_unit(summary, ess) == 1
-            and (self.unit == 1 or summary.lightest == summary.heaviest)
-            and tells_moments(summary, ess)
-        )
 
     cdef int finish(
         self, Selector selector, const Targets* targets, double* out, Py_ssize_t stride,
@@ -85,44 +77,61 @@ cdef class Group:
         """As `Selector.statistics`, with this group's sieve. False if it must see more rows."""
         cdef Summary* summary = &selector.summary
         cdef Source source = source_of(&self.rows)
+        cdef Selection selection
         if not self.is_sifted:
             flags[0] = selector.statistics(source, out, stride)
             return True
         self.sieve.join_parts(summary)
         source.n, source.unit = summary.count, self.unit  # its rows are gone, and are not read
-        if (
-            not self.needs_one_pass(summary, targets.options.ess)
-            or selector.attempt(&source, targets, SIFTED) != CAUGHT
-            or selector.estimate(&source, targets, selector.estimates) > targets.depth
+        if not (
+            selector.adopt(&source, targets, &selection)
+            and self.sieve.emit_all(&selection)
+            and selector.conclude(&source, targets, out, stride)
         ):
             return False
-        never_fall(selector.estimates, targets.n)
-        selector.plan.combine(selector.estimates, out, stride)
         flags[0] = flags_of(summary, targets.options.ess, self.unit)
         flags[0] |= find_counts(selector.plan, summary, self.unit, selector.size.n)
         return True
 
 
-cdef Py_ssize_t deal(
-    const Py_ssize_t* codes, const Source* table, Py_ssize_t start, double* trays,
-    Py_ssize_t* counts,
+cdef inline bint deal_gulp(
+    const Code* codes, const char* x, const char* w, const Source* table, Py_ssize_t n,
+    double* trays, Py_ssize_t* counts,
 ) noexcept nogil:
-    """Deal rows to their groups' trays until one is full. Returns that row, or the end."""
-    cdef const char* x = table.x.data + start * table.x.stride
-    cdef const char* w = table.w.data + start * table.w.stride
-    cdef Py_ssize_t x_stride = table.x.stride, w_stride = table.w.stride, stop = table.n
-    cdef Py_ssize_t row, k, n
-    cdef double* place
-    for row in range(start, stop):
-        k = codes[row]
-        n = counts[k]
-        counts[k], place = n + 1, trays + k * PITCH + n
-        place[0], place[TRAY] = (<const double*>x)[0], (<const double*>w)[0]
-        if n == TRAY - 1:
+    """Deal n <= GULP rows to their groups' trays. True if that fills one."""
+    cdef Py_ssize_t places[GULP]
+    cdef Py_ssize_t i, count, most = 0
+    for i in range(n):
+        places[i] = codes[i]
+    for i in range(n):
+        count = counts[places[i]]
+        counts[places[i]], most = count + 1, max(most, count + 1)
+        places[i] = places[i] * PITCH + count
+    for i in range(n):
+        prefetch(trays + places[i], LINE)
+        prefetch(trays + places[i] + ROOM, LINE)
+        trays[places[i]] = (<const double*>(x + i * table.x.stride))[0]
+        trays[places[i] + ROOM] = (<const double*>(w + i * table.w.stride))[0]
+    return most >= TRAY
+
+
+cdef Py_ssize_t deal(
+    const Code* codes, Source table, Py_ssize_t row, double* trays, Py_ssize_t* counts
+) noexcept nogil:
+    """Deal rows until a gulp fills a tray. Returns the row after it, or the end."""
+    cdef const char* x = table.x.data + row * table.x.stride
+    cdef const char* w = table.w.data + row * table.w.stride
+    while row + GULP <= table.n:
+        row += GULP
+        prefetch(codes + row, AHEAD * sizeof(Code))
+        prefetch(x, AHEAD * table.x.stride)
+        prefetch(w, AHEAD * table.w.stride)
+        if deal_gulp(codes + row - GULP, x, w, &table, GULP, trays, counts):
             return row
-        x += x_stride
-        w += w_stride
-    return stop
+        x += GULP * table.x.stride
+        w += GULP * table.w.stride
+    deal_gulp(codes + row, x, w, &table, table.n - row, trays, counts)
+    return table.n
 
 
 cpdef bint are_long(Plan plan, Py_ssize_t n_rows, Py_ssize_t n_groups) noexcept:
@@ -134,7 +143,7 @@ cpdef bint are_long(Plan plan, Py_ssize_t n_rows, Py_ssize_t n_groups) noexcept:
 
 
 def sift_groups(
-    Plan plan not None, const Py_ssize_t[::1] codes, const double[:] x, const double[:] weights,
+    Plan plan not None, const Code[::1] codes, const double[:] x, const double[:] weights,
     double[:, ::1] out, unsigned char[::1] flags, double[::1] sizes,
 ):
     """As `reduce_segments`, for the groups that one pass settles. Returns which those are.
@@ -172,16 +181,17 @@ def sift_groups(
         Strided(<const char*>&weights[0], weights.strides[0], False), n,
     )
     with nogil:
-        row = deal(&codes[0], &table, 0, &trays[1, 0], &counts[1])
+        row = 0
         while row < n:
-            k = codes[row]
-            if k >= 0:
-                (<Group>groups[k]).take(&trays[k + 1, 0], TRAY)
-            counts[k + 1] = 0
+            row = deal(&codes[0], table, row, &trays[1, 0], &counts[1])
+            for i in range(row - GULP, row):
+                k = codes[i]
+                if counts[k + 1] >= TRAY:
+                    if k >= 0:
+                        (<Group>groups[k]).take(&trays[k + 1, 0], counts[k + 1])
+                    counts[k + 1] = 0
             spend(TRAY * SCATTERED_ROW)
-            row = deal(&codes[0], &table, row + 1, &trays[1, 0], &counts[1])
     for k, group in enumerate(owned):
-        selector.sieve, selector.pilot = group.sieve, group.sieve.pilot
         with nogil:
             group.take(&trays[k + 1, 0], counts[k + 1])
             settled[k] = group.finish(selector, &targets, &out[0, k], n_groups, &flags[k])

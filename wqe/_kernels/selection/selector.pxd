@@ -12,6 +12,7 @@ from .source cimport Source, Summary
 
 cdef enum:
     SIEVE_FROM = 16384  # rows
+    FEW_LEVELS = 8  # which are selected, however few the rows
 
 
 cpdef enum Flag:
@@ -26,7 +27,7 @@ cpdef enum Flag:
 cdef enum Intake:
     # Which rows a pass keeps.
     SIFT    # those in the pilot's brackets
-    SIFTED  # the same, where the caller has fed the sieve and taken the summary
+    ADOPT   # none: the caller has made the pass, and taken the summary
     WEIGH   # none, but it fills the histogram, which a second pass then draws on
     GATHER  # all
     CENSUS  # none
@@ -49,13 +50,24 @@ cdef class Selector:
     cdef Moments moments
     cdef Size size
     cdef bint size_is_given  # by the caller, whose rows stand for several each
+    cdef double leeway  # if part of the rows will be left out: its weight over the others'
     cdef Cdf* cdfs
     cdef Py_ssize_t capacity  # the most levels in one pass
     cdef Extent* extents  # one for each of those, and then two for its edges
+    cdef Py_ssize_t n_extents
     cdef double* estimates  # the plan's slots, and then the values at its `ends`
 
     cdef int read(self, Source* source, Intake intake) except -1 nogil
-    cdef Py_ssize_t set_cdfs(self, const Targets* targets) except -1 nogil
+    cdef int set_cdfs(self, const Targets* targets, double leeway) except -1 nogil
+    cdef int begin(
+        self, const Targets* targets, double leeway, Selection* selection
+    ) except -1 nogil
+    cdef int adopt(
+        self, Source* source, const Targets* targets, Selection* selection
+    ) except -1 nogil
+    cdef int conclude(
+        self, const Source* source, const Targets* targets, double* out, Py_ssize_t stride
+    ) except -1 nogil
     cdef Selection find_edges(self, const Targets* targets) noexcept nogil
     cdef int attempt(
         self, Source* source, const Targets* targets, Intake intake

@@ -11,7 +11,7 @@ size of the sample and the number of windows choose the way there:
 """
 
 from cpython.mem cimport PyMem_RawFree
-from libc.math cimport NAN, isfinite
+from libc.math cimport NAN, isfinite, sqrt
 
 from ..beta.tiles cimport Tiling
 from ..formula.cdf cimport HD, HF, INVERTED, THD, UNIFORM, set_cdf
@@ -20,20 +20,20 @@ from ..formula.effective_size cimport SUM, effective_size
 from ..formula.plan cimport PlannedMean, never_fall
 from ..formula.tails cimport first_depth, needed_depth
 from ..simd.loop_types cimport Window
+from ..support.arithmetic cimport clamp
 from ..support.memory cimport release, resized
 from ..support.polling cimport SPECIAL_CALL, spend, spend_on_row
 from ..support.sums cimport Sum, rounded
 from .between cimport Between, mean_between, weigh_between
 from .quickselect cimport extent_of, merge_extents, select, sort
-from .source cimport find_moments, gather
+from .source cimport better_unit, find_moments, gather, tells_moments
 
 cdef enum:
-    # With more levels than these, selection would order almost all the rows anyway.
-    FEW_LEVELS = 8
-    ROWS_PER_LEVEL = 64
+    ROWS_PER_LEVEL = 64  # with more levels, selection would order almost all the rows anyway
 
 SIEVE_THRESHOLD = SIEVE_FROM
 
+cdef double MARGIN = 3.3  # standard errors, which a part's window passes once in 1,000
 cdef double NORMALISED_TOTAL = 1.01  # at most, for weights that were rounded to print
 
 
@@ -74,6 +74,16 @@ cdef inline bint needs_no_rows(const Targets* targets) noexcept nogil:
     return True
 
 
+cdef inline void widen(Extent* extent, const Summary* summary, double leeway) noexcept nogil:
+    """Make room for the window of a random part of the rows, which is wider and lies aside."""
+    cdef double total = rounded(summary.total), row = rounded(summary.squares) / total
+    cdef double middle = clamp((extent.low + extent.high) / 2, 0, total)
+    cdef double error = sqrt(leeway * row * middle * (1 - middle / total))
+    cdef double margin = MARGIN * error + leeway * (extent.high - extent.low) / 2
+    extent.low -= margin
+    extent.high += margin
+
+
 cdef class Selector:
     """Working space for one sample after another. `run` is as for `Sieve`."""
 
@@ -105,7 +115,7 @@ cdef class Selector:
             usable = self.sieve.sift(source, ess, &self.summary)
         elif intake == WEIGH:
             usable = self.histogram.weigh(source, ess, &self.summary)
-        elif intake != SIFTED:
+        elif intake != ADOPT:
             usable = gather(
                 source, ess, &self.rows if intake == GATHER else NULL, &self.summary
             )
@@ -118,8 +128,8 @@ cdef class Selector:
         self.sample.greatest = self.summary.greatest
         return True
 
-    cdef Py_ssize_t set_cdfs(self, const Targets* targets) except -1 nogil:
-        """Set each target's F, and the extents that need rows. Returns their number."""
+    cdef int set_cdfs(self, const Targets* targets, double leeway) except -1 nogil:
+        """Set each target's F, and the extents that need rows."""
         cdef double ignored, total = rounded(self.summary.total)
         cdef Py_ssize_t i, n_extents = 0
         cdef Cdf* cdf
@@ -128,9 +138,12 @@ cdef class Selector:
             set_cdf(cdf, targets.options, targets.levels[i], self.size, total, targets.depth)
             if not is_set_by_extremes(cdf, self.summary.least, self.summary.greatest, &ignored):
                 self.extents[n_extents] = extent_of(&cdf.window)
+                if leeway:
+                    widen(self.extents + n_extents, &self.summary, leeway)
                 n_extents += 1
             spend_on_row(i, SPECIAL_CALL)
-        return merge_extents(self.extents, n_extents)
+        self.n_extents = merge_extents(self.extents, n_extents)
+        return 0
 
     cdef Selection find_edges(self, const Targets* targets) noexcept nogil:
         """Where the slope of any F changes: at both ends of a uniform one, or all over."""
@@ -154,19 +167,59 @@ cdef class Selector:
         """Read the source, and select from the rows kept. Returns the `Outcome`."""
         if not self.read(source, intake):
             return UNUSABLE
-        cdef Py_ssize_t n_extents = self.set_cdfs(targets)
-        cdef Selection selection = Selection(
-            &self.sample.rows, self.extents, self.extents + n_extents, Sum(0, 0), NULL
-        )
-        self.sample.rows.n = 0
+        cdef Selection selection
+        self.begin(targets, self.leeway, &selection)
         if intake == GATHER:
             select(&selection, &self.rows, rounded(self.summary.total), &self.spare)
-        elif intake == WEIGH:
-            self.histogram.emit_all(source, &selection, self.find_edges(targets))
-        elif intake in (SIFT, SIFTED) and not self.sieve.emit_all(&selection):
+        elif intake == WEIGH:  # with leeway the edges may be anywhere
+            self.histogram.emit_all(
+                source, &selection, selection if self.leeway else self.find_edges(targets)
+            )
+        elif intake == SIFT and not self.sieve.emit_all(&selection):
             return MISSED
-        self.sample.accumulate()
+        if not self.leeway:
+            self.sample.accumulate()
         return CAUGHT
+
+    cdef int begin(
+        self, const Targets* targets, double leeway, Selection* selection
+    ) except -1 nogil:
+        """Start a sample of the rows that were read."""
+        self.set_cdfs(targets, leeway)
+        cdef const Extent* end = self.extents + self.n_extents
+        selection[0] = Selection(&self.sample.rows, self.extents, end, Sum(0, 0), NULL)
+        self.sample.rows.n = 0
+        return 0
+
+    cdef int adopt(
+        self, Source* source, const Targets* targets, Selection* selection
+    ) except -1 nogil:
+        """Start a sample that the caller will emit, of rows whose `summary` it has set.
+
+        False if they would have to be read again, for a better unit of weight or for n*.
+        """
+        cdef const Summary* summary = &self.summary
+        cdef Ess ess = targets.options.ess
+        if not (
+            summary.count and not summary.invalid and better_unit(summary, ess) == 1
+            and (source.unit == 1 or summary.lightest == summary.heaviest)
+            and tells_moments(summary, ess)
+        ):
+            return False
+        self.read(source, ADOPT)
+        self.begin(targets, 0, selection)
+        return True
+
+    cdef int conclude(
+        self, const Source* source, const Targets* targets, double* out, Py_ssize_t stride
+    ) except -1 nogil:
+        """Write the plan's statistics from that sample. False if they need deeper tails."""
+        self.sample.accumulate()
+        if self.estimate(source, targets, self.estimates) > targets.depth:
+            return False
+        never_fall(self.estimates, targets.n)
+        self.plan.combine(self.estimates, out, stride)
+        return True
 
     cdef int order(self, Source* source) except -1 nogil:
         """Make a sample of all the rows in order. False if they are unusable."""

@@ -14,17 +14,13 @@ from ..support.memory cimport release, reserve, resized
 from ..support.sums cimport Sum
 from .quickselect cimport emit, is_wanted, select
 from .source cimport Block, empty_summary, merge_summaries, read_block, read_scaled
-from .zones cimport ZONES, add_zones, rounded_zones
+from .zones cimport ZONES, add_zones, rounded_zones, weight_outside
 
 cdef enum:
     # Sums are merged section by section, so the number of threads changes no bit of them.
     SECTION = 32 * BLOCK
 
 cdef double HEADROOM = 1.15  # over the rows expected, so that few brackets have to grow
-
-
-cdef inline double held(const Zones* zones) noexcept nogil:
-    return zones.at_low + zones.inside + zones.at_high
 
 
 cdef int sift_once(const Source* source, void* sieve, Summary* summary) except -1 nogil:
@@ -141,14 +137,7 @@ cdef class Sieve:
         cdef double outside
         cdef Py_ssize_t k
         for k in range(self.pilot.n_brackets + 1):
-            if k == 0:
-                outside = zones[k].below
-            elif k == self.pilot.n_brackets:
-                outside = zones[k - 1].above
-            elif zones[k].below < zones[k - 1].above:  # the smaller sum cancels less
-                outside = zones[k].below - zones[k - 1].below - held(zones + k - 1)
-            else:
-                outside = zones[k - 1].above - zones[k].above - held(zones + k)
+            outside = weight_outside(zones, k, self.pilot.n_brackets)
             if outside > 0 and is_wanted(selection, outside):
                 return False
             emit(selection, NAN, outside)
