@@ -134,15 +134,14 @@ def _number_fixed(array: NDArray[Any]) -> tuple[Indices, Indices]:
     # Many keys that look like small counts need no pass to find their range.
     is_long = array.dtype == np.int64 and len(array) > 8 * _SMALL_COUNT
     if is_long and array[:: len(array) // 256].view(np.uint64).max() < _SMALL_COUNT * 7 // 8:
-        codes: NDArray[Any] = np.empty(len(array), np.int16)
-        _, firsts = factorize_range(np.ascontiguousarray(array), 0, _SMALL_COUNT, codes)
+        codes, firsts = factorize_range(np.ascontiguousarray(array), 0, _SMALL_COUNT, True)
         if 0 <= array[firsts[-1]] < _SMALL_COUNT:
             return codes, firsts
     if len(array) and np.can_cast(array.dtype, np.int64):
         least, greatest = int(array.min()), int(array.max())
         if greatest - least < len(array):  # a table of the range is no larger than the codes
-            array, codes = np.ascontiguousarray(array, np.int64), np.empty(len(array), np.intp)
-            return factorize_range(array, least, greatest, codes)
+            array = np.ascontiguousarray(array, np.int64)
+            return factorize_range(array, least, greatest, False)
     array = np.ascontiguousarray(array + 0 if array.dtype.kind in "fc" else array)  # no -0.0
     codes, firsts = factorize_bytes(array.view(np.uint8).reshape(len(array), array.itemsize))
     distinct = array.take(firsts)

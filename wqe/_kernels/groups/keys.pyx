@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from libc.stdint cimport int64_t, uint64_t
+from libc.stdint cimport int16_t, int64_t, uint64_t
 from libc.string cimport memcmp, memcpy
 
 from ..simd.loop_types cimport prefetch
@@ -68,11 +68,19 @@ def factorize_bytes(const unsigned char[:, ::1] keys):
     return codes.base, firsts.base[:count]
 
 
-def factorize_range(const int64_t[::1] keys, int64_t least, int64_t greatest, Code[::1] codes):
+def factorize_range(const int64_t[::1] keys, int64_t least, int64_t greatest, bint narrow):
     """As `factorize_bytes`, for integers in a short range, which it numbers in order.
 
-    It fills the `codes`. A key outside the range counts as the greatest.
+    A key outside the range counts as the greatest. If `narrow`, the codes are int16.
     """
+    if narrow:
+        return fill_codes[int16_t](keys, least, greatest, np.empty(len(keys), np.int16))
+    return fill_codes[Py_ssize_t](keys, least, greatest, np.empty(len(keys), np.intp))
+
+
+cdef tuple fill_codes(
+    const int64_t[::1] keys, int64_t least, int64_t greatest, Code[::1] codes
+):
     cdef bint has_gaps = False
     cdef Py_ssize_t row, count = 0, n = keys.shape[0]
     cdef uint64_t key, last = greatest - least
