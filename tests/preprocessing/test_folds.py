@@ -138,8 +138,9 @@ def test_a_number_of_folds_are_of_equal_size_and_skip_unusable_rows(n, count):
 
 
 @pytest.mark.parametrize("period", [5, 7, 10, 24, 1024])
-def test_no_cycle_in_the_rows_and_no_other_seed_shows_in_the_folds(period):
+def test_folds_do_not_follow_cycles_neighbours_or_other_seeds(period):
     usable = np.ones(2000 * period, bool)
     folds = dealt(usable, 5, 0)
     assert_close(np.bincount(folds[::period]) / 2000, np.full(5, 0.2), rtol=0, atol=0.035)
+    assert 0.17 < (folds[1:] == folds[:-1]).mean() < 0.23
     assert 0.17 < (folds == dealt(usable, 5, 1)).mean() < 0.23

@@ -39,10 +39,8 @@ from wqe._kernels.groups.scores import (
     sum_clipped_scores,
     sum_rank_scores,
     sum_size_scores,
-    weigh_buckets,
 )
 from wqe._kernels.selection.selector import Selector
-from wqe._samples.folded import Folded
 from wqe._samples.sample import Gathered, Sample
 
 # A lesser pull is dropped. It would gain nothing, and would part groups that tie by amounts
@@ -225,16 +223,7 @@ def _odds_by_ranks(cells: _Cells, weights: Any, sizes: Floats, n_scores: int) ->
     knots = np.ascontiguousarray(by_parent.estimate(_KNOTS).values.transpose(1, 2, 0))
     w = np.ones(len(codes)) if weights is None else np.ascontiguousarray(weights[0], np.float64)
     w = w if (unit := unit_of(weights)) == 1 else w / unit
-    if isinstance(depth.sample, Folded):
-        lines, buckets = (
-            depth.sample.weigh_buckets(cells.rows, knots, above, depth.parents),
-            None,
-        )
-    else:
-        parents = None if above is None else above.codes
-        lines, buckets = weigh_buckets(
-            by_parent.values, w, codes, parents, knots, len(depth.parents)
-        )
+    lines, buckets = depth.sample.weigh_buckets(cells.rows, w, knots, above, depth.parents)
     odds, per_row = np.empty((n_scores, *sizes.shape)), np.empty((n_scores, len(sizes)))
     for k in range(n_scores):
         scores, totals = score_buckets(lines, families, _EDGES, _SCORES[k])

@@ -29,7 +29,7 @@ _SMALL_COUNT = 1 << 14
 @dataclass(eq=False)
 class Groups:
     keys: NDArray[Any]
-    given_codes: NDArray[Any]  # which may be int16
+    given_codes: NDArray[Any]  # `codes`, or the same as int16, which a long pass reads sooner
     _tiled: dict[int, "Groups"] = field(default_factory=dict, init=False)
 
     @cached_property

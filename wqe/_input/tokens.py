@@ -193,13 +193,10 @@ def _sorted_dict(item: Any) -> Any:
 def encoded(column: Column) -> Column:
     """Return many plain strings as a dictionary, so that only the distinct ones cost time."""
     if isinstance(column, Plain) and column.masked is None and column.boxed is None:
-        is_long = column.data.ndim == 1 and len(column.data) > _FEW
-        if (
-            is_long
-            and column.data.dtype == object
-            and (numbered := factorize_strings(column.data.tolist()))
-        ):
-            return Dictionary(numbered[0], Plain.of(numbered[1]))
+        data = column.data
+        if data.dtype == object and data.ndim == 1 and len(data) > _FEW:
+            numbered = factorize_strings(data.tolist())
+            return Dictionary(numbered[0], Plain.of(numbered[1])) if numbered else column
     return column
 
 

@@ -7,7 +7,7 @@ A *segment* is the rows of one group in one fold.
 import itertools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -77,24 +77,18 @@ class Folded(Sample):
         return estimates
 
     def weigh_buckets(
-        self, rows: Gathered, knots: Floats, above: Groups | None, parents: Indices
-    ) -> Floats:
-        """Return the weights that the kernel of that name gives for few groups.
-
-        `rows` are these gathered, and `parents` has the group in `above` of each group here.
-        """
-        n_families, codes = knots.shape[1], (self.groups or one_group(self.n_rows)).codes
+        self, rows: Gathered, w: Floats, knots: Floats, above: Groups | None, parents: Indices
+    ) -> tuple[Floats, Any]:
+        n_families, codes = knots.shape[1], cast(Groups, self.groups).given_codes
         out = np.zeros((self.n_lanes, 2 * n_families + len(parents), N_BUCKETS))
         lines = 2 * n_families + np.arange(len(parents))
         weigh_left_out(rows.pairs, rows.bounds, parents, knots, out, lines)
         if codes.min() < 0:  # those rows are still ranked in their families
             above, families = above or one_group(self.n_rows), np.arange(n_families)
-            rest = replace(
-                self, groups=Groups(above.keys, np.where(codes < 0, above.codes, -1))
-            )
-            rows = rest.gathered()
+            rest = Groups(above.keys, np.where(codes < 0, above.codes, -1))
+            rows = replace(self, groups=rest).gathered()
             weigh_left_out(rows.pairs, rows.bounds, families, knots, out, 2 * families)
-        return out
+        return out, None
 
 
 @dataclass(eq=False, kw_only=True)
@@ -134,7 +128,6 @@ class Segments(Gathered):
             )
         values, flags, sizes = out.reshaped(out.sizes.size)
         for cells, rows in self.pieces(np.isnan(sizes)):
-            values[:, cells], flags[cells], sizes[cells] = rows._reduce(request).reshaped(
-                len(rows.bounds) - 1
-            )
+            rest = rows._reduce(request).reshaped(rows.shape[1])
+            values[:, cells], flags[cells], sizes[cells] = rest
         return out

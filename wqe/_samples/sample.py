@@ -9,7 +9,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any, NamedTuple, TypeAlias, TypeVar
+from typing import Any, NamedTuple, TypeAlias, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,6 +24,7 @@ from wqe._input.keys import Groups, Keys, one_group
 from wqe._input.times import Times
 from wqe._kernels.groups.folds import copy_cells
 from wqe._kernels.groups.keys import group_rows
+from wqe._kernels.groups.scores import weigh_buckets
 from wqe._kernels.selection.lanes import quantiles_of_samples, reduce_lanes, reduce_segments
 from wqe._kernels.selection.long_groups import are_long, sift_groups
 from wqe._kernels.selection.selector import Flag, Selector
@@ -355,6 +356,19 @@ class Sample:
 
             self.threads.over(task, len(out))
         return np.take_along_axis(out.T, positions, 0)
+
+    def weigh_buckets(
+        self, rows: "Gathered", w: Floats, knots: Floats, above: Groups | None, parents: Indices
+    ) -> tuple[Floats, Any]:
+        """Return the sums of w between the knots[lane, parent], as that kernel does.
+
+        `rows` are these gathered, and `parents` has the group in `above` of each group here.
+        """
+        codes, families = (
+            cast(Groups, self.groups).codes,
+            None if above is None else above.codes,
+        )
+        return weigh_buckets(self.values, w, codes, families, knots, len(parents))
 
     def relative_totals(self) -> Floats:
         """Return the usable weight of each cell, in one unit that keeps them all finite."""

@@ -110,9 +110,9 @@ class WeightedQuantileEncoder(WeightedTransformer):
         categories are alike and its own rows allow. With a number, its own statistic counts
         for ``n_eff / (n_eff + smooth)``, which is not robust. 0 turns it off.
     cv : int, splitter or iterable of splits, default 5
-        The folds of `fit_transform`. Each row must be in exactly one test fold. Under a
-        `half_life`, a number serves only for the first time and for `groups`, while a splitter
-        is obeyed.
+        The folds of `fit_transform`. A number makes folds of equal size, which are not those of
+        ``KFold``. A splitter must test each row exactly once. Under a `half_life`, a number
+        serves only for the first time and for `groups`, while a splitter is obeyed.
     shuffle : bool, default True
         Whether a number of folds is shuffled.
     random_state : int or RandomState, optional
@@ -219,11 +219,8 @@ class WeightedQuantileEncoder(WeightedTransformer):
             n_open = 1 if is_nested else len(keys.parts)  # a missing child is no category
             keys.parts[:n_open] = (with_missing(p).seen_in(usable) for p in keys.parts[:n_open])
         by_nest = [keys] if is_nested else [Keys([p], [z]) for p, z in zip(*keys, strict=True)]
-        return (
-            target,
-            are_usable,
-            [Keyed.of(target, each, prior, True, usable) for each in by_nest],
-        )
+        nests = [Keyed.of(target, each, prior, True, usable) for each in by_nest]
+        return target, are_usable, nests
 
     def _begin(self, X: Any, y: Any, sample_weight: Any) -> Training:
         """Fit all but the categories."""

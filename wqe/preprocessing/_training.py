@@ -59,7 +59,7 @@ def check_usable(target: Sample) -> Sample:
 def _kept(nest: Keyed, shrunk: Shrunk) -> FittedGroups:
     """Keep the last lane, which is that of all the rows."""
     priors = shrunk.priors[:, -1:].T.ravel()
-    return nest.keep(shrunk.values[:, -1:], shrunk.sizes[-1:], priors)
+    return nest.keep(shrunk.values[:, -1:].copy(), shrunk.sizes[-1:], priors)
 
 
 class Training(NamedTuple):
@@ -106,6 +106,7 @@ class Training(NamedTuple):
         overall, _, sizes = lanes.estimate(self.statistics)
         if np.isnan(sizes).any():
             _refuse_empty()
+        overall = np.concatenate([overall[:, :-1], self.overall], axis=1)  # to the last bit
         nests = [nest.over(slice(None), itertools.repeat(lanes)) for nest in self.nests]
         learned = [(nest, nest.learn(self.statistics, overall)) for nest in nests]
         columns = (
