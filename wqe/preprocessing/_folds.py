@@ -5,15 +5,16 @@ from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from sklearn.model_selection import GroupKFold, KFold
 from sklearn.utils import check_random_state
 
 from wqe._core.estimator import Fold, count_splits, read_folds, refuse_straddling
 from wqe._input.arrays import Floats, Indices, Mask
 from wqe._input.keys import Groups
-from wqe._kernels.groups.folds import deal
 
 MANY_FOLDS, FEW_ROWS = 10, 10  # with more folds of fewer rows, an encoding gives away its row
+_ROUND = 2048  # rows. Short rounds would spread sorted targets evenly, which leaks
 
 
 class Folds(NamedTuple):
@@ -29,6 +30,22 @@ class Folds(NamedTuple):
         n, ends = bounds[-1], itertools.pairwise(bounds)
         ring = np.append(order[:n], order[: bounds[-2]])
         return ring, [(slice(b, a + n), slice(a, b)) for a, b in ends]
+
+
+def _dealt(n: int, count: int, random: np.random.RandomState) -> Indices:
+    """Return random folds whose sizes differ by 1 at most, sooner than a whole shuffle would.
+
+    Each round of rows gets one shuffled deck of the folds, which is cut at a random place. So a
+    part of a table needs only the deck and its own cuts.
+    """
+    n_rounds, rest = divmod(n, length := count * -(-_ROUND // count))
+    last = random.permutation(np.arange(rest) % count)
+    if not n_rounds:
+        return last
+    decks = sliding_window_view(np.tile(random.permutation(length) % count, 2), length)
+    of_rows: Indices = decks[random.randint(length, size=n_rounds + 1)].reshape(-1)[:n]
+    of_rows[n - rest :] = last
+    return of_rows
 
 
 def _as_kfold_does(splitter: KFold, n: int) -> Indices:
@@ -104,7 +121,7 @@ def default_folds(splitter: KFold, usable: Mask, groups: Any) -> Folds:
     if groups is not None or count > n:  # which scikit-learn refuses
         of_usable = _by_tests((t for _, t in splitter.split(np.empty(n), None, groups)), n)[0]
     elif splitter.shuffle:
-        of_usable = deal(n, count, check_random_state(splitter.random_state).randint(2**31 - 1))
+        of_usable = _dealt(n, count, check_random_state(splitter.random_state))
     else:
         of_usable = _as_kfold_does(splitter, n)
     if n == len(usable):

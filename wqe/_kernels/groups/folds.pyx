@@ -1,37 +1,10 @@
-"""Deals rows to folds, and copies the rows of a group without one of those."""
+"""Copies the rows of some groups, each without one of its folds."""
 
 import numpy as np
 
-from libc.stdint cimport uint64_t
 from libc.string cimport memcpy
 
-from ..support.arithmetic cimport count_blocks, scramble
 from ..support.polling cimport SCATTERED_ROW, spend
-
-cdef enum:
-    ROUND = 2048
-
-
-def deal(Py_ssize_t n, Py_ssize_t n_folds, uint64_t seed):
-    """The fold of each of n rows. The folds' sizes differ by 1 at most.
-
-    Each round of about ROUND rows is shuffled by hashes of their positions, so that a part of a
-    table can find its own folds. Short rounds would spread sorted targets evenly, which leaks.
-    """
-    cdef Py_ssize_t[::1] folds = np.empty(n, np.intp)
-    cdef Py_ssize_t k, row, start, other, fold = 0
-    cdef Py_ssize_t length = n_folds * count_blocks(ROUND, n_folds)
-    seed = scramble(seed + 1)
-    with nogil:
-        for k in range(count_blocks(n, length)):
-            start = k * length
-            for row in range(start, min(start + length, n)):
-                other = start + ((scramble(seed + row) >> 32) * (row - start + 1) >> 32)
-                folds[row] = fold
-                folds[row], folds[other] = folds[other], fold
-                fold = fold + 1 if fold + 1 < n_folds else 0
-            spend(length)
-    return folds.base
 
 
 def copy_cells(
