@@ -99,6 +99,17 @@ def test_folds_that_train_on_less_than_the_rest_are_obeyed():
             assert_close(found[test], expected, rtol=0, atol=1e-12)
 
 
+@pytest.mark.parametrize(
+    ("cv", "message"),
+    [(5, "cv=5 needs .* n_samples=3"), ([([0], [20])], "cv must give positions among the 20")],
+)
+def test_folds_that_the_rows_cannot_fill_are_refused(cv, message):
+    with pytest.raises(ValueError, match=message):
+        WeightedQuantileEncoder(cv=cv).fit_transform(
+            np.zeros((20, 1)), np.arange(20.0), np.arange(20) < 3
+        )
+
+
 def test_a_training_fold_without_weight_is_refused():
     folds = np.arange(20) % 2
     with pytest.raises(ValueError, match="in a training fold"):
@@ -128,7 +139,7 @@ def dealt(usable, count, seed):
     return default_folds(KFold(count, shuffle=True, random_state=seed), usable, None).of_rows
 
 
-@pytest.mark.parametrize(("n", "count"), [(5, 5), (7, 2), (1003, 5), (5000, 97)])
+@pytest.mark.parametrize(("n", "count"), [(5, 5), (7, 2), (40_003, 5), (50_000, 97)])
 def test_a_number_of_folds_are_of_equal_size_and_skip_unusable_rows(n, count):
     usable = np.arange(2 * n) % 2 == 0
     folds = dealt(usable, count, 0)

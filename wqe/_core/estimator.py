@@ -92,4 +92,9 @@ def count_splits(cv: Any, X: Any, y: Any, groups: Any) -> int:
 def read_folds(splits: Iterable[Any], n: int) -> Iterator[Fold]:
     """Yield splits of n rows one at a time. They may be given as masks or slices."""
     rows = np.arange(n)
-    return ((rows[train], rows[test]) for train, test in splits)
+    for train, test in splits:
+        try:
+            fold = rows[train], rows[test]
+        except IndexError as error:
+            raise ValueError(f"cv must give positions among the {n} rows: {error}") from None
+        yield fold

@@ -110,11 +110,11 @@ class WeightedQuantileEncoder(WeightedTransformer):
         categories are alike and its own rows allow. With a number, its own statistic counts
         for ``n_eff / (n_eff + smooth)``, which is not robust. 0 turns it off.
     cv : int, splitter or iterable of splits, default 5
-        The folds of `fit_transform`. A number makes folds of equal size, which are not those of
+        The folds of `fit_transform`. A number makes random folds, which are not those of
         ``KFold``. A splitter must test each row exactly once. Under a `half_life`, a number
         serves only for the first time and for `groups`, while a splitter is obeyed.
     shuffle : bool, default True
-        Whether a number of folds is shuffled.
+        Whether a number of folds is shuffled. Keep it on if the rows may be sorted by y.
     random_state : int or RandomState, optional
         Seeds the shuffle.
     half_life : float or duration, optional
@@ -255,7 +255,8 @@ class WeightedQuantileEncoder(WeightedTransformer):
         X : array_like of shape (n_samples, n_features)
             The categories.
         y : array_like of shape (n_samples,)
-            Numbers, or two labels such as "no" and "yes". A row without one is left out.
+            Numbers, or two labels such as "no" and "yes", of which the second in order is 1.
+            A row without one is left out.
         sample_weight : array_like of shape (n_samples,), optional
             Non-negative. A row of weight zero is absent.
         groups : array_like of shape (n_samples,), optional

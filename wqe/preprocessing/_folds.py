@@ -14,7 +14,7 @@ from wqe._input.arrays import Floats, Indices, Mask
 from wqe._input.keys import Groups
 
 MANY_FOLDS, FEW_ROWS = 10, 10  # with more folds of fewer rows, an encoding gives away its row
-_ROUND = 2048  # rows. Short rounds would spread sorted targets evenly, which leaks
+_ROUND = 1 << 14  # rows. Short rounds would spread sorted targets evenly, which leaks
 
 
 class Folds(NamedTuple):
@@ -80,9 +80,9 @@ def _checked(folds: Iterable[Fold], n: int, groups: Any) -> Iterator[Fold]:
 def _refuse_small_folds(count: int, n: int) -> None:
     if count > (most := max(MANY_FOLDS, n // FEW_ROWS)):
         raise ValueError(
-            f"cv makes over {most} folds of {n} rows, so an encoding would show which targets "
-            "were left out of it, and a model would learn that leak; pass cv=5, with groups if "
-            "some rows belong together"
+            f"cv makes over {most} folds of only {n} rows in all, so an encoding would show "
+            "which targets were left out of it, and a model would learn that leak; pass cv=5, "
+            "with groups if some rows belong together"
         )
 
 
@@ -118,7 +118,12 @@ def default_folds(splitter: KFold, usable: Mask, groups: Any) -> Folds:
         shuffling = {"shuffle": splitter.shuffle, "random_state": splitter.random_state}
         splitter = GroupKFold(count := min(count, n_groups), **shuffling)
     _refuse_small_folds(count, n)
-    if groups is not None or count > n:  # which scikit-learn refuses
+    if count > n:
+        raise ValueError(
+            f"cv={count} needs at least as many rows with a target and a positive weight, but "
+            f"n_samples={n} have both"
+        )
+    if groups is not None:
         of_usable = _by_tests((t for _, t in splitter.split(np.empty(n), None, groups)), n)[0]
     elif splitter.shuffle:
         of_usable = _dealt(n, count, check_random_state(splitter.random_state))
