@@ -187,7 +187,8 @@ def test_weights_arrive_through_a_search(transformer, routing, data):
         search.fit(X, y, **{"sample_weight" if routing else "step__sample_weight": w})
     fitted = search.best_estimator_["step"]
     found = probe(fitted.named_transformers_["inner"] if routing else fitted, X)
-    assert_array_equal(found, probe(clone(transformer).fit(X, y, sample_weight=w), X))
+    (alone := clone(transformer)).fit_transform(X, y, sample_weight=w)  # as a pipeline does
+    assert_array_equal(found, probe(alone, X))
     assert not np.allclose(found, probe(clone(transformer).fit(X, y), X), equal_nan=True)
 
 

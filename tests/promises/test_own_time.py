@@ -216,11 +216,13 @@ def test_dask_input_is_not_given_the_latest_statistics_in_silence(kind):
 @pytest.mark.parametrize("kind", [getattr(pre, name) for name in pre.__all__])
 def test_every_step_requests_weights_by_itself(kind):
     X = np.c_[TIMES % 7, TIMES]
+    seed = {"random_state": 0} if kind is pre.WeightedQuantileEncoder else {}
     with sklearn.config_context(enable_metadata_routing=True):
-        routed = make_pipeline(kind(), "passthrough").fit(X, Y, sample_weight=W)[0]
+        routed = make_pipeline(kind(**seed), "passthrough").fit(X, Y, sample_weight=W)[0]
+    (alone := kind(**seed)).fit_transform(X, Y, W)  # as a pipeline does
     found, expected, unweighted = (
         scipy.sparse.csr_array(step.transform(X + 0.0)).toarray()
-        for step in (routed, kind().fit(X, Y, W), kind().fit(X, Y))
+        for step in (routed, alone, kind().fit(X, Y))
     )
     assert_array_equal(found, expected)
     if kind is pre.WeightedRobustScaler:
