@@ -133,7 +133,7 @@ def test_each_step_that_a_search_swaps_in_is_weighted_if_it_can_be(kind, first):
         expected.append(cross_val_score(candidate, X, Y, cv=2, params=weights).mean())
     assert not has_said
     assert_close(search.cv_results_["mean_test_score"], expected, rtol=1e-12, atol=0)
-    assert b"Swapped" not in pickle.dumps(regressor)
+    assert b"wqe.regression._metadata" not in pickle.dumps(regressor)  # no private class
 
 
 def test_a_model_that_a_search_swaps_in_says_that_it_takes_no_weights():
