@@ -98,7 +98,7 @@ def test_routing_takes_the_weights_into_a_column_transformer():
         make_pipeline(make_column_transformer((scaler, [0])), ridge)
     )
     found = model.fit(X, Y, W).estimator_[0].transformers_[0][1].center_
-    assert_close(found, wqe.median(X[:, 0], W), rtol=0, atol=0)
+    assert_close(found, wqe.quantile(X[:, 0], [0.25, 0.5, 0.75], W)[1], rtol=0, atol=0)
 
 
 @pytest.mark.parametrize("is_routed", [False, True])
