@@ -116,6 +116,7 @@ def test_a_group_follows_a_plausible_target_and_hardly_moves_towards_a_far_one(
         credibilities=ones / 2,
         unshrunk=median * ones,
         out=out,
+        notes=None,
     )
     moves = sign * (out - median)
     assert out[0] == targets[0]

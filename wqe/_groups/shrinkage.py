@@ -198,6 +198,7 @@ class _Cells(NamedTuple):
                 credibilities=credibility.ravel()[cells],
                 unshrunk=unshrunk.ravel()[cells],
                 out=(out := blended.ravel()[cells].copy()),
+                notes=None,
             )
             pairs, bounds = rows.pairs, rows.bounds
             rows.threads.over(lambda a, b: limit(Selector(plan), pairs, bounds, a, b), len(out))

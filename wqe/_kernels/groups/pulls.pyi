@@ -1,7 +1,22 @@
+from enum import IntEnum
+
 import numpy as np
 from numpy.typing import NDArray
 
 from wqe._kernels.selection.selector import Selector
+
+class Note(IntEnum):
+    SHARES = 0
+    OFFSETS = 1
+    SQUARED_OFFSETS = 2
+    SQUARES = 3
+    FOURTHS = 4
+    TOTAL = 5
+    HEAVIEST = 6
+    AHEAD = 7
+    BEHIND = 8
+    LEVEL = 9
+    REACHED = 10
 
 def pull_segments(
     selector: Selector,
@@ -20,4 +35,5 @@ def pull_segments(
     credibilities: NDArray[np.float64],
     unshrunk: NDArray[np.float64],
     out: NDArray[np.float64],
+    notes: NDArray[np.float64] | None,
 ) -> None: ...

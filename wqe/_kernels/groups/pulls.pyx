@@ -5,6 +5,9 @@ that interval. Its quantile then has room to the end of its rows, and its spread
 A tail that lies beyond so few rows as often as not has room a little past their end.
 A mean between quantiles has room within its standard errors, and no more than that end allows.
 However few its rows are, a group that they show to lie far apart stays near them.
+
+If no process holds all of a group's rows, *notes* stand in for them. A run on some of the rows
+writes down what those show. Once the notes are merged, a run on no rows decides.
 """
 
 from libc.math cimport INFINITY, copysign, fabs, isfinite, log, pow, sqrt
@@ -28,6 +31,13 @@ cdef double SPREAD_REACH = 20  # ranges, for the target of a spread
 cdef double FEW_ROWS = 12  # from which ranks show well enough that a group lies apart
 cdef double FARTHEST = 1e100  # its square is still finite
 
+cpdef enum Note:
+    # The notes before TOTAL add up. Of any other, the greatest counts.
+    SHARES, OFFSETS, SQUARED_OFFSETS, SQUARES, FOURTHS
+    TOTAL, HEAVIEST  # of the weights, which the caller gives
+    # These repeat for each of a statistic's levels. The caller finds the quantile at LEVEL.
+    AHEAD, BEHIND, LEVEL, REACHED
+
 
 cdef struct Statistic:
     # sum(slopes * Q(levels)), of the values or of their distances from a centre.
@@ -48,6 +58,18 @@ cdef struct Group:
     double size, centre, unshrunk
     const double* quantiles  # its own at the statistic's levels, `stride` apart
     Py_ssize_t stride
+    double* notes  # or NULL
+
+
+cdef inline double noted(
+    const Group* group, int note, Py_ssize_t k, double shown
+) noexcept nogil:
+    """Return a note for level k. If it is NaN, it first becomes what the rows have shown."""
+    if not group.notes:
+        return shown
+    cdef double* entry = group.notes + note + k * (<int>REACHED + 1 - <int>AHEAD)
+    entry[0] = entry[0] if entry[0] == entry[0] else shown
+    return entry[0]
 
 
 cdef inline double per_likely(double beyond) noexcept nogil:
@@ -86,7 +108,7 @@ cdef inline double reach_of(double level, double size) noexcept nogil:
 
 
 cdef inline double room_to_end(
-    const Group* group, double quantile, double sign, double step, double past
+    const Group* group, Py_ssize_t k, double quantile, double sign, double step, double past
 ) noexcept nogil:
     """How far the rows reach beyond a quantile, plus `past` times their range, up to `step`.
 
@@ -97,20 +119,25 @@ cdef inline double room_to_end(
     cdef double gap, total = 0, ahead = 0, behind = 0
     for i in range(group.n):
         total += kept_if(pairs[2 * i] == pairs[2 * i], pairs[2 * i + 1])
-    cdef double per_weight = group.size / (LIGHT_ROW * total)
+    cdef double per_weight = group.size / (LIGHT_ROW * noted(group, TOTAL, 0, total))
     for i in range(group.n):
         gap = sign * (pairs[2 * i] - quantile) * min(pairs[2 * i + 1] * per_weight, 1)
         ahead, behind = max(ahead, gap), max(behind, -gap)
+    ahead, behind = noted(group, AHEAD, k, ahead), noted(group, BEHIND, k, behind)
     return min(ahead + past * (ahead + behind) if past > 0 else ahead, step)
 
 
 cdef double room_to_level(
-    Selector selector, const Statistic* statistic, const Group* group, double quantile,
+    Selector selector, const Statistic* statistic, const Group* group, Py_ssize_t k,
     double sign, double step, double level,
 ) except -1 nogil:
-    """How far the type 7 quantile at this level lies beyond another, up to `step`."""
+    """How far the type 7 quantile at this level lies beyond quantile k, up to `step`."""
     cdef Sides sides, other
+    cdef double quantile = group.quantiles[k * group.stride]
     cdef double reached, goal = quantile + sign * step
+    if group.notes:
+        noted(group, LEVEL, k, level)
+        return min(max(0.0, sign * (noted(group, REACHED, k, goal) - quantile)), step)
     spend(group.n)
     if statistic.is_centred:  # a distance is a value that lies so far above or below the centre
         loops().weigh_pairs(group.pairs, group.n, 1, group.centre + goal, &sides)
@@ -130,16 +157,23 @@ cdef double room_to_level(
     return min(max(0.0, sign * (reached - quantile)), step)
 
 
+cdef inline double heaviest_of(const Group* group) noexcept nogil:
+    cdef const double* pairs = group.pairs
+    cdef double heaviest = 0
+    cdef Py_ssize_t i
+    for i in range(group.n):
+        heaviest = max(heaviest, kept_if(pairs[2 * i] == pairs[2 * i], pairs[2 * i + 1]))
+    return noted(group, HEAVIEST, 0, heaviest)
+
+
 cdef double error_of_mean(
     const Statistic* statistic, const Group* group, double unit
 ) noexcept nogil:
     """Tukey and McLaughlin's standard error, from the values clipped at the cuts, in a unit."""
     cdef const double* pairs = group.pairs
     cdef double low = group.quantiles[0], high = group.quantiles[group.stride]
-    cdef double offset, share, heaviest = 0, total = 0, mean = 0, squares = 0
+    cdef double offset, share, heaviest = heaviest_of(group), total = 0, mean = 0, squares = 0
     cdef Py_ssize_t i
-    for i in range(group.n):
-        heaviest = max(heaviest, kept_if(pairs[2 * i] == pairs[2 * i], pairs[2 * i + 1]))
     for i in range(group.n):
         if pairs[2 * i] == pairs[2 * i] and pairs[2 * i + 1] > 0:
             offset = (clamp(pairs[2 * i], low, high) - group.unshrunk) / unit
@@ -148,6 +182,8 @@ cdef double error_of_mean(
             total += share
             mean += share * offset
             squares += share * offset * offset
+    total, mean = noted(group, SHARES, 0, total), noted(group, OFFSETS, 0, mean)
+    squares = noted(group, SQUARED_OFFSETS, 0, squares)
     cdef double variance = max(squares / total - (mean / total) ** 2, 0)
     return sqrt(variance / group.size) / (statistic.levels[1] - statistic.levels[0])
 
@@ -158,7 +194,7 @@ cdef double allowed_of_mean(
     cdef double step = fabs(pull), middle = (statistic.levels[0] + statistic.levels[1]) / 2
     cdef double beyond = 1 - middle if pull > 0 else middle
     cdef double past = room_past_end(group.size * per_likely(beyond))
-    cdef double to_end = room_to_end(group, group.unshrunk, copysign(1, pull), step, past)
+    cdef double to_end = room_to_end(group, 0, group.unshrunk, copysign(1, pull), step, past)
     return min(REACH * error_of_mean(statistic, group, step), to_end / step)
 
 
@@ -167,7 +203,7 @@ cdef inline double allowed_part(
 ) except -1 nogil:
     """The part of a pull that there is room for, when each quantile takes an equal step."""
     cdef Py_ssize_t k
-    cdef double sign, level, quantile, room, lacking = 0
+    cdef double sign, level, room, lacking = 0
     cdef double step = fabs(pull) / statistic.steepness
     # The intervals take over gradually, so that no size of group shows a step.
     cdef double enough = group.size * statistic.per_enough[pull > 0]
@@ -177,13 +213,12 @@ cdef inline double allowed_part(
         lacking = (1 - by_interval) * max(fabs(pull) - group.unshrunk, 0)
     for k in range(statistic.n):
         sign, level = copysign(1, pull * statistic.slopes[k]), statistic.levels[k]
-        quantile = group.quantiles[k * group.stride]
         if by_interval < 1 and not statistic.is_spread:
-            room = room_to_end(group, quantile, sign, step, past)
+            room = room_to_end(group, k, group.quantiles[k * group.stride], sign, step, past)
             lacking += fabs(statistic.slopes[k]) * (1 - by_interval) * (step - room)
         if by_interval > 0:
             level = between_0_and_1(level + sign * reach_of(level, group.size))
-            room = room_to_level(selector, statistic, group, quantile, sign, step, level)
+            room = room_to_level(selector, statistic, group, k, sign, step, level)
             lacking += fabs(statistic.slopes[k]) * by_interval * (step - room)
     return max(1 - lacking / fabs(pull), 0) if lacking else 1
 
@@ -196,7 +231,8 @@ cdef double kept_if_apart(
     Ranks cannot tell that of so few. Rows that tie show no range, so this fades with the rest.
     """
     cdef const double* pairs = group.pairs
-    cdef double square, share, heaviest = 0, total = 0, squares = 0, fourths = 0
+    cdef double square, share, total = 0, squares = 0, fourths = 0
+    cdef double heaviest = heaviest_of(group)
     cdef double middle = group.unshrunk, ranges = SPREAD_REACH
     cdef double firmness = between_0_and_1((FEW_ROWS - group.size) / 4)
     cdef Py_ssize_t i
@@ -204,14 +240,14 @@ cdef double kept_if_apart(
         middle = group.centre if statistic.is_centred else group.quantiles[0]
         firmness *= between_0_and_1(group.size - SURE_ROWS)
     for i in range(group.n):
-        heaviest = max(heaviest, kept_if(pairs[2 * i] == pairs[2 * i], pairs[2 * i + 1]))
-    for i in range(group.n):
         if pairs[2 * i] == pairs[2 * i] and pairs[2 * i + 1] > 0:
             square = min(((pairs[2 * i] - middle) / distance) ** 2, FARTHEST)
             share = pairs[2 * i + 1] / heaviest
             total += share
             squares += share * square
             fourths += share * square * square
+    total, squares = noted(group, SHARES, 0, total), noted(group, SQUARES, 0, squares)
+    fourths = noted(group, FOURTHS, 0, fourths)
     if not 0 < 4 * fourths < squares:
         return 1
     if not statistic.is_spread:
@@ -228,13 +264,14 @@ def pull_segments(
     Py_ssize_t start, Py_ssize_t stop, const double[::1] levels, const double[::1] slopes,
     bint is_spread, bint is_mean, const double[::1] centres, const double[:, ::1] quantiles,
     const double[::1] sizes, const double[::1] odds, const double[::1] credibilities,
-    const double[::1] unshrunk, double[::1] out,
+    const double[::1] unshrunk, double[::1] out, double[:, ::1] notes,
 ):
     """Limit out[i], a blend of unshrunk[i] and a target, by segment i of the rows.
 
     The statistic is sum(slopes * Q(levels)), of abs(x - centres[i]) unless those are None.
     If `is_mean`, it is instead the mean between its two levels.
     quantiles[k, i] is the segment's own at levels[k]. The selector's plan is for type 7.
+    `notes` is None, or has a row for each segment.
     """
     cdef Statistic statistic
     cdef Group group
@@ -256,7 +293,9 @@ def pull_segments(
             firmness *= 1 - is_open * between_0_and_1(2 - 2 * odds[i])
             if not (pull and isfinite(pull)):
                 continue
-            group.pairs, group.n = &rows[bounds[i], 0], bounds[i + 1] - bounds[i]
+            group.n = bounds[i + 1] - bounds[i]
+            group.pairs = &rows[bounds[i], 0] if group.n else NULL
+            group.notes = NULL if notes is None else &notes[i, 0]
             group.size, group.unshrunk = sizes[i], unshrunk[i]
             group.quantiles = &quantiles[0, i]
             group.centre = centres[i] if statistic.is_centred else 0
