@@ -3,19 +3,21 @@
 Without nested keys, the one parent is the whole table. A parent's children are a *family*.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from wqe._core.options import TYPE_7
 from wqe._core.statistics import MEDIAN, Definition
 from wqe._input.arguments import check_choice, is_number
-from wqe._input.arrays import Floats, Indices, Mask, Numbers
+from wqe._input.arrays import Floats, Indices, Mask
 from wqe._input.keys import Groups, one_group
 from wqe._samples.decay import in_groups
-from wqe._samples.sample import Sample
+from wqe._samples.sample import Sample, added
 
 _LEAST_SHARE = 1e-16  # of the given weight; under it "auto" fades a group into an absent one
 SURE_ROWS = 3  # from which a median is not one wild row
@@ -43,6 +45,34 @@ def blend(values: Floats, targets: Floats, credibility: Floats) -> Floats:
 def spread_shown(sizes: Floats) -> Floats:
     """Return how far so many rows show a spread. It rises from 0 at one row to 1 at five."""
     return np.minimum(np.fmax((sizes - 1) / (SHOWS_SPREAD - 1), 0), 1)
+
+
+def _find_infinity(chunk: Sample) -> bool:
+    return bool(np.isinf(chunk.values).any())
+
+
+def _finite(chunk: Sample) -> Sample:
+    return replace(chunk, values=np.where(np.isinf(chunk.values), np.nan, chunk.values))
+
+
+def _by_row(chunk: Sample, per_group: Any, without_key: Any) -> Any:
+    padding = np.full((*per_group.shape[:-1], 1), without_key)
+    return np.append(per_group, padding, axis=-1)[..., cast(Groups, chunk.groups).codes]
+
+
+def _capped(chunk: Sample, ends: Floats) -> Sample:
+    """NaN is no limit."""
+    x, (least, greatest) = chunk.values, _by_row(chunk, ends, np.nan)
+    return replace(
+        chunk, values=np.where(x < least, least, np.where(x > greatest, greatest, x))
+    )
+
+
+def _values_in(chosen: Mask, chunk: Sample) -> list[Floats]:
+    """Return those of the chosen groups for each lane. A count over 1 gives a value twice."""
+    are_in = _by_row(chunk, chosen, False)
+    again = are_in & (chunk.options.ess == "sum" and chunk.all_weights() > 1)
+    return [np.append(x[are_in[k]], x[again[k]]) for k, x in enumerate(chunk.values)]
 
 
 class Grouping(NamedTuple):
@@ -78,33 +108,26 @@ class Grouping(NamedTuple):
             (self.above, families),
         ]
 
-    def overall(self, statistics: Sequence[Definition], values: Any = None) -> Floats:
-        """Return [statistic, lane, 1] by type 7, of the rows or of other values for them."""
-        values = self.sample.values if values is None else values
-        ungrouped = replace(self.sample, values=values, groups=None)
-        return ungrouped.estimate(statistics, **TYPE_7).values
+    def overall(self, statistics: Sequence[Definition]) -> Floats:
+        """Return [statistic, lane, 1] of all the rows, by type 7."""
+        return replace(self.sample, groups=None).estimate(statistics, **TYPE_7).values
 
     def capped(self) -> "Grouping":
         """Give each group that is mostly finite its finite extremes in place of infinities."""
-        if not np.isinf(self.sample.values).any():
+        if not (sample := self.sample).fold(_find_infinity, any):
             return self
-        rows, order = self.sample.usable()
-        values, x = self.sample.values.astype(np.float64, order="C"), rows.values[0]
-        finite = np.where(is_finite := np.isfinite(x), x, np.nan)
-        least, greatest = (rows.by_row(rows.by_cell(f, finite)) for f in (np.fmin, np.fmax))
-        chosen = rows.by_row(rows.by_cell(np.add, rows.shares() * is_finite) > 0.5)
-        values.flat[order[chosen]] = x.clip(least, greatest)[chosen]
-        return self._replace(sample=replace(self.sample, values=values))
+        points = np.zeros((1, math.prod(sample.shape)))
+        whole, finite = sample.sides(points), sample.map(_finite).sides(points)
+        with np.errstate(all="ignore"):
+            chosen = finite.whole[0] / whole.whole[0] * (finite.unit / whole.unit) > 0.5
+        ends = np.where(chosen, finite.extremes, np.nan).reshape(2, *sample.shape)
+        return self._replace(sample=sample.map(_capped, ends))
 
     def have_ties(self, chosen: Mask) -> Mask:
         """Return [lane, 1]: whether two values are equal within the chosen[lane, group]."""
         if not chosen.any():
             return np.zeros((len(chosen), 1), bool)
-        are_in = np.column_stack([chosen, np.zeros(len(chosen), bool)])[:, self.groups.codes]
-        lanes = (np.sort(x[rows]) for x, rows in zip(self.sample.values, are_in, strict=True))
-        are_repeated = self.sample.options.ess == "sum" and self.sample.all_weights() > 1
-        are_equal = np.array([[(x[1:] == x[:-1]).any()] for x in lanes])
-        return are_equal | (are_in & are_repeated).any(axis=1, keepdims=True)
+        return self.sample.repeats(partial(_values_in, chosen))[:, None]
 
     def borrow(self, spreads: Floats, shown: Floats, shares: Floats, parents: Floats) -> Floats:
         """Return spreads[lane, group] as far as they are shown, and else a usual sibling's.
@@ -125,25 +148,33 @@ class Grouping(NamedTuple):
         return blend(spreads, self.inherit(medians(parents, Groups(np.empty(n), codes))), shown)
 
 
-def _presences(groups: Groups, weights: Numbers | None) -> Floats | None:
-    if weights is None:
+def _range_of_weights(chunk: Sample) -> Floats:
+    """Return minus the least weight, and the greatest."""
+    w = np.ones(1) if chunk.weights is None else chunk.weights[0]
+    return np.array([-np.fmin.reduce(w, initial=np.inf), np.fmax.reduce(w, initial=0)], float)
+
+
+def _weigh_groups(chunk: Sample, unit: float) -> Floats:
+    groups, weights = cast(Groups, chunk.groups), np.nan_to_num(chunk.all_weights()[0] / unit)
+    return np.bincount(groups.codes + 1, weights, len(groups.keys) + 1)
+
+
+def _presences(sample: Sample) -> Floats | None:
+    minus_least, greatest = sample.fold(_range_of_weights, np.maximum.reduce)
+    if -minus_least >= _LEAST_SHARE * greatest * sample.n_rows:
         return None
-    greatest, n = np.fmax.reduce(weights[0]), len(groups.keys)
-    if np.fmin.reduce(weights[0]) >= _LEAST_SHARE * greatest * weights.size:
-        return None
-    totals = np.bincount(groups.codes + 1, np.nan_to_num(weights[0] / greatest), n + 1)
+    totals = sample.fold(_weigh_groups, added, greatest)
     return np.minimum(totals[1:] / (_LEAST_SHARE * totals.sum()), 1)
 
 
 def nest(sample: Sample, depths: Sequence[Groups], prior: float | None) -> list[Grouping]:
     """Return the rows by each of these depths, of which each divides the one before."""
-    given = sample.weights if sample.decay is None else sample.decay.given
     nested: list[Grouping] = []
     for groups in depths:
         above, parents = None, np.zeros(len(groups.keys), np.intp)
         if nested:
             above, parents = nested[-1], nested[-1].groups.codes[groups.examples()]
-        presences = _presences(groups, given) if prior is None else None
         rows = in_groups(sample, groups)
+        presences = _presences(rows.undecayed()) if prior is None else None
         nested.append(Grouping(rows, groups, prior, parents, above, presences))
     return nested

@@ -23,7 +23,7 @@ from wqe._input.arrays import Floats, Indices, Mask, Numbers, even_levels
 from wqe._input.keys import Groups
 from wqe._kernels.groups.knots import interpolate_by_group
 from wqe._pickles import require, require_array
-from wqe._samples.sample import Sample
+from wqe._samples.sample import Gathered, Sample
 
 _BATCH = 1 << 20  # knots that are held at once before their ties are dropped
 # Under "auto", a group's map goes on beyond its rows, to knots so many standard deviations out.
@@ -74,31 +74,32 @@ def _with_tails(
     return np.hstack([lower, knots, upper]), heights
 
 
+def _find_knots(rows: Gathered, counts: Floats) -> Iterator[tuple[Indices, Floats]]:
+    """Yield some cells that have as many knots, and those knots. A count of 0 is no map."""
+    order = np.flatnonzero(counts)
+    order = order[np.argsort(counts[order], kind="stable")]
+    changes = np.flatnonzero(np.diff(counts[order], prepend=0, append=0))
+    for first, last in itertools.pairwise(changes.tolist()):
+        count = int(counts[order[first]])
+        request = request_statistics(Quantiles(even_levels(count)), rows.options)
+        for start in range(first, last, step := max(_BATCH // count, 1)):
+            cells = order[start : min(start + step, last)]
+            yield cells, rows.some(cells).estimate(request).values[:, 0].T
+
+
 def _separate_knots(
     depth: Grouping, n_quantiles: int, is_used: Mask
 ) -> Iterator[tuple[Indices, Indices, Floats]]:
     """Yield the lanes and groups of some used maps, and the knots that each would get alone."""
-    counts = count_knots(sample := depth.sample, n_quantiles)
+    counts = count_knots(sample := depth.sample, n_quantiles) * is_used
     for batch in sample.batches():
-        x, w, cells = sample.lanes(batch).end_to_end()
-        chosen = np.flatnonzero(is_used[batch])
-        # Maps with as many knots go to the kernel together.
-        chosen = chosen[np.argsort(counts[chosen % len(counts)], kind="stable")]
-        flat = replace(sample, values=x[None], weights=w[None], groups=cells.only(chosen))
-        rows = flat.gathered()
-        lanes, groups = np.divmod(chosen, max(len(counts), 1))
-        changes = np.flatnonzero(np.diff(counts[groups], prepend=0, append=0))
-        for first, last in itertools.pairwise(changes.tolist()):
-            count = int(counts[groups[first]])
-            request = request_statistics(Quantiles(even_levels(count)), sample.options)
-            for start in range(first, last, step := max(_BATCH // count, 1)):
-                stop = min(start + step, last)
-                part = rows.with_pairs(rows.pairs, rows.bounds[start : stop + 1])
-                knots = part.estimate(request).values[:, 0].T
-                owners = batch.start + lanes[start:stop]
-                are_bad = ~np.isfinite(knots).all(axis=1)
+        rows, cells = sample.lanes(batch).gathered(), np.arange(counts[batch].size)
+        for piece, found in rows.apply(_find_knots, is_used[batch], counts[batch].ravel()):
+            for chosen, knots in found:
+                lanes, groups = np.divmod(cells[piece][chosen], sample.shape[1])
+                owners, are_bad = batch.start + lanes, ~np.isfinite(knots).all(axis=1)
                 sample.origin.refuse_infinite(np.bincount(owners[are_bad]) > 0)
-                yield owners, groups[start:stop], knots
+                yield owners, groups, knots
 
 
 class GroupMaps(NamedTuple):
@@ -159,8 +160,7 @@ def learn_maps(
     points = [_points(maps[:, -1], overall, even_levels(overall.shape[1]))]
     sample = depths[0].sample
     if is_auto := depths[0].prior is None:
-        weights = sample.weights if sample.decay is None else sample.decay.overall
-        ungrouped = replace(sample, weights=weights, groups=None)
+        ungrouped = replace(sample.decayed_overall(), groups=None)
         deviations = ungrouped.estimate([_IDR], **TYPE_7).values[0]
     starts = first_entries(keyed.groups.lengths())
     for depth, each, credibility, start in zip(depths, shrunk, by_depth, starts, strict=True):

@@ -19,7 +19,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -29,10 +29,11 @@ from wqe._core.requests import Quantiles, request_statistics
 from wqe._core.statistics import MEDIAN, NAMED, Definition, QuantileRange, define
 from wqe._core.threads import ONE_THREAD
 from wqe._groups.grouping import SHOWS_SPREAD, Grouping, blend, spread_shown
+from wqe._groups.pulling import limit_pulls
 from wqe._groups.vouching import tame
-from wqe._input.arrays import Floats, Indices, Numbers
+from wqe._input.arrays import Floats, Indices
+from wqe._input.keys import Groups
 from wqe._kernels.groups.odds import find_odds
-from wqe._kernels.groups.pulls import pull_segments
 from wqe._kernels.groups.scores import (
     find_residuals,
     score_buckets,
@@ -40,8 +41,7 @@ from wqe._kernels.groups.scores import (
     sum_rank_scores,
     sum_size_scores,
 )
-from wqe._kernels.selection.selector import Selector
-from wqe._samples.sample import Gathered, Sample
+from wqe._samples.sample import Gathered, Sample, added
 
 # A lesser pull is dropped. It would gain nothing, and would part groups that tie by amounts
 # which differ from fold to fold, and which a tree then learns.
@@ -49,8 +49,6 @@ _LEAST_PULL = 0.02
 _WIDTHS = NAMED["iqr"], define(QuantileRange(0.05, 0.95))
 _GENERATIONS = 2  # of parents that a spread leans on, since each costs a pass over the rows
 _COUNTED = Options(ess="sum")
-
-_EXTREME = 1e100  # a weight whose products could overflow
 
 
 def _normal_scores(edges: Floats) -> Floats:
@@ -84,12 +82,6 @@ def credibility_of(odds: Floats) -> Floats:
 def odds_of(credibility: Floats) -> Floats:
     """Undo `credibility_of`."""
     return 1 / (1 - np.where(credibility < 1, credibility * (1 - _LEAST_PULL), 1)) - 1
-
-
-def unit_of(weights: Numbers | None) -> float:
-    """Return what to divide them by, so that no product of them overflows."""
-    greatest = 1 if weights is None else float(np.fmax.reduce(weights[0]))
-    return 1 if 1 / _EXTREME < greatest < _EXTREME or not greatest else greatest
 
 
 def _typical(middle: Floats, most: Floats) -> Floats:
@@ -170,80 +162,106 @@ class _Cells(NamedTuple):
             return self.estimates[MEDIAN]
         return self.rows.estimate([MEDIAN], **TYPE_7).values[0]
 
-    def weighed_by(self, weights: Numbers | None) -> Gathered:
-        return replace(self.depth.sample, weights=weights).gathered()
-
     def pull(
         self, statistic: Definition, target: Floats, odds: Floats, credibility: Floats
     ) -> Floats:
         """Return the blend, limited by each group's own rows."""
         unshrunk = self.estimates[statistic]
         blended = blend(unshrunk, target, credibility)
-        plan = request_statistics([MEDIAN], Options(ess=self.rows.options.ess)).plan()
-        slopes = (-1.0, 1.0) if statistic.is_difference else statistic.factors
         quantiles = np.array([self.estimates[d].ravel() for d in _quantiles_in(statistic)])
         centres = self.estimates[MEDIAN].ravel() if statistic.of_deviations else None
-
-        def limited(cells: Indices | slice, rows: Gathered) -> Floats:
-            limit = partial(
-                pull_segments,
-                levels=np.array(statistic.levels, np.float64),
-                slopes=np.divide(slopes, statistic.divisor),
-                is_spread=statistic.is_spread,
-                is_mean=statistic.is_mean,
-                centres=None if centres is None else centres[cells],
-                quantiles=np.ascontiguousarray(quantiles[:, cells]),
-                sizes=self.sizes.ravel()[cells],
-                odds=odds.ravel()[cells],
-                credibilities=credibility.ravel()[cells],
-                unshrunk=unshrunk.ravel()[cells],
-                out=(out := blended.ravel()[cells].copy()),
-                notes=None,
-            )
-            pairs, bounds = rows.pairs, rows.bounds
-            rows.threads.over(lambda a, b: limit(Selector(plan), pairs, bounds, a, b), len(out))
-            return out
-
-        pulled = blended.flatten()
-        for cells, rows in self.rows.pieces(blended != unshrunk):
-            pulled[cells] = limited(cells, rows)
+        arrays = centres, quantiles, *map(np.ravel, (self.sizes, odds, credibility, unshrunk))
+        limit, pulled = partial(limit_pulls, statistic), blended.flatten()
+        for cells, limited in self.rows.apply(
+            limit, blended != unshrunk, *arrays, blended.ravel()
+        ):
+            pulled[cells] = limited
         return pulled.reshape(blended.shape)
 
-    def odds_by_sizes(self, x: Floats, w: Floats, typical: Floats) -> tuple[Floats, Floats]:
-        """Score each row by its size beside typical[lane, parent]."""
-        sums = sum_size_scores(x, w, self.rows.bounds, typical[:, self.depth.parents].ravel())
+    def odds_by_sizes(
+        self, residuals: Sample, typical: Floats, units: Any = 1
+    ) -> tuple[Floats, Floats]:
+        """Score each row by its size beside typical[lane, parent]. A cell may have a unit."""
+        sums = (
+            residuals.fold(_score_sizes, added, typical[:, self.depth.parents].ravel()) * units
+        )
         return find_odds(sums.reshape(*self.sizes.shape, 4), self.sizes, self.depth.families())
 
 
-def _odds_by_ranks(cells: _Cells, weights: Any, sizes: Floats, n_scores: int) -> Any:
+def _score_sizes(residuals: Any, typical: Floats) -> Floats:
+    x, w = residuals.values.ravel(), residuals.weights.ravel()
+    return sum_size_scores(x, w, residuals.bounds, typical)
+
+
+class _Ranked(NamedTuple):
+    """This has the results of `weigh_buckets` for a chunk, and what went in."""
+
+    lines: Floats
+    buckets: Any
+    w: Floats
+    groups: Groups
+    parents: Indices
+
+    @classmethod
+    def of(cls, chunk: Any, rows: Any, unit: float, *ranking: Any) -> "_Ranked":
+        w = np.ascontiguousarray(chunk.all_weights()[0])
+        w = w if unit == 1 else w / unit
+        return cls(*chunk.weigh_buckets(rows, w, *ranking), w, chunk.groups, ranking[-1])
+
+    def weigh_ranks(self) -> Floats:
+        return self.lines
+
+    def score_ranks(self, scores: list[Floats]) -> Floats:
+        rows = *self[:3], self.groups.codes, self.parents
+        return np.array([sum_rank_scores(*rows, each) for each in scores])
+
+
+def _by_parent(parents: Indices, n: int, parts: list[Floats]) -> Floats:
+    """Add up the lines of n families. In some chunks their groups have lines too."""
+    lines = added([part[:, : 2 * n].copy() for part in parts])
+    for of_groups in (part[:, 2 * n :] for part in parts):
+        np.add.at(lines, (slice(None), 2 * parents[: of_groups.shape[1]]), of_groups)
+    return lines
+
+
+def _odds_by_ranks(cells: _Cells, sample: Sample, sizes: Floats, n_scores: int) -> Any:
     """Return odds[score, lane, group], those per row, and each group's share of the weight."""
-    depth = cells.depth
-    above = depth.above and depth.above.groups
-    codes, families = depth.groups.codes, depth.families()
-    by_parent = replace(depth.sample, weights=weights, groups=above)
+    depth, rows = cells.depth, cells.rows if isinstance(cells.rows, Gathered) else None
+    above, families = depth.above and depth.above.groups.without_keys(), depth.families()
+    by_parent = replace(sample, groups=depth.above and depth.above.groups)
     knots = np.ascontiguousarray(by_parent.estimate(_KNOTS).values.transpose(1, 2, 0))
-    w = np.ones(len(codes)) if weights is None else np.ascontiguousarray(weights[0], np.float64)
-    w = w if (unit := unit_of(weights)) == 1 else w / unit
-    lines, buckets = depth.sample.weigh_buckets(cells.rows, w, knots, above, depth.parents)
-    odds, per_row = np.empty((n_scores, *sizes.shape)), np.empty((n_scores, len(sizes)))
-    for k in range(n_scores):
-        scores, totals = score_buckets(lines, families, _EDGES, _SCORES[k])
-        sums = sum_rank_scores(lines, buckets, w, codes, depth.parents, scores)
-        odds[k], per_row[k] = find_odds(sums, sizes, families, totals)
-    return odds, per_row, sums[..., 0] / np.maximum(sums[..., 0].sum(1, keepdims=True), 5e-324)
+    ranked = sample.each(_Ranked.of, rows, sample.unit(), knots, above, depth.parents)
+    lines = ranked.fold(
+        _Ranked.weigh_ranks, partial(_by_parent, depth.parents, depth.n_parents)
+    )
+    scores, totals = zip(
+        *(score_buckets(lines, families, _EDGES, steps) for steps in _SCORES[:n_scores]),
+        strict=True,
+    )
+    sums = ranked.fold(_Ranked.score_ranks, added, scores)
+    odds, per_row = zip(*(find_odds(s, sizes, families, totals[0]) for s in sums), strict=True)
+    shares = sums[0, ..., 0] / np.maximum(sums[0, ..., 0].sum(1, keepdims=True), 5e-324)
+    return np.array(odds), np.array(per_row), shares
 
 
 def _odds_of_level(cells: _Cells, n_scores: int) -> tuple[Floats, Floats, Floats]:
     sample = cells.depth.sample
-    odds, per_row, shares = _odds_by_ranks(cells, sample.weights, cells.sizes, n_scores)
+    odds, per_row, shares = _odds_by_ranks(cells, sample, cells.sizes, n_scores)
     if sample.decay is not None and (cells.sizes < SHOWS_SPREAD).any():
         # Decay can leave a group about one row. A few older ones show if it lies apart.
-        sizes = cells.weighed_by(sample.decay.given).estimate([], **TYPE_7).sizes
+        sizes = (sample := sample.undecayed()).gathered().estimate([], **TYPE_7).sizes
         sizes = np.minimum(sizes, SHOWS_SPREAD)
-        older = _odds_by_ranks(cells, sample.decay.given, sizes, n_scores)
+        older = _odds_by_ranks(cells, sample, sizes, n_scores)
         lost = np.clip(sizes - cells.sizes, 0, 1) * (1 - spread_shown(cells.sizes))
         odds = np.maximum(odds, older[0] * lost)
     return odds, per_row, shares
+
+
+def _score_values(chunk: Gathered, lows: Floats, highs: Floats, unit: float) -> Floats:
+    sums = np.empty((len(lows), 4))
+    for k, rows in chunk.pieces():
+        sums[k] = sum_clipped_scores(rows.pairs, rows.bounds, lows[k], highs[k], unit)
+    return sums
 
 
 def _odds_of_mean(cells: _Cells, mean: Definition) -> tuple[Floats, Floats]:
@@ -253,25 +271,44 @@ def _odds_of_mean(cells: _Cells, mean: Definition) -> tuple[Floats, Floats]:
     """
     depth, shape = cells.depth, cells.sizes.shape
     lows, highs = depth.overall(_quantiles_in(mean)).repeat(shape[1], axis=2).reshape(2, -1)
-    sums, unit = np.empty((len(lows), 4)), unit_of(depth.sample.weights)
-    for k, rows in cells.rows.pieces():
-        sums[k] = sum_clipped_scores(rows.pairs, rows.bounds, lows[k], highs[k], unit)
+    sums = cells.rows.fold(_score_values, added, lows, highs, depth.sample.unit())
     return find_odds(sums.reshape(*shape, 4), cells.sizes, depth.families(), may_surprise=False)
 
 
-def _residuals(rows: Gathered, weights: Any, centres: Floats, leverages: Floats) -> Floats:
+def _residuals(rows: Gathered, centres: Floats, leverages: Floats, unit: float) -> Sample:
     """Return each row's distance from its group's centre, and the weight that it keeps."""
-    unit = unit_of(weights)
-    return find_residuals(rows.pairs, rows.bounds, centres.ravel(), leverages, unit)
+    found = find_residuals(rows.pairs, rows.bounds, centres.ravel(), leverages, unit)
+    x, w = found.reshape(2, len(centres), len(rows.pairs) // len(centres))
+    return Sample(x, w, _COUNTED, rows.threads, bounds=rows.bounds)
+
+
+def _weigh_lanes(residuals: Any) -> Floats:
+    return residuals.weights.sum(axis=1, keepdims=True)
+
+
+def _rescaled(residuals: Any, factors: Floats) -> Sample:
+    return replace(residuals, weights=residuals.weights * factors)
+
+
+def _weigh_cells(rows: Gathered, unit: float) -> Floats:
+    weights = np.where(np.isnan(rows.pairs[:, 0]), 0, rows.pairs[:, 1] / unit)
+    return np.nan_to_num(rows.by_cell(np.add, weights))
+
+
+def _counted_residuals(rows: Gathered, units: Floats, *centring: Any) -> Gathered:
+    residuals: Any = _residuals(rows, *centring)
+    counts = np.nan_to_num(residuals.weights.ravel() / rows.by_row(units))
+    pairs = np.column_stack([residuals.values.ravel(), counts])
+    return replace(rows, options=_COUNTED).with_pairs(pairs, rows.bounds, rows.n_lanes)
 
 
 def _shrink_family(
-    depth: Grouping, family: Gathered, w: Floats, spreads: list[Definition], above: Floats
+    depth: Grouping, family: Gathered, units: Floats, spreads: list[Definition], above: Floats
 ) -> Floats:
     """Return the spreads of each family's residuals and their typical size, shrunk in turn."""
     cells = _Cells.of(depth, family, [*spreads, *_WIDTHS, MEDIAN])
     sizes, (*targets, usual) = np.fmax(cells.sizes, 1), depth.inherit(above)
-    odds, _ = cells._replace(sizes=sizes).odds_by_sizes(family.values[0].copy(), w, above[-1])
+    odds, _ = cells._replace(sizes=sizes).odds_by_sizes(family, above[-1], units[:, None])
     believed = credibility_of(odds) * spread_shown(sizes)
     pooled = [cells.pull(s, t, odds, believed) for s, t in zip(spreads, targets, strict=True)]
     typical = _typical(*(cells.estimates[width] for width in _WIDTHS))
@@ -281,20 +318,19 @@ def _shrink_family(
 def _by_family(
     cells: _Cells, depth: Grouping, starts: Indices, centres: Floats, leverages: Floats
 ) -> tuple[Gathered, Floats]:
-    """Return the residuals by the groups of a depth above, and the weights that they keep.
+    """Return the residuals by the groups of a depth above, and the unit of each one's weights.
 
-    In the sample those are counts, which would sum to the family's n* if no row had leverage.
+    Those are counts, which would sum to the family's n* if no row had leverage.
     """
-    weights, (n_lanes, n_groups) = depth.sample.weights, centres.shape
-    rows = cells.rows if depth.sample.decay is None else cells.weighed_by(weights)
-    bounds = rows.bounds[np.append(np.arange(n_lanes)[:, None] * n_groups + starts[:-1], -1)]
-    family = rows.with_pairs(rows.pairs, bounds, n_lanes)
-    x, w = _residuals(rows, weights, centres, leverages)
-    _, whole = _residuals(rows, weights, np.zeros(centres.shape), 0 * leverages)
-    totals, sizes = family.by_cell(np.add, whole), family.estimate([], **TYPE_7).sizes.ravel()
-    counts = np.nan_to_num(w / family.by_row(totals) * family.by_row(sizes))
-    counted = replace(rows, options=_COUNTED)
-    return counted.with_pairs(np.column_stack([x, counts]), bounds, n_lanes), w
+    sample, rows, (n_lanes, n_groups) = cells.depth.sample, cells.rows, centres.shape
+    if sample.decay is not None:
+        rows = (sample := sample.weighed_as(depth.sample)).gathered()
+    firsts = np.append(np.arange(n_lanes)[:, None] * n_groups + starts[:-1], centres.size)
+    family, unit = rows.joined(firsts), sample.unit()
+    sizes = family.estimate([], **TYPE_7).sizes.ravel()
+    units = np.nan_to_num(family.fold(_weigh_cells, added, unit) / sizes)
+    arguments = units.repeat(np.diff(firsts)), centres, leverages, unit
+    return cast(Gathered, rows.map(_counted_residuals, *arguments)).joined(firsts), units
 
 
 def _odds_of_spreads(
@@ -302,23 +338,22 @@ def _odds_of_spreads(
 ) -> tuple[Floats, Floats, Floats]:
     """Return the spreads of each family's residuals, the odds, and the odds per row."""
     sample, leverages = cells.depth.sample, (believed / cells.sizes).ravel()
-    within = shared = _residuals(cells.rows, sample.weights, centres, leverages)
+    within = shared = cells.rows.map(_residuals, centres, leverages, sample.unit())
     if sample.decay is not None:  # what is shared fades as the whole table does
-        overall = sample.decay.overall
-        shared = _residuals(cells.weighed_by(overall), overall, centres, leverages)
-    x, w = shared.reshape(2, len(centres), shared.shape[1] // len(centres))
+        overall = sample.decayed_overall()
+        shared = overall.gathered().map(_residuals, centres, leverages, overall.unit())
     # As counts that sum to the table's n*, so that counts and repeated rows give the same.
     size = 1 / np.nansum(shares * shares / cells.sizes, axis=1, keepdims=True)
-    w *= np.nan_to_num(size / w.sum(axis=1, keepdims=True), posinf=0)
-    table = Sample(x, w, _COUNTED, sample.threads)
+    factors = np.nan_to_num(size / shared.fold(_weigh_lanes, added), posinf=0)
+    table = shared.map(_rescaled, factors)
     *pooled, middle, most = table.estimate([*spreads, *_WIDTHS]).values
     above = np.array([*pooled, _typical(middle, most)])
     if ancestors := cells.depth.ancestors(_GENERATIONS):
         above = above.repeat(ancestors[0][0].n_parents, axis=2)
     for depth, starts in ancestors:
-        family, w = _by_family(cells, depth, starts, centres, leverages)
-        above = _shrink_family(depth, family, w, spreads, above)
-    odds, per_row = cells.odds_by_sizes(within[0], within[1], above[-1])
+        family, units = _by_family(cells, depth, starts, centres, leverages)
+        above = _shrink_family(depth, family, units, spreads, above)
+    odds, per_row = cells.odds_by_sizes(within, above[-1])
     return cells.depth.inherit(above[:-1]), odds, per_row
 
 
@@ -381,8 +416,7 @@ def shrink(depth: Grouping, statistics: Sequence[Definition] | None, above: Floa
 
     def task(index: int) -> Shrunk:
         lanes = batches[index]
-        x = np.ascontiguousarray(sample.values[lanes], np.float64)
-        part = replace(sample, values=x, threads=threads if len(batches) == 1 else ONE_THREAD)
+        part = sample.packed(lanes, threads if len(batches) == 1 else ONE_THREAD)
         with np.errstate(all="ignore"):  # a group that is empty or overflows is not finite
             return _shrink_lanes(depth._replace(sample=part), statistics, above[:, lanes])
 

@@ -7,7 +7,7 @@ their range.
 """
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -34,14 +34,38 @@ def table_tails(sample: Sample) -> Floats:
     return blend(np.array(beside), tails, ties.heaviness())
 
 
-def _second_greatest(rows: Gathered, x: Floats) -> Floats:
-    greatest = rows.by_cell(np.fmax, x)
-    are_greatest = x == rows.by_row(greatest)
-    repeats = rows.pairs[:, 1] if rows.options.ess == "sum" else 1
-    is_repeated = rows.by_cell(np.add, np.where(are_greatest, repeats, 0)) > 1
-    return np.where(
-        is_repeated, greatest, rows.by_cell(np.fmax, np.where(are_greatest, np.nan, x))
-    )
+def _find_wild_rows(few: Gathered, limits: Floats, lanes: Indices) -> Indices:
+    """Return the cells with a value beyond limits[side, lane]. A lane starts at each cell."""
+    low, high = limits.repeat(np.diff(few.bounds[lanes]), axis=1)
+    beyond = np.flatnonzero((few.pairs[:, 0] < low) | (few.pairs[:, 0] > high))
+    return np.unique(few.bounds.searchsorted(beyond, "right") - 1)
+
+
+def _find_vouchers(few: Gathered, sign: float, farthest: Floats, heaviest: Floats) -> Floats:
+    """Return each cell's outermost value, how often it comes, and the next one."""
+    present = np.fmin(few.pairs[:, 1] / few.by_row(heaviest) / _LIGHT, 1)
+    x = blend(sign * few.pairs[:, 0], few.by_row(farthest), present)
+    are_greatest = x == few.by_row(greatest := few.by_cell(np.fmax, x))
+    repeats = np.where(are_greatest, few.pairs[:, 1] if few.options.ess == "sum" else 1, 0)
+    others = np.where(are_greatest, np.nan, x)
+    return np.array([greatest, few.by_cell(np.add, repeats), few.by_cell(np.fmax, others)])
+
+
+def _merge_vouchers(parts: list[Floats]) -> Floats:
+    first, repeats, second = np.stack(parts, axis=1)
+    are_greatest = first == (greatest := np.fmax.reduce(first))
+    second = np.fmax.reduce(np.where(are_greatest, second, first))
+    return np.array([greatest, repeats.sum(axis=0, where=are_greatest), second])
+
+
+def _drawn_in(few: Gathered, reaches: Floats, kept: Floats) -> Gathered:
+    given, (down, up) = few.pairs[:, 0], map(few.by_row, reaches)
+    drawn = np.where(given > up, up, np.where(given < -down, -down, given))
+    return few.with_values(blend(given, drawn, few.by_row(kept)))
+
+
+def _union(parts: list[Indices]) -> Indices:
+    return np.unique(np.concatenate(parts))
 
 
 def tame(
@@ -53,14 +77,12 @@ def tame(
     """
     tails, tiny = table_tails(depth.sample), np.flatnonzero(sizes < depth.sure_rows)
     few = rows.some(tiny)
-    counts = np.diff(few.bounds[tiny.searchsorted(np.arange(len(sizes) + 1) * sizes.shape[1])])
-    low, high = (1.5 * tails - tails[::-1] / 2)[..., 0].repeat(counts, axis=1)
-    beyond = np.flatnonzero((few.pairs[:, 0] < low) | (few.pairs[:, 0] > high))
-    wild = np.unique(few.bounds.searchsorted(beyond, "right") - 1)
+    starts = tiny.searchsorted(np.arange(len(sizes) + 1) * sizes.shape[1])
+    wild = few.fold(_find_wild_rows, _union, (1.5 * tails - tails[::-1] / 2)[..., 0], starts)
     cells, few = tiny[wild], few.some(wild)
     if not len(cells):
         return cells, few
-    sureness, given = (sizes - SURE_ROWS + 1).clip(0, 1), few.pairs[:, 0]
+    sureness = (sizes - SURE_ROWS + 1).clip(0, 1)
     heaviest = rows.heaviest().reshape(sizes.shape)
     sureness *= np.fmin(heaviest / np.fmax.reduce(heaviest, 1, keepdims=True) / _LIGHT, 1)
     outwards = np.fmax(_SIGNS * (medians() - tails) * sureness, 0)
@@ -69,13 +91,11 @@ def tame(
     is_outermost = outwards[:, lanes, groups] == others[..., 1]  # so it cannot vouch for itself
     reaches = np.where(is_outermost, others[..., 0], others[..., 1])
     vouched = (_SIGNS * tails)[:, lanes, 0] + reaches  # minus the least, and the greatest
-    present = np.fmin(few.pairs[:, 1] / few.by_row(heaviest.flat[cells]) / _LIGHT, 1)
     for sign, farthest in zip(_SIGNS.flat, vouched, strict=True):
-        second = _second_greatest(few, blend(sign * given, few.by_row(farthest), present))
-        np.fmax(farthest, second, out=farthest)
-    down, up = (few.by_row(farthest + vouched.sum(axis=0) / 2) for farthest in vouched)
-    drawn = np.where(given > up, up, np.where(given < -down, -down, given))
+        arguments = sign, farthest, heaviest.flat[cells]
+        first, repeats, second = few.fold(_find_vouchers, _merge_vouchers, *arguments)
+        np.fmax(farthest, np.where(repeats > 1, first, second), out=farthest)
     kept = (sizes.flat[cells] - depth.sure_rows + 1).clip(0, 1)
-    few.pairs[:, 0] = blend(given, drawn, few.by_row(kept))
+    few = cast(Gathered, few.map(_drawn_in, vouched + vouched.sum(axis=0) / 2, kept))
     rows.put(cells, few)
     return cells, few

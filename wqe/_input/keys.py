@@ -67,6 +67,10 @@ class Groups:
     def take(self, rows: Any) -> "Groups":
         return Groups(self.keys, self.codes[rows])
 
+    def without_keys(self) -> "Groups":
+        """Return the same codes, which are then quick to send to another process."""
+        return Groups(np.empty(len(self.keys), bool), self.given_codes)
+
     def tiled(self, count: int) -> "Groups":
         """Return the groups of so many columns laid end to end, each with its own."""
         if count != 1 and count not in self._tiled:

@@ -3,12 +3,15 @@
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from wqe._input.arguments import is_integer
+from wqe._input.arrays import Floats
 from wqe._input.columns import Column, Plain, Struct
-from wqe._input.keys import Keys, check_one_key_each
+from wqe._input.keys import Keys, as_groups, check_one_key_each
 from wqe._input.libraries import FRAME_LIBRARIES, is_frame, library_of
 from wqe._input.messages import ColumnOfArray, describe_column
-from wqe._input.numbers import as_numbers
+from wqe._input.numbers import StringsError, as_numbers
 from wqe._input.reader import read
 from wqe._input.times import Times, as_times
 from wqe._input.tokens import by_field_name, encoded
@@ -86,6 +89,16 @@ def as_canonical_csc(X: Any) -> Any:
     if columns.nnz and not 0 <= columns.indices.min() <= columns.indices.max() < X.shape[0]:
         raise ValueError("X is a sparse matrix with a row index beyond its shape")
     return columns
+
+
+def read_target(y: Any, n: int) -> Floats:
+    """Return y as numbers. Of two labels, the second in order is 1, as in ``TargetEncoder``."""
+    try:
+        return as_numbers(y, "y").astype(np.float64)
+    except StringsError:
+        if len((labels := as_groups(y, n, "y")).keys) != 2:
+            raise
+    return np.where(labels.codes < 0, np.nan, labels.codes)
 
 
 class Table(NamedTuple):

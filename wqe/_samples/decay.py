@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from wqe._input.arrays import Floats, Numbers
+from wqe._input.arrays import Floats, Indices, Numbers
 from wqe._input.durations import check_half_life, check_unit
 from wqe._input.keys import Groups
 from wqe._input.messages import warn
@@ -174,21 +174,41 @@ def ages_in_rows(groups: Groups) -> Floats:
     return ages
 
 
+def _latest(parts: list[tuple[Indices, NDArray[Any]]]) -> tuple[Indices, NDArray[Any]]:
+    """Return the groups that occur among these codes and ticks, and each one's latest."""
+    if not (dated := [part for part in parts if len(part[0])]):
+        return parts[0]
+    codes, ticks = map(np.concatenate, zip(*dated, strict=True))
+    latest = np.full(len(counts := np.bincount(codes + 1)), ticks.min(), ticks.dtype)
+    np.maximum.at(latest, codes + 1, ticks)
+    return np.flatnonzero(counts) - 1, latest[counts > 0]
+
+
+def _find_ends_of_groups(chunk: Any) -> tuple[Indices, NDArray[Any]]:
+    present = slice(None) if chunk.decay.given is None else chunk.decay.given[0] > 0
+    return _latest([(chunk.groups.codes[present], chunk.times.in_units()[present])])
+
+
+def _decayed_in_groups(chunk: Any, latest: NDArray[Any] | None) -> Sample:
+    if latest is None:
+        ages = ages_in_rows(chunk.groups)
+    else:
+        ends = latest[chunk.groups.codes]
+        ages = elapsed(np.minimum(chunk.times.in_units(), ends), ends, 1)
+    return replace(chunk, weights=_with_recency(chunk.decay.given, ages, chunk.decay.half_life))
+
+
 def in_groups(sample: Sample, groups: Groups) -> Sample:
     """Return the rows in groups, where ages count back from the end of each row's own.
 
     Rows with no key keep their ages in the whole table.
     """
-    if (decay := sample.decay) is None:
-        return replace(sample, groups=groups)
-    if sample.times is None:
-        ages = ages_in_rows(groups)
-    else:
-        ticks = sample.times.in_units()
-        latest = np.full(len(groups.keys) + 1, ticks.min(), ticks.dtype)
-        present = slice(None) if decay.given is None else decay.given[0] > 0
-        np.maximum.at(latest, groups.codes[present], ticks[present])
-        latest[-1] = latest.max()
-        ages = elapsed(np.minimum(ticks, ends := latest[groups.codes]), ends, 1)
-    weights = _with_recency(decay.given, ages, decay.half_life)
-    return replace(sample, groups=groups, weights=weights)
+    sample, latest = replace(sample, groups=groups), None
+    if sample.decay is None:
+        return sample
+    if sample.times is not None:
+        codes, ticks = sample.fold(_find_ends_of_groups, _latest)
+        end = ticks.max() if len(ticks) else 0
+        latest = np.full(len(groups.keys) + 1, end, ticks.dtype)
+        latest[codes[codes >= 0]] = ticks[codes >= 0]
+    return sample.map(_decayed_in_groups, latest)

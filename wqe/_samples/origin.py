@@ -1,5 +1,6 @@
 """How the caller gave a sample. Errors point into that, and results take its shape."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -59,6 +60,11 @@ class Origin(NamedTuple):
     weights: Numbers | None = None  # with the axes of the array
     axes: tuple[int, ...] = (0,)  # that run along a lane, from the slowest
     table: Table | None = None  # of a fit
+    by: Sequence[Any] = ()  # a chunk's columns of keys, which are grouped only in a census
+    columns: Sequence[Any] = ()  # the origin of each of a frame's columns, if it has its own
+
+    def each_column(self) -> Sequence["Origin"]:
+        return self.columns or [self]
 
     def find_faults(self, groups: Groups | None) -> Faults:
         x, w, missing, n_rows = self.array, self.weights, None, (self.shape or (1,))[0]

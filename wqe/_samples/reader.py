@@ -17,13 +17,12 @@ from wqe._core.options import (
 )
 from wqe._core.threads import ONE_THREAD, Threads
 from wqe._input.arguments import check_axes, check_choice, is_number
-from wqe._input.arrays import Floats, Numbers
+from wqe._input.arrays import Numbers
 from wqe._input.durations import as_values
-from wqe._input.keys import as_groups
 from wqe._input.libraries import is_dask, is_frame
-from wqe._input.numbers import StringsError, as_numbers
+from wqe._input.numbers import as_numbers
 from wqe._input.pairing import Pairing
-from wqe._input.tables import Table, as_canonical_csc
+from wqe._input.tables import Table, as_canonical_csc, read_target
 from wqe._input.times import as_times
 from wqe._input.weights import one_weight_each
 from wqe._samples.origin import Origin
@@ -43,23 +42,13 @@ def _as_lanes(array: Numbers, axes: tuple[int, ...]) -> Numbers:
     return array.transpose(*others, *axes).reshape(shape)
 
 
-def _read_target(y: Any, n: int) -> Floats:
-    """Return y as numbers. Of two labels, the second in order is 1, as in ``TargetEncoder``."""
-    try:
-        return as_numbers(y, "y").astype(np.float64)
-    except StringsError:
-        if len((labels := as_groups(y, n, "y")).keys) != 2:
-            raise
-    return np.where(labels.codes < 0, np.nan, labels.codes)
-
-
 def _read_table(table: Table, weights: Any, origin: Origin) -> Sample:
     """Read the columns of an estimator's X, or else its target, and `sample_weight`."""
     n, pairing = table.columns.shape[0], Pairing(table.X, "X", ignore_default=True)
     if table.target is None:
         values = table.values()
     else:
-        values = _read_target(pairing.rows(table.target, "y"), n)
+        values = read_target(pairing.rows(table.target, "y"), n)
         if values.shape not in ((n,), (n, 1)):
             raise ValueError(
                 f"y must have the shape ({n},) of the rows of X, not {values.shape}; for "
@@ -112,6 +101,7 @@ def read_sample(
     ndims: Sequence[int] = (),
     durations: bool = False,
     on_dask: bool = False,
+    by_chunk: bool = False,
     allow_all_zero: bool = False,
     check: bool = True,
     nan_policy: NanPolicy = "omit",
@@ -122,7 +112,7 @@ def read_sample(
 
     `ndims` lists the numbers of axes that x may have, and `durations` and `on_dask` say whether
     it may hold those or be there. Without `check`, bad weights are left for the kernels to
-    notice, which saves a pass.
+    notice, which saves a pass. With `by_chunk`, each chunk on Dask is grouped on its own.
     """
     checked = check_options(**options) if options else DEFAULT_OPTIONS
     threads = ONE_THREAD if n_jobs is None else Threads.of(n_jobs)
@@ -137,12 +127,13 @@ def read_sample(
     if on_dask and is_dask(x.columns if isinstance(x, Table) else x):
         from wqe._samples.dask import read_collection
 
-        read = partial(read_sample, check=False, nan_policy=nan_policy, **options)
-        return read_collection(read, x, weights, by, times, axis, durations)
+        read = partial(read_sample, ndims=ndims, check=False, nan_policy=nan_policy, **options)
+        in_census = by is not None and not by_chunk
+        return read_collection(read, x, weights, by, times, axis, durations, in_census)
     rules = nan_policy, weights is not None and options.get("ess") is None, allow_all_zero
     if isinstance(x, Table):
         sample = _read_table(x, weights, Origin(*rules))
-        sample.keys, sample.options, sample.threads = x.keys(), checked, threads
+        sample.options, sample.threads = checked, threads
     else:
         pairing = Pairing(x, name)
         x, are_durations = as_values(x, name) if durations else (as_numbers(x, name), False)

@@ -4,7 +4,6 @@ A *lane* is a column, or any other slice that is estimated on its own. A *cell* 
 one lane. Rows with no keys are one group.
 """
 
-import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -21,6 +20,7 @@ from wqe._core.statistics import Definition
 from wqe._core.threads import ONE_THREAD, Threads
 from wqe._input.arrays import Floats, Indices, Mask, Numbers, even_levels, ones, ranges
 from wqe._input.keys import Groups, Keys, one_group
+from wqe._input.tables import Table
 from wqe._input.times import Times
 from wqe._kernels.groups.folds import copy_cells
 from wqe._kernels.groups.keys import group_rows
@@ -38,6 +38,7 @@ _THREADS_FROM = 1 << 16  # values. With fewer, starting threads costs more than 
 _BATCH = 1 << 16  # values, beside which the cost of a call is small
 _FEW = 20  # statistics, which need no more room than the values
 _PROBED = 200  # rows
+_EXTREME = 1e100  # a weight whose products could overflow
 T = TypeVar("T")
 Piece: TypeAlias = tuple[Indices | slice, "Gathered"]  # some cells, and their rows
 
@@ -91,6 +92,44 @@ class Decay(NamedTuple):
     overall: Floats  # with ages counted from the end of the table, and not of each group
 
 
+def added(parts: Sequence[Any]) -> Any:
+    """Merge the results of chunks that add up."""
+    return sum(parts[1:], parts[0])
+
+
+class Held(NamedTuple):
+    """This is what a function made of a sample in memory, as `Chunks` are on Dask."""
+
+    result: Any
+
+    def fold(self, function: Callable[..., T], merge: Callable[..., T], *arguments: Any) -> T:
+        return function(self.result, *arguments)
+
+
+def at_cells(arrays: Sequence[Any], cells: Indices | slice) -> list[Any]:
+    """Return a part of each of arrays[..., cell] that is not None."""
+    return [None if a is None else np.ascontiguousarray(a[..., cells]) for a in arrays]
+
+
+def _undecayed(chunk: "Sample") -> "Sample":
+    return replace(chunk, weights=cast(Decay, chunk.decay).given, decay=None)
+
+
+def _decayed_overall(chunk: "Sample") -> "Sample":
+    return replace(chunk, weights=cast(Decay, chunk.decay).overall)
+
+
+def _find_heaviest(chunk: "Sample") -> float:
+    return 1 if chunk.weights is None else float(np.fmax.reduce(chunk.weights[0], initial=0))
+
+
+def _probe_for_ties(chunk: "Sample", n_rows: int) -> Floats:
+    """Return evenly spaced values of all the rows, with NaN for any that is not usable."""
+    step = max(n_rows // _PROBED, 1)
+    few = chunk.take(slice((chunk.n_later + chunk.n_rows - n_rows) % step, None, step))
+    return np.where(few.are_usable(), few.values, np.nan)
+
+
 def _ascending(values: Floats) -> tuple[Floats, Indices]:
     """Return values[k, cell] in order as [cell, k], and the position that each went to."""
     order = np.argsort(values, axis=0)
@@ -111,10 +150,12 @@ class Sample:
     groups: Groups | None = None
     times: Times | None = None
     origin: Origin = NO_ORIGIN
-    keys: Keys | None = None  # of a table, which a fit then groups in its own way
+    keys: Keys | None = None  # of the smoother's table
     decay: Decay | None = None
     n_later: int = 0  # rows in the chunks after this one, once they are `numbered`
     bounds: Indices | None = None  # of the cells, once the rows are `gathered`
+    number: int = 0  # of a chunk
+    examples: Callable[[], Indices] | None = None  # finds a chunk's keys in a census
 
     @property
     def n_rows(self) -> int:
@@ -162,8 +203,23 @@ class Sample:
         """
         return step(self, None, True)[0]
 
+    def each(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        """Return whatever the function makes of each chunk, which several folds may use."""
+        return Held(function(self, *arguments))
+
+    def expect(self, n_passes: int) -> None:
+        """Say about how many more passes over the chunks are to come."""
+
     def numbered(self) -> "Sample":
         return self
+
+    def by_keys(self, positions: list[int]) -> tuple["Sample", Table]:
+        """Return a sample that can take groups by these columns, and the table to group."""
+        return self, cast(Table, self.origin.table)
+
+    def in_chunk(self, groups: Groups | None) -> Any:
+        """Return the groups of these rows, given those of that table."""
+        return groups if groups is None or not self.examples else groups.take(self.examples())
 
     # Other views of the rows.
 
@@ -172,10 +228,20 @@ class Sample:
         w = w if w is None or len(w) == 1 else w[chosen]
         return replace(self, values=self.values[chosen], weights=w)
 
+    def packed(self, lanes: slice, threads: Threads) -> "Sample":
+        """Return some lanes that share their weights, in the layout that kernels read best."""
+        x = np.ascontiguousarray(self.values[lanes], np.float64)
+        return replace(self, values=x, threads=threads)
+
     def undecayed(self) -> "Sample":
-        return (
-            self if self.decay is None else replace(self, weights=self.decay.given, decay=None)
-        )
+        return self if self.decay is None else self.map(_undecayed)
+
+    def decayed_overall(self) -> "Sample":
+        return self if self.decay is None else self.map(_decayed_overall)
+
+    def weighed_as(self, other: "Sample") -> "Sample":
+        """Return the rows with the weights that they have in another sample of them."""
+        return replace(self, weights=other.weights)
 
     def batches(self) -> list[slice]:
         """Return which lanes go to a kernel together. Short ones are laid end to end."""
@@ -198,6 +264,12 @@ class Sample:
         x, w, cells = self.end_to_end()
         pairs = group_rows(cells.codes, cells.bounds, x, w)
         return self.with_pairs(pairs, cells.bounds, self.shape[0])
+
+    def some(self, cells: Indices) -> "Gathered":
+        """Return a copy of the rows of these cells."""
+        x, w, groups = self.end_to_end()
+        groups = groups.only(cells)
+        return self.with_pairs(group_rows(groups.codes, groups.bounds, x, w), groups.bounds)
 
     def usable(self) -> tuple["Gathered", Indices]:
         """Return just the usable rows likewise, and where they lie in the lanes end to end."""
@@ -222,22 +294,34 @@ class Sample:
         x, w, origin = taken(self.values), taken(self.weights), self.origin
         return type(self)(x, w, self.options, self.threads, origin=origin, decay=decay)
 
+    def cell(self, k: int) -> tuple[Numbers, Numbers | None]:
+        """Return its values and its weights as matrices of one lane. Keys are ignored."""
+        lane = self.lanes(slice(k, k + 1))
+        return lane.values, lane.weights
+
     def cells(self) -> Iterator[tuple[Numbers, Numbers | None]]:
-        """Yield the values and the weights of each cell, as matrices of one lane."""
-        if self.groups is not None:
-            return self.gathered().cells()
-        lanes = (self.lanes(slice(k, k + 1)) for k in range(self.shape[0]))
-        return ((lane.values, lane.weights) for lane in lanes)
+        rows = self if self.groups is None else self.gathered()
+        return map(rows.cell, range(math.prod(self.shape)))
 
     # Questions.
 
+    def unit(self) -> float:
+        """Return what to divide the weights by, so that no product of them overflows."""
+        greatest = self.fold(_find_heaviest, max)
+        return 1 if 1 / _EXTREME < greatest < _EXTREME or not greatest else greatest
+
     def may_tie(self) -> bool:
         """Return False if a few rows of each lane show that no value holds most of it."""
-        few = self.take(slice(None, None, max(self.n_rows // _PROBED, 1)))
-        if self.options.ess == "sum" or (usable := few.are_usable()).mean(axis=1).min() < 0.5:
+        rows = self.numbered()
+        probed = np.sort(rows.fold(_probe_for_ties, np.hstack, rows.n_rows))
+        if self.options.ess == "sum" or np.isnan(probed).mean(axis=1).max() > 0.5:
             return True
-        probed, run = np.sort(np.where(usable, few.values, np.nan)), max(few.n_rows // 8, 1)
+        run = max(probed.shape[1] // 8, 1)
         return bool((probed[:, run:] == probed[:, :-run]).any())
+
+    def repeats(self, select: Callable[["Sample"], list[Floats]]) -> Mask:
+        """Return for each lane whether a value repeats among those that are selected."""
+        return np.array([(x[1:] == x[:-1]).any() for x in map(np.sort, select(self))])
 
     def check(self) -> None:
         """Raise for a bad weight, or for a missing value under nan_policy="raise"."""
@@ -331,7 +415,7 @@ class Sample:
     def check_reading(self, wanted: Sequence[Definition] | Request) -> None:
         """Raise if the weights are likely not what `ess` takes them for."""
         if self.options.ess == "sum":
-            refuse_shares(self.map(Sample.undecayed).estimate([], **TYPE_7).flags)
+            refuse_shares(self.undecayed().estimate([], **TYPE_7).flags)
         elif look_like_counts(self):
             if not isinstance(wanted, Request):
                 wanted = request_statistics(wanted, self.options)
@@ -358,17 +442,18 @@ class Sample:
         return np.take_along_axis(out.T, positions, 0)
 
     def weigh_buckets(
-        self, rows: "Gathered", w: Floats, knots: Floats, above: Groups | None, parents: Indices
+        self, rows: Any, w: Floats, knots: Floats, above: Groups | None, parents: Indices
     ) -> tuple[Floats, Any]:
         """Return the sums of w between the knots[lane, parent], as that kernel does.
 
         `rows` are these gathered, and `parents` has the group in `above` of each group here.
         """
-        codes, families = (
+        x, codes = (
+            np.ascontiguousarray(self.values, np.float64),
             cast(Groups, self.groups).codes,
-            None if above is None else above.codes,
         )
-        return weigh_buckets(self.values, w, codes, families, knots, len(parents))
+        families = None if above is None else self.in_chunk(above).codes
+        return weigh_buckets(x, w, codes, families, knots, len(parents))
 
     def relative_totals(self) -> Floats:
         """Return the usable weight of each cell, in one unit that keeps them all finite."""
@@ -402,9 +487,18 @@ class Gathered(Sample):
     def gathered(self) -> "Gathered":
         return self
 
-    def cells(self) -> Iterator[tuple[Numbers, Numbers | None]]:
-        parts = (self.pairs[a:b].T for a, b in itertools.pairwise(self.bounds))
-        return ((part[:1], part[1:]) for part in parts)
+    def cell(self, k: int) -> tuple[Numbers, Numbers | None]:
+        part = self.pairs[self.bounds[k] : self.bounds[k + 1]].T
+        return part[:1], part[1:]
+
+    def with_values(self, x: Floats) -> "Gathered":
+        return self.with_pairs(
+            np.column_stack([x, self.pairs[:, 1]]), self.bounds, self.n_lanes
+        )
+
+    def joined(self, firsts: Indices) -> "Gathered":
+        """Return the rows with one cell from each of these cells up to the next."""
+        return self.with_pairs(self.pairs, self.bounds[firsts], self.n_lanes)
 
     def _reduce(self, request: Request) -> Estimates:
         plan, pairs, bounds = request.plan(), self.pairs, self.bounds
@@ -417,7 +511,6 @@ class Gathered(Sample):
         return out.reshaped(*self.shape)
 
     def some(self, cells: Indices) -> "Gathered":
-        """Return a copy of the rows of these cells."""
         return self.with_pairs(*copy_cells(self.pairs, self.bounds, cells, 1))
 
     def put(self, cells: Indices, rows: "Gathered") -> None:
@@ -430,6 +523,13 @@ class Gathered(Sample):
         If a cell comes twice, the later rows count.
         """
         yield slice(None), self
+
+    def apply(
+        self, function: Callable[..., T], wanted: Mask, *arrays: Any
+    ) -> Iterator[tuple[Any, T]]:
+        """Yield the cells of each piece, and function(rows, *arrays[..., those cells])."""
+        for cells, rows in self.pieces(wanted):
+            yield cells, function(rows, *at_cells(arrays, cells))
 
     def heaviest(self) -> Floats:
         """Return the greatest weight beside a value in each cell, or NaN if it has no rows."""
@@ -469,12 +569,10 @@ class SparseSample(Sample):
     def weights_at(self, rows: Indices) -> Floats:
         return self.all_weights()[:1, rows]
 
-    def cells(self) -> Iterator[tuple[Numbers, Numbers | None]]:
-        for k in range(self.shape[0]):
-            lane = self.values[[k]]
-            rows = slice(None) if self.with_zeros else lane.indices
-            weights = None if self.weights is None else self.weights[:, rows]
-            yield lane.toarray()[:, rows], weights
+    def cell(self, k: int) -> tuple[Numbers, Numbers | None]:
+        lane = self.values[[k]]
+        rows = slice(None) if self.with_zeros else lane.indices
+        return lane.toarray()[:, rows], None if self.weights is None else self.weights[:, rows]
 
     def _reduce(self, request: Request) -> Estimates:
         plan, X = request.plan(), self.values

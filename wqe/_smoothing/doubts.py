@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,6 @@ from wqe._core.requests import Request, request_statistics
 from wqe._core.statistics import Definition, define
 from wqe._input.arrays import Floats
 from wqe._input.durations import check_half_life
-from wqe._input.keys import Groups
 from wqe._input.messages import warn
 from wqe._input.times import NANOSECONDS, NUMBERS, ROWS, elapsed, refuse_written_dates
 from wqe._kernels.selection.selector import Flag, looks_normalised
@@ -179,18 +177,13 @@ def warn_if_tail_is_empty(
     return is_short
 
 
-def _before_decay(chunk: Sample, groups: Groups | None) -> Sample:
-    return replace(chunk.undecayed(), groups=groups)
-
-
 def warn_if_fit_forgets_tail(
-    sample: Sample, half_life: Any, statistics: Sequence[Definition], depths: Sequence[Groups]
+    sample: Sample, half_life: Any, statistics: Sequence[Definition], depths: Sequence[Sample]
 ) -> None:
     """Do the same for the rows of a fit, overall or in a usual group."""
     request = request_statistics(statistics, sample.options)
     if (level := _farthest_level(request)) is not None:
         # A group that is too small for the tail at any half-life leans on all the rows.
-        large = [g for g in depths if 0 < len(g.keys) < sample.n_rows * min(level, 1 - level)]
-        finest = max(large, key=lambda groups: len(groups.keys), default=None)
-        rows = sample.map(_before_decay, finest)
-        warn_if_tail_is_empty(request, check_half_life(half_life), rows)
+        large = [d for d in depths if 0 < d.shape[1] < d.n_rows * min(level, 1 - level)]
+        finest = max(large, key=lambda depth: depth.shape[1], default=sample)
+        warn_if_tail_is_empty(request, check_half_life(half_life), finest.undecayed())

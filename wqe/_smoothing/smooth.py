@@ -179,7 +179,14 @@ def smooth(
         smoothing.check_units(ROWS)
     try:
         sample = read_sample(
-            x, weights, by=by, times=times, on_dask=True, n_jobs=n_jobs, **options
+            x,
+            weights,
+            by=by,
+            times=times,
+            on_dask=True,
+            by_chunk=True,
+            n_jobs=n_jobs,
+            **options,
         )
     except np.exceptions.AxisError:
         raise ValueError(

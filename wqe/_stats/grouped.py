@@ -15,12 +15,19 @@ from wqe._input.arguments import check_confidence, check_flag
 from wqe._input.arrays import Data, Floats
 from wqe._input.durations import as_durations, as_values
 from wqe._input.keys import Groups, as_groups, one_group
-from wqe._input.libraries import as_native, column_names, is_frame, library_of, refuse_lazy
+from wqe._input.libraries import (
+    as_native,
+    column_names,
+    is_dask,
+    is_frame,
+    library_of,
+    refuse_lazy,
+)
 from wqe._input.messages import describe_column
 from wqe._input.weights import read_weights
 from wqe._intervals.design import find_limits, read_design
 from wqe._samples.reader import read_sample, required
-from wqe._samples.sample import Sample
+from wqe._samples.sample import Sample, added
 
 _Frame = TypeVar("_Frame")
 
@@ -78,7 +85,8 @@ def grouped(
     """
     definitions, leading = define_all(statistics)
     keywords: Any = {"nan_policy": nan_policy, "n_jobs": n_jobs, **options}
-    sample = read_sample(x, weights, by=required(by), ndims=[1, 2], durations=True, **keywords)
+    keywords |= {"ndims": [1, 2], "durations": True, "on_dask": True}
+    sample = read_sample(x, weights, by=required(by), **keywords)
     keys, origin = cast(Groups, sample.groups).keys, sample.origin
     out = np.ascontiguousarray(sample.statistics(definitions).values.transpose(0, 2, 1))
     out = out.reshape((*leading, len(keys), *origin.shape[1:]))
@@ -124,12 +132,53 @@ def _read_columns(
     return samples
 
 
-def _count(sample: Sample, groups: Groups, sizes: Floats) -> list[Any]:
-    """Return the usable rows of each group, their weight, and their n*."""
-    usable, n = sample.are_usable()[0] & (groups.codes >= 0), len(groups.keys)
-    counts = np.bincount(groups.codes[usable], minlength=n).astype(np.int64)
-    totals = np.bincount(groups.codes[usable], sample.all_weights()[0, usable], n).astype(float)
-    return [counts, totals, np.nan_to_num(sizes, posinf=np.inf)]
+def _read_partition(
+    columns: list[Any], weights: Any, by: list[Any], keywords: Any, frame: Any
+) -> Sample:
+    samples = _read_columns(frame, columns, weights, [], keywords | {"check": False})
+    keys = [frame[key] for key in by] or [np.zeros(len(frame), bool)]
+    origin = samples[0].origin._replace(by=keys, columns=[each.origin for each in samples])
+    values = np.vstack([each.values for each in samples]) if samples[1:] else samples[0].values
+    return replace(samples[0], values=values, groups=None, origin=origin)
+
+
+def _read_on_dask(
+    frame: Any, columns: list[Any], weights: Any, by: list[Any], keywords: Any
+) -> tuple[Sample, Any]:
+    """Return the columns as the lanes of one sample, and a frame with examples of its keys."""
+    from wqe._samples.dask import read_partitions
+
+    needed = list(dict.fromkeys([*columns, *by, *([] if weights is None else [weights])]))
+    read = partial(_read_partition, columns, weights, by, keywords)
+    names = [describe_column("by", key) for key in by] or ["by"]
+    sample, keys = read_partitions(read, frame[needed], names)
+    n = len(keys[0])
+    sample.groups = as_groups(keys, n, "by", by) if by else one_group(n)
+    return sample, type(frame._meta)(dict(zip(by, keys, strict=False)))
+
+
+def _count_the_usable(chunk: Sample) -> Floats:
+    """Return [2, lane, group]: the usable rows, and their weight."""
+    groups, weights = cast(Groups, chunk.groups), chunk.all_weights()[0]
+    return np.stack(
+        [
+            [
+                np.bincount(groups.codes[rows], w, len(groups.keys))
+                for w in (None, weights[rows])
+            ]
+            for rows in chunk.are_usable() & (groups.codes >= 0)
+        ],
+        axis=1,
+    )
+
+
+def _limits(
+    sample: Sample, design: Any, values: Floats, levels: Floats, confidence: float
+) -> Any:
+    """Return [statistic, value or limit, lane, group]."""
+    rows, flat = sample if design else sample.gathered(), values.reshape(len(levels), -1)
+    limits = find_limits(rows, design, flat, levels, confidence)
+    return np.stack([values, *limits.reshape(2, *values.shape)], axis=1)
 
 
 @public
@@ -210,11 +259,18 @@ def summarize(
         raise ValueError(
             "strata and clusters are for intervals; give confidence too, such as 0.95"
         )
-    refuse_lazy(frame, "frame")
-    if not is_frame(table := as_native(frame)):
+    if is_lazy := is_dask(frame) and hasattr(type(frame), "assign"):
+        if not (strata is None and clusters is None):
+            raise TypeError(
+                "strata and clusters are not supported for Dask input; call .compute() on the "
+                "columns that you need, if they fit in memory"
+            )
+    else:
+        refuse_lazy(frame, "frame")
+    if not is_frame(table := cast(Any, frame)._meta if is_lazy else as_native(frame)):
         raise TypeError(
-            f"frame must be a pandas, Polars or pyarrow table, not a {type(table).__name__}; "
-            "for arrays, use wqe.grouped"
+            "frame must be a pandas, Polars, pyarrow or Dask table, not a "
+            f"{type(table).__name__}; for arrays, use wqe.grouped"
         )
     names, keys = _as_list(columns), [] if by is None else _as_list(by)
     keywords = {"nan_policy": nan_policy, "n_jobs": n_jobs, **options}
@@ -227,26 +283,31 @@ def summarize(
     if repeated := [name for name, n in collections.Counter(keys + labels).items() if n > 1]:
         raise ValueError(f"the result would have two columns named {repeated[0]!r}")
 
-    first, results, column = (
-        samples[0],
-        list[Any](),
+    whole, column = (
+        replace(samples[0], values=[s.values[0] for s in samples]),
         partial(_column, table, column_names(table)),
     )
-    groups = cast(Groups, first.groups)
-    estimates = replace(first, values=[s.values[0] for s in samples]).statistics(definitions)
+    parts = samples  # which are asked for their limits and sizes one after another
+    if is_lazy:
+        whole, table = _read_on_dask(frame, names, weights, keys, keywords)
+        parts = list(map(whole.lanes, whole.batches()))
+    values, _, n_effs = whole.statistics(definitions)
     strata = None if strata is None else [column(k, "strata") for k in _as_list(strata)]
     clusters = None if clusters is None else [column(k, "clusters") for k in _as_list(clusters)]
-    design = read_design(first, strata, clusters)
+    design, results = read_design(samples[0], strata, clusters), list[Any]()
+    if confidence is not None:
+        levels = np.array([definition.levels[0] for definition in definitions])
+        each = np.split(values, np.cumsum([part.shape[0] for part in parts[:-1]], dtype=int), 1)
+        found = [
+            _limits(p, design, v, levels, confidence) for p, v in zip(parts, each, strict=True)
+        ]
+        values = np.concatenate(np.concatenate(found, axis=2))
+    if sizes:
+        counts, totals = np.hstack([part.fold(_count_the_usable, added) for part in parts])
     for k, sample in enumerate(samples):
-        values = estimates.values[:, k]
-        if confidence is not None:
-            levels = np.array([definition.levels[0] for definition in definitions])
-            limits = find_limits(
-                sample if design else sample.gathered(), design, values, levels, confidence
-            )
-            values = np.stack([values, *limits], axis=1).reshape(
-                3 * len(levels), len(groups.keys)
-            )
-        results += map(as_durations if sample.origin.are_durations else np.copy, values)
-        results += _count(sample, groups, estimates.sizes[k]) if sizes else []
+        results += map(as_durations if sample.origin.are_durations else np.copy, values[:, k])
+        if sizes:
+            n_eff = np.nan_to_num(n_effs[k], posinf=np.inf)
+            results += [counts[k].astype(np.int64), totals[k].astype(float), n_eff]
+    groups = cast(Groups, whole.groups)
     return make_frame(table, keys, groups.examples(), dict(zip(labels, results, strict=True)))

@@ -23,23 +23,30 @@ def with_missing(groups: Groups) -> Groups:
     return Groups(np.append(keys, missing), np.where(codes < 0, len(keys), codes))
 
 
-def given_categories(
-    categories: Any, columns: list[Column], name: Callable[[int], str]
-) -> Keys:
-    """Return the rows by the categories that were given for each column."""
-    n_columns = len(columns)
+def check_categories(categories: Any, n_columns: int) -> bool:
+    """Return whether any are given."""
+    if isinstance(categories, str) and categories == "auto":
+        return False
     are_as_many = is_nested(categories) and len(categories) == n_columns
     if not (are_as_many and all(map(is_nested, categories))):
         raise ValueError(
             f"categories must be 'auto', or a list of categories for each of the {n_columns} "
             f"features, not {categories!r}"
         )
-    parts = []
-    for k, given in enumerate(categories):
+    return True
+
+
+def given_categories(
+    categories: Any, columns: dict[int, Column], name: Callable[[int], str]
+) -> Keys:
+    """Return the rows by the categories that were given for some columns, by their numbers."""
+    parts, categories = [], list(categories)
+    for k in columns:
+        given = categories[k]
         column = as_plain(key_columns(given, "categories")[0])
         is_bare = column.masked is None and column.boxed is None
         keys = column.data.copy() if is_bare else column.objects()
         if len((index := KeyIndex(keys, has_zone(column))).codes) < len(given):
             raise ValueError(f"categories[{k}] holds a category twice")
         parts.append(Groups(keys, index.look_up(columns[k], partial(name, k))))
-    return Keys(parts, list(map(has_zone, columns)))
+    return Keys(parts, list(map(has_zone, columns.values())))

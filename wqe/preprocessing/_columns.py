@@ -123,12 +123,26 @@ def as_output(estimator: Any, X: Any, values: Any, *, inverse: bool = False) -> 
     return join(as_native(X), values, target.names, passed, library)
 
 
+def labelled_as(block: Any, out: Any, names: Any) -> Any:
+    """Return the output for a block of a Dask collection, as a frame if that is one."""
+    needs_labels = is_frame(block) and isinstance(out, np.ndarray)
+    return type(block)(out, block.index, names) if needs_labels else out
+
+
 def _apply_to_block(
     method: Callable[..., Any], names: Any, arguments: Any, keywords: Any, block: Any
 ) -> Any:
-    out = method(block, *arguments, **keywords)
-    needs_labels = is_frame(block) and isinstance(out, np.ndarray)
-    return type(block)(out, block.index, names) if needs_labels else out
+    return labelled_as(block, method(block, *arguments, **keywords), names)
+
+
+def frozen_copy(estimator: Any, *, fitting: bool = False) -> Any:
+    """Return one for a graph. A later fit cannot change it, and it writes to no block."""
+    frozen = object.__new__(class_of_ours(type(estimator)))
+    vars(frozen).update(vars(estimator), copy=True)
+    vars(frozen).update(_sklearn_output_config={"transform": "default"})
+    if not fitting:
+        vars(frozen).update(_takes_blocks=True, cv=None)  # a generator could not be sent
+    return frozen
 
 
 def gives_table(method: Function) -> Function:
@@ -147,14 +161,9 @@ def gives_table(method: Function) -> Function:
                 return as_output(self, X, values, inverse=inverse)
         from wqe._samples.dask.blocks import map_rows
 
-        # A later fit must not change what the graph computes, nor may it write to a block.
-        frozen = object.__new__(class_of_ours(type(self)))
-        vars(frozen).update(vars(self), copy=True, _takes_blocks=True)
-        vars(frozen).update(_sklearn_output_config={"transform": "default"})
-        vars(frozen).pop("cv", None)  # which may be a generator, and so could not be sent
         inputs, names = inputs_of(self), self.get_feature_names_out()
         names = [inputs.names[k] for k in inputs.layout.values] if inverse else names
-        of_frozen = getattr(frozen, method.__name__)
+        of_frozen = getattr(frozen_copy(self), method.__name__)
         return map_rows(partial(_apply_to_block, of_frozen, names, arguments, keywords), X)
 
     return cast(Function, apply)

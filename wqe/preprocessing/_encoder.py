@@ -6,7 +6,9 @@ the other transformers learn their groups, with y as the one column of values.
 
 from __future__ import annotations  # so that `help` shows types by their names
 
+import functools
 import itertools
+import math
 from collections.abc import Iterable, Sequence
 from functools import partial
 from typing import Any, ClassVar, Self, cast
@@ -37,11 +39,13 @@ from wqe._input.arrays import Data, Floats, Mask
 from wqe._input.columns import Column
 from wqe._input.durations import HalfLife
 from wqe._input.keys import Keys
+from wqe._input.libraries import is_dask
 from wqe._input.numbers import precision_of
-from wqe._input.tables import Table
+from wqe._input.tables import Layout, Table
+from wqe._samples.decay import decays
 from wqe._samples.sample import Sample
 from wqe.preprocessing._base import WeightedTransformer, of_groups
-from wqe.preprocessing._categories import given_categories, with_missing
+from wqe.preprocessing._categories import check_categories, given_categories, with_missing
 from wqe.preprocessing._columns import (
     as_output,
     check_output_names,
@@ -49,7 +53,7 @@ from wqe.preprocessing._columns import (
     gives_table,
     value_positions,
 )
-from wqe.preprocessing._folds import default_folds, given_folds
+from wqe.preprocessing._folds import MANY_FOLDS, default_folds, given_folds
 from wqe.preprocessing._reading import check_groups, read_fit, read_table
 from wqe.preprocessing._training import Training, check_usable
 
@@ -57,12 +61,23 @@ _TIED = 1 / 3  # of the weight. So much in the median leaves most categories tha
 _TRIMMED = 0.02  # of the rows on each side of a tie, which the default statistic leaves out
 
 
+def _three_of(parts: list[Floats]) -> Floats:
+    """Return the extremes of these values, and one between them if there is any."""
+    if not len(y := np.concatenate(parts)):
+        return y
+    low, high = y.min(), y.max()
+    return np.unique([low, high, y[((low < y) & (y < high)).argmax()]])
+
+
+def _find_three_values(chunk: Sample) -> Floats:
+    return _three_of([chunk.values[chunk.are_usable()]])
+
+
 def _default_statistic(target: Sample) -> Definition:
     """Return the median, or a mean where ties would give all the categories one median."""
     if not (target := target.undecayed()).may_tie():
         return MEDIAN
-    y = target.values[target.are_usable()]
-    if ((y == y.min()) | (y == y.max())).all():
+    if len(target.fold(_find_three_values, _three_of)) < 3:
         return NAMED["mean"]
     below, above = Ties.of(target).shares.ravel().tolist()
     is_tied = 1 - below - above > _TIED
@@ -207,20 +222,21 @@ class WeightedQuantileEncoder(WeightedTransformer):
                 f"{type(self).__name__} requires y to be passed, but the target y is None"
             )
         prior, is_nested = check_smooth(self.smooth), check_flag("nested", self.nested)
-        is_auto = isinstance(self.categories, str) and self.categories == "auto"
-        target = read_fit(self, X, sample_weight, as_keys=is_auto, as_values=False, target=y)
-        are_usable = target.undecayed().are_usable()[0]
-        usable = None if are_usable.all() else are_usable
-        if target.keys is None:
-            columns = list(map(cast(Table, target.origin.table).column, value_positions(self)))
-            keys = given_categories(self.categories, columns, partial(self._describe, 0))
-        else:
-            keys = target.keys
-            n_open = 1 if is_nested else len(keys.parts)  # a missing child is no category
-            keys.parts[:n_open] = (with_missing(p).seen_in(usable) for p in keys.parts[:n_open])
-        by_nest = [keys] if is_nested else [Keys([p], [z]) for p, z in zip(*keys, strict=True)]
-        nests = [Keyed.of(target, each, prior, True, usable) for each in by_nest]
-        return target, are_usable, nests
+        target = read_fit(self, X, sample_weight, as_values=False, target=y)
+        positions, nests = dict(enumerate(value_positions(self))), []
+        are_given = check_categories(self.categories, len(positions))
+        usable_in = functools.cache(lambda rows: rows.undecayed().are_usable()[0])
+        for nest in [positions] if is_nested else ({k: at} for k, at in positions.items()):
+            rows, table = target.by_keys(chosen := list(nest.values()))
+            usable = None if usable_in(rows).all() else usable_in(rows)
+            if are_given:
+                columns = {k: table.column(at) for k, at in nest.items()}
+                keys = given_categories(self.categories, columns, partial(self._describe, 0))
+            else:  # a missing child is no category
+                keys = cast(Keys, table._replace(layout=Layout([], None, chosen)).keys())
+                keys.parts[0] = with_missing(keys.parts[0]).seen_in(usable)
+            nests.append(Keyed.of(rows, keys, prior, True, usable))
+        return target, usable_in(target), nests
 
     def _begin(self, X: Any, y: Any, sample_weight: Any) -> Training:
         """Fit all but the categories."""
@@ -288,6 +304,8 @@ class WeightedQuantileEncoder(WeightedTransformer):
         earlier times. The rows of one of the `groups` are never encoded from each other.
         """
         splitter = self._splitter()
+        if is_dask(X):
+            return self._fit_transform_on_dask(X, y, sample_weight, groups, splitter)
         target = (training := self._begin(X, y, sample_weight)).target
         table, keys = cast(Table, target.origin.table), read_groups(groups, target)
         out = self._new_output(list(map(table.column, value_positions(self))))
@@ -303,6 +321,22 @@ class WeightedQuantileEncoder(WeightedTransformer):
                 column[rows] = values
         target.origin.refuse_infinite(~np.isfinite(out).all(axis=None, keepdims=True))
         return as_output(self, X, out)
+
+    def _fit_transform_on_dask(
+        self, X: Any, y: Any, sample_weight: Any, groups: Any, splitter: Any
+    ) -> Any:
+        from wqe.preprocessing._lazy import cross_fit, in_one_task
+
+        arguments = {"y": y, "sample_weight": sample_weight, "groups": groups}
+        if decays(self.half_life):
+            return in_one_task(self, X, "under a half_life", **arguments)
+        if groups is not None or (count_folds(self.cv) or math.inf) > MANY_FOLDS:
+            cause = f"with groups, a splitter or over {MANY_FOLDS} folds"
+            return in_one_task(self, X, cause, **arguments)
+        training = self._begin(X, y, sample_weight)
+        check_output_names(self)
+        self._groups, out = cross_fit(self, X, training, splitter)
+        return out
 
     def _describe(self, first: int, k: int) -> str:
         return describe_features(self, [first + k])

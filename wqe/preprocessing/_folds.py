@@ -1,7 +1,8 @@
 """Divides the encoder's training rows into folds, and checks those that a user gives."""
 
 import itertools
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -32,26 +33,47 @@ class Folds(NamedTuple):
         return ring, [(slice(b, a + n), slice(a, b)) for a, b in ends]
 
 
-def _dealt(n: int, count: int, random: np.random.RandomState) -> Indices:
-    """Return random folds whose sizes differ by 1 at most, sooner than a whole shuffle would.
+def _from_rounds(deck: Indices, cuts: Indices, last: Indices, start: int, stop: int) -> Indices:
+    """Each whole round of rows gets the deck from its cut on, and the rest get `last`."""
+    n_whole = len(cuts) * (length := len(deck))
+    rest = last[max(start - n_whole, 0) : max(stop - n_whole, 0)]
+    if start >= n_whole:
+        return rest
+    decks, first = sliding_window_view(np.tile(deck, 2), length), start // length
+    rounds = decks[cuts[first : -(-stop // length)]].reshape(-1)
+    return np.append(rounds[start - first * length : stop - first * length], rest)
 
-    Each round of rows gets one shuffled deck of the folds, which is cut at a random place. So a
-    part of a table needs only the deck and its own cuts.
+
+def _in_stretches(n: int, count: int, start: int, stop: int) -> Indices:
+    bounds = np.cumsum([0, *(n // count + (np.arange(count) < n % count))])
+    return np.arange(count).repeat(np.diff(bounds.clip(start, stop)))
+
+
+def deal_folds(splitter: KFold, n: int) -> Callable[[int, int], Indices]:
+    """Return what gives the folds of any stretch of n rows. Their sizes differ by 1 at most.
+
+    Each round of rows gets one shuffled deck of the folds, which is cut at a random place. That
+    is sooner than a whole shuffle, and a part of a table needs only the deck and its own cuts.
     """
+    _refuse_small_folds(count := splitter.n_splits, n)
+    if count > n:
+        raise ValueError(
+            f"cv={count} needs at least as many rows with a target and a positive weight, but "
+            f"n_samples={n} have both"
+        )
+    if not splitter.shuffle:
+        return partial(_in_stretches, n, count)
+    random = check_random_state(splitter.random_state)
     n_rounds, rest = divmod(n, length := count * -(-_ROUND // count))
-    last = random.permutation(np.arange(rest) % count)
-    if not n_rounds:
-        return last
-    decks = sliding_window_view(np.tile(random.permutation(length) % count, 2), length)
-    of_rows: Indices = decks[random.randint(length, size=n_rounds + 1)].reshape(-1)[:n]
-    of_rows[n - rest :] = last
-    return of_rows
+    deck = cuts = (last := random.permutation(np.arange(rest) % count))[:0]
+    if n_rounds:
+        deck, cuts = random.permutation(length) % count, random.randint(length, size=n_rounds)
+    return partial(_from_rounds, deck, cuts, last)
 
 
 def _as_kfold_does(splitter: KFold, n: int) -> Indices:
     """``KFold.split`` would take as long as learning from its folds."""
-    count = splitter.n_splits
-    of_rows = np.arange(count).repeat(n // count + (np.arange(count) < n % count))
+    of_rows = _in_stretches(n, splitter.n_splits, 0, n)
     if splitter.shuffle:
         of_rows[check_random_state(splitter.random_state).permutation(n)] = of_rows.copy()
     return of_rows
@@ -112,23 +134,16 @@ def given_folds(splitter: Any, X: Any, y: Floats, groups: Any) -> Folds | Iterab
 def default_folds(splitter: KFold, usable: Mask, groups: Any) -> Folds:
     """Divide the usable rows into as many folds as `splitter` makes. Groups stay whole."""
     n, count = int(np.count_nonzero(usable)), splitter.n_splits
-    if groups is not None:
+    if groups is None:
+        of_usable = deal_folds(splitter, n)(0, n)
+    else:
         if (n_groups := len(np.unique(groups := groups[usable]))) < 2:
             raise ValueError("groups must name at least two groups of positive weight")
-        shuffling = {"shuffle": splitter.shuffle, "random_state": splitter.random_state}
-        splitter = GroupKFold(count := min(count, n_groups), **shuffling)
-    _refuse_small_folds(count, n)
-    if count > n:
-        raise ValueError(
-            f"cv={count} needs at least as many rows with a target and a positive weight, but "
-            f"n_samples={n} have both"
+        _refuse_small_folds(count := min(count, n_groups), n)
+        splitter = GroupKFold(
+            count, shuffle=splitter.shuffle, random_state=splitter.random_state
         )
-    if groups is not None:
         of_usable = _by_tests((t for _, t in splitter.split(np.empty(n), None, groups)), n)[0]
-    elif splitter.shuffle:
-        of_usable = _dealt(n, count, check_random_state(splitter.random_state))
-    else:
-        of_usable = _as_kfold_does(splitter, n)
     if n == len(usable):
         return Folds(of_usable, count)
     of_rows = np.full(len(usable), count)

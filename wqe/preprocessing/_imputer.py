@@ -20,10 +20,12 @@ from wqe._input.arguments import check_flag
 from wqe._input.arrays import Data, Floats, Mask, Numbers
 from wqe._input.columns import Struct
 from wqe._input.durations import HalfLife
+from wqe._input.libraries import is_dask
 from wqe._input.messages import warn
 from wqe._input.numbers import as_number, as_numbers, is_missing, precision_of
 from wqe._input.tables import as_canonical_csc
 from wqe._kernels.selection.selector import Flag
+from wqe._samples.decay import decays
 from wqe._samples.sample import Sample
 from wqe.preprocessing._base import GROUP_ATTRIBUTES, WeightedTransformer, group_table
 from wqe.preprocessing._columns import (
@@ -33,9 +35,9 @@ from wqe.preprocessing._columns import (
     value_positions,
 )
 from wqe.preprocessing._reading import (
-    follows_time,
     group_by_keys,
     history_of,
+    in_one_task,
     read_fit,
     read_input,
     read_table,
@@ -270,8 +272,10 @@ class WeightedQuantileImputer(WeightedTransformer):
         self, X: Any, y: Any = None, sample_weight: Data | None = None, **fit_params: Any
     ) -> Any:
         """Call `fit`, and fill X: under a `half_life`, with the statistics of a gap's time."""
-        if not follows_time(self, X):
+        if not decays(self.half_life):
             return super().fit_transform(X, y, sample_weight, **fit_params)
+        if is_dask(X):
+            return in_one_task(self, X, sample_weight=sample_weight, **fit_params)
         sample, keyed = self._fit(X, sample_weight, **fit_params)
         return as_output(self, X, self._filled(X, self._fills_in_time(sample, keyed)))
 

@@ -17,7 +17,7 @@ from wqe._groups.periods import History
 from wqe._input.arguments import check_flag, is_integer
 from wqe._input.arrays import Indices
 from wqe._input.columns import Column, Plain, Struct
-from wqe._input.keys import is_list_of_columns, key_columns
+from wqe._input.keys import Keys, is_list_of_columns, key_columns
 from wqe._input.libraries import as_native, column_names, is_dask, is_frame, library_of
 from wqe._input.pairing import Pairing
 from wqe._input.reader import read
@@ -177,18 +177,10 @@ def read_table(
     return Table(given, given if is_lazy else columns, layout, names, **reading)
 
 
-def read_fit(
-    estimator: Any, X: Any, sample_weight: Any, *, as_keys: bool = False, **reading: Any
-) -> Sample:
-    """Return the rows of a fit, with their weights decayed by the estimator's half-life.
-
-    With `as_keys`, the columns that have no other role are keys.
-    """
-    table = read_table(estimator, X, "fit", on_dask="target" not in reading, **reading)
+def read_fit(estimator: Any, X: Any, sample_weight: Any, **reading: Any) -> Sample:
+    """Return the rows of a fit, with their weights decayed by the estimator's half-life."""
+    table = read_table(estimator, X, "fit", on_dask=True, **reading)
     options = estimator._options()._asdict() | {"ess": estimator.ess}
-    if as_keys:
-        time = table.layout and table.layout.time
-        table = table._replace(layout=Layout([], time, list(value_positions(estimator))))
     sample = read_sample(table, sample_weight, on_dask=True, n_jobs=estimator.n_jobs, **options)
     return with_decay(sample, estimator.half_life)
 
@@ -198,7 +190,10 @@ def group_by_keys(
 ) -> Keyed | None:
     """Return the rows by their keys, if they have any."""
     prior, nested = check_smooth(estimator.smooth), check_flag("nested", estimator.nested)
-    keyed = sample.keys and Keyed.of(sample, sample.keys, prior, nested)
+    layout, keyed = fitted_roles(estimator), None
+    if layout and layout.keys:
+        rows, table = sample.by_keys(layout.keys)
+        keyed = Keyed.of(rows, cast(Keys, table.keys()), prior, nested)
     check_groups(estimator, sample, [keyed] if keyed else [], statistics)
     return keyed
 
@@ -210,19 +205,14 @@ def check_groups(
     for nest in nests if estimator.smooth != np.inf else ():
         nest.depths[-1].sample.check_reading(statistics)
     if decays(estimator.half_life):
-        depths = [depth.groups for nest in nests for depth in nest.depths]
+        depths = [depth.sample for nest in nests for depth in nest.depths]
         warn_if_fit_forgets_tail(sample, estimator.half_life, statistics, depths)
 
 
-def follows_time(estimator: Any, X: Any) -> bool:
-    """Return whether `fit_transform` is to treat each row by the statistics of its time."""
-    if decays(estimator.half_life) and is_dask(X):
-        raise TypeError(
-            "under a half_life, fit_transform treats each row by the statistics of its time, "
-            "and cannot take Dask input; call .compute() on it or, to treat all the rows by "
-            "the latest statistics, call fit and then transform"
-        )
-    return decays(estimator.half_life)
+def in_one_task(estimator: Any, X: Any, cause: str = "under a half_life", **others: Any) -> Any:
+    from wqe.preprocessing import _lazy
+
+    return _lazy.in_one_task(estimator, X, cause, **others)
 
 
 def history_of(sample: Sample, keyed: Keyed | None) -> History:

@@ -18,7 +18,7 @@ from wqe._groups.shrinkage import Shrunk
 from wqe._input.arguments import check_flag, refuse_misread_range
 from wqe._input.arrays import Data, Floats, Mask
 from wqe._input.durations import HalfLife
-from wqe._samples.sample import Sample
+from wqe._samples.sample import Gathered, Sample
 from wqe.preprocessing._base import GROUP_ATTRIBUTES, WeightedTransformer, group_table
 from wqe.preprocessing._columns import gives_table
 from wqe.preprocessing._reading import group_by_keys, read_fit, read_input, read_output
@@ -56,6 +56,11 @@ def _find_zeros(sample: Sample, statistics: Floats, scale: Definition) -> tuple[
     return is_zero, least
 
 
+def _departing(rows: Gathered, medians: Floats, least: Floats) -> Gathered:
+    distances = np.abs(rows.values[0] - rows.by_row(medians))
+    return rows.with_values(np.where(distances > rows.by_row(least), distances, np.nan))
+
+
 def _departures(depth: Grouping, sizes: Floats, least: Floats) -> tuple[Floats, Floats, Mask]:
     """Return half of how far most rows off a group's median lie from it.
 
@@ -63,10 +68,9 @@ def _departures(depth: Grouping, sizes: Floats, least: Floats) -> tuple[Floats, 
     """
     rows = depth.sample.gathered()
     medians = rows.estimate([MEDIAN], method="inverted_cdf").values
-    distances = np.abs(rows.values[0] - rows.by_row(medians))
-    rows.pairs[:, 0] = np.where(distances > rows.by_row(least), distances, np.nan)
+    departures = rows.map(_departing, medians, least)
     # The upper quartile lies beyond a tie that is next to the median.
-    (spreads,), _, counts = rows.estimate([define(0.75)], **TYPE_7)
+    (spreads,), _, counts = departures.estimate([define(0.75)], **TYPE_7)
     spreads, sizes = np.where(spreads < np.inf, spreads, np.nan) / 2, np.fmax(sizes, 0)
     usual = Sample(spreads, sizes).estimate([MEDIAN]).values[0]
     shown = np.nan_to_num((counts - 1) / np.clip(2 * (sizes - counts) + 1, *_NEEDED)).clip(0, 1)

@@ -190,7 +190,7 @@ class QuantileSmoother(WeightedTransformer):
         table = read_table(self, X, role, needs_times=True)
         options = {"ess": self._settings["ess"], "n_jobs": self.n_jobs}
         sample = read_sample(table, sample_weight, allow_all_zero=role != "fit", **options)
-        kind = ROWS if sample.times is None else sample.times.kind
+        sample.keys, kind = table.keys(), ROWS if sample.times is None else sample.times.kind
         zones = sample.keys.zones if sample.keys else []
         if role == "fit":
             self._time_kind, self._key_zones = kind, zones

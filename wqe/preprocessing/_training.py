@@ -1,7 +1,7 @@
 """Encodes the encoder's training rows without their own targets: by folds, or from the past."""
 
 import itertools
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple, TypeAlias, cast
 
@@ -14,7 +14,7 @@ from wqe._groups.index import FittedGroups
 from wqe._groups.learning import Keyed
 from wqe._groups.periods import History
 from wqe._groups.recent import Recent, shrink_recent
-from wqe._groups.shrinkage import Shrunk, unit_of
+from wqe._groups.shrinkage import Shrunk
 from wqe._input.arrays import Floats, Indices, Mask
 from wqe._input.keys import Groups
 from wqe._samples.folded import Folded
@@ -50,8 +50,12 @@ def _refuse_empty() -> None:
     )
 
 
+def _find_a_usable_row(chunk: Sample) -> bool:
+    return bool(chunk.take(slice(100)).are_usable().any() or chunk.are_usable().any())
+
+
 def check_usable(target: Sample) -> Sample:
-    if not (target.take(slice(100)).are_usable().any() or target.are_usable().any()):
+    if not target.fold(_find_a_usable_row, any):
         _refuse_empty()
     return target
 
@@ -94,27 +98,38 @@ class Training(NamedTuple):
             and n_cells <= max(_FEW_CELLS, target.n_rows // _ROWS_PER_CELL)
             and not any(statistic.is_spread for statistic in self.statistics)
             and not (target.decay or callable(target.options.method))
-            and unit_of(target.weights) == 1
+            and target.unit() == 1
             and not np.isinf(target.values).any()
         )
 
-    def _at_once(self, folds: Folds) -> tuple[list[FittedGroups], list[Encoded]]:
-        """Learn from the training rows of each fold, and from all the rows, as lanes."""
-        target, of_rows = self.target, folds.of_rows
-        fields = target.values, target.weights, target.options, target.threads
-        lanes = Folded(*fields, origin=target.origin, folds=of_rows, n_lanes=folds.n_folds + 1)
-        overall, _, sizes = lanes.estimate(self.statistics)
+    def learn_folds(
+        self, as_lanes: Callable[[Sample], Sample]
+    ) -> tuple[list[FittedGroups], list[Floats]]:
+        """Learn from lanes that each lack a fold, and from a last one with all the rows.
+
+        Return what that one gives, and each nest's encodings[statistic, lane, entry].
+        """
+        overall, _, sizes = as_lanes(self.target).estimate(self.statistics)
         if np.isnan(sizes).any():
             _refuse_empty()
         overall = np.concatenate([overall[:, :-1], self.overall], axis=1)  # to the last bit
-        nests = [nest.over(slice(None), itertools.repeat(lanes)) for nest in self.nests]
-        learned = [(nest, nest.learn(self.statistics, overall)) for nest in nests]
+        nests = [
+            n.over(slice(None), (as_lanes(d.sample) for d in n.depths)) for n in self.nests
+        ]
+        learned = [nest.learn(self.statistics, overall) for nest in nests]
+        return list(map(_kept, nests, learned)), [shrunk.values for shrunk in learned]
+
+    def _at_once(self, folds: Folds) -> tuple[list[FittedGroups], list[Encoded]]:
+        target, of_rows = self.target, folds.of_rows
+        fields = target.values, target.weights, target.options, target.threads
+        lanes = Folded(*fields, origin=target.origin, folds=of_rows, n_lanes=folds.n_folds + 1)
+        fitted, learned = self.learn_folds(lambda _: lanes)
         columns = (
             table.T.ravel().take(entries * len(table) + of_rows)
-            for nest, shrunk in learned
-            for entries, table in itertools.product(nest.entries(slice(None)), shrunk.values)
+            for nest, tables in zip(self.nests, learned, strict=True)
+            for entries, table in itertools.product(nest.entries(slice(None)), tables)
         )
-        return list(itertools.starmap(_kept, learned)), [(slice(None), columns)]
+        return fitted, [(slice(None), columns)]
 
     def _learned(self, rows: Indices, source: Sample, nests: list[Keyed]) -> Encoded:
         overall = check_usable(source).estimate(self.statistics).values

@@ -21,13 +21,15 @@ from wqe._groups.ties import Ties
 from wqe._input.arguments import check_choice, is_number, refuse_misread_range
 from wqe._input.arrays import Data, Floats, Mask, Numbers
 from wqe._input.durations import HalfLife
+from wqe._input.libraries import is_dask
+from wqe._samples.decay import decays
 from wqe._samples.sample import Sample
 from wqe.preprocessing._base import GROUP_ATTRIBUTES, WeightedTransformer, group_table
 from wqe.preprocessing._columns import as_output, gives_table
 from wqe.preprocessing._reading import (
-    follows_time,
     group_by_keys,
     history_of,
+    in_one_task,
     read_fit,
     read_input,
 )
@@ -44,13 +46,16 @@ def _moved_out(limits: Floats, farther: Floats, part: Floats) -> Floats:
     return blend(np.array(outer), limits, part)
 
 
+def _less_ties(chunk: Any, ties: Floats) -> Sample:
+    return replace(chunk, values=chunk.values - ties[:, chunk.groups.codes])
+
+
 def _shrunk_sides(ties: Ties, depth: Grouping, wanted: list[Definition]) -> Iterator[Floats]:
     """Yield the statistics of each side of the groups' ties, shrunk as distances from those."""
     flat = depth._replace(parents=0 * depth.parents, above=None, presences=None)
     are_locations = np.array([not each.is_spread for each in wanted])[:, None, None]
     for side in ties.sides():
-        distances = replace(side, values=side.values - ties.values[:, depth.groups.codes])
-        rows = flat._replace(sample=distances)
+        rows = flat._replace(sample=side.map(_less_ties, ties.values))
         shrunk = learn_depths([rows], wanted, rows.overall(wanted))
         values = shrunk.values[..., :-1] + are_locations * ties.values
         yield np.where(np.isnan(shrunk.sizes), np.nan, values)
@@ -317,8 +322,10 @@ class WeightedWinsorizer(WeightedTransformer):
         self, X: Any, y: Any = None, sample_weight: Data | None = None, **fit_params: Any
     ) -> Any:
         """Call `fit`, and clip X: under a `half_life`, at the limits of each row's time."""
-        if not follows_time(self, X):
+        if not decays(self.half_life):
             return super().fit_transform(X, y, sample_weight, **fit_params)
+        if is_dask(X):
+            return in_one_task(self, X, sample_weight=sample_weight, **fit_params)
         sample, keyed = self._fit(X, sample_weight, **fit_params)
         wanted, is_open = self._check_parameters()
         out = self._clipped(x := sample.values.T, keyed and keyed.entries(slice(None))[-1])

@@ -1,98 +1,33 @@
-"""The back end of `Sample` on Dask. It is imported only once a collection is seen."""
+"""Reads Dask collections as a `DaskSample`. It is imported only once one is seen."""
 
-import copy
-import math
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
-import dask.array as da
+import dask
 import numpy as np
 
-from wqe._core.options import Axis, Options, refuse_own_cdf
-from wqe._core.requests import Request, request_statistics
+from wqe._core.options import Axis
 from wqe._input.arguments import check_axes
-from wqe._input.arrays import Floats, with_default_errstate
-from wqe._input.keys import is_list_of_columns, key_columns
+from wqe._input.keys import as_groups, is_list_of_columns, key_columns
+from wqe._input.libraries import is_dask
+from wqe._input.pairing import Pairing
 from wqe._input.reader import read
-from wqe._input.tables import Table
-from wqe._input.times import check_same_kind
-from wqe._samples.dask.blocks import Chunks, no_rows, shape_of, shared, split_together, task
-from wqe._samples.dask.passes import Passes, summarize_chunks
-from wqe._samples.origin import Faults
-from wqe._samples.sample import Estimates, Sample, Sides
+from wqe._input.tables import Table, read_target
+from wqe._samples.dask.blocks import (
+    Blocks,
+    Chunks,
+    as_block,
+    join_blocks,
+    no_rows,
+    shape_of,
+    split_together,
+)
+from wqe._samples.dask.census import some_examples
+from wqe._samples.dask.sample import DaskSample
+from wqe._samples.sample import Sample
 
-
-@with_default_errstate
-def _scan_chunk(step: Callable[..., Any], chunk: Sample, before: Any, is_last: bool) -> Any:
-    """Check a chunk as a part of all the rows so far, and take the step."""
-    faults, kind, state = before or (Faults(), None, None)
-    faults = faults.then(chunk.origin.find_faults(chunk.groups))
-    chunk.origin.refuse(faults, are_complete=is_last)
-    if chunk.times is not None and chunk.n_rows:
-        check_same_kind(kind, kind := chunk.times.kind, "times")
-    out, state = step(chunk, state, is_last)
-    return out, (faults, kind, state)
-
-
-@dataclass(eq=False, kw_only=True)
-class DaskSample(Sample):
-    """The inherited fields are those of a chunk with no rows. Each real one is a `Sample`."""
-
-    chunks: Chunks
-    _passes: Passes | None = field(default=None, init=False)
-
-    def map(self, function: Callable[..., Sample], *arguments: Any) -> Sample:
-        chunks = replace(self.chunks, steps=[*self.chunks.steps, (function, arguments)])
-        return replace(self, chunks=chunks)
-
-    def fold(self, function: Callable[..., Any], merge: Any, *arguments: Any) -> Any:
-        return self.chunks.fold(function, merge, *arguments)
-
-    def scan(self, step: Callable[..., Any], n_results: int) -> Any:
-        self.chunks.is_hopeful, parts, state = False, [], None
-        chunks, scan = self.chunks.each(copy.copy), shared(_scan_chunk, step)
-        lengths: Any = self.chunks.x.lengths or [math.nan] * len(chunks)
-        for k, (chunk, n) in enumerate(zip(chunks, lengths, strict=True)):
-            result = task(scan, chunk, state, k == len(chunks) - 1)
-            shape, state = (n_results, n, *self.origin.shape[1:]), result[1]
-            parts.append(da.from_delayed(result[0], shape, np.float64))
-        return da.concatenate(parts, axis=1)
-
-    def numbered(self) -> Sample:
-        self.chunks.measure(*self.chunks.others.values())
-        return self
-
-    def passes(self) -> Passes:
-        """Return what the first pass learned. It checks the rows too."""
-        if self._passes is None:
-            summary = summarize_chunks(self.chunks, request_statistics([], self.options))
-            self.origin.refuse(summary.faults)
-            if self.origin.table is not None and not summary.faults.n_rows:
-                raise ValueError("X has no rows; at least one is required")
-            self._passes = Passes(self.chunks, summary)
-        return self._passes
-
-    def check(self) -> None:
-        self.passes()
-
-    def may_tie(self) -> bool:
-        drawn = (Sample(lane.drawn[None], None) for lane in self.passes().summary.lanes)
-        return any(lane.may_tie() for lane in drawn)
-
-    def tally(self) -> Floats:
-        return self.passes().summary.tally
-
-    def _reduce(self, request: Request) -> Estimates:
-        refuse_own_cdf(request.options, "for Dask input")
-        return self.passes().estimate(request)
-
-    def quantiles_at(self, levels: Floats, options: Options) -> Floats:
-        return self.passes().quantiles_at(levels, options)
-
-    def sides(self, points: Floats) -> Sides:
-        return self.fold(Sample.sides, Sides.merged, points)
+_LABELS = 4  # of y, which with a missing one are enough to show that there are not just two
 
 
 def _as_columns(by: Any) -> dict[str, Any]:
@@ -102,24 +37,84 @@ def _as_columns(by: Any) -> dict[str, Any]:
     return {"by": parts[0]} if len(parts) == 1 else {f"by[{k}]": c for k, c in enumerate(parts)}
 
 
+def _labels_of(y: Any) -> Any:
+    """Return a few different values of y unless it holds numbers. A chunk may lack some."""
+    if not is_dask(y):
+        return (
+            None
+            if (y := as_block(y)).ndim > 1 or y.dtype.kind in "biuf"
+            else some_examples(y, _LABELS)
+        )
+    if y.ndim > 1 or y.dtype.kind in "biuf":
+        return None
+    blocks = Blocks.of(y, "y", is_alone=True).blocks
+    examples = dask.compute(*(dask.delayed(some_examples)(b, _LABELS) for b in blocks))
+    return some_examples(join_blocks(examples, labelled=False), _LABELS)
+
+
+def _read_table(table: Table, labels: Any, X: Any, y: Any) -> Table:
+    if labels is not None:
+        y = as_block(Pairing(X, "X", ignore_default=True).rows(y, "y"))
+        y = join_blocks([labels, y], labelled=False)
+        y = read_target(y, len(y))[len(labels) :]
+    columns = read(X, "X", as_values=table.layout is None and table.as_values)
+    return table._replace(X=X, columns=columns, target=y)
+
+
 def _read_chunk(
-    read_block: Callable[..., Sample], table: Table | None, x: Any, others: dict[str, Any]
+    read_block: Callable[..., Sample], as_table: Any, in_census: bool, x: Any, others: Any
 ) -> Sample:
-    if table is not None:
-        columns = read(x, "X", as_values=table.layout is None and table.as_values)
-        x = table._replace(X=x, columns=columns)
+    x = x if as_table is None else as_table(x, others.get("y"))
     by = [block for name, block in others.items() if name.startswith("by")]
     weights = others.get("weights", others.get("sample_weight"))
-    return read_block(x, weights, by=by or None, times=others.get("times"))
+    if not in_census:
+        return read_block(x, weights, by=by or None, times=others.get("times"))
+    origin = (chunk := read_block(x, weights)).origin
+    origin.pairing.keys(by[0] if len(by) == 1 else by)
+    chunk.origin = origin._replace(by=by)
+    return chunk
+
+
+def _keys_of(chunk: Sample) -> list[Any]:
+    return list(chunk.origin.by)
+
+
+def _in_groups(sample: DaskSample, names: list[str]) -> tuple[DaskSample, list[Any]]:
+    sample.expect(4)
+    return sample.with_census(_keys_of, names)
+
+
+def read_partitions(
+    read_partition: Callable[[Any], Sample], frame: Any, names: list[str]
+) -> tuple[DaskSample, list[Any]]:
+    """Return the rows of a frame, and examples of the keys that each chunk's origin has."""
+    chunks = Chunks(
+        partial(_read_alone, read_partition), Blocks.of(frame, "frame", is_alone=True), {}
+    )
+    return _in_groups(DaskSample(**vars(read_partition(no_rows(frame))), chunks=chunks), names)
+
+
+def _read_alone(read_partition: Callable[[Any], Sample], block: Any, _: Any) -> Sample:
+    return read_partition(block)
 
 
 def read_collection(
-    read_block: Any, x: Any, weights: Any, by: Any, times: Any, axis: Axis, durations: bool
+    read_block: Any,
+    x: Any,
+    weights: Any,
+    by: Any,
+    times: Any,
+    axis: Axis,
+    durations: bool,
+    in_census: bool,
 ) -> DaskSample:
-    """Return the sample whose chunks `read_block` reads. Nothing is computed yet."""
-    table = None
+    """Return the sample whose chunks `read_block` reads.
+
+    With `in_census`, a pass finds the groups of all the rows. Otherwise each chunk has its own.
+    """
+    table, y = None, None
     if isinstance(x, Table):
-        table, x = x._replace(X=None, columns=None), x.columns
+        table, x, y = x._replace(X=None, columns=None, target=None), x.columns, x.target
     shape = shape_of(x, "x" if table is None else "X")
     axes = check_axes(axis, len(shape))
     if axes != (0,) and len(axes) != len(shape):
@@ -127,17 +122,19 @@ def read_collection(
             f"axis must be None or 0 for Dask input, not {axis!r}; transpose x, or apply "
             "the function to each block with map_blocks"
         )
-    if table is not None and table.layout is not None and table.layout.keys:
-        raise TypeError(
-            "fit cannot take Dask input with group_column; fit on a sample in memory, "
-            "such as X.sample(frac=0.1).compute(), and then transform all of X"
-        )
     read_block = partial(read_block, axis=tuple(sorted(axes)), durations=durations)
-    empty = _read_chunk(read_block, table, no_rows(x), {})
+    as_table = table and partial(_read_table, table, None)
+    no_others = {} if y is None else {"y": np.empty(0)}
+    empty = _read_chunk(read_block, as_table, False, no_rows(x), no_others)
     read_block = partial(read_block, durations=empty.origin.are_durations)
-    reader = partial(_read_chunk, read_block, table)
-    others = {"weights" if table is None else "sample_weight": weights, "times": times}
-    chunks = split_together(reader, x, others | _as_columns(by), axes)
+    as_table = table and partial(_read_table, table, None if y is None else _labels_of(y))
+    reader, keys = partial(_read_chunk, read_block, as_table, in_census), _as_columns(by)
+    others = {"weights" if table is None else "sample_weight": weights, "times": times, "y": y}
+    chunks = split_together(reader, x, others | keys, axes)
     may_be_counts = weights is not None and read_block.keywords.get("ess") is None
     empty.origin = empty.origin._replace(may_be_counts=may_be_counts)
-    return DaskSample(**vars(empty), chunks=chunks)
+    sample = DaskSample(**vars(empty), chunks=chunks)
+    if in_census:
+        sample, examples = _in_groups(sample, list(keys))
+        sample.groups = as_groups(examples if len(keys) > 1 else examples[0], len(examples[0]))
+    return sample

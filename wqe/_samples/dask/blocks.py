@@ -4,12 +4,11 @@ import copy
 import itertools
 import math
 import operator
-import sys
 import uuid
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
+from typing import Any, TypeAlias, TypeVar, cast
 
 import dask
 import dask.array as da
@@ -17,13 +16,17 @@ import numpy as np
 
 from wqe._input.arguments import is_number
 from wqe._input.arrays import with_default_errstate
+from wqe._input.columns import as_plain
 from wqe._input.libraries import is_dask, is_frame, library_of, refuse_lazy
 from wqe._input.reader import read
 from wqe._input.weights import weight_axes
+from wqe._samples.dask.progress import Progress
 from wqe._samples.origin import Position
 from wqe._samples.sample import Sample
 
 _FAN_IN = 8
+T = TypeVar("T")
+Step: TypeAlias = tuple[Callable[..., Any], tuple[Any, ...]]  # a function and its arguments
 
 
 class Misaligned(ValueError):
@@ -78,15 +81,40 @@ def with_whole_rows(array: Any) -> Any:
     return array.rechunk(rows | dict.fromkeys(range(1, array.ndim), -1), block_size_limit=limit)
 
 
+def as_block(data: Any) -> Any:
+    """Return rows in memory in a type that Dask's own blocks have."""
+    if isinstance(data, np.ndarray) or hasattr(data, "iloc"):
+        return data
+    column = as_plain(read(data, "by"))
+    is_bare = column.masked is None and column.boxed is None and not column.zoned
+    return column.data if is_bare else column.objects()
+
+
+def join_blocks(parts: Sequence[Any], *, labelled: bool = True) -> Any:
+    """Join them as ``compute`` would, which unites any categories."""
+    if library_of((parts := list(map(as_block, parts)))[0]) == "pandas":
+        from dask.dataframe.dispatch import concat
+
+        return concat(parts, uniform=True, ignore_index=not labelled)
+    is_masked = any(isinstance(part, np.ma.MaskedArray) for part in parts)
+    return np.ma.concatenate(parts) if is_masked else np.concatenate(parts)
+
+
 def _join_rows(ranges: list[tuple[int, int]], *blocks: Any) -> Any:
     pairs = zip(blocks, ranges, strict=True)
     parts = [getattr(block, "iloc", block)[start:stop] for block, (start, stop) in pairs]
-    if len(parts) == 1:
-        return parts[0]
-    if library_of(parts[0]) == "pandas":
-        return sys.modules["pandas"].concat(parts)
-    is_masked = any(isinstance(part, np.ma.MaskedArray) for part in parts)
-    return np.ma.concatenate(parts) if is_masked else np.concatenate(parts)
+    return parts[0] if len(parts) == 1 else join_blocks(parts)
+
+
+def _never_shuffles(frame: Any) -> bool:
+    """Dask has no public way to tell."""
+    steps = frame.expr.walk()
+    return all("Blockwise" in (kind.__name__ for kind in type(step).__mro__) for step in steps)
+
+
+def _partitions(frame: Any, simplify: bool) -> list[Any]:
+    """Simplifying reads only the needed columns. A full optimisation would also join files."""
+    return list((frame.simplify() if simplify else frame).to_delayed(optimize_graph=False))
 
 
 @dataclass(eq=False)
@@ -101,7 +129,7 @@ class Blocks:
     whole: Any = None
 
     @classmethod
-    def of(cls, data: Any, name: str, *, optimise: bool = False) -> "Blocks":
+    def of(cls, data: Any, name: str, *, is_alone: bool = False) -> "Blocks":
         if is_number(data) and name == "sample_weight":
             return cls(name, (1,), [], [1], whole=data)
         if not is_dask(data):  # what has labels keeps them, to be checked in each block
@@ -111,8 +139,9 @@ class Blocks:
             return cls(name, tuple(whole.shape), [], whole.shape[:1] or [0], whole=whole)
         shape = shape_of(data, name)
         if is_dask_frame(data):
-            cuts = data.divisions if data.known_divisions and not optimise else None
-            return cls(name, shape, data.to_delayed(optimize_graph=optimise), cuts=cuts)
+            cuts = data.divisions if data.known_divisions else None
+            blocks = _partitions(data, is_alone or _never_shuffles(data))
+            return cls(name, shape, blocks, cuts=cuts)
         data = with_whole_rows(data)
         # Unoptimised, arrays that share a source still share its tasks.
         blocks = data.to_delayed(optimize_graph=False).ravel().tolist()
@@ -146,6 +175,13 @@ class Blocks:
         return out
 
 
+def run_steps(result: Any, steps: Sequence[Step]) -> Any:
+    with np.errstate(all="ignore"):  # a part of the rows may leave any cell empty
+        for function, arguments in steps:
+            result = function(result, *arguments)
+    return result
+
+
 @with_default_errstate
 def _on_chunk(job: tuple[Any, ...], number: int, n_later: int, x: Any, *blocks: Any) -> Any:
     read_chunk, repeats, steps = job
@@ -154,15 +190,13 @@ def _on_chunk(job: tuple[Any, ...], number: int, n_later: int, x: Any, *blocks: 
         if not repeats[name] and block.shape[0] != x.shape[0]:
             raise Misaligned(f"x and {name} have different indexes or lengths")
     try:
-        result = replace(read_chunk(x, others), n_later=n_later)
+        result = replace(read_chunk(x, others), number=number, n_later=n_later)
     except ValueError as error:
         error.add_note(
             f"This is in the Dask block {number}. Positions count from its first row."
         )
         raise
-    for function, arguments in steps:
-        result = function(result, *arguments)
-    return result
+    return run_steps(result, steps)
 
 
 @dataclass(eq=False)
@@ -176,15 +210,31 @@ class Chunks:
     read_chunk: Callable[[Any, dict[str, Any]], Sample]
     x: Blocks
     others: dict[str, Blocks]
-    steps: list[tuple[Any, Any]] = field(default_factory=list)  # a function and its arguments
+    steps: list[Step] = field(default_factory=list)
     is_hopeful: bool = True
+    progress: Progress = field(default_factory=Progress)
+    _known: dict[Hashable, Any] = field(default_factory=dict, init=False)
 
-    def measure(self, *others: Blocks) -> None:
+    def then(self, function: Callable[..., Any], *arguments: Any) -> "Chunks":
+        return replace(self, steps=[*self.steps, (function, arguments)])
+
+    def steps_beyond(self, other: "Chunks") -> list[Step]:
+        shared = set(map(id, other.steps))
+        return [step for step in self.steps if id(step) not in shared]
+
+    def remember(self, key: Hashable, function: Callable[..., T], *arguments: Any) -> T:
+        """Return the function's result, or what was found for this key before."""
+        if key not in self._known:
+            self._known[key] = function(*arguments)
+        return cast(T, self._known[key])
+
+    def count_the_rows(self, *others: Blocks) -> None:
         """Find the unknown lengths of x and of these others, in one pass."""
-        unknown = [argument for argument in (self.x, *others) if argument.lengths is None]
-        lengths = dask.compute(*[list(map(dask.delayed(len), each.blocks)) for each in unknown])
-        for argument, known in zip(unknown, lengths, strict=True):
-            argument.lengths = known
+        if unknown := [argument for argument in (self.x, *others) if argument.lengths is None]:
+            count = shared(len, name=(name := self.progress.name(self.count_the_rows)))
+            tasks = ([task(count, block) for block in each.blocks] for each in unknown)
+            for each, known in zip(unknown, self.progress.compute(name, *tasks), strict=True):
+                each.lengths = known
 
     def _align(self) -> None:
         def matches(other: Blocks) -> bool:
@@ -196,29 +246,31 @@ class Chunks:
             return are_as_many and (has_same_cuts or self.is_hopeful) and not is_known
 
         if recut := [other for other in self.others.values() if not matches(other)]:
-            self.measure(*recut)
+            self.count_the_rows(*recut)
         for other in recut:
             other.blocks = other.cut(self.x.lengths)
             other.lengths, other.cuts = self.x.lengths, self.x
 
-    def each(self, function: Callable[..., Any], *arguments: Any) -> list[Any]:
+    def each(self, function: Callable[..., Any], *arguments: Any, name: str = "") -> list[Any]:
         """Return function(chunk, *arguments) for each chunk, delayed."""
         self._align()
         n, repeats = len(self.x.blocks), {k: o.repeats() for k, o in self.others.items()}
         others = [o.cut([1]) * n if repeats[k] else o.blocks for k, o in self.others.items()]
         later = np.cumsum([0, *(self.x.lengths or [0] * n)[:0:-1]])[::-1].tolist()
         job = self.read_chunk, repeats, [*self.steps, (function, arguments)]
-        call = shared(_on_chunk, job, name=function.__name__)
+        call = shared(_on_chunk, job, name=name or function.__name__)
         by_chunk = zip(range(n), later, self.x.blocks, *others, strict=True)
         return [task(call, *arguments) for arguments in by_chunk]
 
     def fold(self, function: Callable[..., Any], merge: Any, *arguments: Any) -> Any:
         """Merge the results as a tree on the workers, keeping their order."""
-        parts, call = self.each(function, *arguments), shared(merge)
+        self._align()
+        name, call = self.progress.name(function), shared(merge, name="merge")
+        parts = self.each(function, *arguments, name=name)
         while len(parts) > 1:
             parts = [task(call, parts[k : k + _FAN_IN]) for k in range(0, len(parts), _FAN_IN)]
         try:
-            return parts[0].compute()
+            return self.progress.compute(name, parts[0])[0]
         except Misaligned:
             if not self.is_hopeful:
                 raise
@@ -249,7 +301,7 @@ def split_together(
     """
     arguments = {name: data for name, data in arguments.items() if data is not None}
     frames = {name: data for name, data in arguments.items() if is_dask_frame(data)}
-    main = Blocks.of(x, "x", optimise=not frames)
+    main = Blocks.of(x, "x", is_alone=not frames)
     others = {name: Blocks.of(data, name) for name, data in arguments.items()}
     for name in {"weights", "sample_weight"}.intersection(others):
         given, shape = others[name].shape, main.shape
@@ -259,7 +311,7 @@ def split_together(
     if is_dask_frame(x) and frames and _from_one_frame([x, *frames.values()]):
         # Joining them as columns would align their indexes, and hide any that differ.
         loosely = {"meta": x._meta, "enforce_metadata": False, "align_dataframes": False}
-        blocks = x.map_partitions(_side_by_side, *frames.values(), **loosely).to_delayed()
+        blocks = _partitions(x.map_partitions(_side_by_side, *frames.values(), **loosely), True)
         cuts = object()
         for k, argument in enumerate([main, *map(others.__getitem__, frames)]):
             argument.blocks, argument.cuts = [block[k] for block in blocks], cuts
@@ -270,6 +322,21 @@ def empty_table(X: Any) -> Any:
     if (ndim := len(shape_of(X, "X"))) != 2:
         raise ValueError(f"X must be 2-D, but this Dask collection is {ndim}-D")
     return no_rows(X)
+
+
+def as_collection(blocks: list[Any], meta: Any, X: Any, chunks: Chunks) -> Any:
+    """Return delayed outputs for the chunks of X, as a frame if `meta` is one."""
+    if is_frame(meta):
+        import dask.dataframe as dd
+
+        divisions = X.divisions if X.known_divisions and X.npartitions == len(blocks) else None
+        with dask.config.set({"dataframe.convert-string": False}):
+            return dd.from_delayed(blocks, meta, divisions, verify_meta=False)
+    lengths: Any = chunks.x.lengths or [math.nan] * len(blocks)
+    shapes = ((n, meta.shape[1]) for n in lengths)
+    return da.concatenate(
+        [da.from_delayed(*each, meta=meta) for each in zip(blocks, shapes, strict=True)]
+    )
 
 
 def map_rows(function: Callable[[Any], Any], X: Any) -> Any:

@@ -18,7 +18,6 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
 
-import dask
 import numpy as np
 
 from wqe._core.options import Options
@@ -43,7 +42,8 @@ from wqe._samples.dask.ranges import (
 from wqe._samples.origin import Faults
 from wqe._samples.sample import Estimates, Sample
 
-N_DRAWN = 8192  # values of each lane
+N_DRAWN = 8192  # values of each lane, or fewer if the lanes are many
+_MANY = 16  # lanes
 EDGE_BUDGET = 1 << 17  # in a refining pass, for all columns
 TASK_ROWS = 1 << 20  # that one finishing task takes
 
@@ -60,14 +60,14 @@ class Summary(NamedTuple):
     lanes: list[_Lane]
 
 
-def _summarize(chunk: Sample, request: Request, size: int) -> Summary:
+def _sample_the_values(chunk: Sample, request: Request, size: int) -> Summary:
     counted = (count_chunk(request.plan(), x, w, size) for x, w in chunk.cells())
     lanes = [_Lane(flags, moments, np.sort(drawn)) for flags, moments, drawn in counted]
     tally = np.zeros(0) if chunk.origin.table is None else chunk.tally()
     return Summary(chunk.origin.find_faults(None), tally, lanes)
 
 
-def _merge_lane(plan: Plan, parts: Sequence[_Lane]) -> _Lane:
+def _merge_lane(plan: Plan, size: int, parts: Sequence[_Lane]) -> _Lane:
     moments = functools.reduce(partial(merge_moments, plan), [part.moments for part in parts])
     flags = functools.reduce(operator.or_, [part.flags for part in parts])
     drawn = np.concatenate([part.drawn for part in parts])
@@ -77,22 +77,24 @@ def _merge_lane(plan: Plan, parts: Sequence[_Lane]) -> _Lane:
         totals = [p.moments["largest"] / largest * (1 + p.moments["rest"]) for p in parts]
         chances = np.repeat(totals / np.maximum(sizes, 1), sizes)
         order = stable_order(drawn)[None]
-        *_, drawn = count_chunk(plan, drawn[order], chances[order], min(N_DRAWN, len(drawn)))
+        *_, drawn = count_chunk(plan, drawn[order], chances[order], min(size, len(drawn)))
     return _Lane(flags, moments, drawn)
 
 
-def _merge_summaries(request: Request, parts: list[Summary]) -> Summary:
+def _merge_summaries(request: Request, size: int, parts: list[Summary]) -> Summary:
     faults, tallies, lanes = zip(*parts, strict=True)
-    merged = [_merge_lane(request.plan(), each) for each in zip(*lanes, strict=True)]
+    merged = [_merge_lane(request.plan(), size, each) for each in zip(*lanes, strict=True)]
     return Summary(functools.reduce(Faults.then, faults), np.sum(tallies, axis=0), merged)
 
 
-def summarize_chunks(chunks: Chunks, request: Request) -> Summary:
-    size = max(min(4 * N_DRAWN // len(chunks.x.blocks), N_DRAWN), 256)
-    return chunks.fold(_summarize, partial(_merge_summaries, request), request, size)
+def usual_count(request: Request) -> int:
+    """Return how many passes it takes after the first, if no bucket has to be split."""
+    return 2 * (bool(len(request.quantiles)) + bool(request.deviations)) + 3 * bool(
+        request.means
+    )
 
 
-def _weigh(chunk: Sample, edges: dict[Reading, Floats]) -> list[Floats]:
+def _weigh_buckets(chunk: Sample, edges: dict[Reading, Floats]) -> list[Floats]:
     return [reading.of(chunk).histogram(each) for reading, each in edges.items()]
 
 
@@ -105,7 +107,19 @@ def _sum_between(chunk: Sample, ends: dict[Reading, Floats]) -> Floats:
 class Passes:
     chunks: Chunks
     summary: Summary
+    n_drawn: int
     buckets: dict[Reading, Buckets] = field(default_factory=dict)  # which later requests reuse
+
+    @classmethod
+    def begin(cls, chunks: Chunks, options: Options, n_lanes: int) -> "Passes":
+        request = request_statistics([], options)
+        n_drawn = max(N_DRAWN * _MANY // max(n_lanes, _MANY), N_DRAWN // _MANY, 4)
+        size = max(min(4 * n_drawn // len(chunks.x.blocks), n_drawn), n_drawn // 32, 4)
+        merge = partial(_merge_summaries, request, n_drawn)
+        return cls(chunks, chunks.fold(_sample_the_values, merge, request, size), n_drawn)
+
+    def totals_and_heaviest(self) -> list[tuple[float, float]]:
+        return [(lane.moments["total"], lane.moments["largest"]) for lane in self.summary.lanes]
 
     def _reading(self, lane: int, options: Options, centre: float | None = None) -> Reading:
         """Equal weights become ones. Others are scaled, exactly, so that sums stay finite."""
@@ -116,7 +130,7 @@ class Passes:
 
     def _split(self, edges: dict[Reading, Floats], chosen: dict[Reading, Mask]) -> None:
         """Make a pass that weighs the first buckets, or else splits the chosen ones."""
-        histograms = self.chunks.fold(_weigh, merge_histograms, edges) if edges else []
+        histograms = self.chunks.fold(_weigh_buckets, merge_histograms, edges) if edges else []
         for k, histogram in zip(edges, histograms, strict=True):
             finer = Buckets.of(histogram)
             self.buckets[k] = self.buckets[k].refined(chosen[k], finer) if chosen else finer
@@ -134,7 +148,7 @@ class Passes:
                 chosen = {k: reached[k] & (buckets[k].rows > TASK_ROWS) for k in reached}
             if not (chosen := {k: mask for k, mask in chosen.items() if mask.any()}):
                 return reached
-            budget, is_first = max(EDGE_BUDGET // len(chosen), 2 * N_DRAWN), False
+            budget, is_first = max(EDGE_BUDGET // len(chosen), 2 * self.n_drawn), False
             self._split({k: buckets[k].finer_edges(chosen[k], budget) for k in chosen}, chosen)
 
     def _finish(self, batches: list[list[Range]]) -> list[tuple[Reading, Floats]]:
@@ -142,12 +156,15 @@ class Passes:
         if not any(part.edges.size for batch in batches for part in batch):
             return [result for batch in batches for result in finish_ranges(batch, [])]
         wanted = [[(part.reading, part.edges) for part in batch] for batch in batches]
-        rows = self.chunks.each(collect_rows, wanted)
+        name = self.chunks.progress.name(collect_rows)
+        rows = self.chunks.each(collect_rows, wanted, name=name)
         tasks = [
             task(shared(finish_ranges, batch), [pieces[k] for pieces in rows])
             for k, batch in enumerate(batches)
         ]
-        return [result for batch in dask.compute(*tasks) for result in batch]
+        return [
+            result for batch in self.chunks.progress.compute(name, *tasks) for result in batch
+        ]
 
     def _quantiles(
         self, request: Request, levels: Mapping[Reading, Levels]
@@ -203,14 +220,17 @@ class Passes:
         plan, lanes, options = request.plan(), self.summary.lanes, request.options
         usable = [k for k, lane in enumerate(lanes) if lane.moments["count"]]
         readings, n = [self._reading(k, options) for k in usable], len(request.quantiles)
-        slots, sizes = np.full((len(lanes), plan.n_slots), np.nan), {}
+        slots, out = (
+            np.full((len(lanes), plan.n_slots), np.nan),
+            Estimates.empty(request, len(lanes)),
+        )
         if request.means and usable:
             slots[usable, -plan.n_means :] = self._means(request, readings)
-        if n or not request.means:
+        if n:
             filled = plan.n_slots if request.with_errors else n
             levels = dict.fromkeys(readings, request.quantiles)
             for k, row in self._quantiles(request, levels).items():
-                slots[k, :filled], sizes[k] = row[:filled], row[-1]
+                slots[k, :filled] = row[:filled]
         if request.deviations:
             medians = slots[:, plan.median_slot]
             centred = [k for k in usable if np.isfinite(medians[k])]
@@ -219,12 +239,12 @@ class Passes:
             }
             for k, row in self._quantiles(request, levels).items():
                 slots[k, n : n + plan.n_deviations] = row[: plan.n_deviations]
-        out = Estimates.empty(request, len(lanes))
         for k, (flags, moments, _) in enumerate(lanes):
             count, total = moments["count"], moments["total"]
-            is_blurred = k in sizes and plan.blurs_counts(count, total, sizes[k])
+            out.sizes[k] = size = Windows(request, (), moments).cdfs().size if count else np.nan
+            is_blurred = count > 0 and plan.blurs_counts(count, total, size)
             flags = flags & Flag.MISSING | Flag.COUNTS * is_blurred
             flags |= Flag.FRACTIONS * (options.ess == "sum" and looks_normalised(count, total))
             out.values[:, k] = plan.statistics(slots[k])
             out.flags[k] = flags | Flag.EMPTY * (not count)
-        return out.reshaped(len(lanes), 1)
+        return out

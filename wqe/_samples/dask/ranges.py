@@ -31,8 +31,7 @@ class Reading(NamedTuple):
     centre: float | None
 
     def of(self, chunk: Sample) -> Reader:
-        lane = chunk.lanes(slice(self.lane, self.lane + 1))
-        return Reader(lane.values, lane.weights, self.unit, self.centre)
+        return Reader(*chunk.cell(self.lane), self.unit, self.centre)
 
 
 def changed_error() -> RuntimeError:
