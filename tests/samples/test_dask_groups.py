@@ -177,7 +177,7 @@ GROUPED = [
 def test_nested_fits(route, transformer, kind, half_life):
     frame = shops(kind)[["x", "region", "shop", "t", "w"]]
     if isinstance(transformer, WeightedQuantileTransformer) or transformer.method == "hd":
-        frame["x"] = frame.x.clip(-1e12, 1e12)
+        frame["x"] = frame.x.clip(-1e5, 1e5)  # farther out, a mean's last bit shows in a spread
     roles = {"group_column": ["region", "shop"], "time_column": "t", "nested": True}
     assert_same_fit(clone(transformer).set_params(half_life=half_life, **roles), frame, "w")
 
@@ -283,7 +283,7 @@ def test_a_pipeline_reads_only_its_columns_of_parquet_files(tmp_path, monkeypatc
     assert seen == {"region", "shop", "x", "w"}
 
 
-def spoiled(column, value, rows=700):
+def spoiled(column, value, rows=702):
     frame = (
         shops().fillna({"x": 1}).astype({column: object if isinstance(value, str) else float})
     )

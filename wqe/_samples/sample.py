@@ -155,7 +155,7 @@ class Sample:
     n_later: int = 0  # rows in the chunks after this one, once they are `numbered`
     bounds: Indices | None = None  # of the cells, once the rows are `gathered`
     number: int = 0  # of a chunk
-    examples: Callable[[], Indices] | None = None  # finds a chunk's keys in a census
+    examples: Callable[[], Groups] | None = None  # finds a chunk's keys in a census
 
     @property
     def n_rows(self) -> int:
@@ -219,7 +219,11 @@ class Sample:
 
     def in_chunk(self, groups: Groups | None) -> Any:
         """Return the groups of these rows, given those of that table."""
-        return groups if groups is None or not self.examples else groups.take(self.examples())
+        if groups is None or self.examples is None:
+            return groups
+        codes, rows = groups.codes[self.examples().keys], self.examples().codes
+        is_same = np.array_equal(codes, np.arange(len(codes)))
+        return Groups(groups.keys, rows if is_same else codes.take(rows))
 
     # Other views of the rows.
 

@@ -60,10 +60,10 @@ def _encode(chunk: Any, encoder: Any, dealer: _Dealer, nests: Sequence[Any]) -> 
     out = encoder._new_output(list(map(table.column, value_positions(encoder))))
     outputs = iter(out.T)
     for census, depths, tables in nests:
-        examples = census.find(chunk)
+        found = census.find(chunk)
         for entries in depths:
             for encodings in tables:
-                next(outputs)[:] = encodings[folds, entries[examples]]
+                next(outputs)[:] = encodings[folds, entries[found.keys][found.codes]]
     chunk.origin.refuse_infinite(~np.isfinite(out).all(axis=None, keepdims=True))
     out = as_output(encoder, table.X, out)
     return labelled_as(table.X, out, encoder.get_feature_names_out())

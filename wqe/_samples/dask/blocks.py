@@ -107,9 +107,9 @@ def _join_rows(ranges: list[tuple[int, int]], *blocks: Any) -> Any:
 
 
 def _never_shuffles(frame: Any) -> bool:
-    """Dask has no public way to tell."""
-    steps = frame.expr.walk()
-    return all("Blockwise" in (kind.__name__ for kind in type(step).__mro__) for step in steps)
+    """Return whether each step keeps to its partition. Dask has no public way to tell."""
+    kinds = ({kind.__name__ for kind in type(step).__mro__} for step in frame.expr.walk())
+    return all(names & {"Blockwise", "IO"} for names in kinds)
 
 
 def _partitions(frame: Any, simplify: bool) -> list[Any]:
@@ -280,6 +280,9 @@ class Chunks:
 
 def _from_one_frame(frames: list[Any]) -> bool:
     """Return whether they are columns of the same rows. Dask has no public way to tell."""
+    sources = {id(s) for frame in frames for s in frame.expr.walk() if not s.dependencies()}
+    if len(sources) == 1 and all(map(_never_shuffles, frames)):
+        return True  # sooner than Dask would say so, since it hashes any persisted rows
     try:
         from dask.dataframe.dask_expr._expr import are_co_aligned
     except ImportError:

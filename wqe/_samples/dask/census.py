@@ -13,30 +13,38 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wqe._input.arrays import Indices
-from wqe._input.keys import Groups, Keys, key_columns
+from wqe._input.keys import Groups, Keys, as_groups, key_columns
 from wqe._samples.dask.blocks import Chunks, as_block, join_blocks
 from wqe._samples.dask.ranges import changed_error
 from wqe._samples.origin import Faults
 from wqe._samples.sample import Sample
 
+_SOON = 20  # rows for each key, among which nearly all keys come if they are mixed
 
-def _group(blocks: list[Any], names: Sequence[str]) -> tuple[Groups, list[Groups]]:
-    """Return the rows by all the keys, where a missing one is a key too, and by each."""
+
+def _padded(part: Groups) -> Groups:
+    """Return the groups with one more, the last, for any missing keys."""
+    if part.given_codes.min(initial=0) >= 0:
+        return part
+    return Groups(np.empty(len(part.keys) + 1), part.codes % (len(part.keys) + 1))
+
+
+def _group(blocks: list[Any], names: Sequence[str]) -> Groups:
+    """Return the rows by all the keys, where a missing one is a key too."""
     parts = Keys.read(key_columns(blocks), itertools.chain(names, itertools.cycle(names))).parts
-    padded = (Groups(np.empty(len(part.keys) + 1), part.codes + 1) for part in parts)
-    return functools.reduce(Groups.divided, padded), parts
+    return functools.reduce(Groups.divided, map(_padded, parts))
 
 
-def _examples(blocks: list[Any], groups: Groups, counts: Any) -> tuple[list[Any], Indices]:
-    seen = np.flatnonzero((rows := groups.examples()) >= 0)
-    chosen = [getattr(block, "iloc", block)[rows[seen]] for block in blocks]
-    return chosen, np.array(counts, np.intp)[:, seen]
+def _examples(blocks: list[Any], groups: Groups) -> list[Any]:
+    rows = groups.take(slice(_SOON * len(groups.keys))).examples()
+    rows = groups.examples() if rows.min(initial=0) < 0 else rows
+    return [getattr(block, "iloc", block)[rows] for block in blocks]
 
 
 def some_examples(block: Any, count: int) -> Any:
     """Return at most so many different rows of a block."""
-    groups = _group([block := as_block(block)], ["y"])[0]
-    return getattr(block, "iloc", block)[np.setdiff1d(groups.examples(), -1)[:count]]
+    (examples,) = _examples(blocks := [as_block(block)], _group(blocks, ["y"]))
+    return getattr(examples, "iloc", examples)[:count]
 
 
 class Census(NamedTuple):
@@ -46,15 +54,15 @@ class Census(NamedTuple):
     counts: Indices  # [2, example]: the rows that it stands for, and the unusable ones
     faults: list[Faults]  # of each column that is judged on its own
 
-    def find(self, chunk: Sample) -> Indices:
-        """Return the example of each of its rows."""
-        pairs, n = zip(self.blocks, self.select(chunk), strict=True), self.counts.shape[1]
-        groups = _group([join_blocks(pair, labelled=False) for pair in pairs], self.names)[0]
-        examples = np.full(len(groups.keys), -1, np.intp)
-        examples[groups.codes[:n]] = np.arange(n)
-        if (found := examples.take(groups.codes[n:])).min(initial=0) < 0:
+    def find(self, chunk: Sample) -> Groups:
+        """Return its rows by their keys, with the number of its example for each key."""
+        groups = _group(blocks := list(map(as_block, self.select(chunk))), self.names)
+        pairs, n = zip(self.blocks, _examples(blocks, groups), strict=True), len(self.blocks[0])
+        both = _group([join_blocks(pair, labelled=False) for pair in pairs], self.names)
+        if len(both.keys) != n:
             raise changed_error()
-        return found
+        examples = both.take(slice(n)).examples()
+        return Groups(examples[both.codes[n:]], groups.given_codes)
 
     def attach(self, chunk: Sample) -> Sample:
         """Only the passes that need the keys will look for them."""
@@ -62,21 +70,25 @@ class Census(NamedTuple):
 
 
 def _find_the_keys(chunk: Sample, select: Any, names: Sequence[str]) -> Census:
-    groups, parts = _group(blocks := list(map(as_block, select(chunk))), names)
-    unusable = groups.codes[~chunk.undecayed().are_usable().any(axis=0)]
-    counts = np.diff(groups.bounds), np.bincount(unusable, minlength=len(groups.keys))
-    keyed = Groups(groups.keys, functools.reduce(np.minimum, (part.codes for part in parts)))
+    groups, keyed = _group(blocks := list(map(as_block, select(chunk))), names), None
+    unusable = np.zeros(len(groups.keys), np.intp)
+    if chunk.origin.table is not None:
+        codes = groups.codes[~chunk.undecayed().are_usable().any(axis=0)]
+        unusable += np.bincount(codes, minlength=len(groups.keys))
+    if chunk.origin.nan_policy == "raise":
+        keyed = as_groups(blocks, chunk.n_rows)
     faults = [origin.find_faults(keyed) for origin in chunk.origin.each_column()]
-    return Census(select, names, *_examples(blocks, groups, counts), faults)
+    counts = np.array([np.diff(groups.bounds), unusable])
+    return Census(select, names, _examples(blocks, groups), counts, faults)
 
 
 def _merge_keys(parts: list[Census]) -> Census:
     (select, *_), (names, *_), blocks, counts, faults = zip(*parts, strict=True)
     joined = [join_blocks(column, labelled=False) for column in zip(*blocks, strict=True)]
-    groups = _group(joined, names)[0]
+    groups = _group(joined, names)
     sums = [np.bincount(groups.codes, each, len(groups.keys)) for each in np.hstack(counts)]
     merged = [functools.reduce(Faults.then, each) for each in zip(*faults, strict=True)]
-    return Census(select, names, *_examples(joined, groups, sums), merged)
+    return Census(select, names, _examples(joined, groups), np.array(sums, np.intp), merged)
 
 
 def take_census(chunks: Chunks, select: Any, names: Sequence[str]) -> Census:

@@ -93,7 +93,8 @@ class DaskSample(Sample):
 
     def no_rows(self) -> Sample:
         empty = Sample(**{each.name: getattr(self, each.name) for each in fields(Sample)})
-        return _grouped(replace(empty, examples=partial(np.empty, 0, np.intp)), self.groups)
+        none = Groups(*np.empty((2, 0), np.intp))
+        return _grouped(replace(empty, examples=lambda: none), self.groups)
 
     def _chunks(self) -> Chunks:
         """Return them in the groups that this sample has now."""

@@ -7,6 +7,7 @@ no work for each value, and still spills to disk and survives the loss of a work
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import dask
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
@@ -14,6 +15,8 @@ import pyarrow as pa
 
 from wqe._samples.dask.blocks import Chunks, shared, task
 from wqe._samples.sample import Sample
+
+_FEW = 32  # tasks, whose rows may wait in memory. That is far sooner than on disk
 
 
 def _as_bytes(array: Any, cuts: Any) -> Any:
@@ -54,7 +57,12 @@ def shuffle(
     name, n = chunks.progress.name(_move_rows), len(finishes)
     meta = _frame(0, [(np.empty(0), np.zeros(1))] * len(dtypes))
     frame = dd.from_delayed(chunks.each(_move_rows, split, name=name), meta, verify_meta=False)
-    parts = frame.set_index("to", divisions=[*range(n), n - 1]).to_delayed()
+    method = dask.config.get("dataframe.shuffle.method", None) or (
+        "tasks" if n <= _FEW else None
+    )
+    parts = frame.set_index(
+        "to", divisions=[*range(n), n - 1], shuffle_method=method
+    ).to_delayed()
     calls = (shared(_receive_rows, finish, dtypes) for finish in finishes)
     return chunks.progress.compute(
         name, *(task(*each) for each in zip(calls, parts, strict=True))
