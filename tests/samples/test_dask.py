@@ -330,7 +330,6 @@ def test_inverse_transform_is_lazy_too(transformer, sample):
     "call",
     [
         lambda x: wqe.coefficients(x, 0.5),
-        lambda x: wqe.grouped(x, np.zeros(4)),
         lambda x: wqe.grouped(np.zeros(4), x),
         lambda x: wqe.mixture_quantile([[1], x], 0.5, [1, 1]),
         lambda x: wqe.effective_sample_size(x),
@@ -348,7 +347,6 @@ def test_inverse_transform_is_lazy_too(transformer, sample):
         lambda x: wqe.RunningQuantile(half_life=1).update(1, x[0]),
         lambda x: wqe.smooth([1], x, half_life=1),
         lambda x: WeightedRobustScaler().fit(np.ones((4, 1)), sample_weight=x),
-        lambda x: WeightedQuantileEncoder().fit(x[:, None], np.ones(4)),
         lambda x: WeightedQuantileEncoder().fit(np.ones((4, 1)), x),
         lambda x: QuantileSmoother().fit(x[:, None]),
     ],

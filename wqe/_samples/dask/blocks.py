@@ -24,7 +24,6 @@ from wqe._samples.dask.progress import Progress
 from wqe._samples.origin import Position
 from wqe._samples.sample import Sample
 
-_FAN_IN = 8
 T = TypeVar("T")
 Step: TypeAlias = tuple[Callable[..., Any], tuple[Any, ...]]  # a function and its arguments
 
@@ -95,7 +94,8 @@ def join_blocks(parts: Sequence[Any], *, labelled: bool = True) -> Any:
     if library_of((parts := list(map(as_block, parts)))[0]) == "pandas":
         from dask.dataframe.dispatch import concat
 
-        return concat(parts, uniform=True, ignore_index=not labelled)
+        whole = concat(parts, uniform=True, ignore_index=not labelled)
+        return whole if labelled else whole.reset_index(drop=True)
     is_masked = any(isinstance(part, np.ma.MaskedArray) for part in parts)
     return np.ma.concatenate(parts) if is_masked else np.concatenate(parts)
 
@@ -212,6 +212,7 @@ class Chunks:
     others: dict[str, Blocks]
     steps: list[Step] = field(default_factory=list)
     is_hopeful: bool = True
+    fan_in: int = 8  # results that one task merges
     progress: Progress = field(default_factory=Progress)
     _known: dict[Hashable, Any] = field(default_factory=dict, init=False)
 
@@ -268,7 +269,8 @@ class Chunks:
         name, call = self.progress.name(function), shared(merge, name="merge")
         parts = self.each(function, *arguments, name=name)
         while len(parts) > 1:
-            parts = [task(call, parts[k : k + _FAN_IN]) for k in range(0, len(parts), _FAN_IN)]
+            starts = range(0, len(parts), self.fan_in)
+            parts = [task(call, parts[k : k + self.fan_in]) for k in starts]
         try:
             return self.progress.compute(name, parts[0])[0]
         except Misaligned:

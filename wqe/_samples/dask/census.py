@@ -19,6 +19,7 @@ from wqe._samples.dask.ranges import changed_error
 from wqe._samples.origin import Faults
 from wqe._samples.sample import Sample
 
+_MANY = 50_000  # keys, whose sums are so large that a task merges only two at a time
 _SOON = 20  # rows for each key, among which nearly all keys come if they are mixed
 
 
@@ -38,7 +39,7 @@ def _group(blocks: list[Any], names: Sequence[str]) -> Groups:
 def _examples(blocks: list[Any], groups: Groups) -> list[Any]:
     rows = groups.take(slice(_SOON * len(groups.keys))).examples()
     rows = groups.examples() if rows.min(initial=0) < 0 else rows
-    return [getattr(block, "iloc", block)[rows] for block in blocks]
+    return [join_blocks([getattr(b, "iloc", b)[rows]], labelled=False) for b in blocks]
 
 
 def some_examples(block: Any, count: int) -> Any:
@@ -91,6 +92,9 @@ def _merge_keys(parts: list[Census]) -> Census:
     return Census(select, names, _examples(joined, groups), np.array(sums, np.intp), merged)
 
 
-def take_census(chunks: Chunks, select: Any, names: Sequence[str]) -> Census:
-    census: Census = chunks.fold(_find_the_keys, _merge_keys, select, names)
-    return census._replace(blocks=[join_blocks([b], labelled=False) for b in census.blocks])
+def take_census(chunks: Chunks, select: Any, names: Sequence[str]) -> tuple[Census, Chunks]:
+    """Return it, and chunks that can find their rows in it."""
+    census = (in_pairs := replace(chunks, fan_in=2)).fold(
+        _find_the_keys, _merge_keys, select, names
+    )
+    return census, (in_pairs if len(census.blocks[0]) > _MANY else chunks).then(census.attach)

@@ -140,8 +140,9 @@ class DaskSample(Sample):
 
     def with_census(self, select: Any, names: Sequence[str]) -> tuple[Self, list[Any]]:
         """Check the rows, and return the examples of the keys that `select` finds in them."""
-        self._refuse((census := take_census(self.chunks, select, names)).faults)
-        chunks, n = self.chunks.then(census.attach), census.faults[0].n_rows
+        census, chunks = take_census(self.chunks, select, names)
+        self._refuse(census.faults)
+        n = census.faults[0].n_rows
         return replace(self, chunks=chunks, census=census, n_counted=n), census.blocks
 
     def by_keys(self, positions: list[int]) -> tuple[Sample, Table]:

@@ -12,6 +12,7 @@ import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+from dask.utils import get_default_shuffle_method
 
 from wqe._samples.dask.blocks import Chunks, shared, task
 from wqe._samples.sample import Sample
@@ -47,6 +48,13 @@ def _receive_rows(finish: Callable[..., Any], dtypes: Sequence[Any], frame: Any)
     )
 
 
+def _method(n_tasks: int) -> str:
+    """Workers spill the parts that "tasks" holds, while "p2p" buffers more than they have."""
+    if chosen := dask.config.get("dataframe.shuffle.method", None):
+        return str(chosen)
+    return "disk" if n_tasks > _FEW and get_default_shuffle_method() == "disk" else "tasks"
+
+
 def shuffle(
     chunks: Chunks, split: Callable[..., Any], dtypes: Sequence[Any], finishes: Sequence[Any]
 ) -> Any:
@@ -57,11 +65,8 @@ def shuffle(
     name, n = chunks.progress.name(_move_rows), len(finishes)
     meta = _frame(0, [(np.empty(0), np.zeros(1))] * len(dtypes))
     frame = dd.from_delayed(chunks.each(_move_rows, split, name=name), meta, verify_meta=False)
-    method = dask.config.get("dataframe.shuffle.method", None) or (
-        "tasks" if n <= _FEW else None
-    )
     parts = frame.set_index(
-        "to", divisions=[*range(n), n - 1], shuffle_method=method
+        "to", divisions=[*range(n), n - 1], shuffle_method=_method(n)
     ).to_delayed()
     calls = (shared(_receive_rows, finish, dtypes) for finish in finishes)
     return chunks.progress.compute(
