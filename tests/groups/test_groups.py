@@ -222,16 +222,14 @@ def test_a_search_with_routed_weights_finds_that_groups_help(frame):
 
 
 @each(GROUPWISE)
-def test_sparse_and_dask_input_name_a_way_round_that_works(transformer, frame):
+def test_sparse_input_names_a_way_round_and_dask_input_needs_none(transformer, frame):
     X = np.c_[np.arange(40) % 2, np.arange(40.0)]
     fitted = grouped(transformer, group_column=0).fit(scipy.sparse.csr_array(X).toarray())
     for call in clone(fitted).fit, fitted.transform:
         with pytest.raises(TypeError, match=r"sparse.*X.toarray\(\)"):
             call(scipy.sparse.csr_array(X))
-    with pytest.raises(TypeError, match=r"Dask.*fit on a sample"):
-        clone(fitted).fit(da.from_array(X))
-    lazy = dd.from_pandas(frame, 3)
-    fitted = grouped(transformer).fit(lazy.sample(frac=0.5).compute())
+    assert_array_equal(clone(fitted).fit(da.from_array(X)).groups_, fitted.groups_)
+    fitted = grouped(transformer).fit(lazy := dd.from_pandas(frame, 3))
     assert_array_equal(fitted.transform(lazy).compute(), fitted.transform(lazy.compute()))
 
 

@@ -209,8 +209,10 @@ def test_a_group_whose_first_rows_are_missing_gets_its_own_first_level():
 
 @pytest.mark.parametrize("kind", [pre.WeightedWinsorizer, pre.WeightedQuantileImputer])
 def test_dask_input_is_not_given_the_latest_statistics_in_silence(kind):
-    with pytest.raises(TypeError, match="call fit and then transform"):
-        kind(half_life=5).fit_transform(da.ones((50, 1)))
+    X = np.where(np.arange(900) % 7, np.arange(900.0), np.nan)[:, None]
+    found = kind(half_life=50).fit_transform(da.from_array(X, 200)).compute()
+    assert_array_equal(found, kind(half_life=50).fit_transform(X))
+    assert not np.array_equal(found, kind(half_life=50).fit(X).transform(X), equal_nan=True)
 
 
 @pytest.mark.parametrize("kind", [getattr(pre, name) for name in pre.__all__])
