@@ -53,6 +53,7 @@ bench: .venv/with-bench
 
 bench-dask: .venv/with-bench
 	$(BIN)/python -m benchmarks.speed.cluster
+	$(BIN)/python -m benchmarks.speed.cluster_groups
 
 evidence: .venv/with-bench
 	$(BIN)/python -m benchmarks.evidence.forecasting

@@ -7,14 +7,19 @@ import dask.array as da
 import joblib
 import numpy as np
 import pytest
-from distributed import Client, LocalCluster
+from distributed import Client, LocalCluster, get_task_stream
 from sklearn.linear_model import Ridge
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 
 import wqe
 from tests.assertions import assert_close, assert_same_series
-from wqe.preprocessing import QuantileSmoother, WeightedRobustScaler, WeightedWinsorizer
+from wqe.preprocessing import (
+    QuantileSmoother,
+    WeightedQuantileEncoder,
+    WeightedRobustScaler,
+    WeightedWinsorizer,
+)
 
 
 @pytest.fixture(scope="module")
@@ -74,6 +79,38 @@ def test_a_killed_worker_changes_nothing(client, sample, tmp_path):
     client.wait_for_workers(2, timeout=120)  # closing in mid-restart can hang
     assert log.read_text().count("read") >= 4
     assert_close(found, wqe.quantile(x, [0.1, 0.5], w), rtol=1e-12, atol=0)
+
+
+@pytest.mark.parametrize("fatal_read", [1, 5, 12])
+def test_a_worker_that_is_killed_in_a_grouped_fit_changes_nothing(client, tmp_path, fatal_read):
+    rng, log = np.random.default_rng(0), tmp_path / "reads"
+    keys = np.where(rng.random(30_000) < 0.8, 0, rng.integers(0, 500, 30_000))
+    X = np.c_[keys, rng.lognormal(keys % 3)]
+
+    def die_once(block, block_id):
+        if block_id[0] == 1:
+            with log.open("a") as file:
+                file.write("read\n")
+            if log.read_text().count("read") == fatal_read:
+                os._exit(1)
+        return block
+
+    scaler = WeightedRobustScaler(group_column=0)
+    scaler.fit(da.from_array(X, (10_000, 2)).map_blocks(die_once, meta=X[:0]))
+    client.wait_for_workers(2, timeout=120)
+    assert log.read_text().count("read") > fatal_read
+    expected = WeightedRobustScaler(group_column=0).fit_transform(X)
+    assert_close(scaler.transform(X), expected, rtol=1e-9, atol=1e-12)
+
+
+@pytest.mark.parametrize("half_life", [None, 300])
+def test_the_encoder_and_the_names_of_its_tasks(client, sample, half_life):
+    X, y = np.arange(3000)[:, None] % 40, sample[0, :3000]
+    encoder = WeightedQuantileEncoder(half_life=half_life, random_state=0)
+    with get_task_stream() as stream:
+        lazy = encoder.fit_transform(da.from_array(X, 1000), da.from_array(y, 1000))
+    assert any(str(each["key"]).startswith("wqe pass 2 of about") for each in stream.data)
+    assert_close(lazy.compute(), encoder.fit_transform(X, y), rtol=1e-9, atol=0)
 
 
 def test_a_search_on_the_dask_back_end(client, sample):

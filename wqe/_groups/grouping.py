@@ -110,11 +110,11 @@ class Grouping(NamedTuple):
 
     def overall(self, statistics: Sequence[Definition]) -> Floats:
         """Return [statistic, lane, 1] of all the rows, by type 7."""
-        return replace(self.sample, groups=None).estimate(statistics, **TYPE_7).values
+        return self.sample.ungrouped().estimate(statistics, **TYPE_7).values
 
     def capped(self) -> "Grouping":
         """Give each group that is mostly finite its finite extremes in place of infinities."""
-        if not (sample := self.sample).fold(_find_infinity, any):
+        if not (sample := self.sample).ungrouped().fold(_find_infinity, any):
             return self
         points = np.zeros((1, math.prod(sample.shape)))
         whole, finite = sample.sides(points), sample.map(_finite).sides(points)
@@ -156,11 +156,11 @@ def _range_of_weights(chunk: Sample) -> Floats:
 
 def _weigh_groups(chunk: Sample, unit: float) -> Floats:
     groups, weights = cast(Groups, chunk.groups), np.nan_to_num(chunk.all_weights()[0] / unit)
-    return np.bincount(groups.codes + 1, weights, len(groups.keys) + 1)
+    return np.bincount(groups.codes + 1, weights, len(groups.keys) + 1).astype(np.float64)
 
 
 def _presences(sample: Sample) -> Floats | None:
-    minus_least, greatest = sample.fold(_range_of_weights, np.maximum.reduce)
+    minus_least, greatest = sample.ungrouped().fold(_range_of_weights, np.maximum.reduce)
     if -minus_least >= _LEAST_SHARE * greatest * sample.n_rows:
         return None
     totals = sample.fold(_weigh_groups, added, greatest)

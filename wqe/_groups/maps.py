@@ -6,7 +6,6 @@ own knots.
 
 import itertools
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -160,7 +159,7 @@ def learn_maps(
     points = [_points(maps[:, -1], overall, even_levels(overall.shape[1]))]
     sample = depths[0].sample
     if is_auto := depths[0].prior is None:
-        ungrouped = replace(sample.decayed_overall(), groups=None)
+        ungrouped = sample.decayed_overall().ungrouped()
         deviations = ungrouped.estimate([_IDR], **TYPE_7).values[0]
     starts = first_entries(keyed.groups.lengths())
     for depth, each, credibility, start in zip(depths, shrunk, by_depth, starts, strict=True):

@@ -1,7 +1,6 @@
 """Limits each group's pull by its own rows, which the kernel `pulls` reads or has notes of."""
 
 from collections.abc import Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,13 +18,18 @@ _PER_LEVEL = len(Note) - Note.AHEAD
 
 def _pulled(rows: Gathered, statistic: Definition, arrays: Sequence[Any], notes: Any) -> Floats:
     slopes = (-1.0, 1.0) if statistic.is_difference else statistic.factors
-    shape = np.array(statistic.levels, np.float64), np.divide(slopes, statistic.divisor)
-    kinds, out = (statistic.is_spread, statistic.is_mean), arrays[-1].copy()
+    levels, out = np.array(statistic.levels, np.float64), arrays[-1].copy()
+    formula = (
+        levels,
+        np.divide(slopes, statistic.divisor),
+        statistic.is_spread,
+        statistic.is_mean,
+    )
+    arguments: list[Any] = [*formula, *arrays[:-1], out, notes]
     plan = request_statistics([MEDIAN], Options(ess=rows.options.ess)).plan()
 
     def task(start: int, stop: int) -> None:
-        pull = partial(pull_segments, Selector(plan), rows.pairs, rows.bounds, start, stop)
-        pull(*shape, *kinds, *arrays[:-1], out, notes)
+        pull_segments(Selector(plan), rows.pairs, rows.bounds, start, stop, *arguments)
 
     rows.threads.over(task, len(out))
     return out

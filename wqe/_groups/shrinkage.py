@@ -206,7 +206,8 @@ class _Ranked(NamedTuple):
     def of(cls, chunk: Any, rows: Any, unit: float, *ranking: Any) -> "_Ranked":
         w = np.ascontiguousarray(chunk.all_weights()[0])
         w = w if unit == 1 else w / unit
-        return cls(*chunk.weigh_buckets(rows, w, *ranking), w, chunk.groups, ranking[-1])
+        lines, buckets = chunk.weigh_buckets(rows, w, *ranking)
+        return cls(lines, buckets, w, chunk.groups, ranking[-1])
 
     def weigh_ranks(self) -> Floats:
         return self.lines
@@ -220,7 +221,9 @@ def _by_parent(parents: Indices, n: int, parts: list[Floats]) -> Floats:
     """Add up the lines of n families. In some chunks their groups have lines too."""
     lines = added([part[:, : 2 * n].copy() for part in parts])
     for of_groups in (part[:, 2 * n :] for part in parts):
-        np.add.at(lines, (slice(None), 2 * parents[: of_groups.shape[1]]), of_groups)
+        np.add.at(
+            lines.swapaxes(0, 1), 2 * parents[: of_groups.shape[1]], of_groups.swapaxes(0, 1)
+        )
     return lines
 
 
@@ -398,6 +401,11 @@ def _shrink_lanes(
     return Shrunk(unshrunk, values, targets, 1 / rates[..., None], cells.sizes, shares)
 
 
+def usual_passes(prior: float | None, statistics: Sequence[Definition]) -> int:
+    """Return about how many one depth takes over data that come in chunks."""
+    return 4 if prior is not None else 14 + 8 * any(each.is_spread for each in statistics)
+
+
 def shrink(depth: Grouping, statistics: Sequence[Definition] | None, above: Floats) -> Shrunk:
     """Shrink each group's statistics towards above[statistic, lane, parent].
 
@@ -413,6 +421,7 @@ def shrink(depth: Grouping, statistics: Sequence[Definition] | None, above: Floa
         return Shrunk(unshrunk, values, targets, priors, sizes)
     sample = (depth if statistics is None else depth.capped()).sample
     batches, threads = sample.batches(), sample.threads
+    sample.expect(len(batches) * (usual_passes(None, statistics or []) - 2))
 
     def task(index: int) -> Shrunk:
         lanes = batches[index]

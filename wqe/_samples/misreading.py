@@ -40,7 +40,9 @@ def _greatest_count(chunk: Any) -> float:
 
 def look_like_counts(sample: Any) -> bool:
     """Return whether the caller left `ess` out, and gave large, whole weights."""
-    return sample.origin.may_be_counts and sample.fold(_greatest_count, np.max) >= _LEAST_COUNT
+    if not sample.origin.may_be_counts:
+        return False
+    return bool(sample.ungrouped().fold(_greatest_count, np.max) >= _LEAST_COUNT)
 
 
 def deviations_of(spreads: Floats) -> Floats:

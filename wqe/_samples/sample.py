@@ -102,7 +102,7 @@ class Held(NamedTuple):
 
     result: Any
 
-    def fold(self, function: Callable[..., T], merge: Callable[..., T], *arguments: Any) -> T:
+    def fold(self, function: Callable[..., T], merge: Any, *arguments: Any) -> T:
         return function(self.result, *arguments)
 
 
@@ -192,7 +192,7 @@ class Sample:
         """Return the sample that the function makes of each chunk."""
         return function(self, *arguments)
 
-    def fold(self, function: Callable[..., T], merge: Callable[..., T], *arguments: Any) -> T:
+    def fold(self, function: Callable[..., T], merge: Any, *arguments: Any) -> T:
         """Return the function's result for each chunk, merged as a list in order."""
         return function(self, *arguments)
 
@@ -236,6 +236,9 @@ class Sample:
         """Return some lanes that share their weights, in the layout that kernels read best."""
         x = np.ascontiguousarray(self.values[lanes], np.float64)
         return replace(self, values=x, threads=threads)
+
+    def ungrouped(self) -> "Sample":
+        return self if self.groups is None else replace(self, groups=None)
 
     def undecayed(self) -> "Sample":
         return self if self.decay is None else self.map(_undecayed)
@@ -311,7 +314,7 @@ class Sample:
 
     def unit(self) -> float:
         """Return what to divide the weights by, so that no product of them overflows."""
-        greatest = self.fold(_find_heaviest, max)
+        greatest = self.ungrouped().fold(_find_heaviest, max)
         return 1 if 1 / _EXTREME < greatest < _EXTREME or not greatest else greatest
 
     def may_tie(self) -> bool:

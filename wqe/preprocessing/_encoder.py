@@ -33,6 +33,7 @@ from wqe._core.statistics import (
 from wqe._groups.grouping import check_smooth
 from wqe._groups.index import FittedGroups, first_entries
 from wqe._groups.learning import Keyed
+from wqe._groups.shrinkage import usual_passes
 from wqe._groups.ties import Ties
 from wqe._input.arguments import check_flag
 from wqe._input.arrays import Data, Floats, Mask
@@ -215,7 +216,9 @@ class WeightedQuantileEncoder(WeightedTransformer):
             return KFold(n_splits)
         return KFold(n_splits, shuffle=True, random_state=check_random_state(self.random_state))
 
-    def _read(self, X: Any, y: Any, sample_weight: Any) -> tuple[Sample, Mask, list[Keyed]]:
+    def _read(
+        self, X: Any, y: Any, sample_weight: Any, statistics: Sequence[Definition]
+    ) -> tuple[Sample, Mask, list[Keyed]]:
         """Return the target, which of its rows are usable, and its rows by each nest."""
         if y is None:
             raise ValueError(
@@ -225,6 +228,7 @@ class WeightedQuantileEncoder(WeightedTransformer):
         target = read_fit(self, X, sample_weight, as_values=False, target=y)
         positions, nests = dict(enumerate(value_positions(self))), []
         are_given = check_categories(self.categories, len(positions))
+        target.expect(9 + len(positions) * usual_passes(prior, statistics))
         usable_in = functools.cache(lambda rows: rows.undecayed().are_usable()[0])
         for nest in [positions] if is_nested else ({k: at} for k, at in positions.items()):
             rows, table = target.by_keys(chosen := list(nest.values()))
@@ -246,7 +250,7 @@ class WeightedQuantileEncoder(WeightedTransformer):
                 f"target_type must be 'auto' or 'continuous', not {self.target_type!r}; for "
                 "classes, use scikit-learn's TargetEncoder"
             )
-        target, usable, nests = self._read(X, y, sample_weight)
+        target, usable, nests = self._read(X, y, sample_weight, statistics)
         check_usable(target)
         statistics = (_default_statistic(target),) if self.statistics is None else statistics
         overall = target.statistics(statistics).values

@@ -17,6 +17,7 @@ from wqe._input.arrays import Indices
 from wqe._input.libraries import is_dask
 from wqe._input.messages import warn
 from wqe._samples.dask.blocks import as_collection, join_blocks, shared, split_together, task
+from wqe._samples.dask.progress import Progress
 from wqe._samples.sample import Sample
 from wqe.preprocessing._columns import as_output, frozen_copy, labelled_as, value_positions
 from wqe.preprocessing._folds import deal_folds
@@ -102,7 +103,7 @@ def _fit_all_the_rows(estimator: Any, given: Any, lengths: Any, blocks: Any) -> 
 def in_one_task(estimator: Any, X: Any, cause: str, **arguments: Any) -> Any:
     """Run the `fit_transform` of memory on one worker, and leave its output there."""
     lazy = {name: data for name, data in arguments.items() if is_dask(data)}
-    (chunks := split_together(None, X, lazy, (0,))).progress.expect(2)
+    chunks = replace(split_together(None, X, lazy, (0,)), progress=Progress(total=2))
     chunks.count_the_rows()
     if (n := sum(lengths := chunks.x.lengths or [])) > MOST_ROWS_IN_ONE_TASK:
         raise ValueError(

@@ -14,6 +14,7 @@ from wqe._core.statistics import Definition
 from wqe._groups.grouping import check_smooth
 from wqe._groups.learning import Keyed
 from wqe._groups.periods import History
+from wqe._groups.shrinkage import usual_passes
 from wqe._input.arguments import check_flag, is_integer
 from wqe._input.arrays import Indices
 from wqe._input.columns import Column, Plain, Struct
@@ -192,6 +193,7 @@ def group_by_keys(
     prior, nested = check_smooth(estimator.smooth), check_flag("nested", estimator.nested)
     layout, keyed = fitted_roles(estimator), None
     if layout and layout.keys:
+        sample.expect(5 + (len(layout.keys) if nested else 1) * usual_passes(prior, statistics))
         rows, table = sample.by_keys(layout.keys)
         keyed = Keyed.of(rows, cast(Keys, table.keys()), prior, nested)
     check_groups(estimator, sample, [keyed] if keyed else [], statistics)

@@ -81,7 +81,9 @@ def _keys_of(chunk: Sample) -> list[Any]:
 
 def _in_groups(sample: DaskSample, names: list[str]) -> tuple[DaskSample, list[Any]]:
     sample.expect(4)
-    return sample.with_census(_keys_of, names)
+    counted = sample.with_census(_keys_of, names)
+    sample.chunks.progress.total = 0  # the sizes of the groups now tell
+    return counted
 
 
 def read_partitions(

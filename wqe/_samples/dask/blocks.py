@@ -112,9 +112,16 @@ def _never_shuffles(frame: Any) -> bool:
     return all(names & {"Blockwise", "IO"} for names in kinds)
 
 
-def _partitions(frame: Any, simplify: bool) -> list[Any]:
-    """Simplifying reads only the needed columns. A full optimisation would also join files."""
-    return list((frame.simplify() if simplify else frame).to_delayed(optimize_graph=False))
+def _partitions(frame: Any, optimise: bool) -> list[Any]:
+    """Optimising reads only the needed columns. Tuning would also join the files."""
+    with dask.config.set({"optimization.tune.active": False}):
+        return list(frame.to_delayed(optimize_graph=optimise))
+
+
+def _divisions(frame: Any, blocks: list[Any]) -> Any:
+    return (
+        frame.divisions if frame.known_divisions and frame.npartitions == len(blocks) else None
+    )
 
 
 @dataclass(eq=False)
@@ -139,9 +146,8 @@ class Blocks:
             return cls(name, tuple(whole.shape), [], whole.shape[:1] or [0], whole=whole)
         shape = shape_of(data, name)
         if is_dask_frame(data):
-            cuts = data.divisions if data.known_divisions else None
             blocks = _partitions(data, is_alone or _never_shuffles(data))
-            return cls(name, shape, blocks, cuts=cuts)
+            return cls(name, shape, blocks, cuts=_divisions(data, blocks))
         data = with_whole_rows(data)
         # Unoptimised, arrays that share a source still share its tasks.
         blocks = data.to_delayed(optimize_graph=False).ravel().tolist()
@@ -222,6 +228,9 @@ class Chunks:
     def steps_beyond(self, other: "Chunks") -> list[Step]:
         shared = set(map(id, other.steps))
         return [step for step in self.steps if id(step) not in shared]
+
+    def knows(self, key: Hashable) -> bool:
+        return key in self._known
 
     def remember(self, key: Hashable, function: Callable[..., T], *arguments: Any) -> T:
         """Return the function's result, or what was found for this key before."""
@@ -334,9 +343,8 @@ def as_collection(blocks: list[Any], meta: Any, X: Any, chunks: Chunks) -> Any:
     if is_frame(meta):
         import dask.dataframe as dd
 
-        divisions = X.divisions if X.known_divisions and X.npartitions == len(blocks) else None
         with dask.config.set({"dataframe.convert-string": False}):
-            return dd.from_delayed(blocks, meta, divisions, verify_meta=False)
+            return dd.from_delayed(blocks, meta, _divisions(X, blocks), verify_meta=False)
     lengths: Any = chunks.x.lengths or [math.nan] * len(blocks)
     shapes = ((n, meta.shape[1]) for n in lengths)
     return da.concatenate(

@@ -14,7 +14,7 @@ class Progress:
     """The data decide how many passes there are, so the total is an estimate that may rise."""
 
     done: int = 0
-    total: int = 0
+    total: int = 3
     start: float = field(default_factory=time.monotonic)
 
     def expect(self, n_more: int) -> None:

@@ -7,7 +7,7 @@ of the other cells are shuffled, so that a task holds all those of some cells.
 import copy
 import itertools
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import partial
 from typing import Any, Self, cast
@@ -190,11 +190,15 @@ class DaskSample(Sample):
             lengths=np.broadcast_to(lengths.astype(np.intp), self.shape),
         )
 
+    @property
+    def _passes_key(self) -> Hashable:
+        return passes.Passes, self.options.ess
+
     def passes(self) -> passes.Passes:
         """Return what the first pass learned. It checks the rows too."""
         chunks, n_cells = self._chunks(), math.prod(self.shape)
         start = passes.Passes.begin, chunks, self.options, n_cells
-        known: passes.Passes = chunks.remember((passes.Passes, self.options.ess), *start)
+        known: passes.Passes = chunks.remember(self._passes_key, *start)
         if self.census is None:
             self._refuse([known.summary.faults])
         return known
@@ -218,7 +222,9 @@ class DaskSample(Sample):
     def _reduce(self, request: Request) -> Estimates:
         refuse_own_cdf(request.options, "for Dask input")
         if self.groups is None:
-            self.expect(passes.usual_count(request) + (not self.chunks.progress.done))
+            self.expect(
+                passes.usual_count(request) + (not self._chunks().knows(self._passes_key))
+            )
             return self.passes().estimate(request).reshaped(*self.shape)
         parts = [self.lanes(lanes).gathered()._reduce(request) for lanes in self.batches()]
         return Estimates(*(np.concatenate(each, axis=-2) for each in zip(*parts, strict=True)))
@@ -282,7 +288,7 @@ class DaskCells(DaskSample):
     def _refuse(self, faults: Sequence[Faults]) -> None:
         pass
 
-    def gathered(self) -> Self:
+    def gathered(self) -> Any:
         return self
 
     def map(self, function: Callable[..., Sample], *arguments: Any) -> Sample:
@@ -291,7 +297,7 @@ class DaskCells(DaskSample):
             return replace(self, chunks=chunks, options=empty.options)
         return DaskSample(**vars(empty), chunks=chunks)
 
-    def some(self, cells: Indices) -> Self:
+    def some(self, cells: Indices) -> Any:
         lengths = self.lengths.reshape(1, -1)[:, cells]
         return replace(self, chunks=self.chunks.then(_gather, cells), lengths=lengths)
 
@@ -333,8 +339,9 @@ class DaskCells(DaskSample):
 
     def _answer(self, question: str, arrays: list[Floats], *arguments: Any) -> Any:
         """Return what that method of `Sample` gives: an array or a tuple, ending in cells."""
-        if self.lengths.size and self._are_long().all():
+        if (are_long := self._are_long()).size and are_long.all():
             return getattr(DaskSample, question)(self, *arrays, *arguments)
+        self.expect(1 + 3 * bool(are_long.any()))
         ask, cells = partial(_ask, question, arguments), np.arange(self.lengths.size)
         out = ask(self.no_rows().some(cells), *arrays)
         for chosen, part in self.apply(ask, self.lengths > 0, *arrays):
