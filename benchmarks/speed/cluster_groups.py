@@ -61,7 +61,7 @@ def write_files(folder):
 
 
 def medians(frame, key):
-    return wqe.summarize(frame, "x", weights="w", by=key).x_median.to_numpy()
+    return wqe.summarize(frame, "x", "median", weights="w", by=key).x_median.to_numpy()
 
 
 def scales(frame, key):

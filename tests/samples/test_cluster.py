@@ -109,7 +109,7 @@ def test_the_encoder_and_the_names_of_its_tasks(client, sample, half_life):
     encoder = WeightedQuantileEncoder(half_life=half_life, random_state=0)
     with get_task_stream() as stream:
         lazy = encoder.fit_transform(da.from_array(X, 1000), da.from_array(y, 1000))
-    assert any(str(each["key"]).startswith("wqe pass 2 of about") for each in stream.data)
+    assert any(str(each["key"]).startswith("wqe pass 1 of about") for each in stream.data)
     assert_close(lazy.compute(), encoder.fit_transform(X, y), rtol=1e-9, atol=0)
 
 

@@ -283,6 +283,22 @@ def test_a_pipeline_reads_only_its_columns_of_parquet_files(tmp_path, monkeypatc
     assert seen == {"region", "shop", "x", "w"}
 
 
+@pytest.mark.parametrize("are_alike", [False, True])
+def test_encodings_join_their_rows_although_dask_fuses_files(tmp_path, are_alike):
+    frame = shops().assign(**dict.fromkeys("abcdefgh", 1.0))
+    if are_alike:  # so the targets alone do not tell the files apart
+        frame["x"] = np.arange(N) % 100
+    for k in range(15):  # whose indexes repeat
+        frame[100 * k :][:100].to_parquet(tmp_path / f"{k:02}.parquet", index=False)
+    stored, encoder = dd.read_parquet(tmp_path), WeightedQuantileEncoder(random_state=0)
+    encoded = encoder.fit_transform(stored[["shop"]], stored.x)
+    joined = stored[["t"]].assign(code=encoded.shop)
+    assert joined.optimize().npartitions < 15
+    expected = encoder.fit_transform(frame[["shop"]], frame.x)
+    assert_same(joined.compute(), np.c_[frame.t, expected])
+    assert_same(encoded.head(), expected[:5])
+
+
 def spoiled(column, value, rows=702):
     frame = (
         shops().fillna({"x": 1}).astype({column: object if isinstance(value, str) else float})

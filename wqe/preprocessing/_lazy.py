@@ -1,11 +1,12 @@
 """Does a `fit_transform` on Dask that is more than a `fit` and then a `transform`."""
 
+import functools
+import itertools
 import warnings
 import zlib
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import dask
 import numpy as np
@@ -13,10 +14,11 @@ from sklearn.model_selection import KFold
 
 from wqe._core.limits import MOST_ROWS_IN_ONE_TASK
 from wqe._groups.index import FittedGroups
-from wqe._input.arrays import Indices
+from wqe._input.arrays import Floats, Indices
 from wqe._input.libraries import is_dask
 from wqe._input.messages import warn
 from wqe._samples.dask.blocks import as_collection, join_blocks, shared, split_together, task
+from wqe._samples.dask.census import Census
 from wqe._samples.dask.progress import Progress
 from wqe._samples.sample import Sample
 from wqe.preprocessing._columns import as_output, frozen_copy, labelled_as, value_positions
@@ -24,10 +26,18 @@ from wqe.preprocessing._folds import deal_folds
 from wqe.preprocessing._training import Training
 
 
-def _count_the_targets(chunk: Sample) -> list[tuple[int, int]]:
-    """Return how many are usable, and a checksum of their order."""
-    targets = np.where(usable := chunk.are_usable(), chunk.values, np.nan)
-    return [(int(np.count_nonzero(usable)), zlib.crc32(targets.tobytes()))]
+def _marks(chunk: Sample, censuses: Sequence[Census]) -> Floats:
+    """Return each row's target, or NaN if it is not usable, and its example in each census."""
+    examples = (found.keys[found.codes] for found in (each.find(chunk) for each in censuses))
+    y = np.where(chunk.are_usable()[0], chunk.values[0], np.nan)
+    return np.ascontiguousarray(np.column_stack([y, *examples]))
+
+
+def _count_the_targets(chunk: Sample, censuses: Sequence[Census]) -> Indices:
+    """Return [1, 4]: the rows, the usable ones, and checksums without the keys and with."""
+    marks = _marks(chunk, censuses)
+    checksums = zlib.crc32(marks[:, 0].tobytes()), zlib.crc32(marks.tobytes())
+    return np.array([[len(marks), np.count_nonzero(~np.isnan(marks[:, 0])), *checksums]])
 
 
 class _Dealer(NamedTuple):
@@ -35,36 +45,46 @@ class _Dealer(NamedTuple):
 
     between: Callable[[int, int], Indices]
     n_folds: int
-    chunks: list[tuple[int, int]]  # from `_count_the_targets`
+    counts: Indices  # from `_count_the_targets`, for each chunk
 
-    def folds_of(self, chunk: Sample) -> Indices:
-        folds = np.full(chunk.n_rows, self.n_folds)
-        if not chunk.n_rows:
-            return folds
-        if _count_the_targets(chunk) != [self.chunks[chunk.number]]:
+    def _first_chunk(self, marks: Floats, number: int) -> int:
+        """Find a partition by its rows. Dask may have made it of several chunks."""
+        bounds, n, found = np.append(0, self.counts[:, 0].cumsum()), len(marks), []
+        checksum = functools.cache(lambda start, stop: zlib.crc32(marks[start:stop].tobytes()))
+        known = self.counts[:, 2 if marks.shape[1] == 1 else 3]
+        for first in np.flatnonzero(np.isin(bounds + n, bounds)).tolist():
+            ends = bounds[first : bounds.searchsorted(bounds[first] + n) + 1] - bounds[first]
+            parts = enumerate(itertools.pairwise(ends.tolist()), first)
+            if all(checksum(*part) == known[k] for k, part in parts):
+                found.append((abs(first - number * (len(ends) - 1)), first))
+        if not found:
             raise RuntimeError(
                 "the rows of a Dask partition changed or came in another order, so a row could "
                 "be encoded from its own target; .persist() the frame after a shuffle or a join"
             )
-        start = sum(count for count, _ in self.chunks[: chunk.number])
-        folds[chunk.are_usable()[0]] = self.between(start, start + self.chunks[chunk.number][0])
+        return int(min(found)[1])
+
+    def folds_of(self, marks: Floats, number: int) -> Indices:
+        folds, usable = np.full(len(marks), self.n_folds), ~np.isnan(marks[:, 0])
+        if n := int(np.count_nonzero(usable)):
+            start = int(self.counts[: self._first_chunk(marks, number), 1].sum())
+            folds[usable] = self.between(start, start + n)
         return folds
 
     def as_lanes(self, chunk: Sample) -> Sample:
         """Lane k lacks fold k, and the last has all the rows."""
-        is_left_out = self.folds_of(chunk) == np.arange(self.n_folds + 1)[:, None]
+        folds = self.folds_of(_marks(chunk, []), chunk.number)
+        is_left_out = folds == np.arange(self.n_folds + 1)[:, None]
         return replace(chunk, values=np.where(is_left_out, np.nan, chunk.values))
 
 
-def _encode(chunk: Any, encoder: Any, dealer: _Dealer, nests: Sequence[Any]) -> Any:
-    folds, table = dealer.folds_of(chunk), chunk.origin.table
+def _encode(chunk: Any, encoder: Any, dealer: _Dealer, censuses: Any, nests: Any) -> Any:
+    marks, table = _marks(chunk, censuses), chunk.origin.table
     out = encoder._new_output(list(map(table.column, value_positions(encoder))))
-    outputs = iter(out.T)
-    for census, depths, tables in nests:
-        found = census.find(chunk)
-        for entries in depths:
-            for encodings in tables:
-                next(outputs)[:] = encodings[folds, entries[found.keys][found.codes]]
+    folds, outputs = dealer.folds_of(marks, chunk.number), iter(out.T)
+    for examples, (depths, tables) in zip(marks.T[1:].astype(np.intp), nests, strict=True):
+        for entries, encodings in itertools.product(depths, tables):
+            next(outputs)[:] = encodings[folds, entries[examples]]
     chunk.origin.refuse_infinite(~np.isfinite(out).all(axis=None, keepdims=True))
     out = as_output(encoder, table.X, out)
     return labelled_as(table.X, out, encoder.get_feature_names_out())
@@ -75,18 +95,14 @@ def cross_fit(
 ) -> tuple[list[FittedGroups], Any]:
     """Return what all the rows give, and each row's lazy encoding from the other folds."""
     target: Any = training.target
-    chunks = target.fold(_count_the_targets, partial(sum, start=[]))
-    dealer = _Dealer(deal_folds(splitter, sum(n for n, _ in chunks)), splitter.n_splits, chunks)
+    censuses = [cast(Any, nest.depths[0].sample).census for nest in training.nests]
+    counts = target.fold(_count_the_targets, np.vstack, censuses)
+    dealer = _Dealer(deal_folds(splitter, int(counts[:, 1].sum())), splitter.n_splits, counts)
     fitted, learned = training.learn_folds(lambda rows: rows.map(dealer.as_lanes))
-    nests = [
-        (nest.depths[0].sample.census, nest.entries(slice(None)), tables)  # type: ignore[attr-defined]
-        for nest, tables in zip(training.nests, learned, strict=True)
-    ]
-    arguments = frozen_copy(encoder), dealer, nests
+    entries = (nest.entries(slice(None)) for nest in training.nests)
+    arguments = frozen_copy(encoder), dealer, censuses, list(zip(entries, learned, strict=True))
     meta = _encode(target.no_rows(), *arguments)
-    return fitted, as_collection(
-        target.chunks.each(_encode, *arguments), meta, X, target.chunks
-    )
+    return fitted, target.chunks.then(_encode, *arguments).collected(meta, X)
 
 
 def _fit_all_the_rows(estimator: Any, given: Any, lengths: Any, blocks: Any) -> Any:

@@ -205,6 +205,17 @@ def _on_chunk(job: tuple[Any, ...], number: int, n_later: int, x: Any, *blocks: 
     return run_steps(result, steps)
 
 
+def _on_partition(*arguments: Any, partition_info: Any = None) -> Any:
+    *blocks, call = arguments
+    return call(partition_info["number"], 0, *blocks)
+
+
+def _map_frames(function: Callable[..., Any], meta: Any, x: Any, *others: Any) -> Any:
+    """Joining them as columns would align their indexes, and hide any that differ."""
+    loosely = {"meta": meta, "enforce_metadata": False, "align_dataframes": False}
+    return x.map_partitions(function, *others, **loosely)
+
+
 @dataclass(eq=False)
 class Chunks:
     """A chunk is a block of x and of each other argument, read as a `Sample` and then mapped.
@@ -219,6 +230,7 @@ class Chunks:
     steps: list[Step] = field(default_factory=list)
     is_hopeful: bool = True
     fan_in: int = 8  # results that one task merges
+    frames: list[Any] | None = None  # all the arguments, if they are columns of one frame
     progress: Progress = field(default_factory=Progress)
     _known: dict[Hashable, Any] = field(default_factory=dict, init=False)
 
@@ -272,6 +284,14 @@ class Chunks:
         by_chunk = zip(range(n), later, self.x.blocks, *others, strict=True)
         return [task(call, *arguments) for arguments in by_chunk]
 
+    def collected(self, meta: Any, X: Any) -> Any:
+        """Return the results of the steps. If Dask can tell, they stay aligned with X."""
+        if self.frames is None:
+            return as_collection(self.each(copy.copy), meta, X, self)
+        job = self.read_chunk, dict.fromkeys(self.others, False), self.steps
+        call = dask.delayed(partial(_on_chunk, job), name=f"transform-{uuid.uuid4().hex}")
+        return _map_frames(_on_partition, meta, *self.frames, call)
+
     def fold(self, function: Callable[..., Any], merge: Any, *arguments: Any) -> Any:
         """Merge the results as a tree on the workers, keeping their order."""
         self._align()
@@ -323,12 +343,12 @@ def split_together(
             given, shape = (math.nan, *given[1:]), (math.nan, *shape[1:])
         weight_axes(given, shape, tuple(sorted(axes)), name)
     if is_dask_frame(x) and frames and _from_one_frame([x, *frames.values()]):
-        # Joining them as columns would align their indexes, and hide any that differ.
-        loosely = {"meta": x._meta, "enforce_metadata": False, "align_dataframes": False}
-        blocks = _partitions(x.map_partitions(_side_by_side, *frames.values(), **loosely), True)
+        blocks = _partitions(_map_frames(_side_by_side, x._meta, x, *frames.values()), True)
         cuts = object()
         for k, argument in enumerate([main, *map(others.__getitem__, frames)]):
             argument.blocks, argument.cuts = [block[k] for block in blocks], cuts
+        if len(frames) == len(others):
+            return Chunks(read_chunk, main, others, frames=[x, *frames.values()])
     return Chunks(read_chunk, main, others)
 
 
