@@ -52,7 +52,7 @@ def grouped(
 
     Parameters
     ----------
-    x : array_like of shape (n,) or (n, n_columns)
+    x : array_like or Dask collection of shape (n,) or (n, n_columns)
         Real values or durations. NaN, NaT, masked values, ``pd.NA`` and nulls are missing.
     by : array_like of shape (n,), or several such columns
         The key of each row, of any scalar type. Several columns are a frame, a
@@ -201,8 +201,8 @@ def summarize(
 
     Parameters
     ----------
-    frame : pandas, Polars or pyarrow table
-        The data.
+    frame : pandas, Polars, pyarrow or Dask table
+        The data. Of a Dask frame, only the named columns are computed.
     columns : name or list of names
         Columns of real values or durations.
     statistics : statistic or list of statistics
@@ -231,7 +231,7 @@ def summarize(
 
     Returns
     -------
-    frame of the same kind
+    frame of the same kind, or of pandas for Dask
         A row for each group, sorted, or one row without `by`. The key columns come first,
         and then ``<column>_<statistic>``. In Polars and pyarrow, a result of NaN is null.
 

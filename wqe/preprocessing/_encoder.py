@@ -272,7 +272,7 @@ class WeightedQuantileEncoder(WeightedTransformer):
 
         Parameters
         ----------
-        X : array_like of shape (n_samples, n_features)
+        X : array_like, or Dask array or frame, of shape (n_samples, n_features)
             The categories.
         y : array_like of shape (n_samples,)
             Numbers, or two labels such as "no" and "yes", of which the second in order is 1.
@@ -306,6 +306,7 @@ class WeightedQuantileEncoder(WeightedTransformer):
 
         A row is encoded from the folds that do not hold it or, under a `half_life`, from
         earlier times. The rows of one of the `groups` are never encoded from each other.
+        For Dask input the result is a Dask collection.
         """
         splitter = self._splitter()
         if is_dask(X):
