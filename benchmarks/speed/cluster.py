@@ -1,7 +1,6 @@
 """300 million weighted rows on two workers of 1 GB each, beside dask.array.percentile."""
 
 import pickle
-import resource
 import tempfile
 import time
 from pathlib import Path
@@ -25,8 +24,9 @@ def load(folder, name, block_id):
 
 
 def peak_memory():
-    """This process's peak resident memory in MB, on Linux."""
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    """This process's peak resident memory in MB, on Linux. `ru_maxrss` would inherit one."""
+    status = Path("/proc/self/status").read_text()
+    return int(status.partition("VmHWM:")[2].split()[0]) / 1024
 
 
 class CountingClient(Client):

@@ -144,7 +144,7 @@ def test_series_and_frames(sample):
 )
 def test_shuffled_rows_keep_their_weights(sample, reorder, joinable, monkeypatch):
     if not joinable:
-        monkeypatch.setattr("wqe._samples.dask.blocks._from_one_frame", lambda frames: False)
+        monkeypatch.setattr("wqe._samples.dask.chunks._from_one_frame", lambda frames: False)
     x = sample[0]
     frame = pd.DataFrame({"x": x, "w": x**2, "key": np.arange(3000) % 50})
     shuffled = reorder(dd.from_pandas(frame, 8))

@@ -455,10 +455,8 @@ class Sample:
 
         `rows` are these gathered, and `parents` has the group in `above` of each group here.
         """
-        x, codes = (
-            np.ascontiguousarray(self.values, np.float64),
-            cast(Groups, self.groups).codes,
-        )
+        x = np.ascontiguousarray(self.values, np.float64)
+        codes = cast(Groups, self.groups).codes
         families = None if above is None else self.in_chunk(above).codes
         return weigh_buckets(x, w, codes, families, knots, len(parents))
 

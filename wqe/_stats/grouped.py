@@ -160,25 +160,24 @@ def _read_on_dask(
 def _count_the_usable(chunk: Sample) -> Floats:
     """Return [2, lane, group]: the usable rows, and their weight."""
     groups, weights = cast(Groups, chunk.groups), chunk.all_weights()[0]
-    return np.stack(
-        [
-            [
-                np.bincount(groups.codes[rows], w, len(groups.keys))
-                for w in (None, weights[rows])
-            ]
-            for rows in chunk.are_usable() & (groups.codes >= 0)
-        ],
-        axis=1,
-    )
+    out = np.empty((2, *chunk.shape))
+    for k, rows in enumerate(chunk.are_usable() & (groups.codes >= 0)):
+        for sums, terms in zip(out, (None, weights[rows]), strict=True):
+            sums[k] = np.bincount(groups.codes[rows], terms, len(groups.keys))
+    return out
 
 
-def _limits(
-    sample: Sample, design: Any, values: Floats, levels: Floats, confidence: float
-) -> Any:
-    """Return [statistic, value or limit, lane, group]."""
-    rows, flat = sample if design else sample.gathered(), values.reshape(len(levels), -1)
-    limits = find_limits(rows, design, flat, levels, confidence)
-    return np.stack([values, *limits.reshape(2, *values.shape)], axis=1)
+def _with_limits(
+    parts: list[Sample], design: Any, values: Floats, levels: Floats, confidence: float
+) -> Floats:
+    """Follow each of values[quantile, lane, group] with its limits, part by part."""
+    out, start = values.repeat(3, axis=0), 0
+    for part in parts:
+        given = values[:, (lanes := slice(start, start := start + part.shape[0]))]
+        rows, flat = part if design else part.gathered(), given.reshape(len(levels), -1)
+        limits = find_limits(rows, design, flat, levels, confidence)
+        out[1::3, lanes], out[2::3, lanes] = limits.reshape(2, *given.shape)
+    return out
 
 
 @public
@@ -283,10 +282,8 @@ def summarize(
     if repeated := [name for name, n in collections.Counter(keys + labels).items() if n > 1]:
         raise ValueError(f"the result would have two columns named {repeated[0]!r}")
 
-    whole, column = (
-        replace(samples[0], values=[s.values[0] for s in samples]),
-        partial(_column, table, column_names(table)),
-    )
+    column = partial(_column, table, column_names(table))
+    whole = replace(samples[0], values=[each.values[0] for each in samples])
     parts = samples  # which are asked for their limits and sizes one after another
     if is_lazy:
         whole, table = _read_on_dask(frame, names, weights, keys, keywords)
@@ -297,17 +294,13 @@ def summarize(
     design, results = read_design(samples[0], strata, clusters), list[Any]()
     if confidence is not None:
         levels = np.array([definition.levels[0] for definition in definitions])
-        each = np.split(values, np.cumsum([part.shape[0] for part in parts[:-1]], dtype=int), 1)
-        found = [
-            _limits(p, design, v, levels, confidence) for p, v in zip(parts, each, strict=True)
-        ]
-        values = np.concatenate(np.concatenate(found, axis=2))
+        values = _with_limits(parts, design, values, levels, confidence)
     if sizes:
         counts, totals = np.hstack([part.fold(_count_the_usable, added) for part in parts])
     for k, sample in enumerate(samples):
         results += map(as_durations if sample.origin.are_durations else np.copy, values[:, k])
         if sizes:
             n_eff = np.nan_to_num(n_effs[k], posinf=np.inf)
-            results += [counts[k].astype(np.int64), totals[k].astype(float), n_eff]
+            results += [counts[k].astype(np.int64), totals[k], n_eff]
     groups = cast(Groups, whole.groups)
     return make_frame(table, keys, groups.examples(), dict(zip(labels, results, strict=True)))

@@ -132,7 +132,7 @@ def _by_dimension(
             f"q must be a number or 1-D if dim is given, not of the shape {leading}"
         )
     if any(is_dask(a.data if library_of(a) == "xarray" else a) for a in (x, weights)):
-        from wqe._samples.dask.blocks import map_slices
+        from wqe._samples.dask.maps import map_slices
 
         read_sample([], **keywords)  # which checks them now
         keywords = keywords | {"axis": tuple(sorted(axes)), "n_jobs": None}

@@ -159,7 +159,7 @@ def gives_table(method: Function) -> Function:
             with default_errstate():
                 values = method(self, X, *arguments, **keywords)
                 return as_output(self, X, values, inverse=inverse)
-        from wqe._samples.dask.blocks import map_rows
+        from wqe._samples.dask.maps import map_rows
 
         inputs, names = inputs_of(self), self.get_feature_names_out()
         names = [inputs.names[k] for k in inputs.layout.values] if inverse else names

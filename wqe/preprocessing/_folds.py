@@ -40,8 +40,11 @@ def _from_rounds(deck: Indices, cuts: Indices, last: Indices, start: int, stop: 
     if start >= n_whole:
         return rest
     decks, first = sliding_window_view(np.tile(deck, 2), length), start // length
-    rounds = decks[cuts[first : -(-stop // length)]].reshape(-1)
-    return np.append(rounds[start - first * length : stop - first * length], rest)
+    # The rows after the whole rounds first get any round, so that one copy makes room for all.
+    rounds = decks[cuts.take(range(first, -(-stop // length)), mode="clip")].reshape(-1)
+    of_rows: Indices = rounds[start - first * length : stop - first * length]
+    of_rows[len(of_rows) - len(rest) :] = rest
+    return of_rows
 
 
 def _in_stretches(n: int, count: int, start: int, stop: int) -> Indices:

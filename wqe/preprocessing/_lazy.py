@@ -17,8 +17,10 @@ from wqe._groups.index import FittedGroups
 from wqe._input.arrays import Floats, Indices
 from wqe._input.libraries import is_dask
 from wqe._input.messages import warn
-from wqe._samples.dask.blocks import as_collection, join_blocks, shared, split_together, task
+from wqe._samples.dask.blocks import join_blocks, shared, task
 from wqe._samples.dask.census import Census
+from wqe._samples.dask.chunks import split_together
+from wqe._samples.dask.maps import as_collection
 from wqe._samples.dask.progress import Progress
 from wqe._samples.sample import Sample
 from wqe.preprocessing._columns import as_output, frozen_copy, labelled_as, value_positions
@@ -138,4 +140,4 @@ def in_one_task(estimator: Any, X: Any, cause: str, **arguments: Any) -> Any:
         warn(str(message), type(message))
     kept = {*estimator.get_params(deep=False), "copy", "_sklearn_output_config"}
     vars(estimator).update({k: v for k, v in vars(fitted).items() if k not in kept})
-    return as_collection(parts, meta, X, chunks)
+    return as_collection(parts, meta, X, lengths)

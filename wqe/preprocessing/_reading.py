@@ -150,7 +150,7 @@ def read_table(
     least_rows = int(not estimator._takes_blocks)
     as_values = reading.get("as_values", True)
     if is_lazy := on_dask and is_dask(X):
-        from wqe._samples.dask.blocks import empty_table
+        from wqe._samples.dask.maps import empty_table
 
         X, least_rows = empty_table(X), 0
     if has_keys and hasattr(estimator, "group_column") and scipy.sparse.issparse(X):

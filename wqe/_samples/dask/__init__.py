@@ -14,16 +14,9 @@ from wqe._input.libraries import is_dask
 from wqe._input.pairing import Pairing
 from wqe._input.reader import read
 from wqe._input.tables import Table, read_target
-from wqe._samples.dask.blocks import (
-    Blocks,
-    Chunks,
-    as_block,
-    join_blocks,
-    no_rows,
-    shape_of,
-    split_together,
-)
+from wqe._samples.dask.blocks import Blocks, as_block, join_blocks, no_rows, shape_of
 from wqe._samples.dask.census import some_examples
+from wqe._samples.dask.chunks import Chunks, split_together
 from wqe._samples.dask.sample import DaskSample
 from wqe._samples.sample import Sample
 
@@ -39,16 +32,12 @@ def _as_columns(by: Any) -> dict[str, Any]:
 
 def _labels_of(y: Any) -> Any:
     """Return a few different values of y unless it holds numbers. A chunk may lack some."""
-    if not is_dask(y):
-        return (
-            None
-            if (y := as_block(y)).ndim > 1 or y.dtype.kind in "biuf"
-            else some_examples(y, _LABELS)
-        )
-    if y.ndim > 1 or y.dtype.kind in "biuf":
+    if (y := y if is_dask(y) else as_block(y)).ndim > 1 or y.dtype.kind in "biuf":
         return None
-    blocks = Blocks.of(y, "y", is_alone=True).blocks
-    examples = dask.compute(*(dask.delayed(some_examples)(b, _LABELS) for b in blocks))
+    examples = [y]
+    if is_dask(y):
+        blocks = Blocks.of(y, "y", is_alone=True).blocks
+        examples = dask.compute(*(dask.delayed(some_examples)(b, _LABELS) for b in blocks))
     return some_examples(join_blocks(examples, labelled=False), _LABELS)
 
 
@@ -90,14 +79,9 @@ def read_partitions(
     read_partition: Callable[[Any], Sample], frame: Any, names: list[str]
 ) -> tuple[DaskSample, list[Any]]:
     """Return the rows of a frame, and examples of the keys that each chunk's origin has."""
-    chunks = Chunks(
-        partial(_read_alone, read_partition), Blocks.of(frame, "frame", is_alone=True), {}
-    )
+    blocks = Blocks.of(frame, "frame", is_alone=True)
+    chunks = Chunks(lambda block, _: read_partition(block), blocks, {})
     return _in_groups(DaskSample(**vars(read_partition(no_rows(frame))), chunks=chunks), names)
-
-
-def _read_alone(read_partition: Callable[[Any], Sample], block: Any, _: Any) -> Sample:
-    return read_partition(block)
 
 
 def read_collection(

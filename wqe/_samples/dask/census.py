@@ -14,7 +14,8 @@ import numpy as np
 
 from wqe._input.arrays import Indices
 from wqe._input.keys import Groups, Keys, as_groups, key_columns
-from wqe._samples.dask.blocks import Chunks, as_block, join_blocks
+from wqe._samples.dask.blocks import as_block, join_blocks
+from wqe._samples.dask.chunks import Chunks
 from wqe._samples.dask.ranges import changed_error
 from wqe._samples.origin import Faults
 from wqe._samples.sample import Sample

@@ -26,7 +26,8 @@ from wqe._input.arrays import Floats, Mask, even_levels, stable_order
 from wqe._kernels.formula.plan import Plan
 from wqe._kernels.selection.chunks import count_chunk, join_between, merge_moments
 from wqe._kernels.selection.selector import Flag, looks_normalised
-from wqe._samples.dask.blocks import Chunks, shared, task
+from wqe._samples.dask.blocks import shared, task
+from wqe._samples.dask.chunks import Chunks
 from wqe._samples.dask.ranges import (
     Buckets,
     Range,

@@ -26,8 +26,9 @@ from wqe._input.reader import read
 from wqe._input.tables import Table
 from wqe._input.times import check_same_kind
 from wqe._samples.dask import passes
-from wqe._samples.dask.blocks import Chunks, Step, run_steps, shared, task
+from wqe._samples.dask.blocks import shared, task
 from wqe._samples.dask.census import Census, take_census
+from wqe._samples.dask.chunks import Chunks, Step, run_steps
 from wqe._samples.dask.ranges import changed_error
 from wqe._samples.origin import Faults
 from wqe._samples.sample import Estimates, Gathered, Sample, Sides, added, at_cells

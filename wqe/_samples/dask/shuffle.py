@@ -14,7 +14,8 @@ import pandas as pd
 import pyarrow as pa
 from dask.utils import get_default_shuffle_method
 
-from wqe._samples.dask.blocks import Chunks, shared, task
+from wqe._samples.dask.blocks import shared, task
+from wqe._samples.dask.chunks import Chunks
 from wqe._samples.sample import Sample
 
 _FEW = 32  # tasks, whose rows may wait in memory. That is far sooner than on disk
