@@ -1,7 +1,6 @@
 """Groups on Dask: beside its own median, and 200 million rows on two workers of 1 GB each."""
 
 import multiprocessing
-import sys
 import tempfile
 import time
 import timeit
@@ -105,7 +104,6 @@ def at_scale(folder):
     for name, call, key in [*cases, ("The encoder's `fit_transform`", encodings, "few")]:
         found, *figures = alone(on_a_cluster, folder, call, key)
         error = np.max(np.abs(found / alone(in_memory, folder, call, key) - 1))
-        print(name, key, *figures, error, file=sys.stderr)
         yield name, KEYS[key], *figures, f"{error:.1g}"
 
 
