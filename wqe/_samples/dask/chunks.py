@@ -2,13 +2,11 @@
 
 import copy
 import math
-import uuid
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, TypeAlias, TypeVar, cast
 
-import dask
 import numpy as np
 
 from wqe._input.arrays import with_default_errstate
@@ -58,9 +56,8 @@ def _on_chunk(job: tuple[Any, ...], number: int, n_later: int, x: Any, *blocks: 
     return run_steps(result, steps)
 
 
-def _on_partition(*arguments: Any, partition_info: Any = None) -> Any:
-    *blocks, call = arguments
-    return call(partition_info["number"], 0, *blocks)
+def _on_partition(job: tuple[Any, ...], *blocks: Any, partition_info: Any = None) -> Any:
+    return _on_chunk(job, partition_info["number"], 0, *blocks)
 
 
 def _map_frames(function: Callable[..., Any], meta: Any, x: Any, *others: Any) -> Any:
@@ -142,8 +139,7 @@ class Chunks:
         if self.frames is None:
             return as_collection(self.each(copy.copy), meta, X, self.x.lengths)
         job = self.read_chunk, dict.fromkeys(self.others, False), self.steps
-        call = dask.delayed(partial(_on_chunk, job), name=f"transform-{uuid.uuid4().hex}")
-        return _map_frames(_on_partition, meta, *self.frames, call)
+        return _map_frames(partial(_on_partition, job), meta, *self.frames)
 
     def fold(self, function: Callable[..., Any], merge: Any, *arguments: Any) -> Any:
         """Merge the results as a tree on the workers, keeping their order."""
