@@ -3,6 +3,8 @@
 import io
 import pickle
 import re
+import subprocess
+import sys
 import warnings
 
 import dask
@@ -283,20 +285,33 @@ def test_a_pipeline_reads_only_its_columns_of_parquet_files(tmp_path, monkeypatc
     assert seen == {"region", "shop", "x", "w"}
 
 
-@pytest.mark.parametrize("are_alike", [False, True])
-def test_encodings_join_their_rows_although_dask_fuses_files(tmp_path, are_alike):
+@pytest.mark.parametrize("case", ["plain", "alike", "half-life", "y apart"])
+def test_encodings_join_their_rows_although_dask_fuses_files(tmp_path, case):
     frame = shops().assign(**dict.fromkeys("abcdefgh", 1.0))
-    if are_alike:  # so the targets alone do not tell the files apart
+    if case == "alike":  # so the targets alone do not tell the files apart
         frame["x"] = np.arange(N) % 100
     for k in range(15):  # whose indexes repeat
         frame[100 * k :][:100].to_parquet(tmp_path / f"{k:02}.parquet", index=False)
-    stored, encoder = dd.read_parquet(tmp_path), WeightedQuantileEncoder(random_state=0)
-    encoded = encoder.fit_transform(stored[["shop"]], stored.x)
+    stored, half_life = dd.read_parquet(tmp_path), 99 if case == "half-life" else None
+    encoder = WeightedQuantileEncoder(half_life=half_life, random_state=0)
+    y = frame.x.to_numpy() if case == "y apart" else stored.x
+    encoded = encoder.fit_transform(stored[["shop"]], y)
     joined = stored[["t"]].assign(code=encoded.shop)
     assert joined.optimize().npartitions < 15
     expected = encoder.fit_transform(frame[["shop"]], frame.x)
     assert_same(joined.compute(), np.c_[frame.t, expected])
     assert_same(encoded.head(), expected[:5])
+    assert_same(encoded.to_dask_array().compute(), expected)
+
+
+def test_the_first_computation_of_a_process_leaves_dask_working():
+    code = (
+        "import dask.array as da, wqe; x = da.ones(4); print(wqe.median(x), x.sum().compute())"
+    )
+    found = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, check=True
+    )
+    assert found.stdout == "1.0 4.0\n"
 
 
 def spoiled(column, value, rows=702):
@@ -335,6 +350,10 @@ def test_what_cannot_be_done_is_refused_before_any_pass():
     with dask.config.set(scheduler=never):
         with pytest.raises(TypeError, match="strata and clusters are not supported for Dask"):
             wqe.summarize(chunked, "x", confidence=0.9, clusters="shop")
+        with pytest.raises(TypeError, match="by must name columns"):
+            wqe.summarize(chunked, "x", by=chunked.shop)
+        with pytest.raises(TypeError, match="must be the column itself"):
+            WeightedRobustScaler().fit(chunked[["x"]], sample_weight="w")
         with pytest.raises(ValueError, match="needs a time_column"):
             WeightedRobustScaler(group_column=1, half_life=9).fit(da.ones((4, 2)))
 

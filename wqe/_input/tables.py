@@ -95,8 +95,9 @@ def read_target(y: Any, n: int) -> Floats:
     """Return y as numbers. Of two labels, the second in order is 1, as in ``TargetEncoder``."""
     try:
         return as_numbers(y, "y").astype(np.float64)
-    except StringsError:
+    except StringsError as error:
         if len((labels := as_groups(y, n, "y")).keys) != 2:
+            error.add_note("Labels are accepted only if there are exactly two of them.")
             raise
     return np.where(labels.codes < 0, np.nan, labels.codes)
 

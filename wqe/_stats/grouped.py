@@ -100,7 +100,7 @@ def _as_list(names: Any) -> list[Any]:
 
 
 def _column(frame: Any, names: list[Any], label: Any, argument: str) -> Any:
-    if not isinstance(label, Hashable) or library_of(label) in ("polars", "pyarrow"):
+    if not isinstance(label, Hashable) or library_of(label) in ("polars", "pyarrow", "dask"):
         kind = type(label).__name__
         raise TypeError(
             f"{argument} must name columns, not be a {kind}; the columns are {names}"

@@ -330,13 +330,16 @@ class WeightedQuantileEncoder(WeightedTransformer):
     def _fit_transform_on_dask(
         self, X: Any, y: Any, sample_weight: Any, groups: Any, splitter: Any
     ) -> Any:
-        from wqe.preprocessing._lazy import cross_fit, in_one_task
+        from wqe.preprocessing._lazy import cross_fit, in_one_task, stays_aligned
 
         arguments = {"y": y, "sample_weight": sample_weight, "groups": groups}
         if decays(self.half_life):
             return in_one_task(self, X, "under a half_life", **arguments)
         if groups is not None or (count_folds(self.cv) or math.inf) > MANY_FOLDS:
             cause = f"with groups, a splitter or over {MANY_FOLDS} folds"
+            return in_one_task(self, X, cause, **arguments)
+        if not stays_aligned(X, y=y, sample_weight=sample_weight):
+            cause = "unless X has known divisions, or y and the weights come from its frame"
             return in_one_task(self, X, cause, **arguments)
         training = self._begin(X, y, sample_weight)
         check_output_names(self)

@@ -1,9 +1,8 @@
 """Does a `fit_transform` on Dask that is more than a `fit` and then a `transform`."""
 
-import functools
 import itertools
+import sys
 import warnings
-import zlib
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple, cast
@@ -15,12 +14,12 @@ from sklearn.model_selection import KFold
 from wqe._core.limits import MOST_ROWS_IN_ONE_TASK
 from wqe._groups.index import FittedGroups
 from wqe._input.arrays import Floats, Indices
-from wqe._input.libraries import is_dask
+from wqe._input.libraries import is_dask, is_frame
 from wqe._input.messages import warn
-from wqe._samples.dask.blocks import join_blocks, shared, task
+from wqe._samples.dask.blocks import is_dask_frame, join_blocks, shared, task
 from wqe._samples.dask.census import Census
-from wqe._samples.dask.chunks import split_together
-from wqe._samples.dask.maps import as_collection
+from wqe._samples.dask.chunks import Chunks, split_together
+from wqe._samples.dask.maps import as_collection, checksum, first_block, map_frames
 from wqe._samples.dask.progress import Progress
 from wqe._samples.sample import Sample
 from wqe.preprocessing._columns import as_output, frozen_copy, labelled_as, value_positions
@@ -38,7 +37,7 @@ def _marks(chunk: Sample, censuses: Sequence[Census]) -> Floats:
 def _count_the_targets(chunk: Sample, censuses: Sequence[Census]) -> Indices:
     """Return [1, 4]: the rows, the usable ones, and checksums without the keys and with."""
     marks = _marks(chunk, censuses)
-    checksums = zlib.crc32(marks[:, 0].tobytes()), zlib.crc32(marks.tobytes())
+    checksums = checksum(marks[:, 0]), checksum(marks)
     return np.array([[len(marks), np.count_nonzero(~np.isnan(marks[:, 0])), *checksums]])
 
 
@@ -49,27 +48,12 @@ class _Dealer(NamedTuple):
     n_folds: int
     counts: Indices  # from `_count_the_targets`, for each chunk
 
-    def _first_chunk(self, marks: Floats, number: int) -> int:
-        """Find a partition by its rows. Dask may have made it of several chunks."""
-        bounds, n, found = np.append(0, self.counts[:, 0].cumsum()), len(marks), []
-        checksum = functools.cache(lambda start, stop: zlib.crc32(marks[start:stop].tobytes()))
-        known = self.counts[:, 2 if marks.shape[1] == 1 else 3]
-        for first in np.flatnonzero(np.isin(bounds + n, bounds)).tolist():
-            ends = bounds[first : bounds.searchsorted(bounds[first] + n) + 1] - bounds[first]
-            parts = enumerate(itertools.pairwise(ends.tolist()), first)
-            if all(checksum(*part) == known[k] for k, part in parts):
-                found.append((abs(first - number * (len(ends) - 1)), first))
-        if not found:
-            raise RuntimeError(
-                "the rows of a Dask partition changed or came in another order, so a row could "
-                "be encoded from its own target; .persist() the frame after a shuffle or a join"
-            )
-        return int(min(found)[1])
-
     def folds_of(self, marks: Floats, number: int) -> Indices:
         folds, usable = np.full(len(marks), self.n_folds), ~np.isnan(marks[:, 0])
         if n := int(np.count_nonzero(usable)):
-            start = int(self.counts[: self._first_chunk(marks, number), 1].sum())
+            checksums = self.counts[:, 2 if marks.shape[1] == 1 else 3]
+            first = first_block(self.counts[:, 0], checksums, marks, number)
+            start = int(self.counts[:first, 1].sum())
             folds[usable] = self.between(start, start + n)
         return folds
 
@@ -107,21 +91,45 @@ def cross_fit(
     return fitted, target.chunks.then(_encode, *arguments).collected(meta, X)
 
 
-def _fit_all_the_rows(estimator: Any, given: Any, lengths: Any, blocks: Any) -> Any:
+def _hashes(frame: Any) -> Any:
+    return sys.modules["pandas"].util.hash_pandas_object(frame).to_numpy()
+
+
+def _fit_all_the_rows(estimator: Any, given: Any, blocks: Any) -> Any:
+    """Return what the client needs, and what stays on the workers."""
     arguments = given | {name: join_blocks(parts) for name, parts in blocks.items()}
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         out = (estimator := frozen_copy(estimator, fitting=True)).fit_transform(**arguments)
     out = labelled_as(arguments["X"], out, estimator.get_feature_names_out())
-    rows, stops = getattr(out, "iloc", out), np.cumsum(lengths)
-    parts = [rows[stop - n : stop] for n, stop in zip(lengths, stops, strict=True)]
-    return (estimator, [each.message for each in caught], rows[:0].copy()), *parts
+    checksums = [checksum(_hashes(block)) for block in blocks["X"] if is_frame(block)]
+    meta = getattr(out, "iloc", out)[:0].copy()
+    return (estimator, [each.message for each in caught], meta), (out, checksums)
+
+
+def _rows_of(partition: Any, kept: Any, lengths: Any, partition_info: Any = None) -> Any:
+    first = first_block(lengths, kept[1], _hashes(partition), partition_info["number"])
+    return kept[0].iloc[(start := sum(lengths[:first])) : start + len(partition)]
+
+
+def _as_chunks(X: Any, arguments: dict[str, Any]) -> Chunks:
+    return split_together(None, X, {k: v for k, v in arguments.items() if is_dask(v)}, (0,))
+
+
+def stays_aligned(X: Any, **arguments: Any) -> bool:
+    """Return whether Dask would join what `cross_fit` gives to the right rows of X.
+
+    Otherwise it would go by an index that may repeat, and pair them wrongly in silence.
+    """
+    if not is_dask_frame(X) or X.known_divisions or X.npartitions == 1:
+        return True
+    are_lazy = all(data is None or is_dask(data) for data in arguments.values())
+    return are_lazy and _as_chunks(X, arguments).frames is not None
 
 
 def in_one_task(estimator: Any, X: Any, cause: str, **arguments: Any) -> Any:
     """Run the `fit_transform` of memory on one worker, and leave its output there."""
-    lazy = {name: data for name, data in arguments.items() if is_dask(data)}
-    chunks = replace(split_together(None, X, lazy, (0,)), progress=Progress(total=2))
+    chunks = replace(_as_chunks(X, arguments), progress=Progress(total=2))
     chunks.count_the_rows()
     if (n := sum(lengths := chunks.x.lengths or [])) > MOST_ROWS_IN_ONE_TASK:
         raise ValueError(
@@ -129,15 +137,17 @@ def in_one_task(estimator: Any, X: Any, cause: str, **arguments: Any) -> Any:
             f"{MOST_ROWS_IN_ONE_TASK:,} rows, not {n:,}; fit on earlier or other rows, and "
             "then transform these"
         )
-    given = {name: data for name, data in arguments.items() if name not in lazy}
+    given = {name: data for name, data in arguments.items() if name not in chunks.others}
     blocks = {name: each.blocks for name, each in {"X": chunks.x, **chunks.others}.items()}
     name = chunks.progress.name(_fit_all_the_rows)
-    whole = task(shared(_fit_all_the_rows, estimator, given, lengths, name=name), blocks)
-    results = (whole[k] for k in range(1 + len(lengths)))
-    found, *parts = chunks.progress.compute(name, *results, run=dask.persist)
+    whole = task(shared(_fit_all_the_rows, estimator, given, name=name), blocks)
+    found, output = chunks.progress.compute(name, whole[0], whole[1], run=dask.persist)
     fitted, messages, meta = found.compute()
     for message in messages:
         warn(str(message), type(message))
     kept = {*estimator.get_params(deep=False), "copy", "_sklearn_output_config"}
     vars(estimator).update({k: v for k, v in vars(fitted).items() if k not in kept})
-    return as_collection(parts, meta, X, lengths)
+    if is_frame(meta):
+        return map_frames(_rows_of, meta, X, output, tuple(lengths))
+    bounds = itertools.pairwise(itertools.accumulate(lengths, initial=0))
+    return as_collection([output[0][a:b] for a, b in bounds], meta, X, lengths)

@@ -127,6 +127,8 @@ class Blocks:
     def of(cls, data: Any, name: str, *, is_alone: bool = False) -> "Blocks":
         if is_number(data) and name == "sample_weight":
             return cls(name, (1,), [], [1], whole=data)
+        if isinstance(data, str):
+            raise TypeError(f"{name} must be the column itself, as in frame[{data!r}]")
         if not is_dask(data):  # what has labels keeps them, to be checked in each block
             refuse_lazy(data, name)
             has_labels = is_frame(data) or hasattr(data, "iloc") or hasattr(data, "coords")

@@ -4,7 +4,6 @@ import copy
 import math
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numpy as np
@@ -19,7 +18,7 @@ from wqe._samples.dask.blocks import (
     shared,
     task,
 )
-from wqe._samples.dask.maps import as_collection
+from wqe._samples.dask.maps import as_collection, map_frames
 from wqe._samples.dask.progress import Progress
 from wqe._samples.origin import Position
 from wqe._samples.sample import Sample
@@ -56,14 +55,9 @@ def _on_chunk(job: tuple[Any, ...], number: int, n_later: int, x: Any, *blocks: 
     return run_steps(result, steps)
 
 
-def _on_partition(job: tuple[Any, ...], *blocks: Any, partition_info: Any = None) -> Any:
-    return _on_chunk(job, partition_info["number"], 0, *blocks)
-
-
-def _map_frames(function: Callable[..., Any], meta: Any, x: Any, *others: Any) -> Any:
-    """Joining them as columns would align their indexes, and hide any that differ."""
-    loosely = {"meta": meta, "enforce_metadata": False, "align_dataframes": False}
-    return x.map_partitions(function, *others, **loosely)
+def _on_partition(*arguments: Any, partition_info: Any = None) -> Any:
+    *blocks, call = arguments
+    return call(partition_info["number"], 0, *blocks)
 
 
 @dataclass(eq=False)
@@ -139,7 +133,7 @@ class Chunks:
         if self.frames is None:
             return as_collection(self.each(copy.copy), meta, X, self.x.lengths)
         job = self.read_chunk, dict.fromkeys(self.others, False), self.steps
-        return _map_frames(partial(_on_partition, job), meta, *self.frames)
+        return map_frames(_on_partition, meta, *self.frames, shared(_on_chunk, job))
 
     def fold(self, function: Callable[..., Any], merge: Any, *arguments: Any) -> Any:
         """Merge the results as a tree on the workers, keeping their order."""
@@ -192,7 +186,7 @@ def split_together(
             given, shape = (math.nan, *given[1:]), (math.nan, *shape[1:])
         weight_axes(given, shape, tuple(sorted(axes)), name)
     if is_dask_frame(x) and frames and _from_one_frame([x, *frames.values()]):
-        blocks = partitions_of(_map_frames(_side_by_side, x._meta, x, *frames.values()), True)
+        blocks = partitions_of(map_frames(_side_by_side, x._meta, x, *frames.values()), True)
         cuts = object()
         for k, argument in enumerate([main, *map(others.__getitem__, frames)]):
             argument.blocks, argument.cuts = [block[k] for block in blocks], cuts

@@ -1,13 +1,17 @@
 """Builds the lazy collections that calls return."""
 
+import functools
+import itertools
 import math
 import uuid
+import zlib
 from collections.abc import Callable
 from typing import Any
 
 import dask
 import dask.array as da
 import numpy as np
+from numpy.typing import NDArray
 
 from wqe._input.libraries import is_frame
 from wqe._samples.dask.blocks import (
@@ -39,6 +43,33 @@ def as_collection(blocks: list[Any], meta: Any, X: Any, lengths: Any) -> Any:
     return da.concatenate(
         [da.from_delayed(*each, meta=meta) for each in zip(blocks, shapes, strict=True)]
     )
+
+
+def map_frames(function: Callable[..., Any], meta: Any, x: Any, *others: Any) -> Any:
+    """Joining them as columns would align their indexes, and hide any that differ."""
+    loosely = {"meta": meta, "enforce_metadata": False, "align_dataframes": False}
+    return x.map_partitions(function, *others, **loosely)
+
+
+def checksum(marks: NDArray[Any]) -> int:
+    return zlib.crc32(marks.tobytes())
+
+
+def first_block(lengths: Any, checksums: Any, marks: NDArray[Any], number: int) -> int:
+    """Find a partition by the marks of its rows. Dask may have made it of several blocks."""
+    bounds, n, found = np.append(0, np.cumsum(lengths)), len(marks), []
+    of_rows = functools.cache(lambda start, stop: checksum(marks[start:stop]))
+    for first in np.flatnonzero(np.isin(bounds + n, bounds)).tolist():
+        ends = bounds[first : bounds.searchsorted(bounds[first] + n) + 1] - bounds[first]
+        parts = enumerate(itertools.pairwise(ends.tolist()), first)
+        if all(of_rows(*part) == checksums[k] for k, part in parts):
+            found.append((abs(first - number * (len(ends) - 1)), first))
+    if not found:
+        raise RuntimeError(
+            "the rows of a Dask partition changed or came in another order, so fit_transform "
+            "cannot match them; .persist() the frame after a shuffle, a merge or set_index"
+        )
+    return int(min(found)[1])
 
 
 def map_rows(function: Callable[[Any], Any], X: Any) -> Any:

@@ -8,6 +8,8 @@ import dask
 from dask.callbacks import Callback
 from dask.diagnostics import ProgressBar
 
+_LARGE_GRAPH = "distributed.admin.large-graph-warning-threshold"
+
 
 @dataclass
 class Progress:
@@ -34,5 +36,7 @@ class Progress:
                 print(name, file=bar._file, flush=True)
         self.done += 1
         # The graph holds a few numbers for each group, which no worker could load instead.
-        with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1TB"}):
+        # Undoing a setting that `distributed` has not yet made would delete all its defaults.
+        quiet = {_LARGE_GRAPH: "1TB"} if dask.config.get(_LARGE_GRAPH, None) else {}
+        with dask.config.set(quiet):
             return run(*tasks)
