@@ -228,5 +228,5 @@ def test_every_step_requests_weights_by_itself(kind):
     )
     assert_array_equal(found, expected)
     if kind is pre.WeightedRobustScaler:
-        assert routed.center_[1] == wqe.median(TIMES, W)
+        assert routed.center_[1] == wqe.quantile(TIMES, [0.25, 0.5, 0.75], W)[1]
         assert (found != unweighted).any()
