@@ -24,7 +24,10 @@ from wqe.preprocessing import (
 
 @pytest.fixture(scope="module")
 def cluster():
+    # This long after a worker dies, the cluster retires it for good if it is absent. It may be
+    # absent just then because a later test has killed it again.
     with (
+        dask.config.set({"distributed.deploy.lost-worker-timeout": "1 day"}),
         LocalCluster(
             n_workers=2,
             threads_per_worker=1,
