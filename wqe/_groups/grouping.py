@@ -55,14 +55,15 @@ def _finite(chunk: Sample) -> Sample:
     return replace(chunk, values=np.where(np.isinf(chunk.values), np.nan, chunk.values))
 
 
-def _by_row(chunk: Sample, per_group: Any, without_key: Any) -> Any:
+def by_row(chunk: Sample, per_group: Any, without_key: Any = np.nan) -> Any:
+    """Turn per_group[..., group] into [..., row]."""
     padding = np.full((*per_group.shape[:-1], 1), without_key)
     return np.append(per_group, padding, axis=-1)[..., cast(Groups, chunk.groups).codes]
 
 
 def _capped(chunk: Sample, ends: Floats) -> Sample:
     """NaN is no limit."""
-    x, (least, greatest) = chunk.values, _by_row(chunk, ends, np.nan)
+    x, (least, greatest) = chunk.values, by_row(chunk, ends)
     return replace(
         chunk, values=np.where(x < least, least, np.where(x > greatest, greatest, x))
     )
@@ -70,7 +71,7 @@ def _capped(chunk: Sample, ends: Floats) -> Sample:
 
 def _values_in(chosen: Mask, chunk: Sample) -> list[Floats]:
     """Return those of the chosen groups for each lane. A count over 1 gives a value twice."""
-    are_in = _by_row(chunk, chosen, False)
+    are_in = by_row(chunk, chosen, False)
     again = are_in & (chunk.options.ess == "sum" and chunk.all_weights() > 1)
     return [np.append(x[are_in[k]], x[again[k]]) for k, x in enumerate(chunk.values)]
 

@@ -51,10 +51,13 @@ def _distances(chunk: Gathered, centres: Floats) -> Gathered:
     return chunk.with_values(np.abs(chunk.values[0] - chunk.by_row(centres)))
 
 
-def limit_pulls(statistic: Definition, rows: Any, *arrays: Any) -> Floats:
+def limit_pulls(statistic: Definition, rows: Gathered, *arrays: Any) -> Floats:
     """The arrays are those of `pull_segments`, from `centres` to the blends."""
-    if isinstance(rows, Gathered):
-        return _pulled(rows, statistic, arrays, None)
+    return _pulled(rows, statistic, arrays, None)
+
+
+def limit_pulls_by_notes(statistic: Definition, rows: Any, *arrays: Any) -> Floats:
+    """Do the same for cells whose rows lie in several chunks."""
     ranked = rows if arrays[0] is None else rows.map(_distances, arrays[0])
     notes = np.full((len(arrays[-1]), Note.AHEAD + _PER_LEVEL * len(statistic.levels)), np.nan)
     notes[:, [Note.TOTAL, Note.HEAVIEST]] = ranked.passes().totals_and_heaviest()

@@ -29,7 +29,7 @@ from wqe._core.requests import Quantiles, request_statistics
 from wqe._core.statistics import MEDIAN, NAMED, Definition, QuantileRange, define
 from wqe._core.threads import ONE_THREAD
 from wqe._groups.grouping import SHOWS_SPREAD, Grouping, blend, spread_shown
-from wqe._groups.pulling import limit_pulls
+from wqe._groups.pulling import limit_pulls, limit_pulls_by_notes
 from wqe._groups.vouching import tame
 from wqe._input.arrays import Floats, Indices
 from wqe._input.keys import Groups
@@ -172,8 +172,9 @@ class _Cells(NamedTuple):
         centres = self.estimates[MEDIAN].ravel() if statistic.of_deviations else None
         arrays = centres, quantiles, *map(np.ravel, (self.sizes, odds, credibility, unshrunk))
         limit, pulled = partial(limit_pulls, statistic), blended.flatten()
+        by_notes = partial(limit_pulls_by_notes, statistic)
         for cells, limited in self.rows.apply(
-            limit, blended != unshrunk, *arrays, blended.ravel()
+            limit, blended != unshrunk, *arrays, blended.ravel(), in_chunks=by_notes
         ):
             pulled[cells] = limited
         return pulled.reshape(blended.shape)
@@ -203,10 +204,10 @@ class _Ranked(NamedTuple):
     parents: Indices
 
     @classmethod
-    def of(cls, chunk: Any, rows: Any, unit: float, *ranking: Any) -> "_Ranked":
+    def of(cls, chunk: Any, unit: float, *ranking: Any) -> "_Ranked":
         w = np.ascontiguousarray(chunk.all_weights()[0])
         w = w if unit == 1 else w / unit
-        lines, buckets = chunk.weigh_buckets(rows, w, *ranking)
+        lines, buckets = chunk.weigh_buckets(w, *ranking)
         return cls(lines, buckets, w, chunk.groups, ranking[-1])
 
     def weigh_ranks(self) -> Floats:
@@ -227,13 +228,12 @@ def _by_parent(parents: Indices, n: int, parts: list[Floats]) -> Floats:
     return lines
 
 
-def _odds_by_ranks(cells: _Cells, sample: Sample, sizes: Floats, n_scores: int) -> Any:
+def _odds_by_ranks(depth: Grouping, sample: Sample, sizes: Floats, n_scores: int) -> Any:
     """Return odds[score, lane, group], those per row, and each group's share of the weight."""
-    depth, rows = cells.depth, cells.rows if isinstance(cells.rows, Gathered) else None
     above, families = depth.above and depth.above.groups.without_keys(), depth.families()
     by_parent = replace(sample, groups=depth.above and depth.above.groups)
     knots = np.ascontiguousarray(by_parent.estimate(_KNOTS).values.transpose(1, 2, 0))
-    ranked = sample.each(_Ranked.of, rows, sample.unit(), knots, above, depth.parents)
+    ranked = sample.each(_Ranked.of, sample.unit(), knots, above, depth.parents)
     lines = ranked.fold(
         _Ranked.weigh_ranks, partial(_by_parent, depth.parents, depth.n_parents)
     )
@@ -249,12 +249,12 @@ def _odds_by_ranks(cells: _Cells, sample: Sample, sizes: Floats, n_scores: int) 
 
 def _odds_of_level(cells: _Cells, n_scores: int) -> tuple[Floats, Floats, Floats]:
     sample = cells.depth.sample
-    odds, per_row, shares = _odds_by_ranks(cells, sample, cells.sizes, n_scores)
+    odds, per_row, shares = _odds_by_ranks(cells.depth, sample, cells.sizes, n_scores)
     if sample.decay is not None and (cells.sizes < SHOWS_SPREAD).any():
         # Decay can leave a group about one row. A few older ones show if it lies apart.
         sizes = (sample := sample.undecayed()).gathered().estimate([], **TYPE_7).sizes
         sizes = np.minimum(sizes, SHOWS_SPREAD)
-        older = _odds_by_ranks(cells, sample, sizes, n_scores)
+        older = _odds_by_ranks(cells.depth, sample, sizes, n_scores)
         lost = np.clip(sizes - cells.sizes, 0, 1) * (1 - spread_shown(cells.sizes))
         odds = np.maximum(odds, older[0] * lost)
     return odds, per_row, shares

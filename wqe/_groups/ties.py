@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wqe._core.statistics import MEDIAN, Definition
+from wqe._groups.grouping import by_row
 from wqe._input.arrays import Floats
 from wqe._samples.sample import Sample
 
@@ -18,7 +19,7 @@ _HEAVY = 0.5, 0.75  # shares of the weight in one tie, over which the rows besid
 
 
 def _beyond(chunk: Sample, ties: Floats, side: np.ufunc) -> Sample:
-    tie = ties if chunk.groups is None else ties[:, chunk.groups.codes]
+    tie = ties if chunk.groups is None else by_row(chunk, ties)
     return replace(chunk, values=np.where(side(chunk.values, tie), chunk.values, np.nan))
 
 

@@ -94,7 +94,7 @@ def as_canonical_csc(X: Any) -> Any:
 def read_target(y: Any, n: int) -> Floats:
     """Return y as numbers. Of two labels, the second in order is 1, as in ``TargetEncoder``."""
     try:
-        return as_numbers(y, "y").astype(np.float64)
+        return as_numbers(y, "y").astype(np.float64, copy=False)
     except StringsError as error:
         if len((labels := as_groups(y, n, "y")).keys) != 2:
             error.add_note("Labels are accepted only if there are exactly two of them.")

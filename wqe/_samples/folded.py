@@ -31,6 +31,7 @@ class Folded(Sample):
     n_lanes: int
     # The rows without keys, and the estimates of each request, for any number of key columns.
     known: dict[Request | None, Any] = field(default_factory=dict)
+    _grouped: Any = field(default=None, init=False)  # the same rows by these groups
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -53,35 +54,36 @@ class Folded(Sample):
     def sides(self, points: Floats) -> Sides:
         return self._written_out().sides(points)
 
+    def _by_segment(self) -> tuple[Floats, Indices]:
+        codes, (n_lanes, n_groups) = self.folds, self.shape
+        if self.groups is not None:
+            codes = np.multiply(self.groups.given_codes, n_lanes, dtype=np.intp)
+            np.maximum(np.add(codes, self.folds, out=codes), -1, out=codes)
+        bounds = group_bounds(codes, n_groups * n_lanes)
+        return group_rows(codes, bounds, self.values[0], self.all_weights()[0]), bounds
+
     def gathered(self) -> "Segments":
-        if self.groups is not None or None not in self.known:
-            codes, (n_lanes, n_groups) = self.folds, self.shape
-            if self.groups is not None:
-                codes = np.multiply(self.groups.given_codes, n_lanes, dtype=np.intp)
-                np.maximum(np.add(codes, self.folds, out=codes), -1, out=codes)
-            bounds = group_bounds(codes, n_groups * n_lanes)
-            pairs = group_rows(codes, bounds, self.values[0], self.all_weights()[0])
-        else:
-            pairs, bounds = self.known[None]
         if self.groups is None:
-            self.known[None] = pairs, bounds
+            pairs, bounds = self.known[None] = self.known.get(None) or self._by_segment()
+        else:
+            pairs, bounds = self._grouped = self._grouped or self._by_segment()
         fields = pairs.T[:1], pairs.T[1:], self.options, self.threads
         return Segments(*fields, bounds=bounds, pairs=pairs, n_lanes=self.n_lanes)
 
     def _reduce(self, request: Request) -> Estimates:
-        if self.groups is not None:
-            return self.gathered()._reduce(request)
+        if self.groups is not None:  # a copy, so that this sample does not keep the rows
+            return replace(self).gathered()._reduce(request)
         if request not in self.known:
             self.known[request] = self.gathered()._reduce(request)
         estimates: Estimates = self.known[request]
         return estimates
 
     def weigh_buckets(
-        self, rows: Gathered, w: Floats, knots: Floats, above: Groups | None, parents: Indices
+        self, w: Floats, knots: Floats, above: Groups | None, parents: Indices
     ) -> tuple[Floats, Any]:
         n_families, codes = knots.shape[1], cast(Groups, self.groups).given_codes
         out = np.zeros((self.n_lanes, 2 * n_families + len(parents), N_BUCKETS))
-        lines = 2 * n_families + np.arange(len(parents))
+        rows, lines = self.gathered(), 2 * n_families + np.arange(len(parents))
         weigh_left_out(rows.pairs, rows.bounds, parents, knots, out, lines)
         if codes.min() < 0:  # those rows are still ranked in their families
             above, families = above or one_group(self.n_rows), np.arange(n_families)

@@ -19,7 +19,7 @@ from wqe._core.requests import Quantiles, Request, request_statistics
 from wqe._core.statistics import Definition
 from wqe._core.threads import ONE_THREAD, Threads
 from wqe._input.arrays import Floats, Indices, Mask, Numbers, even_levels, ones, ranges
-from wqe._input.keys import Groups, Keys, one_group
+from wqe._input.keys import Groups, one_group
 from wqe._input.tables import Table
 from wqe._input.times import Times
 from wqe._kernels.groups.folds import copy_cells
@@ -111,6 +111,10 @@ def at_cells(arrays: Sequence[Any], cells: Indices | slice) -> list[Any]:
     return [None if a is None else np.ascontiguousarray(a[..., cells]) for a in arrays]
 
 
+def have_repeats(*lanes: Floats) -> Mask:
+    return np.array([(x[1:] == x[:-1]).any() for x in map(np.sort, lanes)])
+
+
 def _undecayed(chunk: "Sample") -> "Sample":
     return replace(chunk, weights=cast(Decay, chunk.decay).given, decay=None)
 
@@ -150,7 +154,6 @@ class Sample:
     groups: Groups | None = None
     times: Times | None = None
     origin: Origin = NO_ORIGIN
-    keys: Keys | None = None  # of the smoother's table
     decay: Decay | None = None
     n_later: int = 0  # rows in the chunks after this one, once they are `numbered`
     bounds: Indices | None = None  # of the cells, once the rows are `gathered`
@@ -328,7 +331,7 @@ class Sample:
 
     def repeats(self, select: Callable[["Sample"], list[Floats]]) -> Mask:
         """Return for each lane whether a value repeats among those that are selected."""
-        return np.array([(x[1:] == x[:-1]).any() for x in map(np.sort, select(self))])
+        return have_repeats(*select(self))
 
     def check(self) -> None:
         """Raise for a bad weight, or for a missing value under nan_policy="raise"."""
@@ -449,11 +452,11 @@ class Sample:
         return np.take_along_axis(out.T, positions, 0)
 
     def weigh_buckets(
-        self, rows: Any, w: Floats, knots: Floats, above: Groups | None, parents: Indices
+        self, w: Floats, knots: Floats, above: Groups | None, parents: Indices
     ) -> tuple[Floats, Any]:
         """Return the sums of w between the knots[lane, parent], as that kernel does.
 
-        `rows` are these gathered, and `parents` has the group in `above` of each group here.
+        `parents` has the group in `above` of each group here.
         """
         x = np.ascontiguousarray(self.values, np.float64)
         codes = cast(Groups, self.groups).codes
@@ -530,9 +533,12 @@ class Gathered(Sample):
         yield slice(None), self
 
     def apply(
-        self, function: Callable[..., T], wanted: Mask, *arrays: Any
+        self, function: Callable[..., T], wanted: Mask, *arrays: Any, in_chunks: Any = None
     ) -> Iterator[tuple[Any, T]]:
-        """Yield the cells of each piece, and function(rows, *arrays[..., those cells])."""
+        """Yield the cells of each piece, and function(rows, *arrays[..., those cells]).
+
+        Cells too long to be brought together go to the function `in_chunks`, if there is one.
+        """
         for cells, rows in self.pieces(wanted):
             yield cells, function(rows, *at_cells(arrays, cells))
 

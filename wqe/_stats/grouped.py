@@ -1,8 +1,6 @@
 """Weighted statistics by group, of arrays and of a frame's columns."""
 
 import collections
-from collections.abc import Hashable
-from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple, TypeVar, Unpack, cast
 
@@ -13,19 +11,11 @@ from wqe._core.options import MethodOptions, NanPolicy, public
 from wqe._core.statistics import Statistics, define_all
 from wqe._input.arguments import check_confidence, check_flag
 from wqe._input.arrays import Data, Floats
-from wqe._input.durations import as_durations, as_values
-from wqe._input.keys import Groups, as_groups, one_group
-from wqe._input.libraries import (
-    as_native,
-    column_names,
-    is_dask,
-    is_frame,
-    library_of,
-    refuse_lazy,
-)
-from wqe._input.messages import describe_column
-from wqe._input.weights import read_weights
+from wqe._input.durations import as_durations
+from wqe._input.keys import Groups
+from wqe._input.libraries import column_names
 from wqe._intervals.design import find_limits, read_design
+from wqe._samples.frames import Selection, named_column, table_of
 from wqe._samples.reader import read_sample, required
 from wqe._samples.sample import Sample, added
 
@@ -97,64 +87,6 @@ def _as_list(names: Any) -> list[Any]:
     """A tuple is one name, as in a pandas frame with levels of columns."""
     is_list = isinstance(names, list | np.ndarray) or type(names).__name__.endswith("Index")
     return list(names) if is_list else [names]
-
-
-def _column(frame: Any, names: list[Any], label: Any, argument: str) -> Any:
-    if not isinstance(label, Hashable) or library_of(label) in ("polars", "pyarrow", "dask"):
-        kind = type(label).__name__
-        raise TypeError(
-            f"{argument} must name columns, not be a {kind}; the columns are {names}"
-        )
-    if (count := names.count(label)) != 1:
-        fault = "is the name of several columns" if count else "is not a column"
-        raise ValueError(f"{argument} names {label!r}, which {fault}; the columns are {names}")
-    return frame[label]
-
-
-def _read_columns(
-    frame: Any, columns: list[Any], weights: Any, by: list[Any], keywords: Any
-) -> list[Sample]:
-    """Return a sample for each column. They share their weights and their groups."""
-    column = partial(_column, frame, names := column_names(frame))
-    if not columns:
-        raise ValueError(f"columns is empty; name at least one of {names}")
-    w = None if weights is None else read_weights(column(weights, "weights"), "weights")
-    keys = [column(key, "by") for key in by]
-    groups = as_groups(keys, len(frame), "by", by) if by else one_group(len(frame))
-    samples = []
-    for label in columns:
-        name = describe_column("frame", label)
-        x, are_durations = as_values(column(label, "columns"), name)
-        if x.ndim > 1 or (w is not None and w.ndim > 1):
-            raise TypeError(f"{name if x.ndim > 1 else 'weights'} must hold one number a row")
-        samples.append(sample := read_sample(x, w, by=groups, name=name, **keywords))
-        sample.origin = sample.origin._replace(are_durations=are_durations)
-    return samples
-
-
-def _read_partition(
-    columns: list[Any], weights: Any, by: list[Any], keywords: Any, frame: Any
-) -> Sample:
-    samples = _read_columns(frame, columns, weights, [], keywords | {"check": False})
-    keys = [frame[key] for key in by] or [np.zeros(len(frame), bool)]
-    origin = samples[0].origin._replace(by=keys, columns=[each.origin for each in samples])
-    values = np.vstack([each.values for each in samples]) if samples[1:] else samples[0].values
-    return replace(samples[0], values=values, groups=None, origin=origin)
-
-
-def _read_on_dask(
-    frame: Any, columns: list[Any], weights: Any, by: list[Any], keywords: Any
-) -> tuple[Sample, Any]:
-    """Return the columns as the lanes of one sample, and a frame with examples of its keys."""
-    from wqe._samples.dask import read_partitions
-
-    needed = list(dict.fromkeys([*columns, *by, *([] if weights is None else [weights])]))
-    read = partial(_read_partition, columns, weights, by, keywords)
-    names = [describe_column("by", key) for key in by] or ["by"]
-    sample, keys = read_partitions(read, frame[needed], names)
-    n = len(keys[0])
-    sample.groups = as_groups(keys, n, "by", by) if by else one_group(n)
-    return sample, type(frame._meta)(dict(zip(by, keys, strict=False)))
 
 
 def _count_the_usable(chunk: Sample) -> Floats:
@@ -258,22 +190,10 @@ def summarize(
         raise ValueError(
             "strata and clusters are for intervals; give confidence too, such as 0.95"
         )
-    if is_lazy := is_dask(frame) and hasattr(type(frame), "assign"):
-        if not (strata is None and clusters is None):
-            raise TypeError(
-                "strata and clusters are not supported for Dask input; call .compute() on the "
-                "columns that you need, if they fit in memory"
-            )
-    else:
-        refuse_lazy(frame, "frame")
-    if not is_frame(table := cast(Any, frame)._meta if is_lazy else as_native(frame)):
-        raise TypeError(
-            "frame must be a pandas, Polars, pyarrow or Dask table, not a "
-            f"{type(table).__name__}; for arrays, use wqe.grouped"
-        )
+    table = table_of(frame, has_design=not (strata is None and clusters is None))
     names, keys = _as_list(columns), [] if by is None else _as_list(by)
     keywords = {"nan_policy": nan_policy, "n_jobs": n_jobs, **options}
-    samples = _read_columns(table, names, weights, keys, keywords)
+    samples = (selection := Selection(names, weights, keys, keywords)).read(table)
 
     ends = [""] if confidence is None else ["", "_low", "_high"]
     suffixes = [f"{d.name}{end}" for d in definitions for end in ends]
@@ -282,15 +202,11 @@ def summarize(
     if repeated := [name for name, n in collections.Counter(keys + labels).items() if n > 1]:
         raise ValueError(f"the result would have two columns named {repeated[0]!r}")
 
-    column = partial(_column, table, column_names(table))
-    whole = replace(samples[0], values=[each.values[0] for each in samples])
-    parts = samples  # which are asked for their limits and sizes one after another
-    if is_lazy:
-        whole, table = _read_on_dask(frame, names, weights, keys, keywords)
-        parts = list(map(whole.lanes, whole.batches()))
+    whole, parts, table = selection.as_lanes(frame, samples)
     values, _, n_effs = whole.statistics(definitions)
-    strata = None if strata is None else [column(k, "strata") for k in _as_list(strata)]
-    clusters = None if clusters is None else [column(k, "clusters") for k in _as_list(clusters)]
+    column = partial(named_column, table, column_names(table))
+    strata = None if strata is None else [column("strata", k) for k in _as_list(strata)]
+    clusters = None if clusters is None else [column("clusters", k) for k in _as_list(clusters)]
     design, results = read_design(samples[0], strata, clusters), list[Any]()
     if confidence is not None:
         levels = np.array([definition.levels[0] for definition in definitions])

@@ -185,23 +185,23 @@ class QuantileSmoother(WeightedTransformer):
         rules = {k: settings[k] for k in _RULES}
         return Smoothing.of(statistics, options_among(settings), half_lives, **rules)
 
-    def _read(self, X: Any, sample_weight: Any, role: Any = "input") -> tuple[Sample, Any]:
-        """Return the rows, and the type of the output."""
+    def _read(self, X: Any, sample_weight: Any, role: Any = "input") -> tuple[Sample, Any, Any]:
+        """Return the rows, the type of the output, and whether each key has a time zone."""
         table = read_table(self, X, role, needs_times=True)
         options = {"ess": self._settings["ess"], "n_jobs": self.n_jobs}
         sample = read_sample(table, sample_weight, allow_all_zero=role != "fit", **options)
-        sample.keys, kind = table.keys(), ROWS if sample.times is None else sample.times.kind
-        zones = sample.keys.zones if sample.keys else []
+        keys, kind = table.keys(), ROWS if sample.times is None else sample.times.kind
+        zones = keys.zones if keys else []
         if role == "fit":
             self._time_kind, self._key_zones = kind, zones
         check_same_kind(self._time_kind, kind, "time_column")
         for fitted, now in zip(self._key_zones, zones, strict=False):
             check_same_zone(fitted, now, "group_column")
-        if keys := sample.keys:
+        if keys:
             sample.groups = keys.joined() if len(keys.parts) > 1 else keys.parts[0]
         dtype = sample.values.dtype
         sample.values = np.ascontiguousarray(sample.values, np.float64)
-        return sample, dtype
+        return sample, dtype, zones
 
     def _judge_first_rows(
         self, smoothing: Smoothing, sample: Sample, timeline: Timeline, y: Any
@@ -242,7 +242,7 @@ class QuantileSmoother(WeightedTransformer):
         self._carries_history()
         if reset:
             self._settings, self._past = self._with_defaults(), Past()
-        sample, dtype = self._read(X, sample_weight, "fit" if reset else "input")
+        sample, dtype, zones = self._read(X, sample_weight, "fit" if reset else "input")
         smoothing, timeline = self._smoothing(), Timeline.of(sample)
         if reset and self.half_life is None and self._time_kind not in (ROWS, NUMBERS):
             raise ValueError(
@@ -255,8 +255,8 @@ class QuantileSmoother(WeightedTransformer):
         if sample.times is not None:  # a row of no weight ages the history too
             span, half_life = Span.of(sample.times), max(smoothing.half_lives)
             span.refuse_strays(half_life, "time_column", in_service=not reset)
-        if sample.keys is not None:  # the first keys that are not missing decide
-            pairs = zip(self._key_zones, sample.keys.zones, strict=False)
+        if zones:  # the first keys that are not missing decide
+            pairs = zip(self._key_zones, zones, strict=False)
             self._key_zones = [now if before is None else before for before, now in pairs]
         self.n_samples_seen_: int = (0 if reset else self.n_samples_seen_) + sample.n_rows
         out = self._past.append(smoothing, sample, timeline)
@@ -325,7 +325,7 @@ class QuantileSmoother(WeightedTransformer):
             ``<column>_<statistic>``, and a list of half-lives adds ``_<half-life>``.
         """
         check_is_fitted(self)
-        sample, dtype = self._read(X, sample_weight)
+        sample, dtype, _ = self._read(X, sample_weight)
         out = self._continue(self._smoothing(), sample)
         return self._as_features(X, out, dtype)
 
@@ -343,7 +343,7 @@ class QuantileSmoother(WeightedTransformer):
         scored = [k for k, statistic in enumerate(statistics) if not statistic.is_spread]
         if not scored:
             raise ValueError("score needs a quantile or another location among statistics")
-        sample, _ = self._read(X, sample_weight)
+        sample, *_ = self._read(X, sample_weight)
         smoothing = self._smoothing()._replace(include_current=False)
         forecasts = self._continue(smoothing, sample)
         x, weights = sample.values.T, self._past.weighted(sample).all_weights().T

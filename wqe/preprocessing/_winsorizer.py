@@ -14,7 +14,7 @@ import numpy as np
 from wqe._core.estimator import all_or_nothing
 from wqe._core.options import TYPE_7, Ess, Method
 from wqe._core.statistics import MEDIAN, NAMED, Definition, define, percent_range
-from wqe._groups.grouping import Grouping, blend, spread_shown
+from wqe._groups.grouping import Grouping, blend, by_row, spread_shown
 from wqe._groups.learning import Keyed, learn_depths
 from wqe._groups.shrinkage import Shrunk
 from wqe._groups.ties import Ties
@@ -46,8 +46,8 @@ def _moved_out(limits: Floats, farther: Floats, part: Floats) -> Floats:
     return blend(np.array(outer), limits, part)
 
 
-def _less_ties(chunk: Any, ties: Floats) -> Sample:
-    return replace(chunk, values=chunk.values - ties[:, chunk.groups.codes])
+def _less_ties(chunk: Sample, ties: Floats) -> Sample:
+    return replace(chunk, values=chunk.values - by_row(chunk, ties))
 
 
 def _shrunk_sides(ties: Ties, depth: Grouping, wanted: list[Definition]) -> Iterator[Floats]:

@@ -81,9 +81,8 @@ def map_rows(function: Callable[[Any], Any], X: Any) -> Any:
     if is_frame(meta):
         return X.map_partitions(function, meta=meta)
     if is_dask_frame(X):  # `map_partitions` would not know the width of a sparse matrix
-        shape, call = (np.nan, meta.shape[1]), shared(function)
-        blocks = [task(call, block) for block in X.to_delayed()]
-        return da.concatenate([da.from_delayed(block, shape, meta=meta) for block in blocks])
+        call = shared(function)
+        return as_collection([task(call, block) for block in X.to_delayed()], meta, X, None)
     X, name = with_whole_rows(X), f"transform-{uuid.uuid4().hex}"
     return X.map_blocks(function, chunks=(X.chunks[0], meta.shape[1]), meta=meta, name=name)
 

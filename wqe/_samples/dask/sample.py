@@ -31,7 +31,15 @@ from wqe._samples.dask.census import Census, take_census
 from wqe._samples.dask.chunks import Chunks, Step, run_steps
 from wqe._samples.dask.ranges import changed_error
 from wqe._samples.origin import Faults
-from wqe._samples.sample import Estimates, Gathered, Sample, Sides, added, at_cells
+from wqe._samples.sample import (
+    Estimates,
+    Gathered,
+    Sample,
+    Sides,
+    added,
+    at_cells,
+    have_repeats,
+)
 
 LONG_ROWS = 4000  # of a cell in a usual chunk, from which passes cost less than a shuffle
 _MOST_CELLS, _MOST_VALUES = 1 << 20, 1 << 22  # of the lanes of one chunk that go together
@@ -71,10 +79,6 @@ def _by_hash(select: Callable[..., list[Floats]], n: int, chunk: Sample) -> list
         order = (groups := Groups(np.empty(n), to)).order()
         parts.append((x[order], groups.bounds))
     return parts
-
-
-def _repeat(*lanes: Floats) -> Mask:
-    return Sample(None, None).repeats(lambda _: list(lanes))
 
 
 @dataclass(eq=False, kw_only=True)
@@ -212,7 +216,7 @@ class DaskSample(Sample):
         from wqe._samples.dask.shuffle import shuffle
 
         split = partial(_by_hash, select, n := len(self.chunks.x.blocks))
-        found = shuffle(self._chunks(), split, [np.float64] * self.shape[0], [_repeat] * n)
+        found = shuffle(self._chunks(), split, [np.float64] * self.shape[0], [have_repeats] * n)
         return np.any(found, axis=0)
 
     def tally(self) -> Floats:
@@ -319,14 +323,16 @@ class DaskCells(DaskSample):
             LONG_ROWS * len(self.chunks.x.blocks), passes.TASK_ROWS
         )
 
-    def apply(self, function: Any, wanted: Mask, *arrays: Any) -> Iterator[tuple[Any, Any]]:
-        """The function gets the long cells as they lie here, and the others in memory."""
+    def apply(
+        self, function: Any, wanted: Mask, *arrays: Any, in_chunks: Any = None
+    ) -> Iterator[tuple[Any, Any]]:
+        """The long cells are given as they lie here, and the others in memory."""
         from wqe._samples.dask.shuffle import shuffle
 
         are_long, wanted = self._are_long(), wanted.ravel()
         if wanted[long := np.flatnonzero(are_long)].any():
             rows = self if are_long.all() else self.chunks.remember(DaskCells, self.some, long)
-            yield long, function(rows, *at_cells(arrays, long))
+            yield long, (in_chunks or function)(rows, *at_cells(arrays, long))
         if len(short := np.flatnonzero(wanted & ~are_long)):
             lengths = self.lengths.ravel()[short]
             tasks = np.cumsum(lengths + 1) // passes.TASK_ROWS
