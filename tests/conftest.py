@@ -47,3 +47,10 @@ def eager_switches():
     sys.setswitchinterval(1e-6)
     yield
     sys.setswitchinterval(previous)
+
+
+@pytest.fixture
+def long_tables(monkeypatch):
+    """Make `fit_transform` take a table of 1,000 rows for one too long to bring together."""
+    monkeypatch.setattr("wqe._groups.long_periods.MOST_ROWS_IN_ORDER", 999)
+    monkeypatch.setattr("wqe.preprocessing._lazy.MOST_ROWS_IN_ORDER", 999)

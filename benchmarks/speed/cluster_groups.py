@@ -49,14 +49,15 @@ def beside_dask():
                 )
 
 
-def write_files(folder):
-    for k in range(N_FILES):
+def write_files(folder, n_files):
+    folder.mkdir()
+    for k in range(n_files):
         rng = np.random.default_rng(k)
         many = rng.integers(0, 1_000_000, FILE_ROWS)
         skewed = np.where(rng.random(FILE_ROWS) < 0.8, 0, many % 100_000)
         values = {"x": rng.lognormal(many % 10 / 20), "w": rng.random(FILE_ROWS)}
         frame = pd.DataFrame({"few": many % 50, "many": many, "skewed": skewed} | values)
-        frame.to_parquet(folder / f"{k:03}.parquet")
+        frame.assign(day=np.int16(k)).to_parquet(folder / f"{k:03}.parquet")
 
 
 def medians(frame, key):
@@ -77,6 +78,12 @@ def encodings(frame, key):
     )
 
 
+def encodings_in_time(frame, key):
+    encoder = WeightedQuantileEncoder(half_life=3, time_column="day", passthrough=True)
+    encoded = encoder.fit_transform(frame[[key, "day"]], frame.x, frame.w)
+    return encoded[key].tail(1000).to_numpy()
+
+
 def on_a_cluster(folder, call, key):
     with workers(memory_limit="1GB") as client:
         start, first = time.perf_counter(), set(client.nthreads())
@@ -89,7 +96,7 @@ def on_a_cluster(folder, call, key):
 
 
 def in_memory(folder, call, key):
-    return call(pd.read_parquet(folder, columns=[key, "x", "w"]), key)
+    return call(pd.read_parquet(folder, columns=[key, "day", "x", "w"]), key)
 
 
 def alone(function, *arguments):
@@ -98,19 +105,26 @@ def alone(function, *arguments):
         return pool.submit(function, *arguments).result()
 
 
+def measure(name, folder, call, key):
+    found, *figures = alone(on_a_cluster, folder, call, key)
+    error = np.max(np.abs(found / alone(in_memory, folder, call, key) - 1))
+    return name, KEYS[key], *figures, f"{error:.1g}"
+
+
 def at_scale(folder):
-    calls = {"`summarize`": medians, "The scaler's `fit`": scales}
-    cases = [(name, call, key) for name, call in calls.items() for key in KEYS]
-    for name, call, key in [*cases, ("The encoder's `fit_transform`", encodings, "few")]:
-        found, *figures = alone(on_a_cluster, folder, call, key)
-        error = np.max(np.abs(found / alone(in_memory, folder, call, key) - 1))
-        yield name, KEYS[key], *figures, f"{error:.1g}"
+    write_files(whole := folder / "whole", N_FILES)
+    for name, call in ("`summarize`", medians), ("The scaler's `fit`", scales):
+        yield from (measure(name, whole, call, key) for key in KEYS)
+    yield measure("The encoder's `fit_transform`", whole, encodings, "few")
+    write_files(part := folder / "part", 24)
+    yield measure(
+        "The same under a half-life, on 24 million rows", part, encodings_in_time, "few"
+    )
 
 
 if __name__ == "__main__":
     print_machine("numpy", "dask")
     with tempfile.TemporaryDirectory() as name:
-        write_files(Path(name))
         header = ["Call", "Groups", "Time", "Worker peak", "Client peak", "Relative error"]
-        print_table(header, at_scale(name))
+        print_table(header, at_scale(Path(name)))
     print_table(["Scheduler", "Groups", "wqe", "Dask", "Times as fast"], beside_dask())

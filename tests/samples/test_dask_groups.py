@@ -251,14 +251,83 @@ def test_rows_that_change_their_order_cannot_leak_their_targets():
 
 
 @pytest.mark.parametrize("kind", [WeightedWinsorizer, WeightedQuantileImputer])
-def test_each_row_is_treated_as_of_its_time(kind, monkeypatch):
+def test_each_row_is_treated_as_of_its_time(kind):
     frame, step = shops(), kind(group_column="shop", time_column="t", half_life=60)
     X, chunked = frame[["x", "shop", "t"]], partitioned(frame)
     found = step.fit_transform(chunked[list(X)], sample_weight=chunked.w).compute()
     assert_same(found, clone(step).fit_transform(X, sample_weight=frame.w))
-    monkeypatch.setattr("wqe.preprocessing._lazy.MOST_ROWS_IN_ONE_TASK", N - 1)
-    with pytest.raises(ValueError, match="limit on Dask is 1,499 rows"):
-        step.fit_transform(chunked[list(X)])
+
+
+IN_TIME = [
+    WeightedQuantileEncoder(),
+    WeightedQuantileEncoder(["mean", "iqr"], nested=True, passthrough=True),
+    WeightedWinsorizer(group_column=["region", "shop"], nested=True),
+    WeightedQuantileImputer(group_column=["region", "shop"], smooth=3, add_indicator=True),
+]
+
+
+@pytest.mark.parametrize("step", IN_TIME, ids=repr)
+@pytest.mark.parametrize("case", ["shuffled", "in order", "tied"])
+@pytest.mark.parametrize("route", ["mixed"], indirect=True)
+@pytest.mark.usefixtures("long_tables")
+def test_a_long_table_is_treated_by_periods_as_in_memory(route, step, case, monkeypatch):
+    monkeypatch.setattr("wqe._groups.long_periods._EVEN", np.linspace(0, 1, 4))
+    monkeypatch.setattr("wqe._groups.long_periods._UNEVEN", np.array([0.002, 0.3, 0.7, 1]))
+    monkeypatch.delattr("wqe.preprocessing._lazy._in_one_task")
+    frame = shops("tied" if case == "tied" else "plain")
+    frame = frame.assign(t=pd.to_datetime(frame.t, unit="h").where(frame.w > 0))
+    frame = frame if case == "shuffled" else frame.sort_values("t")
+    columns = ["region", "shop", "t", "x"][: 3 if hasattr(step, "cv") else 4]
+    step = clone(step).set_params(half_life="20h", time_column="t")
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "half_life is too short")
+        lazy, expected = (
+            clone(step).fit_transform(f[columns], f.x, f.w) for f in (partitioned(frame), frame)
+        )
+    if step.passthrough:
+        assert_frame_equal(lazy.compute(), expected, rtol=1e-9, atol=1e-11)
+    else:
+        assert_same(lazy.compute(), expected)
+
+
+@pytest.mark.usefixtures("long_tables")
+def test_a_period_of_a_long_array_reads_only_its_own_chunks():
+    t, reads = np.arange(1600.0), []
+    X, w = np.c_[t, t + np.random.default_rng(0).lognormal(size=len(t))], 1 + t % 3 / 2
+
+    def noted(block, block_id):
+        reads.append(block_id[0])
+        return block
+
+    step = WeightedWinsorizer(half_life=20, time_column=0)
+    chunked = da.from_array(X, (100, 2)).map_blocks(noted, meta=X[:0])
+    lazy = step.fit_transform(chunked, sample_weight=w)
+    assert_same(lazy.compute(), step.fit_transform(X, sample_weight=w))
+    # Each of 16 periods takes one pass to find its chunks, and several over those.
+    assert np.bincount(reads).max() < 3 * 16
+
+
+@pytest.mark.parametrize(
+    ("step", "keywords", "cause"),
+    [
+        (WeightedWinsorizer(half_life=60), {}, "under a half_life with no time_column"),
+        (WeightedQuantileEncoder(cv=KFold()), {}, "with groups or a splitter"),
+        (WeightedQuantileEncoder(), {"groups": np.arange(N)}, "with groups or a splitter"),
+        (WeightedQuantileEncoder(cv=11), {}, "with over 10 folds"),
+    ],
+)
+@pytest.mark.usefixtures("long_tables")
+def test_a_long_table_is_refused_if_its_rows_must_meet(step, keywords, cause):
+    chunked = partitioned(shops())
+    with pytest.raises(ValueError, match=f"{cause}, .* on Dask is 999 rows, not 1,500"):
+        step.fit_transform(chunked[["z"]], chunked.x, **keywords)
+
+
+def test_a_shuffle_of_many_tasks_on_one_machine(monkeypatch):
+    """It goes by way of the disk."""
+    monkeypatch.setattr("wqe._samples.dask.passes.TASK_ROWS", 30)
+    frame = shops().assign(shop=np.arange(N) % 150)
+    assert_same_summary(frame, ["x", "z"], STATISTICS, weights="w", by="shop")
 
 
 def test_a_pipeline_reads_only_its_columns_of_parquet_files(tmp_path, monkeypatch):

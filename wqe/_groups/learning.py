@@ -54,6 +54,7 @@ class Keyed(NamedTuple):
 
     groups: GroupIndex
     depths: list[Grouping]
+    rows: Sample  # all those of the fit, in no groups
 
     @classmethod
     def of(
@@ -70,7 +71,7 @@ class Keyed(NamedTuple):
         depths, columns = keys.depths(rows), [part.keys for part in keys.parts]
         pairs = [depth.keys for depth in depths[1:]]
         index = GroupIndex.of(columns, pairs, keys.zones, nested and bool(pairs))
-        return cls(index, nest(sample, depths if nested else depths[-1:], prior))
+        return cls(index, nest(sample, depths if nested else depths[-1:], prior), sample)
 
     def over(self, rows: Indices | slice, samples: Iterable[Sample]) -> "Keyed":
         """Return some rows, given those as a sample for each depth, with its decay."""

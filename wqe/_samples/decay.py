@@ -13,6 +13,7 @@ from wqe._input.messages import warn
 from wqe._input.times import (
     NAIVE,
     NANOSECONDS,
+    NUMBERS,
     ROWS,
     ZONED,
     Times,
@@ -135,6 +136,18 @@ def _decayed(chunk: Sample, half_life: float, latest: Any = None) -> Sample:
         ages = elapsed(np.minimum(ticks[:-1], ticks[-1:]), ticks[-1:], 1)
     weights = _with_recency(given := _dated_weights(chunk)[0], ages, half_life)
     return replace(chunk, weights=weights, decay=Decay(half_life, given, weights))
+
+
+def instants(times: Times) -> Floats:
+    """Return the times as floats, with NaN for a missing one. Rounding keeps their order."""
+    floats = times.in_units().astype(np.float64)
+    return floats if times.missing is None else np.where(times.missing, np.nan, floats)
+
+
+def decayed_at(chunk: Sample, half_life: float, now: float) -> Sample:
+    """Count ages back from one of the `instants`. Any later row is taken to be of that time."""
+    times = Times(np.minimum(instants(cast(Times, chunk.times)), now), 1, NUMBERS)
+    return _decayed(replace(chunk, times=times), half_life, now)
 
 
 def decays(half_life: Any) -> bool:

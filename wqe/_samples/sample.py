@@ -7,7 +7,7 @@ one lane. Rows with no keys are one group.
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cache, partial
 from typing import Any, NamedTuple, TypeAlias, TypeVar, cast
 
 import numpy as np
@@ -181,10 +181,6 @@ class Sample:
         present: Mask = self.values == self.values
         return present if self.weights is None else present & (self.weights > 0)
 
-    def gaps(self) -> tuple[Indices, ...]:
-        """Return the lane and the row of each missing value."""
-        return np.nonzero(np.isnan(self.values))
-
     def weights_at(self, rows: Indices) -> Floats:
         """Return the weights of some rows in each lane, with zero for a missing value."""
         return np.where(np.isnan(self.values[:, rows]), 0, self.all_weights()[:, rows])
@@ -303,6 +299,20 @@ class Sample:
         decay = self.decay and Decay(self.decay.half_life, *map(taken, self.decay[1:]))
         x, w, origin = taken(self.values), taken(self.weights), self.origin
         return type(self)(x, w, self.options, self.threads, origin=origin, decay=decay)
+
+    def where(self, select: Callable[..., Mask], *arguments: Any) -> tuple["Sample", Any]:
+        """Return the rows that `select` marks in each chunk, with their times but no groups.
+
+        Also return what `Groups.take` needs to give the groups of those rows.
+        """
+        rows = np.flatnonzero(select(self, *arguments))
+        kept = replace(self.take(rows), number=self.number, n_later=self.n_later)
+        if (times := self.times) is not None:
+            missing = None if times.missing is None else times.missing[rows]
+            kept.times = times._replace(ticks=times.ticks[rows], missing=missing)
+        if (examples := self.examples) is not None:
+            kept.examples = cache(lambda: examples().take(rows))
+        return kept, rows
 
     def cell(self, k: int) -> tuple[Numbers, Numbers | None]:
         """Return its values and its weights as matrices of one lane. Keys are ignored."""
@@ -572,10 +582,6 @@ class SparseSample(Sample):
 
     def relative_totals(self) -> Floats:
         return np.ones(self.shape[0])  # the lanes share their weights
-
-    def gaps(self) -> tuple[Indices, ...]:
-        stored = self.values.tocoo()
-        return tuple(each[np.isnan(stored.data)] for each in stored.coords)
 
     def weights_at(self, rows: Indices) -> Floats:
         return self.all_weights()[:1, rows]

@@ -1,8 +1,9 @@
 """What the transformers share: their base class, attributes and checks of parameters."""
 
 import functools
+import inspect
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import scipy.sparse
@@ -11,6 +12,7 @@ from sklearn.base import TransformerMixin
 from sklearn.utils import check_random_state
 
 from wqe._core.estimator import WeightedEstimator
+from wqe._core.options import Function
 from wqe._groups.index import FittedGroups
 from wqe._input.arguments import check_count
 from wqe._input.arrays import Data, Floats, Indices
@@ -30,6 +32,21 @@ def _bare_if_needed(wrapped: Any, bare: Any) -> Any:
         return (bare if is_bare else wrapped)(self, X, *args, **kwargs)
 
     return method
+
+
+def takes_dask(fit_transform: Function) -> Function:
+    """Let a `fit_transform` take Dask input, although it is more than `fit` and `transform`."""
+
+    @functools.wraps(fit_transform)
+    def method(self: Any, X: Any, *arguments: Any, **keywords: Any) -> Any:
+        if not is_dask(X):
+            return fit_transform(self, X, *arguments, **keywords)
+        from wqe.preprocessing._lazy import fit_transform_on_dask
+
+        inspect.signature(fit_transform).bind(self, X, *arguments, **keywords)  # as a check
+        return fit_transform_on_dask(fit_transform, self, X, *arguments, **keywords)
+
+    return cast(Function, method)
 
 
 # This `fit_transform` ends in `transform`, so it needs no wrapper of its own for `set_output`.

@@ -8,7 +8,6 @@ from __future__ import annotations  # so that `help` shows types by their names
 
 import functools
 import itertools
-import math
 from collections.abc import Iterable, Sequence
 from functools import partial
 from typing import Any, ClassVar, Self, cast
@@ -33,19 +32,18 @@ from wqe._core.statistics import (
 from wqe._groups.grouping import check_smooth
 from wqe._groups.index import FittedGroups, first_entries
 from wqe._groups.learning import Keyed
+from wqe._groups.long_periods import is_long, periods_of
 from wqe._groups.shrinkage import usual_passes
 from wqe._groups.ties import Ties
 from wqe._input.arguments import check_flag
-from wqe._input.arrays import Data, Floats, Mask
+from wqe._input.arrays import Data, Floats, Indices, Mask
 from wqe._input.columns import Column
 from wqe._input.durations import HalfLife
 from wqe._input.keys import Keys
-from wqe._input.libraries import is_dask
 from wqe._input.numbers import precision_of
 from wqe._input.tables import Layout, Table
-from wqe._samples.decay import decays
 from wqe._samples.sample import Sample
-from wqe.preprocessing._base import WeightedTransformer, of_groups
+from wqe.preprocessing._base import WeightedTransformer, of_groups, takes_dask
 from wqe.preprocessing._categories import check_categories, given_categories, with_missing
 from wqe.preprocessing._columns import (
     as_output,
@@ -54,7 +52,7 @@ from wqe.preprocessing._columns import (
     gives_table,
     value_positions,
 )
-from wqe.preprocessing._folds import MANY_FOLDS, default_folds, given_folds
+from wqe.preprocessing._folds import default_folds, given_folds
 from wqe.preprocessing._reading import check_groups, read_fit, read_table
 from wqe.preprocessing._training import Training, check_usable
 
@@ -294,6 +292,7 @@ class WeightedQuantileEncoder(WeightedTransformer):
         return self
 
     @all_or_nothing
+    @takes_dask
     def fit_transform(  # type: ignore[override]
         self,
         X: Any,
@@ -309,9 +308,9 @@ class WeightedQuantileEncoder(WeightedTransformer):
         For Dask input the result is a Dask collection.
         """
         splitter = self._splitter()
-        if is_dask(X):
-            return self._fit_transform_on_dask(X, y, sample_weight, groups, splitter)
         target = (training := self._begin(X, y, sample_weight)).target
+        if target.decay and groups is None and count_folds(self.cv) and is_long(target):
+            return self._learn_and_encode_periods(X, training)
         table, keys = cast(Table, target.origin.table), read_groups(groups, target)
         out = self._new_output(list(map(table.column, value_positions(self))))
         folds = None
@@ -327,24 +326,19 @@ class WeightedQuantileEncoder(WeightedTransformer):
         target.origin.refuse_infinite(~np.isfinite(out).all(axis=None, keepdims=True))
         return as_output(self, X, out)
 
-    def _fit_transform_on_dask(
-        self, X: Any, y: Any, sample_weight: Any, groups: Any, splitter: Any
-    ) -> Any:
-        from wqe.preprocessing._lazy import cross_fit, in_one_task, stays_aligned
-
-        arguments = {"y": y, "sample_weight": sample_weight, "groups": groups}
-        if decays(self.half_life):
-            return in_one_task(self, X, "under a half_life", **arguments)
-        if groups is not None or (count_folds(self.cv) or math.inf) > MANY_FOLDS:
-            cause = f"with groups, a splitter or over {MANY_FOLDS} folds"
-            return in_one_task(self, X, cause, **arguments)
-        if not stays_aligned(X, y=y, sample_weight=sample_weight):
-            cause = "unless X has known divisions, or y and the weights come from its frame"
-            return in_one_task(self, X, cause, **arguments)
-        training = self._begin(X, y, sample_weight)
+    def _learn_and_encode_periods(self, X: Any, training: Training) -> Any:
+        self._groups = training.learn()
         check_output_names(self)
-        self._groups, out = cross_fit(self, X, training, splitter)
-        return out
+        cuts, periods = training.learn_periods()
+        by_nest = zip(*periods, self._groups, strict=True)
+        tables = [np.dstack([each.tables for each in nest]) for nest in by_nest]
+        return self._encode_periods(X, cuts, tables)
+
+    @gives_table
+    def _encode_periods(self, X: Any, cuts: Floats, tables: list[Floats]) -> Any:
+        """Each nest has a table of encodings[statistic, entry, period]."""
+        table = read_table(self, X, as_values=False)
+        return self._encoded(table, tables, periods_of(cuts, table.times()))
 
     def _describe(self, first: int, k: int) -> str:
         return describe_features(self, [first + k])
@@ -360,13 +354,19 @@ class WeightedQuantileEncoder(WeightedTransformer):
         A frame may lack the `time_column`. For Dask input the result is lazy.
         """
         table = read_table(self, X, as_values=False)
+        return self._encoded(table, [each.tables for each in self._groups], None)
+
+    def _encoded(self, table: Table, by_nest: list[Any], periods: Indices | None) -> Floats:
         positions = table.layout.values if table.layout else range(self.n_features_in_)
         columns = list(map(table.column, positions))
         outputs, first = iter((out := self._new_output(columns)).T), 0
-        for index, tables, *_ in self._groups:
+        for (index, *_), tables in zip(self._groups, by_nest, strict=True):
             depths = index.look_up(columns[first:], partial(self._describe, first))
             for entries, encodings in itertools.product(depths, tables):
-                next(outputs)[:] = encodings[:, 0][entries]
+                if periods is None:  # one index is much faster than two
+                    next(outputs)[:] = encodings[:, 0][entries]
+                else:
+                    next(outputs)[:] = encodings[entries, periods]
             first += len(index.columns)
         return out
 

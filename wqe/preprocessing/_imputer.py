@@ -17,31 +17,24 @@ from wqe._core.options import Ess, Method
 from wqe._core.statistics import Statistic, define
 from wqe._groups.learning import Keyed
 from wqe._input.arguments import check_flag
-from wqe._input.arrays import Data, Floats, Mask, Numbers
+from wqe._input.arrays import Data, Floats, Indices, Mask, Numbers
 from wqe._input.columns import Struct
 from wqe._input.durations import HalfLife
-from wqe._input.libraries import is_dask
 from wqe._input.messages import warn
 from wqe._input.numbers import as_number, as_numbers, is_missing, precision_of
-from wqe._input.tables import as_canonical_csc
+from wqe._input.tables import Table, as_canonical_csc
 from wqe._kernels.selection.selector import Flag
 from wqe._samples.decay import decays
 from wqe._samples.sample import Sample
-from wqe.preprocessing._base import GROUP_ATTRIBUTES, WeightedTransformer, group_table
-from wqe.preprocessing._columns import (
-    as_output,
-    check_output_names,
-    gives_table,
-    value_positions,
+from wqe.preprocessing._base import (
+    GROUP_ATTRIBUTES,
+    WeightedTransformer,
+    group_table,
+    takes_dask,
 )
-from wqe.preprocessing._reading import (
-    group_by_keys,
-    history_of,
-    in_one_task,
-    read_fit,
-    read_input,
-    read_table,
-)
+from wqe.preprocessing._columns import check_output_names, gives_table, value_positions
+from wqe.preprocessing._in_time import Lessons, by_period
+from wqe.preprocessing._reading import group_by_keys, read_fit, read_table, values_and_entries
 
 
 def _find_missing(values: Numbers, marker: float) -> Mask:
@@ -79,6 +72,23 @@ def _read_with_nan(marker: float, columns: Any) -> Any:
     stored = X.data if scipy.sparse.issparse(X) else X
     stored[_find_missing(stored, marker)] = np.nan
     return X
+
+
+def _fills_in_time(
+    lessons: Lessons, missing: Any, entries: Indices | None
+) -> tuple[Any, Floats]:
+    """Return the positions of some gaps, and the statistics of their time.
+
+    A gap that comes before any value of its column or group waits for the first of those.
+    """
+    (rows, lanes), have_come = missing.nonzero(), np.zeros(missing.shape[0], bool)
+    fills = np.full(len(rows), np.nan)
+    for period, learn in lessons:
+        have_come[period] = True
+        if len(due := np.flatnonzero(have_come[rows] & np.isnan(fills))):
+            fills[due] = learn()[0, lanes[due], -1 if entries is None else entries[rows[due]]]
+    are_found = np.isfinite(fills)
+    return (rows[are_found], lanes[are_found]), fills[are_found]
 
 
 class WeightedQuantileImputer(WeightedTransformer):
@@ -246,38 +256,29 @@ class WeightedQuantileImputer(WeightedTransformer):
             self._groups = [keyed.keep(shrunk.values, shrunk.sizes, shrunk.priors[0, :, -1])]
         return sample, keyed
 
-    def _fills_in_time(self, sample: Sample, keyed: Keyed | None) -> tuple[Any, Floats]:
-        """Return the positions of some gaps, and the statistics of their time.
-
-        A gap that comes before any value of its column or group waits for the first of those.
-        """
-        lanes, rows = sample.gaps()
-        wanted, have_come = [define(self.statistic)], np.zeros(sample.n_rows, bool)
-        fills = np.full(len(rows), np.nan)
-        for period in history_of(sample, keyed).from_own_rows():
-            have_come[period.rows] = True
-            if not len(due := np.flatnonzero(have_come[rows] & np.isnan(fills))):
-                continue
-            values, entries = period.sample.estimate(wanted).values, 0 * due
-            if keyed is not None:
-                shrunk = period.nests[0].learn(wanted, values)
-                values, entries = shrunk.values, keyed.entries(rows[due])[-1]
-                values[0, :, : shrunk.sizes.shape[1]][np.isnan(shrunk.sizes)] = np.nan
-            fills[due] = values[0, lanes[due], entries]
-        are_found = np.isfinite(fills)
-        return (rows[are_found], lanes[are_found]), fills[are_found]
+    def _fills_of_period(self, sample: Sample, keyed: Keyed | None) -> Floats:
+        """A group that has no value yet gets NaN."""
+        values = sample.estimate(wanted := [define(self.statistic)]).values
+        if keyed is None:
+            return values
+        shrunk = keyed.learn(wanted, values)
+        shrunk.values[0, :, : shrunk.sizes.shape[1]][np.isnan(shrunk.sizes)] = np.nan
+        return shrunk.values
 
     @all_or_nothing
+    @takes_dask
     def fit_transform(
         self, X: Any, y: Any = None, sample_weight: Data | None = None, **fit_params: Any
     ) -> Any:
         """Call `fit`, and fill X: under a `half_life`, with the statistics of a gap's time."""
         if not decays(self.half_life):
             return super().fit_transform(X, y, sample_weight, **fit_params)
-        if is_dask(X):
-            return in_one_task(self, X, sample_weight=sample_weight, **fit_params)
         sample, keyed = self._fit(X, sample_weight, **fit_params)
-        return as_output(self, X, self._filled(X, self._fills_in_time(sample, keyed)))
+        return self._fill_in_time(X, by_period(sample, keyed, self._fills_of_period))
+
+    @gives_table
+    def _fill_in_time(self, X: Any, lessons: Callable[[Table], Lessons]) -> Any:
+        return self._filled(X, lessons)
 
     @property
     def indicator_(self) -> Any:
@@ -309,19 +310,21 @@ class WeightedQuantileImputer(WeightedTransformer):
         """
         return self._filled(X)
 
-    def _filled(self, X: Any, in_time: tuple[Any, Floats] | None = None) -> Any:
+    def _filled(self, X: Any, lessons: Callable[[Table], Lessons] | None = None) -> Any:
         is_sparse, marker = scipy.sparse.issparse(X), self._marker()
-        X, entries = read_input(self, X, **self._reading(_read_marked))
+        table = read_table(self, X, **self._reading(_read_marked))
+        X, entries = values_and_entries(self, table)
         X = self._writable(as_canonical_csc(X) if is_sparse else X)
         (fills,) = self._statistics_at(entries, self.statistics_)
+        missing = gaps = _find_missing(stored := X.data if is_sparse else X, marker)
         if is_sparse:
-            gaps = _find_missing(X.data, marker)
-            X.data[gaps] = np.repeat(fills, np.diff(X.indptr))[gaps]
+            fills = np.repeat(fills, np.diff(X.indptr))
             missing = type(X)((gaps, X.indices, X.indptr), X.shape, copy=True)
             missing.eliminate_zeros()
-        else:
-            np.copyto(X, fills, "same_kind", missing := _find_missing(X, marker))
-        if in_time is not None and len(in_time[1]):
+        # The lessons may still be learning from X itself, so it is filled only after them.
+        in_time = lessons and _fills_in_time(lessons(table), missing, entries)
+        np.copyto(stored, fills, "same_kind", gaps)
+        if in_time and len(in_time[1]):
             X[in_time[0]] = in_time[1]
         if not (kept := ~np.isnan(self.statistics_)).all():
             names = getattr(self, "feature_names_in_", np.arange(self.n_features_in_))

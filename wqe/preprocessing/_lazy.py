@@ -5,14 +5,13 @@ import sys
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import dask
 import numpy as np
-from sklearn.model_selection import KFold
 
-from wqe._core.limits import MOST_ROWS_IN_ONE_TASK
-from wqe._groups.index import FittedGroups
+from wqe._core.estimator import count_folds
+from wqe._core.limits import MOST_ROWS_IN_ORDER
 from wqe._input.arrays import Floats, Indices
 from wqe._input.libraries import is_dask, is_frame
 from wqe._input.messages import warn
@@ -21,10 +20,16 @@ from wqe._samples.dask.census import Census
 from wqe._samples.dask.chunks import Chunks, split_together
 from wqe._samples.dask.maps import as_collection, checksum, first_block, map_frames
 from wqe._samples.dask.progress import Progress
+from wqe._samples.decay import decays
 from wqe._samples.sample import Sample
-from wqe.preprocessing._columns import as_output, frozen_copy, labelled_as, value_positions
-from wqe.preprocessing._folds import deal_folds
-from wqe.preprocessing._training import Training
+from wqe.preprocessing._columns import (
+    as_output,
+    check_output_names,
+    frozen_copy,
+    labelled_as,
+    value_positions,
+)
+from wqe.preprocessing._folds import MANY_FOLDS, deal_folds
 
 
 def _marks(chunk: Sample, censuses: Sequence[Census]) -> Floats:
@@ -76,19 +81,19 @@ def _encode(chunk: Any, encoder: Any, dealer: _Dealer, censuses: Any, nests: Any
     return labelled_as(table.X, out, encoder.get_feature_names_out())
 
 
-def cross_fit(
-    encoder: Any, X: Any, training: Training, splitter: KFold
-) -> tuple[list[FittedGroups], Any]:
-    """Return what all the rows give, and each row's lazy encoding from the other folds."""
-    target: Any = training.target
-    censuses = [cast(Any, nest.depths[0].sample).census for nest in training.nests]
+def _cross_fit(encoder: Any, X: Any, y: Any, sample_weight: Any) -> Any:
+    """Fit the encoder, and return each row's lazy encoding from the other folds."""
+    splitter, training = encoder._splitter(), encoder._begin(X, y, sample_weight)
+    check_output_names(encoder)
+    target = training.target
+    censuses = [nest.rows.census for nest in training.nests]
     counts = target.fold(_count_the_targets, np.vstack, censuses)
     dealer = _Dealer(deal_folds(splitter, int(counts[:, 1].sum())), splitter.n_splits, counts)
-    fitted, learned = training.learn_folds(lambda rows: rows.map(dealer.as_lanes))
+    encoder._groups, learned = training.learn_folds(lambda rows: rows.map(dealer.as_lanes))
     entries = (nest.entries(slice(None)) for nest in training.nests)
     arguments = frozen_copy(encoder), dealer, censuses, list(zip(entries, learned, strict=True))
     meta = _encode(target.no_rows(), *arguments)
-    return fitted, target.chunks.then(_encode, *arguments).collected(meta, X)
+    return target.chunks.then(_encode, *arguments).collected(meta, X)
 
 
 def _hashes(frame: Any) -> Any:
@@ -116,8 +121,8 @@ def _as_chunks(X: Any, arguments: dict[str, Any]) -> Chunks:
     return split_together(None, X, {k: v for k, v in arguments.items() if is_dask(v)}, (0,))
 
 
-def stays_aligned(X: Any, **arguments: Any) -> bool:
-    """Return whether Dask would join what `cross_fit` gives to the right rows of X.
+def _stays_aligned(X: Any, arguments: dict[str, Any]) -> bool:
+    """Return whether Dask would join what `_cross_fit` gives to the right rows of X.
 
     Otherwise it would go by an index that may repeat, and pair them wrongly in silence.
     """
@@ -127,16 +132,9 @@ def stays_aligned(X: Any, **arguments: Any) -> bool:
     return are_lazy and _as_chunks(X, arguments).frames is not None
 
 
-def in_one_task(estimator: Any, X: Any, cause: str, **arguments: Any) -> Any:
+def _in_one_task(estimator: Any, X: Any, chunks: Chunks, arguments: dict[str, Any]) -> Any:
     """Run the `fit_transform` of memory on one worker, and leave its output there."""
-    chunks = replace(_as_chunks(X, arguments), progress=Progress(total=2))
-    chunks.count_the_rows()
-    if (n := sum(lengths := chunks.x.lengths or [])) > MOST_ROWS_IN_ONE_TASK:
-        raise ValueError(
-            f"{cause}, fit_transform needs all the rows in one task, and the limit on Dask is "
-            f"{MOST_ROWS_IN_ONE_TASK:,} rows, not {n:,}; fit on earlier or other rows, and "
-            "then transform these"
-        )
+    lengths = chunks.x.lengths or []
     given = {name: data for name, data in arguments.items() if name not in chunks.others}
     blocks = {name: each.blocks for name, each in {"X": chunks.x, **chunks.others}.items()}
     name = chunks.progress.name(_fit_all_the_rows)
@@ -151,3 +149,41 @@ def in_one_task(estimator: Any, X: Any, cause: str, **arguments: Any) -> Any:
         return map_frames(_rows_of, meta, X, output, tuple(lengths))
     bounds = itertools.pairwise(itertools.accumulate(lengths, initial=0))
     return as_collection([output[0][a:b] for a, b in bounds], meta, X, lengths)
+
+
+def _obstacle(estimator: Any, X: Any, arguments: dict[str, Any]) -> str | None:
+    """Return why the rows must meet in one task, however many they are, or else None."""
+    n_folds = count_folds(getattr(estimator, "cv", MANY_FOLDS))
+    if n_folds is None or arguments.get("groups") is not None:
+        return "with groups or a splitter"
+    if decays(estimator.half_life):
+        has_times = estimator.time_column is not None
+        return None if has_times else "under a half_life with no time_column"
+    if n_folds > MANY_FOLDS:
+        return f"with over {MANY_FOLDS} folds"
+    if not _stays_aligned(X, arguments):
+        return "unless X has known divisions, or y and the weights come from its frame"
+    return None
+
+
+def fit_transform_on_dask(
+    method: Any, estimator: Any, X: Any, y: Any = None, sample_weight: Any = None, **others: Any
+) -> Any:
+    """Choose a route. The estimator's own `method` serves if the rows need not meet."""
+    is_encoder, has_half_life = hasattr(estimator, "cv"), decays(estimator.half_life)
+    if not (is_encoder or has_half_life):
+        return method(estimator, X, y, sample_weight, **others)
+    arguments = {"y": y if is_encoder else None, "sample_weight": sample_weight, **others}
+    if not ((cause := _obstacle(estimator, X, arguments)) or has_half_life):
+        return _cross_fit(estimator, X, y, sample_weight)
+    chunks = replace(_as_chunks(X, arguments), progress=Progress(total=2))
+    chunks.count_the_rows()
+    if (n := sum(chunks.x.lengths or [])) <= MOST_ROWS_IN_ORDER:
+        return _in_one_task(estimator, X, chunks, arguments)
+    if cause is None:
+        return method(estimator, X, y, sample_weight, **others)
+    raise ValueError(
+        f"{cause}, fit_transform needs all the rows in one task, and the limit on Dask is "
+        f"{MOST_ROWS_IN_ORDER:,} rows, not {n:,}; fit on earlier or other rows, and then "
+        "transform these"
+    )

@@ -13,7 +13,6 @@ from sklearn.utils.validation import check_array, validate_data
 from wqe._core.statistics import Definition
 from wqe._groups.grouping import check_smooth
 from wqe._groups.learning import Keyed
-from wqe._groups.periods import History
 from wqe._groups.shrinkage import usual_passes
 from wqe._input.arguments import check_flag, is_integer
 from wqe._input.arrays import Indices
@@ -211,20 +210,13 @@ def check_groups(
         warn_if_fit_forgets_tail(sample, estimator.half_life, statistics, depths)
 
 
-def in_one_task(estimator: Any, X: Any, cause: str = "under a half_life", **others: Any) -> Any:
-    from wqe.preprocessing import _lazy
-
-    return _lazy.in_one_task(estimator, X, cause, **others)
-
-
-def history_of(sample: Sample, keyed: Keyed | None) -> History:
-    has_weight = sample.undecayed().all_weights()[0] > 0
-    return History(sample, [] if keyed is None else [keyed], has_weight)
-
-
 def read_input(estimator: Any, X: Any, **reading: Any) -> tuple[Any, Indices | None]:
+    return values_and_entries(estimator, read_table(estimator, X, **reading))
+
+
+def values_and_entries(estimator: Any, table: Table) -> tuple[Any, Indices | None]:
     """Return the values of new rows, and each row's entry if there are fitted groups."""
-    if (table := read_table(estimator, X, **reading)).needs_times:
+    if table.needs_times:
         table.times()
     return table.values(), _find_entries(estimator, table.key_columns(), "group_column")
 

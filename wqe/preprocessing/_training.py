@@ -10,6 +10,7 @@ from sklearn.model_selection import KFold
 
 from wqe._core.estimator import Fold
 from wqe._core.statistics import Definition
+from wqe._groups import long_periods
 from wqe._groups.index import FittedGroups
 from wqe._groups.learning import Keyed
 from wqe._groups.periods import History
@@ -88,6 +89,14 @@ class Training(NamedTuple):
         unused = _encode(self.nests, rows, (each.tables for each in fitted))
         parts = self._from_past(splitter, groups) if folds is None else self._crossed(folds)
         return fitted, itertools.chain([unused], parts)
+
+    def learn_periods(self) -> tuple[Floats, list[list[FittedGroups]]]:
+        """Return the cuts between a long table's periods, and what each one's past gave."""
+        cuts, sources = long_periods.from_earlier_rows(self.target, self.nests)
+        return cuts, [
+            self._replace(nests=nests, overall=past.estimate(self.statistics).values).learn()
+            for past, nests in sources
+        ]
 
     def _suits_lanes(self, folds: Folds) -> bool:
         """Return whether `_at_once` can serve. Spreads and decay need each fold's own rows."""

@@ -4,7 +4,7 @@ from __future__ import annotations  # so that `help` shows types by their names
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from typing import Any, Self
@@ -21,17 +21,23 @@ from wqe._groups.ties import Ties
 from wqe._input.arguments import check_choice, is_number, refuse_misread_range
 from wqe._input.arrays import Data, Floats, Mask, Numbers
 from wqe._input.durations import HalfLife
-from wqe._input.libraries import is_dask
+from wqe._input.tables import Table
 from wqe._samples.decay import decays
 from wqe._samples.sample import Sample
-from wqe.preprocessing._base import GROUP_ATTRIBUTES, WeightedTransformer, group_table
-from wqe.preprocessing._columns import as_output, gives_table
+from wqe.preprocessing._base import (
+    GROUP_ATTRIBUTES,
+    WeightedTransformer,
+    group_table,
+    takes_dask,
+)
+from wqe.preprocessing._columns import gives_table
+from wqe.preprocessing._in_time import Lessons, by_period
 from wqe.preprocessing._reading import (
     group_by_keys,
-    history_of,
-    in_one_task,
     read_fit,
     read_input,
+    read_table,
+    values_and_entries,
 )
 
 _SURE_TIE = 5, 20  # rows of a group, over which a heavy tie in it ceases to be chance
@@ -318,25 +324,30 @@ class WeightedWinsorizer(WeightedTransformer):
         return self
 
     @all_or_nothing
+    @takes_dask
     def fit_transform(
         self, X: Any, y: Any = None, sample_weight: Data | None = None, **fit_params: Any
     ) -> Any:
         """Call `fit`, and clip X: under a `half_life`, at the limits of each row's time."""
         if not decays(self.half_life):
             return super().fit_transform(X, y, sample_weight, **fit_params)
-        if is_dask(X):
-            return in_one_task(self, X, sample_weight=sample_weight, **fit_params)
         sample, keyed = self._fit(X, sample_weight, **fit_params)
+        return self._clip_in_time(X, by_period(sample, keyed, self._limits_of_period))
+
+    def _limits_of_period(self, sample: Sample, keyed: Keyed | None) -> Floats:
         wanted, is_open = self._check_parameters()
-        out = self._clipped(x := sample.values.T, keyed and keyed.entries(slice(None))[-1])
-        for rows, source, nests in history_of(sample, keyed).from_own_rows():
-            overall = source.estimate(wanted).values
-            limits, _ = self._learn(source, next(iter(nests), None), overall)
-            limits = limits[..., [-1] if keyed is None else keyed.entries(rows)[-1]]
-            limits = np.where(is_open[:, None, None], _ENDS[..., None], limits)
-            clipped = x[rows].clip(limits[0].T, limits[1].T)  # not finite if a limit is missing
+        limits, _ = self._learn(sample, keyed, sample.estimate(wanted).values)
+        return np.where(is_open[:, None, None], _ENDS[..., None], limits)
+
+    @gives_table
+    def _clip_in_time(self, X: Any, lessons: Callable[[Table], Lessons]) -> Any:
+        x, entries = values_and_entries(self, table := read_table(self, X))
+        out = self._clipped(x, entries)
+        for rows, learn in lessons(table):
+            lower, upper = learn()[..., [-1] if entries is None else entries[rows]]
+            clipped = x[rows].clip(lower.T, upper.T)  # not finite if a limit is missing
             out[rows] = np.where(np.isfinite(clipped), clipped, out[rows])
-        return as_output(self, X, out)
+        return out
 
     def _overall_limits(self) -> list[Floats | None]:
         """An open side has None."""

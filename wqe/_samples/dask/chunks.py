@@ -85,6 +85,21 @@ class Chunks:
         shared = set(map(id, other.steps))
         return [step for step in self.steps if id(step) not in shared]
 
+    def shortened(self, lengths: list[int]) -> "Chunks":
+        """Return them without the empty ones, if the steps leave so many rows in each."""
+        self._align()
+        numbers, lengths = np.flatnonzero(lengths), [n for n in lengths if n]
+
+        def kept(each: Blocks, cuts: object) -> Blocks:
+            blocks = [each.blocks[k] for k in numbers]
+            return replace(each, blocks=blocks, lengths=lengths, cuts=cuts)
+
+        x = kept(self.x, None)
+        others = {
+            k: each if each.repeats() else kept(each, x) for k, each in self.others.items()
+        }
+        return replace(self, x=x, others=others, frames=None)
+
     def knows(self, key: Hashable) -> bool:
         return key in self._known
 

@@ -70,6 +70,22 @@ def _weighed_by(chunk: Sample, steps: list[Step]) -> Sample:
     return replace(chunk, weights=run_steps(chunk, steps).weights)
 
 
+def _where(chunk: Sample, *arguments: Any) -> Sample:
+    return chunk.where(*arguments)[0]
+
+
+def _count_the_chosen(chunk: Sample, n_examples: int) -> tuple[list[int], Indices]:
+    """Return the number of its rows in a list, and the number that each example stands for."""
+    counts = np.zeros(n_examples, np.intp)
+    if chunk.n_rows and chunk.examples is not None:
+        counts[chunk.examples().keys] = np.diff(chunk.examples().bounds)
+    return [chunk.n_rows], counts
+
+
+def _merge_counts(parts: list[tuple[list[int], Indices]]) -> tuple[Any, ...]:
+    return tuple(map(added, zip(*parts, strict=True)))
+
+
 def _by_hash(select: Callable[..., list[Floats]], n: int, chunk: Sample) -> list[Any]:
     """Cut each lane's values into n parts, of which only one may hold a given value."""
     parts = []
@@ -176,6 +192,15 @@ class DaskSample(Sample):
 
     def weighed_as(self, other: Any) -> Sample:
         return self.map(_weighed_by, other.chunks.steps_beyond(self.chunks))
+
+    def where(self, select: Callable[..., Mask], *arguments: Any) -> tuple[Sample, Any]:
+        """This takes a pass. Later ones skip the chunks that have no such rows."""
+        chunks, census = self.chunks.then(_where, select, *arguments), self.census
+        n_examples = 0 if census is None else len(census.blocks[0])
+        lengths, counts = chunks.fold(_count_the_chosen, _merge_counts, n_examples)
+        census = census and census._replace(counts=np.array([counts, 0 * counts]))
+        kept = replace(self, chunks=chunks.shortened(lengths), census=census, groups=None)
+        return kept.numbered(), slice(None)
 
     def batches(self) -> list[slice]:
         per_chunk = self.n_rows // len(self.chunks.x.blocks)
