@@ -1,8 +1,26 @@
 """Brings pickled state of every released format up to the newest, which alone the classes know.
 
 Each step changes a plain dict of one format into one of the next. `kind` is the name of the
-class, or of the class of ours that a subclass derives from. docs/architecture.md describes the
-newest format.
+class, or of the class of ours that a subclass derives from.
+
+The newest format holds the constructor's arguments, the fitted attributes, and these:
+
+- A transformer has `_library` and `_sizes` for its summary, and with a column of times or keys,
+  their positions in `_column_roles`. `_groups` is a list with one `FittedGroups`, as a dict,
+  for `group_column` or, in the encoder, one for each column or nest. Its `index` has the
+  distinct `keys` of each column, whether they had `zones`, and the `pairs` of a `GroupIndex`.
+  The quantile transformer has no tables there, but `GroupMaps` in `_group_maps`.
+- A smoother has each group's token in `labels`, and its last time in `times`, in nanoseconds
+  for datetimes. The kernel `packing` describes the series of each group, column and half-life.
+  `waiting` has the rows that a lag still holds back. `QuantileSmoother` adds hashes of its rows
+  to recognise a replay: `record` for the whole table, and `marks` for each group.
+- `RunningQuantile` adds `observed`, the time of its latest observation, and `first`, its events
+  while it may still refuse them as counts. `RunningInterval` has one series of its ratios, and
+  `errors`: the three parts of its scale, what it has learned of their shares and of bursts, its
+  last 32 outcomes, and whether any was negative. Both have the `attributes` that a user set.
+- The regressor has `_calibrations`: the errors of held-out rows, and then any that guard
+  against too narrow an interval. From 5,000 errors on, each has a `table` of offsets at about
+  1,200 levels.
 """
 
 import contextlib
@@ -161,7 +179,7 @@ def _with_nests(state: State, prior: float) -> None:
     for k, index in enumerate(indexes):
         span = slice(k * width, (k + 1) * width)
         tables = [np.r_[*encodings[span][j::n][::-1], overall[j]][:, None] for j in range(n)]
-        sizes = np.full((len(encodings[span][-1]), 1), np.nan)
+        sizes = np.full((len(tables[0]) - 1, 1), np.nan)
         groups = {"index": index, "tables": tables, "sizes": sizes, "priors": priors[span]}
         state["_groups"].append(groups)
 
@@ -178,6 +196,13 @@ def _to_5(kind: str, state: State) -> None:
                 state[name] = meant
         if "encodings_" in state:
             _with_nests(state, prior)
+    if kind.startswith("Weighted") and "time_column" in state and "n_features_in_" in state:
+        state["_library"] = "pandas"
+        values = state.get("_column_roles", {"values": range(state["n_features_in_"])})[
+            "values"
+        ]
+        if kind != "WeightedQuantileEncoder":
+            state["_sizes"] = np.full(len(values), np.nan)
     if kind == "WeightedQuantileTransformer" and "quantiles_" in state:
         state["quantiles_"] = np.asfortranarray(state["quantiles_"])
     if kind == "QuantileSmoother" and "_past" in state:

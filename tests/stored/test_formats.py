@@ -205,3 +205,12 @@ def test_limits_that_a_user_set_are_stored():
     winsorizer = preprocessing.WeightedWinsorizer().fit(PAST)
     winsorizer.lower_, winsorizer.upper_ = np.array([0, 5, -np.inf]), np.array([np.inf, 9, 1])
     assert again(winsorizer).transform([[1e9, 1e9, -1e9]]).tolist() == [[1e9, 9, -1e9]]
+
+
+@pytest.mark.parametrize("name", [n for n in STORED if hasattr(opened(n), "summary")])
+def test_its_summary_has_the_rows_and_columns_of_a_new_one(name):
+    old = opened(name)
+    rows = FRAME[old.feature_names_in_][:300] if hasattr(old, "feature_names_in_") else PAST
+    found, expected = old.summary(), clone(old).fit(rows, -PAST[:, 0]).summary()
+    assert list(found) == list(expected)
+    assert found.feature.tolist() == expected.feature.tolist()

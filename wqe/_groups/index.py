@@ -129,15 +129,21 @@ class GroupIndex(NamedTuple):
         pairs, n_keys = self.pairs[depth - 1].keys, len(self.columns[depth].keys)
         return np.divmod(pairs.astype(np.intp), max(n_keys, 1))
 
-    def keys(self, depth: int) -> NDArray[Any]:
-        """Return those of the groups of a depth, as `as_groups` gives them."""
-        if not depth:
-            return self.columns[0].keys.copy()
-        codes = [np.arange(len(self.pairs[depth - 1].keys))]
+    def _parts(self, depth: int) -> Keys:
+        """Return the groups of a depth, grouped by each of their keys."""
+        codes = [np.arange(len((self.columns[0], *self.pairs)[depth].keys))]
         for above in range(depth, 0, -1):
             codes[:1] = (part[codes[0]] for part in self.split(above))
         parts = list(map(Groups, (index.keys for index in self.columns), codes))
-        return Keys(parts, [index.zoned for index in self.columns[: depth + 1]]).tuples()
+        return Keys(parts, [index.zoned for index in self.columns[: depth + 1]])
+
+    def keys(self, depth: int) -> NDArray[Any]:
+        """Return those of the groups of a depth, as `as_groups` gives them."""
+        return self._parts(depth).tuples() if depth else self.columns[0].keys.copy()
+
+    def by_key(self, depth: int) -> list[NDArray[np.object_]]:
+        """Return the same as one array of objects for each column."""
+        return self._parts(depth).objects()
 
     def parents(self) -> Indices:
         """Return the entry of each entry's parent. The last has none, which is -1."""
@@ -158,7 +164,9 @@ class GroupIndex(NamedTuple):
 class FittedGroups(NamedTuple):
     index: GroupIndex  # type: ignore[assignment]
     tables: list[Any]  # [entry, column] for each statistic, or None if that is turned off
-    sizes: Floats  # n* as [group, column], at the finest depth
+    sizes: (
+        Floats  # n* as [group, column] at the finest depth or, in the encoder, at every depth
+    )
     priors: Floats  # the sizes of a group that moves halfway
 
     def stored(self) -> dict[str, Any]:

@@ -5,7 +5,8 @@ with gaps.
 """
 
 import importlib
-from typing import Any
+from functools import partial
+from typing import Any, cast
 
 import narwhals.stable.v2 as nw
 import numpy as np
@@ -39,8 +40,8 @@ def _array(kept: dict[int, Plain], values: Numbers) -> Any:
     return out
 
 
-def _of_items(items: list[Any], library: str) -> Any:
-    """Return a series of pandas or Polars. It holds objects if no other type would be exact."""
+def _of_items(items: list[Any], library: str, *, mixed_as_text: bool = False) -> Any:
+    """Return a column of that library. It holds objects if no other type would be exact."""
     module = importlib.import_module(library)
     if (kinds := set(map(type, items))) != {str}:
         items = [None if is_missing(item) else item for item in items]
@@ -48,6 +49,10 @@ def _of_items(items: list[Any], library: str) -> Any:
         kinds = set(map(type, items))
     has_gaps, kinds = type(None) in kinds, kinds - {type(None)}
     is_mixed = len(kinds) > 1 or tuple in kinds
+    if is_mixed and mixed_as_text:
+        items, is_mixed = [None if item is None else str(item) for item in items], False
+    if library == "pyarrow":
+        return module.chunked_array([items])
     if library == "polars":
         return module.Series(items, dtype=module.Object if is_mixed else None)
     if has_gaps and kinds in ({int}, {bool}):
@@ -72,6 +77,13 @@ def _converted(series: Any, library: Any) -> Any:
         if getattr(given, "dtype", None) == nw.String:
             return given.cast(nw.Categorical).to_native()
     return column
+
+
+def frame_of_keys(columns: dict[str, Any], library: str) -> Any:
+    """Return a frame of arrays of objects. Only pandas copes with several types."""
+    make = partial(_of_items, library=library, mixed_as_text=library != "pandas")
+    data = {name: make(column.tolist()) for name, column in columns.items()}
+    return nw.from_dict(data, backend=cast(Any, library)).to_native()
 
 
 def _frame(kept: dict[int, Any], values: Numbers, names: list[str], backend: Any) -> Any:

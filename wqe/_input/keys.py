@@ -102,11 +102,13 @@ class Keys(NamedTuple):
         """
         return list(itertools.accumulate(self.parts, lambda a, b: a.divided(b).seen_in(rows)))
 
-    def tuples(self) -> NDArray[np.object_]:
-        """Return a tuple for each row, of its key in each column."""
+    def objects(self) -> list[NDArray[np.object_]]:
+        """Return each row's key in each column."""
         pairs = zip(self.parts, self.zones, strict=True)
-        items = [Plain(p.keys, zoned=bool(zoned)).objects()[p.codes] for p, zoned in pairs]
-        return as_objects(list(zip(*items, strict=True)))
+        return [Plain(p.keys, zoned=bool(zoned)).objects()[p.codes] for p, zoned in pairs]
+
+    def tuples(self) -> NDArray[np.object_]:
+        return as_objects(list(zip(*self.objects(), strict=True)))
 
     def joined(self) -> Groups:
         """Return the groups by all the columns, whose keys are tuples."""

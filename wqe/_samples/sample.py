@@ -46,7 +46,7 @@ Piece: TypeAlias = tuple[Indices | slice, "Gathered"]  # some cells, and their r
 class Estimates(NamedTuple):
     values: Floats  # [statistic, lane, group], and NaN for a cell with nothing usable
     flags: NDArray[np.uint8]  # [lane, group]: what the kernels noticed there
-    sizes: Floats  # [lane, group]: n*, or NaN. Only a sample with keys sets them
+    sizes: Floats  # [lane, group]: n*, or NaN
 
     @classmethod
     def empty(cls, request: Request, *shape: int) -> "Estimates":
@@ -386,7 +386,7 @@ class Sample:
                 part = self.lanes(lanes)._reduce_groups(request)
                 out.values[:, lanes], out.flags[lanes], out.sizes[lanes] = part
             return out
-        results = out.values[..., 0], out.flags[:, 0]
+        results = out.values[..., 0], out.flags[:, 0], out.sizes[:, 0]
         if threads.n == 1 or x.size < _THREADS_FROM:
             reduce_lanes(Selector(plan), x, w, 0, n_lanes, *results)
         elif n_lanes == 1:
@@ -598,5 +598,5 @@ class SparseSample(Sample):
         weights = RowWeights(plan, X.shape[1], self.weights)
         rows, bounds = (np.ascontiguousarray(a, np.intp) for a in (X.indices, X.indptr))
         reduce = partial(reduce_sparse, plan, weights, x, rows, bounds, self.with_zeros)
-        self.threads.over(lambda a, b: reduce(a, b, out.values, out.flags), X.shape[0])
+        self.threads.over(lambda a, b: reduce(a, b, *out), X.shape[0])
         return out.reshaped(*self.shape)

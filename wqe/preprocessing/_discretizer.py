@@ -2,6 +2,7 @@
 
 from __future__ import annotations  # so that `help` shows types by their names
 
+import itertools
 from collections.abc import Iterable
 from functools import partial
 from typing import Any, Self
@@ -9,7 +10,7 @@ from typing import Any, Self
 import numpy as np
 import scipy.sparse
 from sklearn import get_config
-from sklearn.utils.validation import assert_all_finite
+from sklearn.utils.validation import assert_all_finite, check_is_fitted
 
 from wqe._core.estimator import all_or_nothing
 from wqe._core.limits import check_room
@@ -23,6 +24,7 @@ from wqe._input.numbers import as_numbers
 from wqe.preprocessing._base import WeightedTransformer, check_subsampling
 from wqe.preprocessing._columns import describe_features, gives_table
 from wqe.preprocessing._reading import FLOATS, read_fit, read_input, read_table
+from wqe.preprocessing._summary import summary_of
 
 # A bin this narrow is there by rounding: scikit-learn's bound, and for small edges a share.
 _NARROWEST, _NARROWEST_FRACTION = 1e-8, 1e-12
@@ -207,7 +209,8 @@ class WeightedQuantileDiscretizer(WeightedTransformer):
         check_room("n_bins", sum(set(counts)), sum(set(counts)) * n, sample)
         grids = {count: even_levels(count + 1) for count in set(counts)}
         levels = np.unique(np.concatenate(list(grids.values())))
-        quantiles = sample.statistics(Quantiles(levels)).values[..., 0]
+        values, _, sizes = sample.statistics(Quantiles(levels))
+        quantiles, self._sizes = values[..., 0], np.fmax(sizes[:, 0], 0)
         self.bin_edges_, self._lowest_edges = np.empty(n, object), quantiles[0].copy()
         for count, grid in grids.items():
             columns = np.flatnonzero(np.equal(counts, count))
@@ -219,6 +222,20 @@ class WeightedQuantileDiscretizer(WeightedTransformer):
                 self.bin_edges_[k] = edges
         self.n_bins_ = np.array([len(edges) - 1 for edges in self.bin_edges_])
         return self
+
+    def summary(self) -> Any:
+        """Return a table of what `fit` learned.
+
+        Returns
+        -------
+        frame of the library that was fitted on, or else of pandas
+            A row for each feature, with the columns ``feature``, ``n_bins``, ``edge_0``,
+            ``edge_1`` and so on, and ``n_eff``. A feature with fewer bins lacks the last edges.
+        """
+        check_is_fitted(self)
+        edges = np.array(list(itertools.zip_longest(*self.bin_edges_, fillvalue=np.nan)))
+        names = ["n_bins", *(f"edge_{k}" for k in range(len(edges)))]
+        return summary_of(self, names, [self.n_bins_, *edges])
 
     @gives_table
     def transform(self, X: Any) -> Any:

@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from sklearn.model_selection import KFold, check_cv
 from sklearn.utils import check_random_state
 from sklearn.utils.metadata_routing import get_routing_for_object
+from sklearn.utils.validation import check_is_fitted
 
 from wqe._core.estimator import all_or_nothing, count_folds, read_groups
 from wqe._core.options import Ess, Method
@@ -54,6 +55,7 @@ from wqe.preprocessing._columns import (
 )
 from wqe.preprocessing._folds import default_folds, given_folds
 from wqe.preprocessing._reading import check_groups, read_fit, read_table
+from wqe.preprocessing._summary import summary_of_categories
 from wqe.preprocessing._training import Training, check_usable
 
 _TIED = 1 / 3  # of the weight. So much in the median leaves most categories that same value
@@ -346,6 +348,19 @@ class WeightedQuantileEncoder(WeightedTransformer):
     def _new_output(self, columns: list[Column]) -> Floats:
         dtype = np.float64 if np.float64 in map(precision_of, columns) else np.float32
         return np.empty((columns[0].shape[0], len(columns) * len(self._suffixes)), dtype)
+
+    def summary(self) -> Any:
+        """Return a table of what `fit` learned.
+
+        Returns
+        -------
+        frame of the library that was fitted on, or else of pandas
+            A row for each feature and category, with the columns ``feature``, ``category``,
+            ``encoding`` and ``n_eff``. A list of statistics gives a column for each. Nested
+            features each give a column of keys, in place of ``category``.
+        """
+        check_is_fitted(self)
+        return summary_of_categories(self, [end[1:] or "encoding" for end in self._suffixes])
 
     @gives_table
     def transform(self, X: Any) -> Any:

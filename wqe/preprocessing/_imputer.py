@@ -35,6 +35,7 @@ from wqe.preprocessing._base import (
 from wqe.preprocessing._columns import check_output_names, gives_table, value_positions
 from wqe.preprocessing._in_time import Lessons, by_period
 from wqe.preprocessing._reading import group_by_keys, read_fit, read_table, values_and_entries
+from wqe.preprocessing._summary import shown_entries, summary_of
 
 
 def _find_missing(values: Numbers, marker: float) -> Mask:
@@ -245,9 +246,9 @@ class WeightedQuantileImputer(WeightedTransformer):
         wanted = [define(self.statistic, "statistic")]
         sample = read_fit(self, X, sample_weight, **self._reading(_read_with_nan))
         keyed = group_by_keys(self, sample, wanted)
-        fills, flags, _ = sample.statistics(wanted, quiet=True)
+        fills, flags, sizes = sample.statistics(wanted, quiet=True)
         fills = np.nan_to_num(fills) if self.keep_empty_features else fills
-        self.statistics_ = fills[0, :, 0]
+        self.statistics_, self._sizes = fills[0, :, 0], np.fmax(sizes[:, 0], 0)
         self._indicated = (flags[:, 0] & Flag.MISSING > 0) & bool(self.add_indicator)
         if self.add_indicator:
             check_output_names(self)
@@ -292,6 +293,18 @@ class WeightedQuantileImputer(WeightedTransformer):
         if hasattr(self, "feature_names_in_"):
             indicator.feature_names_in_ = self.feature_names_in_[value_positions(self)]
         return indicator
+
+    def summary(self) -> Any:
+        """Return a table of what `fit` learned.
+
+        Returns
+        -------
+        frame of the library that was fitted on, or else of pandas
+            A row for each feature and group, with the columns ``feature``, any keys,
+            ``fill`` and ``n_eff``.
+        """
+        learned = self._statistics_at(shown_entries(self), self.statistics_)
+        return summary_of(self, ["fill"], learned)
 
     @gives_table
     def transform(self, X: Any) -> Any:

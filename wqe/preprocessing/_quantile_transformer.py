@@ -14,7 +14,7 @@ from wqe._core.estimator import all_or_nothing
 from wqe._core.limits import check_room
 from wqe._core.options import Ess, Method
 from wqe._core.requests import Quantiles
-from wqe._core.threads import Threads
+from wqe._core.threads import ONE_THREAD, Threads
 from wqe._groups.maps import GroupMaps, count_knots, learn_maps
 from wqe._input.arguments import check_choice, check_count, check_flag
 from wqe._input.arrays import Data, Floats, Numbers, even_levels
@@ -29,9 +29,11 @@ from wqe._samples.sample import Sample, SparseSample
 from wqe.preprocessing._base import GROUP_ATTRIBUTES, WeightedTransformer, check_subsampling
 from wqe.preprocessing._columns import describe_features, gives_table, value_positions
 from wqe.preprocessing._reading import group_by_keys, read_fit, read_input, read_output
+from wqe.preprocessing._summary import shown_entries, summary_of
 
 # Normal output is clipped where scikit-learn clips it, at about 5.2.
 NORMAL_LIMIT = -float(ndtri(1e-7 - np.spacing(1)))
+_SHOWN = 0.05, 0.25, 0.5, 0.75, 0.95  # the ranks in a summary
 
 
 def _write_normal_scores(ranks: Floats, out: Numbers) -> None:
@@ -204,8 +206,8 @@ class WeightedQuantileTransformer(WeightedTransformer):
         rows = replace(cast(SparseSample, sample), with_zeros=False) if stored_only else sample
         if self.n_quantiles_ < len(DECILES):  # so few knots would hide counts
             rows.check_reading(DECILES)
-        values, flags, _ = rows.statistics(Quantiles(self.references_), quiet=stored_only)
-        knots = values[..., 0]
+        values, flags, sizes = rows.statistics(Quantiles(self.references_), quiet=stored_only)
+        knots, self._sizes = values[..., 0], np.fmax(sizes[:, 0], 0)
         if stored_only:  # a column with no stored value is all zeros
             knots[:, flags[:, 0] & (Flag.EMPTY | Flag.MISSING) == Flag.EMPTY] = 0
         if stored_only and self.output_distribution == "uniform":
@@ -245,6 +247,25 @@ class WeightedQuantileTransformer(WeightedTransformer):
         ranks = x.astype(np.float64)
         kernel(ranks, knots, heights, ranks)
         _write_normal_scores(ranks, out)
+
+    def summary(self) -> Any:
+        """Return a table of what `fit` learned.
+
+        Returns
+        -------
+        frame of the library that was fitted on, or else of pandas
+            A row for each feature and group, with the columns ``feature``, any keys,
+            ``q0.05``, ``q0.25``, ``q0.5``, ``q0.75``, ``q0.95`` and ``n_eff``. Those are the
+            values that get these ranks.
+        """
+        entries, knots, learned = shown_entries(self), self.quantiles_.T, list[Any]()
+        for rank in _SHOWN:
+            if entries is None or self._group_maps is None:
+                learned.append([np.interp(rank, self.references_, each) for each in knots])
+            else:
+                ranks = np.full((len(entries), len(knots)), rank)
+                learned.append(self._group_maps.apply(ranks, entries, ONE_THREAD, inverse=True))
+        return summary_of(self, [f"q{rank}" for rank in _SHOWN], learned)
 
     @gives_table
     def transform(self, X: Any) -> Any:

@@ -18,7 +18,14 @@ from wqe._input.arguments import check_flag, is_integer
 from wqe._input.arrays import Indices
 from wqe._input.columns import Column, Plain, Struct
 from wqe._input.keys import Keys, is_list_of_columns, key_columns
-from wqe._input.libraries import as_native, column_names, is_dask, is_frame, library_of
+from wqe._input.libraries import (
+    FRAME_LIBRARIES,
+    as_native,
+    column_names,
+    is_dask,
+    is_frame,
+    library_of,
+)
 from wqe._input.pairing import Pairing
 from wqe._input.reader import read
 from wqe._input.tables import Layout, Table, find_layout, is_selectable
@@ -180,6 +187,8 @@ def read_table(
 def read_fit(estimator: Any, X: Any, sample_weight: Any, **reading: Any) -> Sample:
     """Return the rows of a fit, with their weights decayed by the estimator's half-life."""
     table = read_table(estimator, X, "fit", on_dask=True, **reading)
+    library = library_of(as_native(X))
+    estimator._library = library if library in FRAME_LIBRARIES else "pandas"  # of its summary
     options = estimator._options()._asdict() | {"ess": estimator.ess}
     sample = read_sample(table, sample_weight, on_dask=True, n_jobs=estimator.n_jobs, **options)
     return with_decay(sample, estimator.half_life)

@@ -22,6 +22,7 @@ from wqe._samples.sample import Gathered, Sample
 from wqe.preprocessing._base import GROUP_ATTRIBUTES, WeightedTransformer, group_table
 from wqe.preprocessing._columns import gives_table
 from wqe.preprocessing._reading import group_by_keys, read_fit, read_input, read_output
+from wqe.preprocessing._summary import shown_entries, summary_of
 
 # scikit-learn's bound, under which a scale is only the rounding error of a constant.
 _NO_SCALE = 10 * np.finfo(np.float64).eps
@@ -258,8 +259,8 @@ class WeightedRobustScaler(WeightedTransformer):
             if self.scale == "iqr":
                 refuse_misread_range(self.quantile_range, "scale=wqe.QuantileRange(low, high)")
         keyed = group_by_keys(self, sample, wanted)
-        overall = sample.statistics(wanted, quiet=not wanted).values
-        kept = overall.copy()
+        overall, _, sizes = sample.statistics(wanted, quiet=not wanted)
+        kept, self._sizes = overall.copy(), np.fmax(sizes[:, 0], 0)
         normal = scale.normal_value / scale.divisor if self.unit_variance else 1
         if self.with_scaling:
             overall[-1, _find_zeros(sample, overall, scale)[0]] = 0
@@ -276,6 +277,18 @@ class WeightedRobustScaler(WeightedTransformer):
                 priors = shrunk.priors[0 if self.with_centering else -1, :, -1]
             self._groups = [keyed.keep([centers, scales], shrunk.sizes, priors)]
         return self
+
+    def summary(self) -> Any:
+        """Return a table of what `fit` learned.
+
+        Returns
+        -------
+        frame of the library that was fitted on, or else of pandas
+            A row for each feature and group, with the columns ``feature``, any keys,
+            ``center``, ``scale`` and ``n_eff``. A statistic that is turned off is left out.
+        """
+        learned = self._statistics_at(shown_entries(self), self.center_, self.scale_)
+        return summary_of(self, ["center", "scale"], learned)
 
     @gives_table
     def transform(self, X: Any) -> Any:

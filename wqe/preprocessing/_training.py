@@ -11,6 +11,7 @@ from sklearn.model_selection import KFold
 from wqe._core.estimator import Fold
 from wqe._core.statistics import Definition
 from wqe._groups import long_periods
+from wqe._groups.grouping import Grouping
 from wqe._groups.index import FittedGroups
 from wqe._groups.learning import Keyed
 from wqe._groups.periods import History
@@ -61,10 +62,19 @@ def check_usable(target: Sample) -> Sample:
     return target
 
 
-def _kept(nest: Keyed, shrunk: Shrunk) -> FittedGroups:
-    """Keep the last lane, which is that of all the rows."""
-    priors = shrunk.priors[:, -1:].T.ravel()
-    return nest.keep(shrunk.values[:, -1:].copy(), shrunk.sizes[-1:], priors)
+def _learn(
+    nest: Keyed, statistics: Sequence[Definition], overall: Floats
+) -> tuple[FittedGroups, Floats]:
+    """Return what the last lane gives, which has all the rows, and the values of every lane."""
+    sizes: list[Floats] = []
+
+    def note(_: Grouping, depth: Shrunk, __: Floats) -> Floats:
+        sizes.insert(0, depth.sizes[-1:])
+        return depth.values
+
+    shrunk = nest.learn(statistics, overall, finish=note)
+    values, priors = shrunk.values[:, -1:].copy(), shrunk.priors[:, -1:].T.ravel()
+    return nest.keep(values, np.hstack(sizes), priors), shrunk.values
 
 
 class Training(NamedTuple):
@@ -77,7 +87,7 @@ class Training(NamedTuple):
     overall: Floats
 
     def learn(self) -> list[FittedGroups]:
-        return [_kept(nest, nest.learn(self.statistics, self.overall)) for nest in self.nests]
+        return [_learn(nest, self.statistics, self.overall)[0] for nest in self.nests]
 
     def learn_and_encode(
         self, folds: Folds | Iterable[Fold] | None, splitter: Any, groups: Any
@@ -125,8 +135,8 @@ class Training(NamedTuple):
         nests = [
             n.over(slice(None), (as_lanes(d.sample) for d in n.depths)) for n in self.nests
         ]
-        learned = [nest.learn(self.statistics, overall) for nest in nests]
-        return list(map(_kept, nests, learned)), [shrunk.values for shrunk in learned]
+        fitted, values = zip(*(_learn(n, self.statistics, overall) for n in nests), strict=True)
+        return list(fitted), list(values)
 
     def _at_once(self, folds: Folds) -> tuple[list[FittedGroups], list[Encoded]]:
         target, of_rows = self.target, folds.of_rows

@@ -39,6 +39,7 @@ from wqe.preprocessing._reading import (
     read_table,
     values_and_entries,
 )
+from wqe.preprocessing._summary import shown_entries, summary_of
 
 _SURE_TIE = 5, 20  # rows of a group, over which a heavy tie in it ceases to be chance
 _SURE_TAIL = 2  # rows beyond a limit, from which it is not one wild row
@@ -294,7 +295,11 @@ class WeightedWinsorizer(WeightedTransformer):
             )
         sample = read_fit(self, X, sample_weight)
         keyed = group_by_keys(self, sample, list(itertools.compress(wanted, [*~is_open, True])))
-        limits, shrunk = self._learn(sample, keyed, sample.statistics(wanted).values)
+        overall, _, sizes = sample.statistics(wanted)
+        (limits, shrunk), self._sizes = (
+            self._learn(sample, keyed, overall),
+            np.fmax(sizes[:, 0], 0),
+        )
         self.lower_, self.upper_ = np.where(is_open[:, None], _ENDS, limits[..., -1])
         if keyed is not None:
             tables = [None if is_open[k] else limits[k] for k in range(2)]
@@ -353,6 +358,18 @@ class WeightedWinsorizer(WeightedTransformer):
         """An open side has None."""
         sides = (self.lower_, -np.inf), (self.upper_, np.inf)
         return [None if np.all(limits == end) else limits for limits, end in sides]
+
+    def summary(self) -> Any:
+        """Return a table of what `fit` learned.
+
+        Returns
+        -------
+        frame of the library that was fitted on, or else of pandas
+            A row for each feature and group, with the columns ``feature``, any keys,
+            ``lower``, ``upper`` and ``n_eff``. An open side is left out.
+        """
+        learned = self._statistics_at(shown_entries(self), *self._overall_limits())
+        return summary_of(self, ["lower", "upper"], learned)
 
     @gives_table
     def transform(self, X: Any) -> Any:

@@ -14,6 +14,7 @@ def reduce_lanes(
     stop: int,
     out: NDArray[np.float64],
     flags: NDArray[np.uint8],
+    sizes: NDArray[np.float64],
 ) -> None: ...
 def reduce_segments(
     selector: Selector,

@@ -109,9 +109,12 @@ cdef int copy_bundle(
 
 def reduce_lanes(
     Selector selector not None, x, weights, Py_ssize_t start, Py_ssize_t stop,
-    double[:, ::1] out, unsigned char[::1] flags,
+    double[:, ::1] out, unsigned char[::1] flags, double[::1] sizes,
 ):
-    """Write the statistics of lanes x[start:stop] to those columns of `out`."""
+    """Write the statistics of lanes x[start:stop] to those columns of `out`.
+
+    It also writes each n*, or NaN for rows that are unusable.
+    """
     cdef Matrix values = as_matrix(x)
     cdef Matrix w = as_weights(weights, values)
     cdef Matrix near_values, near_w
@@ -126,7 +129,7 @@ def reduce_lanes(
     cdef Batch batch = Batch(selector, out.shape[1])
     cdef double nowhere
     cdef Job job
-    job.out = job.size = &nowhere
+    job.out = &nowhere
     try:
         with nogil:
             if copy_values or copy_w:
@@ -144,7 +147,7 @@ def reduce_lanes(
                     job.source = plain_source(
                         lane_of(near_values, k), lane_of(near_w, k), values.n
                     )
-                    job.flags = &flags[lane + k]
+                    job.flags, job.size = &flags[lane + k], &sizes[lane + k]
                     if out.shape[0]:
                         job.out = &out[0, lane + k]
                     batch.add(&job)
@@ -205,10 +208,7 @@ def reduce_segments(
     const Py_ssize_t[::1] bounds, Py_ssize_t start, Py_ssize_t stop,
     double[:, ::1] out, unsigned char[::1] flags, double[::1] sizes,
 ):
-    """As `reduce_lanes`, for the pairs (x, weight) in rows[bounds[i]:bounds[i + 1]].
-
-    It also writes each n*, or NaN for rows that are unusable.
-    """
+    """As `reduce_lanes`, for the pairs (x, weight) in rows[bounds[i]:bounds[i + 1]]."""
     cdef Py_ssize_t i
     cdef Batch batch = Batch(selector, out.shape[1])
     cdef double nowhere

@@ -19,4 +19,5 @@ def reduce_sparse(
     stop: int,
     out: NDArray[np.float64],
     flags: NDArray[np.uint8],
+    sizes: NDArray[np.float64],
 ) -> None: ...

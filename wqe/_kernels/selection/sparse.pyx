@@ -7,6 +7,7 @@ n* has to know that they are many.
 import numpy as np
 
 from cpython.mem cimport PyMem_RawFree
+from libc.math cimport NAN
 
 from ..formula.effective_size cimport (
     SUM,
@@ -130,6 +131,7 @@ def reduce_sparse(
     Plan plan not None, RowWeights weights not None, const double[::1] x,
     const Py_ssize_t[::1] places, const Py_ssize_t[::1] bounds, bint with_zeros,
     Py_ssize_t start, Py_ssize_t stop, double[:, ::1] out, unsigned char[::1] flags,
+    double[::1] sizes,
 ):
     """As `reduce_lanes`, for the columns of a canonical CSC matrix.
 
@@ -150,6 +152,7 @@ def reduce_sparse(
                     n, with_zeros, &rows, &usable,
                 )
                 selector.size = effective_size(usable, weights.ess, weights.unit)
+                sizes[k] = selector.size.n if usable.count else NAN
                 flags[k] = ~FRACTIONS & selector.statistics(
                     plain_source(strided(rows.x), strided(rows.w), rows.n),
                     &out[0, k] if out.shape[0] else &nowhere,

@@ -1,4 +1,11 @@
-"""Many series as a few plain arrays, and back. docs/architecture.md describes them."""
+"""Many series as a few plain arrays, and back. Each has an entry for each series.
+
+`rows` has the values and the weights: the `n_settled` that were sorted by the last rebuild, and
+then the `n_recent` in order of arrival. `unit` is the weight that is held as 1, and `elapsed`
+and `elapsed_error` sum to the time since then. `count`, `total`, `largest`, `rest` and `power`
+are the moments of the weights. `estimates` are the last ones, `estimated_from` counts the
+observations behind them, and `stale` says whether rows came since.
+"""
 
 import numpy as np
 
