@@ -197,12 +197,10 @@ def _to_5(kind: str, state: State) -> None:
         if "encodings_" in state:
             _with_nests(state, prior)
     if kind.startswith("Weighted") and "time_column" in state and "n_features_in_" in state:
-        state["_library"] = "pandas"
-        values = state.get("_column_roles", {"values": range(state["n_features_in_"])})[
-            "values"
-        ]
+        state["_library"], roles = "pandas", state.get("_column_roles")
         if kind != "WeightedQuantileEncoder":
-            state["_sizes"] = np.full(len(values), np.nan)
+            n_values = len(roles["values"]) if roles else state["n_features_in_"]
+            state["_sizes"] = np.full(n_values, np.nan)
     if kind == "WeightedQuantileTransformer" and "quantiles_" in state:
         state["quantiles_"] = np.asfortranarray(state["quantiles_"])
     if kind == "QuantileSmoother" and "_past" in state:

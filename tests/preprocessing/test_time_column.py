@@ -231,3 +231,10 @@ def test_what_a_missing_time_does_not_excuse(container):
             scaler.fit(container(GAPPY), sample_weight=np.r_[fault, WEIGHTS[1:]])
     with pytest.raises(ValueError, match=r"time_column .*missing.*; drop"):
         timed(WeightedQuantileDiscretizer()).fit(container(GAPPY))
+
+
+@pytest.mark.parametrize("step", [WeightedQuantileImputer, WeightedRobustScaler])
+def test_dates_among_the_values_point_to_time_column(step):
+    X = pd.DataFrame({"x": [1.0, 2], "day": pd.to_datetime(["2024-01-01", "2024-01-02"])})
+    with pytest.raises(TypeError, match="name it as time_column"):
+        step(half_life="5D").fit(X)

@@ -1,4 +1,4 @@
-"""The sizes past which a call is refused at once. docs/accuracy.md lists them for users."""
+"""The sizes past which a call is refused at once. docs/methods.md lists them for users."""
 
 from typing import Any
 

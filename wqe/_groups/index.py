@@ -164,9 +164,7 @@ class GroupIndex(NamedTuple):
 class FittedGroups(NamedTuple):
     index: GroupIndex  # type: ignore[assignment]
     tables: list[Any]  # [entry, column] for each statistic, or None if that is turned off
-    sizes: (
-        Floats  # n* as [group, column] at the finest depth or, in the encoder, at every depth
-    )
+    sizes: Floats  # n* as [group, column], at the finest depth. The encoder has every depth
     priors: Floats  # the sizes of a group that moves halfway
 
     def stored(self) -> dict[str, Any]:

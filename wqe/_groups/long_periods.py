@@ -16,6 +16,7 @@ from wqe._core.limits import MOST_ROWS_IN_ORDER
 from wqe._core.options import check_options
 from wqe._core.requests import Quantiles, request_statistics
 from wqe._groups.learning import Keyed
+from wqe._groups.shrinkage import usual_passes
 from wqe._input.arrays import Floats, Indices, Mask
 from wqe._input.times import Times
 from wqe._samples.decay import decayed_at, in_groups, instants
@@ -74,6 +75,11 @@ def _as_of(
     return past(nests[0].rows if nests else sample)[0], list(map(by_keys, nests))
 
 
+def _expect_fits(count: int, sample: Sample, nests: list[Keyed]) -> None:
+    depths = (depth for nest in nests for depth in nest.depths)
+    sample.expect(count * (4 + sum(usual_passes(depth.prior, []) for depth in depths)))
+
+
 def from_earlier_rows(target: Sample, nests: list[Keyed]) -> tuple[Floats, Iterator[Source]]:
     """Return the cuts, and for each period the rows before it. The first gets the second's."""
     cuts = _times_at(target, _UNEVEN, needs_value=True)
@@ -84,6 +90,7 @@ def from_earlier_rows(target: Sample, nests: list[Keyed]) -> tuple[Floats, Itera
         )
     second = np.nextafter(cuts[0], np.inf), cuts[1]
     spans = [second, *((-np.inf, cut) for cut in cuts[:-1])]
+    _expect_fits(len(spans), target, nests)
     return cuts, (_as_of(target, nests, start=a, stop=b, now=b) for a, b in spans)
 
 
@@ -100,14 +107,9 @@ def from_own_rows(sample: Sample, nests: list[Keyed]) -> tuple[Floats, Iterator[
             bounds.append(time)
     if bounds[-1] + half_life / 2 <= end:
         bounds.append(end)
+    _expect_fits(len(bounds) - 1, sample, nests)
     sources = (
-        _as_of(
-            sample,
-            nests,
-            start=a - _REMEMBERED * half_life,
-            stop=b,
-            now=a,
-        )
+        _as_of(sample, nests, start=a - _REMEMBERED * half_life, stop=b, now=a)
         for a, b in itertools.pairwise(bounds)
     )
     return np.array(bounds[1:]), sources

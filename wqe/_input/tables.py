@@ -94,7 +94,7 @@ def as_canonical_csc(X: Any) -> Any:
 def read_target(y: Any, n: int) -> Floats:
     """Return y as numbers. Of two labels, the second in order is 1, as in ``TargetEncoder``."""
     try:
-        return as_numbers(y, "y").astype(np.float64, copy=False)
+        return np.asarray(as_numbers(y, "y"), np.float64, order="C")
     except StringsError as error:
         if len((labels := as_groups(y, n, "y")).keys) != 2:
             error.add_note("Labels are accepted only if there are exactly two of them.")
@@ -146,9 +146,13 @@ class Table(NamedTuple):
     def values(self) -> Any:
         """Return the columns of values as a matrix of floats, which is sparse if X is."""
         data = self.value_columns()
-        if self.convert is not None:
-            return self.convert(data)
-        return as_numbers(data, "X") if isinstance(data, (Plain, Struct)) else data
+        try:
+            if self.convert is not None:
+                return self.convert(data)
+            return as_numbers(data, "X") if isinstance(data, (Plain, Struct)) else data
+        except TypeError as error:
+            error.add_note("If it holds times or keys, name it as time_column or group_column.")
+            raise
 
     def times(self) -> Times | None:
         if self.layout is None or self.layout.time is None:

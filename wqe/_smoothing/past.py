@@ -1,7 +1,7 @@
 """What a `QuantileSmoother` remembers, and whether new rows continue it or come again.
 
 A series starts *warm* if it continues the history, and *cold* if it ignores it. The cases are
-those of the manual, in docs/smoother.md.
+those of the manual, in docs/smoothing.md.
 """
 
 import datetime

@@ -31,6 +31,8 @@ from wqe.preprocessing._columns import (
 )
 from wqe.preprocessing._folds import MANY_FOLDS, deal_folds
 
+_UNTIMED = "under a half_life with no time_column"
+
 
 def _marks(chunk: Sample, censuses: Sequence[Census]) -> Floats:
     """Return each row's target, or NaN if it is not usable, and its example in each census."""
@@ -158,7 +160,7 @@ def _obstacle(estimator: Any, X: Any, arguments: dict[str, Any]) -> str | None:
         return "with groups or a splitter"
     if decays(estimator.half_life):
         has_times = estimator.time_column is not None
-        return None if has_times else "under a half_life with no time_column"
+        return None if has_times else _UNTIMED
     if n_folds > MANY_FOLDS:
         return f"with over {MANY_FOLDS} folds"
     if not _stays_aligned(X, arguments):
@@ -182,8 +184,9 @@ def fit_transform_on_dask(
         return _in_one_task(estimator, X, chunks, arguments)
     if cause is None:
         return method(estimator, X, y, sample_weight, **others)
+    remedy = "fit on earlier or other rows, and then transform these"
     raise ValueError(
         f"{cause}, fit_transform needs all the rows in one task, and the limit on Dask is "
-        f"{MOST_ROWS_IN_ORDER:,} rows, not {n:,}; fit on earlier or other rows, and then "
-        "transform these"
+        f"{MOST_ROWS_IN_ORDER:,} rows, not {n:,}; "
+        + ("name a column of times as time_column" if cause == _UNTIMED else remedy)
     )

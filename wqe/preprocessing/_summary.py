@@ -50,28 +50,24 @@ def summary_of(estimator: Any, names: Sequence[str], statistics: Sequence[Any]) 
     return _table(estimator, features, keys, numbers)
 
 
+def _stacked(parts: Sequence[Any], counts: Sequence[int]) -> NDArray[Any]:
+    """Join one key of each feature's categories. A coarser feature has None for that key."""
+    pairs = zip(parts, counts, strict=True)
+    return np.concatenate([np.full(n, None) if part is None else part for part, n in pairs])
+
+
 def summary_of_categories(encoder: Any, names: Sequence[str]) -> Any:
     """Nested columns each have a column of keys, which is empty for the coarser features."""
     inputs, layout = inputs_of(encoder)
     keys, numbers = [], []  # for each feature
     for index, tables, sizes, _ in encoder._groups:
-        by_entry, lengths = (
-            np.hstack([*(table[:-1] for table in tables), sizes]),
-            index.lengths(),
-        )
+        by_entry = np.hstack([*(table[:-1] for table in tables), sizes])
+        lengths = index.lengths()
         for depth, start in enumerate(first_entries(lengths)):
             numbers.append(by_entry[start : start + lengths[depth]])
             keys.append(index.by_key(depth))
     features, counts = [inputs[k] for k in layout.values], list(map(len, numbers))
-    columns = [
-        np.concatenate(
-            [
-                np.full(n, None) if part is None else part
-                for part, n in zip(parts, counts, strict=True)
-            ]
-        )
-        for parts in itertools.zip_longest(*keys)
-    ]
+    columns = [_stacked(parts, counts) for parts in itertools.zip_longest(*keys)]
     labels = zip(features if len(columns) > 1 else ["category"], columns, strict=True)
     named = dict(zip([*names, "n_eff"], np.vstack(numbers).T, strict=True))
     return _table(encoder, np.array(features, object).repeat(counts), list(labels), named)
