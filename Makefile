@@ -53,7 +53,7 @@ bench: .venv/with-bench
 
 bench-dask: .venv/with-bench
 	$(BIN)/python -m benchmarks.speed.cluster
-	$(BIN)/python -m benchmarks.speed.cluster_groups
+	$(BIN)/python -m benchmarks.speed.cluster_groups all
 
 evidence: .venv/with-bench
 	$(BIN)/python -m benchmarks.evidence.forecasting

@@ -1,7 +1,12 @@
-"""Timing and printing."""
+"""Timing and printing. A table that the manual shows is also written into its page.
+
+A comment such as `<!-- thresholds -->` in a page names the table or the line after it. The page
+chooses which rows and columns it shows, by their labels, and a run fills in their figures.
+"""
 
 import os
 import platform
+import re
 import time
 import warnings
 from importlib.metadata import version
@@ -11,6 +16,7 @@ import numpy as np
 
 from wqe._kernels.simd import dispatch
 
+DOCS = Path(__file__).parents[1] / "docs"
 warnings.filterwarnings("ignore", "half_life is too short")  # such cases are timed too
 
 
@@ -32,28 +38,62 @@ def duration(seconds):
     return f"{seconds * 1e9:.0f} ns"
 
 
-def faster(case, ours, against, theirs):
-    return case, duration(ours), against, duration(theirs), f"{theirs / ours:.3g}x faster"
+def compared(case, ours, against, theirs):
+    ratio = f"{theirs / ours:.3g}x faster" if ours <= theirs else f"{ours / theirs:.3g}x slower"
+    return case, duration(ours), against, duration(theirs), ratio
 
 
-def slower(case, ours, against, theirs):
-    return case, duration(ours), against, duration(theirs), f"{ours / theirs:.3g}x its time"
+def _as_line(cells):
+    return "| " + " | ".join(map(str, cells)) + " |"
 
 
-def print_table(header, rows):
-    print("\n| " + " | ".join(header) + " |\n|" + " --- |" * len(header))
+def _rewrite(name, change):
+    """Replace the lines after the comment of this name with what `change` makes of them."""
+    block = re.compile(rf"(?<=<!-- {name} -->\n\n)(.+\n)+")
+    texts = {page: page.read_text(encoding="utf-8") for page in DOCS.glob("*.md")}
+    (page,) = (page for page, text in texts.items() if block.search(text))
+    text = block.sub(lambda old: "\n".join(change(old[0].splitlines())) + "\n", texts[page])
+    page.write_text(text, encoding="utf-8")
+
+
+def write_table(name, header, rows, labels=("Case", "Against")):
+    """Fill in the manual's table of this name. The columns `labels` tell its rows apart."""
+    rows = [dict(zip(header, map(str, row), strict=True)) for row in rows]
+    by_labels = {tuple(row[label] for label in labels): row for row in rows}
+
+    def filled(lines):
+        shown, _, *body = ([cell.strip() for cell in line.split("|")[1:-1]] for line in lines)
+        yield from lines[:2]
+        for cells in body:
+            row = by_labels[tuple(cells[shown.index(label)] for label in labels)]
+            yield _as_line(row[column] for column in shown)
+
+    _rewrite(name, filled)
+
+
+def print_table(header, rows, name=None, n_labels=1):
+    """Return the rows. With a name, also write them. The first columns are the labels."""
+    print(f"\n{_as_line(header)}\n{_as_line(['---'] * len(header))}")
+    printed = []
     for row in rows:
-        print("| " + " | ".join(map(str, row)) + " |", flush=True)
+        printed.append(row := list(row))
+        print(_as_line(row), flush=True)
+    if name is not None:
+        write_table(name, header, printed, header[:n_labels])
+    return printed
 
 
-def print_machine(*packages):
+def print_machine(*packages, name=None):
     processor, info = platform.processor(), Path("/proc/cpuinfo")
     for line in info.read_text().splitlines() if info.exists() else []:
         if line.startswith("model name"):
             processor = line.partition(": ")[2]
-    print(
+    line = (
         f"{processor}, {os.cpu_count()} cores, {dispatch.instruction_sets()[-1]} loops. "
         f"Python {platform.python_version()}, "
-        + ", ".join(f"{name} {version(name)}" for name in packages)
+        + ", ".join(f"{package} {version(package)}" for package in packages)
         + "."
     )
+    print(line)
+    if name is not None:
+        _rewrite(name, lambda _: [line])

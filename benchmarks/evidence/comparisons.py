@@ -44,4 +44,4 @@ def real():
 
 if __name__ == "__main__":
     header = ["Data", "q = 0.5", "q = 0.9", "Ratio, 0.5", "Ratio, 0.9", "Open at 0.9"]
-    print_table(header, [*simulated(), *real()])
+    print_table(header, [*simulated(), *real()], "comparisons")

@@ -80,18 +80,21 @@ def widths():
 
 
 def ties():
+    """A quantile well inside a tie is found exactly, so its coverage can reach 100."""
     for kind in "counts", "heavy ties", "mostly zeros":
         cells = (_covered(draw(kind, (TRIALS, n)), q, None, KINDS[kind](q)) for n, q in CASES)
         yield kind.capitalize(), *cells
 
 
 def domains():
+    """The coverage for the median, in subgroups of one survey that lie in few clusters."""
     for kind in "untied", "counts":
         found = (domain_coverage(kind, n_clusters, TRIALS) for n_clusters in DOMAINS)
         yield kind.capitalize(), *(f"{100 * share:.0f}" for share in found)
 
 
 def horizons():
+    """The coverage of random walks' 90% intervals, counted from each walk's first."""
     for horizon in 1, 3, 12, 24:
         walks = np.random.default_rng(0).normal(size=(TRIALS, 400 + horizon)).cumsum(axis=1)
         y, forecast = walks[:, horizon:], walks[:, :-horizon]
@@ -109,6 +112,7 @@ def horizons():
 
 
 def faults():
+    """The width 10 to 100 rows after some faulty readings, over that without them."""
     settings = [{"confidence": c, "lag": lag} for lag in (0, 12) for c in (0.9, 0.98)]
     for count in 1, 3, 30:
         found = ([widening(count, size, **each) for size in (10, 70, 1e9)] for each in settings)
@@ -116,6 +120,7 @@ def faults():
 
 
 def zeros():
+    """The percentage of Poisson counts, forecast by their mean, that miss on each side."""
     for rate in 0.02, 0.2, 2:
         y, cells = np.random.default_rng(0).poisson(rate, (20, 20_000)), []
         for confidence in 0.9, 0.98:
@@ -158,8 +163,8 @@ def repeated_runs():
 if __name__ == "__main__":
     warnings.simplefilter("ignore", UserWarning)  # of the intervals that do not cover
     columns = [f"n = {n}, q = {q}" for n, q in CASES]
-    print_table(["Weights", *columns], weightings())
-    print_table(["Weights", *columns], clustered())
+    print_table(["Weights", *columns], weightings(), "coverage")
+    print_table(["Weights", *columns], clustered(), "clusters")
     print_table(["Weights", "Width, q = 0.5", "q = 0.9", "Error, q = 0.5", "q = 0.9"], widths())
     print_table(["Values", *columns], ties())
     print_table(["Values", *(f"{n} clusters" for n in DOMAINS)], domains())
@@ -168,4 +173,9 @@ if __name__ == "__main__":
     sides = [f"{level}, {side}" for level in ("90%", "98%") for side in ("below", "above")]
     print_table(["Mean count", *sides], zeros())
     print_table(["Variance between runs", "No clusters", "Runs as clusters"], repeated_runs())
-    print_table(["Level", "Half-life", "Should be", "Default type", "`type=6`"], thresholds())
+    print_table(
+        ["Level", "Half-life", "Should be", "Default type", "`type=6`"],
+        thresholds(),
+        "thresholds",
+        2,
+    )

@@ -37,4 +37,4 @@ def rows():
 
 
 if __name__ == "__main__":
-    print_table(["Data", "Rows", "q", *OPTIONS], rows())
+    print_table(["Data", "Rows", "q", *OPTIONS], rows(), "efficiency", 3)

@@ -117,6 +117,8 @@ def tied_targets():
 if __name__ == "__main__":
     print_machine("wqe", "scikit-learn")
     peers = [f"{who}, {model}" for model in MODELS for who in ("wqe", "With the time")]
-    print_table(["Panel", *peers], panels())
-    print_table(["Model", "Row by row", "By periods"], as_if_long())
-    print_table(["Target", "Tied", "Default", '`"median"`', "`TargetEncoder`"], tied_targets())
+    print_table(["Panel", *peers], panels(), "panels")
+    print_table(["Model", "Row by row", "By periods"], as_if_long(), "periods")
+    print_table(
+        ["Target", "Tied", "Default", '`"median"`', "`TargetEncoder`"], tied_targets(), "ties"
+    )

@@ -49,4 +49,4 @@ def rows():
 
 if __name__ == "__main__":
     columns = [f"{peer}, q = {q}" for q in (0.5, 0.9) for peer in ("Rolling", "Mean")]
-    print_table(["Series", "Rows", *columns], rows())
+    print_table(["Series", "Rows", *columns], rows(), "forecasting")

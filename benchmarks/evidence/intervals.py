@@ -115,4 +115,6 @@ if __name__ == "__main__":
     print_table(
         ["Level", "Method", "Coverage", "Points off", "wqe's score over its", "wqe wins"],
         (row for alpha in (0.1, 0.02) for row in rows(all_errors, alpha)),
+        "prediction" if len(sys.argv) == 1 else None,
+        2,
     )

@@ -42,4 +42,4 @@ def rows(tables):
 
 if __name__ == "__main__":
     header = ["Targets", "Statistic", "RMSE", "Worst column", "Absolute error", "Wins in RMSE"]
-    print_table(header, rows(list(load_columns(COLUMNS))))
+    print_table(header, rows(list(load_columns(COLUMNS))), "means", 2)

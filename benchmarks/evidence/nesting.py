@@ -34,7 +34,7 @@ def nesting():
     tables = list(load_columns(NESTED_COLUMNS))
     ours, finest = (all_losses(p, tables) for p in (by_quantile(nested=True), by_one_key(-1)))
     others = {"The finest key": finest, "The coarsest key": all_losses(by_one_key(0), tables)}
-    print_comparisons(ours, others)
+    print_comparisons(ours, others, "nesting")
     cases = [(q, trained) for q in LEVELS for trained in TRAINED]
 
     def ratio(*case):
@@ -47,6 +47,7 @@ def nesting():
 
 
 def percentiles():
+    """A cell is the loss of the quantile transformer's inverse under "auto", over a peer's."""
     tables = list(load_columns(COLUMNS))
     others = {f"`smooth={s}`": all_losses(by_inverse_rank(s), tables) for s in (0, 10, np.inf)}
     others["The encoder"] = all_losses(by_quantile(), tables)

@@ -113,16 +113,18 @@ def ordered():
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--tuning", action="store_true", help="use the tasks for tuning")
-    tasks = TUNING_TASKS if parser.parse_args().tuning else TASKS
+    tasks, name = (TUNING_TASKS, None) if parser.parse_args().tuning else (TASKS, "regressor")
     logging.disable(logging.INFO)  # MAPIE notes each time that its quantiles cross
     warnings.simplefilter("always", UserWarning)
     coverages = ["Coverage: wqe", "Conformal", "CQR"]
     print_table(
-        ["Task", "Weights", "Rows", *coverages, "Score over conformal", "Over CQR"], rows(tasks)
+        ["Task", "Weights", "Rows", *coverages, "Score over conformal", "Over CQR"],
+        rows(tasks),
+        name,
     )
     warnings.filterwarnings("ignore", "some predictions lie far")
     print_table(["Trouble", *MODELS], troubles())
-    print_table(["Task", "Line", "Extra trees", "Boosting"], ordered())
+    print_table(["Task", "Line", "Extra trees", "Boosting"], ordered(), "ordered")
 
 
 if __name__ == "__main__":

@@ -82,10 +82,12 @@ def compare(label, ours, theirs):
         yield label, q, *(f"{f:.3f}" for f in figures), f"{(totals < 1).sum()} of {len(cases)}"
 
 
-def print_comparisons(ours, others):
+def print_comparisons(ours, others, name=None):
     print_table(
         ["Against", "q", "All rows", "Worst column", "Typical group", "Wins"],
         (row for label, theirs in others.items() for row in compare(label, ours, theirs)),
+        name,
+        2,
     )
 
 
@@ -104,7 +106,7 @@ def main():
         others = {given.against.name: pickle.loads(given.against.read_bytes())}
     else:
         others = {label: all_losses(peer, tables) for label, peer in PEERS.items()}
-    print_comparisons(ours, others)
+    print_comparisons(ours, others, None if given.tuning or given.against else "shrinkage")
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""The tables of docs/performance.md. Name some of them as arguments to run only those."""
+"""Times wqe. A whole run fills in docs/performance.md. Arguments name tables to run alone."""
 
 import operator
 import pickle
@@ -23,7 +23,7 @@ from threadpoolctl import threadpool_limits
 
 import wqe
 from benchmarks.data import load_flights
-from benchmarks.report import duration, faster, print_machine, print_table, race, slower
+from benchmarks.report import compared, duration, print_machine, print_table, race, write_table
 from benchmarks.speed.neighbours import neighbours
 from benchmarks.speed.peers import check_quantile, fastest_weighted, sample
 from benchmarks.speed.search import STEPS, cells, whole_search
@@ -50,10 +50,12 @@ def batch():
     for method in methods:
         check_quantile(x, 0.5, w, method=method)
     calls = [partial(wqe.median, x, w, method=method) for method in methods]
-    name, peer = fastest_weighted(x, 0.5, w)
+    _, peer = fastest_weighted(x, 0.5, w)
     *ours, theirs = race([*calls, peer], 7)
     for method, time in zip(methods, ours, strict=True):
-        yield faster(f'Median of 10 million, `"{method}"`', time, name, theirs)
+        yield compared(
+            f'Median of 10 million, `"{method}"`', time, "The fastest weighted peer", theirs
+        )
     others = {
         "`x @ w`": lambda: x @ w,
         '`"inverted_cdf"`': partial(wqe.median, x, w, method="inverted_cdf"),
@@ -63,10 +65,10 @@ def batch():
     plain, threaded, read, *times = race(
         [calls[0], partial(calls[0], n_jobs=2), *others.values()], 40
     )
-    yield slower('`"hf"`', plain, "`x @ w`", read)
+    yield compared('`"hf"`', plain, "`x @ w`", read)
     for case, time in zip(list(others)[1:], times, strict=True):
-        yield slower(case, time, '`"hf"`', plain)
-    yield faster('`"hf"`, `n_jobs=2`', threaded, "one thread", plain)
+        yield compared(case, time, '`"hf"`', plain)
+    yield compared('`"hf"`, `n_jobs=2`', threaded, "one thread", plain)
 
 
 def means():
@@ -76,13 +78,13 @@ def means():
     middle, tail, median, peer = race(
         [*calls, partial(wqe.median, x, w), partial(trim_mean, x, 0.1)], 9
     )
-    yield faster("From 0.1 to 0.9 of 10 million", middle, "SciPy, with no weights", peer)
-    yield slower("The same", middle, "the median", median)
-    yield slower("From 0.95 to 1", tail, "the median", median)
+    yield compared("Trimmed mean of 10 million", middle, "SciPy", peer)
+    yield compared("The same", middle, "the median", median)
+    yield compared("From 0.95 to 1", tail, "the median", median)
     for half_life in 10, 1000:
         smooth = partial(wqe.smooth, x[: N // 10], half_life=half_life)
         mean, median = race([partial(smooth, wqe.TrimmedMean(0.1, 0.9)), smooth])
-        yield slower(
+        yield compared(
             f"Smoothed, 1 million rows, half-life {half_life}", mean, "the median", median
         )
 
@@ -130,18 +132,20 @@ def transformers():
         fits.append(lambda: list(pool.map(operator.call, [fits[0], other])))
         ours, threaded, pair = race(fits, 40)
     own, theirs = race([fits[0], lambda: RobustScaler().fit(X)])
-    yield faster("`WeightedRobustScaler.fit`", own, "`RobustScaler`", theirs)
-    yield faster("The same, `n_jobs=2`", threaded, "one thread", ours)
-    yield faster("Two separate fits at once, each", pair / 2, "one thread", ours)
+    yield compared("The scaler's `fit`, 200,000 x 50", own, "`RobustScaler`", theirs)
+    yield compared("The same, `n_jobs=2`", threaded, "one thread", ours)
+    yield compared("Two separate fits at once, each", pair / 2, "one thread", ours)
 
     mine, peer = WeightedQuantileTransformer(), QuantileTransformer(subsample=None)
     assert_close(
         mine.fit(X).quantiles_, np.quantile(X, mine.references_, axis=0), rtol=1e-11, atol=0
     )
     ours, theirs = race([lambda: mine.fit(X, sample_weight=w), lambda: peer.fit(X)], 3)
-    yield faster("`WeightedQuantileTransformer.fit`", ours, "`QuantileTransformer`", theirs)
+    yield compared(
+        "The quantile transformer's `fit`, 200,000 x 50", ours, "`QuantileTransformer`", theirs
+    )
     ours, theirs = race([lambda: mine.transform(X), lambda: peer.transform(X)], 3)
-    yield faster("Its `transform`", ours, "`QuantileTransformer`", theirs)
+    yield compared("Its `transform`", ours, "`QuantileTransformer`", theirs)
 
 
 def within_groups():
@@ -160,7 +164,7 @@ def within_groups():
         fit = WeightedRobustScaler(group_column=names, smooth=smooth).fit
         peer = partial(wqe.grouped, table.x, table[names], ["median", "iqr"], w)
         ours, theirs = race([partial(fit, table, sample_weight=w), peer], 9)
-        yield slower(f"`fit`, {case}", ours, "`grouped`", theirs)
+        yield compared(f"`fit`, {case}", ours, "`grouped`", theirs)
 
     def in_pandas():
         column = frame.groupby("k").x
@@ -170,11 +174,11 @@ def within_groups():
     own = partial(WeightedRobustScaler(group_column="k", smooth=0).fit_transform, frame)
     assert_close(own()[:, 0], in_pandas(), rtol=1e-9, atol=1e-12)
     ours, theirs = race([own, in_pandas])
-    yield faster("`fit_transform`, `smooth=0`, no weights", ours, "pandas", theirs)
+    yield compared("Scaling 1 million rows within 100,000 groups", ours, "pandas", theirs)
     tables = frame, frame.assign(k=keys % 10)
     scalers = [WeightedRobustScaler(group_column="k").fit(table) for table in tables]
     many, few = race([partial(scaler.transform, frame[:1]) for scaler in scalers], 200)
-    yield slower("`transform` of one row", many, "10 groups", few)
+    yield compared("`transform` of one row", many, "10 groups", few)
 
 
 def serving():
@@ -187,13 +191,13 @@ def serving():
     for method in "transform", "partial_fit":
         calls = [partial(getattr(smoother, method), row) for smoother in fitted]
         short, long = race(calls, 200)
-        yield slower(f"`{method}` of one row, after 1 million", long, "after 100", short)
+        yield compared(f"`{method}` of one row, after 1 million", long, "after 100", short)
 
     X = np.column_stack([rng.integers(0, 50_000, 500_000), rng.normal(size=500_000)])
     smoother = QuantileSmoother(group_column=0).fit(X)
     stored = pickle.dumps(smoother)
     load, fit = race([partial(pickle.loads, stored), partial(smoother.fit, X)])
-    yield faster("Loading 50,000 groups of 10 rows", load, "`fit`", fit)
+    yield compared("Loading 50,000 groups of 10 rows", load, "`fit`", fit)
 
     values = rng.normal(size=100_000)
     for method in "hf", "hd":
@@ -202,7 +206,7 @@ def serving():
         calls = [partial(extended.extend, values), lambda: list(map(looped.update, items))]  # noqa: B023
         ours, loop = race(calls, 3) / len(values)
         assert_close(extended.estimate, looped.estimate, rtol=1e-9, atol=1e-12)
-        yield faster(f'`extend`, an event, `"{method}"`', ours, "`update`", loop)
+        yield compared(f'`extend`, an event, `"{method}"`', ours, "`update`", loop)
 
 
 def intervals():
@@ -215,7 +219,7 @@ def intervals():
         bootstrap, (x[1::2], x[::2]), difference, n_resamples=2000, method="percentile"
     )
     ours, theirs = race([partial(wqe.compare, x, by, 0.9, reference=0), resample])
-    yield faster("`compare`, 10,000 rows", ours, "SciPy's bootstrap, 2,000 resamples", theirs)
+    yield compared("`compare`, 10,000 rows", ours, "SciPy's bootstrap, 2,000 resamples", theirs)
 
     large, w = sample(1_000_000)
     calls = (
@@ -223,7 +227,7 @@ def intervals():
         for i in (None, "maritz-jarrett")
     )
     ours, theirs = race(list(calls), 15)
-    yield slower(
+    yield compared(
         "`confidence_interval`, 1 million weighted rows", ours, "Maritz-Jarrett", theirs
     )
 
@@ -236,7 +240,9 @@ def intervals():
             band.update(outcome, 1.0)
 
     ours, theirs = race([points, partial(wqe.prediction_interval, x[:2000], 1.0)], 15)
-    yield faster("`RunningInterval`, one point", ours / 2000, "a replay of 2,000 rows", theirs)
+    yield compared(
+        "`RunningInterval`, one point", ours / 2000, "a replay of 2,000 rows", theirs
+    )
 
 
 def live_rows():
@@ -258,8 +264,8 @@ def live_rows():
             [partial(t.fit(table, y).transform, table[:1]) for t in (ours, theirs)], 15
         )
         size = "1,000 columns" if table is not keys else "200,000 categories"
-        yield faster(
-            f"`{type(ours).__name__}`, {size}", times[0], f"`{type(theirs).__name__}`", times[1]
+        yield compared(
+            f"`transform` of one row, {size}", times[0], f"`{type(theirs).__name__}`", times[1]
         )
 
 
@@ -270,7 +276,12 @@ def labelled():
     )
     members = xr.DataArray(rng.normal(size=(50, 90, 180)), dims=("member", "lat", "lon"))
     for case, x, w, dim in [
-        ("60 grids of 180 x 360, by area", grid, np.cos(np.deg2rad(grid.lat)), ("lat", "lon")),
+        (
+            "Medians of 60 grids of 180 x 360, by area",
+            grid,
+            np.cos(np.deg2rad(grid.lat)),
+            ("lat", "lon"),
+        ),
         (
             "50 members at 90 x 180 points",
             members,
@@ -284,7 +295,7 @@ def labelled():
         ]
         assert_close(calls[0](), calls[1](), rtol=0, atol=1e-10)
         ours, theirs = race(calls, 7)
-        yield faster(case, ours, "xarray", theirs)
+        yield compared(case, ours, "xarray", theirs)
 
     X, w = sample(1_000_000, 3)
     frame = pd.DataFrame(X, columns=list("abc")).assign(w=w, k=rng.integers(0, 10_000, len(w)))
@@ -294,14 +305,14 @@ def labelled():
             lambda: wqe.grouped(frame[list("abc")], frame.k, weights=frame.w),
         ]
     )
-    yield slower("`summarize`, 3 columns in 10,000 groups", ours, "`grouped`", theirs)
+    yield compared("`summarize`, 3 columns in 10,000 groups", ours, "`grouped`", theirs)
 
     survey = frame[:200_000].assign(few=frame.k % 10, c=lambda f: rng.integers(0, 2000, len(f)))
     design = {"weights": "w", "clusters": "c", "confidence": 0.95}
     many, few = race(
         [partial(wqe.summarize, survey, "a", by=k, **design) for k in ("k", "few")]
     )
-    yield slower("Survey intervals, 200,000 rows in 10,000 groups", many, "10 groups", few)
+    yield compared("Survey intervals, 200,000 rows in 10,000 groups", many, "10 groups", few)
 
 
 def hostile_cases(n):
@@ -319,7 +330,12 @@ def hostile_cases(n):
     yield "Lognormal weights, sigma 3", x, 0.5, rng.lognormal(sigma=3, size=n)
     yield "Decayed weights, half-life n / 100", x, 0.5, wqe.decay_weights(n, n / 100)
     yield "Decayed weights, half-life 100", x, 0.5, wqe.decay_weights(n, 100)
-    yield "One row with half the weight", x, 0.5, np.r_[w[1:].sum(), w[1:]]
+    yield (
+        "Median of 10 million, of which one has half the weight",
+        x,
+        0.5,
+        np.r_[w[1:].sum(), w[1:]],
+    )
     yield "q = 0.999", x, 0.999, w
     yield "99 quantiles", x, np.arange(1, 100) / 100, w
 
@@ -333,7 +349,7 @@ def hostile():
         calls = [partial(wqe.quantile, *data) for data in (small, large)]
         tenth, whole = race(calls, 7)
         ours, theirs = race([calls[1], peer], 3)
-        yield *faster(case, ours, name, theirs), f"{whole / tenth:.1f}x"
+        yield *compared(case, ours, name, theirs), f"{whole / tenth:.1f}x"
 
 
 METHODS = ['`"hf"`', '`"thd"`', '`"hd"`']
@@ -379,9 +395,16 @@ if __name__ == "__main__":
         "polars",
         "numbagg",
         "coreforecast",
+        name="machine" if (is_whole := len(sys.argv) == 1) else None,
     )
     numba.set_num_threads(1)
     with threadpool_limits(1):
-        for table, header in TABLES.items():
-            if table.__name__ in sys.argv or len(sys.argv) == 1:
-                print_table(header, table())
+        chosen = (table for table in TABLES if is_whole or table.__name__ in sys.argv)
+        printed = {table: print_table(TABLES[table], table()) for table in chosen}
+    if is_whole:
+        alike = [table for table in TABLES if TABLES[table][: len(HEADER)] == HEADER]
+        rows = [row[: len(HEADER)] for table in alike for row in printed[table]]
+        for name in "quantiles", "features":
+            write_table(name, HEADER, rows)
+        write_table("medians", TABLES[medians], printed[medians], ["Series", "Half-life"])
+        write_table("methods", (own := TABLES[by_half_life]), printed[by_half_life], own[:1])

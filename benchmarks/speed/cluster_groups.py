@@ -1,6 +1,10 @@
-"""Groups on Dask: beside its own median, and 200 million rows on two workers of 1 GB each."""
+"""Groups on Dask: beside its own median, and 200 million rows on two workers of 1 GB each.
+
+The argument `all` adds the slower fits, which the manual does not show.
+"""
 
 import multiprocessing
+import sys
 import tempfile
 import time
 import timeit
@@ -113,18 +117,19 @@ def measure(name, folder, call, key):
 
 def at_scale(folder):
     write_files(whole := folder / "whole", N_FILES)
-    for name, call in ("`summarize`", medians), ("The scaler's `fit`", scales):
-        yield from (measure(name, whole, call, key) for key in KEYS)
-    yield measure("The encoder's `fit_transform`", whole, encodings, "few")
+    yield from (measure("`summarize`", whole, medians, key) for key in KEYS)
+    if "all" in sys.argv:
+        yield from (measure("The scaler's `fit`", whole, scales, key) for key in KEYS)
+        yield measure("The encoder's `fit_transform`", whole, encodings, "few")
     write_files(part := folder / "part", 24)
-    yield measure(
-        "The same under a half-life, on 24 million rows", part, encodings_in_time, "few"
-    )
+    yield measure("Encoding 24 million under a half-life", part, encodings_in_time, "few")
 
 
 if __name__ == "__main__":
     print_machine("numpy", "dask")
     with tempfile.TemporaryDirectory() as name:
         header = ["Call", "Groups", "Time", "Worker peak", "Client peak", "Relative error"]
-        print_table(header, at_scale(Path(name)))
-    print_table(["Scheduler", "Groups", "wqe", "Dask", "Times as fast"], beside_dask())
+        print_table(header, at_scale(Path(name)), "scale", 2)
+    print_table(
+        ["Scheduler", "Groups", "wqe", "Dask", "Times as fast"], beside_dask(), "dask", 2
+    )

@@ -10,7 +10,7 @@ import pandas as pd
 import scipy.sparse
 
 import wqe
-from benchmarks.report import race, slower
+from benchmarks.report import compared, race
 from benchmarks.speed.peers import check_quantile, sample
 from tests import reference
 from tests.assertions import assert_close
@@ -21,7 +21,7 @@ DECILES = np.arange(1, 10) / 10
 
 def beside(case, ours, against, theirs, rounds=7):
     mine, other = race([ours, theirs], rounds)
-    return slower(case, mine, against, other)
+    return compared(case, mine, against, other)
 
 
 def beta_methods():
@@ -113,7 +113,7 @@ def long_samples():
     check_quantile(x, DECILES, draws[0])
     even, *uneven = race([partial(deciles, weights) for weights in (w, *draws)], 3)
     case = "Deciles, lognormal weights of sigma 5, the worst of 6 seeds"
-    yield slower(case, max(uneven), "uniform weights", even)
+    yield compared(case, max(uneven), "uniform weights", even)
 
     zeros = np.where(np.random.default_rng(1).random(len(x)) < 0.8, 0, x)
     check_quantile(zeros, DECILES, w)

@@ -17,7 +17,7 @@ from sklearn.preprocessing import RobustScaler, TargetEncoder
 
 import wqe
 from benchmarks.data import load_flights, load_weather
-from benchmarks.report import duration, faster, race, slower
+from benchmarks.report import compared, duration, race
 from benchmarks.speed.neighbours import beside
 from benchmarks.speed.peers import check_quantile, sample
 from tests.assertions import assert_close
@@ -49,7 +49,7 @@ def encoder():
             7,
         )
         case = f"The encoder's `fit_transform`, 1.2 million rows, {count:,} categories"
-        yield slower(case, ours, "`TargetEncoder`", theirs)
+        yield compared(case, ours, "`TargetEncoder`", theirs)
         past = WeightedQuantileEncoder(half_life=50_000, time_column=1)
         table = np.c_[X, np.arange(len(y))]
         own, folds = (
@@ -106,9 +106,9 @@ def three_steps():
     yield case("The same with categories", typed("category"))
     yield case("The same in Polars", objects, convert=pl.from_pandas)
     for method in "hd", "thd":
-        yield case(f'The same under `"{method}"`', objects, method)
+        yield case(f'Those steps under `"{method}"`', objects, method)
     for n in 20_000, 500:
-        yield case(f"The same on {n:,} flights", objects.sample(n, random_state=0))
+        yield case(f"Those steps on {n:,} flights", objects.sample(n, random_state=0))
 
 
 def long_groups():
@@ -118,7 +118,7 @@ def long_groups():
         peer = partial(pl.DataFrame({"x": x, "k": by}).group_by("k").agg, pl.median("x"))
         assert_close(wqe.grouped(x, by).values, peer().sort("k")["x"], rtol=1e-14, atol=0)
         ours, theirs = race([partial(wqe.grouped, x, by, 0.5, w), peer], 7)
-        yield faster(f"`grouped`, 10 million rows in {count} groups", ours, "Polars", theirs)
+        yield compared(f"`grouped`, 10 million rows in {count} groups", ours, "Polars", theirs)
     names = pl.Series([f"shop {k}" for k in range(300)]).gather(keys(2_000_000, 300))
     frame = pl.DataFrame({"x": x[: len(names)], "w": w[: len(names)], "k": names})
     own = partial(wqe.summarize, frame, "x", weights="w", by="k")

@@ -89,6 +89,7 @@ def main():
     print_table(
         ["Pipeline", "`predict`", "onnxruntime", "File"],
         (measure(name, model.fit(X, y), error, new) for name, model, error in pipelines()),
+        "serving",
     )
 
 

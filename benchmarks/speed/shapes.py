@@ -9,7 +9,7 @@ import pandas as pd
 import polars as pl
 
 import wqe
-from benchmarks.report import faster, race, slower
+from benchmarks.report import compared, race
 from benchmarks.speed.peers import check_quantile, sample
 from tests import reference
 from tests.assertions import assert_close
@@ -21,17 +21,17 @@ def many_quantiles():
     x, w = sample(10_000_000)
     uneven = np.random.default_rng(2).lognormal(sigma=3, size=len(x))
     deciles, percentiles = np.arange(1, 10) / 10, np.arange(1, 100) / 100
-    median = "one median", partial(wqe.median, x, w), slower
-    for case, q, weights, options, (against, peer, ratio) in [
+    median = "one median", partial(wqe.median, x, w)
+    for case, q, weights, options, (against, peer) in [
         ("Nine deciles of 10 million", deciles, w, {}, median),
-        ("99 quantiles", percentiles, w, {}, ("`np.sort`", partial(np.sort, x), faster)),
+        ("99 quantiles of 10 million", percentiles, w, {}, ("`np.sort`", partial(np.sort, x))),
         ("Median, lognormal weights, sigma 3", 0.5, uneven, {}, median),
         ("Median, `ess=1`", 0.5, w, {"ess": 1}, median),
         ("Median, `ess=3`", 0.5, w, {"ess": 3}, median),
     ]:
         check_quantile(x, q, weights, **options)
         ours, theirs = race([partial(wqe.quantile, x, q, weights, **options), peer], 11)
-        yield ratio(case, ours, against, theirs)
+        yield compared(case, ours, against, theirs)
 
     x, w = sample(100_000)
     q = np.linspace(0, 1, len(x))
@@ -40,7 +40,7 @@ def many_quantiles():
     ours, theirs = race(
         [partial(wqe.quantile, x, q, w), partial(np.quantile, x, q, weights=w, **STEP)], 15
     )
-    yield slower("100,000 quantiles of 100,000", ours, "NumPy, weighted", theirs)
+    yield compared("100,000 quantiles of 100,000", ours, "NumPy, weighted", theirs)
 
 
 def small_samples():
@@ -50,11 +50,11 @@ def small_samples():
         lambda: [np.quantile(x, 0.5, weights=w, **STEP) for _ in range(200)],
     ]
     ours, theirs = race(calls, 25) / 200
-    yield faster("One call on 100 rows", ours, "NumPy, weighted", theirs)
+    yield compared("Median of 100 rows", ours, "NumPy, weighted", theirs)
 
     rng = np.random.default_rng(1)
     for case, shape, axis in [
-        ("1 million lanes of 10", (1_000_000, 10), 1),
+        ("A million medians of 10 rows each", (1_000_000, 10), 1),
         ("50 members along axis 0, at 200,000 points", (50, 200_000), 0),
     ]:
         values, weights = rng.lognormal(size=shape), rng.random(shape[axis])
@@ -68,9 +68,9 @@ def small_samples():
         ours, step, theirs, other = race(
             [median, partial(median, **STEP), partial(np.median, values, axis), compiled]
         )
-        yield faster(case, ours, "`np.median`", theirs)
-        yield faster("", ours, "numbagg", other)
-        yield slower('The same, `"inverted_cdf"`', step, '`"hf"`', ours)
+        yield compared(case, ours, "`np.median`", theirs)
+        yield compared(case, ours, "numbagg", other)
+        yield compared('The same, `"inverted_cdf"`', step, '`"hf"`', ours)
 
 
 def groups():
@@ -87,10 +87,9 @@ def groups():
             ],
             15,
         )
-        yield faster(
-            f"`grouped`, 1 million rows in {n_groups:,} groups", ours, "Polars", polars
-        )
-        yield faster("", ours, "pandas", pandas)
+        case = f"`grouped`, 1 million rows in {n_groups:,} groups"
+        yield compared(case, ours, "Polars", polars)
+        yield compared(case, ours, "pandas", pandas)
 
 
 def chunks():
@@ -100,8 +99,8 @@ def chunks():
     ours, theirs = race(
         [partial(wqe.median, *chunked), lambda: da.percentile(chunked[0], [50]).compute()], 9
     )
-    case = "Dask, 40 million persisted rows in 20 chunks, default scheduler"
-    yield faster(case, ours, "`da.percentile`", theirs)
+    case = "Median of 40 million persisted rows, on Dask's threads"
+    yield compared(case, ours, "`da.percentile`", theirs)
 
 
 def shapes():

@@ -12,7 +12,7 @@ from scipy.ndimage import median_filter
 
 import wqe
 from benchmarks.data import load_demand
-from benchmarks.report import duration, race, slower
+from benchmarks.report import compared, duration, race
 from benchmarks.speed.peers import check_smooth
 from tests.assertions import assert_close
 from wqe.preprocessing import QuantileSmoother
@@ -86,7 +86,7 @@ def smoothers():
         check_smooth(values, 0.5, half_life=10)
         calls = partial(wqe.smooth, values, half_life=10), pd.Series(values).rolling(29).median
         ours, pandas = race(calls)
-        yield slower(case, ours, "pandas", pandas)
+        yield compared(case, ours, "pandas", pandas)
     rolling = pd.Series(x).rolling(29).median
     step = QuantileSmoother(half_life=10)
     for case, call in [
@@ -97,14 +97,14 @@ def smoothers():
         ("Groups of 100 rows", partial(wqe.smooth, x, by=rows // 100, half_life=10)),
     ]:
         ours, pandas = race([call, rolling])
-        yield slower(case, ours, "pandas, one series", pandas)
+        yield compared(case, ours, "pandas, one series", pandas)
     calls = partial(wqe.smooth, x[:1000], half_life=10), pd.Series(x[:1000]).rolling(29).median
     ours, pandas = race(calls)
-    yield slower("Median of 1,000 rows", ours, "pandas", pandas)
+    yield compared("Median of 1,000 rows", ours, "pandas", pandas)
     calls = partial(wqe.smooth, x, half_life=np.inf), partial(expanding_quantile, x, 0.5)
     assert_close(calls[0](), calls[1](), rtol=0, atol=1e-9)
     ours, theirs = race(calls)
-    yield slower("Median, `half_life=inf`", ours, "coreforecast", theirs)
+    yield compared("Median, `half_life=inf`", ours, "coreforecast", theirs)
 
 
 def expanding():

@@ -357,7 +357,8 @@ class WeightedQuantileEncoder(WeightedTransformer):
         frame of the library that was fitted on, or else of pandas
             A row for each feature and category, with the columns ``feature``, ``category``,
             ``encoding`` and ``n_eff``. A list of statistics gives a column for each. Nested
-            features each give a column of keys, in place of ``category``.
+            features each give a column of keys, in place of ``category``, and a coarser
+            feature's rows leave the finer keys empty.
         """
         check_is_fitted(self)
         return summary_of_categories(self, [end[1:] or "encoding" for end in self._suffixes])
