@@ -66,6 +66,7 @@ evidence: .venv/with-bench
 	$(BIN)/python -m benchmarks.evidence.coverage
 	$(BIN)/python -m benchmarks.evidence.comparisons
 	$(BIN)/python -m benchmarks.evidence.regression
+	$(BIN)/python -m benchmarks.evidence.counterparts
 
 release-check:
 	bash .ci/release $(CHECKS)
