@@ -170,7 +170,7 @@ class Passes:
     def _quantiles(
         self, request: Request, levels: Mapping[Reading, Levels]
     ) -> dict[int, Floats]:
-        """Return for each lane its quantiles, and then their errors."""
+        """Return for each lane its quantiles, then their errors, and then n*."""
         lanes, edges, out = self.summary.lanes, {}, {}
         windows = {k: Windows(request, levels[k], lanes[k.lane].moments) for k in levels}
         for k in levels.keys() - self.buckets.keys():
@@ -190,7 +190,7 @@ class Passes:
                 slots, depth = cdfs[k].finish(np.array(parts[k]))
                 if lanes[k.lane].moments["count"] == 1:  # one row shows no spread
                     slots[1] = np.nan
-                out[k.lane] = slots.ravel()
+                out[k.lane] = np.append(slots, cdfs[k].size)
                 windows[k] = windows[k]._replace(depth=depth)
             windows = {k: each for k, each in windows.items() if each.depth is not None}
         return out
