@@ -33,20 +33,21 @@ def learn_depths(
     finished values of all the rows, if they differ.
     """
     wanted, n, above, first = list(statistics), len(statistics), overall, depths[0]
-    finished, priors = [overall if kept is None else kept], []
+    finished, by_depth = [overall if kept is None else kept], []
     if first.prior is None and MEDIAN not in wanted and any(s.is_spread for s in wanted):
         wanted, above = [*wanted, MEDIAN], np.vstack([overall, first.overall([MEDIAN])])
     for depth in depths:
-        unshrunk, above, targets, prior, sizes, shares = shrink(depth, wanted, above)
+        unshrunk, above, targets, prior, sizes, shares, _ = shrink(depth, wanted, above)
         shrunk = Shrunk(unshrunk[:n], above[:n], targets[:n], prior[:n], sizes, shares)
         values = shrunk.values if finish is None else finish(depth, shrunk, finished[-1])
         inherited = depth.inherit(finished[-1])
         if depth.presences is not None:
             values = blend(values, inherited, depth.presences)
         finished.append(np.where(np.isnan(sizes), inherited, values))  # as if it were unseen
-        priors.append(shrunk.priors)
+        by_depth.append(shrunk)
     values = by_entry(finished[1:], finished[0])
-    return shrunk._replace(values=values, priors=np.dstack(priors))
+    priors = np.dstack([each.priors for each in by_depth])
+    return shrunk._replace(values=values, priors=priors, by_depth=by_depth)
 
 
 class Keyed(NamedTuple):

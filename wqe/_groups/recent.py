@@ -119,13 +119,8 @@ def shrink_recent(
     before the period, whose statistics are `overall`.
     """
     lessons: list[tuple[Grouping, Shrunk]] = []
-
-    def note(depth: Grouping, shrunk: Shrunk, _: Floats) -> Floats:
-        lessons.append((depth, shrunk))
-        return shrunk.values
-
     if (prior := nest.depths[0].prior) is None:
-        past.learn(statistics, overall, finish=note)
+        lessons += zip(past.depths, past.learn(statistics, overall).by_depth, strict=True)
     of_all = recents[0].at(rows)[0]
     results = [np.where(np.isfinite(of_all), of_all, overall[:, 0])]
     for k, (depth, recent) in enumerate(zip(nest.depths, recents[1:], strict=True)):

@@ -13,10 +13,13 @@ from sklearn.utils import check_random_state
 
 from wqe._core.estimator import WeightedEstimator
 from wqe._core.options import Function
+from wqe._core.requests import Request
+from wqe._core.statistics import Definition
 from wqe._groups.index import FittedGroups
 from wqe._input.arguments import check_count
 from wqe._input.arrays import Data, Floats, Indices
 from wqe._input.libraries import is_dask
+from wqe._samples.sample import Estimates, Sample
 from wqe.preprocessing._columns import lacks_times, outputs_of
 
 
@@ -74,6 +77,14 @@ class WeightedTransformer(TransformerMixin, WeightedEstimator, auto_wrap_output_
         if sample_weight is not None:
             fit_params["sample_weight"] = sample_weight
         return self.fit(X, y, **fit_params).transform(X)
+
+    def _estimate(
+        self, sample: Sample, wanted: Sequence[Definition] | Request, quiet: bool = False
+    ) -> Estimates:
+        """Return the statistics of all the rows, and note each column's n* for `summary`."""
+        estimates = sample.statistics(wanted, quiet)
+        self._sizes = np.fmax(estimates.sizes[:, 0], 0)
+        return estimates
 
     def _is_sparse(self, X: Any) -> bool:
         """Return whether X is to be read as a sparse matrix."""

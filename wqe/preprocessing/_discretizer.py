@@ -209,8 +209,7 @@ class WeightedQuantileDiscretizer(WeightedTransformer):
         check_room("n_bins", sum(set(counts)), sum(set(counts)) * n, sample)
         grids = {count: even_levels(count + 1) for count in set(counts)}
         levels = np.unique(np.concatenate(list(grids.values())))
-        values, _, sizes = sample.statistics(Quantiles(levels))
-        quantiles, self._sizes = values[..., 0], np.fmax(sizes[:, 0], 0)
+        quantiles = self._estimate(sample, Quantiles(levels)).values[..., 0]
         self.bin_edges_, self._lowest_edges = np.empty(n, object), quantiles[0].copy()
         for count, grid in grids.items():
             columns = np.flatnonzero(np.equal(counts, count))

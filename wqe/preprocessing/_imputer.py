@@ -246,9 +246,9 @@ class WeightedQuantileImputer(WeightedTransformer):
         wanted = [define(self.statistic, "statistic")]
         sample = read_fit(self, X, sample_weight, **self._reading(_read_with_nan))
         keyed = group_by_keys(self, sample, wanted)
-        fills, flags, sizes = sample.statistics(wanted, quiet=True)
+        fills, flags, _ = self._estimate(sample, wanted, quiet=True)
         fills = np.nan_to_num(fills) if self.keep_empty_features else fills
-        self.statistics_, self._sizes = fills[0, :, 0], np.fmax(sizes[:, 0], 0)
+        self.statistics_ = fills[0, :, 0]
         self._indicated = (flags[:, 0] & Flag.MISSING > 0) & bool(self.add_indicator)
         if self.add_indicator:
             check_output_names(self)

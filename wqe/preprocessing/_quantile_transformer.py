@@ -206,8 +206,8 @@ class WeightedQuantileTransformer(WeightedTransformer):
         rows = replace(cast(SparseSample, sample), with_zeros=False) if stored_only else sample
         if self.n_quantiles_ < len(DECILES):  # so few knots would hide counts
             rows.check_reading(DECILES)
-        values, flags, sizes = rows.statistics(Quantiles(self.references_), quiet=stored_only)
-        knots, self._sizes = values[..., 0], np.fmax(sizes[:, 0], 0)
+        values, flags, _ = self._estimate(rows, Quantiles(self.references_), quiet=stored_only)
+        knots = values[..., 0]
         if stored_only:  # a column with no stored value is all zeros
             knots[:, flags[:, 0] & (Flag.EMPTY | Flag.MISSING) == Flag.EMPTY] = 0
         if stored_only and self.output_distribution == "uniform":

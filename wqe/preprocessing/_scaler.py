@@ -259,8 +259,8 @@ class WeightedRobustScaler(WeightedTransformer):
             if self.scale == "iqr":
                 refuse_misread_range(self.quantile_range, "scale=wqe.QuantileRange(low, high)")
         keyed = group_by_keys(self, sample, wanted)
-        overall, _, sizes = sample.statistics(wanted, quiet=not wanted)
-        kept, self._sizes = overall.copy(), np.fmax(sizes[:, 0], 0)
+        overall = self._estimate(sample, wanted, quiet=not wanted).values
+        kept = overall.copy()
         normal = scale.normal_value / scale.divisor if self.unit_variance else 1
         if self.with_scaling:
             overall[-1, _find_zeros(sample, overall, scale)[0]] = 0

@@ -11,12 +11,10 @@ from sklearn.model_selection import KFold
 from wqe._core.estimator import Fold
 from wqe._core.statistics import Definition
 from wqe._groups import long_periods
-from wqe._groups.grouping import Grouping
 from wqe._groups.index import FittedGroups
 from wqe._groups.learning import Keyed
 from wqe._groups.periods import History
 from wqe._groups.recent import Recent, shrink_recent
-from wqe._groups.shrinkage import Shrunk
 from wqe._input.arrays import Floats, Indices, Mask
 from wqe._input.keys import Groups
 from wqe._samples.folded import Folded
@@ -66,13 +64,8 @@ def _learn(
     nest: Keyed, statistics: Sequence[Definition], overall: Floats
 ) -> tuple[FittedGroups, Floats]:
     """Return what the last lane gives, which has all the rows, and the values of every lane."""
-    sizes: list[Floats] = []
-
-    def note(_: Grouping, depth: Shrunk, __: Floats) -> Floats:
-        sizes.insert(0, depth.sizes[-1:])
-        return depth.values
-
-    shrunk = nest.learn(statistics, overall, finish=note)
+    shrunk = nest.learn(statistics, overall)
+    sizes = [depth.sizes[-1:] for depth in reversed(shrunk.by_depth)]
     values, priors = shrunk.values[:, -1:].copy(), shrunk.priors[:, -1:].T.ravel()
     return nest.keep(values, np.hstack(sizes), priors), shrunk.values
 

@@ -295,11 +295,7 @@ class WeightedWinsorizer(WeightedTransformer):
             )
         sample = read_fit(self, X, sample_weight)
         keyed = group_by_keys(self, sample, list(itertools.compress(wanted, [*~is_open, True])))
-        overall, _, sizes = sample.statistics(wanted)
-        (limits, shrunk), self._sizes = (
-            self._learn(sample, keyed, overall),
-            np.fmax(sizes[:, 0], 0),
-        )
+        limits, shrunk = self._learn(sample, keyed, self._estimate(sample, wanted).values)
         self.lower_, self.upper_ = np.where(is_open[:, None], _ENDS, limits[..., -1])
         if keyed is not None:
             tables = [None if is_open[k] else limits[k] for k in range(2)]
