@@ -51,6 +51,6 @@ def eager_switches():
 
 @pytest.fixture
 def long_tables(monkeypatch):
-    """Make `fit_transform` take a table of 1,000 rows for one too long to bring together."""
-    monkeypatch.setattr("wqe._groups.long_periods.MOST_ROWS_IN_ORDER", 999)
-    monkeypatch.setattr("wqe.preprocessing._lazy.MOST_ROWS_IN_ORDER", 999)
+    """Make `fit_transform` take a table of 1,000 values for one too long to bring together."""
+    monkeypatch.setattr("wqe._groups.long_periods.MOST_VALUES_IN_ORDER", 999)
+    monkeypatch.setattr("wqe._samples.dask.blocks._USUAL_MEMORY", 0)

@@ -56,7 +56,7 @@ def ours(train, test, half_life):
 
 def by_periods(train, test, half_life):
     """Treat the panel as one too long to be encoded row by row."""
-    with mock.patch("wqe._groups.long_periods.MOST_ROWS_IN_ORDER", 0):
+    with mock.patch("wqe._groups.long_periods.MOST_VALUES_IN_ORDER", 0):
         return ours(train, test, half_life)
 
 

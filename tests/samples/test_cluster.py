@@ -116,6 +116,17 @@ def test_the_encoder_and_the_names_of_its_tasks(client, sample, half_life):
     assert_close(lazy.compute(), encoder.fit_transform(X, y), rtol=1e-9, atol=0)
 
 
+def test_no_task_gets_more_rows_than_its_worker_has_room_for(client, sample, monkeypatch):
+    limit = min(each["memory_limit"] for each in client.scheduler_info()["workers"].values())
+    monkeypatch.setattr("wqe._groups.long_periods.MOST_VALUES_IN_ORDER", 999)
+    monkeypatch.setattr("wqe.preprocessing._lazy._VALUE_BYTES", limit // 4000)
+    X, step = sample[0, :3000, None], WeightedWinsorizer(half_life=300)
+    found = step.fit_transform(da.from_array(X[:1500], 500))
+    assert_close(found.compute(), step.fit_transform(X[:1500]), rtol=1e-9, atol=0)
+    with pytest.raises(ValueError, match="room for 2,000 rows, not 3,000"):
+        step.fit_transform(da.from_array(X, 500))
+
+
 def test_a_search_on_the_dask_back_end(client, sample):
     X, (y, w) = sample[0, :900].reshape(300, 3), sample[1, :600].reshape(2, 300)
     pipeline = make_pipeline(

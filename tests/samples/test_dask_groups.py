@@ -271,7 +271,7 @@ IN_TIME = [
 @pytest.mark.parametrize("route", ["mixed"], indirect=True)
 @pytest.mark.usefixtures("long_tables")
 def test_a_long_table_is_treated_by_periods_as_in_memory(route, step, case, monkeypatch):
-    monkeypatch.setattr("wqe._groups.long_periods._EVEN", np.linspace(0, 1, 4))
+    monkeypatch.setattr("wqe._groups.long_periods._MOST", 3)
     monkeypatch.setattr("wqe._groups.long_periods._UNEVEN", np.array([0.002, 0.3, 0.7, 1]))
     monkeypatch.delattr("wqe.preprocessing._lazy._in_one_task")
     frame = shops("tied" if case == "tied" else "plain")
@@ -303,14 +303,13 @@ def test_a_period_of_a_long_array_reads_only_its_own_chunks():
     chunked = da.from_array(X, (100, 2)).map_blocks(noted, meta=X[:0])
     lazy = step.fit_transform(chunked, sample_weight=w)
     assert_same(lazy.compute(), step.fit_transform(X, sample_weight=w))
-    # Each of 16 periods takes one pass to find its chunks, and several over those.
-    assert np.bincount(reads).max() < 3 * 16
+    assert np.bincount(reads).max() < 64  # which one pass for each period would reach
 
 
 @pytest.mark.parametrize(
     ("step", "keywords", "cause"),
     [
-        (WeightedWinsorizer(half_life=60), {}, "under a half_life with no time_column"),
+        (WeightedWinsorizer(half_life=60), {}, "unless time_column names a column of times"),
         (WeightedQuantileEncoder(cv=KFold()), {}, "with groups or a splitter"),
         (WeightedQuantileEncoder(), {"groups": np.arange(N)}, "with groups or a splitter"),
         (WeightedQuantileEncoder(cv=11), {}, "with over 10 folds"),
@@ -319,7 +318,7 @@ def test_a_period_of_a_long_array_reads_only_its_own_chunks():
 @pytest.mark.usefixtures("long_tables")
 def test_a_long_table_is_refused_if_its_rows_must_meet(step, keywords, cause):
     chunked = partitioned(shops())
-    with pytest.raises(ValueError, match=f"{cause}, .* on Dask is 999 rows, not 1,500"):
+    with pytest.raises(ValueError, match=f"{cause}, .* has room for 999 rows, not 1,500"):
         step.fit_transform(chunked[["z"]], chunked.x, **keywords)
 
 

@@ -7,7 +7,6 @@ MOST_STATISTICS = 10_000  # that are listed one by one
 MOST_FOLDS = 100_000
 # A Beta method visits most rows for each estimate, if a few of them hold nearly all the weight.
 MOST_UNEVEN_ROWS, MOST_ROWS_PER_EFFECTIVE = 50_000, 1000
-MOST_ROWS_IN_ORDER = 20_000_000  # that a `fit_transform` brings together, in one task on Dask
 MOST_DEPTHS = 100  # of nested keys
 _MOST_RESULTS, _PER_VALUE = (
     200_000_000,

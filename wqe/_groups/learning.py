@@ -20,24 +20,34 @@ from wqe._samples.sample import Sample
 Finish: TypeAlias = Callable[[Grouping, Shrunk, Floats], Floats]
 
 
+class Learned(NamedTuple):
+    values: Floats  # [statistic, lane, entry], finished
+    priors: Floats  # [statistic, lane, depth]
+    depths: list[Shrunk]  # from the coarsest
+
+    @property
+    def sizes(self) -> Floats:
+        """Return n* of the finest groups."""
+        return self.depths[-1].sizes
+
+
 def learn_depths(
     depths: Sequence[Grouping],
     statistics: Sequence[Definition],
     overall: Floats,
     finish: Finish | None = None,
     kept: Any = None,
-) -> Shrunk:
+) -> Learned:
     """Shrink each depth towards the one before, from overall[statistic, lane, 1] on.
 
-    The values come out finished and by entry, and the priors by depth. `kept` has the
-    finished values of all the rows, if they differ.
+    `kept` has the finished values of all the rows, if they differ.
     """
     wanted, n, above, first = list(statistics), len(statistics), overall, depths[0]
     finished, by_depth = [overall if kept is None else kept], []
     if first.prior is None and MEDIAN not in wanted and any(s.is_spread for s in wanted):
         wanted, above = [*wanted, MEDIAN], np.vstack([overall, first.overall([MEDIAN])])
     for depth in depths:
-        unshrunk, above, targets, prior, sizes, shares, _ = shrink(depth, wanted, above)
+        unshrunk, above, targets, prior, sizes, shares = shrink(depth, wanted, above)
         shrunk = Shrunk(unshrunk[:n], above[:n], targets[:n], prior[:n], sizes, shares)
         values = shrunk.values if finish is None else finish(depth, shrunk, finished[-1])
         inherited = depth.inherit(finished[-1])
@@ -45,9 +55,8 @@ def learn_depths(
             values = blend(values, inherited, depth.presences)
         finished.append(np.where(np.isnan(sizes), inherited, values))  # as if it were unseen
         by_depth.append(shrunk)
-    values = by_entry(finished[1:], finished[0])
     priors = np.dstack([each.priors for each in by_depth])
-    return shrunk._replace(values=values, priors=priors, by_depth=by_depth)
+    return Learned(by_entry(finished[1:], finished[0]), priors, by_depth)
 
 
 class Keyed(NamedTuple):
@@ -89,7 +98,7 @@ class Keyed(NamedTuple):
 
     def learn(
         self, statistics: Sequence[Definition], overall: Floats, **finishing: Any
-    ) -> Shrunk:
+    ) -> Learned:
         return learn_depths(self.depths, statistics, overall, **finishing)
 
     def keep(self, values: Any, sizes: Floats, priors: Floats) -> FittedGroups:

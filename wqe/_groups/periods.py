@@ -24,7 +24,7 @@ _FITS = 3  # of all the rows, which the periods cost together
 _OVERHEAD = 40_000  # rows, which take as long as a fit of none
 _FEWEST, _MOST = 4, 200  # periods, not counting the short ones at the start
 _GROWTH = 3  # times the rows so far, which a period has at most
-_LEAST_ROWS = 30  # of a period
+LEAST_ROWS = 30  # of a period
 
 
 class Period(NamedTuple):
@@ -116,7 +116,7 @@ class History:
     def from_earlier_rows(self) -> Iterator[Period]:
         """Yield a few periods after `first_time`. They are short while little is known."""
         new, self.alive, n = self.alive, self.alive[:0], len(self.known)
-        length = least = max(_LEAST_ROWS, *(len(clock.ends) - 1 for clock in self.clocks))
+        length = least = max(LEAST_ROWS, *(len(clock.ends) - 1 for clock in self.clocks))
         while self.n_passed < n:
             past = self._learn_from(new, count_from=slice(None))
             rows, new = self._step(min(length, n / _FEWEST))
@@ -132,7 +132,7 @@ class History:
         codes, times, ends = clock.codes[self.known], clock.times[self.known], clock.ends.copy()
         ends[codes] = times
         ages = ends[codes] - times
-        per_half_life = max(n / max(2 * ages.mean(), 1), _LEAST_ROWS)
+        per_half_life = max(n / max(2 * ages.mean(), 1), LEAST_ROWS)
         while (rest := n - per_half_life - self.n_passed) >= per_half_life / 2:
             length = max(self._affordable(), per_half_life)
             rows, new = self._step(rest if rest < 1.5 * length else length)

@@ -120,7 +120,7 @@ def shrink_recent(
     """
     lessons: list[tuple[Grouping, Shrunk]] = []
     if (prior := nest.depths[0].prior) is None:
-        lessons += zip(past.depths, past.learn(statistics, overall).by_depth, strict=True)
+        lessons += zip(past.depths, past.learn(statistics, overall).depths, strict=True)
     of_all = recents[0].at(rows)[0]
     results = [np.where(np.isfinite(of_all), of_all, overall[:, 0])]
     for k, (depth, recent) in enumerate(zip(nest.depths, recents[1:], strict=True)):

@@ -73,7 +73,6 @@ class Shrunk(NamedTuple):
     priors: Floats  # by statistic: the size of a group that moves halfway
     sizes: Floats  # n*, or NaN
     shares: Any = None  # under "auto": each group's share of its lane's weight
-    by_depth: Sequence[Any] = ()  # after `learn_depths`: each depth's own, from the coarsest
 
 
 def credibility_of(odds: Floats) -> Floats:

@@ -57,6 +57,11 @@ class Times(NamedTuple):
     missing: Mask | None = None  # rows with no time, which have another row's tick
     were_single: bool = False  # float32, whose rounding the ticks still have
 
+    def instants(self) -> Floats:
+        """Return them as floats, with NaN for a missing one. Rounding keeps their order."""
+        floats = self.in_units().astype(np.float64, copy=False)
+        return floats if self.missing is None else np.where(self.missing, np.nan, floats)
+
     def in_units(self) -> NDArray[Any]:
         """Return the times with a tick of 1, as Python's integers if int64 is too small."""
         ticks = self.ticks
@@ -214,7 +219,8 @@ def elapsed(start: NDArray[Any], stop: NDArray[Any], tick: float) -> Floats:
     if start.dtype.kind == "i":  # a difference may not fit in a signed integer
         start, stop = start.view(np.uint64), stop.view(np.uint64)
     with np.errstate(over="ignore"):
-        return (stop - start).astype(np.float64) * float(tick)
+        ticks = (stop - start).astype(np.float64, copy=False)
+        return ticks if tick == 1 else ticks * float(tick)
 
 
 def steps_since(before: Any, times: Times | None, n: int) -> tuple[Floats, Any]:

@@ -39,7 +39,7 @@ def recency(ages: Floats, half_life: float) -> Floats:
     if half_life == np.inf:
         return np.ones(ages.shape)
     with np.errstate(over="ignore", under="ignore"):
-        return np.exp2(-ages / half_life)
+        return np.exp2(ages / -half_life)
 
 
 def row_ages(n: int, n_later: int = 0) -> Floats:
@@ -124,6 +124,8 @@ def _with_recency(weights: Numbers | None, ages: Floats, half_life: float) -> Fl
     factors = recency(ages, half_life)[None]
     if weights is None:
         return factors
+    if weights.min(initial=0) >= 0 and weights.max(initial=0) < np.inf:
+        return weights * factors
     valid = (weights >= 0) & (weights < np.inf)
     return np.multiply(weights, factors, out=weights.astype(np.float64), where=valid)
 
@@ -138,15 +140,9 @@ def _decayed(chunk: Sample, half_life: float, latest: Any = None) -> Sample:
     return replace(chunk, weights=weights, decay=Decay(half_life, given, weights))
 
 
-def instants(times: Times) -> Floats:
-    """Return the times as floats, with NaN for a missing one. Rounding keeps their order."""
-    floats = times.in_units().astype(np.float64)
-    return floats if times.missing is None else np.where(times.missing, np.nan, floats)
-
-
 def decayed_at(chunk: Sample, half_life: float, now: float) -> Sample:
-    """Count ages back from one of the `instants`. Any later row is taken to be of that time."""
-    times = Times(np.minimum(instants(cast(Times, chunk.times)), now), 1, NUMBERS)
+    """Count ages back from one of `Times.instants`. Any later row counts as of that time."""
+    times = Times(np.minimum(cast(Times, chunk.times).instants(), now), 1, NUMBERS)
     return _decayed(replace(chunk, times=times), half_life, now)
 
 

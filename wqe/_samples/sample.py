@@ -300,16 +300,15 @@ class Sample:
         x, w, origin = taken(self.values), taken(self.weights), self.origin
         return type(self)(x, w, self.options, self.threads, origin=origin, decay=decay)
 
-    def where(self, select: Callable[..., Mask], *arguments: Any) -> tuple["Sample", Any]:
-        """Return the rows that `select` marks in each chunk, with their times but no groups.
+    def between(self, start: float, stop: float) -> tuple["Sample", Any]:
+        """Return the rows from one of `Times.instants` to another, in no groups.
 
         Also return what `Groups.take` needs to give the groups of those rows.
         """
-        rows = np.flatnonzero(select(self, *arguments))
-        kept = replace(self.take(rows), number=self.number, n_later=self.n_later)
-        if (times := self.times) is not None:
-            missing = None if times.missing is None else times.missing[rows]
-            kept.times = times._replace(ticks=times.ticks[rows], missing=missing)
+        instants = (times := cast(Times, self.times)).instants()
+        rows = np.flatnonzero((start <= instants) & (instants <= stop))
+        times = times._replace(ticks=times.ticks[rows], missing=None)
+        kept = replace(self.take(rows), times=times, number=self.number)
         if (examples := self.examples) is not None:
             kept.examples = cache(lambda: examples().take(rows))
         return kept, rows

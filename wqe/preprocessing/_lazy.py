@@ -9,16 +9,17 @@ from typing import Any, NamedTuple
 
 import dask
 import numpy as np
+from sklearn.utils import get_tags
 
 from wqe._core.estimator import count_folds
-from wqe._core.limits import MOST_ROWS_IN_ORDER
+from wqe._groups import long_periods
 from wqe._input.arrays import Floats, Indices
 from wqe._input.libraries import is_dask, is_frame
 from wqe._input.messages import warn
-from wqe._samples.dask.blocks import is_dask_frame, join_blocks, shared, task
+from wqe._samples.dask.blocks import is_dask_frame, join_blocks, shared, task, worker_memory
 from wqe._samples.dask.census import Census
 from wqe._samples.dask.chunks import Chunks, split_together
-from wqe._samples.dask.maps import as_collection, checksum, first_block, map_frames
+from wqe._samples.dask.maps import as_collection, checksum, empty_table, first_block, map_frames
 from wqe._samples.dask.progress import Progress
 from wqe._samples.decay import decays
 from wqe._samples.sample import Sample
@@ -31,7 +32,7 @@ from wqe.preprocessing._columns import (
 )
 from wqe.preprocessing._folds import MANY_FOLDS, deal_folds
 
-_UNTIMED = "under a half_life with no time_column"
+_VALUE_BYTES = 150  # that a `fit_transform` in memory takes for each value of X
 
 
 def _marks(chunk: Sample, censuses: Sequence[Census]) -> Floats:
@@ -136,7 +137,7 @@ def _stays_aligned(X: Any, arguments: dict[str, Any]) -> bool:
 
 def _in_one_task(estimator: Any, X: Any, chunks: Chunks, arguments: dict[str, Any]) -> Any:
     """Run the `fit_transform` of memory on one worker, and leave its output there."""
-    lengths = chunks.x.lengths or []
+    lengths = chunks.lengths()
     given = {name: data for name, data in arguments.items() if name not in chunks.others}
     blocks = {name: each.blocks for name, each in {"X": chunks.x, **chunks.others}.items()}
     name = chunks.progress.name(_fit_all_the_rows)
@@ -153,14 +154,23 @@ def _in_one_task(estimator: Any, X: Any, chunks: Chunks, arguments: dict[str, An
     return as_collection([output[0][a:b] for a, b in bounds], meta, X, lengths)
 
 
+def _rows_in_a_task(X: Any) -> int:
+    """Return how many fit in half of the smallest worker. Those of a short table always do."""
+    n_values = max(worker_memory() // 2 // _VALUE_BYTES, long_periods.MOST_VALUES_IN_ORDER)
+    return int(n_values // max(empty_table(X).shape[1], 1))
+
+
 def _obstacle(estimator: Any, X: Any, arguments: dict[str, Any]) -> str | None:
     """Return why the rows must meet in one task, however many they are, or else None."""
-    n_folds = count_folds(getattr(estimator, "cv", MANY_FOLDS))
-    if n_folds is None or arguments.get("groups") is not None:
+    has_half_life = decays(estimator.half_life)
+    if has_half_life and estimator.time_column is None:
+        return "under a half_life, unless time_column names a column of times"
+    if not get_tags(estimator).target_tags.required:
+        return None
+    if (n_folds := count_folds(estimator.cv)) is None or arguments.get("groups") is not None:
         return "with groups or a splitter"
-    if decays(estimator.half_life):
-        has_times = estimator.time_column is not None
-        return None if has_times else _UNTIMED
+    if has_half_life:
+        return None
     if n_folds > MANY_FOLDS:
         return f"with over {MANY_FOLDS} folds"
     if not _stays_aligned(X, arguments):
@@ -172,21 +182,20 @@ def fit_transform_on_dask(
     method: Any, estimator: Any, X: Any, y: Any = None, sample_weight: Any = None, **others: Any
 ) -> Any:
     """Choose a route. The estimator's own `method` serves if the rows need not meet."""
-    is_encoder, has_half_life = hasattr(estimator, "cv"), decays(estimator.half_life)
+    is_encoder = get_tags(estimator).target_tags.required
+    has_half_life = decays(estimator.half_life)
     if not (is_encoder or has_half_life):
         return method(estimator, X, y, sample_weight, **others)
     arguments = {"y": y if is_encoder else None, "sample_weight": sample_weight, **others}
     if not ((cause := _obstacle(estimator, X, arguments)) or has_half_life):
         return _cross_fit(estimator, X, y, sample_weight)
     chunks = replace(_as_chunks(X, arguments), progress=Progress(total=2))
-    chunks.count_the_rows()
-    if (n := sum(chunks.x.lengths or [])) <= MOST_ROWS_IN_ORDER:
-        return _in_one_task(estimator, X, chunks, arguments)
+    if (n := sum(chunks.lengths())) <= (most := _rows_in_a_task(X)):
+        return _in_one_task(estimator, X, chunks, arguments)  # far sooner than by passes
     if cause is None:
         return method(estimator, X, y, sample_weight, **others)
-    remedy = "fit on earlier or other rows, and then transform these"
     raise ValueError(
-        f"{cause}, fit_transform needs all the rows in one task, and the limit on Dask is "
-        f"{MOST_ROWS_IN_ORDER:,} rows, not {n:,}; "
-        + ("name a column of times as time_column" if cause == _UNTIMED else remedy)
+        f"{cause}, fit_transform needs all the rows in one task, and a task here has room for "
+        f"{most:,} rows, not {n:,}; otherwise fit on earlier or other rows, and then transform "
+        "these"
     )

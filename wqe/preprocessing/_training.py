@@ -65,7 +65,7 @@ def _learn(
 ) -> tuple[FittedGroups, Floats]:
     """Return what the last lane gives, which has all the rows, and the values of every lane."""
     shrunk = nest.learn(statistics, overall)
-    sizes = [depth.sizes[-1:] for depth in reversed(shrunk.by_depth)]
+    sizes = [depth.sizes[-1:] for depth in reversed(shrunk.depths)]
     values, priors = shrunk.values[:, -1:].copy(), shrunk.priors[:, -1:].T.ravel()
     return nest.keep(values, np.hstack(sizes), priors), shrunk.values
 

@@ -13,11 +13,23 @@ from typing import Any
 import dask
 import dask.array as da
 import numpy as np
+from dask.base import get_scheduler
 
 from wqe._input.arguments import is_number
 from wqe._input.columns import as_plain
 from wqe._input.libraries import is_dask, is_frame, library_of, refuse_lazy
 from wqe._input.reader import read
+
+_USUAL_MEMORY = 16 * 10**9  # bytes, for a machine that does not say what it has
+
+
+def worker_memory() -> int:
+    """Return the bytes of the smallest worker, or 0 if the cluster has none yet."""
+    client: Any = getattr(get_scheduler(), "__self__", None)
+    if not hasattr(client, "scheduler_info"):
+        return _USUAL_MEMORY
+    workers = client.scheduler_info()["workers"].values()
+    return min((each["memory_limit"] or _USUAL_MEMORY for each in workers), default=0)
 
 
 def shared(function: Callable[..., Any], *arguments: Any, name: str = "") -> Any:

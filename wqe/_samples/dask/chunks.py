@@ -117,6 +117,11 @@ class Chunks:
             for each, known in zip(unknown, self.progress.compute(name, *tasks), strict=True):
                 each.lengths = known
 
+    def lengths(self) -> Sequence[int]:
+        """Return the rows of each chunk, which may take a pass to count."""
+        self.count_the_rows()
+        return self.x.lengths or []
+
     def _align(self) -> None:
         def matches(other: Blocks) -> bool:
             if other.repeats() or other.cuts is self.x:

@@ -70,8 +70,14 @@ def _weighed_by(chunk: Sample, steps: list[Step]) -> Sample:
     return replace(chunk, weights=run_steps(chunk, steps).weights)
 
 
-def _where(chunk: Sample, *arguments: Any) -> Sample:
-    return chunk.where(*arguments)[0]
+def _find_the_times(chunk: Any) -> Floats:
+    """Return [1, 2]: the first and the last of them."""
+    instants = chunk.times.instants()
+    return np.array([[end.reduce(instants, initial=np.nan) for end in (np.fmin, np.fmax)]])
+
+
+def _between(chunk: Sample, start: float, stop: float) -> Sample:
+    return chunk.between(start, stop)[0]
 
 
 def _count_the_chosen(chunk: Sample, n_examples: int) -> tuple[list[int], Indices]:
@@ -151,7 +157,7 @@ class DaskSample(Sample):
 
     def numbered(self) -> Self:
         self.chunks.count_the_rows(*self.chunks.others.values())
-        return replace(self, n_counted=sum(self.chunks.x.lengths or []))
+        return replace(self, n_counted=sum(self.chunks.lengths()))
 
     def _refuse(self, faults: Sequence[Faults]) -> None:
         for origin, found in zip(self.origin.each_column(), faults, strict=True):
@@ -193,9 +199,12 @@ class DaskSample(Sample):
     def weighed_as(self, other: Any) -> Sample:
         return self.map(_weighed_by, other.chunks.steps_beyond(self.chunks))
 
-    def where(self, select: Callable[..., Mask], *arguments: Any) -> tuple[Sample, Any]:
-        """This takes a pass. Later ones skip the chunks that have no such rows."""
-        chunks, census = self.chunks.then(_where, select, *arguments), self.census
+    def between(self, start: float, stop: float) -> tuple[Sample, Any]:
+        """Passes skip the chunks that have no such rows."""
+        first, last = self.fold(_find_the_times, np.vstack).T
+        lengths = np.where((first <= stop) & (start <= last), self.chunks.lengths(), 0)
+        chunks = self.chunks.shortened(lengths.tolist()).then(_between, start, stop)
+        census = self.census
         n_examples = 0 if census is None else len(census.blocks[0])
         lengths, counts = chunks.fold(_count_the_chosen, _merge_counts, n_examples)
         census = census and census._replace(counts=np.array([counts, 0 * counts]))
