@@ -43,6 +43,8 @@ def route(request, monkeypatch):
     monkeypatch.setattr("wqe._samples.dask.sample.LONG_ROWS", rows)
     monkeypatch.setattr("wqe._samples.dask.passes.N_DRAWN", 64)
     monkeypatch.setattr("wqe._samples.dask.passes.TASK_ROWS", 900)
+    if request.param == "mixed":
+        monkeypatch.setattr("wqe._samples.dask.sample._KEPT_SHARE", 0)
 
 
 def shops(kind="plain", seed=0):
@@ -322,6 +324,20 @@ def test_a_long_table_is_refused_if_its_rows_must_meet(step, keywords, cause):
         step.fit_transform(chunked[["z"]], chunked.x, **keywords)
 
 
+@pytest.mark.parametrize(("memory", "n_reads"), [(10**8, 2), (10**6, 4)])
+def test_workers_keep_long_groups_only_if_they_have_room(monkeypatch, memory, n_reads):
+    monkeypatch.setattr("wqe._samples.dask.blocks._USUAL_MEMORY", memory)
+    x, keys, reads = np.random.default_rng(0).normal(size=40_000), np.arange(40_000) % 2, []
+
+    def noted(block, block_id):
+        reads.append(block_id[0])
+        return block
+
+    found = wqe.grouped(da.from_array(x, 20_000).map_blocks(noted, meta=x[:0]), keys)
+    assert_same(found[1], np.median(x.reshape(-1, 2), axis=0))
+    assert np.bincount(reads).tolist() == [n_reads] * 2
+
+
 def test_a_shuffle_of_many_tasks_on_one_machine(monkeypatch):
     """It goes by way of the disk."""
     monkeypatch.setattr("wqe._samples.dask.passes.TASK_ROWS", 30)
@@ -430,8 +446,9 @@ def test_a_bar_says_which_pass_it_shows(capsys):
     x, by = da.arange(40_000.0, chunks=10_000), da.arange(40_000, chunks=10_000) % 2
     wqe.grouped(x, by)
     assert capsys.readouterr() == ("", "")
-    for call, n in (lambda: wqe.median(x), 3), (lambda: wqe.grouped(x, by), 4):
+    # With groups, the first pass shows that the workers can keep the rows, which takes another.
+    for call, totals in (lambda: wqe.median(x), "333"), (lambda: wqe.grouped(x, by), "45555"):
         with ProgressBar(out=(out := io.StringIO()), dt=0.001):
             call()
         found = re.findall(r"wqe pass (\d+) of about (\d+): [a-z ]+\n\r\[", out.getvalue())
-        assert found == [(str(k + 1), str(n)) for k in range(n)]
+        assert found == [(str(k), total) for k, total in enumerate(totals, 1)]

@@ -6,6 +6,7 @@ from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias, TypeVar, cast
 
+import dask
 import numpy as np
 
 from wqe._input.arrays import with_default_errstate
@@ -55,6 +56,11 @@ def _on_chunk(job: tuple[Any, ...], number: int, n_later: int, x: Any, *blocks: 
     return run_steps(result, steps)
 
 
+def _merge(merge: Callable[[list[Any]], Any], *parts: Any) -> Any:
+    """Dask takes far longer to build a task from a list of results than from each of them."""
+    return merge(list(parts))
+
+
 def _on_partition(*arguments: Any, partition_info: Any = None) -> Any:
     *blocks, call = arguments
     return call(partition_info["number"], 0, *blocks)
@@ -99,6 +105,13 @@ class Chunks:
             k: each if each.repeats() else kept(each, x) for k, each in self.others.items()
         }
         return replace(self, x=x, others=others, frames=None)
+
+    def kept(self, pack: Callable[..., Any], unpack: Callable[..., Sample]) -> "Chunks":
+        """Make a pass that leaves pack(chunk) on the workers while the result lives."""
+        name = self.progress.name(pack)
+        blocks = self.progress.compute(name, *self.each(pack, name=name), run=dask.persist)
+        x = Blocks("x", (), list(blocks))
+        return Chunks(unpack, x, {}, fan_in=self.fan_in, progress=self.progress)
 
     def knows(self, key: Hashable) -> bool:
         return key in self._known
@@ -158,11 +171,11 @@ class Chunks:
     def fold(self, function: Callable[..., Any], merge: Any, *arguments: Any) -> Any:
         """Merge the results as a tree on the workers, keeping their order."""
         self._align()
-        name, call = self.progress.name(function), shared(merge, name="merge")
+        name, call = self.progress.name(function), shared(_merge, merge, name="merge")
         parts = self.each(function, *arguments, name=name)
         while len(parts) > 1:
             starts = range(0, len(parts), self.fan_in)
-            parts = [task(call, parts[k : k + self.fan_in]) for k in starts]
+            parts = [task(call, *parts[k : k + self.fan_in]) for k in starts]
         try:
             return self.progress.compute(name, parts[0])[0]
         except Misaligned:

@@ -155,12 +155,12 @@ class Passes:
     def _finish(self, batches: list[list[Range]]) -> list[tuple[Reading, Floats]]:
         """Run each batch of ranges as a task, and list the results for all the ranges."""
         if not any(part.edges.size for batch in batches for part in batch):
-            return [result for batch in batches for result in finish_ranges(batch, [])]
+            return [result for batch in batches for result in finish_ranges(batch)]
         wanted = [[(part.reading, part.edges) for part in batch] for batch in batches]
         name = self.chunks.progress.name(collect_rows)
         rows = self.chunks.each(collect_rows, wanted, name=name)
         tasks = [
-            task(shared(finish_ranges, batch), [pieces[k] for pieces in rows])
+            task(shared(finish_ranges, batch), *(pieces[k] for pieces in rows))
             for k, batch in enumerate(batches)
         ]
         return [

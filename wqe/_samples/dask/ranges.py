@@ -219,9 +219,7 @@ def collect_rows(
     return [[within(collected[k], edges) for k, edges in batch] for batch in wanted]
 
 
-def finish_ranges(
-    batch: list[Range], pieces: list[list[Floats]]
-) -> list[tuple[Reading, Floats]]:
+def finish_ranges(batch: list[Range], *pieces: list[Floats]) -> list[tuple[Reading, Floats]]:
     """Return `Cdfs.partial` of each range, given its rows from each chunk."""
     results = []
     for k, part in enumerate(batch):

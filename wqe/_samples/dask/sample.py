@@ -26,7 +26,7 @@ from wqe._input.reader import read
 from wqe._input.tables import Table
 from wqe._input.times import check_same_kind
 from wqe._samples.dask import passes
-from wqe._samples.dask.blocks import shared, task
+from wqe._samples.dask.blocks import shared, task, worker_memory
 from wqe._samples.dask.census import Census, take_census
 from wqe._samples.dask.chunks import Chunks, Step, run_steps
 from wqe._samples.dask.ranges import changed_error
@@ -43,6 +43,7 @@ from wqe._samples.sample import (
 
 LONG_ROWS = 4000  # of a cell in a usual chunk, from which passes cost less than a shuffle
 _MOST_CELLS, _MOST_VALUES = 1 << 20, 1 << 22  # of the lanes of one chunk that go together
+_PAIR_BYTES, _KEPT_SHARE = 16, 1 / 8  # of a gathered row, and of one worker's memory
 
 
 @with_default_errstate
@@ -283,6 +284,14 @@ def _gather(chunk: Sample, cells: Indices | None) -> Gathered:
     return chunk.gathered() if cells is None else chunk.some(cells)
 
 
+def _gather_the_rows(chunk: Gathered) -> tuple[Floats, Indices]:
+    return chunk.pairs, chunk.bounds
+
+
+def _unpack(empty: Gathered, arrays: tuple[Floats, Indices], _: Any) -> Gathered:
+    return empty.with_pairs(*arrays, empty.n_lanes)
+
+
 def _put(chunk: Sample, cells: Indices, steps: list[Step]) -> Gathered:
     (rows := chunk.gathered()).put(cells, run_steps(rows, steps))
     return rows
@@ -377,6 +386,17 @@ class DaskCells(DaskSample):
             split, dtypes = partial(_by_task, firsts), [np.float64, np.int32]
             results = shuffle(self.some(short).chunks, split, dtypes, finishes)
             yield from zip((short[k] for k in parts), results, strict=True)
+
+    def passes(self) -> passes.Passes:
+        """If the workers have room, they keep the gathered rows during the first question."""
+        chunks, size = self._chunks(), _PAIR_BYTES * self.lengths.sum()
+        if chunks.knows(self._passes_key) or size > worker_memory() * _KEPT_SHARE:
+            return super().passes()
+        self.expect(4)
+        kept = chunks.kept(_gather_the_rows, partial(_unpack, self.no_rows()))
+        first = passes.Passes.begin(kept, self.options, self.lengths.size)
+        chunks.remember(self._passes_key, partial(replace, first, chunks=chunks))
+        return first
 
     def _answer(self, question: str, arrays: list[Floats], *arguments: Any) -> Any:
         """Return what that method of `Sample` gives: an array or a tuple, ending in cells."""
