@@ -311,16 +311,16 @@ def test_a_period_of_a_long_array_reads_only_its_own_chunks():
 @pytest.mark.parametrize(
     ("step", "keywords", "cause"),
     [
-        (WeightedWinsorizer(half_life=60), {}, "unless time_column names a column of times"),
-        (WeightedQuantileEncoder(cv=KFold()), {}, "with groups or a splitter"),
-        (WeightedQuantileEncoder(), {"groups": np.arange(N)}, "with groups or a splitter"),
-        (WeightedQuantileEncoder(cv=11), {}, "with over 10 folds"),
+        (WeightedWinsorizer(half_life=60), {}, "give the half_life a time_column"),
+        (WeightedQuantileEncoder(cv=KFold()), {}, "not as a splitter"),
+        (WeightedQuantileEncoder(), {"groups": np.arange(N)}, "leave groups out"),
+        (WeightedQuantileEncoder(cv=11), {}, "lower cv to 10"),
     ],
 )
 @pytest.mark.usefixtures("long_tables")
 def test_a_long_table_is_refused_if_its_rows_must_meet(step, keywords, cause):
     chunked = partitioned(shops())
-    with pytest.raises(ValueError, match=f"{cause}, .* has room for 999 rows, not 1,500"):
+    with pytest.raises(ValueError, match=f"all 1,500 rows .* room for 999. .*{cause}"):
         step.fit_transform(chunked[["z"]], chunked.x, **keywords)
 
 

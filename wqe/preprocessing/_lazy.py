@@ -160,21 +160,21 @@ def _rows_in_a_task(X: Any) -> int:
     return int(n_values // max(empty_table(X).shape[1], 1))
 
 
-def _obstacle(estimator: Any, X: Any, arguments: dict[str, Any]) -> str | None:
-    """Return why the rows must meet in one task, however many they are, or else None."""
+def _needed_change(estimator: Any, X: Any, arguments: dict[str, Any]) -> str | None:
+    """Return what the caller must change if the rows are to stay in their chunks, or None."""
     has_half_life = decays(estimator.half_life)
     if has_half_life and estimator.time_column is None:
-        return "under a half_life, unless time_column names a column of times"
+        return "give the half_life a time_column"
     if not get_tags(estimator).target_tags.required:
         return None
-    if (n_folds := count_folds(estimator.cv)) is None or arguments.get("groups") is not None:
-        return "with groups or a splitter"
-    if has_half_life:
-        return None
-    if n_folds > MANY_FOLDS:
-        return f"with over {MANY_FOLDS} folds"
-    if not _stays_aligned(X, arguments):
-        return "unless X has known divisions, or y and the weights come from its frame"
+    if arguments.get("groups") is not None:
+        return "leave groups out, if no rows belong together"
+    if (n_folds := count_folds(estimator.cv)) is None:
+        return "give cv as a number, and not as a splitter"
+    if not has_half_life and n_folds > MANY_FOLDS:
+        return f"lower cv to {MANY_FOLDS}"
+    if not (has_half_life or _stays_aligned(X, arguments)):
+        return "take y and the weights from the Dask frame that X comes from"
     return None
 
 
@@ -187,15 +187,15 @@ def fit_transform_on_dask(
     if not (is_encoder or has_half_life):
         return method(estimator, X, y, sample_weight, **others)
     arguments = {"y": y if is_encoder else None, "sample_weight": sample_weight, **others}
-    if not ((cause := _obstacle(estimator, X, arguments)) or has_half_life):
+    if not ((change := _needed_change(estimator, X, arguments)) or has_half_life):
         return _cross_fit(estimator, X, y, sample_weight)
     chunks = replace(_as_chunks(X, arguments), progress=Progress(total=2))
     if (n := sum(chunks.lengths())) <= (most := _rows_in_a_task(X)):
         return _in_one_task(estimator, X, chunks, arguments)  # far sooner than by passes
-    if cause is None:
+    if change is None:
         return method(estimator, X, y, sample_weight, **others)
     raise ValueError(
-        f"{cause}, fit_transform needs all the rows in one task, and a task here has room for "
-        f"{most:,} rows, not {n:,}; otherwise fit on earlier or other rows, and then transform "
-        "these"
+        f"this fit_transform needs all {n:,} rows in one task, which has room for {most:,}. To "
+        f"leave them in their partitions, {change}. Otherwise use workers with more memory, or "
+        "call fit on some rows and transform on the others"
     )
