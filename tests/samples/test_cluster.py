@@ -123,7 +123,7 @@ def test_no_task_gets_more_rows_than_its_worker_has_room_for(client, sample, mon
     X, step = sample[0, :3000, None], WeightedWinsorizer(half_life=300)
     found = step.fit_transform(da.from_array(X[:1500], 500))
     assert_close(found.compute(), step.fit_transform(X[:1500]), rtol=1e-9, atol=0)
-    with pytest.raises(ValueError, match="all 3,000 rows .* has room for 2,000"):
+    with pytest.raises(ValueError, match=r"all 3,000 rows .* has room for 2,000"):
         step.fit_transform(da.from_array(X, 500))
 
 

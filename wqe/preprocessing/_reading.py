@@ -69,6 +69,9 @@ def _reads_interchange() -> bool:
 
 def _check_features(estimator: Any, X: Any, shape: tuple[int, ...], reset: bool) -> None:
     if not is_frame(X := as_native(X)):
+        fitted = vars(estimator)
+        if "feature_names_in_" not in fitted and fitted.get("n_features_in_") == shape[1]:
+            return  # scikit-learn would take a fifth of one row's time to find nothing wrong
         X = np.broadcast_to(0, shape)
     elif library_of(X) != "pandas" and _reads_interchange():
         X = _Interchange(column_names(X), shape)
