@@ -90,9 +90,8 @@ def test_a_period_has_several_rows_of_each_group_however_short_the_half_life():
     x = 10 * rng.normal(size=100)[shop] + rng.normal(size=4000)
     X = np.c_[year, shop, np.where(gaps := rng.random(4000) < 0.1, np.nan, x)]
     step = WeightedQuantileImputer(half_life=0.15, time_column=0, group_column=1)
-    assert (
-        np.abs(step.fit_transform(X)[:, 0] - x)[gaps].mean() < 1.5
-    )  # the noise alone gives 0.8
+    errors = np.abs(step.fit_transform(X)[:, 0] - x)[gaps]
+    assert errors.mean() < 1.5  # the noise alone gives 0.8
 
 
 def drifting(kind, n):

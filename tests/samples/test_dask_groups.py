@@ -293,7 +293,9 @@ def test_a_long_table_is_treated_by_periods_as_in_memory(route, step, case, monk
 
 
 @pytest.mark.usefixtures("long_tables")
-def test_a_period_of_a_long_array_reads_only_its_own_chunks():
+@pytest.mark.parametrize(("n_periods", "most_reads"), [(16, 48), (64, 64)])
+def test_a_period_of_a_long_array_reads_only_its_own_chunks(monkeypatch, n_periods, most_reads):
+    monkeypatch.setattr("wqe._groups.long_periods._MOST", n_periods)
     t, reads = np.arange(1600.0), []
     X, w = np.c_[t, t + np.random.default_rng(0).lognormal(size=len(t))], 1 + t % 3 / 2
 
@@ -305,7 +307,7 @@ def test_a_period_of_a_long_array_reads_only_its_own_chunks():
     chunked = da.from_array(X, (100, 2)).map_blocks(noted, meta=X[:0])
     lazy = step.fit_transform(chunked, sample_weight=w)
     assert_same(lazy.compute(), step.fit_transform(X, sample_weight=w))
-    assert np.bincount(reads).max() < 64  # which one pass for each period would reach
+    assert np.bincount(reads).max() < most_reads
 
 
 @pytest.mark.parametrize(
