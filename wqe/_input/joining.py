@@ -10,6 +10,7 @@ from typing import Any, cast
 
 import narwhals.stable.v2 as nw
 import numpy as np
+import scipy.sparse
 
 from wqe._input.arrays import Numbers
 from wqe._input.columns import Plain, as_objects, as_plain, columns_of
@@ -99,6 +100,12 @@ def join(
 
     The result is a frame of `library` if that is given, and otherwise of the same kind as X.
     """
+    if scipy.sparse.issparse(values):
+        if passed:
+            raise TypeError(
+                "passthrough=True cannot add the times to a sparse output; pass X.toarray()"
+            )
+        return values
     kept: dict[int, Any]
     if not is_frame(X):
         columns = columns_of(read(X, "X"))

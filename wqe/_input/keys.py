@@ -65,7 +65,7 @@ class Groups:
         )
 
     def take(self, rows: Any) -> "Groups":
-        return Groups(self.keys, self.codes[rows])
+        return Groups(self.keys, self.given_codes[rows])
 
     def without_keys(self) -> "Groups":
         """Return the same codes, which are then quick to send to another process."""

@@ -4,10 +4,11 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy.sparse
 
 from wqe._input.arguments import is_integer
 from wqe._input.arrays import Floats
-from wqe._input.columns import Column, Plain, Struct
+from wqe._input.columns import Column, Plain, Struct, columns_of
 from wqe._input.keys import Keys, as_groups, check_one_key_each
 from wqe._input.libraries import FRAME_LIBRARIES, is_frame, library_of
 from wqe._input.messages import ColumnOfArray, describe_column
@@ -15,6 +16,7 @@ from wqe._input.numbers import StringsError, as_numbers
 from wqe._input.reader import read
 from wqe._input.times import Times, as_times
 from wqe._input.tokens import by_field_name, encoded
+from wqe._kernels.groups.keys import hash_rows
 
 
 class Layout(NamedTuple):
@@ -77,18 +79,14 @@ def is_selectable(X: Any) -> bool:
     return library_of(X) in FRAME_LIBRARIES and is_frame(X)
 
 
-def as_canonical_csc(X: Any) -> Any:
-    """Return X with sorted indices and no duplicates. X itself is never changed."""
-    columns = X.tocsc()
-    if not columns.has_canonical_format:
-        columns = columns.copy() if columns is X else columns
-        columns.sum_duplicates()
-    if len(columns.data) != columns.nnz:
-        columns = columns.copy()
-        columns.prune()
-    if columns.nnz and not 0 <= columns.indices.min() <= columns.indices.max() < X.shape[0]:
-        raise ValueError("X is a sparse matrix with a row index beyond its shape")
-    return columns
+def comparable_columns(X: Any) -> list[Any]:
+    """Return columns that are equal where the rows of X are."""
+    if scipy.sparse.issparse(X):
+        return [X @ np.random.default_rng(0).random(X.shape[1])]
+    if isinstance(table := read(X, "X"), Plain) and table.data.dtype.kind in "biuf":
+        rows = np.asarray(table.data, np.float64).reshape(table.shape[0], -1)
+        return [hash_rows(rows, np.zeros(len(rows), np.intp))]
+    return columns_of(table) if isinstance(table, Struct) or table.shape[1:] else [table]
 
 
 def read_target(y: Any, n: int) -> Floats:
@@ -149,7 +147,7 @@ class Table(NamedTuple):
         try:
             if self.convert is not None:
                 return self.convert(data)
-            return as_numbers(data, "X") if isinstance(data, (Plain, Struct)) else data
+            return as_numbers(data, "X")
         except TypeError as error:
             error.add_note("If it holds times or keys, name it as time_column or group_column.")
             raise

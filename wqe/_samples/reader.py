@@ -22,7 +22,8 @@ from wqe._input.durations import as_values
 from wqe._input.libraries import is_dask, is_frame
 from wqe._input.numbers import as_numbers
 from wqe._input.pairing import Pairing
-from wqe._input.tables import Table, as_canonical_csc, read_target
+from wqe._input.sparse import as_canonical_csc
+from wqe._input.tables import Table, read_target
 from wqe._input.times import as_times
 from wqe._input.weights import one_weight_each
 from wqe._samples.origin import Origin

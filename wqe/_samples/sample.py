@@ -20,6 +20,7 @@ from wqe._core.statistics import Definition
 from wqe._core.threads import ONE_THREAD, Threads
 from wqe._input.arrays import Floats, Indices, Mask, Numbers, even_levels, ones, ranges
 from wqe._input.keys import Groups, one_group
+from wqe._input.messages import warn
 from wqe._input.tables import Table
 from wqe._input.times import Times
 from wqe._kernels.groups.folds import copy_cells
@@ -244,6 +245,14 @@ class Sample:
 
     def decayed_overall(self) -> "Sample":
         return self if self.decay is None else self.map(_decayed_overall)
+
+    def without_implicit_zeros(self) -> "Sample":
+        """Return the stored values alone. If that leaves none out, warn and return this one."""
+        warn(
+            "X is dense, so it has no implicit zeros for ignore_implicit_zeros, and its "
+            "zeros count; replace them with NaN to leave them out"
+        )
+        return self
 
     def weighed_as(self, other: "Sample") -> "Sample":
         """Return the rows with the weights that they have in another sample of them."""
@@ -578,6 +587,9 @@ class SparseSample(Sample):
     """The lanes are the rows of a canonical CSR matrix, and the weights are valid."""
 
     with_zeros: bool = True  # whether its implicit zeros are rows
+
+    def without_implicit_zeros(self) -> Sample:
+        return replace(self, with_zeros=False)
 
     def relative_totals(self) -> Floats:
         return np.ones(self.shape[0])  # the lanes share their weights

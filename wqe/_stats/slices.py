@@ -1,7 +1,6 @@
 """Estimates statistics of each slice of an array, by axis or by dimension."""
 
 from collections.abc import Sequence
-from functools import partial
 from typing import Any, Unpack
 
 import numpy as np
@@ -17,14 +16,11 @@ from wqe._core.options import (
 from wqe._core.requests import Request, request_statistics
 from wqe._core.statistics import Definition
 from wqe._input.arguments import check_flag
-from wqe._input.arrays import Data, with_default_errstate
-from wqe._input.durations import as_durations
-from wqe._input.libraries import is_dask, library_of
-from wqe._input.pairing import Pairing, as_bare, matched
-from wqe._input.weights import along_axes, check_weights, read_weights, weight_axes
+from wqe._input.arrays import Data
+from wqe._input.libraries import library_of
+from wqe._input.pairing import as_bare
 from wqe._kernels.selection.lanes import reduce_short
-from wqe._samples.origin import Origin
-from wqe._samples.reader import read_sample
+from wqe._samples.slices import estimate_array, estimate_labelled
 
 
 def estimate_slices(
@@ -56,20 +52,10 @@ def estimate_slices(
     check_flag("keepdims", keepdims)
     keywords = {"nan_policy": nan_policy, "n_jobs": n_jobs, **options}
     if dim is None:
-        return _estimate(x, weights, wanted, leading, keepdims, axis, keywords)
+        return estimate_array(x, weights, wanted, leading, keepdims, axis, keywords)
     if not (axis is NO_AXIS or axis is None):
         raise ValueError("axis and dim both say what to reduce; give only one")
     return _by_dimension(x, weights, wanted, leading, _axes_of(x, dim), keepdims, keywords)
-
-
-@with_default_errstate
-def _estimate(
-    x: Any, weights: Any, wanted: Any, leading: Any, keepdims: bool, axis: Axis, keywords: Any
-) -> Any:
-    sample = read_sample(
-        x, weights, axis=axis, durations=True, on_dask=True, check=False, **keywords
-    )
-    return sample.origin.by_slice(sample.statistics(wanted).values, leading, keepdims)
 
 
 def _axes_of(x: Any, dim: Any) -> tuple[int, ...]:
@@ -99,30 +85,6 @@ def check_free_for_levels(dims: Sequence[Any]) -> None:
         raise ValueError("x has a dimension named 'quantile' already; rename it")
 
 
-@with_default_errstate
-def _estimate_block(wanted: Any, keywords: dict[str, Any], x: Any, weights: Any) -> Any:
-    """One block's weights may all be zero, as over land, where the whole array's are not."""
-    sample = read_sample(
-        x, weights, durations=True, check=False, allow_all_zero=True, **keywords
-    )
-    values, origin = sample.statistics(wanted).values, sample.origin
-    out = origin._replace(are_durations=False).by_slice(values, (len(values),))
-    return as_durations(out, ["ns"]) if origin.are_durations else out
-
-
-def _weights_beside(x: Any, weights: Any, axes: tuple[int, ...]) -> Any:
-    """Return weights with the axes of a DataArray. Those in memory are checked now."""
-    if library_of(weights) == "xarray":
-        weights, axes = matched(weights, "weights", x, "x").data, tuple(sorted(axes))
-    elif not is_dask(weights):
-        weights = Pairing(x).weights(weights, x.shape, axes)
-    if is_dask(weights):
-        return along_axes(weights, x.shape, axes, "weights")
-    weight_axes(weights.shape, x.shape, axes, "weights")
-    check_weights(np.nan, weights := read_weights(weights, "weights"), "weights")
-    return weights
-
-
 def _by_dimension(
     x: Any, weights: Any, wanted: Any, leading: Any, axes: Any, keepdims: bool, keywords: Any
 ) -> Any:
@@ -131,17 +93,7 @@ def _by_dimension(
         raise ValueError(
             f"q must be a number or 1-D if dim is given, not of the shape {leading}"
         )
-    if any(is_dask(a.data if library_of(a) == "xarray" else a) for a in (x, weights)):
-        from wqe._samples.dask.maps import map_slices
-
-        read_sample([], **keywords)  # which checks them now
-        keywords = keywords | {"axis": tuple(sorted(axes)), "n_jobs": None}
-        block = partial(_estimate_block, wanted, keywords)
-        w = None if weights is None else _weights_beside(x, weights, axes)
-        out = map_slices(block, x.data, w, axes, len(wanted))
-        out = Origin(shape=x.shape, axes=axes).by_slice(out, leading, keepdims)
-    else:
-        out = _estimate(x, weights, wanted, leading, keepdims, axes, keywords)
+    out = estimate_labelled(x, weights, wanted, leading, keepdims, axes, keywords)
     reduced = [x.dims[k] for k in axes]
     coordinates = x.coords.to_dataset().drop_dims(reduced, errors="ignore")
     dims = [dim for dim in x.dims if keepdims or dim not in reduced]

@@ -1,55 +1,22 @@
 """What the transformers share: their base class, attributes and checks of parameters."""
 
-import functools
-import inspect
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
-import scipy.sparse
 from numpy.typing import NDArray
 from sklearn.base import TransformerMixin
 from sklearn.utils import check_random_state
 
 from wqe._core.estimator import WeightedEstimator
-from wqe._core.options import Function
 from wqe._core.requests import Request
 from wqe._core.statistics import Definition
 from wqe._groups.index import FittedGroups
 from wqe._input.arguments import check_count
 from wqe._input.arrays import Data, Floats, Indices
-from wqe._input.libraries import is_dask
 from wqe._samples.sample import Estimates, Sample
-from wqe.preprocessing._columns import lacks_times, outputs_of
-
-
-def _bare_if_needed(wrapped: Any, bare: Any) -> Any:
-    """Bypass the wrapper of `set_output` where it would go wrong.
-
-    It would gather Dask input, and give the name of every column to an output with no times.
-    """
-
-    @functools.wraps(wrapped)
-    def method(self: Any, X: Any, *args: Any, **kwargs: Any) -> Any:
-        is_bare = is_dask(X) or (self.passthrough is not False and lacks_times(self, X))
-        return (bare if is_bare else wrapped)(self, X, *args, **kwargs)
-
-    return method
-
-
-def takes_dask(fit_transform: Function) -> Function:
-    """Let a `fit_transform` take Dask input, although it is more than `fit` and `transform`."""
-
-    @functools.wraps(fit_transform)
-    def method(self: Any, X: Any, *arguments: Any, **keywords: Any) -> Any:
-        if not is_dask(X):
-            return fit_transform(self, X, *arguments, **keywords)
-        from wqe.preprocessing._lazy import fit_transform_on_dask
-
-        inspect.signature(fit_transform).bind(self, X, *arguments, **keywords)  # as a check
-        return fit_transform_on_dask(fit_transform, self, X, *arguments, **keywords)
-
-    return cast(Function, method)
+from wqe.preprocessing._columns import outputs_of
+from wqe.preprocessing._containers import Role, bare_if_needed
 
 
 # This `fit_transform` ends in `transform`, so it needs no wrapper of its own for `set_output`.
@@ -60,7 +27,7 @@ class WeightedTransformer(TransformerMixin, WeightedEstimator, auto_wrap_output_
     n_features_in_: int
     _groups: Sequence[FittedGroups] = ()  # one for `group_column`, or several in the encoder
     _needs_times = False  # in `transform`
-    _takes_sparse = False
+    _sparse_roles: Sequence[Role] = ()  # in which X may be sparse
     _takes_blocks = False  # of a Dask collection, which may be empty
 
     def __init_subclass__(cls, **keywords: Any) -> None:
@@ -68,7 +35,7 @@ class WeightedTransformer(TransformerMixin, WeightedEstimator, auto_wrap_output_
         super().__init_subclass__(**keywords)
         for name, bare in defined.items():
             if bare is not None and vars(cls)[name] is not bare:
-                setattr(cls, name, _bare_if_needed(vars(cls)[name], bare))
+                setattr(cls, name, bare_if_needed(vars(cls)[name], bare))
 
     def fit_transform(
         self, X: Any, y: Any = None, sample_weight: Data | None = None, **fit_params: Any
@@ -86,15 +53,13 @@ class WeightedTransformer(TransformerMixin, WeightedEstimator, auto_wrap_output_
         self._sizes = np.fmax(estimates.sizes[:, 0], 0)
         return estimates
 
-    def _is_sparse(self, X: Any) -> bool:
-        """Return whether X is to be read as a sparse matrix."""
-        return self._takes_sparse and scipy.sparse.issparse(X)
+    def _read_sparse(self, X: Any, role: Role) -> Any:
+        """Return sparse values in the form that this step needs, or refuse them."""
+        return X
 
-    def _writable(self, X: Any) -> Any:
-        """Return X, or a copy if that is asked for or X is read-only."""
-        if scipy.sparse.issparse(X):
-            return X.copy() if self.copy or not X.data.flags.writeable else X
-        return X.copy("K") if self.copy or not X.flags.writeable else X
+    def _zeros_differ(self) -> bool:
+        """Return whether implicit zeros differ from stored ones, so a sparse frame stays so."""
+        return False
 
     def _statistics_at(self, entries: Indices | None, *overall: Any) -> Sequence[Any]:
         """Return a row of each fitted statistic for each entry, or else the overall ones."""
@@ -116,7 +81,7 @@ class WeightedTransformer(TransformerMixin, WeightedEstimator, auto_wrap_output_
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
-        tags.input_tags.sparse = self._takes_sparse and self.group_column is None
+        tags.input_tags.sparse = "fit" in self._sparse_roles and self.group_column is None
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
 

@@ -1,24 +1,16 @@
 """The names and roles of a transformer's columns, and the table that it gives back."""
 
 import collections
-import functools
-from collections.abc import Callable, Iterable, Sequence
-from functools import partial
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple, cast
 
-import numpy as np
-import scipy.sparse
 from sklearn import get_config
 from sklearn.base import OneToOneFeatureMixin
-from sklearn.utils.validation import check_is_fitted
 
-from wqe._core.options import Function
 from wqe._input.arguments import check_flag
-from wqe._input.arrays import default_errstate
 from wqe._input.joining import join
-from wqe._input.libraries import as_native, column_names, is_dask, is_frame
+from wqe._input.libraries import as_native, column_names, is_frame
 from wqe._input.tables import Layout
-from wqe._pickles import class_of_ours
 
 _MOST_NAMED = 5
 
@@ -111,59 +103,7 @@ def as_output(estimator: Any, X: Any, values: Any, *, inverse: bool = False) -> 
     if source.is_untimed(X):
         source, target = source.without_times(), target.without_times()
     passed = dict(zip(target.layout.passed(), source.layout.passed(), strict=True))
-    if scipy.sparse.issparse(values):
-        if passed:
-            raise TypeError(
-                "passthrough=True cannot add the times to a sparse output; pass X.toarray()"
-            )
-        return values
     config = vars(estimator).get("_sklearn_output_config", {})
     library = config.get("transform", get_config()["transform_output"])
     library = None if library == "default" or inverse else library
     return join(as_native(X), values, target.names, passed, library)
-
-
-def labelled_as(block: Any, out: Any, names: Any) -> Any:
-    """Return the output for a block of a Dask collection, as a frame if that is one."""
-    needs_labels = is_frame(block) and isinstance(out, np.ndarray)
-    return type(block)(out, block.index, names) if needs_labels else out
-
-
-def _apply_to_block(
-    method: Callable[..., Any], names: Any, arguments: Any, keywords: Any, block: Any
-) -> Any:
-    return labelled_as(block, method(block, *arguments, **keywords), names)
-
-
-def frozen_copy(estimator: Any, *, fitting: bool = False) -> Any:
-    """Return one for a graph. A later fit cannot change it, and it writes to no block."""
-    frozen = object.__new__(class_of_ours(type(estimator)))
-    vars(frozen).update(vars(estimator), copy=True)
-    vars(frozen).update(_sklearn_output_config={"transform": "default"})
-    if not fitting:
-        vars(frozen).update(_takes_blocks=True, cv=None)  # a generator could not be sent
-    return frozen
-
-
-def gives_table(method: Function) -> Function:
-    """Make a whole `transform` or `inverse_transform` of a method that gives the new values.
-
-    Those get any columns that pass through. A Dask collection is mapped a block at a time.
-    """
-    inverse = method.__name__ == "inverse_transform"
-
-    @functools.wraps(method)
-    def apply(self: Any, X: Any, *arguments: Any, **keywords: Any) -> Any:
-        check_is_fitted(self)
-        if not is_dask(X):
-            with default_errstate():
-                values = method(self, X, *arguments, **keywords)
-                return as_output(self, X, values, inverse=inverse)
-        from wqe._samples.dask.maps import map_rows
-
-        inputs, names = inputs_of(self), self.get_feature_names_out()
-        names = [inputs.names[k] for k in inputs.layout.values] if inverse else names
-        of_frozen = getattr(frozen_copy(self), method.__name__)
-        return map_rows(partial(_apply_to_block, of_frozen, names, arguments, keywords), X)
-
-    return cast(Function, apply)

@@ -3,7 +3,7 @@
 from __future__ import annotations  # so that `help` shows types by their names
 
 import itertools
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import partial
 from typing import Any, Self
 
@@ -22,8 +22,9 @@ from wqe._input.durations import HalfLife
 from wqe._input.messages import warn
 from wqe._input.numbers import as_numbers
 from wqe.preprocessing._base import WeightedTransformer, check_subsampling
-from wqe.preprocessing._columns import describe_features, gives_table
-from wqe.preprocessing._reading import FLOATS, read_fit, read_input, read_table
+from wqe.preprocessing._columns import describe_features
+from wqe.preprocessing._containers import FLOATS, Role, gives_table
+from wqe.preprocessing._reading import read_fit, read_input, read_table
 from wqe.preprocessing._summary import summary_of
 
 # A bin this narrow is there by rounding: scikit-learn's bound, and for small edges a share.
@@ -50,8 +51,7 @@ def _without_empty_bins(edges: Floats, feature: str) -> Floats:
 
 
 def _read_finite(name: str, columns: Any) -> Any:
-    X = columns if scipy.sparse.issparse(columns) else as_numbers(columns, "X")
-    assert_all_finite(X, estimator_name=name, input_name="X")
+    assert_all_finite(X := as_numbers(columns, "X"), estimator_name=name, input_name="X")
     return X
 
 
@@ -176,6 +176,10 @@ class WeightedQuantileDiscretizer(WeightedTransformer):
             counts = [int(n) if is_number(n) and n % 1 == 0 else n for n in self.n_bins]
         return [check_count("n_bins", count, 2) for count in counts]
 
+    @property
+    def _sparse_roles(self) -> Sequence[Role]:  # type: ignore[override]
+        return () if self.encode == "ordinal" else ["output"]
+
     def _reading(self) -> dict[str, Any]:
         """Its tags say that it refuses NaN in any column, so that of the times is read too."""
         return {"convert": partial(_read_finite, type(self).__name__), "needs_times": True}
@@ -251,7 +255,7 @@ class WeightedQuantileDiscretizer(WeightedTransformer):
             float32 if X is. With `passthrough`, a frame gives a frame. For Dask input it is
             lazy.
         """
-        X, _ = read_input(self, X, **self._reading())
+        X = read_input(self, X, **self._reading())[0].array
         bins = np.empty(X.shape, np.intp)
         dtype = X.dtype if self.dtype is None else self.dtype
         for edges, column, out in zip(self.bin_edges_, X.T, bins.T, strict=True):
@@ -284,10 +288,8 @@ class WeightedQuantileDiscretizer(WeightedTransformer):
             For Dask input it is lazy.
         """
         offsets, ordinal = bounds_of(self.n_bins_), self.encode == "ordinal"
-        sparse, width = not ordinal and scipy.sparse.issparse(X), 0 if ordinal else offsets[-1]
-        X = read_table(
-            self, X, "output", sparse=sparse, width=width, **self._reading()
-        ).values()
+        width = 0 if ordinal else offsets[-1]
+        X = read_table(self, X, "output", width=width, **self._reading()).values()
         out = np.empty((X.shape[0], len(self.n_bins_)), X.dtype)
         for k, edges in enumerate(self.bin_edges_):
             numbers = np.arange(len(edges) - 1)

@@ -44,15 +44,15 @@ from wqe._input.keys import Keys
 from wqe._input.numbers import precision_of
 from wqe._input.tables import Layout, Table
 from wqe._samples.sample import Sample
-from wqe.preprocessing._base import WeightedTransformer, of_groups, takes_dask
+from wqe.preprocessing._base import WeightedTransformer, of_groups
 from wqe.preprocessing._categories import check_categories, given_categories, with_missing
 from wqe.preprocessing._columns import (
     as_output,
     check_output_names,
     describe_features,
-    gives_table,
     value_positions,
 )
+from wqe.preprocessing._containers import gives_table, takes_dask
 from wqe.preprocessing._folds import default_folds, given_folds
 from wqe.preprocessing._reading import check_groups, read_fit, read_table
 from wqe.preprocessing._summary import summary_of_categories

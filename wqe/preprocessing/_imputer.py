@@ -9,7 +9,6 @@ from functools import partial
 from typing import Any, Self
 
 import numpy as np
-import scipy.sparse
 from sklearn.impute import MissingIndicator
 
 from wqe._core.estimator import all_or_nothing
@@ -22,17 +21,14 @@ from wqe._input.columns import Struct
 from wqe._input.durations import HalfLife
 from wqe._input.messages import warn
 from wqe._input.numbers import as_number, as_numbers, is_missing, precision_of
-from wqe._input.tables import Table, as_canonical_csc
+from wqe._input.sparse import as_canonical_csc
+from wqe._input.tables import Table
 from wqe._kernels.selection.selector import Flag
 from wqe._samples.decay import decays
 from wqe._samples.sample import Sample
-from wqe.preprocessing._base import (
-    GROUP_ATTRIBUTES,
-    WeightedTransformer,
-    group_table,
-    takes_dask,
-)
-from wqe.preprocessing._columns import check_output_names, gives_table, value_positions
+from wqe.preprocessing._base import GROUP_ATTRIBUTES, WeightedTransformer, group_table
+from wqe.preprocessing._columns import check_output_names, value_positions
+from wqe.preprocessing._containers import Role, gives_table, takes_dask
 from wqe.preprocessing._in_time import Lessons, by_period
 from wqe.preprocessing._reading import group_by_keys, read_fit, read_table, values_and_entries
 from wqe.preprocessing._summary import shown_entries, summary_of
@@ -52,13 +48,6 @@ def _find_missing(values: Numbers, marker: float) -> Mask:
 
 def _read_marked(marker: float, columns: Any) -> Any:
     """Return numbers in which the marker is exact, even where a float32 column was widened."""
-    if scipy.sparse.issparse(columns):
-        if marker == 0:
-            raise ValueError(
-                "missing_values=0 would fill in a whole sparse matrix. Provide a dense array, "
-                "as with X.toarray()"
-            )
-        return as_canonical_csc(columns)
     X = as_numbers(columns, "X")
     with np.errstate(over="ignore"):
         rounded = float(np.float32(marker))
@@ -70,8 +59,7 @@ def _read_marked(marker: float, columns: Any) -> Any:
 
 def _read_with_nan(marker: float, columns: Any) -> Any:
     X = _read_marked(marker, columns).copy()
-    stored = X.data if scipy.sparse.issparse(X) else X
-    stored[_find_missing(stored, marker)] = np.nan
+    X[_find_missing(X, marker)] = np.nan
     return X
 
 
@@ -161,7 +149,7 @@ class WeightedQuantileImputer(WeightedTransformer):
     array([1. , 2. , 9. , 1.5])
     """
 
-    _takes_sparse = True
+    _sparse_roles = "fit", "input"
     groups_, group_sizes_, smooth_ = GROUP_ATTRIBUTES
     group_statistics_ = group_table("group_statistics_", 0)
 
@@ -208,6 +196,14 @@ class WeightedQuantileImputer(WeightedTransformer):
 
     def _marker(self) -> float:
         return as_number(self.missing_values, "missing_values")
+
+    def _read_sparse(self, X: Any, role: Role) -> Any:
+        if self._marker() == 0:
+            raise ValueError(
+                "missing_values=0 would fill in a whole sparse matrix. Provide a dense array, "
+                "as with X.toarray()"
+            )
+        return as_canonical_csc(X)
 
     def _reading(self, convert: Callable[[float, Any], Any]) -> dict[str, Any]:
         marker = self._marker()
@@ -324,19 +320,14 @@ class WeightedQuantileImputer(WeightedTransformer):
         return self._filled(X)
 
     def _filled(self, X: Any, lessons: Callable[[Table], Lessons] | None = None) -> Any:
-        is_sparse, marker = scipy.sparse.issparse(X), self._marker()
         table = read_table(self, X, **self._reading(_read_marked))
-        X, entries = values_and_entries(self, table)
-        X = self._writable(as_canonical_csc(X) if is_sparse else X)
+        values, entries = values_and_entries(self, table)
+        X = (out := values.writable(self.copy)).array
         (fills,) = self._statistics_at(entries, self.statistics_)
-        missing = gaps = _find_missing(stored := X.data if is_sparse else X, marker)
-        if is_sparse:
-            fills = np.repeat(fills, np.diff(X.indptr))
-            missing = type(X)((gaps, X.indices, X.indptr), X.shape, copy=True)
-            missing.eliminate_zeros()
+        missing = out.marked(gaps := _find_missing(out.stored, self._marker()))
         # The lessons may still be learning from X itself, so it is filled only after them.
         in_time = lessons and _fills_in_time(lessons(table), missing, entries)
-        np.copyto(stored, fills, "same_kind", gaps)
+        np.copyto(out.stored, out.by_value(fills), "same_kind", gaps)
         if in_time and len(in_time[1]):
             X[in_time[0]] = in_time[1]
         if not (kept := ~np.isnan(self.statistics_)).all():
@@ -348,8 +339,7 @@ class WeightedQuantileImputer(WeightedTransformer):
             X = X[:, np.flatnonzero(kept)]
         if not self._indicated.any():
             return X
-        stack = scipy.sparse.hstack if is_sparse else np.hstack
-        return stack([X, missing[:, np.flatnonzero(self._indicated)]])
+        return out.stack([X, missing[:, np.flatnonzero(self._indicated)]])
 
     @gives_table
     def inverse_transform(self, X: Any, by: Any = None) -> Any:

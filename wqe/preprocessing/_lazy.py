@@ -1,10 +1,11 @@
-"""Does a `fit_transform` on Dask that is more than a `fit` and then a `transform`."""
+"""Gives a transformer's lazy output for Dask input, from `transform` or `fit_transform`."""
 
 import itertools
 import sys
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import dask
@@ -16,23 +17,54 @@ from wqe._groups import long_periods
 from wqe._input.arrays import Floats, Indices
 from wqe._input.libraries import is_dask, is_frame
 from wqe._input.messages import warn
+from wqe._pickles import class_of_ours
 from wqe._samples.dask.blocks import is_dask_frame, join_blocks, shared, task, worker_memory
 from wqe._samples.dask.census import Census
 from wqe._samples.dask.chunks import Chunks, split_together
-from wqe._samples.dask.maps import as_collection, checksum, empty_table, first_block, map_frames
+from wqe._samples.dask.maps import (
+    as_collection,
+    checksum,
+    empty_table,
+    first_block,
+    map_frames,
+    map_rows,
+)
 from wqe._samples.dask.progress import Progress
 from wqe._samples.decay import decays
 from wqe._samples.sample import Sample
-from wqe.preprocessing._columns import (
-    as_output,
-    check_output_names,
-    frozen_copy,
-    labelled_as,
-    value_positions,
-)
+from wqe.preprocessing._columns import as_output, check_output_names, inputs_of, value_positions
 from wqe.preprocessing._folds import MANY_FOLDS, deal_folds
 
 _VALUE_BYTES = 150  # that a `fit_transform` in memory takes for each value of X
+
+
+def labelled_as(block: Any, out: Any, names: Any) -> Any:
+    """Return the output for a block of a Dask collection, as a frame if that is one."""
+    needs_labels = is_frame(block) and isinstance(out, np.ndarray)
+    return type(block)(out, block.index, names) if needs_labels else out
+
+
+def frozen_copy(estimator: Any, *, fitting: bool = False) -> Any:
+    """Return one for a graph. A later fit cannot change it, and it writes to no block."""
+    frozen = object.__new__(class_of_ours(type(estimator)))
+    vars(frozen).update(vars(estimator), copy=True)
+    vars(frozen).update(_sklearn_output_config={"transform": "default"})
+    if not fitting:
+        vars(frozen).update(_takes_blocks=True, cv=None)  # a generator could not be sent
+    return frozen
+
+
+def _apply_to_block(method: Any, names: Any, arguments: Any, keywords: Any, block: Any) -> Any:
+    return labelled_as(block, method(block, *arguments, **keywords), names)
+
+
+def map_blocks(estimator: Any, name: str, X: Any, arguments: Any, keywords: Any) -> Any:
+    """Return what the estimator's method of that name gives for each block of rows."""
+    inputs, names = inputs_of(estimator), estimator.get_feature_names_out()
+    if name == "inverse_transform":
+        names = [inputs.names[k] for k in inputs.layout.values]
+    method = getattr(frozen_copy(estimator), name)
+    return map_rows(partial(_apply_to_block, method, names, arguments, keywords), X)
 
 
 def _marks(chunk: Sample, censuses: Sequence[Census]) -> Floats:
@@ -160,20 +192,17 @@ def _rows_in_a_task(X: Any) -> int:
     return int(n_values // max(empty_table(X).shape[1], 1))
 
 
-def _needed_change(estimator: Any, X: Any, arguments: dict[str, Any]) -> str | None:
-    """Return what the caller must change if the rows are to stay in their chunks, or None."""
-    has_half_life = decays(estimator.half_life)
-    if has_half_life and estimator.time_column is None:
-        return "give the half_life a time_column"
-    if not get_tags(estimator).target_tags.required:
-        return None
+def _change_to_folds(encoder: Any, X: Any, arguments: dict[str, Any]) -> str | None:
+    """Return what the caller must change if the folds are to leave the rows in their chunks."""
     if arguments.get("groups") is not None:
         return "leave groups out, if no rows belong together"
-    if (n_folds := count_folds(estimator.cv)) is None:
+    if (n_folds := count_folds(encoder.cv)) is None:
         return "give cv as a number, and not as a splitter"
-    if not has_half_life and n_folds > MANY_FOLDS:
+    if decays(encoder.half_life):  # so periods take the place of folds
+        return None
+    if n_folds > MANY_FOLDS:
         return f"lower cv to {MANY_FOLDS}"
-    if not (has_half_life or _stays_aligned(X, arguments)):
+    if not _stays_aligned(X, arguments):
         return "take y and the weights from the Dask frame that X comes from"
     return None
 
@@ -187,7 +216,11 @@ def fit_transform_on_dask(
     if not (is_encoder or has_half_life):
         return method(estimator, X, y, sample_weight, **others)
     arguments = {"y": y if is_encoder else None, "sample_weight": sample_weight, **others}
-    if not ((change := _needed_change(estimator, X, arguments)) or has_half_life):
+    if has_half_life and estimator.time_column is None:
+        change: str | None = "give the half_life a time_column"
+    else:
+        change = _change_to_folds(estimator, X, arguments) if is_encoder else None
+    if not (change or has_half_life):
         return _cross_fit(estimator, X, y, sample_weight)
     chunks = replace(_as_chunks(X, arguments), progress=Progress(total=2))
     if (n := sum(chunks.lengths())) <= (most := _rows_in_a_task(X)):

@@ -3,11 +3,9 @@
 from __future__ import annotations  # so that `help` shows types by their names
 
 from collections.abc import Callable
-from dataclasses import replace
-from typing import Any, Self, cast
+from typing import Any, Self
 
 import numpy as np
-import scipy.sparse
 from scipy.special import ndtr, ndtri
 
 from wqe._core.estimator import all_or_nothing
@@ -19,15 +17,14 @@ from wqe._groups.maps import GroupMaps, count_knots, learn_maps
 from wqe._input.arguments import check_choice, check_count, check_flag
 from wqe._input.arrays import Data, Floats, Numbers, even_levels
 from wqe._input.durations import HalfLife
-from wqe._input.libraries import library_of
 from wqe._input.messages import warn
-from wqe._input.tables import as_canonical_csc
-from wqe._kernels.groups.knots import interpolate, interpolate_stored
+from wqe._input.sparse import as_canonical_csc
 from wqe._kernels.selection.selector import Flag
 from wqe._samples.misreading import DECILES
-from wqe._samples.sample import Sample, SparseSample
+from wqe._samples.sample import Sample
 from wqe.preprocessing._base import GROUP_ATTRIBUTES, WeightedTransformer, check_subsampling
-from wqe.preprocessing._columns import describe_features, gives_table, value_positions
+from wqe.preprocessing._columns import describe_features, value_positions
+from wqe.preprocessing._containers import Role, gives_table
 from wqe.preprocessing._reading import group_by_keys, read_fit, read_input, read_output
 from wqe.preprocessing._summary import shown_entries, summary_of
 
@@ -106,7 +103,7 @@ class WeightedQuantileTransformer(WeightedTransformer):
     array([0. , 0.5, 1. ])
     """
 
-    _takes_sparse = True
+    _sparse_roles = "fit", "input", "output"
     groups_, group_sizes_, smooth_ = GROUP_ATTRIBUTES
 
     def __init__(
@@ -148,20 +145,18 @@ class WeightedQuantileTransformer(WeightedTransformer):
         self.ess = ess
         self.n_jobs = n_jobs
 
-    def _is_sparse(self, X: Any) -> bool:
-        """A frame of sparse columns counts too, where implicit zeros differ from dense ones."""
-        zeros_differ = self.ignore_implicit_zeros or self.output_distribution == "normal"
-        is_pandas = library_of(X) == "pandas" and X.ndim == 2
-        if zeros_differ and is_pandas and self.group_column is None:
-            return {getattr(dtype, "fill_value", None) for dtype in X.dtypes} == {0}
-        return bool(scipy.sparse.issparse(X))
+    def _zeros_differ(self) -> bool:
+        differ = self.ignore_implicit_zeros or self.output_distribution == "normal"
+        return differ and self.group_column is None
 
-    def _refuse_negatives(self, X: Any) -> None:
-        if not self.ignore_implicit_zeros and (X.data < 0).any():
+    def _read_sparse(self, X: Any, role: Role) -> Any:
+        X = as_canonical_csc(X)
+        if role != "output" and not self.ignore_implicit_zeros and (X.data < 0).any():
             raise ValueError(
                 "WeightedQuantileTransformer only accepts non-negative sparse matrices, since "
                 "implicit zeros stay zeros; use ignore_implicit_zeros=True, or X.toarray()"
             )
+        return X
 
     @all_or_nothing
     def fit(self, X: Any, y: Any = None, sample_weight: Data | None = None) -> Self:
@@ -186,15 +181,9 @@ class WeightedQuantileTransformer(WeightedTransformer):
         check_flag("ignore_implicit_zeros", self.ignore_implicit_zeros)
         check_flag("copy", self.copy)
         check_subsampling(self.subsample, self.random_state)
-        sample, is_sparse = read_fit(self, X, sample_weight), self._is_sparse(X)
-        stored_only = is_sparse and self.ignore_implicit_zeros
-        if is_sparse:
-            self._refuse_negatives(sample.values)
-        elif self.ignore_implicit_zeros:
-            warn(
-                "X is dense, so it has no implicit zeros for ignore_implicit_zeros, and its "
-                "zeros count; replace them with NaN to leave them out"
-            )
+        sample = read_fit(self, X, sample_weight)
+        rows = sample.without_implicit_zeros() if self.ignore_implicit_zeros else sample
+        stored_only = rows is not sample
         keyed = group_by_keys(self, sample, DECILES)
         self.n_quantiles_ = int(count_knots(sample, n_quantiles)[0])
         depths = keyed.depths if keyed else []
@@ -203,7 +192,6 @@ class WeightedQuantileTransformer(WeightedTransformer):
         )
         check_room("n_quantiles", self.n_quantiles_, n_knots * sample.shape[0], sample)
         self.references_ = even_levels(self.n_quantiles_)
-        rows = replace(cast(SparseSample, sample), with_zeros=False) if stored_only else sample
         if self.n_quantiles_ < len(DECILES):  # so few knots would hide counts
             rows.check_reading(DECILES)
         values, flags, _ = self._estimate(rows, Quantiles(self.references_), quiet=stored_only)
@@ -282,20 +270,13 @@ class WeightedQuantileTransformer(WeightedTransformer):
             float32 if X is. With `passthrough`, a frame gives a frame. For Dask input it is
             lazy.
         """
-        (X, entries), threads = read_input(self, X), Threads.of(self.n_jobs)
-        if entries is not None and self._group_maps is not None:
-            ranks = self._group_maps.apply(X, entries, threads, inverse=False)
-            if self.output_distribution == "normal":
-                _write_normal_scores(ranks, ranks)
-            return ranks.astype(X.dtype, copy=False)
-        if self._is_sparse(X):
-            self._refuse_negatives(X := self._writable(as_canonical_csc(X)))
-            bounds, values = X.indptr.astype(np.intp), X.data[:, None]
-            self._map(lambda x, *others: interpolate_stored(x, bounds, *others), values, values)
-            return X
-        out = np.empty_like(X) if self.copy or not X.flags.writeable else X
-        threads.over(lambda a, b: self._map(interpolate, X[a:b], out[a:b]), len(X))
-        return out
+        (values, entries), threads = read_input(self, X), Threads.of(self.n_jobs)
+        if entries is None or self._group_maps is None:
+            return values.interpolated(self._map, self.copy, threads)
+        ranks = self._group_maps.apply(values.array, entries, threads, inverse=False)
+        if self.output_distribution == "normal":
+            _write_normal_scores(ranks, ranks)
+        return ranks.astype(values.array.dtype, copy=False)
 
     def _ranks_in(self, output: Numbers) -> Floats:
         ranks = output.astype(np.float64)
@@ -320,18 +301,17 @@ class WeightedQuantileTransformer(WeightedTransformer):
         array_like of shape (n_samples, n_features_out)
             The same columns as X. For Dask input it is lazy.
         """
-        X, entries = read_output(self, X, by)
+        given, entries = read_output(self, X, by)
         if entries is not None and self._group_maps is not None:
-            ranks, threads = self._ranks_in(X), Threads.of(self.n_jobs)
+            ranks, threads = self._ranks_in(given.array), Threads.of(self.n_jobs)
             values = self._group_maps.apply(ranks, entries, threads, inverse=True)
-            return values.astype(X.dtype, copy=False)
-        X = self._writable(as_canonical_csc(X) if (is_sparse := self._is_sparse(X)) else X)
-        columns = np.split(X.data, X.indptr[1:-1]) if is_sparse else X.T
-        for column, knots in zip(columns, self.quantiles_.T, strict=True):
+            return values.astype(given.array.dtype, copy=False)
+        out = given.writable(self.copy)
+        for column, knots in zip(out.columns(), self.quantiles_.T, strict=True):
             ranks = self._ranks_in(column)
             values = np.interp(ranks, self.references_, knots)
             column[:] = np.where(np.isnan(ranks), np.nan, values)
-        return X
+        return out.array
 
     def __getstate__(self) -> dict[str, Any]:
         state = super().__getstate__()

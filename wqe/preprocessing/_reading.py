@@ -1,14 +1,9 @@
 """Checks a transformer's X as scikit-learn does, and reads the rows that it learns from."""
 
-import functools
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, Literal, Self, cast
+from typing import Any, cast
 
 import numpy as np
-import scipy.sparse
-from sklearn.preprocessing import FunctionTransformer
-from sklearn.utils.validation import check_array, validate_data
 
 from wqe._core.statistics import Definition
 from wqe._groups.grouping import check_smooth
@@ -16,20 +11,13 @@ from wqe._groups.learning import Keyed
 from wqe._groups.shrinkage import usual_passes
 from wqe._input.arguments import check_flag, is_integer
 from wqe._input.arrays import Indices
-from wqe._input.columns import Column, Plain, Struct
+from wqe._input.columns import Column, Struct
 from wqe._input.keys import Keys, is_list_of_columns, key_columns
-from wqe._input.libraries import (
-    FRAME_LIBRARIES,
-    as_native,
-    column_names,
-    is_dask,
-    is_frame,
-    library_of,
-)
+from wqe._input.libraries import FRAME_LIBRARIES, as_native, column_names, is_frame, library_of
 from wqe._input.pairing import Pairing
-from wqe._input.reader import read
-from wqe._input.tables import Layout, Table, find_layout, is_selectable
+from wqe._input.tables import Layout, Table, find_layout
 from wqe._samples.decay import decays, with_decay
+from wqe._samples.matrices import Matrix
 from wqe._samples.reader import read_sample
 from wqe._samples.sample import Sample
 from wqe._smoothing.doubts import warn_if_fit_forgets_tail
@@ -40,60 +28,7 @@ from wqe.preprocessing._columns import (
     passes_through,
     value_positions,
 )
-
-_WIDE = 10  # columns
-FLOATS = (np.float64, np.float32)
-
-
-@dataclass
-class _Interchange:
-    """This has as much of the interchange protocol as scikit-learn reads for names."""
-
-    names: list[Any]
-    shape: tuple[int, ...]
-
-    def __dataframe__(self) -> Self:
-        return self
-
-    def column_names(self) -> list[Any]:
-        return self.names
-
-
-@functools.cache
-def _reads_interchange() -> bool:
-    """Older releases of scikit-learn know frames by that protocol, which Polars has dropped."""
-    probe = FunctionTransformer()
-    validate_data(probe, _Interchange(["a"], (1, 1)), skip_check_array=True)
-    return hasattr(probe, "feature_names_in_")
-
-
-def _check_features(estimator: Any, X: Any, shape: tuple[int, ...], reset: bool) -> None:
-    if not is_frame(X := as_native(X)):
-        fitted = vars(estimator)
-        if "feature_names_in_" not in fitted and fitted.get("n_features_in_") == shape[1]:
-            return  # scikit-learn would take a fifth of one row's time to find nothing wrong
-        X = np.broadcast_to(0, shape)
-    elif library_of(X) != "pandas" and _reads_interchange():
-        X = _Interchange(column_names(X), shape)
-    validate_data(estimator, X, reset=reset, skip_check_array=True)
-
-
-def _read_dense(estimator: Any, X: Any, as_values: bool, least_rows: int) -> Column:
-    if scipy.sparse.issparse(X):
-        check_array(X, estimator=estimator, input_name="X")  # raises, in scikit-learn's words
-    table = read(X, "X", as_values=as_values)
-    if isinstance(table, Plain) and table.data.dtype.kind == "c":
-        raise ValueError("Complex data not supported; pass the real parts or the sizes")
-    if len(shape := table.shape) < 2:
-        raise ValueError(
-            f"Expected 2D array, got {len(shape)}D array of shape {shape} instead. Reshape "
-            "your data with np.reshape(X, (-1, 1)) if it is one feature, or np.reshape(X, "
-            "(1, -1)) if it is one row"
-        )
-    if len(shape) > 2 or 0 in shape:  # this names only the shape
-        zeros = np.broadcast_to(0.0, shape)
-        check_array(zeros, ensure_min_samples=least_rows, estimator=estimator)
-    return table
+from wqe.preprocessing._containers import Role, as_table, check_features, columns_in_memory
 
 
 def _note_roles(estimator: Any, X: Any, time_column: Any, group_column: Any) -> Layout:
@@ -131,51 +66,33 @@ def _layout_of_output(estimator: Any, X: Any) -> Layout | None:
 def read_table(
     estimator: Any,
     X: Any,
-    role: Literal["fit", "input", "output"] = "input",
+    role: Role = "input",
     *,
-    sparse: bool = False,
     on_dask: bool = False,
     width: int = 0,
     **reading: Any,
 ) -> Table:
     """Check X against the fitted features, or note its own. `reading` goes to the `Table`.
 
-    With `sparse`, X is read as a sparse matrix whatever the estimator says. An output has
-    `width` new columns, or else one for each that went in.
+    An output has `width` new columns, or else one for each that went in.
     """
     layout, is_checked, given = fitted_roles(estimator), role != "output", X
-    has_roles, has_keys = layout is not None, bool(estimator._groups)
+    has_roles = layout is not None
     if role == "fit":
         passes_through(estimator)
         roles = estimator.time_column, getattr(estimator, "group_column", None)
-        layout, has_keys = None, roles[1] is not None
-        has_roles = has_keys or roles[0] is not None
+        layout, has_roles = None, any(column is not None for column in roles)
         for name in "_column_roles", "_groups":
             vars(estimator).pop(name, None)
     elif role == "output":
         has_roles = (layout := _layout_of_output(estimator, X)) is not None
     elif layout is not None and lacks_times(estimator, X):
         layout, is_checked = layout.without_times(), False
-    least_rows = int(not estimator._takes_blocks)
-    as_values = reading.get("as_values", True)
-    if is_lazy := on_dask and is_dask(X):
-        from wqe._samples.dask.maps import empty_table
-
-        X, least_rows = empty_table(X), 0
-    if has_keys and hasattr(estimator, "group_column") and scipy.sparse.issparse(X):
-        raise TypeError(
-            "sparse input is not supported with group_column; pass X.toarray(), or leave "
-            "group_column out"
-        )
-    if sparse or estimator._is_sparse(X):
-        checks = {"ensure_all_finite": False, "ensure_min_samples": least_rows}
-        columns = check_array(X, ("csr", "csc"), dtype=FLOATS, estimator=estimator, **checks)
-    elif has_roles and as_values and is_selectable(X) and X.shape[1] >= _WIDE and X.shape[0]:
-        columns = X  # choosing the columns of values first is far faster
-    else:
-        columns = _read_dense(estimator, X, as_values and not has_roles, least_rows)
+    X = columns_in_memory(X) if on_dask else X
+    least_rows = int(X is given and not estimator._takes_blocks)
+    columns = (table := as_table(estimator, X, role, has_roles, least_rows, reading)).columns
     if is_checked:
-        _check_features(estimator, X, columns.shape, reset=role == "fit")
+        check_features(estimator, X, columns.shape, reset=role == "fit")
     elif layout is None and columns.shape[1] != (n := width or len(value_positions(estimator))):
         raise ValueError(
             f"X has {columns.shape[1]} features, but {type(estimator).__name__} is expecting "
@@ -184,7 +101,8 @@ def read_table(
     if role == "fit" and has_roles:
         layout = _note_roles(estimator, X, *roles)
     names = vars(estimator).get("feature_names_in_")
-    return Table(given, given if is_lazy else columns, layout, names, **reading)
+    columns = columns if X is given else given
+    return table._replace(X=given, columns=columns, layout=layout, names=names)
 
 
 def read_fit(estimator: Any, X: Any, sample_weight: Any, **reading: Any) -> Sample:
@@ -222,15 +140,16 @@ def check_groups(
         warn_if_fit_forgets_tail(sample, estimator.half_life, statistics, depths)
 
 
-def read_input(estimator: Any, X: Any, **reading: Any) -> tuple[Any, Indices | None]:
+def read_input(estimator: Any, X: Any, **reading: Any) -> tuple[Matrix, Indices | None]:
     return values_and_entries(estimator, read_table(estimator, X, **reading))
 
 
-def values_and_entries(estimator: Any, table: Table) -> tuple[Any, Indices | None]:
+def values_and_entries(estimator: Any, table: Table) -> tuple[Matrix, Indices | None]:
     """Return the values of new rows, and each row's entry if there are fitted groups."""
     if table.needs_times:
         table.times()
-    return table.values(), _find_entries(estimator, table.key_columns(), "group_column")
+    values = Matrix.of(table.values())
+    return values, _find_entries(estimator, table.key_columns(), "group_column")
 
 
 def _find_entries(estimator: Any, keys: list[Column], name: str) -> Indices | None:
@@ -279,8 +198,8 @@ def _entries_of_output(estimator: Any, table: Table, by: Any) -> Indices | None:
     return _find_entries(estimator, parts, "by")
 
 
-def read_output(estimator: Any, X: Any, by: Any) -> tuple[Any, Indices | None]:
+def read_output(estimator: Any, X: Any, by: Any) -> tuple[Matrix, Indices | None]:
     """Do as `read_input` for `inverse_transform`."""
     table = read_table(estimator, X, "output")
     entries = _entries_of_output(estimator, table, by)
-    return table.values(), entries
+    return Matrix.of(table.values()), entries

@@ -7,8 +7,6 @@ from functools import partial
 from typing import Any, Self
 
 import numpy as np
-import scipy.sparse
-from sklearn.utils.sparsefuncs import inplace_column_scale
 
 from wqe._core.estimator import all_or_nothing
 from wqe._core.options import TYPE_7, Ess, Method
@@ -20,7 +18,7 @@ from wqe._input.arrays import Data, Floats, Mask
 from wqe._input.durations import HalfLife
 from wqe._samples.sample import Gathered, Sample
 from wqe.preprocessing._base import GROUP_ATTRIBUTES, WeightedTransformer, group_table
-from wqe.preprocessing._columns import gives_table
+from wqe.preprocessing._containers import Role, gives_table
 from wqe.preprocessing._reading import group_by_keys, read_fit, read_input, read_output
 from wqe.preprocessing._summary import shown_entries, summary_of
 
@@ -28,14 +26,6 @@ from wqe.preprocessing._summary import shown_entries, summary_of
 _NO_SCALE = 10 * np.finfo(np.float64).eps
 _SMALL = 0.25  # of a group's own scale or of the shared one. Under this, ties may be the cause
 _NEEDED = 3, 20  # rows off the median that show a spread: the more tie, the more it takes
-
-
-def _refuse_sparse_centring(X: Any, is_centred: bool) -> Any:
-    if is_centred and scipy.sparse.issparse(X):
-        raise ValueError(
-            "cannot centre a sparse matrix; use with_centering=False, or X.toarray()"
-        )
-    return X
 
 
 def _find_zeros(sample: Sample, statistics: Floats, scale: Definition) -> tuple[Mask, Floats]:
@@ -168,7 +158,7 @@ class WeightedRobustScaler(WeightedTransformer):
     (array([2.]), array([1.]))
     """
 
-    _takes_sparse = True
+    _sparse_roles = "fit", "input", "output"
     center_: Floats | None
     scale_: Floats | None
     groups_, group_sizes_, smooth_ = GROUP_ATTRIBUTES
@@ -230,6 +220,13 @@ class WeightedRobustScaler(WeightedTransformer):
             )
         return center, scale
 
+    def _read_sparse(self, X: Any, role: Role) -> Any:
+        if self.with_centering if role == "fit" else self.center_ is not None:
+            raise ValueError(
+                "cannot centre a sparse matrix; use with_centering=False, or X.toarray()"
+            )
+        return X
+
     @all_or_nothing
     def fit(self, X: Any, y: Any = None, sample_weight: Data | None = None) -> Self:
         """Learn the statistics of each column.
@@ -250,7 +247,6 @@ class WeightedRobustScaler(WeightedTransformer):
         """
         center, scale = self._check_parameters()
         sample = read_fit(self, X, sample_weight)
-        _refuse_sparse_centring(X, self.with_centering)
         wanted = [center] if self.with_centering else []
         if self.with_scaling:  # after a statistic that says how large its values are
             spans_middle = scale.of_deviations or scale.levels[0] <= 0.5 <= scale.levels[-1]
@@ -305,16 +301,11 @@ class WeightedRobustScaler(WeightedTransformer):
             float32 if X is. With `passthrough`, a frame gives a frame. For Dask input it is
             lazy.
         """
-        X, entries = read_input(self, X)
-        X = self._writable(_refuse_sparse_centring(X, self.center_ is not None))
+        values, entries = read_input(self, X)
         center, scale = self._statistics_at(entries, self.center_, self.scale_)
-        if center is not None:
-            X -= center
-        if scale is not None and self._is_sparse(X):
-            inplace_column_scale(X, 1 / scale)
-        elif scale is not None:
-            X /= scale
-        return X
+        (out := values.writable(self.copy)).apply(np.subtract, center)
+        out.apply(np.divide, scale)
+        return out.array
 
     @gives_table
     def inverse_transform(self, X: Any, by: Any = None) -> Any:
@@ -333,16 +324,11 @@ class WeightedRobustScaler(WeightedTransformer):
         array_like of shape (n_samples, n_features_out)
             The same columns as X. For Dask input it is lazy.
         """
-        X, entries = read_output(self, X, by)
-        X = self._writable(_refuse_sparse_centring(X, self.center_ is not None))
+        values, entries = read_output(self, X, by)
         center, scale = self._statistics_at(entries, self.center_, self.scale_)
-        if scale is not None and self._is_sparse(X):
-            inplace_column_scale(X, scale)
-        elif scale is not None:
-            X *= scale
-        if center is not None:
-            X += center
-        return X
+        (out := values.writable(self.copy)).apply(np.multiply, scale)
+        out.apply(np.add, center)
+        return out.array
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

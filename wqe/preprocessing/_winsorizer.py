@@ -24,13 +24,8 @@ from wqe._input.durations import HalfLife
 from wqe._input.tables import Table
 from wqe._samples.decay import decays
 from wqe._samples.sample import Sample
-from wqe.preprocessing._base import (
-    GROUP_ATTRIBUTES,
-    WeightedTransformer,
-    group_table,
-    takes_dask,
-)
-from wqe.preprocessing._columns import gives_table
+from wqe.preprocessing._base import GROUP_ATTRIBUTES, WeightedTransformer, group_table
+from wqe.preprocessing._containers import gives_table, takes_dask
 from wqe.preprocessing._in_time import Lessons, by_period
 from wqe.preprocessing._reading import (
     group_by_keys,
@@ -342,8 +337,8 @@ class WeightedWinsorizer(WeightedTransformer):
 
     @gives_table
     def _clip_in_time(self, X: Any, lessons: Callable[[Table], Lessons]) -> Any:
-        x, entries = values_and_entries(self, table := read_table(self, X))
-        out = self._clipped(x, entries)
+        values, entries = values_and_entries(self, table := read_table(self, X))
+        out = self._clipped(x := values.array, entries)
         for rows, learn in lessons(table):
             lower, upper = learn()[..., [-1] if entries is None else entries[rows]]
             clipped = x[rows].clip(lower.T, upper.T)  # not finite if a limit is missing
@@ -382,7 +377,8 @@ class WeightedWinsorizer(WeightedTransformer):
             float32 if X is. With `passthrough`, a frame gives a frame. For Dask input it is
             lazy.
         """
-        return self._clipped(*read_input(self, X))
+        values, entries = read_input(self, X)
+        return self._clipped(values.array, entries)
 
     def _clipped(self, X: Numbers, entries: Any) -> Numbers:
         lower, upper = self._statistics_at(entries, *self._overall_limits())

@@ -8,15 +8,12 @@ import contextlib
 from typing import Any
 
 import numpy as np
-import scipy.sparse
 
 from wqe._core.options import Options
 from wqe._input.arrays import Floats, Indices
-from wqe._input.columns import Plain, Struct, columns_of
 from wqe._input.keys import Groups, as_groups, one_group
 from wqe._input.messages import warn
-from wqe._input.reader import read
-from wqe._kernels.groups.keys import hash_rows
+from wqe._input.tables import comparable_columns
 from wqe._samples.sample import Sample
 from wqe._stats.rank import rank_rows
 from wqe.regression._rows import take_rows
@@ -30,21 +27,11 @@ _PERSISTENT = 3  # a design effect of those blocks that chance gives once in a t
 _PLENTY = 400  # independent errors, which give every neighbourhood enough
 
 
-def _columns(X: Any) -> list[Any]:
-    """Return columns that are equal where the rows of X are."""
-    if scipy.sparse.issparse(X):
-        return [X @ np.random.default_rng(0).random(X.shape[1])]
-    if isinstance(table := read(X, "X"), Plain) and table.data.dtype.kind in "biuf":
-        rows = np.asarray(table.data, np.float64).reshape(table.shape[0], -1)
-        return [hash_rows(rows, np.zeros(len(rows), np.intp))]
-    return columns_of(table) if isinstance(table, Struct) or table.shape[1:] else [table]
-
-
 def _number_rows(X: Any, n: int) -> Groups:
     """Return the groups of equal rows, as far as their columns can be compared."""
     cells = one_group(n)
     with contextlib.suppress(TypeError, ValueError):  # X is whatever the estimator takes
-        for column in _columns(X):
+        for column in comparable_columns(X):
             with contextlib.suppress(TypeError, ValueError):
                 part = as_groups([column], n)
                 cells = cells.divided(Groups(np.empty(len(part.keys) + 1), part.codes + 1))

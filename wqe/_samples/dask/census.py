@@ -38,7 +38,7 @@ def _group(blocks: list[Any], names: Sequence[str]) -> Groups:
 
 
 def _examples(blocks: list[Any], groups: Groups) -> list[Any]:
-    rows = Groups(groups.keys, groups.given_codes[: _SOON * len(groups.keys)]).examples()
+    rows = groups.take(slice(_SOON * len(groups.keys))).examples()
     rows = groups.examples() if rows.min(initial=0) < 0 else rows
     return [join_blocks([getattr(b, "iloc", b)[rows]], labelled=False) for b in blocks]
 
