@@ -153,9 +153,19 @@ def test_sparse_equals_dense(options, form):
     expected = scaler.fit_transform(X, sample_weight=w)
     found = scaler.fit_transform(sparse, sample_weight=w)
     assert_close(found.toarray(), expected, rtol=1e-13, atol=0)
+    assert_array_equal(found.toarray(), scaler.transform(X))
     assert_close(scaler.inverse_transform(found).toarray(), X, rtol=1e-13, atol=0)
     with pytest.raises(ValueError, match="with_centering=False"):
         WeightedRobustScaler().fit(sparse)
+
+
+def test_the_imputer_inverts_only_dense_output():
+    X = scipy.sparse.csc_array([[1, 0], [np.nan, 2], [3, 0]])
+    imputer = WeightedQuantileImputer(add_indicator=True)
+    out = imputer.fit_transform(X)
+    with pytest.raises(TypeError, match=r"dense data is required.*toarray"):
+        imputer.inverse_transform(out)
+    assert_array_equal(imputer.inverse_transform(out.toarray()), X.toarray())
 
 
 def test_the_scaler_works_in_place_only_if_asked():
