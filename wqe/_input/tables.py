@@ -149,7 +149,10 @@ class Table(NamedTuple):
                 return self.convert(data)
             return as_numbers(data, "X")
         except TypeError as error:
-            error.add_note("If it holds times or keys, name it as time_column or group_column.")
+            error.add_note(
+                "If it holds times, name it as time_column. If it holds keys, name it as "
+                "group_column, or leave it out of a step that has none."
+            )
             raise
 
     def times(self) -> Times | None:
