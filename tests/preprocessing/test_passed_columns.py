@@ -63,6 +63,19 @@ def test_categories_stay_categories():
     assert passed(out, "pandas")["key"].dtype == "category"
 
 
+@pytest.mark.parametrize("key", ["", "*", "^x.*$", "plain"])
+def test_no_name_in_a_wide_polars_frame_is_read_as_a_pattern(key):
+    names = ["", "*", "^x.*$", "plain", *(f"x{k}" for k in range(10))]
+    X = np.random.default_rng(0).normal(size=(40, len(names)))
+    X[:, position := names.index(key)] = np.arange(40) % 2
+    frame = pl.DataFrame(dict(zip(names, X.T, strict=True)))
+    found = WeightedRobustScaler(group_column=key).fit_transform(frame)
+    np.testing.assert_array_equal(
+        found, WeightedRobustScaler(group_column=position).fit_transform(X)
+    )
+    assert frame.columns == names
+
+
 def test_pyarrow_is_not_needed():
     program = """
 import datetime, sys

@@ -58,7 +58,7 @@ def _finite(chunk: Sample) -> Sample:
 def by_row(chunk: Sample, per_group: Any, without_key: Any = np.nan) -> Any:
     """Turn per_group[..., group] into [..., row]."""
     padding = np.full((*per_group.shape[:-1], 1), without_key)
-    return np.append(per_group, padding, axis=-1)[..., cast(Groups, chunk.groups).codes]
+    return np.append(per_group, padding, axis=-1).take(cast(Groups, chunk.groups).codes, -1)
 
 
 def _capped(chunk: Sample, ends: Floats) -> Sample:
@@ -71,9 +71,12 @@ def _capped(chunk: Sample, ends: Floats) -> Sample:
 
 def _values_in(chosen: Mask, chunk: Sample) -> list[Floats]:
     """Return those of the chosen groups for each lane. A count over 1 gives a value twice."""
-    are_in = by_row(chunk, chosen, False)
-    again = are_in & (chunk.options.ess == "sum" and chunk.all_weights() > 1)
-    return [np.append(x[are_in[k]], x[again[k]]) for k, x in enumerate(chunk.values)]
+    rows = list(map(np.flatnonzero, by_row(chunk, chosen, False)))
+    if chunk.options.ess == "sum":
+        rows = [
+            np.append(k, k[w[k] > 1]) for k, w in zip(rows, chunk.all_weights(), strict=True)
+        ]
+    return list(map(np.take, chunk.values, rows))
 
 
 class Grouping(NamedTuple):

@@ -64,6 +64,12 @@ def _drawn_in(few: Gathered, reaches: Floats, kept: Floats) -> Gathered:
     return few.with_values(blend(given, drawn, few.by_row(kept)))
 
 
+def _two_greatest(x: Floats) -> Floats:
+    """Return those along the last axis, with 0 for one that is lacking. None is negative."""
+    is_other = np.arange(x.shape[-1]) != x.argmax(axis=-1, keepdims=True)
+    return np.array([x.max(axis=-1), x.max(axis=-1, where=is_other, initial=0)])
+
+
 def _union(parts: list[Indices]) -> Indices:
     return np.unique(np.concatenate(parts))
 
@@ -87,9 +93,9 @@ def tame(
     sureness *= np.fmin(heaviest / np.fmax.reduce(heaviest, 1, keepdims=True) / _LIGHT, 1)
     outwards = np.fmax(_SIGNS * (medians() - tails) * sureness, 0)
     lanes, groups = np.divmod(cells, sizes.shape[1])
-    others = np.sort(np.dstack([np.zeros((2, len(sizes), 2)), outwards]))[:, lanes, -2:]
-    is_outermost = outwards[:, lanes, groups] == others[..., 1]  # so it cannot vouch for itself
-    reaches = np.where(is_outermost, others[..., 0], others[..., 1])
+    first, second = _two_greatest(outwards)[:, :, lanes]
+    is_outermost = outwards[:, lanes, groups] == first  # so it cannot vouch for itself
+    reaches = np.where(is_outermost, second, first)
     vouched = (_SIGNS * tails)[:, lanes, 0] + reaches  # minus the least, and the greatest
     for sign, farthest in zip(_SIGNS.flat, vouched, strict=True):
         arguments = sign, farthest, heaviest.flat[cells]

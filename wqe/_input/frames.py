@@ -90,10 +90,13 @@ def read_column_at(frame: Any, k: int, name: str) -> Column:
 
 
 def select_columns(frame: Any, positions: list[int]) -> Any:
+    """Return the columns at these ascending positions."""
     if library_of(frame) != "polars":
         return frame.take(positions, 1) if hasattr(frame, "iloc") else frame.select(positions)
-    columns = frame.get_columns()  # in a list, Polars would rename one that is called ""
-    return type(frame)({columns[k].name: columns[k] for k in positions})
+    kept, names = frame.clone(), frame.columns  # `select` would read some names as patterns
+    for k in set(range(len(names))).difference(positions):
+        kept.drop_in_place(names[k])
+    return kept
 
 
 def _as_matrix(frame: Any, as_values: bool) -> Plain | None:

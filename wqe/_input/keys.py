@@ -24,6 +24,8 @@ from wqe._kernels.groups.keys import (
 )
 
 _SMALL_COUNT = 1 << 14
+# Only the sieve reads narrow codes as they are, and a group gets one from about so many rows.
+_LONG_GROUP = 1 << 14
 
 
 @dataclass(eq=False)
@@ -139,8 +141,10 @@ def _number_fixed(array: NDArray[Any]) -> tuple[Indices, Indices]:
     """Return the codes of keys of a fixed size, and the first row of each in sorted order."""
     # Many keys that look like small counts need no pass to find their range.
     is_long = array.dtype == np.int64 and len(array) > 8 * _SMALL_COUNT
-    if is_long and array[:: len(array) // 256].view(np.uint64).max() < _SMALL_COUNT * 7 // 8:
-        codes, firsts = factorize_range(np.ascontiguousarray(array), 0, _SMALL_COUNT, True)
+    probed = int(array[:: len(array) // 256].view(np.uint64).max()) if is_long else _SMALL_COUNT
+    if probed < _SMALL_COUNT * 7 // 8:
+        narrow = probed * _LONG_GROUP < len(array)
+        codes, firsts = factorize_range(np.ascontiguousarray(array), 0, _SMALL_COUNT, narrow)
         if 0 <= array[firsts[-1]] < _SMALL_COUNT:
             return codes, firsts
     if len(array) and np.can_cast(array.dtype, np.int64):

@@ -195,8 +195,9 @@ def encoded(column: Column) -> Column:
     if isinstance(column, Plain) and column.masked is None and column.boxed is None:
         data = column.data
         if data.dtype == object and data.ndim == 1 and len(data) > _FEW:
-            numbered = factorize_strings(data.tolist())
-            return Dictionary(numbered[0], Plain.of(numbered[1])) if numbered else column
+            starts_so = factorize_strings(data[:_FEW].tolist())  # or else no long list is made
+            if starts_so and (numbered := factorize_strings(data.tolist())):
+                return Dictionary(numbered[0], Plain.of(numbered[1]))
     return column
 
 

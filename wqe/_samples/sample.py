@@ -371,13 +371,11 @@ class Sample:
 
     def _reduce_groups(self, request: Request) -> Estimates:
         """A few long groups each get a sieve, so that their rows need not be gathered."""
-        x, w, cells = self.end_to_end()
-        if not are_long(request.plan(), len(x), len(cells.keys)):
+        plan, n_cells = request.plan(), math.prod(self.shape)
+        if not are_long(plan, self.shape[0] * self.n_rows, n_cells):
             return self.gathered()._reduce(request)
-        out = Estimates.empty(request, len(cells.keys))
-        if len(
-            rest := np.flatnonzero(~sift_groups(request.plan(), cells.given_codes, x, w, *out))
-        ):
+        (x, w, cells), out = self.end_to_end(), Estimates.empty(request, n_cells)
+        if len(rest := np.flatnonzero(~sift_groups(plan, cells.given_codes, x, w, *out))):
             others = replace(self, values=x[None], weights=w[None], groups=cells.only(rest))
             values, flags, sizes = others.gathered()._reduce(request).reshaped(len(rest))
             out.values[:, rest], out.flags[rest], out.sizes[rest] = values, flags, sizes
@@ -562,7 +560,8 @@ class Gathered(Sample):
 
     def heaviest(self) -> Floats:
         """Return the greatest weight beside a value in each cell, or NaN if it has no rows."""
-        return self.by_cell(np.fmax, self.pairs[:, 1] * ~np.isnan(self.pairs[:, 0]))
+        are_missing, w = np.isnan(self.pairs[:, 0]), self.pairs[:, 1]
+        return self.by_cell(np.fmax, w * ~are_missing if are_missing.any() else w)
 
     def by_row(self, per_cell: NDArray[Any]) -> Any:
         return np.repeat(per_cell, np.diff(self.bounds))
