@@ -1,7 +1,7 @@
 """Weights that halve with age, which is counted in rows or by times."""
 
 from dataclasses import replace
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple, TypeAlias, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,6 +33,7 @@ _SPANS, _HANDFUL = (1, 2, 100), 10
 # Nor is a gap in dates before a handful of rows, if it is as long as a mistyped year leaves, so
 # many half-lives, and so many times any other gap.
 _WRONG_YEAR, _FORGETS_ALL, _UNUSUAL = 180 * NANOSECONDS["D"], 8, 10
+Latest: TypeAlias = tuple[Indices, NDArray[Any]]  # some groups, and the last tick of each
 
 
 def recency(ages: Floats, half_life: float) -> Floats:
@@ -183,19 +184,24 @@ def ages_in_rows(groups: Groups) -> Floats:
     return ages
 
 
-def _latest(parts: list[tuple[Indices, NDArray[Any]]]) -> tuple[Indices, NDArray[Any]]:
-    """Return the groups that occur among these codes and ticks, and each one's latest."""
-    if not (dated := [part for part in parts if len(part[0])]):
-        return parts[0]
-    codes, ticks = map(np.concatenate, zip(*dated, strict=True))
-    latest = np.full(len(counts := np.bincount(codes + 1)), ticks.min(), ticks.dtype)
-    np.maximum.at(latest, codes + 1, ticks)
-    return np.flatnonzero(counts) - 1, latest[counts > 0]
+def _latest(codes: Indices, ticks: NDArray[Any]) -> Latest:
+    if not len(codes):
+        return codes, ticks
+    occurs = np.bincount(slots := codes + 1) > 0
+    latest = np.full(len(occurs), ticks.min(), ticks.dtype)
+    np.maximum.at(latest, slots, ticks)
+    return np.flatnonzero(occurs) - 1, latest[occurs]
 
 
-def _find_ends_of_groups(chunk: Any) -> tuple[Indices, NDArray[Any]]:
-    present = slice(None) if chunk.decay.given is None else chunk.decay.given[0] > 0
-    return _latest([(chunk.groups.codes[present], chunk.times.in_units()[present])])
+def _merge_latest(parts: list[Latest]) -> Latest:
+    dated = [part for part in parts if len(part[0])] or parts[:1]
+    return _latest(*map(np.concatenate, zip(*dated, strict=True)))
+
+
+def _find_ends_of_groups(chunk: Any) -> Latest:
+    are_present = True if chunk.decay.given is None else chunk.decay.given[0] > 0
+    rows = slice(None) if np.all(are_present) else are_present
+    return _latest(chunk.groups.codes[rows], chunk.times.in_units()[rows])
 
 
 def _decayed_in_groups(chunk: Any, latest: NDArray[Any] | None) -> Sample:
@@ -216,7 +222,7 @@ def in_groups(sample: Sample, groups: Groups) -> Sample:
     if sample.decay is None:
         return sample
     if sample.times is not None:
-        codes, ticks = sample.fold(_find_ends_of_groups, _latest)
+        codes, ticks = sample.fold(_find_ends_of_groups, _merge_latest)
         end = ticks.max() if len(ticks) else 0
         latest = np.full(len(groups.keys) + 1, end, ticks.dtype)
         latest[codes[codes >= 0]] = ticks[codes >= 0]
